@@ -1,0 +1,26 @@
+//! Reads a case file, checks it, and turns it into a plan in lattice units.
+//!
+//! Internal to `siltflow`: no stable API.
+
+mod document;
+mod either;
+mod error;
+pub mod limits;
+mod overview;
+mod pack;
+mod plan;
+pub mod spec;
+pub mod table;
+pub mod text;
+mod units;
+
+pub use document::Document;
+pub use error::{Error, number, suggestion};
+pub use overview::Overview;
+pub use plan::{FluidPlan, Initial, Memory, OutputPlan, Plan, Probe, Schedule, Slice};
+pub use units::Units;
+
+/// The JSON Schema of a case file.
+pub fn schema() -> serde_json::Value {
+    schemars::schema_for!(spec::Case).to_value()
+}

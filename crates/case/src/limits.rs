@@ -1,0 +1,19 @@
+//! The largest input that is accepted. `docs/case-file.md` lists these.
+
+pub const CASE_BYTES: u64 = 16 << 20;
+pub const TABLE_BYTES: u64 = 512 << 20;
+pub const NESTING: usize = 32;
+pub const CELLS_PER_SIDE: f64 = 32768.0;
+pub const PARTICLES: usize = 10_000_000;
+pub const MATERIALS: usize = 256;
+pub const STEPS: f64 = 1e12;
+pub const SUBCYCLES: u64 = 100_000;
+/// Cells across a sphere.
+pub const DIAMETER: std::ops::RangeInclusive<f64> = 2.0..=2000.0;
+pub const VOLUME_FRACTION: f64 = 0.55;
+/// The deepest overlap at the start, over the smaller diameter.
+pub const OVERLAP: f64 = 0.1;
+/// Spheres that one scripted sphere may overlap, which keeps the counts in the cell flags in range.
+pub const OVERLAPPING: u8 = 100;
+/// The magnitudes that a number other than 0 may have, so that unit conversion cannot overflow.
+pub const MAGNITUDE: std::ops::RangeInclusive<f64> = 1e-30..=1e30;

@@ -1,0 +1,125 @@
+//! What a run would do, in the numbers that tell whether it is set up well.
+
+use crate::{Plan, number};
+use serde::Serialize;
+use siltflow_dem::{ContactModel, volume};
+use siltflow_fluid::d3q19::SOUND_SPEED;
+
+/// In SI units. Numbers that need a fluid or a sphere are `None` without one.
+#[derive(Clone, Debug, Serialize)]
+pub struct Overview {
+    pub cells: [u32; 3],
+    pub cell_size: Option<f64>,
+    pub time_step: f64,
+    pub steps: u64,
+    pub end_time: f64,
+    pub particles: usize,
+    pub volume_fraction: f64,
+    /// Of the smallest sphere, as are the collision time and its steps.
+    pub cells_per_diameter: Option<f64>,
+    pub reference_velocity: f64,
+    pub tau: Option<f64>,
+    pub mach: Option<f64>,
+    /// Of the largest sphere or, without one, of the box's narrowest side between faces.
+    pub reynolds: Option<f64>,
+    /// The highest of any sphere.
+    pub stokes: Option<f64>,
+    pub collision_time: Option<f64>,
+    pub collision_steps: Option<f64>,
+    pub memory_bytes: u64,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+impl Overview {
+    pub fn new(plan: &Plan) -> Self {
+        let (units, fluid, space) = (plan.units, plan.fluid.as_ref(), plan.rules.space);
+        let speed = plan.speed / units.velocity();
+        let smallest = (!plan.spheres.is_empty()).then_some(plan.rules.smallest_radius);
+        let largest = plan.spheres.iter().map(|sphere| 2.0 * sphere.radius).reduce(f64::max);
+        let width = (0..3)
+            .filter(|&axis| !space.periodic().test(axis))
+            .map(|axis| space.size[axis])
+            .reduce(f64::min);
+        let inertia = plan
+            .spheres
+            .iter()
+            .zip(&plan.details)
+            .map(|(s, detail)| detail.mass / volume(s.radius) * 2.0 * s.radius / 9.0);
+        let per_length = fluid.map(|fluid| speed / fluid.viscosity());
+        let collision_steps = match plan.rules.contact {
+            ContactModel::SpringDashpot(time) => smallest.map(|radius| time.steps(radius)),
+            ContactModel::Gluey | ContactModel::Inelastic => None,
+        };
+        Self {
+            cells: fluid.map_or([0; 3], |fluid| fluid.setup.grid.cells.as_uvec3().to_array()),
+            cell_size: fluid.map(|_| units.length),
+            time_step: units.time,
+            steps: plan.steps,
+            end_time: plan.steps as f64 * units.time,
+            particles: plan.spheres.len(),
+            volume_fraction: plan
+                .spheres
+                .iter()
+                .fold(0.0, |sum, sphere| sum + volume(sphere.radius))
+                / space.size.element_product(),
+            cells_per_diameter: fluid.and(smallest).map(|radius| 2.0 * radius),
+            reference_velocity: plan.speed,
+            tau: fluid.map(|fluid| fluid.setup.collision.tau),
+            mach: fluid.map(|_| speed / SOUND_SPEED),
+            reynolds: per_length.map(|per_length| {
+                per_length * largest.or(width).unwrap_or(space.size.max_element())
+            }),
+            stokes: per_length
+                .zip(inertia.reduce(f64::max))
+                .map(|(per_length, inertia)| per_length * inertia),
+            collision_time: collision_steps.map(|steps| steps * units.time),
+            collision_steps,
+            memory_bytes: plan.bytes,
+            notes: plan.notes.clone(),
+            warnings: plan.warnings.clone(),
+        }
+    }
+
+    /// Labelled values, for a person.
+    pub fn rows(&self) -> Vec<(&'static str, String)> {
+        let [x, y, z] = self.cells.map(u64::from);
+        let with =
+            |value: Option<f64>, unit: &str| value.map(|value| format!("{}{unit}", number(value)));
+        let rows = [
+            (
+                "Grid",
+                Some(if x == 0 {
+                    "none (dry run)".into()
+                } else {
+                    format!("{x} × {y} × {z} = {} cells", x * y * z)
+                }),
+            ),
+            ("Cell size Δx", with(self.cell_size, " m")),
+            ("Time step Δt", with(Some(self.time_step), " s")),
+            ("Steps", Some(format!("{}, to {} s", self.steps, number(self.end_time)))),
+            (
+                "Particles",
+                Some(format!(
+                    "{}, filling {} of the box",
+                    self.particles,
+                    number(self.volume_fraction)
+                )),
+            ),
+            ("Cells per diameter", with(self.cells_per_diameter, "")),
+            ("Reference speed", with(self.tau.and(Some(self.reference_velocity)), " m/s")),
+            ("Relaxation time τ", self.tau.map(|tau| format!("{tau:.4}"))),
+            ("Mach number", with(self.mach, "")),
+            ("Reynolds number Re", with(self.reynolds, "")),
+            ("Stokes number St", with(self.stokes, "")),
+            (
+                "Collision time",
+                self.collision_time
+                    .zip(self.collision_steps)
+                    .map(|(time, steps)| format!("{} s, {} steps", number(time), number(steps))),
+            ),
+            ("Memory", with(Some(self.memory_bytes as f64 / 1e6), " MB")),
+        ];
+        rows.into_iter().filter_map(|(label, value)| Some((label, value?))).collect()
+    }
+}

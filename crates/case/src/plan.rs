@@ -1,0 +1,292 @@
+//! A checked case in lattice units. Building it also fills every default into the case.
+
+mod faces;
+mod fluid;
+mod materials;
+mod models;
+mod output;
+mod packing;
+mod placement;
+mod sources;
+mod time_step;
+mod warnings;
+
+pub use fluid::{FluidPlan, Initial};
+pub use output::{OutputPlan, Probe, Schedule, Slice};
+
+use crate::error::{at_most_one, non_negative, positive, require, vector};
+use crate::{Error, Units, limits, number, spec};
+use glam::DVec3;
+use siltflow_dem::{Detail, Rules, Space, Sphere};
+use sources::Sources;
+use std::path::Path;
+
+/// Bytes per sphere, with its share of the neighbour list in a dense bed and of the output.
+const BYTES_PER_SPHERE: f64 = 2500.0;
+
+/// The memory that a run may count on.
+#[derive(Clone, Copy, Debug)]
+pub struct Memory {
+    pub bytes: u64,
+    /// The share of the grid that it must hold: 0 if a GPU has the grid.
+    pub grid_share: f64,
+}
+
+impl Memory {
+    pub const UNLIMITED: Self = Self { bytes: u64::MAX, grid_share: 0.0 };
+}
+
+#[derive(Clone, Debug)]
+pub struct Plan {
+    /// The case with every default filled in.
+    pub case: spec::Case,
+    /// The text of each particle table, with the index of its entry.
+    pub tables: Vec<(usize, String)>,
+    pub units: Units,
+    pub fluid: Option<FluidPlan>,
+    pub rules: Rules,
+    /// Gravity, each value from its step on.
+    gravity: Vec<(f64, DVec3)>,
+    pub spheres: Vec<Sphere>,
+    pub details: Vec<Detail>,
+    pub steps: u64,
+    pub output: OutputPlan,
+    /// The reference velocity or, without one, the highest speed to be expected; in m/s.
+    pub speed: f64,
+    /// The highest speed that the case sets outright, in m/s.
+    top_speed: f64,
+    /// An estimate for the grid and the spheres.
+    pub bytes: u64,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+impl Plan {
+    pub(crate) fn new(mut case: spec::Case, folder: &Path, memory: Memory) -> Result<Self, Error> {
+        case.version = Some(spec::VERSION);
+        let (mut notes, mut warnings) = (Vec::new(), Vec::new());
+        let faces = faces::Faces::new(&case)?;
+        let gravity = gravity(&case)?;
+        materials::check(&mut case)?;
+        let sources = Sources::read(&case, folder, &mut warnings)?;
+        let (cell_size, size) = resolution(&mut case, &sources, &mut warnings)?;
+        let bytes = check_memory(&case, size / cell_size, sources.estimated_count(size), memory)?;
+        let (mut seeds, tables) = sources.place(&case, size, &faces, &mut notes)?;
+        placement::check(
+            &case,
+            &seeds,
+            size,
+            &faces,
+            case.fluid.as_ref().map(|_| cell_size),
+            &mut warnings,
+        )?;
+
+        let flow = fluid::Flow::new(&case, &faces, size)?;
+        if let Some(flow) = &flow {
+            seeds.iter_mut().filter(|seed| seed.carried).for_each(|seed| flow.carry(seed, &case));
+        }
+        let scene = time_step::Scene {
+            case: &case,
+            seeds: &seeds,
+            faces: &faces,
+            flow: flow.as_ref(),
+            size,
+            cell_size,
+        };
+        let (time_step, speed) = scene.choose()?;
+        let units = Units {
+            length: cell_size,
+            time: time_step,
+            density: flow.as_ref().map_or(1.0, |flow| flow.density),
+        };
+        let top_speed = scene.given_speed();
+        let sag = scene.bed_overlap(time_step);
+        if case.numerics.reference_velocity.is_none() {
+            case.numerics.time_step = Some(time_step);
+        }
+        let steps = steps(&case.time, time_step)?;
+        let fluid = flow.map(|flow| flow.plan(&mut case, &faces, &units)).transpose()?;
+        let space = Space {
+            size: if fluid.is_some() { (size / cell_size).round() } else { size },
+            boundaries: faces.for_spheres(&units),
+        };
+        let (spheres, details): (Vec<Sphere>, Vec<Detail>) =
+            placement::convert(&mut case, &seeds, &units)?;
+        let rules = models::rules(&mut case, space, &spheres, fluid.as_ref(), &units)?;
+        let output = OutputPlan::new(&mut case, steps, &space, spheres.len(), &units)?;
+        let gravity = gravity
+            .into_iter()
+            .map(|(time, g)| (time / time_step, g / units.acceleration()))
+            .collect();
+        let mut plan = Self {
+            case,
+            tables,
+            units,
+            fluid,
+            rules,
+            gravity,
+            spheres,
+            details,
+            steps,
+            output,
+            speed,
+            top_speed,
+            bytes,
+            notes,
+            warnings,
+        };
+        warnings::add(&mut plan, sag);
+        Ok(plan)
+    }
+
+    /// Gravity during the step that starts at `step`.
+    pub fn gravity(&self, step: u64) -> DVec3 {
+        self.gravity
+            .iter()
+            .rfind(|(from, _)| *from < step as f64 + 0.5)
+            .map_or(DVec3::ZERO, |(_, gravity)| *gravity)
+    }
+
+    /// Material names, in the order of `Sphere::material`.
+    pub fn material_names(&self) -> Vec<&str> {
+        self.case.materials.keys().map(String::as_str).collect()
+    }
+}
+
+fn gravity(case: &spec::Case) -> Result<Vec<(f64, DVec3)>, Error> {
+    let mut values = vec![(0.0, vector("gravity", case.gravity)?)];
+    for (index, change) in case.gravity_changes.iter().flatten().enumerate() {
+        let key = format!("gravity_changes[{index}].time");
+        require!(
+            non_negative(&key, change.time)? >= values[index].0,
+            key,
+            "is earlier than the change before it; list them in order of time"
+        );
+        values.push((
+            change.time,
+            vector(&format!("gravity_changes[{index}].gravity"), change.gravity)?,
+        ));
+    }
+    Ok(values)
+}
+
+/// The cell size, which is 1 m in a dry run, and the box rounded to whole cells.
+fn resolution(
+    case: &mut spec::Case,
+    sources: &Sources,
+    warnings: &mut Vec<String>,
+) -> Result<(f64, DVec3), Error> {
+    let asked = DVec3::from(case.domain.size);
+    for side in case.domain.size {
+        positive("domain.size", side)?;
+    }
+    let numerics = &mut case.numerics;
+    at_most_one(
+        "numerics",
+        ("cells_per_diameter", &numerics.cells_per_diameter),
+        ("cell_size", &numerics.cell_size),
+    )?;
+    if case.fluid.is_none() {
+        return Ok((1.0, asked));
+    }
+    let (key, cell_size) = match (numerics.cell_size, sources.smallest_diameter()) {
+        (Some(size), _) => ("numerics.cell_size", positive("numerics.cell_size", size)?),
+        (None, Some(diameter)) => {
+            let key = "numerics.cells_per_diameter";
+            (key, diameter / positive(key, *numerics.cells_per_diameter.get_or_insert(20.0))?)
+        }
+        (None, None) => {
+            return Err(Error::new(
+                "numerics.cell_size",
+                "is missing; a case without spheres needs it",
+            ));
+        }
+    };
+    let cells = (asked / cell_size).round();
+    let shape = format!("{} × {} × {}", number(cells.x), number(cells.y), number(cells.z));
+    require!(
+        cells.min_element() >= 1.0,
+        "domain.size",
+        "gives {shape} cells; make every side at least one cell, {} m",
+        number(cell_size)
+    );
+    require!(
+        cells.max_element() <= limits::CELLS_PER_SIDE,
+        key,
+        "gives {shape} cells, and the limit is {} along a side; use larger cells or a smaller `domain.size`",
+        limits::CELLS_PER_SIDE
+    );
+    let size = cells * cell_size;
+    if (size - asked).abs().max_element() > 1e-6 * cell_size {
+        let [x, y, z] = size.to_array().map(number);
+        warnings.push(format!(
+            "domain.size: rounded to whole cells ({shape}), which is [{x}, {y}, {z}] m"
+        ));
+    }
+    Ok((cell_size, size))
+}
+
+fn check_memory(
+    case: &spec::Case,
+    cells: DVec3,
+    spheres: f64,
+    memory: Memory,
+) -> Result<u64, Error> {
+    require!(
+        spheres <= limits::PARTICLES as f64,
+        "particles",
+        "asks for about {} spheres, and the limit is {}; use fewer or larger ones",
+        number(spheres),
+        limits::PARTICLES
+    );
+    let per_cell = fluid::storage(case.numerics.storage).bytes_per_cell() as f64;
+    let grid = if case.fluid.is_some() {
+        (cells + DVec3::new(1.0, 0.0, 2.0)).element_product() * per_cell
+    } else {
+        0.0
+    };
+    let (for_grid, for_spheres) = (grid * memory.grid_share, spheres * BYTES_PER_SPHERE);
+    let (key, remedy) = match () {
+        () if for_spheres > for_grid => ("particles", "use fewer spheres"),
+        () if case.numerics.cell_size.is_some() => (
+            "numerics.cell_size",
+            "raise it, shrink `domain.size`, or set `numerics.storage` to \"f16\"",
+        ),
+        () => (
+            "numerics.cells_per_diameter",
+            "lower it, shrink `domain.size`, or set `numerics.storage` to \"f16\"",
+        ),
+    };
+    require!(
+        for_grid + for_spheres <= memory.bytes as f64,
+        key,
+        "the run needs {} GB of memory, and {} GB are available; {remedy}",
+        number((for_grid + for_spheres) / 1e9),
+        number(memory.bytes as f64 / 1e9)
+    );
+    Ok((grid + for_spheres) as u64)
+}
+
+fn steps(time: &spec::Time, time_step: f64) -> Result<u64, Error> {
+    at_most_one("time", ("end", &time.end), ("steps", &time.steps))?;
+    let (key, steps) = match (time.end, time.steps) {
+        // An end that is a whole number of steps but for round-off gets no extra step.
+        (Some(end), _) => {
+            ("time.end", (non_negative("time.end", end)? / time_step * (1.0 - 1e-12)).ceil())
+        }
+        (None, Some(steps)) => ("time.steps", steps as f64),
+        (None, None) => {
+            return Err(Error::new(
+                "time.end",
+                "is missing; give it in seconds, or give `time.steps`",
+            ));
+        }
+    };
+    require!(
+        steps <= limits::STEPS,
+        key,
+        "needs {} steps, and the limit is 1e12; shorten the run or lengthen the time step",
+        number(steps)
+    );
+    Ok(steps as u64)
+}

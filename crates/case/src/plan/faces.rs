@@ -1,0 +1,160 @@
+//! The six faces of the box, checked against each other.
+
+use crate::error::{non_negative, require, vector};
+use crate::spec::{self, BoundaryName, Either};
+use crate::{Error, Units};
+use glam::{BVec3, DVec3};
+use siltflow_dem::{Boundary, Space};
+
+pub const AXES: [&str; 3] = ["x", "y", "z"];
+
+/// In SI units.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Face {
+    Periodic,
+    Wall(DVec3),
+    FreeSlip,
+    Inflow { velocity: DVec3, ramp_time: Option<f64> },
+    Outflow,
+}
+
+impl Face {
+    pub fn velocity(self) -> DVec3 {
+        match self {
+            Self::Wall(velocity) | Self::Inflow { velocity, .. } => velocity,
+            _ => DVec3::ZERO,
+        }
+    }
+
+    /// Whether the face holds the fluid by shear.
+    pub fn grips(self) -> bool {
+        matches!(self, Self::Wall(_) | Self::Inflow { .. })
+    }
+
+    pub fn holds_spheres(self) -> bool {
+        !matches!(self, Self::Periodic | Self::Outflow)
+    }
+
+    fn named(name: BoundaryName) -> Self {
+        match name {
+            BoundaryName::Wall => Self::Wall(DVec3::ZERO),
+            BoundaryName::Periodic => Self::Periodic,
+            BoundaryName::FreeSlip => Self::FreeSlip,
+            BoundaryName::Outflow => Self::Outflow,
+        }
+    }
+
+    fn detailed(
+        key: &str,
+        face: usize,
+        wall: &Option<spec::Wall>,
+        inflow: &Option<spec::Inflow>,
+    ) -> Result<Self, Error> {
+        let axis = AXES[face / 2];
+        match (wall, inflow) {
+            (Some(wall), None) => {
+                let key = format!("{key}.wall.velocity");
+                let velocity = vector(&key, wall.velocity)?;
+                require!(
+                    velocity[face / 2] == 0.0,
+                    key,
+                    "a wall can only slide; set the {axis} component to 0, or use an `inflow`"
+                );
+                Ok(Self::Wall(velocity))
+            }
+            (None, Some(inflow)) => {
+                let velocity = vector(&format!("{key}.inflow.velocity"), inflow.velocity)?;
+                let (end, sign) =
+                    if face.is_multiple_of(2) { ("low", "positive") } else { ("high", "negative") };
+                require!(
+                    velocity.dot(Space::inward(face)) > 0.0,
+                    format!("{key}.inflow.velocity"),
+                    "does not point into the box; at the {end} end, its {axis} component must be {sign}"
+                );
+                let ramp_time = inflow
+                    .ramp_time
+                    .map(|time| non_negative(&format!("{key}.inflow.ramp_time"), time))
+                    .transpose()?;
+                Ok(Self::Inflow { velocity, ramp_time })
+            }
+            _ => Err(Error::new(key, "needs exactly one of `wall` and `inflow`")),
+        }
+    }
+}
+
+/// Low x, high x, low y, high y, low z, high z.
+pub struct Faces(pub [Face; 6]);
+
+impl Faces {
+    pub fn new(case: &spec::Case) -> Result<Self, Error> {
+        let mut faces = [Face::Periodic; 6];
+        let spec::Boundaries { x, y, z } = &case.domain.boundaries;
+        for (face, slot) in faces.iter_mut().enumerate() {
+            let key = format!("domain.boundaries.{}", AXES[face / 2]);
+            *slot = match [x, y, z][face / 2] {
+                Either::Name(name) => Face::named(*name),
+                Either::Long(table) if table.low.is_none() && table.high.is_none() => {
+                    Face::detailed(&key, face, &table.wall, &table.inflow)?
+                }
+                Either::Long(table) => {
+                    require!(
+                        table.wall.is_none() && table.inflow.is_none(),
+                        key,
+                        "mixes one face for both ends with `low` and `high`; keep one form"
+                    );
+                    let key = format!("{key}.{}", ["low", "high"][face % 2]);
+                    match [&table.low, &table.high][face % 2] {
+                        Some(Either::Name(name)) => Face::named(*name),
+                        Some(Either::Long(table)) => {
+                            Face::detailed(&key, face, &table.wall, &table.inflow)?
+                        }
+                        None => {
+                            return Err(Error::new(key, "is missing; give both `low` and `high`"));
+                        }
+                    }
+                }
+            };
+        }
+        for (face, kind) in faces.iter().enumerate() {
+            let key = format!("domain.boundaries.{}", AXES[face / 2]);
+            let lone = *kind == Face::Periodic && faces[face ^ 1] != Face::Periodic;
+            require!(
+                !lone,
+                key,
+                "only one end is periodic; write \"periodic\" for the whole axis, or give two faces"
+            );
+            if matches!(kind, Face::Inflow { .. }) {
+                require!(
+                    case.fluid.is_some(),
+                    key,
+                    "a dry run has no inflow; add `fluid`, or use a wall"
+                );
+                require!(
+                    faces.contains(&Face::Outflow),
+                    key,
+                    "fluid flows in but cannot leave; make another face an \"outflow\""
+                );
+            }
+        }
+        Ok(Self(faces))
+    }
+
+    pub fn periodic(&self) -> BVec3 {
+        BVec3::from_array([0, 2, 4].map(|face| self.0[face] == Face::Periodic))
+    }
+
+    /// Axes along which nothing holds the fluid back: periodic, with no side that grips.
+    pub fn unresisted(&self) -> BVec3 {
+        self.periodic() & BVec3::splat(!self.0.iter().any(|face| face.grips()))
+    }
+
+    pub fn for_spheres(&self, units: &Units) -> [Boundary; 6] {
+        self.0.map(|face| match face {
+            Face::Periodic => Boundary::Periodic,
+            Face::Wall(velocity) => Boundary::Wall { velocity: velocity / units.velocity() },
+            Face::FreeSlip => Boundary::Mirror,
+            Face::Inflow { .. } => Boundary::Sieve,
+            Face::Outflow => Boundary::Open,
+        })
+    }
+}

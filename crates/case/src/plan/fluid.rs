@@ -1,0 +1,235 @@
+//! The fluid: its properties, its start, and what drives it.
+
+use super::faces::{Face, Faces};
+use super::sources::Seed;
+use crate::error::{at_most_one, positive, require, vector};
+use crate::spec::{self, Either, InitialName};
+use crate::{Error, Units, number};
+use glam::{BVec3, DVec3};
+use siltflow_fluid::d3q19::SOUND_SPEED;
+use siltflow_fluid::{Collision, Grid, Setup, Storage};
+use std::f64::consts::{PI, TAU};
+
+/// A starting flow that varies along one axis: a + b s + c sin(2π s), with s from 0 to 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Initial {
+    pub axis: usize,
+    length: f64,
+    uniform: DVec3,
+    linear: DVec3,
+    wave: DVec3,
+}
+
+impl Initial {
+    /// The velocity, and its derivative along `axis`.
+    pub fn at(&self, coordinate: f64) -> (DVec3, DVec3) {
+        let s = coordinate / self.length;
+        let (sine, cosine) = (TAU * s).sin_cos();
+        (
+            self.uniform + s * self.linear + sine * self.wave,
+            (self.linear + TAU * cosine * self.wave) / self.length,
+        )
+    }
+
+    pub fn top_speed(&self) -> f64 {
+        self.uniform.length().max((self.uniform + self.linear).length()) + self.wave.length()
+    }
+
+    fn new(
+        initial: &Either<InitialName, spec::InitialTable>,
+        faces: &Faces,
+        size: DVec3,
+    ) -> Result<Self, Error> {
+        let along = |axis: usize| Self { axis, length: size[axis], ..Self::default() };
+        match initial {
+            Either::Name(InitialName::Rest) => Ok(along(2)),
+            Either::Name(InitialName::Couette) => {
+                let sheared = |axis: usize| match faces.0[2 * axis..] {
+                    [Face::Wall(low), Face::Wall(high), ..] if low != high => {
+                        Some(Self { uniform: low, linear: high - low, ..along(axis) })
+                    }
+                    _ => None,
+                };
+                match (0..3).filter_map(sheared).collect::<Vec<_>>()[..] {
+                    [only] => Ok(only),
+                    _ => Err(Error::new(
+                        "fluid.initial",
+                        "\"couette\" needs exactly one axis whose two walls move differently; give one a velocity",
+                    )),
+                }
+            }
+            Either::Long(table) => {
+                let uniform = vector("fluid.initial.velocity", table.velocity)?;
+                let Some(shear) = &table.shear_wave else {
+                    return Ok(Self { uniform, ..along(2) });
+                };
+                let key = "fluid.initial.shear_wave.amplitude";
+                let wave = vector(key, shear.amplitude)?;
+                require!(
+                    wave[shear.axis as usize] == 0.0,
+                    key,
+                    "has a component along the wave's axis; set that to 0"
+                );
+                Ok(Self { uniform, wave, ..along(shear.axis as usize) })
+            }
+        }
+    }
+}
+
+/// The fluid in SI units.
+pub struct Flow {
+    pub density: f64,
+    /// Kinematic.
+    pub viscosity: f64,
+    pub acceleration: DVec3,
+    pub initial: Initial,
+    size: DVec3,
+}
+
+#[derive(Clone, Debug)]
+pub struct FluidPlan {
+    pub setup: Setup,
+    pub acceleration: DVec3,
+    pub initial: Initial,
+    /// Axes along which no wall carries the spheres' weight, so that a counter-force must.
+    pub balanced: BVec3,
+    /// Each face's velocity, and the steps over which it rises.
+    faces: [(DVec3, f64); 6],
+}
+
+impl FluidPlan {
+    pub fn viscosity(&self) -> f64 {
+        (self.setup.collision.tau - 0.5) / 3.0
+    }
+
+    pub fn face_velocities(&self, step: u64) -> [DVec3; 6] {
+        self.faces.map(|(velocity, ramp)| {
+            let share = (step as f64 + 0.5) / ramp;
+            if share < 1.0 { velocity * (0.5 - 0.5 * (PI * share).cos()) } else { velocity }
+        })
+    }
+}
+
+pub fn storage(storage: spec::Storage) -> Storage {
+    match storage {
+        spec::Storage::F32 => Storage::F32,
+        spec::Storage::F16 => Storage::F16,
+    }
+}
+
+impl Flow {
+    pub fn new(case: &spec::Case, faces: &Faces, size: DVec3) -> Result<Option<Self>, Error> {
+        let Some(fluid) = &case.fluid else { return Ok(None) };
+        let density = positive("fluid.density", fluid.density)?;
+        at_most_one(
+            "fluid",
+            ("dynamic_viscosity", &fluid.dynamic_viscosity),
+            ("kinematic_viscosity", &fluid.kinematic_viscosity),
+        )?;
+        let viscosity = match (fluid.dynamic_viscosity, fluid.kinematic_viscosity) {
+            (Some(dynamic), _) => positive("fluid.dynamic_viscosity", dynamic)? / density,
+            (None, Some(kinematic)) => positive("fluid.kinematic_viscosity", kinematic)?,
+            (None, None) => {
+                return Err(Error::new(
+                    "fluid.dynamic_viscosity",
+                    "is missing; give it in Pa s, or `kinematic_viscosity` in m²/s",
+                ));
+            }
+        };
+        let acceleration = vector("fluid.acceleration", fluid.acceleration)?;
+        Ok(Some(Self {
+            density,
+            viscosity,
+            acceleration,
+            initial: Initial::new(&fluid.initial, faces, size)?,
+            size,
+        }))
+    }
+
+    /// Gives a sphere the velocity of the starting flow and, unless it has its own, the spin.
+    pub fn carry(&self, seed: &mut Seed, case: &spec::Case) {
+        let (velocity, slope) = self.initial.at(seed.position[self.initial.axis]);
+        seed.velocity.linear = velocity;
+        if case.particles[seed.entry].angular_velocity.is_none() {
+            seed.velocity.angular = 0.5 * DVec3::AXES[self.initial.axis].cross(slope);
+        }
+    }
+
+    pub fn plan(
+        self,
+        case: &mut spec::Case,
+        faces: &Faces,
+        units: &Units,
+    ) -> Result<FluidPlan, Error> {
+        let numerics = &mut case.numerics;
+        numerics.lattice_velocity.get_or_insert(super::time_step::LATTICE_VELOCITY);
+        let tau = 0.5 + 3.0 * self.viscosity * units.time / units.length.powi(2);
+        let key = if numerics.reference_velocity.is_some() {
+            "numerics.reference_velocity"
+        } else {
+            "numerics.time_step"
+        };
+        require!(
+            tau < 1e4,
+            key,
+            "gives τ = {}, which is far too high; shorten the time step, or leave it to be derived",
+            number(tau)
+        );
+        let bulk = positive("numerics.bulk_factor", *numerics.bulk_factor.get_or_insert(100.0))?;
+        let magic = positive("numerics.magic", *numerics.magic.get_or_insert(0.1875))?;
+        let (magic, bulk_far, bulk_shell) = match numerics.collision {
+            spec::Collision::TrtAb => (magic, 1.0, bulk),
+            spec::Collision::TrtB => (magic, bulk, bulk),
+            spec::Collision::Trt => (magic, 1.0, 1.0),
+            spec::Collision::Srt => ((tau - 0.5).powi(2), 1.0, 1.0),
+        };
+        let cells = (self.size / units.length).round();
+        let kinds = faces.0.map(|face| match face {
+            Face::Periodic => siltflow_fluid::Face::Periodic,
+            Face::Wall(DVec3::ZERO) => siltflow_fluid::Face::Wall,
+            Face::Wall(_) | Face::Inflow { .. } => siltflow_fluid::Face::Moving,
+            Face::FreeSlip => siltflow_fluid::Face::FreeSlip,
+            Face::Outflow => siltflow_fluid::Face::Outflow,
+        });
+        let setup = Setup {
+            grid: Grid { cells: cells.as_ivec3(), faces: kinds },
+            collision: Collision { tau, magic, bulk_far, bulk_shell },
+            storage: storage(numerics.storage),
+        };
+        let motion = |face: usize| {
+            // By default sound crosses the box four times during a ramp, unless the fluid already moves.
+            let crossings = if self.initial.top_speed() > 0.0 { 0.0 } else { 4.0 };
+            let ramp = match faces.0[face] {
+                Face::Inflow { ramp_time, .. } => {
+                    ramp_time.unwrap_or(crossings * cells[face / 2] / SOUND_SPEED * units.time)
+                }
+                _ => 0.0,
+            };
+            (faces.0[face].velocity() / units.velocity(), ramp)
+        };
+        let motions: [(DVec3, f64); 6] = std::array::from_fn(motion);
+        let spec::Boundaries { x, y, z } = &mut case.domain.boundaries;
+        for (axis, boundary) in [x, y, z].into_iter().enumerate() {
+            let Either::Long(table) = boundary else { continue };
+            for end in [&mut table.low, &mut table.high].into_iter().zip(&motions[2 * axis..]) {
+                if let (
+                    Some(Either::Long(spec::FaceTable { inflow: Some(inflow), .. })),
+                    (_, ramp),
+                ) = end
+                {
+                    inflow.ramp_time = Some(*ramp);
+                }
+            }
+        }
+        let Initial { axis, length, uniform, linear, wave } = self.initial;
+        let [uniform, linear, wave] =
+            [uniform, linear, wave].map(|velocity| velocity / units.velocity());
+        Ok(FluidPlan {
+            setup,
+            acceleration: self.acceleration / units.acceleration(),
+            initial: Initial { axis, length: length / units.length, uniform, linear, wave },
+            balanced: faces.unresisted(),
+            faces: motions.map(|(velocity, ramp)| (velocity, ramp / units.time)),
+        })
+    }
+}

@@ -1,0 +1,124 @@
+//! Materials, and how any two of them collide.
+
+use crate::error::{non_negative, positive, require};
+use crate::{Error, Units, limits, spec, suggestion};
+use siltflow_dem::Surfaces;
+use siltflow_dem::contact::spring_dashpot::Properties;
+
+const WALL: &str = "wall";
+
+/// Checks the materials and pair overrides, and fills in their defaults.
+pub fn check(case: &mut spec::Case) -> Result<(), Error> {
+    require!(
+        case.materials.len() <= limits::MATERIALS,
+        "materials",
+        "has more than {} entries; merge some",
+        limits::MATERIALS
+    );
+    for (name, material) in &mut case.materials {
+        let key = format!("materials.{name}");
+        positive(&format!("{key}.density"), material.density)?;
+        non_negative(&format!("{key}.roughness"), *material.roughness.get_or_insert(0.0))?;
+        material.restitution.get_or_insert(0.9);
+        material.friction.get_or_insert(0.2);
+        material.poisson_ratio.get_or_insert(0.3);
+        check_values(
+            &key,
+            [material.restitution, material.tangential_restitution],
+            material.friction,
+            material.poisson_ratio,
+        )?;
+    }
+    let pairs = case.contact.pairs.as_deref().unwrap_or_default();
+    for (number, pair) in pairs.iter().enumerate() {
+        let key = format!("contact.pairs[{number}]");
+        let names = format!("{key}.materials");
+        let [a, b] = &pair.materials;
+        require!(
+            a != WALL || b != WALL || case.materials.contains_key(WALL),
+            names,
+            "names no material; replace one \"wall\""
+        );
+        for name in [a, b].into_iter().filter(|name| *name != WALL) {
+            index(case, name).map_err(|message| Error::new(&names, message))?;
+        }
+        require!(
+            !pairs[..number].iter().any(|earlier| joins(earlier, a, b)),
+            names,
+            "this pair is listed twice; merge the entries"
+        );
+        check_values(
+            &key,
+            [pair.restitution, pair.tangential_restitution],
+            pair.friction,
+            pair.poisson_ratio,
+        )?;
+    }
+    Ok(())
+}
+
+fn check_values(
+    key: &str,
+    restitutions: [Option<f64>; 2],
+    friction: Option<f64>,
+    poisson_ratio: Option<f64>,
+) -> Result<(), Error> {
+    for (name, value) in ["restitution", "tangential_restitution"].into_iter().zip(restitutions) {
+        let Some(value) = value else { continue };
+        require!(
+            (1e-6..=1.0).contains(&value),
+            format!("{key}.{name}"),
+            "{value} is out of range; give a value above 0 and up to 1, or set `contact.model` to \"inelastic\""
+        );
+    }
+    friction.map(|value| non_negative(&format!("{key}.friction"), value)).transpose()?;
+    let ratio = poisson_ratio.unwrap_or(0.0);
+    require!(
+        ratio > -1.0 && ratio <= 0.5,
+        format!("{key}.poisson_ratio"),
+        "{ratio} is out of range; give a value above -1 and up to 0.5"
+    );
+    Ok(())
+}
+
+pub fn index(case: &spec::Case, name: &str) -> Result<u16, String> {
+    let names = || case.materials.keys().map(String::as_str);
+    let found = names().position(|known| known == name).map(|index| index as u16);
+    found.ok_or_else(|| format!("`{name}` is not in `materials`; {}", suggestion(name, names())))
+}
+
+fn joins(pair: &spec::PairOverride, a: &str, b: &str) -> bool {
+    pair.materials == [a, b] || pair.materials == [b, a]
+}
+
+/// Unlike materials take the mean of each value, and their roughnesses add up. Against a wall a
+/// material's own values hold.
+pub fn surfaces(case: &spec::Case, units: &Units) -> Surfaces {
+    let materials: Vec<(&String, &spec::Material)> = case.materials.iter().collect();
+    Surfaces::new(materials.len(), |a, b| {
+        let (first, second) = (materials[a].1, materials[b.unwrap_or(a)].1);
+        let mean = |value: fn(&spec::Material) -> Option<f64>| match (value(first), value(second)) {
+            (Some(a), Some(b)) => Some(0.5 * (a + b)),
+            (a, b) => a.or(b),
+        };
+        let other = b.map_or(WALL, |b| materials[b].0);
+        let given =
+            case.contact.pairs.iter().flatten().find(|pair| joins(pair, materials[a].0, other));
+        let pick = |set: fn(&spec::PairOverride) -> Option<f64>, value| {
+            given.and_then(set).or(mean(value))
+        };
+        let filled = |value: Option<f64>| value.expect("`check` filled it in");
+        let properties = Properties {
+            restitution: filled(pick(|pair| pair.restitution, |m| m.restitution)),
+            friction: filled(pick(|pair| pair.friction, |m| m.friction)),
+            poisson_ratio: filled(pick(|pair| pair.poisson_ratio, |m| m.poisson_ratio)),
+            tangential_restitution: pick(
+                |pair| pair.tangential_restitution,
+                |m| m.tangential_restitution,
+            ),
+            roughness: filled(mean(|m| m.roughness)) * if b.is_some() { 2.0 } else { 1.0 }
+                / units.length,
+        };
+        properties.surface()
+    })
+}

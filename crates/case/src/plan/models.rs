@@ -1,0 +1,145 @@
+//! The contact and lubrication models that a case names.
+
+use super::{FluidPlan, materials};
+use crate::error::{at_most_one, non_negative, positive, require};
+use crate::spec::{self, LubricationModel};
+use crate::{Error, Units, limits, number};
+use siltflow_dem::lubrication::{Asymptotic, JeffreyOnishi, Local, Model};
+use siltflow_dem::{CollisionTime, ContactModel, Fluid, MinimumGap, Rules, Space, Sphere};
+use std::sync::Arc;
+
+pub fn rules(
+    case: &mut spec::Case,
+    space: Space,
+    spheres: &[Sphere],
+    fluid: Option<&FluidPlan>,
+    units: &Units,
+) -> Result<Rules, Error> {
+    let subcycles = *case.numerics.subcycles.get_or_insert(10);
+    require!(
+        (1..=limits::SUBCYCLES).contains(&subcycles),
+        "numerics.subcycles",
+        "{subcycles} is out of range; give 1 to {}",
+        limits::SUBCYCLES
+    );
+    let smallest_radius =
+        spheres.iter().map(|sphere| sphere.radius).reduce(f64::min).unwrap_or(1.0);
+    // Rules that depend on size can be written down as one number only if there is one size.
+    let only_radius = (!spheres.is_empty() && spheres.iter().all(|s| s.radius == smallest_radius))
+        .then_some(smallest_radius);
+    let contact = contact(&mut case.contact, fluid.is_some(), only_radius, units)?;
+    let fluid = fluid
+        .map(|fluid| lubrication(&mut case.lubrication, fluid.viscosity(), only_radius))
+        .transpose()?;
+    let surfaces = materials::surfaces(case, units);
+    require!(
+        spheres.is_empty() || surfaces.largest_roughness() <= smallest_radius,
+        "materials",
+        "a `roughness` exceeds half of the smallest radius; give it in metres"
+    );
+    let rules =
+        Rules { space, surfaces, contact, fluid, subcycles: subcycles as u32, smallest_radius };
+    if let Some(model) = rules.lubrication() {
+        let room =
+            space.size - 2.0 * spheres.iter().map(|sphere| sphere.radius).fold(0.0, f64::max);
+        let tight =
+            (0..3).any(|axis| space.periodic().test(axis) && room[axis] < model.range() - 1e-6);
+        require!(
+            spheres.is_empty() || !tight,
+            "domain.size",
+            "a sphere would lubricate its own periodic image; lengthen the box by {} cells",
+            number(model.range())
+        );
+    }
+    Ok(rules)
+}
+
+fn contact(
+    contact: &mut spec::Contact,
+    wet: bool,
+    only_radius: Option<f64>,
+    units: &Units,
+) -> Result<ContactModel, Error> {
+    at_most_one(
+        "contact",
+        ("collision_time", &contact.collision_time),
+        ("collision_steps", &contact.collision_steps),
+    )?;
+    let given = match (contact.collision_time, contact.collision_steps) {
+        (Some(time), _) => Some(positive("contact.collision_time", time)? / units.time),
+        (None, steps) => {
+            steps.map(|steps| positive("contact.collision_steps", steps)).transpose()?
+        }
+    };
+    Ok(match contact.model {
+        spec::ContactModel::Gluey => ContactModel::Gluey,
+        spec::ContactModel::Inelastic => ContactModel::Inelastic,
+        spec::ContactModel::SpringDashpot => {
+            require!(
+                wet || given.is_some(),
+                "contact.collision_time",
+                "is missing; a dry run needs it, at 5 or more time steps"
+            );
+            if given.is_none() {
+                contact.collision_steps =
+                    only_radius.map(|radius| CollisionTime::BySize.steps(radius));
+            }
+            ContactModel::SpringDashpot(
+                given
+                    .or(contact.collision_steps)
+                    .map_or(CollisionTime::BySize, CollisionTime::Steps),
+            )
+        }
+    })
+}
+
+fn lubrication(
+    keys: &mut spec::Lubrication,
+    viscosity: f64,
+    only_radius: Option<f64>,
+) -> Result<Fluid, Error> {
+    let cutoff = |name: &str, value: &mut Option<f64>, default: f64| {
+        let key = format!("lubrication.{name}");
+        let cells = non_negative(&key, *value.get_or_insert(default))?;
+        require!(
+            cells <= 10.0,
+            key,
+            "{cells} cells is more than the limit of 10; the grid resolves such gaps"
+        );
+        Ok(cells)
+    };
+    let normal = cutoff("cutoff_normal", &mut keys.cutoff_normal, 2.0 / 3.0)?;
+    let sliding = cutoff("cutoff_sliding", &mut keys.cutoff_sliding, 0.5)?;
+    let rolling = cutoff("cutoff_rolling", &mut keys.cutoff_rolling, 0.5)?;
+    let rim = cutoff("cutoff_local", &mut keys.cutoff_local, 2.0)?;
+    let model: Option<Arc<dyn Model>> = match keys.model {
+        LubricationModel::JeffreyOnishi => {
+            Some(Arc::new(JeffreyOnishi { normal, sliding, rolling }))
+        }
+        LubricationModel::Asymptotic => Some(Arc::new(Asymptotic { cutoff: normal })),
+        LubricationModel::Local => {
+            require!(
+                rim >= 1.5,
+                "lubrication.cutoff_local",
+                "{rim} cells would leave missing links outside the cap; give 1.5 or more"
+            );
+            Some(Arc::new(Local { rim }))
+        }
+        LubricationModel::None => None,
+    };
+    keys.minimum_gap =
+        keys.minimum_gap.or(only_radius.map(|radius| MinimumGap::BySize.fraction(radius)));
+    if let Some(fraction) = keys.minimum_gap {
+        let key = "lubrication.minimum_gap";
+        require!(
+            positive(key, fraction)? < 1.0,
+            key,
+            "{fraction} is not a fraction of the radius; typical values are 0.001 to 0.003"
+        );
+    }
+    Ok(Fluid {
+        viscosity,
+        lubrication: model,
+        minimum_gap: keys.minimum_gap.map_or(MinimumGap::BySize, MinimumGap::Fraction),
+    })
+}

@@ -1,0 +1,186 @@
+//! What is written, and when.
+
+use super::faces::AXES;
+use crate::error::{non_negative, require, vector};
+use crate::spec::{self, Compression, Field};
+use crate::{Error, Units, number};
+use glam::DVec3;
+use siltflow_dem::Space;
+
+/// An interval in steps; 0 for never.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Schedule(f64);
+
+impl Schedule {
+    pub fn is_on(self) -> bool {
+        self.0 > 0.0
+    }
+
+    /// Whether `step` is the one nearest to a multiple of the interval.
+    pub fn is_due(self, step: u64) -> bool {
+        let multiples = |offset: f64| ((step as f64 + offset) / self.0).floor();
+        self.is_on() && (self.0 <= 1.0 || multiples(0.5) > multiples(-0.5))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Slice {
+    pub axis: usize,
+    pub layer: i32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Probe {
+    pub name: String,
+    /// The id of the sphere that `position` is counted from, if any.
+    pub particle: Option<u32>,
+    pub position: DVec3,
+}
+
+#[derive(Clone, Debug)]
+pub struct OutputPlan {
+    pub fields_every: Schedule,
+    pub particles_every: Schedule,
+    pub checkpoint_every: Schedule,
+    pub slices_every: Schedule,
+    pub probes_every: Schedule,
+    pub gaps_every: Schedule,
+    pub fields: Vec<Field>,
+    pub slices: Vec<Slice>,
+    pub probes: Vec<Probe>,
+    pub particle_frames: bool,
+    pub compression: Compression,
+}
+
+impl OutputPlan {
+    pub(super) fn new(
+        case: &mut spec::Case,
+        steps: u64,
+        space: &Space,
+        spheres: usize,
+        units: &Units,
+    ) -> Result<Self, Error> {
+        let (keys, wet) = (&mut case.output, case.fluid.is_some());
+        let duration = steps.max(1) as f64 * units.time;
+        let schedule = |name: &str, interval: &mut Option<f64>, default: f64| {
+            Ok::<_, Error>(Schedule(
+                non_negative(&format!("output.{name}"), *interval.get_or_insert(default))?
+                    / units.time,
+            ))
+        };
+        let fields_every = schedule("fields_every", &mut keys.fields_every, duration / 10.0)?;
+        let particles_every =
+            schedule("particles_every", &mut keys.particles_every, duration / 200.0)?;
+        let or_else = |interval: Option<f64>, parts: f64| {
+            interval.filter(|&interval| interval > 0.0).unwrap_or(duration / parts)
+        };
+        let plan = Self {
+            fields_every,
+            particles_every,
+            checkpoint_every: schedule("checkpoint_every", &mut keys.checkpoint_every, duration)?,
+            slices_every: schedule(
+                "slices_every",
+                &mut keys.slices_every,
+                or_else(keys.fields_every, 10.0),
+            )?,
+            probes_every: schedule(
+                "probes_every",
+                &mut keys.probes_every,
+                or_else(keys.particles_every, 200.0),
+            )?,
+            gaps_every: schedule("gaps_every", &mut keys.gaps_every, 0.0)?,
+            fields: keys
+                .fields
+                .get_or_insert(vec![Field::Velocity, Field::Pressure, Field::Solid])
+                .clone(),
+            slices: keys
+                .slices
+                .get_or_insert_default()
+                .iter()
+                .enumerate()
+                .map(|(index, keys)| slice(index, keys, space, units))
+                .collect::<Result<_, _>>()?,
+            probes: keys
+                .probes
+                .get_or_insert_default()
+                .iter_mut()
+                .enumerate()
+                .map(|(index, keys)| probe(index, keys, space, spheres, units))
+                .collect::<Result<_, _>>()?,
+            particle_frames: *keys.particle_frames.get_or_insert(true),
+            compression: keys.compression,
+        };
+        require!(
+            !plan.fields.is_empty(),
+            "output.fields",
+            "is empty; name a field, or set `output.fields_every` to 0"
+        );
+        for (name, asked) in [
+            ("slices", !plan.slices.is_empty()),
+            ("probes", !plan.probes.is_empty()),
+            ("gaps_every", plan.gaps_every.is_on()),
+        ] {
+            require!(
+                wet || !asked,
+                format!("output.{name}"),
+                "a dry run has no flow to sample; remove it, or add `fluid`"
+            );
+        }
+        let mut names = std::collections::HashSet::new();
+        for (index, probe) in plan.probes.iter().enumerate() {
+            require!(
+                names.insert(&probe.name),
+                format!("output.probes[{index}].name"),
+                "`{}` is used twice; rename one",
+                probe.name
+            );
+        }
+        Ok(plan)
+    }
+}
+
+fn slice(index: usize, keys: &spec::Slice, space: &Space, units: &Units) -> Result<Slice, Error> {
+    let (axis, at) = (keys.axis as usize, keys.position / units.length);
+    require!(
+        (0.0..=space.size[axis] + 0.5).contains(&at),
+        format!("output.slices[{index}].position"),
+        "is outside the box; keep {} between 0 and {} m",
+        AXES[axis],
+        number(space.size[axis] * units.length)
+    );
+    Ok(Slice { axis, layer: (at + 1e-9).min(space.size[axis] - 1.0) as i32 })
+}
+
+fn probe(
+    index: usize,
+    keys: &mut spec::Probe,
+    space: &Space,
+    spheres: usize,
+    units: &Units,
+) -> Result<Probe, Error> {
+    let key = format!("output.probes[{index}]");
+    let position = match (keys.position, keys.particle, keys.offset) {
+        (Some(position), None, None) => {
+            let position = vector(&format!("{key}.position"), position)? / units.length;
+            let inside = position.cmpge(DVec3::ZERO) & position.cmple(space.size + 0.5);
+            require!(inside.all(), format!("{key}.position"), "is outside the box; move it in");
+            position
+        }
+        (None, Some(id), Some(offset)) => {
+            require!(
+                (id as usize) < spheres,
+                format!("{key}.particle"),
+                "there is no particle {id}; ids count from 0, and there are {spheres}"
+            );
+            vector(&format!("{key}.offset"), offset)? / units.length
+        }
+        _ => {
+            return Err(Error::new(key, "needs either `position`, or both `particle` and `offset`"));
+        }
+    };
+    Ok(Probe {
+        name: keys.name.get_or_insert_with(|| index.to_string()).clone(),
+        particle: keys.particle,
+        position,
+    })
+}

@@ -1,0 +1,170 @@
+//! The time step, and the estimates of speed and load behind the automatic one.
+
+use super::faces::{Face, Faces};
+use super::fluid::Flow;
+use super::placement::becomes_free;
+use super::sources::Seed;
+use crate::error::{at_most_one, positive};
+use crate::{Error, spec};
+use glam::DVec3;
+use siltflow_dem::{CollisionTime, volume};
+use std::f64::consts::PI;
+
+pub const LATTICE_VELOCITY: f64 = 0.02;
+/// The overlap, in diameters, that the automatic step allows at the bottom of a bed.
+const BED_OVERLAP: f64 = 0.02;
+
+/// In SI units.
+pub struct Scene<'a> {
+    pub case: &'a spec::Case,
+    pub seeds: &'a [Seed],
+    pub faces: &'a Faces,
+    pub flow: Option<&'a Flow>,
+    pub size: DVec3,
+    pub cell_size: f64,
+}
+
+impl Scene<'_> {
+    /// The time step, and the speed by which Mach, Reynolds and Stokes numbers are given.
+    pub fn choose(&self) -> Result<(f64, f64), Error> {
+        let numerics = &self.case.numerics;
+        at_most_one(
+            "numerics",
+            ("time_step", &numerics.time_step),
+            ("reference_velocity", &numerics.reference_velocity),
+        )?;
+        let given =
+            numerics.time_step.map(|step| positive("numerics.time_step", step)).transpose()?;
+        let Some(flow) = self.flow else {
+            let step = given.ok_or(Error::new(
+                "numerics.time_step",
+                "is missing; a dry run needs it, at a fifth of `contact.collision_time` or less",
+            ))?;
+            return Ok((step, self.given_speed()));
+        };
+        let per_step = self.cell_size
+            * positive(
+                "numerics.lattice_velocity",
+                numerics.lattice_velocity.unwrap_or(LATTICE_VELOCITY),
+            )?;
+        if let Some(speed) = numerics.reference_velocity {
+            return Ok((per_step / positive("numerics.reference_velocity", speed)?, speed));
+        }
+        let speed = self.top_speed(flow);
+        // τ up to 1, the speed up to `lattice_velocity`, and a bed that bears its own weight.
+        let step = (self.cell_size.powi(2) / (6.0 * flow.viscosity)).min(per_step / speed);
+        let sag =
+            if self.case.contact.collision_time.is_some() { 0.0 } else { self.bed_overlap(step) };
+        Ok((given.unwrap_or(step * (BED_OVERLAP / sag).sqrt().min(1.0)), speed))
+    }
+
+    fn gravities(&self) -> impl Iterator<Item = DVec3> {
+        let changes = self.case.gravity_changes.iter().flatten().map(|change| change.gravity);
+        std::iter::once(self.case.gravity).chain(changes).map(DVec3::from)
+    }
+
+    /// Radius and density of the spheres that forces move.
+    fn free(&self) -> impl Iterator<Item = (f64, f64)> {
+        let densities: Vec<f64> =
+            self.case.materials.values().map(|material| material.density).collect();
+        let free = self.seeds.iter().filter(|seed| becomes_free(&self.case.particles[seed.entry]));
+        free.map(move |seed| (seed.radius, densities[usize::from(seed.material)]))
+    }
+
+    fn top_speed(&self, flow: &Flow) -> f64 {
+        let gravity = self.gravities().map(DVec3::length).fold(0.0, f64::max);
+        let settling = self.free().map(|(radius, density)| {
+            terminal_speed(
+                2.0 * radius,
+                gravity * (density / flow.density - 1.0).abs(),
+                flow.viscosity,
+            )
+        });
+        // A developed profile, or the gaps of a bed, are about twice as fast as the inflow.
+        let inflows = self
+            .faces
+            .0
+            .iter()
+            .filter(|face| matches!(face, Face::Inflow { .. }))
+            .map(|face| 2.0 * face.velocity().length());
+        settling
+            .chain(inflows)
+            .chain([self.given_speed(), self.driven_speed(flow)])
+            .fold(0.0, f64::max)
+    }
+
+    /// The highest speed of any face, sphere surface or starting flow.
+    pub fn given_speed(&self) -> f64 {
+        let spheres = self.seeds.iter().map(|seed| {
+            seed.velocity.linear.length() + seed.velocity.angular.length() * seed.radius
+        });
+        let faces = self.faces.0.iter().map(|face| face.velocity().length());
+        spheres
+            .chain(faces)
+            .chain(self.flow.map(|flow| flow.initial.top_speed()))
+            .fold(0.0, f64::max)
+    }
+
+    /// The speed that `fluid.acceleration` reaches against walls, fixed spheres, or the clock.
+    fn driven_speed(&self, flow: &Flow) -> f64 {
+        let open = |axis: usize| {
+            self.faces.periodic().test(axis)
+                || self.faces.0[2 * axis..][..2].contains(&Face::Outflow)
+        };
+        let push = DVec3::from_array(
+            [0, 1, 2].map(|axis| if open(axis) { flow.acceleration[axis] } else { 0.0 }),
+        )
+        .length();
+        let channel = (0..3).map(|axis| {
+            match self.faces.0[2 * axis..][..2]
+                .iter()
+                .filter(|face| matches!(face, Face::Wall(_)))
+                .count()
+            {
+                0 => f64::INFINITY,
+                walls => (self.size[axis] / walls as f64).powi(2) / (2.0 * flow.viscosity),
+            }
+        });
+        let fixed =
+            self.seeds.iter().filter(|seed| !becomes_free(&self.case.particles[seed.entry]));
+        let drag: f64 = fixed.map(|seed| 6.0 * PI * flow.viscosity * seed.radius).sum();
+        let response = channel.fold(self.size.element_product() / drag.abs(), f64::min);
+        match self.case.time.end {
+            _ if push == 0.0 => 0.0,
+            _ if response.is_finite() => push * response,
+            end => push * end.unwrap_or(0.0).abs(),
+        }
+    }
+
+    /// An estimate of the overlap, in diameters, at the bottom of the bed that the spheres would form.
+    pub fn bed_overlap(&self, time_step: f64) -> f64 {
+        let contact = &self.case.contact;
+        let down =
+            self.gravities().max_by(|a, b| a.length().total_cmp(&b.length())).unwrap_or_default();
+        let axis = down.abs().max_position();
+        if contact.model != spec::ContactModel::SpringDashpot || self.faces.periodic().test(axis) {
+            return 0.0;
+        }
+        let solid: f64 = self.free().map(|(radius, _)| volume(radius)).sum();
+        let depth = solid / 0.6 / (self.size.element_product() / self.size[axis]);
+        let fluid = self.flow.map_or(0.0, |flow| flow.density);
+        let sag = |(radius, density): (f64, f64)| {
+            let steps = contact
+                .collision_steps
+                .unwrap_or(CollisionTime::BySize.steps(radius / self.cell_size));
+            let duration = contact.collision_time.unwrap_or(steps * time_step);
+            let layers = (depth / (2.0 * radius)).max(1.0);
+            layers * down.length() * (density - fluid).abs() / density.max(fluid)
+                * (duration / PI).powi(2)
+                / (2.0 * radius)
+        };
+        self.free().map(sag).fold(0.0, f64::max)
+    }
+}
+
+/// The terminal speed under the drag law of Schiller and Naumann. `pull` is g |ρ_p/ρ_f − 1|.
+fn terminal_speed(diameter: f64, pull: f64, viscosity: f64) -> f64 {
+    let stokes = pull * diameter.powi(2) / (18.0 * viscosity);
+    let drag = |reynolds: f64| (1.0 + 0.15 * reynolds.powf(0.687)).max(0.44 * reynolds / 24.0);
+    (0..12).fold(stokes, |speed, _| (speed * stokes / drag(speed * diameter / viscosity)).sqrt())
+}

@@ -1,0 +1,555 @@
+//! The keys of a case file, in SI units. The comments here are the schema's descriptions.
+
+pub use crate::either::Either;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// The newest format that this release reads.
+pub const VERSION: u32 = 1;
+
+pub type Vector = [f64; 3];
+
+/// Declares a JSON object. Keys marked `?` may be left out, and are left out again when written.
+macro_rules! table {
+    ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $field:ident: $type:ty,)* $(? { $($(#[$odoc:meta])* $optional:ident: $otype:ty,)* })? }) => {
+        $(#[$meta])*
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+        #[serde(deny_unknown_fields, expecting = "an object in braces")]
+        pub struct $name {
+            $($(#[$doc])* pub $field: $type,)*
+            $($($(#[$odoc])* #[serde(skip_serializing_if = "Option::is_none")] pub $optional: Option<$otype>,)*)?
+        }
+    };
+}
+
+/// Declares a choice between names.
+macro_rules! choice {
+    ($(#[$meta:meta])* $name:ident { $($body:tt)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+        #[serde(rename_all = "snake_case")]
+        pub enum $name { $($body)* }
+    };
+}
+
+table! {
+    /// A siltflow case: spheres in a box, with or without a fluid.
+    Case {
+        domain: Domain,
+        /// m/s²; acts on the spheres, less their buoyancy.
+        #[serde(default)]
+        gravity: Vector,
+        #[serde(default)]
+        materials: BTreeMap<String, Material>,
+        #[serde(default)]
+        particles: Vec<Particles>,
+        #[serde(default)]
+        numerics: Numerics,
+        #[serde(default)]
+        contact: Contact,
+        #[serde(default)]
+        lubrication: Lubrication,
+        time: Time,
+        #[serde(default)]
+        output: Output,
+        ? {
+            /// Where an editor finds this schema; ignored.
+            #[serde(rename = "$schema")]
+            schema: String,
+            /// Format version; default 1.
+            version: u32,
+            /// Leave out for a dry run.
+            fluid: Fluid,
+            /// Later values of gravity, in order of time.
+            gravity_changes: Vec<GravityChange>,
+        }
+    }
+}
+
+table! {
+    /// A box that starts at the origin.
+    Domain {
+        /// m; each side is rounded to whole cells.
+        size: Vector,
+        #[serde(default)]
+        boundaries: Boundaries,
+    }
+}
+
+table! {
+    /// Each axis is periodic, has one face for both ends, or has `low` and `high`. Default: walls.
+    #[derive(Default)]
+    Boundaries {
+        #[serde(default)]
+        x: Boundary,
+        #[serde(default)]
+        y: Boundary,
+        #[serde(default)]
+        z: Boundary,
+    }
+}
+
+pub type Boundary = Either<BoundaryName, BoundaryTable>;
+pub type Face = Either<BoundaryName, FaceTable>;
+
+choice! {
+    #[derive(Default)]
+    BoundaryName {
+        #[default]
+        Wall,
+        Periodic,
+        FreeSlip,
+        Outflow,
+    }
+}
+
+table! {
+    BoundaryTable {
+        ? {
+            low: Face,
+            high: Face,
+            wall: Wall,
+            inflow: Inflow,
+        }
+    }
+}
+
+table! {
+    FaceTable {
+        ? {
+            wall: Wall,
+            inflow: Inflow,
+        }
+    }
+}
+
+table! {
+    Wall {
+        /// m/s, along the wall.
+        #[serde(default)]
+        velocity: Vector,
+    }
+}
+
+table! {
+    Inflow {
+        /// m/s, pointing into the box.
+        velocity: Vector,
+        ? {
+            /// s over which the inflow rises smoothly from rest.
+            ramp_time: f64,
+        }
+    }
+}
+
+table! {
+    Fluid {
+        /// kg/m³.
+        density: f64,
+        /// m/s²; a mean pressure gradient that drives fluid and spheres.
+        #[serde(default)]
+        acceleration: Vector,
+        #[serde(default)]
+        initial: Either<InitialName, InitialTable>,
+        ? {
+            /// Pa s.
+            dynamic_viscosity: f64,
+            /// m²/s.
+            kinematic_viscosity: f64,
+        }
+    }
+}
+
+choice! {
+    #[derive(Default)]
+    InitialName {
+        #[default]
+        Rest,
+        Couette,
+    }
+}
+
+table! {
+    InitialTable {
+        /// m/s, uniform.
+        #[serde(default)]
+        velocity: Vector,
+        ? {
+            shear_wave: ShearWave,
+        }
+    }
+}
+
+table! {
+    /// Adds `amplitude` sin(2π s/L) to the velocity, where s runs along `axis`.
+    ShearWave {
+        /// m/s, across the axis.
+        amplitude: Vector,
+        axis: Axis,
+    }
+}
+
+choice! {
+    Axis {
+        X,
+        Y,
+        Z,
+    }
+}
+
+table! {
+    GravityChange {
+        /// s.
+        time: f64,
+        /// m/s².
+        gravity: Vector,
+    }
+}
+
+table! {
+    Material {
+        /// kg/m³.
+        density: f64,
+        ? {
+            /// Of a dry impact, above 0 and up to 1; default 0.9.
+            restitution: f64,
+            /// Coulomb's coefficient; default 0.2.
+            friction: f64,
+            /// Sets the tangential stiffness; default 0.3.
+            poisson_ratio: f64,
+            /// Sets the tangential stiffness and damping instead of `poisson_ratio`.
+            tangential_restitution: f64,
+            /// m; the height of asperities, at which contact starts; default 0.
+            roughness: f64,
+        }
+    }
+}
+
+table! {
+    /// One sphere (`position`), a table of spheres (`file`), or a random packing (`pack`).
+    #[derive(Default)]
+    Particles {
+        ? {
+            /// A name from `materials`.
+            material: String,
+            /// m.
+            diameter: f64,
+            /// m, of the centre.
+            position: Vector,
+            /// A CSV table, relative to the case file.
+            file: String,
+            pack: Pack,
+            /// m/s, or "fluid" to start with the initial flow's velocity and spin.
+            velocity: Either<Carried, Vector>,
+            /// rad/s.
+            angular_velocity: Vector,
+            motion: Either<MotionName, MotionTable>,
+            /// s; a free sphere is held until then, and a scripted one is set free.
+            release_time: f64,
+            tether: Tether,
+        }
+    }
+}
+
+choice! {
+    Carried {
+        Fluid,
+    }
+}
+
+choice! {
+    #[derive(Default)]
+    MotionName {
+        #[default]
+        Free,
+        Fixed,
+        Prescribed,
+    }
+}
+
+table! {
+    MotionTable {
+        ramp: Ramp,
+    }
+}
+
+table! {
+    /// Approaches `velocity` as 1 − exp(−t/T).
+    Ramp {
+        /// T in s.
+        time_constant: f64,
+        ? {
+            /// m; the sphere is free once this near a wall that it heads for.
+            release_gap: f64,
+        }
+    }
+}
+
+table! {
+    /// A string that cannot stretch, from a fixed point to the centre.
+    Tether {
+        /// m.
+        anchor: Vector,
+        ? {
+            /// m; default: taut at the start.
+            length: f64,
+        }
+    }
+}
+
+table! {
+    Pack {
+        #[serde(default)]
+        seed: u64,
+        ? {
+            /// Of the region, up to 0.55.
+            volume_fraction: f64,
+            count: u64,
+            /// Spheres lie wholly inside it; default: the box.
+            region: Region,
+            /// In place of `diameter`.
+            sizes: Sizes,
+        }
+    }
+}
+
+table! {
+    Region {
+        /// m.
+        min: Vector,
+        /// m.
+        max: Vector,
+    }
+}
+
+/// A distribution of diameters, by number.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub enum Sizes {
+    Uniform {
+        min: f64,
+        max: f64,
+    },
+    /// ln(diameter) is normal with deviation `sigma`, cut off at `min` and `max`.
+    Lognormal {
+        median: f64,
+        sigma: f64,
+        min: f64,
+        max: f64,
+    },
+    Mix(Vec<Share>),
+}
+
+table! {
+    Share {
+        /// m.
+        diameter: f64,
+        /// Relative number.
+        share: f64,
+    }
+}
+
+table! {
+    #[derive(Default)]
+    Numerics {
+        #[serde(default)]
+        collision: Collision,
+        #[serde(default)]
+        storage: Storage,
+        ? {
+            /// Across the smallest sphere; default 20.
+            cells_per_diameter: f64,
+            /// m.
+            cell_size: f64,
+            /// s; by default derived from the case.
+            time_step: f64,
+            /// m/s; sets the time step, by becoming `lattice_velocity`.
+            reference_velocity: f64,
+            /// Cells per step; default 0.02.
+            lattice_velocity: f64,
+            /// Λ_b; default 100.
+            bulk_factor: f64,
+            /// Λ; default 0.1875.
+            magic: f64,
+            /// Particle steps per time step; default 10.
+            subcycles: u64,
+            /// Extra inertia that steadies light spheres, in displaced masses; by default as each needs.
+            virtual_mass: f64,
+        }
+    }
+}
+
+choice! {
+    #[derive(Default)]
+    Collision {
+        #[default]
+        #[serde(rename = "trt+ab")]
+        TrtAb,
+        #[serde(rename = "trt+b")]
+        TrtB,
+        Trt,
+        Srt,
+    }
+}
+
+choice! {
+    #[derive(Default)]
+    Storage {
+        #[default]
+        F32,
+        F16,
+    }
+}
+
+table! {
+    #[derive(Default)]
+    Contact {
+        #[serde(default)]
+        model: ContactModel,
+        ? {
+            /// s; by default 4 steps for each cell across the sphere.
+            collision_time: f64,
+            /// The same in time steps.
+            collision_steps: f64,
+            /// Values for two materials, in place of their mean.
+            pairs: Vec<PairOverride>,
+        }
+    }
+}
+
+choice! {
+    #[derive(Default)]
+    ContactModel {
+        #[default]
+        SpringDashpot,
+        Gluey,
+        Inelastic,
+    }
+}
+
+table! {
+    PairOverride {
+        /// The second may be "wall".
+        materials: [String; 2],
+        ? {
+            restitution: f64,
+            friction: f64,
+            poisson_ratio: f64,
+            tangential_restitution: f64,
+        }
+    }
+}
+
+table! {
+    #[derive(Default)]
+    Lubrication {
+        #[serde(default)]
+        model: LubricationModel,
+        ? {
+            /// Cells; default 2/3.
+            cutoff_normal: f64,
+            /// Cells; default 1/2.
+            cutoff_sliding: f64,
+            /// Cells; default 1/2.
+            cutoff_rolling: f64,
+            /// Cells; the gap width at the rim of a cap of the `local` model; default 2.
+            cutoff_local: f64,
+            /// Fraction of the radius; default 0.001 + 0.00007 R, with R in cells.
+            minimum_gap: f64,
+        }
+    }
+}
+
+choice! {
+    #[derive(Default)]
+    LubricationModel {
+        #[default]
+        JeffreyOnishi,
+        Asymptotic,
+        Local,
+        None,
+    }
+}
+
+table! {
+    Time {
+        ? {
+            /// s.
+            end: f64,
+            steps: u64,
+        }
+    }
+}
+
+table! {
+    /// Intervals are in s. 0 means never, and less than a step means every step.
+    #[derive(Default)]
+    Output {
+        #[serde(default)]
+        compression: Compression,
+        ? {
+            /// Default: a tenth of the run.
+            fields_every: f64,
+            /// Default: a two-hundredth of the run.
+            particles_every: f64,
+            /// Default: the whole run.
+            checkpoint_every: f64,
+            /// Default: `fields_every`, or a tenth of the run if that is 0.
+            slices_every: f64,
+            /// Default: `particles_every`.
+            probes_every: f64,
+            /// For the flow inside narrow gaps; default 0.
+            gaps_every: f64,
+            /// Default: all.
+            fields: Vec<Field>,
+            slices: Vec<Slice>,
+            probes: Vec<Probe>,
+            /// Whether each row of particles.csv also gets a VTK frame; default true.
+            particle_frames: bool,
+        }
+    }
+}
+
+choice! {
+    Field {
+        Velocity,
+        Pressure,
+        Solid,
+    }
+}
+
+choice! {
+    #[derive(Default)]
+    Compression {
+        #[default]
+        Lz4,
+        Zlib,
+        None,
+    }
+}
+
+table! {
+    /// The layer of cells that holds a plane.
+    Slice {
+        /// The plane's normal.
+        axis: Axis,
+        /// m.
+        position: f64,
+    }
+}
+
+table! {
+    /// Pressure and velocity at `position`, or at `offset` from the centre of `particle`.
+    Probe {
+        ? {
+            name: String,
+            /// m.
+            position: Vector,
+            /// Its id.
+            particle: u32,
+            /// m.
+            offset: Vector,
+        }
+    }
+}

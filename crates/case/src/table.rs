@@ -1,0 +1,257 @@
+//! Tables of numbers as spreadsheets and people save them. The header tells the separator, and
+//! the cells tell the decimal mark.
+
+use std::borrow::Cow;
+
+/// How many lines of title may stand above the header.
+const TITLE_LINES: usize = 100;
+
+/// A column that the caller understands.
+pub struct Column {
+    /// Accepted headers, in lower case.
+    pub names: &'static [&'static str],
+    pub kind: Kind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Text,
+    Number,
+    /// A header may name a metric unit, as in `x [mm]`.
+    Length,
+    Speed,
+    Spin,
+    Time,
+}
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Row {
+    pub line: usize,
+    /// By the caller's columns, in SI units. `None` for text, and for absent or empty cells.
+    pub numbers: Vec<Option<f64>>,
+    pub text: Option<String>,
+}
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Header {
+    pub present: Vec<bool>,
+    pub unknown: Vec<String>,
+}
+
+/// Calls `take` for each row. The header is the first line that has the first `required` columns.
+/// Errors are for the user.
+pub fn read(
+    text: &str,
+    columns: &[Column],
+    required: usize,
+    mut take: impl FnMut(&Row) -> Result<(), String>,
+) -> Result<Header, String> {
+    let (header_line, separator, names) = find_header(text, columns, required)?;
+    let mut header = Header { present: vec![false; columns.len()], unknown: Vec::new() };
+    let mut targets = Vec::new();
+    for cell in &names {
+        let (name, unit) = split_unit(cell);
+        let Some(index) = columns.iter().position(|column| column.names.contains(&name.as_str()))
+        else {
+            header.unknown.extend((!name.is_empty()).then_some(name));
+            targets.push(None);
+            continue;
+        };
+        if std::mem::replace(&mut header.present[index], true) {
+            return Err(format!("line {header_line}: two columns are named `{name}`; remove one"));
+        }
+        let factor = unit_factor(columns[index].kind, &unit);
+        targets.push(Some((
+            index,
+            factor.ok_or(format!(
+                "line {header_line}: the unit of `{cell}` is unknown; use SI units"
+            ))?,
+        )));
+    }
+    let mut marks = Marks::default();
+    let mut row = Row { numbers: vec![None; columns.len()], ..Row::default() };
+    for (line, content) in (1..).zip(text.lines()).skip(header_line) {
+        let cells = split(content, separator);
+        if cells.iter().all(|cell| cell.is_empty()) || cells[0].starts_with('#') || cells == names {
+            continue;
+        }
+        let named = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+        if cells.iter().skip(named).any(|cell| !cell.is_empty()) {
+            return Err(format!(
+                "line {line} has {} cells under {named} headers; if it has decimal commas, separate the cells with semicolons",
+                cells.len()
+            ));
+        }
+        if cells.len() < named && separator == ' ' {
+            return Err(format!(
+                "line {line} has {} cells under {named} headers; fill in the missing ones",
+                cells.len()
+            ));
+        }
+        (row.line, row.text) = (line, None);
+        row.numbers.fill(None);
+        for (cell, &(index, factor)) in
+            cells.iter().zip(&targets).filter_map(|(cell, target)| Some((cell, target.as_ref()?)))
+        {
+            match columns[index].kind {
+                _ if cell.is_empty() => {}
+                Kind::Text => row.text = Some(cell.to_string()),
+                _ => {
+                    let value = marks.parse(cell, line).map_err(|cause| {
+                        format!("line {line}, column `{}`: {cause}", columns[index].names[0])
+                    })?;
+                    row.numbers[index] = Some(value * factor);
+                }
+            }
+        }
+        take(&row).map_err(|cause| format!("line {line}: {cause}"))?;
+    }
+    match marks.doubtful {
+        Some((line, cell)) if !marks.sure_comma && separator != ';' => Err(format!(
+            "line {line}: the comma in `{cell}` may mark decimals or thousands; write the numbers with a decimal point"
+        )),
+        _ => Ok(header),
+    }
+}
+
+fn find_header<'a>(
+    text: &'a str,
+    columns: &[Column],
+    required: usize,
+) -> Result<(usize, char, Vec<Cow<'a, str>>), String> {
+    let wanted = &columns[..required];
+    let lines =
+        (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()).take(TITLE_LINES);
+    // A title may mention the names too, but no row of numbers follows it.
+    let mut found = None;
+    for (number, line) in lines {
+        if found.is_some()
+            && split_any(line).filter(|cell| cell.parse::<f64>().is_ok()).count() >= required
+        {
+            break;
+        }
+        for separator in ['\t', ';', ',', '|', ' '] {
+            let cells = split(line.trim_start_matches('#'), separator);
+            let names: Vec<String> = cells.iter().map(|cell| split_unit(cell).0).collect();
+            if wanted
+                .iter()
+                .all(|column| names.iter().any(|name| column.names.contains(&name.as_str())))
+            {
+                found = Some((number, separator, cells));
+                break;
+            }
+        }
+    }
+    found.ok_or_else(|| {
+        let names: Vec<&str> = wanted.iter().map(|column| column.names[0]).collect();
+        format!(
+            "no header with the columns {} was found; add a line that names them",
+            names.join(", ")
+        )
+    })
+}
+
+fn split_any(line: &str) -> impl Iterator<Item = &str> {
+    line.split(['\t', ';', ',', '|', ' ', '"'])
+}
+
+/// The trimmed cells of one line.
+fn split(line: &str, separator: char) -> Vec<Cow<'_, str>> {
+    if !line.contains('"') {
+        let cells = line.split(separator).map(str::trim);
+        return cells
+            .filter(|cell| separator != ' ' || !cell.is_empty())
+            .map(Cow::Borrowed)
+            .collect();
+    }
+    let mut reader = csv::ReaderBuilder::new();
+    reader.has_headers(false).delimiter(separator as u8).buffer_capacity(line.len() + 1);
+    let record = reader
+        .from_reader(line.as_bytes())
+        .into_records()
+        .next()
+        .and_then(Result::ok)
+        .unwrap_or_default();
+    // A quote after a space is not CSV's, but people write it.
+    let unquote = |cell: &str| {
+        cell.strip_prefix('"')
+            .and_then(|rest| rest.strip_suffix('"'))
+            .unwrap_or(cell)
+            .trim()
+            .to_owned()
+    };
+    let cells = record.iter().map(|cell| unquote(cell.trim()));
+    cells.filter(|cell| separator != ' ' || !cell.is_empty()).map(Cow::Owned).collect()
+}
+
+/// `Diameter [mm]` gives `diameter` and `mm`.
+fn split_unit(cell: &str) -> (String, String) {
+    let (name, unit) = cell.split_once(['[', '(']).unwrap_or((cell, ""));
+    let name = name
+        .trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}')
+        .to_lowercase()
+        .replace([' ', '-'], "_");
+    (name, unit.trim_end_matches([']', ')']).trim().to_lowercase())
+}
+
+fn unit_factor(kind: Kind, unit: &str) -> Option<f64> {
+    let length = |unit: &str| match unit {
+        "m" => Some(1.0),
+        "cm" => Some(1e-2),
+        "mm" => Some(1e-3),
+        "um" | "µm" | "μm" => Some(1e-6),
+        _ => None,
+    };
+    match (kind, unit) {
+        (_, "")
+        | (Kind::Text | Kind::Number, _)
+        | (Kind::Spin, "rad/s" | "1/s")
+        | (Kind::Time, "s") => Some(1.0),
+        (Kind::Time, "ms") => Some(1e-3),
+        (Kind::Length, _) => length(unit),
+        (Kind::Speed, _) => length(unit.strip_suffix("/s")?),
+        _ => None,
+    }
+}
+
+/// The decimal marks seen so far.
+#[derive(Default)]
+struct Marks {
+    point: Option<usize>,
+    comma: Option<usize>,
+    /// A comma that cannot be a thousands separator has been seen.
+    sure_comma: bool,
+    doubtful: Option<(usize, String)>,
+}
+
+impl Marks {
+    fn parse(&mut self, cell: &str, line: usize) -> Result<f64, String> {
+        let mut plain = Cow::Borrowed(cell.trim_start_matches('\''));
+        if plain.contains('−') {
+            plain = plain.replace('−', "-").into();
+        }
+        if plain.contains('.') {
+            self.point.get_or_insert(line);
+        }
+        if let Some((whole, decimals)) = plain.split_once(',') {
+            self.comma.get_or_insert(line);
+            let whole = whole.trim_start_matches(['-', '+']);
+            if decimals.len() == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0') {
+                self.doubtful.get_or_insert_with(|| (line, cell.into()));
+            } else {
+                self.sure_comma = true;
+            }
+            plain = plain.replace(',', ".").into();
+        }
+        if let (Some(point), Some(comma)) = (self.point, self.comma) {
+            return Err(format!(
+                "`{cell}` is ambiguous, since numbers have a point on line {point} and a comma on line {comma}; use one decimal mark and no thousands separators"
+            ));
+        }
+        let value =
+            plain.parse().ok().filter(|value: &f64| value.abs() <= *crate::limits::MAGNITUDE.end());
+        value.ok_or_else(|| {
+            format!("`{cell}` is not a finite number; write a plain one, such as 0.0125")
+        })
+    }
+}

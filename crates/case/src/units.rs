@@ -1,0 +1,36 @@
+//! The one conversion between SI and the units that the solver works in.
+
+/// The SI size of the solver's units: a cell, a step, and the fluid's density. A dry run keeps
+/// metres and kilograms.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Units {
+    pub length: f64,
+    pub time: f64,
+    pub density: f64,
+}
+
+impl Units {
+    pub fn velocity(&self) -> f64 {
+        self.length / self.time
+    }
+
+    pub fn acceleration(&self) -> f64 {
+        self.velocity() / self.time
+    }
+
+    pub fn mass(&self) -> f64 {
+        self.density * self.length.powi(3)
+    }
+
+    pub fn force(&self) -> f64 {
+        self.mass() * self.acceleration()
+    }
+
+    pub fn torque(&self) -> f64 {
+        self.force() * self.length
+    }
+
+    pub fn pressure(&self) -> f64 {
+        self.density * self.velocity().powi(2)
+    }
+}

@@ -1,0 +1,290 @@
+//! All spheres of one process, and their advance over one fluid step.
+
+use crate::contact::PairLoad;
+use crate::lubrication::film::Film;
+use crate::pairs::PairList;
+use crate::{
+    Boundary, Detail, GRAIN, Geometry, Other, Pair, Phase, Rules, Sphere, Twist, Wrench, volume,
+};
+use glam::DVec3;
+use rayon::prelude::*;
+
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub enum Error {
+    #[error("particle {0} has reached a speed that the time step cannot follow")]
+    TooFast(u32),
+    #[error("particle {0} has been pushed through a wall")]
+    ThroughWall(u32),
+    #[error("the contact solver did not converge: a gap is still off by {0:.1e} radii")]
+    NotConverged(f64),
+}
+
+/// The other processes of a distributed run.
+pub trait Peers: Send {
+    fn is_alone(&self) -> bool;
+    /// Overwrites the value of each ghost with its owner's.
+    fn share(&mut self, values: &mut [Twist]);
+    /// The largest of all processes' values.
+    fn max(&mut self, value: f64) -> f64;
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Contacts {
+    pub count: u64,
+    pub max_overlap: f64,
+    /// Over the smaller diameter of its pair.
+    pub max_overlap_ratio: f64,
+}
+
+/// What a pair is doing in the present subcycle.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Activity {
+    #[default]
+    Idle,
+    Touching,
+    Lubricated,
+}
+
+pub struct Assembly {
+    pub rules: Rules,
+    /// In the order of their ids.
+    pub(crate) spheres: Vec<Sphere>,
+    pub details: Vec<Detail>,
+    /// Contact and lubrication forces on each face, at the last subcycle.
+    pub face_forces: [DVec3; 6],
+    pub(crate) list: PairList,
+    // The rest is scratch memory: by pair, and then by sphere.
+    pub(crate) activity: Vec<Activity>,
+    pub(crate) contact_loads: Vec<PairLoad>,
+    pub(crate) films: Vec<Film>,
+    /// The loads that are constant during a step.
+    pub(crate) steady: Vec<Wrench>,
+    pub(crate) tethered: Vec<usize>,
+    /// Position and velocities when the last step began.
+    start: Vec<(DVec3, Twist)>,
+}
+
+impl Assembly {
+    /// `history` is in terms of ids, and sorted. Call `prepare` unless the spheres are a saved state.
+    pub fn new(rules: Rules, spheres: Vec<Sphere>, details: Vec<Detail>, history: &[Pair]) -> Self {
+        let index_of =
+            |id: u32| spheres.binary_search_by_key(&id, |s| s.id).ok().map(|index| index as u32);
+        let pairs = history.iter().filter_map(|pair| pair.renumbered(index_of)).collect();
+        let mut assembly = Self {
+            rules,
+            steady: vec![Wrench::default(); spheres.len()],
+            tethered: (0..spheres.len())
+                .filter(|&index| details[index].tether.length > 0.0)
+                .collect(),
+            start: spheres.iter().map(|sphere| (sphere.position, sphere.velocity)).collect(),
+            spheres,
+            details,
+            face_forces: Default::default(),
+            list: PairList::default(),
+            activity: Vec::new(),
+            contact_loads: Vec::new(),
+            films: Vec::new(),
+        };
+        assembly.list.pairs = pairs;
+        assembly.rebuild();
+        assembly
+    }
+
+    pub(crate) fn rebuild(&mut self) {
+        self.list = PairList::new(&self.spheres, &self.rules, &self.list.pairs);
+        let pairs = self.list.pairs.len();
+        self.activity.resize(pairs, Activity::Idle);
+        self.contact_loads.resize(pairs, PairLoad::default());
+        self.films
+            .resize(if self.rules.lubrication().is_some() { pairs } else { 0 }, Film::default());
+    }
+
+    pub fn spheres(&self) -> &[Sphere] {
+        &self.spheres
+    }
+
+    /// The spheres that this process reports.
+    pub fn own(&self) -> impl Iterator<Item = (&Sphere, &Detail)> {
+        self.spheres.iter().zip(&self.details).filter(|(sphere, _)| sphere.is_own())
+    }
+
+    /// Where a sphere was when the last step began.
+    pub fn previous_position(&self, index: usize) -> DVec3 {
+        self.start[index].0
+    }
+
+    /// The pairs that have a history, in terms of ids.
+    pub fn history(&self) -> impl Iterator<Item = Pair> {
+        let id = |index: u32| {
+            Some(&self.spheres[index as usize]).filter(|s| s.phase != Phase::Gone).map(|s| s.id)
+        };
+        self.list
+            .pairs
+            .iter()
+            .filter(|pair| pair.history != DVec3::ZERO)
+            .filter_map(move |pair| pair.renumbered(id))
+    }
+
+    /// The pairs with a gap below `range`, which may not exceed `Rules::range`.
+    pub fn gaps(&self, range: f64) -> impl Iterator<Item = (&Pair, Geometry)> {
+        let pairs = self.list.pairs.iter();
+        pairs.filter_map(move |pair| {
+            Some((pair, pair.geometry(&self.spheres, &self.rules.space, range)?))
+        })
+    }
+
+    /// Whether there is a film in the pair's gap: not at a face that fluid flows through.
+    pub fn is_lubricated(&self, pair: &Pair) -> bool {
+        !matches!(pair.other(), Other::Face(face) if self.rules.space.boundaries[face] == Boundary::Sieve)
+    }
+
+    /// Contacts whose first sphere is this process's own, and that a force can open.
+    pub fn contacts(&self) -> Contacts {
+        let mut contacts = Contacts::default();
+        let present = |sphere: &Sphere| sphere.phase != Phase::Gone;
+        for (pair, geometry) in self.gaps(self.rules.range()) {
+            let (first, second) = (&self.spheres[pair.first as usize], pair.partner(&self.spheres));
+            let overlap =
+                self.rules.surfaces.between(first.material, second.map(|s| s.material)).roughness
+                    - geometry.gap;
+            let counted = first.is_own()
+                && second.is_none_or(present)
+                && pair.mobilities(&self.spheres) != [0.0; 2];
+            if counted && (overlap > 0.0 || pair.history != DVec3::ZERO) {
+                contacts.count += 1;
+                contacts.max_overlap = contacts.max_overlap.max(overlap);
+                let ratio = overlap / (2.0 * geometry.radii[0].min(geometry.radii[1]));
+                contacts.max_overlap_ratio = contacts.max_overlap_ratio.max(ratio);
+            }
+        }
+        contacts
+    }
+
+    /// Takes one step's momentum exchange. Its mean over two steps acts, which removes the
+    /// lattice's odd–even oscillation.
+    pub fn set_fluid_loads(&mut self, loads: impl Iterator<Item = Wrench>) {
+        for (detail, load) in self.details.iter_mut().zip(loads) {
+            detail.fluid = (load + detail.last_fluid) * 0.5;
+            detail.last_fluid = load;
+        }
+    }
+
+    /// Finds the forces at time 0.
+    pub fn prepare(
+        &mut self,
+        gravity: DVec3,
+        drive: DVec3,
+        peers: &mut dyn Peers,
+    ) -> Result<(), Error> {
+        self.begin(gravity, drive);
+        self.accelerate(0.0, true, peers)
+    }
+
+    /// Advances from `step` to the next. `drive` is the fluid's acceleration, whose pressure
+    /// gradient acts on the spheres too. All processes finish the step even if one of them fails.
+    pub fn advance(
+        &mut self,
+        step: u64,
+        gravity: DVec3,
+        drive: DVec3,
+        peers: &mut dyn Peers,
+    ) -> Result<(), Error> {
+        self.drop_departed();
+        self.begin(gravity, drive);
+        let subcycles = self.rules.subcycles;
+        let mut outcome = Ok(());
+        for subcycle in 1..=subcycles {
+            let time = step as f64 + f64::from(subcycle) / f64::from(subcycles);
+            outcome = outcome.and(self.subcycle(time, subcycle == 1, subcycle == subcycles, peers));
+            if outcome.is_err() && peers.is_alone() {
+                break;
+            }
+        }
+        outcome.and(self.end())
+    }
+
+    fn drop_departed(&mut self) {
+        if self.spheres.iter().any(|sphere| sphere.phase == Phase::Gone) {
+            let history: Vec<Pair> = self.history().collect();
+            let all = self.spheres.iter().copied().zip(self.details.iter().copied());
+            let (spheres, details) = all.filter(|(sphere, _)| sphere.phase != Phase::Gone).unzip();
+            *self = Self::new(self.rules.clone(), spheres, details, &history);
+        }
+    }
+
+    fn begin(&mut self, gravity: DVec3, drive: DVec3) {
+        let wet = self.rules.fluid.is_some();
+        let all = (&self.spheres, &self.details, &mut self.steady, &mut self.start).into_par_iter();
+        all.with_min_len(GRAIN).for_each(|(sphere, detail, steady, start)| {
+            *start = (sphere.position, sphere.velocity);
+            *steady = Wrench { force: detail.mass * gravity, torque: DVec3::ZERO };
+            if wet {
+                // Virtual mass steadies a light sphere; this force gives its inertia back.
+                let extra = sphere.inertia - detail.mass;
+                *steady += detail.fluid;
+                steady.force +=
+                    volume(sphere.radius) * (drive - gravity) + extra * detail.lagged.linear;
+                steady.torque += 0.4 * extra * sphere.radius.powi(2) * detail.lagged.angular;
+            }
+        });
+    }
+
+    fn end(&mut self) -> Result<(), Error> {
+        let (space, wet) = (&self.rules.space, self.rules.fluid.is_some());
+        let all =
+            (&mut self.spheres, &mut self.details, &self.start).into_par_iter().with_min_len(GRAIN);
+        let errors = all.filter_map(|(sphere, detail, (_, velocity))| {
+            if wet && sphere.inertia > detail.mass && sphere.phase == Phase::Free {
+                detail.lagged += (sphere.velocity - *velocity - detail.lagged) * PAYBACK_RATE;
+            }
+            let crossed = |&face: &usize| {
+                space.boundaries[face] != Boundary::Periodic
+                    && space.distance(face, sphere.position) < 0.0
+            };
+            match (0..6).find(crossed).map(|face| space.boundaries[face]) {
+                Some(Boundary::Open) => sphere.phase = Phase::Gone,
+                Some(_) => return Some(sphere.id),
+                None => {}
+            }
+            None
+        });
+        errors.min().map_or(Ok(()), |id| Err(Error::ThroughWall(id)))
+    }
+
+    /// Books the last subcycle's pair forces by sphere and by face.
+    pub(crate) fn report(&mut self, contact: &[(usize, DVec3)]) {
+        let (list, activity, films, loads) =
+            (&self.list, &self.activity, &self.films, &self.contact_loads);
+        self.details.par_iter_mut().with_min_len(GRAIN).enumerate().for_each(|(index, detail)| {
+            (detail.contact, detail.lubrication) = Default::default();
+            for (pair, side) in list.of(index) {
+                match activity[pair] {
+                    Activity::Touching => detail.contact += loads[pair].on(side),
+                    Activity::Lubricated => detail.lubrication += films[pair].load().on(side),
+                    Activity::Idle => {}
+                }
+            }
+        });
+        self.face_forces = Default::default();
+        for (index, activity) in activity.iter().enumerate().filter(|(_, a)| **a != Activity::Idle)
+        {
+            if let Other::Face(face) = list.pairs[index].other() {
+                self.face_forces[face] -= if *activity == Activity::Touching {
+                    loads[index].force
+                } else {
+                    films[index].load().force
+                };
+            }
+        }
+        for &(pair, force) in contact {
+            self.details[list.pairs[pair].first as usize].contact.force += force;
+            match list.pairs[pair].other() {
+                Other::Sphere(second) => self.details[second].contact.force -= force,
+                Other::Face(face) => self.face_forces[face] -= force,
+            }
+        }
+    }
+}
+
+/// The share of the latest step in the acceleration that pays virtual mass back.
+const PAYBACK_RATE: f64 = 1.0;

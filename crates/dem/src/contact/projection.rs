@@ -1,0 +1,118 @@
+//! Hard constraints: projects the coming velocities, in the mass norm, onto those that keep gaps
+//! non-negative and strings no longer than they are. Verdon et al. (15)–(31), solved by
+//! projected Gauss–Seidel.
+//!
+//! A pair's history is its glue γ ≤ 0 and its last multiplier, which starts the next solve.
+
+use crate::{Pair, Rules, Sphere, Tether};
+use glam::DVec3;
+
+/// The largest violation left, over the smallest radius.
+pub const TOLERANCE: f64 = 1e-7;
+const MOST_SWEEPS: usize = 20_000;
+
+/// Keeps `normal · (first − second)` of the coming velocities at or above `floor`.
+pub struct Row {
+    /// The pair behind the row, if it is not a string.
+    pub pair: Option<usize>,
+    spheres: [Option<usize>; 2],
+    mobilities: [f64; 2],
+    pub normal: DVec3,
+    floor: f64,
+    /// Holds the value at `floor`, pulling if need be.
+    glued: bool,
+    pub force: f64,
+}
+
+impl Row {
+    pub fn contact(
+        index: usize,
+        pair: &Pair,
+        spheres: &[Sphere],
+        rules: &Rules,
+        dt: f64,
+    ) -> Option<Self> {
+        let geometry = pair.geometry(spheres, &rules.space, rules.range())?;
+        let (first, mobilities) = (pair.first as usize, pair.mobilities(spheres));
+        let surface = rules
+            .surfaces
+            .between(spheres[first].material, pair.partner(spheres).map(|s| s.material));
+        let second = match pair.other() {
+            crate::Other::Sphere(second) => Some(second),
+            crate::Other::Face(_) => None,
+        };
+        // An overlap from the input is worked off slowly instead of in one violent subcycle.
+        let gap = (geometry.gap - surface.roughness).max(-10.0 * TOLERANCE * rules.smallest_radius);
+        (mobilities != [0.0; 2]).then(|| Self {
+            pair: Some(index),
+            spheres: [Some(first), second],
+            mobilities,
+            normal: geometry.normal,
+            floor: -gap / dt,
+            glued: pair.history.x < 0.0,
+            force: pair.history.y,
+        })
+    }
+
+    pub fn string(index: usize, sphere: &Sphere, tether: &Tether, dt: f64) -> Option<Self> {
+        let (inward, distance) = (tether.anchor - sphere.position).normalize_and_length();
+        let sideways = dt * sphere.velocity.linear.reject_from_normalized(inward).length();
+        let allowed = (tether.length.powi(2) - sideways.powi(2)).max(0.0).sqrt();
+        (sphere.mobility() > 0.0 && distance > 0.0).then(|| Self {
+            pair: None,
+            spheres: [Some(index), None],
+            mobilities: [sphere.mobility(), 0.0],
+            normal: inward,
+            floor: (distance - allowed) / dt,
+            glued: false,
+            force: 0.0,
+        })
+    }
+
+    fn push(&self, force: f64, spheres: &mut [Sphere]) {
+        for (side, sign) in [(0, force), (1, -force)] {
+            if let Some(sphere) = self.spheres[side] {
+                spheres[sphere].acceleration.linear += sign * self.mobilities[side] * self.normal;
+            }
+        }
+    }
+
+    /// Makes this row hold, and returns by how much that moved its gap.
+    fn relax(&mut self, spheres: &mut [Sphere], dt: f64) -> f64 {
+        // A fixed sphere's velocity moves only its surface.
+        let moving = |sphere: &usize| spheres[*sphere].phase != crate::Phase::Fixed;
+        let coming = |sphere: usize| {
+            spheres[sphere].velocity.linear + dt * spheres[sphere].acceleration.linear
+        };
+        let [first, second] =
+            self.spheres.map(|sphere| sphere.filter(moving).map_or(DVec3::ZERO, coming));
+        let compliance = dt * (self.mobilities[0] + self.mobilities[1]);
+        let wanted = self.force + (self.floor - self.normal.dot(first - second)) / compliance;
+        let change = if self.glued { wanted } else { wanted.max(0.0) } - self.force;
+        if change != 0.0 {
+            self.force += change;
+            self.push(change, spheres);
+        }
+        (change * compliance * dt).abs()
+    }
+}
+
+/// Adds the constraint forces to the spheres' accelerations. Fails with the violation left, over
+/// the smallest radius.
+pub fn solve(rows: &mut [Row], spheres: &mut [Sphere], rules: &Rules, dt: f64) -> Result<(), f64> {
+    for row in rows.iter_mut() {
+        row.force = if row.glued { row.force } else { row.force.max(0.0) };
+        if row.force != 0.0 {
+            row.push(row.force, spheres);
+        }
+    }
+    let mut worst = 0.0;
+    for _ in 0..MOST_SWEEPS {
+        worst = rows.iter_mut().map(|row| row.relax(spheres, dt)).fold(0.0, f64::max)
+            / rules.smallest_radius;
+        if worst <= TOLERANCE {
+            return Ok(());
+        }
+    }
+    Err(worst)
+}

@@ -1,0 +1,26 @@
+//! Sphere dynamics in f64: contact, lubrication and scripted motion. It knows no fluid solver.
+//!
+//! Time is counted in fluid steps; lengths and masses are in whatever units the caller uses. No
+//! result depends on the number of threads, or on when the neighbour list is rebuilt. Internal to
+//! `siltflow`: no stable API.
+
+mod assembly;
+pub mod contact;
+pub mod lubrication;
+mod motion;
+mod pairs;
+mod rules;
+mod search;
+mod sphere;
+mod subcycle;
+
+pub use assembly::{Assembly, Contacts, Error, Peers};
+pub use pairs::{Geometry, Other, Pair};
+pub use rules::{
+    Boundary, CollisionTime, ContactModel, Fluid, MinimumGap, Rules, Space, Surface, Surfaces,
+};
+pub use search::Search;
+pub use sphere::{Detail, Phase, Script, Sphere, Tether, Twist, Wrench, volume};
+
+/// Items per task, below which threads cost more than they save.
+const GRAIN: usize = 128;

@@ -1,0 +1,57 @@
+//! Lubrication in gaps too narrow for the grid.
+//!
+//! A model only says how strongly a gap resists each kind of relative motion. To add one, write a
+//! `Model` in a file of its own and name it in the case crate.
+
+mod asymptotic;
+pub(crate) mod film;
+mod jeffrey_onishi;
+mod local;
+
+pub use asymptotic::Asymptotic;
+pub use jeffrey_onishi::JeffreyOnishi;
+pub use local::Local;
+
+use crate::Geometry;
+use std::f64::consts::PI;
+
+pub trait Model: std::fmt::Debug + Send + Sync {
+    /// The gap from which on the model does nothing.
+    fn range(&self) -> f64;
+
+    /// The resistance of a gap, which has already been raised to the minimum.
+    fn resistance(&self, gap: &Geometry) -> Resistance;
+
+    /// For a model that replaces the resolved stress near a gap: the local gap width out to which
+    /// it does so.
+    fn replaces_up_to(&self) -> Option<f64> {
+        None
+    }
+}
+
+/// Force per velocity and viscosity, for the three modes of a gap.
+///
+/// With v the surface velocities at the gap, and u_c the velocity of the gap itself, the
+/// tangential modes are shear, v_i − v_j, and pumping, v_i + v_j − 2 u_c.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Resistance {
+    pub squeeze: f64,
+    /// For the part of the mode that comes from translation, and for that from rotation.
+    pub shear: [f64; 2],
+    pub pump: [f64; 2],
+}
+
+impl Resistance {
+    /// The leading-order coefficients, given the factor that each takes from the gap width.
+    fn leading_order(gap: &Geometry, squeeze: f64, shear: [f64; 2], pump: [f64; 2]) -> Self {
+        let radius = gap.reduced_radius();
+        Self {
+            squeeze: 6.0 * PI * radius * radius * squeeze,
+            shear: shear.map(|factor| 2.0 * PI * radius * factor),
+            pump: pump.map(|factor| 1.2 * PI * radius * factor),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,88 @@
+//! The force in one lubricated gap, found implicitly so that any stiffness is stable.
+//!
+//! Each film solves backward Euler for itself, with the masses shared out among the films that
+//! act on them. Repeating that for all films at once converges to the coupled solution, conserves
+//! momentum at every stage, and does not depend on their order.
+
+use super::Resistance;
+use crate::contact::PairLoad;
+use crate::{Geometry, Twist};
+use glam::{DMat2, DVec2, DVec3};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Film {
+    normal: DVec3,
+    /// The radii; 0 for a face.
+    arms: [f64; 2],
+    /// (R_j − R_i)/(R_i + R_j).
+    asymmetry: f64,
+    resistance: Resistance,
+    squeeze: f64,
+    shear: DVec3,
+    pump: DVec3,
+}
+
+impl Film {
+    pub fn new(geometry: &Geometry, resistance: Resistance, viscosity: f64) -> Self {
+        let [first, second] = geometry.radii;
+        let (arms, asymmetry) = match second.is_finite() {
+            true => ([first, second], (second - first) / (first + second)),
+            false => ([first, 0.0], 1.0),
+        };
+        let resistance = Resistance {
+            squeeze: viscosity * resistance.squeeze,
+            shear: resistance.shear.map(|r| viscosity * r),
+            pump: resistance.pump.map(|r| viscosity * r),
+        };
+        Self { normal: geometry.normal, arms, asymmetry, resistance, ..Self::default() }
+    }
+
+    /// How much of its own force a film undoes in one subcycle. `yields` are the velocity changes
+    /// of both sides per unit force.
+    #[inline]
+    pub fn stiffness(&self, yields: [f64; 2]) -> f64 {
+        let Resistance { squeeze, shear, pump } = self.resistance;
+        (yields[0] + yields[1]) * squeeze.max(3.5 * (shear[0].max(shear[1]) + pump[0].max(pump[1])))
+    }
+
+    /// Moves the force towards what `velocities`, which already include its effect, call for.
+    #[inline]
+    pub fn relax(&mut self, velocities: [Twist; 2], yields: [f64; 2]) {
+        let (Resistance { squeeze, shear, pump }, beta) = (self.resistance, self.asymmetry);
+        let relative = velocities[0].linear - velocities[1].linear;
+        let (approach, both) = (relative.dot(self.normal), yields[0] + yields[1]);
+        self.squeeze -= (squeeze * approach + self.squeeze) / (1.0 + squeeze * both);
+
+        let sliding = relative - approach * self.normal;
+        let [first, second] =
+            [0, 1].map(|side| self.arms[side] * self.normal.cross(velocities[side].angular));
+        let shear_error = shear[0] * sliding + shear[1] * (first + second) + self.shear;
+        let pump_error = -pump[0] * beta * sliding + pump[1] * (first - second) + self.pump;
+        // A force at a sphere's surface moves that surface 2.5 times as much by turning it.
+        let (sum, difference) = (2.5 * both, 2.5 * (yields[0] - yields[1]));
+        let coupling = DMat2::from_cols(
+            DVec2::new(
+                shear[0] * both + shear[1] * sum,
+                -pump[0] * beta * both + pump[1] * difference,
+            ),
+            DVec2::new(
+                -shear[0] * beta * both + shear[1] * difference,
+                pump[0] * beta * beta * both + pump[1] * sum,
+            ),
+        );
+        let inverse = (DMat2::IDENTITY + coupling).inverse();
+        self.shear -= inverse.x_axis.x * shear_error + inverse.y_axis.x * pump_error;
+        self.pump -= inverse.x_axis.y * shear_error + inverse.y_axis.y * pump_error;
+    }
+
+    #[inline]
+    pub fn load(&self) -> PairLoad {
+        PairLoad {
+            force: self.squeeze * self.normal + self.shear - self.asymmetry * self.pump,
+            torques: [
+                self.arms[0] * (self.shear + self.pump).cross(self.normal),
+                self.arms[1] * (self.shear - self.pump).cross(self.normal),
+            ],
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! The singular terms of Jeffrey and Onishi, less their values at the cut-offs: Rettinger and
+//! Rüde (27)–(33).
+
+use super::{Model, Resistance};
+use crate::Geometry;
+
+/// The three cut-offs.
+#[derive(Clone, Copy, Debug)]
+pub struct JeffreyOnishi {
+    pub normal: f64,
+    pub sliding: f64,
+    pub rolling: f64,
+}
+
+impl Model for JeffreyOnishi {
+    fn range(&self) -> f64 {
+        self.normal.max(self.sliding).max(self.rolling)
+    }
+
+    fn resistance(&self, gap: &Geometry) -> Resistance {
+        let logs = [self.sliding, self.rolling]
+            .map(|cut| if gap.gap < cut { (cut / gap.gap).ln() } else { 0.0 });
+        Resistance::leading_order(gap, (1.0 / gap.gap - 1.0 / self.normal).max(0.0), logs, logs)
+    }
+}

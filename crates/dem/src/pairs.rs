@@ -1,0 +1,236 @@
+//! The neighbour list, which also carries each contact's history.
+
+use crate::{Boundary, GRAIN, Rules, Search, Space, Sphere, Twist};
+use bytemuck::{Pod, Zeroable};
+use glam::{DVec3, IVec3};
+use rayon::prelude::*;
+
+/// Values of `Pair::second` from here on are faces of the box.
+const FIRST_FACE: u32 = u32::MAX - 5;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Other {
+    Sphere(usize),
+    Face(usize),
+}
+
+/// Checkpoints store this record as it is, with ids in place of indices.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+pub struct Pair {
+    /// The contact model's state; zero while the pair does not touch.
+    pub history: DVec3,
+    pub first: u32,
+    /// Greater than `first`.
+    second: u32,
+    /// The second sphere acts from its position plus this many box lengths.
+    image: IVec3,
+    padding: u32,
+}
+
+/// How a pair lies. A face is a second sphere of infinite radius.
+#[derive(Clone, Copy, Debug)]
+pub struct Geometry {
+    /// From the second to the first.
+    pub normal: DVec3,
+    pub gap: f64,
+    pub radii: [f64; 2],
+}
+
+impl Geometry {
+    /// R*.
+    #[inline]
+    pub fn reduced_radius(&self) -> f64 {
+        1.0 / (1.0 / self.radii[0] + 1.0 / self.radii[1])
+    }
+
+    /// The one radius that size rules use for the pair: the harmonic mean, or the sphere's own
+    /// against a face.
+    #[inline]
+    pub fn size(&self) -> f64 {
+        let [a, b] = self.radii;
+        if b.is_finite() && a != b { 2.0 * a * b / (a + b) } else { a }
+    }
+}
+
+impl Pair {
+    fn new(first: u32, second: u32, image: IVec3) -> Self {
+        Self { history: DVec3::ZERO, first, second, image, padding: 0 }
+    }
+
+    pub fn key(&self) -> (u32, u32, [i32; 3]) {
+        (self.first, self.second, self.image.to_array())
+    }
+
+    #[inline]
+    pub fn other(&self) -> Other {
+        match self.second.checked_sub(FIRST_FACE) {
+            Some(face) => Other::Face(face as usize),
+            None => Other::Sphere(self.second as usize),
+        }
+    }
+
+    /// The second sphere, unless it is a face.
+    #[inline]
+    pub fn partner<'a, T>(&self, per_sphere: &'a [T]) -> Option<&'a T> {
+        per_sphere.get(self.second as usize)
+    }
+
+    /// The same pair under another numbering, which must keep the order.
+    pub fn renumbered(&self, number: impl Fn(u32) -> Option<u32>) -> Option<Self> {
+        let second = if self.second < FIRST_FACE { number(self.second)? } else { self.second };
+        Some(Self { first: number(self.first)?, second, ..*self })
+    }
+
+    /// `None` if the gap is `range` or more.
+    #[inline]
+    pub fn geometry(&self, spheres: &[Sphere], space: &Space, range: f64) -> Option<Geometry> {
+        let first = &spheres[self.first as usize];
+        match self.other() {
+            Other::Face(face) => {
+                let gap = space.distance(face, first.position) - first.radius;
+                (gap < range).then(|| Geometry {
+                    normal: Space::inward(face),
+                    gap,
+                    radii: [first.radius, f64::INFINITY],
+                })
+            }
+            Other::Sphere(second) => {
+                let second = &spheres[second];
+                let between = first.position - second.position - self.image.as_dvec3() * space.size;
+                let (square, touching) = (between.length_squared(), first.radius + second.radius);
+                (square < (touching + range).powi(2)).then(|| {
+                    let distance = square.sqrt();
+                    let normal = if distance > 0.0 { between * distance.recip() } else { DVec3::Z };
+                    Geometry {
+                        normal,
+                        gap: distance - touching,
+                        radii: [first.radius, second.radius],
+                    }
+                })
+            }
+        }
+    }
+
+    /// The velocities of both sides, given those of the spheres.
+    #[inline]
+    pub fn velocities(&self, space: &Space, of: impl Fn(usize) -> Twist) -> [Twist; 2] {
+        let second = match self.other() {
+            Other::Sphere(second) => of(second),
+            Other::Face(face) => match space.boundaries[face] {
+                Boundary::Wall { velocity } => Twist { linear: velocity, angular: DVec3::ZERO },
+                _ => Twist::default(),
+            },
+        };
+        [of(self.first as usize), second]
+    }
+
+    /// The inverse masses of both sides.
+    #[inline]
+    pub fn mobilities(&self, spheres: &[Sphere]) -> [f64; 2] {
+        [
+            spheres[self.first as usize].mobility(),
+            self.partner(spheres).map_or(0.0, Sphere::mobility),
+        ]
+    }
+}
+
+/// All pairs that can come within range before some sphere has moved by half the skin, in the
+/// order of their keys. Sums follow that order, so they do not depend on idle pairs.
+#[derive(Clone, Debug, Default)]
+pub struct PairList {
+    pub pairs: Vec<Pair>,
+    /// For each sphere, its run in `members`.
+    starts: Vec<u32>,
+    /// Twice the pair's index, plus 1 if the sphere is its second.
+    members: Vec<u32>,
+    /// Where each sphere was at the last build.
+    pub anchors: Vec<DVec3>,
+}
+
+impl PairList {
+    pub fn skin(rules: &Rules) -> f64 {
+        (if rules.fluid.is_some() { 0.2 } else { 0.5 }) * rules.smallest_radius
+    }
+
+    /// Builds the list, taking over the history of the sorted pairs `old`.
+    pub fn new(spheres: &[Sphere], rules: &Rules, old: &[Pair]) -> Self {
+        let (space, reach) = (&rules.space, rules.range() + Self::skin(rules));
+        let search = Search::new(
+            space.size,
+            space.periodic(),
+            reach,
+            spheres.iter().map(|s| (s.position, s.radius)),
+        );
+        let found = spheres.par_chunks(GRAIN).enumerate().map(|(chunk, part)| {
+            let mut pairs = Vec::new();
+            for (i, sphere) in ((chunk * GRAIN) as u32..).zip(part) {
+                search.neighbours(i, sphere.position, sphere.radius, |j, image| {
+                    pairs.push(if i < j {
+                        Pair::new(i, j, image)
+                    } else {
+                        Pair::new(j, i, -image)
+                    });
+                });
+                let near = |&face: &usize| {
+                    !sphere.ghost && space.distance(face, sphere.position) < sphere.radius + reach
+                };
+                pairs.extend(
+                    space
+                        .walls()
+                        .filter(near)
+                        .map(|face| Pair::new(i, FIRST_FACE + face as u32, IVec3::ZERO)),
+                );
+            }
+            pairs.sort_unstable_by_key(Pair::key);
+            pairs
+        });
+        let mut pairs = found.collect::<Vec<_>>().concat();
+        // Already in order, unless sizes fall into several classes.
+        if !pairs.is_sorted_by_key(Pair::key) {
+            pairs.par_sort_unstable_by_key(Pair::key);
+        }
+        let mut old = old.iter().filter(|pair| pair.history != DVec3::ZERO).peekable();
+        for pair in &mut pairs {
+            while let Some(earlier) = old.next_if(|earlier| earlier.key() <= pair.key()) {
+                if earlier.key() == pair.key() {
+                    pair.history = earlier.history;
+                }
+            }
+        }
+        let mut list = Self {
+            pairs,
+            anchors: spheres.iter().map(|s| s.position).collect(),
+            ..Self::default()
+        };
+        list.index_members();
+        list
+    }
+
+    fn index_members(&mut self) {
+        let count = self.anchors.len();
+        let sides = || {
+            let all =
+                self.pairs.iter().flat_map(|pair| [pair.first as usize, pair.second as usize]);
+            (0u32..).zip(all).filter(|&(_, sphere)| sphere < count)
+        };
+        let mut starts = vec![0; count + 2];
+        sides().for_each(|(_, sphere)| starts[sphere + 2] += 1);
+        for sphere in 2..starts.len() {
+            starts[sphere] += starts[sphere - 1];
+        }
+        let mut members = vec![0; starts[count + 1] as usize];
+        for (member, sphere) in sides() {
+            members[starts[sphere + 1] as usize] = member;
+            starts[sphere + 1] += 1;
+        }
+        (self.starts, self.members) = (starts, members);
+    }
+
+    /// The pairs that a sphere is part of, each with its side: 0 if it is the first.
+    #[inline]
+    pub fn of(&self, sphere: usize) -> impl Iterator<Item = (usize, usize)> {
+        let members = &self.members[self.starts[sphere] as usize..self.starts[sphere + 1] as usize];
+        members.iter().map(|&member| (member as usize / 2, member as usize % 2))
+    }
+}

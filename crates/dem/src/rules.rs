@@ -1,0 +1,179 @@
+//! What stays fixed while spheres move: the box, the materials and the models.
+
+use crate::lubrication::Model;
+use glam::{BVec3, DVec3};
+use std::sync::Arc;
+
+/// A face of the box, as a sphere meets it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Boundary {
+    Periodic,
+    Wall {
+        velocity: DVec3,
+    },
+    /// A plane of symmetry: no friction, and the lubrication of the sphere's mirror image.
+    Mirror,
+    /// Holds spheres but lets fluid through, so it has no lubrication.
+    Sieve,
+    /// A sphere whose centre crosses it leaves the run.
+    Open,
+}
+
+impl Boundary {
+    pub fn holds_spheres(self) -> bool {
+        !matches!(self, Self::Periodic | Self::Open)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Space {
+    pub size: DVec3,
+    /// Low x, high x, low y, high y, low z, high z.
+    pub boundaries: [Boundary; 6],
+}
+
+impl Space {
+    pub fn periodic(&self) -> BVec3 {
+        BVec3::from_array([0, 2, 4].map(|face| self.boundaries[face] == Boundary::Periodic))
+    }
+
+    pub fn wrap(&self, position: DVec3) -> DVec3 {
+        DVec3::select(self.periodic(), position.rem_euclid(self.size), position)
+    }
+
+    /// The normal of a face, pointing into the box.
+    #[inline]
+    pub fn inward(face: usize) -> DVec3 {
+        DVec3::AXES[face / 2] * if face.is_multiple_of(2) { 1.0 } else { -1.0 }
+    }
+
+    /// From a face to a point; negative outside.
+    #[inline]
+    pub fn distance(&self, face: usize, point: DVec3) -> f64 {
+        if face.is_multiple_of(2) { point[face / 2] } else { self.size[face / 2] - point[face / 2] }
+    }
+
+    pub fn walls(&self) -> impl Iterator<Item = usize> {
+        (0..6).filter(|&face| self.boundaries[face].holds_spheres())
+    }
+}
+
+/// How two surfaces collide. Rates are per unit mass, and for a collision time of 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Surface {
+    pub normal_stiffness: f64,
+    pub normal_damping: f64,
+    pub tangential_stiffness: f64,
+    pub tangential_damping: f64,
+    pub friction: f64,
+    /// The gap at which asperities touch.
+    pub roughness: f64,
+}
+
+/// A `Surface` for each two materials, and for each against a wall.
+#[derive(Clone, Debug)]
+pub struct Surfaces {
+    materials: usize,
+    table: Vec<Surface>,
+}
+
+impl Surfaces {
+    /// `between(a, None)` is material `a` on a wall.
+    pub fn new(materials: usize, between: impl Fn(usize, Option<usize>) -> Surface) -> Self {
+        let row = |a| (0..materials).map(Some).chain([None]).map(move |b| (a, b));
+        Self {
+            materials,
+            table: (0..materials).flat_map(row).map(|(a, b)| between(a, b)).collect(),
+        }
+    }
+
+    #[inline]
+    pub fn between(&self, a: u16, b: Option<u16>) -> &Surface {
+        &self.table[usize::from(a) * (self.materials + 1) + b.map_or(self.materials, usize::from)]
+    }
+
+    pub fn materials(&self) -> usize {
+        self.materials
+    }
+
+    pub fn largest_roughness(&self) -> f64 {
+        self.table.iter().map(|surface| surface.roughness).fold(0.0, f64::max)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum CollisionTime {
+    Steps(f64),
+    /// Rettinger and Rüde (55), with the pair's size in cells.
+    BySize,
+}
+
+impl CollisionTime {
+    #[inline]
+    pub fn steps(self, radius: f64) -> f64 {
+        match self {
+            Self::Steps(steps) => steps,
+            Self::BySize => 2.31 * 3f64.sqrt() * 2.0 * radius,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ContactModel {
+    SpringDashpot(CollisionTime),
+    Gluey,
+    Inelastic,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum MinimumGap {
+    Fraction(f64),
+    /// Rettinger and Rüde (56), with the pair's size in cells.
+    BySize,
+}
+
+impl MinimumGap {
+    /// As a fraction of the radius.
+    #[inline]
+    pub fn fraction(self, radius: f64) -> f64 {
+        match self {
+            Self::Fraction(fraction) => fraction,
+            Self::BySize => 0.001 + 0.00007 * radius,
+        }
+    }
+}
+
+/// The fluid as the spheres feel it. Its density is 1, and the cell is the unit of length.
+#[derive(Clone, Debug)]
+pub struct Fluid {
+    pub viscosity: f64,
+    pub lubrication: Option<Arc<dyn Model>>,
+    pub minimum_gap: MinimumGap,
+}
+
+#[derive(Clone, Debug)]
+pub struct Rules {
+    pub space: Space,
+    pub surfaces: Surfaces,
+    pub contact: ContactModel,
+    pub fluid: Option<Fluid>,
+    pub subcycles: u32,
+    /// The smallest radius in the whole run; it scales tolerances and the neighbour list's skin.
+    pub smallest_radius: f64,
+}
+
+impl Rules {
+    pub fn lubrication(&self) -> Option<&dyn Model> {
+        self.fluid.as_ref()?.lubrication.as_deref()
+    }
+
+    /// The widest gap across which anything acts, or that a caller may ask about.
+    pub fn range(&self) -> f64 {
+        // Hard contacts must see a pair one subcycle before it touches.
+        let hard = !matches!(self.contact, ContactModel::SpringDashpot(_));
+        let contact =
+            self.surfaces.largest_roughness() + if hard { 0.2 * self.smallest_radius } else { 0.0 };
+        let fluid = if self.fluid.is_some() { 2.0 } else { 0.0 };
+        contact.max(fluid).max(self.lubrication().map_or(0.0, Model::range))
+    }
+}

@@ -1,0 +1,180 @@
+//! One sphere's state. Checkpoints store these records as they are, so their layout is a format.
+
+use bytemuck::{CheckedBitPattern, NoUninit, Pod, Zeroable};
+use glam::DVec3;
+use std::ops::{Add, AddAssign, Mul, Sub};
+
+pub fn volume(radius: f64) -> f64 {
+    4.0 / 3.0 * std::f64::consts::PI * radius.powi(3)
+}
+
+/// A velocity and an angular velocity, or their rates.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+pub struct Twist {
+    pub linear: DVec3,
+    pub angular: DVec3,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+pub struct Wrench {
+    pub force: DVec3,
+    pub torque: DVec3,
+}
+
+macro_rules! vector_space {
+    ($name:ident { $a:ident, $b:ident }) => {
+        impl Add for $name {
+            type Output = Self;
+            #[inline]
+            fn add(self, other: Self) -> Self {
+                Self { $a: self.$a + other.$a, $b: self.$b + other.$b }
+            }
+        }
+
+        impl Sub for $name {
+            type Output = Self;
+            #[inline]
+            fn sub(self, other: Self) -> Self {
+                Self { $a: self.$a - other.$a, $b: self.$b - other.$b }
+            }
+        }
+
+        impl Mul<f64> for $name {
+            type Output = Self;
+            #[inline]
+            fn mul(self, factor: f64) -> Self {
+                Self { $a: self.$a * factor, $b: self.$b * factor }
+            }
+        }
+
+        impl AddAssign for $name {
+            #[inline]
+            fn add_assign(&mut self, other: Self) {
+                *self = *self + other;
+            }
+        }
+    };
+}
+
+vector_space!(Twist { linear, angular });
+vector_space!(Wrench { force, torque });
+
+/// What moves a sphere at present.
+#[repr(u8)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
+pub enum Phase {
+    Free = 0,
+    /// Stays in place, while its velocities still move its surface.
+    Fixed = 1,
+    Prescribed = 2,
+    Ramp = 3,
+    /// At rest until its release, when it takes its script's velocities.
+    Held = 4,
+    /// Has left through an outflow; dropped at the next step.
+    Gone = 5,
+}
+
+/// What every subcycle needs.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, NoUninit, CheckedBitPattern)]
+pub struct Sphere {
+    /// Never wrapped into a periodic box.
+    pub position: DVec3,
+    pub velocity: Twist,
+    pub acceleration: Twist,
+    pub radius: f64,
+    /// With any virtual mass.
+    pub inertia: f64,
+    pub id: u32,
+    pub material: u16,
+    pub phase: Phase,
+    /// A copy of a sphere that another process owns.
+    pub ghost: bool,
+}
+
+impl Sphere {
+    pub fn new(id: u32, radius: f64, mass: f64, position: DVec3) -> Self {
+        let (velocity, acceleration) = Default::default();
+        Self {
+            position,
+            velocity,
+            acceleration,
+            radius,
+            inertia: mass,
+            id,
+            material: 0,
+            phase: Phase::Free,
+            ghost: false,
+        }
+    }
+
+    /// Inverse mass, or 0 if forces do not move the sphere.
+    #[inline]
+    pub fn mobility(&self) -> f64 {
+        if self.phase == Phase::Free { 1.0 / self.inertia } else { 0.0 }
+    }
+
+    #[inline]
+    pub fn response(&self, load: Wrench) -> Twist {
+        let mobility = self.mobility();
+        Twist {
+            linear: load.force * mobility,
+            angular: load.torque * (2.5 * mobility / (self.radius * self.radius)),
+        }
+    }
+
+    /// Whether this process reports the sphere.
+    pub fn is_own(&self) -> bool {
+        !self.ghost && self.phase != Phase::Gone
+    }
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+pub struct Script {
+    pub target: Twist,
+    pub time_constant: f64,
+    /// A ramp ends at this gap to a wall ahead; never if −∞.
+    pub release_gap: f64,
+    /// Any script ends at this time; never if ∞.
+    pub release_time: f64,
+}
+
+impl Default for Script {
+    fn default() -> Self {
+        Self {
+            target: Twist::default(),
+            time_constant: 0.0,
+            release_gap: f64::NEG_INFINITY,
+            release_time: f64::INFINITY,
+        }
+    }
+}
+
+/// A string from `anchor` to the centre; none if its length is 0.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+pub struct Tether {
+    pub anchor: DVec3,
+    pub length: f64,
+}
+
+/// What is needed once a step at most.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+pub struct Detail {
+    /// Without virtual mass.
+    pub mass: f64,
+    pub script: Script,
+    pub tether: Tether,
+    /// The last step's momentum exchange, and its mean with the one before.
+    pub last_fluid: Wrench,
+    pub fluid: Wrench,
+    /// At the last subcycle.
+    pub lubrication: Wrench,
+    pub contact: Wrench,
+    /// The recent acceleration, by which virtual mass is paid back.
+    pub lagged: Twist,
+}

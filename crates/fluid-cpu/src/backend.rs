@@ -1,0 +1,179 @@
+//! The order of the stages on one slab.
+
+use crate::state::State;
+use crate::storage::Stored;
+use crate::{caps, faces, halos, links, moments, refill, remap, stream_collide};
+use glam::IVec3;
+use siltflow_fluid::d3q19::{Q, opposite};
+use siltflow_fluid::{
+    Backend, CapSums, Cell, Drive, Error, Exchange, GHOST_PLANES, Halo, Load, Region, Scene, Setup,
+    SlabScene, Storage, Timings, Totals,
+};
+use std::ops::Range;
+use std::time::Instant;
+
+pub fn create(setup: &Setup, planes: Range<i32>) -> Result<Box<dyn Backend>, Error> {
+    Ok(match setup.storage {
+        Storage::F32 => Box::new(Cpu::<f32>::new(setup, planes)?),
+        Storage::F16 => Box::new(Cpu::<half::f16>::new(setup, planes)?),
+    })
+}
+
+/// The instruction set that the kernels use on this machine.
+pub fn simd_name() -> String {
+    let level = format!("{:?}", fearless_simd::Level::new());
+    level.split('(').next().unwrap_or_default().to_uppercase()
+}
+
+struct Cpu<T> {
+    state: State<T>,
+    loads: Vec<Load>,
+    caps: Vec<CapSums>,
+    timings: Timings,
+}
+
+impl<T: Stored> Cpu<T> {
+    fn new(setup: &Setup, planes: Range<i32>) -> Result<Self, Error> {
+        Ok(Self {
+            state: State::new(setup, planes)?,
+            loads: Vec::new(),
+            caps: Vec::new(),
+            timings: Timings::default(),
+        })
+    }
+
+    /// The planes that no halo depends on.
+    fn interior(&self) -> Range<i32> {
+        let slab = &self.state.layout.slab;
+        let edge = |side: usize| if slab.has_neighbour(side) { GHOST_PLANES } else { 0 };
+        edge(0)..(slab.size.z - edge(1)).max(edge(0))
+    }
+
+    /// The first cell of each row of global plane `z`, for each direction in turn.
+    fn rows(&self, z: i32) -> impl Iterator<Item = (usize, IVec3)> + use<T> {
+        let slab = self.state.layout.slab;
+        (0..Q)
+            .flat_map(move |q| (0..slab.size.y).map(move |y| (q, IVec3::new(0, y, z - slab.first))))
+    }
+}
+
+impl<T: Stored> Backend for Cpu<T> {
+    fn planes(&self) -> Range<i32> {
+        self.state.layout.slab.planes()
+    }
+
+    fn begin_step(&mut self, drive: &Drive) -> Result<(), Error> {
+        let interior = self.interior();
+        let (state, clock) = (&mut self.state, &mut Instant::now());
+        state.set_drive(drive);
+        self.loads = links::run(state);
+        self.caps = caps::run(state);
+        self.timings.lap("links", clock);
+        faces::run(state);
+        self.timings.lap("faces", clock);
+        let before = state.layout.parity;
+        for edge in [0..interior.start, interior.end..state.layout.slab.size.z] {
+            stream_collide::run(state, edge, before);
+        }
+        state.layout.parity = before.flipped();
+        self.timings.lap("stream_collide", clock);
+        Ok(())
+    }
+
+    fn collect(&mut self, exchange: &mut Exchange) -> Result<[Option<Halo>; 2], Error> {
+        let clock = &mut Instant::now();
+        exchange.add(&self.state.scene, self.loads.drain(..), self.caps.drain(..));
+        let halos = [0, 1].map(|side| halos::pack(&self.state, side));
+        self.timings.lap("faces", clock);
+        Ok(halos)
+    }
+
+    fn finish_stream(&mut self) -> Result<(), Error> {
+        let (interior, before) = (self.interior(), self.state.layout.parity.flipped());
+        let clock = &mut Instant::now();
+        stream_collide::run(&mut self.state, interior, before);
+        self.timings.lap("stream_collide", clock);
+        Ok(())
+    }
+
+    fn remap(&mut self, scene: &Scene, halos: [Option<Halo>; 2]) -> Result<(), Error> {
+        let (state, clock) = (&mut self.state, &mut Instant::now());
+        state.inbox = halos.map(Option::unwrap_or_default);
+        state.scene = SlabScene::new(scene, &state.layout.slab);
+        let uncovered = remap::run(state);
+        self.timings.lap("remap", clock);
+        refill::run(state, &uncovered);
+        self.timings.lap("refill", clock);
+        for side in 0..2 {
+            if state.layout.slab.has_neighbour(side) {
+                halos::unpack(state, side);
+            }
+        }
+        self.timings.lap("faces", clock);
+        Ok(())
+    }
+
+    fn pack(&mut self, drive: &Drive) -> Result<[Option<Halo>; 2], Error> {
+        self.state.set_drive(drive);
+        Ok([0, 1].map(|side| halos::pack(&self.state, side)))
+    }
+
+    fn moments(&mut self, region: Region) -> Result<Vec<Cell>, Error> {
+        Ok(moments::cells(&self.state, region))
+    }
+
+    fn totals(&mut self) -> Result<Totals, Error> {
+        Ok(moments::totals(&self.state))
+    }
+
+    fn export(&mut self, z: i32) -> Result<Vec<f32>, Error> {
+        let state = &self.state;
+        let mut populations = vec![0.0; Q * state.setup.grid.plane()];
+        for ((q, start), row) in
+            self.rows(z).zip(populations.chunks_mut(state.setup.grid.cells.x as usize))
+        {
+            state.read_row(start, q, row);
+            let flags = &state.flags[state.layout.slab.flag_index(start)..];
+            for (value, &flags) in row.iter_mut().zip(flags) {
+                *value = if flags < siltflow_fluid::flag::SOLID {
+                    *value * state.coefficients.inverse_scale
+                } else {
+                    0.0
+                };
+            }
+        }
+        Ok(populations)
+    }
+
+    fn import(&mut self, z: i32, populations: &[f32]) -> Result<(), Error> {
+        let (width, scale) =
+            (self.state.setup.grid.cells.x as usize, self.state.coefficients.scale);
+        for ((q, start), row) in self.rows(z).zip(populations.chunks(width)) {
+            let slot = self.state.layout.slot(start, opposite(q));
+            for (stored, &value) in self.state.populations[slot..].iter_mut().zip(row) {
+                *stored = T::narrow(value * scale);
+            }
+        }
+        Ok(())
+    }
+
+    fn outflow(&mut self) -> Result<Vec<f32>, Error> {
+        Ok(self.state.outflow.clone())
+    }
+
+    fn set_outflow(&mut self, memory: &[f32]) -> Result<(), Error> {
+        self.state.outflow.copy_from_slice(memory);
+        Ok(())
+    }
+
+    fn take_timings(&mut self) -> Result<Timings, Error> {
+        Ok(std::mem::take(&mut self.timings))
+    }
+
+    fn bytes(&self) -> u64 {
+        let state = &self.state;
+        (size_of_val(&*state.populations)
+            + size_of_val(&*state.flags)
+            + size_of_val(&*state.outflow)) as u64
+    }
+}

@@ -1,0 +1,201 @@
+//! Faces other than resting walls and periodic ones, which streaming handles by itself.
+//!
+//! A population that leaves the box waits in its own cell to be read back as its reflection. This
+//! stage corrects it there. A link through an edge takes each velocity component from the face
+//! normal to it, which keeps uniform flow and the inflow's flux exact.
+#![expect(unsafe_code, reason = "face cells are updated in place from several threads")]
+
+use crate::state::{Layout, State, moments_of};
+use crate::storage::{Shared, Stored};
+use glam::{IVec3, Vec3};
+use rayon::prelude::*;
+use siltflow_fluid::d3q19::{C, SOUND_SPEED, direction, opposite, weight};
+use siltflow_fluid::{CROSSING, Face, Grid, HaloLayout, Slab, Totals, flag};
+
+/// One face of the box, as far as it bounds a slab.
+#[derive(Clone, Copy)]
+struct Side<'a> {
+    grid: &'a Grid,
+    slab: &'a Slab,
+    face: usize,
+}
+
+impl Side<'_> {
+    fn axis(&self) -> usize {
+        self.face / 2
+    }
+
+    fn normal(&self) -> IVec3 {
+        IVec3::AXES[self.axis()] * (2 * (self.face % 2) as i32 - 1)
+    }
+
+    fn touches(&self, cell: IVec3) -> bool {
+        let global = cell[self.axis()] + if self.axis() == 2 { self.slab.first } else { 0 };
+        let edge = (self.face % 2) as i32 * (self.grid.cells[self.axis()] - 1);
+        self.grid.faces[self.face] != Face::Periodic && global == edge
+    }
+
+    fn tangents(&self) -> [usize; 2] {
+        [[1, 2], [0, 2], [0, 1]][self.axis()]
+    }
+
+    /// Rows of cells next to the face.
+    fn rows(&self) -> std::ops::Range<i32> {
+        0..if self.touches(self.cell(0, 0)) { self.slab.size[self.tangents()[1]] } else { 0 }
+    }
+
+    fn row(&self, b: i32) -> impl Iterator<Item = IVec3> {
+        (0..self.slab.size[self.tangents()[0]]).map(move |a| self.cell(a, b))
+    }
+
+    fn cell(&self, a: i32, b: i32) -> IVec3 {
+        let mut cell = (self.slab.size - 1) * (self.face % 2) as i32;
+        let [first, second] = self.tangents();
+        (cell[first], cell[second]) = (a, b);
+        cell
+    }
+
+    /// The five directions that leave through the face.
+    fn directions(&self) -> [usize; 5] {
+        let (normal, [a, b]) = (self.normal(), self.tangents().map(|axis| IVec3::AXES[axis]));
+        [normal, normal + a, normal - a, normal + b, normal - b].map(direction)
+    }
+
+    /// The face that the link from `cell` along `q` crosses besides this one.
+    fn other(&self, cell: IVec3, q: usize) -> Option<usize> {
+        let sideways = C[q] - self.normal();
+        let axis = self.tangents().into_iter().find(|&axis| sideways[axis] != 0)?;
+        let face = 2 * axis + usize::from(sideways[axis] > 0);
+        Side { face, ..*self }.touches(cell).then_some(face)
+    }
+
+    /// Where an outflow remembers the mean velocity of `cell`; see `Backend::outflow`.
+    fn memory(&self, cell: IVec3) -> usize {
+        let (size, cell, high) =
+            (self.slab.size.as_usizevec3(), cell.as_usizevec3(), self.face % 2);
+        let sides = 2 * self.grid.plane() + cell.z * self.grid.side_memory();
+        match self.axis() {
+            0 => sides + high * size.y + cell.y,
+            1 => sides + 2 * size.y + high * size.x + cell.x,
+            _ => high * self.grid.plane() + cell.y * size.x + cell.x,
+        }
+    }
+}
+
+fn sides<'a>(grid: &'a Grid, slab: &'a Slab) -> impl Iterator<Item = Side<'a>> + Clone {
+    (0..6).map(move |face| Side { grid, slab, face })
+}
+
+pub fn run<T: Stored>(state: &mut State<T>) {
+    push(state);
+    slip(state);
+}
+
+/// Moving walls, inflows and outflows: bounce-back from a face with a velocity.
+fn push<T: Stored>(state: &mut State<T>) {
+    let (grid, layout, k) = (&state.setup.grid, &state.layout, &state.coefficients);
+    let (values, memory) = (Shared::new(&mut state.populations), Shared::new(&mut state.outflow));
+    let (flags, given) = (&*state.flags, state.drive.face_velocities.map(|v| v.as_vec3()));
+    let active = sides(grid, &layout.slab)
+        .filter(|side| matches!(grid.faces[side.face], Face::Moving | Face::Outflow));
+    let active: Vec<(Side, [usize; 5])> = active.map(|side| (side, side.directions())).collect();
+    let update = |cell: IVec3| {
+        let touched = || active.iter().filter(|(side, _)| side.touches(cell));
+        let mut velocities = given;
+        // SAFETY: all these values leave `cell`, or are its memory, and one task has each cell.
+        unsafe {
+            for (side, _) in touched().filter(|(side, _)| grid.faces[side.face] == Face::Outflow) {
+                let flow =
+                    moments_of(layout.all_leaving(cell).map(|slot| values.get(slot).widen()), k);
+                // A matched impedance lets sound out; the slow mean brings δρ back to zero.
+                let (mean, wave) = (memory.get(side.memory(cell)), SOUND_SPEED as f32 * flow.w);
+                memory.set(side.memory(cell), mean + wave / grid.outflow_memory(side.axis()));
+                velocities[side.face] = flow.truncate();
+                velocities[side.face][side.axis()] =
+                    (mean + wave) * side.normal()[side.axis()] as f32;
+            }
+            for (side, directions) in touched() {
+                for &q in directions {
+                    // At an edge, the other face adds its own part.
+                    let c = if side.other(cell, q).is_some() { side.normal() } else { C[q] };
+                    let change =
+                        6.0 * weight(q) as f32 * k.scale * c.as_vec3().dot(velocities[side.face]);
+                    let slot = layout.slot(cell, opposite(q));
+                    values.set(slot, T::narrow(values.get(slot).widen() - change));
+                }
+            }
+        }
+    };
+    for (index, (side, _)) in active.iter().enumerate() {
+        side.rows().into_par_iter().with_min_len(8).for_each(|row| {
+            let first_face =
+                |cell: &IVec3| !active[..index].iter().any(|(side, _)| side.touches(*cell));
+            let fluid = |cell: &IVec3| flags[layout.slab.flag_index(*cell)] < flag::SOLID;
+            side.row(row).filter(first_face).filter(fluid).for_each(update);
+        });
+    }
+}
+
+/// Free slip: a mirror sends each slanted population on to the next cell, so two cells swap them.
+fn slip<T: Stored>(state: &mut State<T>) {
+    let (grid, layout): (Grid, Layout) = (state.setup.grid, state.layout);
+    let halo = HaloLayout::new(&layout.slab);
+    for side in sides(&grid, &layout.slab).filter(|side| grid.faces[side.face] == Face::FreeSlip) {
+        let [_, a, anti_a, b, anti_b] = side.directions();
+        for (q, mirrored, leads) in
+            [(a, anti_a, true), (anti_a, a, false), (b, anti_b, true), (anti_b, b, false)]
+        {
+            for cell in side.rows().flat_map(|row| side.row(row)) {
+                let next = layout.slab.locate(cell + C[q] - side.normal());
+                let Some(next) = next.filter(|&next| state.is_fluid(cell) && state.is_fluid(next))
+                else {
+                    continue;
+                };
+                let slot = layout.slot(cell, opposite(q));
+                if !layout.slab.owns(next) {
+                    let cut = usize::from(next.z > 0);
+                    let k = CROSSING[1 - cut]
+                        .iter()
+                        .position(|&q| q == mirrored)
+                        .expect("it crosses the cut");
+                    state.populations[slot] = T::narrow(state.inbox[cut][halo.population(k, next)]);
+                } else if leads {
+                    state.populations.swap(slot, layout.slot(next, opposite(mirrored)));
+                }
+            }
+        }
+    }
+}
+
+/// The momentum that the populations now leaving the box will give to each face.
+pub fn forces<T: Stored>(state: &State<T>) -> Totals {
+    let (grid, mut totals) = (&state.setup.grid, Totals::default());
+    let given = state.drive.face_velocities.map(|v| v.as_vec3());
+    for side in
+        sides(grid, &state.layout.slab).filter(|side| grid.faces[side.face] != Face::Outflow)
+    {
+        let (directions, normal) = (side.directions(), side.normal().as_vec3());
+        let on_cell = |cell: IVec3| {
+            let on_link = |&q: &usize| {
+                let c = C[q].as_vec3();
+                let leaving = state.populations[state.layout.slot(cell, opposite(q))].widen();
+                let (acting, speed) = match side.other(cell, q) {
+                    Some(other) => {
+                        (normal, normal.dot(given[side.face]) + (c - normal).dot(given[other]))
+                    }
+                    None if grid.faces[side.face] == Face::FreeSlip => (normal, 0.0),
+                    None => (c, c.dot(given[side.face])),
+                };
+                acting
+                    * (2.0 * leaving * state.coefficients.inverse_scale
+                        - 6.0 * weight(q) as f32 * speed)
+            };
+            directions.iter().map(on_link).sum::<Vec3>().as_dvec3()
+        };
+        let on_row = |row| side.row(row).filter(|&cell| state.is_fluid(cell)).map(on_cell).sum();
+        let rows: Vec<glam::DVec3> =
+            side.rows().into_par_iter().with_min_len(16).map(on_row).collect();
+        totals.face_forces[side.face] = rows.iter().sum();
+    }
+    totals
+}

@@ -1,0 +1,21 @@
+//! The native twin of the shaders: one module per stage, with SIMD chosen at run time.
+//!
+//! Work runs on the current rayon pool, and no result depends on its size. Internal to
+//! `siltflow`: no stable API.
+
+mod backend;
+mod bandwidth;
+mod caps;
+mod faces;
+mod halos;
+mod lines;
+mod links;
+mod moments;
+mod refill;
+mod remap;
+mod state;
+mod storage;
+mod stream_collide;
+
+pub use backend::{create, simd_name};
+pub use bandwidth::Bandwidth;

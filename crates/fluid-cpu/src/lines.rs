@@ -1,0 +1,90 @@
+//! Where lattice lines enter and leave a sphere, eight lines at a time.
+//!
+//! A line that holds solid cells has exactly two links, one at each end. So a walk over the lines
+//! finds all links, at a cost that grows with the surface and not the volume.
+
+use fearless_simd::{f32x8, i32x8, mask32x8, prelude::*};
+use glam::IVec3;
+
+pub type Cells<S> = [i32x8<S>; 3];
+
+/// The cells `start + t c` for `t` in `first..=last` are inside.
+pub struct Chords<S: Simd> {
+    pub hit: mask32x8<S>,
+    pub first: i32x8<S>,
+    pub last: i32x8<S>,
+    /// The values of `t` at the surface.
+    pub entry: f32x8<S>,
+    pub exit: f32x8<S>,
+}
+
+/// The integer form of a sphere; see `Pose`.
+#[derive(Clone, Copy)]
+pub struct Quadric {
+    pub scale: i32,
+    pub offset: IVec3,
+    pub threshold: i32,
+}
+
+#[inline(always)]
+pub fn lane_numbers<S: Simd>(simd: S) -> i32x8<S> {
+    [0, 1, 2, 3, 4, 5, 6, 7].simd_into(simd)
+}
+
+#[inline(always)]
+fn dot<S: Simd>(p: Cells<S>, v: IVec3) -> i32x8<S> {
+    p[0] * v.x + p[1] * v.y + p[2] * v.z
+}
+
+/// `p + t c`.
+#[inline(always)]
+pub fn advance<S: Simd>(p: Cells<S>, t: i32x8<S>, c: IVec3) -> Cells<S> {
+    [p[0] + t * c.x, p[1] + t * c.y, p[2] + t * c.z]
+}
+
+/// Eight lines along `c`, through `origin` and its next cells along `step`. Each is given by its
+/// cell nearest the centre, which keeps the roots accurate.
+#[inline(always)]
+pub fn starts<S: Simd>(simd: S, origin: IVec3, step: IVec3, c: IVec3) -> Cells<S> {
+    let origin =
+        [i32x8::splat(simd, origin.x), i32x8::splat(simd, origin.y), i32x8::splat(simd, origin.z)];
+    let through = advance(origin, lane_numbers(simd), step);
+    advance(through, dot(through, c) >> 1, -c)
+}
+
+impl Quadric {
+    #[inline(always)]
+    pub fn chords<S: Simd>(&self, p: Cells<S>, c: IVec3) -> Chords<S> {
+        // The inside test along the line is a t² + b t + level < 0.
+        let a = self.scale * c.dot(c);
+        let b = (dot(p, c) * self.scale - self.offset.dot(c)) * 2;
+        let square = p[0] * p[0] + p[1] * p[1] + p[2] * p[2];
+        let level = square * self.scale - dot(p, self.offset * 2) - self.threshold;
+        let inverse = 1.0 / a as f32;
+        let middle = b.to_float::<f32x8<S>>() * (-0.5 * inverse);
+        let half = (middle * middle - level.to_float::<f32x8<S>>() * inverse).max(0.0).sqrt();
+        let (entry, exit) = (middle - half, middle + half);
+        // Rounding can put a root one cell off; the exact test settles it. True lanes are −1.
+        let inside = Inside { a, b, level };
+        let mut first: i32x8<S> = entry.ceil().to_int();
+        first += inside.at(first - 1).to_vector();
+        first += inside.at(first).to_vector() + 1;
+        let mut last: i32x8<S> = exit.floor().to_int();
+        last -= inside.at(last + 1).to_vector();
+        last -= inside.at(last).to_vector() + 1;
+        Chords { hit: inside.at(last), first, last, entry, exit }
+    }
+}
+
+struct Inside<S: Simd> {
+    a: i32,
+    b: i32x8<S>,
+    level: i32x8<S>,
+}
+
+impl<S: Simd> Inside<S> {
+    #[inline(always)]
+    fn at(&self, t: i32x8<S>) -> mask32x8<S> {
+        ((t * self.a + self.b) * t + self.level).simd_lt(0)
+    }
+}

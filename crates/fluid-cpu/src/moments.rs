@@ -1,0 +1,123 @@
+//! Density and velocity for output, cell by cell or summed.
+
+use crate::state::State;
+use crate::storage::{LANES, Stored};
+use fearless_simd::{dispatch, f32x8, prelude::*};
+use glam::{IVec3, Vec3, Vec4};
+use rayon::prelude::*;
+use siltflow_fluid::d3q19::{AXES, C, Q};
+use siltflow_fluid::{Cell, Region, Totals, flag};
+
+/// The moments of one row, with zeros in solid cells and after its end.
+struct Row {
+    /// Velocity components and δρ, for eight cells at a time.
+    blocks: Vec<[[f32; LANES]; 4]>,
+}
+
+impl Row {
+    fn new() -> Self {
+        Self { blocks: Vec::new() }
+    }
+
+    #[inline(always)]
+    fn read<S: Simd, T: Stored>(&mut self, simd: S, state: &State<T>, start: IVec3) {
+        let (slab, k) = (&state.layout.slab, &state.coefficients);
+        let width = slab.size.x as usize;
+        let values = &*state.populations;
+        let runs: [usize; Q] = std::array::from_fn(|q| state.layout.row_leaving(start, q).0);
+        self.blocks.clear();
+        for x in (0..width).step_by(LANES) {
+            // Reading past the row's end is harmless: the arrays are padded, and it is masked below.
+            let load = |q: usize| *values[runs[q] + x..].first_chunk().expect("padded arrays");
+            let zero = f32x8::splat(simd, 0.0);
+            let mut sums = [zero, zero, zero, T::widen_lanes(simd, load(0))];
+            for q in (0..AXES).map(|axis| 2 * axis + 1) {
+                let (ahead, back) =
+                    (T::widen_lanes(simd, load(q)), T::widen_lanes(simd, load(q + 1)));
+                sums[3] += ahead + back;
+                for (axis, sum) in sums[..3].iter_mut().enumerate() {
+                    *sum = (ahead - back).mul_add(C[q][axis] as f32, *sum);
+                }
+            }
+            let mut block = [[0.0; LANES]; 4];
+            for (index, lead) in
+                Vec3::from(k.half_acceleration).extend(0.0).to_array().into_iter().enumerate()
+            {
+                block[index] = ((sums[index] - lead) * k.inverse_scale).into();
+            }
+            self.blocks.push(block);
+        }
+        for x in [0, width - 1] {
+            self.set(x, state.moments(start.with_x(x as i32)));
+        }
+        let flags = &state.flags[slab.flag_index(start)..][..width];
+        if flags.iter().fold(0, |any, flags| any | flags) >= flag::SOLID {
+            (0..width).filter(|&x| flags[x] >= flag::SOLID).for_each(|x| self.set(x, Vec4::ZERO));
+        }
+        (width..width.next_multiple_of(LANES)).for_each(|x| self.set(x, Vec4::ZERO));
+    }
+
+    #[inline(always)]
+    fn set(&mut self, x: usize, moments: Vec4) {
+        for (lanes, value) in self.blocks[x / LANES].iter_mut().zip(moments.to_array()) {
+            lanes[x % LANES] = value;
+        }
+    }
+}
+
+pub fn cells<T: Stored>(state: &State<T>, region: Region) -> Vec<Cell> {
+    let mut cells = vec![Cell::default(); region.cell_count()];
+    let origin = region.origin - IVec3::Z * state.layout.slab.first;
+    let size = region.size.as_usizevec3();
+    let rows = cells.par_chunks_mut(size.x).with_min_len(64).enumerate();
+    rows.for_each_init(Row::new, |row, (index, cells)| {
+        let start =
+            origin.with_x(0) + IVec3::new(0, (index % size.y) as i32, (index / size.y) as i32);
+        dispatch!(state.level, simd => row.read(simd, state, start));
+        let flags = &state.flags[state.layout.slab.flag_index(start)..];
+        for (x, cell) in (origin.x as usize..).zip(cells) {
+            let [ux, uy, uz, density] =
+                row.blocks[x / LANES].each_ref().map(|lanes| lanes[x % LANES]);
+            *cell =
+                Cell { velocity: [ux, uy, uz], density, solid: u32::from(flags[x] >= flag::SOLID) };
+        }
+    });
+    cells
+}
+
+pub fn totals<T: Stored>(state: &State<T>) -> Totals {
+    let planes: Vec<Totals> = (0..state.layout.slab.size.z)
+        .into_par_iter()
+        .map(|z| dispatch!(state.level, simd => plane_totals(simd, state, z)))
+        .collect();
+    let mut totals = crate::faces::forces(state);
+    planes.into_iter().for_each(|plane| totals += plane);
+    totals
+}
+
+#[inline(always)]
+fn plane_totals<S: Simd, T: Stored>(simd: S, state: &State<T>, z: i32) -> Totals {
+    let (mut row, mut totals) = (Row::new(), Totals::default());
+    let mut fastest = f32x8::splat(simd, 0.0);
+    for y in 0..state.layout.slab.size.y {
+        row.read(simd, state, IVec3::new(0, y, z));
+        let mut sums = [f32x8::splat(simd, 0.0); 4];
+        for block in &row.blocks {
+            let mut square = f32x8::splat(simd, 0.0);
+            for (index, lanes) in block.iter().enumerate() {
+                let lanes: f32x8<S> = (*lanes).simd_into(simd);
+                sums[index] += lanes;
+                if index < 3 {
+                    square += lanes * lanes;
+                }
+            }
+            fastest = fastest.max(square);
+        }
+        totals.velocity +=
+            Vec3::new(sums[0].reduce_sum(), sums[1].reduce_sum(), sums[2].reduce_sum()).as_dvec3();
+        totals.density += f64::from(sums[3].reduce_sum());
+    }
+    let finite = totals.velocity.is_finite() && totals.density.is_finite();
+    totals.max_speed = if finite { f64::from(fastest.reduce_max()).sqrt() } else { f64::INFINITY };
+    totals
+}

@@ -1,0 +1,68 @@
+//! The uniform block of one slab. A test compares its layout with the shaders'.
+
+use bytemuck::{Pod, Zeroable};
+use siltflow_fluid::{Coefficients, Drive, Setup, Slab};
+
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+pub struct FaceParams {
+    pub velocity: [f32; 3],
+    pub kind: u32,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+pub struct Params {
+    pub size: [i32; 3],
+    pub first: i32,
+    pub low: [i32; 3],
+    /// Distance between the arrays of two directions.
+    pub stride: u32,
+    pub high: [i32; 3],
+    /// Planes in the whole grid.
+    pub depth: i32,
+    pub period: [i32; 3],
+    pub body_count: u32,
+    /// The local cells that a readout or transfer covers.
+    pub window_origin: [i32; 3],
+    pub tile_count: u32,
+    pub window_size: [i32; 3],
+    pub cap_count: u32,
+    pub outflow_memory: [f32; 3],
+    /// Planes at each end that are updated before the rest.
+    pub edge_planes: i32,
+    pub faces: [FaceParams; 6],
+    pub k: Coefficients,
+}
+
+impl Params {
+    pub fn new(setup: &Setup, slab: &Slab, edge_planes: i32) -> Self {
+        let mut params = Self {
+            size: slab.size.into(),
+            first: slab.first,
+            low: slab.low.into(),
+            stride: stride(slab.slots()) as u32,
+            high: slab.high.into(),
+            depth: setup.grid.cells.z,
+            period: slab.period.into(),
+            outflow_memory: [0, 1, 2].map(|axis| setup.grid.outflow_memory(axis)),
+            edge_planes,
+            ..Self::zeroed()
+        };
+        params.set_drive(setup, &Drive::default());
+        params
+    }
+
+    pub fn set_drive(&mut self, setup: &Setup, drive: &Drive) {
+        self.k = setup.collision.coefficients(drive.acceleration, setup.storage.scale());
+        self.faces = std::array::from_fn(|face| FaceParams {
+            velocity: drive.face_velocities[face].as_vec3().into(),
+            kind: setup.grid.faces[face] as u32,
+        });
+    }
+}
+
+/// Each direction's array starts on a memory transaction.
+pub fn stride(slots: usize) -> usize {
+    slots.next_multiple_of(64)
+}

@@ -1,0 +1,132 @@
+//! The compiled shaders. Each is compiled when it is first used, since most runs need only some.
+
+use crate::Gpu;
+use siltflow_fluid::{Parity, Storage};
+use siltflow_shaders::{Binding, SHADERS};
+use std::sync::{Arc, OnceLock};
+
+struct Kernel {
+    entry: &'static str,
+    shader: usize,
+    pipeline: OnceLock<wgpu::ComputePipeline>,
+}
+
+pub struct Pipelines {
+    gpu: Arc<Gpu>,
+    storage: Storage,
+    /// Group 0 of each shader.
+    pub layouts: Vec<wgpu::BindGroupLayout>,
+    parity_layout: wgpu::BindGroupLayout,
+    parities: [wgpu::BindGroup; 2],
+    kernels: Vec<Kernel>,
+}
+
+fn layout(gpu: &Gpu, bindings: impl Iterator<Item = Binding>) -> wgpu::BindGroupLayout {
+    let entry = |binding: Binding| {
+        let ty = match binding {
+            Binding::Params => wgpu::BufferBindingType::Uniform,
+            _ => wgpu::BufferBindingType::Storage {
+                read_only: matches!(binding, Binding::Bodies | Binding::Partners | Binding::Caps),
+            },
+        };
+        let ty =
+            wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+        wgpu::BindGroupLayoutEntry {
+            binding: binding as u32,
+            visibility: wgpu::ShaderStages::COMPUTE,
+            ty,
+            count: None,
+        }
+    };
+    let entries: Vec<_> = bindings.map(entry).collect();
+    gpu.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+        label: None,
+        entries: &entries,
+    })
+}
+
+impl Pipelines {
+    pub fn new(gpu: &Arc<Gpu>, storage: Storage) -> Self {
+        let parity_layout = layout(gpu, std::iter::once(Binding::Params));
+        let parities = [0u32, 1].map(|pushed| {
+            let buffer = gpu.uniform("parity", 16);
+            gpu.write(&buffer, 0, &[pushed]);
+            gpu.bind(&parity_layout, std::iter::once((0, &buffer)))
+        });
+        let kernels = SHADERS.iter().enumerate().flat_map(|(shader, source)| {
+            source.entry_points.iter().map(move |&entry| Kernel {
+                entry,
+                shader,
+                pipeline: OnceLock::new(),
+            })
+        });
+        let layouts = SHADERS.iter().map(|shader| layout(gpu, shader.bindings())).collect();
+        Self {
+            gpu: gpu.clone(),
+            storage,
+            layouts,
+            parity_layout,
+            parities,
+            kernels: kernels.collect(),
+        }
+    }
+
+    pub fn parity(&self, parity: Parity) -> &wgpu::BindGroup {
+        &self.parities[usize::from(parity == Parity::Pushed)]
+    }
+
+    /// The pipeline of an entry point, and the index of its shader.
+    pub fn get(&self, entry: &str) -> (&wgpu::ComputePipeline, usize) {
+        let kernel =
+            self.kernels.iter().find(|kernel| kernel.entry == entry).expect("listed in SHADERS");
+        let pipeline = kernel.pipeline.get_or_init(|| {
+            let layout = self.gpu.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+                label: None,
+                bind_group_layouts: &[
+                    Some(&self.layouts[kernel.shader]),
+                    Some(&self.parity_layout),
+                ],
+                immediate_size: 0,
+            });
+            compile(
+                &self.gpu,
+                &SHADERS[kernel.shader].source(self.storage == Storage::F16),
+                entry,
+                Some(&layout),
+            )
+        });
+        (pipeline, kernel.shader)
+    }
+}
+
+#[expect(unsafe_code, reason = "injected loop counters can slow a kernel a hundredfold")]
+pub fn compile(
+    gpu: &Gpu,
+    source: &str,
+    entry: &str,
+    layout: Option<&wgpu::PipelineLayout>,
+) -> wgpu::ComputePipeline {
+    let descriptor = wgpu::ShaderModuleDescriptor {
+        label: Some(entry),
+        source: wgpu::ShaderSource::Wgsl(source.into()),
+    };
+    // Software adapters, on which the tests run, keep every check.
+    let checks = wgpu::ShaderRuntimeChecks {
+        force_loop_bounding: !gpu.adapter.is_hardware(),
+        ..wgpu::ShaderRuntimeChecks::checked()
+    };
+    // SAFETY: only loop bounding is waived, and every loop in the shaders counts up to a fixed end.
+    let module = unsafe { gpu.device.create_shader_module_trusted(descriptor, checks) };
+    gpu.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+        label: Some(entry),
+        layout,
+        module: &module,
+        entry_point: Some(entry),
+        // Every shader writes its workgroup memory before it reads it.
+        compilation_options: wgpu::PipelineCompilationOptions {
+            constants: &[],
+            zero_initialize_workgroup_memory: false,
+        },
+        cache: None,
+    })
+}

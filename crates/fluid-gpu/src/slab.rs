@@ -1,0 +1,139 @@
+//! One slab's buffers.
+
+use crate::Gpu;
+use crate::params::{Params, stride};
+use crate::pipelines::Pipelines;
+use siltflow_fluid::d3q19::Q;
+use siltflow_fluid::{Body, Cap, GHOST_PLANES, HaloLayout, Scene, Setup, Slab, SlabScene};
+use siltflow_shaders::{Binding, SHADERS};
+
+pub struct GpuSlab {
+    pub slab: Slab,
+    pub params: Params,
+    pub scene: SlabScene,
+    /// Whether the neighbour on each side is on another device.
+    pub remote: [bool; 2],
+    /// By `Binding`.
+    buffers: Vec<wgpu::Buffer>,
+    /// Group 0 of each shader.
+    pub groups: Vec<wgpu::BindGroup>,
+    /// Holds the sums of one step, and then the halos for other devices.
+    pub readback: wgpu::Buffer,
+}
+
+pub fn population_bytes(setup: &Setup, planes: i32) -> u64 {
+    (Q * stride(setup.grid.plane() * (planes as usize + 2)) * setup.storage.bytes()) as u64
+}
+
+impl GpuSlab {
+    pub fn new(
+        gpu: &Gpu,
+        pipelines: &Pipelines,
+        setup: &Setup,
+        slab: Slab,
+        remote: [bool; 2],
+        scratch: &wgpu::Buffer,
+    ) -> Self {
+        let halos = if slab.has_neighbour(0) || slab.has_neighbour(1) {
+            8 * HaloLayout::new(&slab).len(true)
+        } else {
+            0
+        };
+        let buffers = vec![
+            gpu.uniform("params", size_of::<Params>() as u64),
+            gpu.storage("populations", population_bytes(setup, slab.size.z)),
+            gpu.storage("flags", 2 * slab.flag_count() as u64),
+            gpu.storage("bodies", 0),
+            gpu.storage("partners", 0),
+            gpu.storage("caps", 0),
+            gpu.storage("sums", 0),
+            gpu.storage("inbox", halos as u64),
+            gpu.storage("outbox", halos as u64),
+            gpu.storage("outflow", 4 * setup.grid.outflow_len(slab.size.z) as u64),
+            scratch.clone(),
+        ];
+        let params =
+            Params::new(setup, &slab, if remote.contains(&true) { GHOST_PLANES } else { 0 });
+        let mut slab = Self {
+            slab,
+            params,
+            scene: SlabScene::default(),
+            remote,
+            buffers,
+            groups: Vec::new(),
+            readback: gpu.readback(0),
+        };
+        slab.rebind(gpu, pipelines);
+        slab
+    }
+
+    pub fn buffer(&self, binding: Binding) -> &wgpu::Buffer {
+        &self.buffers[binding as usize]
+    }
+
+    fn rebind(&mut self, gpu: &Gpu, pipelines: &Pipelines) {
+        let bind = |(shader, layout): (&siltflow_shaders::Shader, _)| {
+            gpu.bind(layout, shader.bindings().map(|b| (b as u32, self.buffer(b))))
+        };
+        self.groups = SHADERS.iter().zip(&pipelines.layouts).map(bind).collect();
+        let halos =
+            self.remote.iter().filter(|&&remote| remote).count() as u64 * self.halo_offset(1);
+        self.readback = gpu.readback(self.buffer(Binding::Sums).size() + halos);
+    }
+
+    pub fn upload_params(&self, gpu: &Gpu) {
+        gpu.write(self.buffer(Binding::Params), 0, &[self.params]);
+    }
+
+    /// Sends the slab's part of the scene. Buffers start with room for every sphere, and with
+    /// room to spare for what varies, so that a run hardly ever makes new ones.
+    pub fn set_scene(&mut self, gpu: &Gpu, pipelines: &Pipelines, scene: &Scene) {
+        self.scene = SlabScene::new(scene, &self.slab);
+        let SlabScene { bodies, partners, caps, tiles, .. } = &self.scene;
+        (self.params.body_count, self.params.cap_count, self.params.tile_count) =
+            (bodies.len() as u32, caps.len() as u32, *tiles);
+        let all = scene.markers.len() as u64;
+        let needs = [
+            (Binding::Bodies, size_of_val(&bodies[..]) as u64, all * size_of::<Body>() as u64),
+            (Binding::Partners, size_of_val(&partners[..]) as u64, all * 32),
+            (Binding::Caps, size_of_val(&caps[..]) as u64, all * size_of::<Cap>() as u64),
+            (Binding::Sums, self.sum_bytes() + 32 * u64::from(*tiles), all * 1024),
+        ];
+        let mut grown = false;
+        for (binding, needed, ample) in needs {
+            let first = self.buffer(binding).size() == 256 && ample > 256;
+            if first || self.buffer(binding).size() < needed {
+                let bytes =
+                    (2 * needed).max(ample.min(1 << 20)).min(gpu.largest_binding()).max(needed);
+                self.buffers[binding as usize] = gpu.storage("scene", bytes);
+                grown = true;
+            }
+        }
+        if grown {
+            self.rebind(gpu, pipelines);
+        }
+        gpu.write(self.buffer(Binding::Bodies), 0, &self.scene.bodies);
+        gpu.write(self.buffer(Binding::Partners), 0, &self.scene.partners);
+        gpu.write(self.buffer(Binding::Caps), 0, &self.scene.caps);
+        self.upload_params(gpu);
+    }
+
+    /// The sums of bodies and caps, which start the `Sums` buffer.
+    pub fn sum_bytes(&self) -> u64 {
+        32 * u64::from(self.params.body_count) + 64 * u64::from(self.params.cap_count)
+    }
+
+    /// Where a side's halo starts in the inbox and the outbox.
+    pub fn halo_offset(&self, side: usize) -> u64 {
+        (4 * side * HaloLayout::new(&self.slab).len(true)) as u64
+    }
+
+    /// The length of the halo that goes out on a side.
+    pub fn halo_bytes(&self, side: usize) -> u64 {
+        4 * HaloLayout::new(&self.slab).len(self.scene.near_cut[side]) as u64
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.buffers[..Binding::Scratch as usize].iter().map(wgpu::Buffer::size).sum()
+    }
+}

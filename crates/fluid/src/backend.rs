@@ -1,0 +1,191 @@
+//! What a back end does for its run of planes.
+
+use crate::{Halo, Scene, SlabScene, Timings};
+use bytemuck::{Pod, Zeroable};
+use glam::{DVec3, IVec3};
+use std::ops::{AddAssign, Range};
+
+/// A device failed or cannot hold the grid. The text is meant for the user.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(pub String);
+
+/// What drives the fluid in one step.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+pub struct Drive {
+    pub acceleration: DVec3,
+    pub face_velocities: [DVec3; 6],
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Load {
+    pub force: DVec3,
+    pub torque: DVec3,
+}
+
+impl AddAssign for Load {
+    fn add_assign(&mut self, other: Self) {
+        self.force += other.force;
+        self.torque += other.torque;
+    }
+}
+
+/// Sums over the links of one cap.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct CapSums {
+    /// What the cap's links contributed to the body's load.
+    pub links: Load,
+    /// What they, and the cap's missing links, would contribute under a uniform δρ of 1.
+    pub unit_pressure: Load,
+    /// Σ w δρ and Σ w over the links in the band around the rim.
+    pub rim_density: f64,
+    pub rim_weight: f64,
+}
+
+impl CapSums {
+    /// The mean δρ at the rim, or 0 if no fluid reaches it.
+    pub fn mean_rim_density(&self) -> f64 {
+        if self.rim_weight > 0.0 { self.rim_density / self.rim_weight } else { 0.0 }
+    }
+}
+
+impl AddAssign for CapSums {
+    fn add_assign(&mut self, other: Self) {
+        self.links += other.links;
+        self.unit_pressure += other.unit_pressure;
+        self.rim_density += other.rim_density;
+        self.rim_weight += other.rim_weight;
+    }
+}
+
+/// The momentum exchange of one step, in the order of the scene's markers and caps.
+#[derive(Clone, Debug, Default)]
+pub struct Exchange {
+    pub loads: Vec<Load>,
+    pub caps: Vec<CapSums>,
+}
+
+impl Exchange {
+    /// Adds one slab's share, given in the order of its own bodies and caps.
+    pub fn add(
+        &mut self,
+        scene: &SlabScene,
+        loads: impl Iterator<Item = Load>,
+        caps: impl Iterator<Item = CapSums>,
+    ) {
+        for (&origin, load) in scene.body_origins.iter().zip(loads) {
+            self.loads[origin as usize] += load;
+        }
+        for (&origin, sums) in scene.cap_origins.iter().zip(caps) {
+            self.caps[origin as usize] += sums;
+        }
+    }
+}
+
+/// The flow in one cell. Solid cells hold zeros.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+pub struct Cell {
+    pub velocity: [f32; 3],
+    /// δρ; the pressure is a third of it.
+    pub density: f32,
+    pub solid: u32,
+}
+
+/// A box of cells in global coordinates, listed with x fastest.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Region {
+    pub origin: IVec3,
+    pub size: IVec3,
+}
+
+impl Region {
+    pub fn cell_count(&self) -> usize {
+        self.size.max(IVec3::ZERO).as_usizevec3().element_product()
+    }
+
+    /// The part within `planes`, which may be empty.
+    pub fn within(&self, planes: &Range<i32>) -> Self {
+        let start = self.origin.z.max(planes.start);
+        let end = (self.origin.z + self.size.z).min(planes.end);
+        Self { origin: self.origin.with_z(start), size: self.size.with_z((end - start).max(0)) }
+    }
+
+    /// The region in runs of whole planes, each of about `cells` cells.
+    pub fn pieces(self, cells: usize) -> impl Iterator<Item = Self> {
+        let plane = self.size.x as usize * self.size.y as usize;
+        let planes = (cells / plane.max(1)).clamp(1, i32::MAX as usize / 2);
+        (self.origin.z..self.origin.z + self.size.z)
+            .step_by(planes)
+            .map(move |z| self.within(&(z..z + planes as i32)))
+    }
+}
+
+/// Sums over fluid cells.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+pub struct Totals {
+    pub velocity: DVec3,
+    pub density: f64,
+    /// Infinite if any cell is not finite.
+    pub max_speed: f64,
+    pub face_forces: [DVec3; 6],
+}
+
+impl AddAssign for Totals {
+    fn add_assign(&mut self, other: Self) {
+        self.velocity += other.velocity;
+        self.density += other.density;
+        self.max_speed = self.max_speed.max(other.max_speed);
+        for (sum, force) in self.face_forces.iter_mut().zip(other.face_forces) {
+            *sum += force;
+        }
+    }
+}
+
+/// One run of planes on one device.
+///
+/// A step is `begin_step`, `collect`, `finish_stream`, `remap`. Between steps the state is the
+/// post-collision populations. Halos are indexed by side: 0 is the bottom and 1 the top.
+pub trait Backend: Send {
+    fn planes(&self) -> Range<i32>;
+
+    /// Starts `links`, `faces` and `stream_collide`.
+    fn begin_step(&mut self, drive: &Drive) -> Result<(), Error>;
+
+    /// Waits for the momentum exchange, adds it to `exchange`, and returns the halos for
+    /// neighbours on other back ends.
+    fn collect(&mut self, exchange: &mut Exchange) -> Result<[Option<Halo>; 2], Error>;
+
+    /// Does whatever streaming `begin_step` left, while the halos travel.
+    fn finish_stream(&mut self) -> Result<(), Error>;
+
+    /// Runs `remap` and `refill`, and takes in the neighbours' halos.
+    fn remap(&mut self, scene: &Scene, halos: [Option<Halo>; 2]) -> Result<(), Error>;
+
+    /// The halos of the state as it stands, for the first `remap` after `import`.
+    fn pack(&mut self, drive: &Drive) -> Result<[Option<Halo>; 2], Error>;
+
+    fn moments(&mut self, region: Region) -> Result<Vec<Cell>, Error>;
+
+    fn totals(&mut self) -> Result<Totals, Error>;
+
+    /// Post-collision deviations of global plane `z`, direction by direction; zero in solids.
+    fn export(&mut self, z: i32) -> Result<Vec<f32>, Error>;
+
+    /// The inverse of `export`. Only before the first step.
+    fn import(&mut self, z: i32, populations: &[f32]) -> Result<(), Error>;
+
+    /// The mean velocities that outflow cells remember: a plane's worth for each z face, then
+    /// `Grid::side_memory` values for each own plane. Empty without an outflow.
+    fn outflow(&mut self) -> Result<Vec<f32>, Error>;
+
+    fn set_outflow(&mut self, memory: &[f32]) -> Result<(), Error>;
+
+    /// Waits for all work, and hands over the time per stage since the last call.
+    fn take_timings(&mut self) -> Result<Timings, Error>;
+
+    /// Memory held on the device.
+    fn bytes(&self) -> u64;
+}

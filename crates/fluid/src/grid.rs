@@ -1,0 +1,102 @@
+//! The box of cells and what bounds it.
+
+use crate::Collision;
+use glam::IVec3;
+
+/// The numbering is shared with the shaders.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Face {
+    Periodic = 0,
+    Wall = 1,
+    /// Bounce-back with a velocity: a moving wall or an inflow.
+    Moving = 2,
+    FreeSlip = 3,
+    Outflow = 4,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Grid {
+    pub cells: IVec3,
+    /// Low x, high x, low y, high y, low z, high z.
+    pub faces: [Face; 6],
+}
+
+impl Grid {
+    pub fn is_periodic(&self, axis: usize) -> bool {
+        self.faces[2 * axis] == Face::Periodic
+    }
+
+    pub fn cell_count(&self) -> u64 {
+        self.cells.as_u64vec3().element_product()
+    }
+
+    /// Cells in one plane of constant z.
+    pub fn plane(&self) -> usize {
+        self.cells.x as usize * self.cells.y as usize
+    }
+
+    /// Steps over which an outflow adapts its mean velocity: 4 L / c_s damps the box's slowest
+    /// pressure mode critically.
+    pub fn outflow_memory(&self, axis: usize) -> f32 {
+        (4.0 * f64::from(self.cells[axis]) / crate::d3q19::SOUND_SPEED) as f32
+    }
+
+    /// Values that one plane keeps for outflow faces: one per cell of each of the four side
+    /// faces, in the order of `faces`.
+    pub fn side_memory(&self) -> usize {
+        2 * (self.cells.x + self.cells.y) as usize
+    }
+
+    /// Values in the saved state of plane `z`; see `Lattice::save`.
+    pub fn saved_len(&self, z: i32) -> usize {
+        let ends = usize::from(z == 0) + usize::from(z == self.cells.z - 1);
+        let memory = if self.has_outflow() { self.side_memory() + ends * self.plane() } else { 0 };
+        crate::d3q19::Q * self.plane() + memory
+    }
+
+    /// Values that a run of planes keeps for outflow faces; see `Backend::outflow`.
+    pub fn outflow_len(&self, planes: i32) -> usize {
+        if self.has_outflow() { 2 * self.plane() + planes as usize * self.side_memory() } else { 0 }
+    }
+
+    pub fn has_outflow(&self) -> bool {
+        self.faces.contains(&Face::Outflow)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Storage {
+    F32,
+    F16,
+}
+
+impl Storage {
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::F32 => 4,
+            Self::F16 => 2,
+        }
+    }
+
+    /// Stored value over deviation. A power of two, so scaling is exact; it moves f16's normal
+    /// range to deviations from 2e-9 to 2.
+    pub fn scale(self) -> f32 {
+        match self {
+            Self::F32 => 1.0,
+            Self::F16 => 32768.0,
+        }
+    }
+
+    /// Populations and flags of one cell.
+    pub fn bytes_per_cell(self) -> usize {
+        crate::d3q19::Q * self.bytes() + size_of::<u16>()
+    }
+}
+
+/// Everything about the fluid that stays fixed during a run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Setup {
+    pub grid: Grid,
+    pub collision: Collision,
+    pub storage: Storage,
+}

@@ -1,0 +1,180 @@
+//! The planes of one process: its back ends in z order, and the halos between them.
+
+use crate::d3q19::Q;
+use crate::{
+    Backend, Cell, Drive, Error, Exchange, Grid, Halo, HaloLayout, Region, Scene, Slab, Timings,
+    Totals,
+};
+use std::ops::Range;
+
+/// Carries the outermost halos to and from other processes.
+pub trait Remote: Send {
+    /// Sends `halos` and returns the neighbours', each of at most `capacity` values. Calls
+    /// `meanwhile` once, while they travel.
+    fn swap(
+        &mut self,
+        halos: [Option<Halo>; 2],
+        capacity: usize,
+        meanwhile: &mut dyn FnMut(),
+    ) -> [Option<Halo>; 2];
+}
+
+pub struct Lattice {
+    grid: Grid,
+    parts: Vec<Box<dyn Backend>>,
+    remote: Option<Box<dyn Remote>>,
+    /// What each part will take in at the next remap.
+    inboxes: Vec<[Option<Halo>; 2]>,
+    markers: usize,
+    caps: usize,
+}
+
+impl Lattice {
+    pub fn new(grid: Grid, parts: Vec<Box<dyn Backend>>, remote: Option<Box<dyn Remote>>) -> Self {
+        let inboxes = vec![[None, None]; parts.len()];
+        Self { grid, parts, remote, inboxes, markers: 0, caps: 0 }
+    }
+
+    pub fn planes(&self) -> Range<i32> {
+        self.parts[0].planes().start..self.parts[self.parts.len() - 1].planes().end
+    }
+
+    /// Completes a lattice whose planes have all been imported. No marker may have a `before`.
+    pub fn start(&mut self, scene: &Scene, drive: &Drive) -> Result<(), Error> {
+        let halos = self.parts.iter_mut().map(|part| part.pack(drive)).collect::<Result<_, _>>()?;
+        self.route(halos, |_| Ok(()))?;
+        self.remap(scene)
+    }
+
+    /// Returns the loads on the spheres, and streams and collides. A GPU is still streaming when
+    /// this returns.
+    pub fn exchange_and_stream(&mut self, drive: &Drive) -> Result<Exchange, Error> {
+        let mut exchange = Exchange {
+            loads: vec![Default::default(); self.markers],
+            caps: vec![Default::default(); self.caps],
+        };
+        self.parts.iter_mut().try_for_each(|part| part.begin_step(drive))?;
+        let halos = self.parts.iter_mut().map(|part| part.collect(&mut exchange));
+        let halos = halos.collect::<Result<_, _>>()?;
+        self.route(halos, |part| part.finish_stream())?;
+        Ok(exchange)
+    }
+
+    pub fn remap(&mut self, scene: &Scene) -> Result<(), Error> {
+        (self.markers, self.caps) = (scene.markers.len(), scene.caps.len());
+        let mut work = self.parts.iter_mut().zip(&mut self.inboxes);
+        work.try_for_each(|(part, inbox)| part.remap(scene, std::mem::take(inbox)))
+    }
+
+    /// Delivers each part's halos, and has each part do `work` while they travel.
+    fn route(
+        &mut self,
+        mut halos: Vec<[Option<Halo>; 2]>,
+        work: fn(&mut dyn Backend) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (count, mut outcome) = (halos.len(), Ok(()));
+        let mut meanwhile =
+            || outcome = self.parts.iter_mut().try_for_each(|part| work(part.as_mut()));
+        if let Some(remote) = &mut self.remote {
+            let outermost = [halos[0][0].take(), halos[count - 1][1].take()];
+            let capacity = HaloLayout::new(&Slab::new(&self.grid, 0..1, 0)).len(true);
+            // What arrives from below takes the place of the top part's halo, which would wrap around.
+            [halos[count - 1][1], halos[0][0]] = remote.swap(outermost, capacity, &mut meanwhile);
+        } else {
+            meanwhile();
+        }
+        for (index, [down, up]) in halos.into_iter().enumerate() {
+            self.inboxes[(index + count - 1) % count][1] = down;
+            self.inboxes[(index + 1) % count][0] = up;
+        }
+        outcome
+    }
+
+    /// The cells of `region` that lie in this process's planes.
+    pub fn moments(&mut self, region: Region) -> Result<Vec<Cell>, Error> {
+        let mut cells = Vec::new();
+        for part in &mut self.parts {
+            let own = region.within(&part.planes());
+            if own.cell_count() > 0 {
+                let mut more = part.moments(own)?;
+                if cells.is_empty() { cells = more } else { cells.append(&mut more) }
+            }
+        }
+        Ok(cells)
+    }
+
+    pub fn totals(&mut self) -> Result<Totals, Error> {
+        let mut totals = Totals::default();
+        for part in &mut self.parts {
+            totals += part.totals()?;
+        }
+        Ok(totals)
+    }
+
+    /// Where plane `z` keeps its share of its part's outflow memory.
+    fn outflow_ranges(&self, z: i32, part: usize) -> Vec<Range<usize>> {
+        if !self.grid.has_outflow() {
+            return Vec::new();
+        }
+        let (plane, side) = (self.grid.plane(), self.grid.side_memory());
+        let start = 2 * plane + (z - self.parts[part].planes().start) as usize * side;
+        let ends = [
+            (z == 0).then_some(0..plane),
+            (z == self.grid.cells.z - 1).then_some(plane..2 * plane),
+        ];
+        std::iter::once(start..start + side).chain(ends.into_iter().flatten()).collect()
+    }
+
+    /// Hands each plane's whole state to `write`, in a form that is the same for every back end
+    /// and every cut: the populations, then any outflow memory.
+    pub fn save<E: From<Error>>(
+        &mut self,
+        mut write: impl FnMut(i32, &[f32]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        for part in 0..self.parts.len() {
+            let memory = self.parts[part].outflow()?;
+            for z in self.parts[part].planes() {
+                let mut state = self.parts[part].export(z)?;
+                for range in self.outflow_ranges(z, part) {
+                    state.extend_from_slice(&memory[range]);
+                }
+                write(z, &state)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The inverse of `save`: `read` fills in each plane's state. Call `start` afterwards.
+    pub fn load<E: From<Error>>(
+        &mut self,
+        mut read: impl FnMut(i32, &mut [f32]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let populations = Q * self.grid.plane();
+        for part in 0..self.parts.len() {
+            let mut memory = self.parts[part].outflow()?;
+            for z in self.parts[part].planes() {
+                let ranges = self.outflow_ranges(z, part);
+                let mut state = vec![0.0; self.grid.saved_len(z)];
+                read(z, &mut state)?;
+                self.parts[part].import(z, &state[..populations])?;
+                for (index, value) in ranges.into_iter().flatten().zip(&state[populations..]) {
+                    memory[index] = *value;
+                }
+            }
+            self.parts[part].set_outflow(&memory)?;
+        }
+        Ok(())
+    }
+
+    pub fn take_timings(&mut self) -> Result<Timings, Error> {
+        let mut timings = Timings::default();
+        for part in &mut self.parts {
+            timings.merge(part.take_timings()?);
+        }
+        Ok(timings)
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.parts.iter().map(|part| part.bytes()).sum()
+    }
+}

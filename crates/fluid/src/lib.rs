@@ -1,0 +1,23 @@
+//! What the two fluid back ends share: the lattice, its cut into slabs, and the order of stages.
+//!
+//! Everything is in lattice units. Internal to `siltflow`: no stable API.
+
+mod backend;
+mod body;
+mod collision;
+pub mod d3q19;
+pub mod flag;
+mod grid;
+mod halo;
+mod lattice;
+mod slab;
+mod timings;
+
+pub use backend::{Backend, CapSums, Cell, Drive, Error, Exchange, Load, Region, Totals};
+pub use body::{Body, Cap, LINE_AXES, Marker, Pose, SHELL_THICKNESS, Scene, SlabScene};
+pub use collision::{Coefficients, Collision, equilibrium};
+pub use grid::{Face, Grid, Setup, Storage};
+pub use halo::{CROSSING, Halo, HaloLayout};
+pub use lattice::{Lattice, Remote};
+pub use slab::{GHOST_PLANES, Parity, Slab, cut};
+pub use timings::Timings;

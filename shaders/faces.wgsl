@@ -1,0 +1,116 @@
+// Faces other than resting walls and periodic ones, which streaming handles by itself.
+//
+// A population that leaves the box waits in its own cell to be read back as its reflection. This
+// stage corrects it there. A link through an edge takes each velocity component from the face
+// normal to it, which keeps uniform flow and the inflow's flux exact.
+
+// See `Backend::outflow`.
+@group(0) @binding(9) var<storage, read_write> outflow: array<f32>;
+
+const SOUND_SPEED = 0.57735027;
+
+// The fluid cell with this number on `face`, or one that is not own.
+fn face_cell(face: u32, number: u32) -> vec3i {
+    let width = u32(select(params.size.x, params.size.y, face < 2u));
+    let along = vec2i(vec2u(number % width, number / width));
+    let edge = i32(face & 1u) * (params.size - 1);
+    let cell = select(select(vec3i(along, edge.z), vec3i(along.x, edge.y, along.y), face < 4u), vec3i(edge.x, along), face < 2u);
+    if all(cell < params.size) && touches(cell, face) && is_fluid(cell) {
+        return cell;
+    }
+    return vec3i(-1);
+}
+
+fn pushes(cell: vec3i, face: u32) -> bool {
+    return (params.faces[face].kind == MOVING || params.faces[face].kind == OUTFLOW) && touches(cell, face);
+}
+
+fn memory_index(cell: vec3i, face: u32) -> i32 {
+    let size = params.size;
+    let high = i32(face & 1u);
+    let sides = 2 * plane_cells() + cell.z * 2 * (size.x + size.y);
+    let ends = high * plane_cells() + cell.y * size.x + cell.x;
+    return select(select(ends, sides + 2 * size.y + high * size.x + cell.x, face < 4u), sides + high * size.y + cell.y, face < 2u);
+}
+
+// A matched impedance lets sound out; the slow mean brings δρ back to zero.
+fn outflow_velocity(cell: vec3i, face: u32, flow: vec4f) -> vec3f {
+    let at = memory_index(cell, face);
+    let normal = vec3f(outward(face));
+    let mean = outflow[at];
+    let wave = SOUND_SPEED * flow.w;
+    outflow[at] = mean + wave / dot(params.outflow_memory, abs(normal));
+    return flow.xyz * (1.0 - abs(normal)) + (mean + wave) * normal;
+}
+
+// Moving walls, inflows and outflows: bounce-back from a face with a velocity. Of the faces that
+// a cell touches, the first one's invocation does all.
+@compute @workgroup_size(64)
+fn faces_push(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
+    let cell = face_cell(id.z, id.x + id.y * groups.x * 64u);
+    if !is_own(cell) || !pushes(cell, id.z) {
+        return;
+    }
+    var open = false;
+    for (var face = 0u; face < 6u; face++) {
+        if face < id.z && pushes(cell, face) {
+            return;
+        }
+        open |= params.faces[face].kind == OUTFLOW && touches(cell, face);
+    }
+    var flow = vec4f(0.0);
+    if open {
+        flow = cell_moments(cell);
+    }
+    for (var face = id.z; face < 6u; face++) {
+        if !pushes(cell, face) {
+            continue;
+        }
+        var velocity = params.faces[face].velocity;
+        if params.faces[face].kind == OUTFLOW {
+            velocity = outflow_velocity(cell, face, flow);
+        }
+        for (var q = 1u; q < 19u; q++) {
+            let c = direction(q);
+            if dot(c, outward(face)) > 0 {
+                let acting = select(c, outward(face), other_face(cell, face, c) < 6u);
+                let slot = at_home(cell, q);
+                store(slot, load(slot) - 6.0 * weight(q) * params.k.scale * dot(vec3f(acting), velocity));
+            }
+        }
+    }
+}
+
+// Free slip: a mirror sends each slanted population on to the next cell, so two cells swap them.
+@compute @workgroup_size(64)
+fn faces_slip(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
+    let face = id.z;
+    let cell = face_cell(face, id.x + id.y * groups.x * 64u);
+    if !is_own(cell) || params.faces[face].kind != FREE_SLIP {
+        return;
+    }
+    for (var q = 7u; q < 19u; q++) {
+        let sideways = direction(q) - outward(face);
+        let next = wrap(cell + sideways);
+        if dot(sideways, outward(face)) != 0 || !is_known(next) || !is_fluid(next) {
+            continue;
+        }
+        var mirrored = 7u;
+        while any(direction(mirrored) != outward(face) - sideways) {
+            mirrored++;
+        }
+        let slot = at_home(cell, q);
+        if !is_own(next) {
+            let side = u32(next.z > 0);
+            for (var k = 0u; k < 5u; k++) {
+                if crossing(1u - side, k) == mirrored {
+                    store(slot, inbox[halo_population(side, k, next)]);
+                }
+            }
+        } else if any(sideways > vec3i(0)) {
+            let own = load(slot);
+            store(slot, load(at_home(next, mirrored)));
+            store(at_home(next, mirrored), own);
+        }
+    }
+}

@@ -1,0 +1,20 @@
+// The layout of `HaloLayout`, for side 0 (below) and then side 1 (above).
+
+@group(0) @binding(7) var<storage, read_write> inbox: array<f32>;
+
+// `CROSSING[side][k]`, five bits each.
+fn crossing(side: u32, k: u32) -> u32 {
+    return (select(0x1183586u, 0x0f92dc5u, side == 1u) >> (5u * k)) & 31u;
+}
+
+fn halo_population(side: u32, k: u32, cell: vec3i) -> u32 {
+    return (13u * side + k) * u32(plane_cells()) + u32(cell.y * params.size.x + cell.x);
+}
+
+fn halo_moments(side: u32, depth: u32, cell: vec3i) -> u32 {
+    return (13u * side + 5u) * u32(plane_cells()) + 4u * halo_population(0u, depth, cell);
+}
+
+fn has_neighbour(side: u32) -> bool {
+    return select((params.low.z < 0), (params.high.z > params.size.z), side == 1u);
+}

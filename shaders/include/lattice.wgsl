@@ -1,0 +1,145 @@
+// The D3Q19 lattice of one slab, and where its populations are under in-place (AA) streaming.
+// The Rust types of the same names say what each field means.
+
+struct Coefficients {
+    half_acceleration: vec3f,
+    keep_even: f32,
+    isotropic_source: vec3f,
+    keep_odd: f32,
+    acceleration: vec3f,
+    rate: f32,
+    quadratic: f32,
+    linear: f32,
+    bulk_far: f32,
+    bulk_shell: f32,
+    scale: f32,
+    inverse_scale: f32,
+    tau: f32,
+    unused: f32,
+    forcing: array<vec4f, 9>,
+}
+
+struct FaceParams {
+    velocity: vec3f,
+    kind: u32,
+}
+
+struct Params {
+    size: vec3i,
+    first: i32,
+    low: vec3i,
+    stride: u32,
+    high: vec3i,
+    depth: i32,
+    period: vec3i,
+    body_count: u32,
+    window_origin: vec3i,
+    tile_count: u32,
+    window_size: vec3i,
+    cap_count: u32,
+    outflow_memory: vec3f,
+    edge_planes: i32,
+    faces: array<FaceParams, 6>,
+    k: Coefficients,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+// Two cells to a word.
+@group(0) @binding(2) var<storage, read_write> flags: array<atomic<u32>>;
+// x is 1 for `Parity::Pushed`.
+@group(1) @binding(0) var<uniform> parity: vec4u;
+
+const SHELL = 0x0001u;
+const SOLID = 0x0100u;
+const SOLID_MASK = 0x7f00u;
+const UNCOVERED = 0x8000u;
+
+const PERIODIC = 0u;
+const MOVING = 2u;
+const FREE_SLIP = 3u;
+const OUTFLOW = 4u;
+
+// Bit q is set where c_q has a component of +1, or of -1. A table would end up in slow memory.
+const POSITIVE = vec3u(0x02a82u, 0x28488u, 0x4c820u);
+const NEGATIVE = vec3u(0x05504u, 0x50310u, 0x33040u);
+
+fn direction(q: u32) -> vec3i {
+    return vec3i((POSITIVE >> vec3u(q)) & vec3u(1u)) - vec3i((NEGATIVE >> vec3u(q)) & vec3u(1u));
+}
+
+fn opposite(q: u32) -> u32 {
+    return select(((q - 1u) ^ 1u) + 1u, 0u, q == 0u);
+}
+
+fn weight(q: u32) -> f32 {
+    return select(select(1.0 / 36.0, 1.0 / 18.0, q < 7u), 1.0 / 3.0, q == 0u);
+}
+
+fn unit(axis: u32) -> vec3i {
+    return vec3i(vec3u(axis) == vec3u(0u, 1u, 2u));
+}
+
+fn plane_cells() -> i32 {
+    return params.size.x * params.size.y;
+}
+
+fn plane_cell(number: u32, z: i32) -> vec3i {
+    let width = u32(params.size.x);
+    return vec3i(i32(number % width), i32(number / width), z);
+}
+
+fn index(cell: vec3i) -> u32 {
+    return u32((cell.z + 1) * plane_cells() + cell.y * params.size.x + cell.x);
+}
+
+fn flag_index(cell: vec3i) -> u32 {
+    return index(cell + vec3i(0, 0, 1));
+}
+
+fn flag(cell: vec3i) -> u32 {
+    let at = flag_index(cell);
+    return (atomicLoad(&flags[at >> 1u]) >> ((at & 1u) * 16u)) & 0xffffu;
+}
+
+fn is_fluid(cell: vec3i) -> bool {
+    return (flag(cell) & SOLID_MASK) == 0u;
+}
+
+fn wrap(cell: vec3i) -> vec3i {
+    let below = select(vec3i(0), params.period, cell < params.low);
+    return cell + below - select(vec3i(0), params.period, cell >= params.low + params.period);
+}
+
+// Whether a wrapped cell is this slab's own or one of its ghosts.
+fn is_known(cell: vec3i) -> bool {
+    return all(cell >= params.low) && all(cell < params.high);
+}
+
+fn is_own(cell: vec3i) -> bool {
+    return cell.z >= 0 && cell.z < params.size.z;
+}
+
+// Where a population waits that has left `cell` along q and found no cell to go to.
+fn at_home(cell: vec3i, q: u32) -> u32 {
+    return opposite(q) * params.stride + index(cell);
+}
+
+// The slot of the post-collision population that leaves `cell` along q.
+fn leaving(cell: vec3i, q: u32) -> u32 {
+    let next = wrap(cell + direction(q));
+    return select(at_home(cell, q), q * params.stride + index(next), parity.x == 1u && is_known(next));
+}
+
+// Velocity and δρ of an own cell. Post-collision momentum is half a step of forcing ahead.
+fn cell_moments(cell: vec3i) -> vec4f {
+    var sum = vec4f(0.0);
+    for (var q = 0u; q < 19u; q++) {
+        sum += load(leaving(cell, q)) * vec4f(vec3f(direction(q)), 1.0);
+    }
+    return (sum - vec4f(params.k.half_acceleration, 0.0)) * params.k.inverse_scale;
+}
+
+// Long lists are dispatched in two dimensions, since one holds only 65,535 workgroups.
+fn group_number(group: vec3u, groups: vec3u) -> u32 {
+    return group.x + group.y * groups.x;
+}

@@ -1,0 +1,78 @@
+// CLI bounce-back on particle surfaces and the momentum it exchanges: Rettinger and Rüde
+// (14)–(17). A lattice line that holds solid cells has one link at each end. Links read only what
+// leaves fluid cells and write only what leaves solid ones, so they never conflict.
+
+// Force and torque of each body, then four values for each cap, then force and torque of each tile.
+@group(0) @binding(6) var<storage, read_write> sums: array<vec4f>;
+
+fn tile_sums(tile: u32) -> u32 {
+    return 2u * params.body_count + 4u * params.cap_count + 2u * tile;
+}
+
+// Returns force and torque.
+fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat2x3f {
+    let link = find_link(body, position, q, fraction);
+    if !link.exists {
+        return mat2x3f();
+    }
+    let outgoing = load(leaving(link.fluid, q));
+    var slope = 0.0;
+    if link.backed {
+        slope = load(leaving(link.behind, q)) - load(leaving(link.fluid, opposite(q)));
+    }
+    let wall = surface_velocity(body, link.arm);
+    let drag = 12.0 * weight(q) * params.k.scale * dot(wall, vec3f(direction(q)));
+    let returning = rounded(outgoing + ((1.0 - 2.0 * link.fraction) * slope - drag) / (1.0 + 2.0 * link.fraction));
+    store(leaving(link.solid, opposite(q)), returning);
+    let force = link_force(q, wall, outgoing, returning);
+    return mat2x3f(force, cross(link.arm, force));
+}
+
+fn write_load(at: u32, lane: u32, own: mat2x3f) {
+    let force = group_sum(lane, vec4f(own[0], 0.0));
+    let torque = group_sum(lane, vec4f(own[1], 0.0));
+    if lane == 0u {
+        sums[at] = force;
+        sums[at + 1u] = torque;
+    }
+}
+
+@compute @workgroup_size(64)
+fn links(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let tile = group_number(group, groups);
+    if tile >= params.tile_count {
+        return;
+    }
+    let body = body_of_tile(tile);
+    let numbers = line_in_tile(body, tile, lane);
+    var total = mat2x3f();
+    for (var axis = 0u; axis < 9u; axis++) {
+        let q = 2u * axis + 1u;
+        let c = direction(q);
+        let start = line_start(axis, numbers);
+        let found = chord(body.scale, body.now.offset, body.now.inside, start, c);
+        if found.hit {
+            total += bounce(body, start + (found.first - 1) * c, q, found.roots.x - f32(found.first - 1));
+            total += bounce(body, start + (found.last + 1) * c, q + 1u, f32(found.last + 1) - found.roots.y);
+        }
+    }
+    write_load(tile_sums(tile), lane, total);
+}
+
+// One workgroup adds up the tiles of one body.
+@compute @workgroup_size(64)
+fn links_sum(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let body = group_number(group, groups);
+    if body >= params.body_count {
+        return;
+    }
+    var end = params.tile_count;
+    if body + 1u < params.body_count {
+        end = bodies[body + 1u].first_tile;
+    }
+    var total = mat2x3f();
+    for (var tile = bodies[body].first_tile + lane; tile < end; tile += 64u) {
+        total += mat2x3f(sums[tile_sums(tile)].xyz, sums[tile_sums(tile) + 1u].xyz);
+    }
+    write_load(2u * body, lane, total);
+}

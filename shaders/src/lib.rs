@@ -1,0 +1,71 @@
+//! The WGSL stages, each with the includes and bindings that it uses.
+//!
+//! Internal to `siltflow`: no stable API.
+
+/// The bindings of group 0, by number. Group 1 is the parity.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Binding {
+    Params = 0,
+    Populations = 1,
+    Flags = 2,
+    Bodies = 3,
+    Partners = 4,
+    Caps = 5,
+    Sums = 6,
+    Inbox = 7,
+    Outbox = 8,
+    Outflow = 9,
+    Scratch = 10,
+}
+
+/// A file with its includes.
+#[derive(Debug)]
+pub struct Shader {
+    pub name: &'static str,
+    pub entry_points: &'static [&'static str],
+    parts: &'static [&'static str],
+    bindings: &'static [Binding],
+}
+
+impl Shader {
+    pub fn source(&self, f16: bool) -> String {
+        let storage = if f16 {
+            include_str!("../include/storage_f16.wgsl")
+        } else {
+            include_str!("../include/storage_f32.wgsl")
+        };
+        [&[storage, include_str!("../include/lattice.wgsl")], self.parts].concat().join("\n")
+    }
+
+    pub fn bindings(&self) -> impl Iterator<Item = Binding> {
+        [Binding::Params, Binding::Populations, Binding::Flags]
+            .into_iter()
+            .chain(self.bindings.iter().copied())
+    }
+}
+
+macro_rules! shader {
+    ($name:literal, entries [$($entry:literal),*], includes [$($include:literal),*], binds [$($binding:ident),*]) => {
+        Shader {
+            name: $name,
+            entry_points: &[$($entry),*],
+            parts: &[$(include_str!(concat!("../include/", $include, ".wgsl")),)* include_str!(concat!("../", $name, ".wgsl"))],
+            bindings: &[$(Binding::$binding),*],
+        }
+    };
+}
+
+pub const SHADERS: [Shader; 9] = [
+    shader!("stream_collide", entries ["stream_collide", "stream_collide_edges"], includes [], binds []),
+    shader!("links", entries ["links", "links_sum"], includes ["bodies", "link", "reduce"], binds [Bodies, Partners, Sums]),
+    shader!("caps", entries ["caps"], includes ["bodies", "link", "reduce"], binds [Bodies, Partners, Caps, Sums]),
+    shader!("faces", entries ["faces_push", "faces_slip"], includes ["sides", "halo"], binds [Inbox, Outflow]),
+    shader!("halos", entries ["halo_pack", "halo_unpack"], includes ["halo"], binds [Inbox, Outbox]),
+    shader!("remap", entries["remap"], includes["bodies"], binds[Bodies]),
+    shader!("refill", entries ["refill", "refill_done"], includes ["bodies", "halo"], binds [Bodies, Partners, Inbox]),
+    shader!("moments", entries ["moments", "totals"], includes ["sides", "reduce"], binds [Scratch]),
+    shader!("transfer", entries ["export_plane", "import_plane"], includes [], binds [Scratch]),
+];
+
+/// Stands alone, with one storage buffer.
+pub const BANDWIDTH: &str = include_str!("../bandwidth.wgsl");

@@ -1,0 +1,115 @@
+// In-place streaming and TRT+aB collision. A cell reads the 19 values that arrive at it and
+// writes its 19 results to the same slots. `parity` is the one after the step.
+
+// Index steps to the neighbours. One that leaves the box makes any sum with it negative.
+struct Around {
+    here: i32,
+    back: vec3i,
+    ahead: vec3i,
+}
+
+const OUTSIDE = -0x20000000;
+
+fn steps(cell: vec3i, towards: i32) -> vec3i {
+    let next = wrap(cell + towards);
+    let strides = vec3i(1, params.size.x, plane_cells());
+    return select(vec3i(OUTSIDE), (next - cell) * strides, (next >= params.low) & (next < params.high));
+}
+
+// As `leaving`, with the wrapping done once for all directions.
+fn slot(around: Around, q: u32) -> u32 {
+    let c = direction(q);
+    let parts = select(select(vec3i(0), around.back, c < vec3i(0)), around.ahead, c > vec3i(0));
+    let next = around.here + parts.x + parts.y + parts.z;
+    return select(opposite(q) * params.stride + u32(around.here), q * params.stride + u32(next), next >= 0);
+}
+
+// Two opposite directions: the slots that their results go to, and their sum and difference.
+struct Axis {
+    slots: vec2u,
+    sum: f32,
+    difference: f32,
+}
+
+fn read(around: Around, axis: u32) -> Axis {
+    let slots = vec2u(slot(around, 2u * axis + 1u), slot(around, 2u * axis + 2u));
+    // A value arrives where the opposite one will leave.
+    let forward = load(slots.y);
+    let backward = load(slots.x);
+    return Axis(slots, forward + backward, forward - backward);
+}
+
+fn relax(values: Axis, axis: u32, base: f32, cu: f32) {
+    let share = select(1.0, 2.0, axis < 3u);
+    let forcing = params.k.forcing[axis];
+    let even = values.sum * params.k.keep_even + ((cu * (share * params.k.quadratic) + forcing.x) * cu + share * base);
+    let odd = values.difference * params.k.keep_odd + (cu * (share * params.k.linear) + forcing.y);
+    store(values.slots.x, even + odd);
+    store(values.slots.y, even - odd);
+}
+
+fn update(number: u32, z: i32) {
+    if number >= u32(plane_cells()) {
+        return;
+    }
+    let cell = plane_cell(number, z);
+    let marks = flag(cell);
+    if marks >= SOLID {
+        return;
+    }
+    let pushed = parity.x == 1u;
+    let nowhere = vec3i(OUTSIDE);
+    let around = Around(i32(index(cell)), select(nowhere, steps(cell, -1), pushed), select(nowhere, steps(cell, 1), pushed));
+
+    let rest = load(index(cell));
+    let x = read(around, 0u);
+    let y = read(around, 1u);
+    let z_axis = read(around, 2u);
+    let xy = read(around, 3u);
+    let x_y = read(around, 4u);
+    let xz = read(around, 5u);
+    let x_z = read(around, 6u);
+    let yz = read(around, 7u);
+    let y_z = read(around, 8u);
+
+    let straight = x.sum + y.sum + z_axis.sum;
+    let diagonal = (xy.sum + x_y.sum) + (xz.sum + x_z.sum) + (yz.sum + y_z.sum);
+    let u = params.k.half_acceleration + vec3f(
+        x.difference + (xy.difference + x_y.difference) + (xz.difference + x_z.difference),
+        y.difference + (xy.difference - x_y.difference) + (yz.difference + y_z.difference),
+        z_axis.difference + (xz.difference - x_z.difference) + (yz.difference - y_z.difference),
+    );
+    let square = dot(u, u);
+    let base = (rest + straight + diagonal) * params.k.rate - square * params.k.quadratic / 3.0
+        + dot(u, params.k.isotropic_source);
+
+    // The non-equilibrium parts of the energy and the squared energy relax at the bulk rate.
+    let bulk = select(params.k.bulk_shell, params.k.bulk_far, marks == 0u);
+    let energy = 1.5 * bulk * (diagonal - rest - square * params.k.inverse_scale + dot(u, params.k.acceleration));
+    let fourth = bulk * (rest + diagonal - 2.0 * straight);
+    let straight_base = base + fourth;
+    let diagonal_base = base - energy - 0.5 * fourth;
+
+    store(index(cell), 2.0 * rest * params.k.keep_even + 12.0 * (base + energy - 0.5 * fourth));
+    relax(x, 0u, straight_base, u.x);
+    relax(y, 1u, straight_base, u.y);
+    relax(z_axis, 2u, straight_base, u.z);
+    relax(xy, 3u, diagonal_base, u.x + u.y);
+    relax(x_y, 4u, diagonal_base, u.x - u.y);
+    relax(xz, 5u, diagonal_base, u.x + u.z);
+    relax(x_z, 6u, diagonal_base, u.x - u.z);
+    relax(yz, 7u, diagonal_base, u.y + u.z);
+    relax(y_z, 8u, diagonal_base, u.y - u.z);
+}
+
+@compute @workgroup_size(128)
+fn stream_collide(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
+    update(id.x + id.y * groups.x * 128u, i32(id.z) + params.edge_planes);
+}
+
+// The planes that a halo for another device is made from, which go first.
+@compute @workgroup_size(128)
+fn stream_collide_edges(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
+    let z = i32(id.z);
+    update(id.x + id.y * groups.x * 128u, select(z, params.size.z - i32(groups.z) + z, z >= params.edge_planes));
+}

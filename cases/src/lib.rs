@@ -1,0 +1,40 @@
+//! The built-in case files. Internal to `siltflow`: no stable API.
+
+#[derive(Clone, Copy, Debug)]
+pub struct Builtin {
+    pub name: &'static str,
+    pub text: &'static str,
+}
+
+impl Builtin {
+    /// The comment on the file's first line.
+    pub fn summary(&self) -> &'static str {
+        self.text.lines().next().unwrap_or_default().trim_start_matches("// ")
+    }
+}
+
+macro_rules! builtins {
+    ($folder:literal: $($name:literal)*) => {
+        &[$(Builtin { name: $name, text: include_str!(concat!("../", $folder, $name, ".json")) }),*]
+    };
+}
+
+pub const EXAMPLES: &[Builtin] = builtins!("": "settling" "bounce" "dkt" "hindered_settling" "fluidised_bed" "sheared_suspension" "rising_sphere" "dry_bed");
+
+const VALIDATION: &[Builtin] = builtins!("validation/":
+    "couette" "poiseuille" "shear_wave" "periodic_array" "wall_shear" "lubrication_pair" "lubrication_wall"
+    "dry_oblique" "wet_oblique" "ripple" "harada" "pendulum" "gluey_wall" "gluey_shear"
+);
+
+pub fn all() -> impl Iterator<Item = &'static Builtin> {
+    EXAMPLES.iter().chain(VALIDATION)
+}
+
+pub fn names() -> impl Iterator<Item = &'static str> {
+    all().map(|case| case.name)
+}
+
+pub fn find(name: &str) -> Option<&'static Builtin> {
+    let name = name.trim_end_matches(".json").replace('-', "_");
+    all().find(|case| case.name == name)
+}

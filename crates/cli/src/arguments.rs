@@ -1,0 +1,132 @@
+//! The commands and their flags.
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use siltflow_case::Document;
+use siltflow_engine::{BackendChoice, Error, Options};
+use std::path::PathBuf;
+
+/// Spheres that settle and collide in a viscous fluid, on a GPU or the CPU.
+///
+/// Exit codes: 0 done, 2 bad input, 3 diverged, 1 anything else.
+#[derive(Parser)]
+#[command(name = "siltflow", version)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run a case into an output folder
+    Run(Run),
+    /// Show what `run` would do, without running
+    Check(Check),
+    /// List the built-in cases, or write one out as EXAMPLE.json
+    New { example: Option<String> },
+    /// List the GPUs and the CPU
+    Devices,
+    /// Print the JSON Schema of the case file
+    Schema,
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct Case {
+    /// The case file
+    #[arg(value_name = "CASE")]
+    pub path: PathBuf,
+    /// Override a key, as in fluid.density=970 or particles.0.diameter=0.01; null removes it
+    #[arg(long, value_name = "PATH=JSON")]
+    pub set: Vec<String>,
+}
+
+impl Case {
+    pub fn read(&self) -> Result<Document, Error> {
+        let mut document = Document::from_file(&self.path)?;
+        self.set.iter().try_for_each(|assignment| document.assign(assignment))?;
+        Ok(document)
+    }
+
+    /// A folder in the working folder, named after the case.
+    pub fn default_folder(&self, suffix: &str) -> PathBuf {
+        format!("{}{suffix}.out", self.path.file_stem().unwrap_or_default().to_string_lossy())
+            .into()
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Backend {
+    /// A hardware GPU if there is one, else the CPU
+    Auto,
+    /// A GPU, or a software adapter
+    Gpu,
+    Cpu,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Hardware")]
+pub struct Machine {
+    /// Where the fluid is computed
+    #[arg(long, value_enum, default_value = "auto")]
+    backend: Backend,
+    /// A number from `siltflow devices`; repeat it to spread the grid over several
+    #[arg(long, value_name = "N")]
+    device: Vec<usize>,
+    /// Threads on the CPU [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// Cut the grid into at least this many slabs [default: as few as fit]
+    #[arg(long, value_name = "N")]
+    slabs: Option<usize>,
+    /// Use only WebGPU's default limits, and no optional GPU feature
+    #[arg(long)]
+    default_limits: bool,
+}
+
+impl Machine {
+    pub fn options(&self) -> Options {
+        let backend = match self.backend {
+            Backend::Auto => BackendChoice::Auto,
+            Backend::Gpu => BackendChoice::Gpu,
+            Backend::Cpu => BackendChoice::Cpu,
+        };
+        let gpu = siltflow_fluid_gpu::Settings { baseline: self.default_limits, profile: false };
+        Options {
+            backend,
+            devices: self.device.clone(),
+            threads: self.threads,
+            slabs: self.slabs,
+            gpu,
+            team: Default::default(),
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub case: Case,
+    /// The output folder [default: the case's name with .out]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Continue from the folder's checkpoint; time.end may be later than before
+    #[arg(long, conflicts_with = "overwrite")]
+    pub resume: bool,
+    /// Replace the results in an existing folder
+    #[arg(long)]
+    pub overwrite: bool,
+    #[command(flatten)]
+    pub machine: Machine,
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub case: Case,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub machine: Machine,
+}

@@ -1,0 +1,71 @@
+//! The commands that only look: `check`, `new` and `devices`.
+
+use crate::arguments::Check;
+use crate::{print, say};
+use siltflow_case::{Overview, suggestion};
+use siltflow_engine::{BackendChoice, Error, Hardware, Options};
+use std::io::IsTerminal;
+use std::path::Path;
+
+pub fn check(arguments: &Check) -> Result<(), Error> {
+    let document = arguments.case.read()?;
+    let hardware = Hardware::new(&arguments.machine.options())?;
+    let overview = Overview::new(&hardware.install(|| document.plan(hardware.memory()))?);
+    if arguments.json {
+        print(&format!("{:#}\n", serde_json::json!(overview)))?;
+    } else {
+        let rows = overview
+            .rows()
+            .into_iter()
+            .chain([("Back end", format!("{} ({})", hardware.backend(), hardware.description()))]);
+        let lines = rows.map(|(label, value)| format!("{label:<20}{value}\n"));
+        print(
+            &lines.chain(overview.notes.iter().map(|note| format!("{note}\n"))).collect::<String>(),
+        )?;
+    }
+    overview.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    Ok(())
+}
+
+pub fn new(name: Option<&str>) -> Result<(), Error> {
+    let Some(name) = name else {
+        let line =
+            |case: &siltflow_cases::Builtin| format!("{:<20}{}\n", case.name, case.summary());
+        return print(&siltflow_cases::all().map(line).collect::<String>());
+    };
+    let unknown = || {
+        Error::Input(format!(
+            "`{name}` is not a built-in case; {}",
+            suggestion(name, siltflow_cases::names())
+        ))
+    };
+    let case = siltflow_cases::find(name).ok_or_else(unknown)?;
+    let file = format!("{}.json", case.name);
+    // An empty file is the shell's, from a redirection to the same name.
+    if std::fs::read(&file).is_ok_and(|old| !old.is_empty() && old != case.text.as_bytes()) {
+        return Err(Error::Input(format!("{file} already exists; rename it first")));
+    }
+    std::fs::write(&file, case.text).map_err(Error::writing(Path::new(&file)))?;
+    say(&format!("wrote {file}; run it with: siltflow run {file}"));
+    if std::io::stdout().is_terminal() { Ok(()) } else { print(case.text) }
+}
+
+pub fn devices() -> Result<(), Error> {
+    let (adapters, mut text) = (siltflow_fluid_gpu::adapters(), String::new());
+    for (number, adapter) in adapters.iter().enumerate() {
+        let kind = if adapter.is_hardware() { "GPU" } else { "software adapter" };
+        let storage = if adapter.has_f16() { "f32 and f16" } else { "f32 only" };
+        text += &format!(
+            "{number:<5}{}: {kind}, {storage}, slabs of up to {} MiB\n",
+            adapter.name(),
+            adapter.largest_binding() >> 20
+        );
+    }
+    let cpu = Hardware::new(&Options { backend: BackendChoice::Cpu, ..Options::default() })?;
+    let choice = if adapters.iter().any(|adapter| adapter.is_hardware()) {
+        "device 0"
+    } else {
+        "the CPU, since there is no hardware GPU"
+    };
+    print(&format!("{text}cpu  {}\n--backend auto takes {choice}\n", cpu.description()))
+}

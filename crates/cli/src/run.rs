@@ -1,0 +1,118 @@
+//! The `run` command: signals, progress, and the last word.
+
+use crate::arguments::Run;
+use crate::say;
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use siltflow_case::number;
+use siltflow_engine::{Error, Hardware, Options, Simulation, Team};
+use siltflow_output::{Mode, Observer, Status};
+use std::io::IsTerminal;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+static STOP: AtomicBool = AtomicBool::new(false);
+
+pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
+    let document = team.agree(arguments.case.read())?;
+    let hardware =
+        team.agree(Hardware::new(&Options { team: team.clone(), ..arguments.machine.options() }))?;
+    let folder = arguments.out.clone().unwrap_or_else(|| arguments.case.default_folder(""));
+    let mode = match (arguments.resume, arguments.overwrite) {
+        (true, _) => Mode::Resume,
+        (_, true) => Mode::Overwrite,
+        _ => Mode::Create,
+    };
+    let plan = team.agree(siltflow_output::plan_for(&document, &hardware, &folder, mode))?;
+    let mut progress =
+        Progress { quiet: !team.is_leader(), bar: None, start: None, shown: Instant::now() };
+    plan.notes.iter().for_each(|note| progress.note(note));
+    plan.warnings.iter().for_each(|warning| progress.note(&format!("warning: {warning}")));
+    progress.note(&format!("back end: {} ({})", hardware.backend(), hardware.description()));
+
+    let handler = ctrlc::set_handler(|| STOP.store(true, Ordering::Relaxed));
+    team.agree(handler.map_err(|error| Error::Failed(format!("cannot catch signals: {error}"))))?;
+    let outcome = siltflow_output::run(plan, &hardware, &folder, mode, &mut progress);
+    progress.bar.take().inspect(ProgressBar::finish_and_clear);
+    let (summary, folder) = (outcome?, folder.display());
+    match summary.status {
+        Status::Finished => {
+            let speed = if summary.cell_size.is_some() {
+                format!(" at {:.1} MLUPS", summary.mlups)
+            } else {
+                String::new()
+            };
+            progress.note(&format!(
+                "finished {} steps in {:.1} s{speed}; the results are in {folder}",
+                summary.steps, summary.loop_seconds
+            ));
+            Ok(())
+        }
+        Status::Interrupted => Err(Error::Failed(format!(
+            "interrupted at step {}; a checkpoint is in {folder}, so continue with --resume",
+            summary.steps
+        ))),
+        Status::Diverged => Err(Error::Diverged(format!(
+            "{}. The output so far is in {folder}",
+            summary.message.unwrap_or_default()
+        ))),
+    }
+}
+
+/// A bar on a terminal, and a line now and then in a log.
+struct Progress {
+    quiet: bool,
+    bar: Option<ProgressBar>,
+    /// When the loop began, and at which step.
+    start: Option<(Instant, u64)>,
+    shown: Instant,
+}
+
+impl Progress {
+    fn show(&mut self, simulation: &Simulation) {
+        let (step, last) = (simulation.steps(), simulation.plan.steps);
+        let (began, first) = *self.start.get_or_insert_with(|| (Instant::now(), step));
+        if step == first && std::io::stderr().is_terminal() {
+            let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg}")
+                .expect("a valid template");
+            self.bar = Some(ProgressBar::new(last).with_style(style));
+        }
+        let pause = if self.bar.is_some() {
+            Duration::from_millis(100)
+        } else {
+            (began.elapsed() / 10).clamp(Duration::from_secs(5), Duration::from_secs(300))
+        };
+        if step == first || self.shown.elapsed() < pause {
+            return;
+        }
+        self.shown = Instant::now();
+        let rate = (step - first) as f64 / began.elapsed().as_secs_f64();
+        let speed = match simulation.grid().cell_count() {
+            0 => format!("{rate:.0} steps/s"),
+            cells => format!("{:.1} MLUPS", rate * cells as f64 / 1e6),
+        };
+        let left = HumanDuration(Duration::from_secs_f64((last - step) as f64 / rate));
+        let message = format!("t = {} s, {speed}, {left} left", number(simulation.time()));
+        match &self.bar {
+            Some(bar) => {
+                bar.set_position(step);
+                bar.set_message(message);
+            }
+            None => say(&format!("step {step} of {last}: {message}")),
+        }
+    }
+}
+
+impl Observer for Progress {
+    fn note(&mut self, text: &str) {
+        if !self.quiet {
+            say(text);
+        }
+    }
+
+    fn proceed(&mut self, simulation: &Simulation) -> bool {
+        if !self.quiet {
+            self.show(simulation);
+        }
+        !STOP.load(Ordering::Relaxed)
+    }
+}

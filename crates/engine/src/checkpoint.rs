@@ -1,0 +1,159 @@
+//! The whole state of a run in one file, the same for every back end, cut and number of ranks.
+//!
+//! After a signature and the format version come blocks, each a length, its bytes and their CRC-32:
+//! the header in JSON, the spheres, their details, the contact histories, and one block for each
+//! plane of the grid. All is little-endian.
+
+mod blocks;
+mod setup;
+
+pub use setup::Setup;
+
+use crate::simulation::Spheres;
+use crate::team::records;
+use crate::{Error, Hardware, Simulation};
+use blocks::{Reader, Writer};
+use glam::DVec3;
+use serde::{Deserialize, Serialize};
+use siltflow_case::Plan;
+use siltflow_dem::{Detail, Pair, Sphere};
+use siltflow_fluid::{Drive, Grid};
+use std::path::Path;
+
+const _: () =
+    assert!(cfg!(target_endian = "little"), "checkpoints store records as they lie in memory");
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Header {
+    pub step: u64,
+    pub setup: Setup,
+    acceleration: [f64; 3],
+    face_velocities: [[f64; 3]; 6],
+    face_forces: [[f64; 3]; 6],
+    /// Whatever the caller wants back on resuming.
+    pub notes: serde_json::Value,
+}
+
+pub fn read_header(path: &Path) -> Result<Header, Error> {
+    Reader::open(path)?.header()
+}
+
+/// The bytes of the planes below `z`.
+fn planes_before(grid: &Grid, z: i32) -> u64 {
+    (0..z).map(|z| blocks::length(4 * grid.saved_len(z))).sum()
+}
+
+impl Simulation {
+    /// Replaces the file at `path` in one move, or leaves it as it was.
+    pub fn save(&mut self, path: &Path, notes: serde_json::Value) -> Result<(), Error> {
+        let (team, partial) = (self.hardware.team.clone(), path.with_extension("partial"));
+        let saved = self.write(&partial, notes).and_then(|()| {
+            team.agree(if team.is_leader() {
+                std::fs::rename(&partial, path).map_err(Error::writing(path))
+            } else {
+                Ok(())
+            })
+        });
+        if saved.is_err() {
+            // The error that matters is the first one.
+            let _ = std::fs::remove_file(&partial);
+        }
+        saved
+    }
+
+    fn write(&mut self, path: &Path, notes: serde_json::Value) -> Result<(), Error> {
+        let team = self.hardware.team.clone();
+        let own = |id: u32| {
+            self.assembly
+                .spheres()
+                .binary_search_by_key(&id, |s| s.id)
+                .is_ok_and(|index| self.assembly.spheres()[index].is_own())
+        };
+        let spheres = team.gather(self.assembly.own().map(|(sphere, _)| *sphere).collect());
+        let details = team.gather(self.assembly.own().map(|(_, detail)| *detail).collect());
+        let mut records: Vec<(Sphere, Detail)> = spheres.into_iter().zip(details).collect();
+        records.sort_by_key(|(sphere, _)| sphere.id);
+        let (spheres, details): (Vec<Sphere>, Vec<Detail>) = records.into_iter().unzip();
+        let mut history =
+            team.gather(self.assembly.history().filter(|pair| own(pair.first)).collect());
+        history.sort_by_key(Pair::key);
+        let forces = team.gather(vec![self.assembly.face_forces]);
+        let header = Header {
+            step: self.step,
+            setup: Setup::of(&self.plan),
+            acceleration: self.drive.acceleration.into(),
+            face_velocities: self.drive.face_velocities.map(Into::into),
+            face_forces: std::array::from_fn(|face| {
+                forces.iter().map(|forces| forces[face]).sum::<DVec3>().into()
+            }),
+            notes,
+        };
+        let lead = || {
+            let mut writer = Writer::create(path)?;
+            writer.block(&serde_json::to_vec(&header).expect("plain data"))?;
+            writer.block(bytemuck::cast_slice(&spheres))?;
+            writer.block(bytemuck::cast_slice(&details))?;
+            writer.block(bytemuck::cast_slice(&history))?;
+            writer.finish()
+        };
+        let start = team.agree(if team.is_leader() { lead() } else { Ok(0) })?;
+        let start = team.all_gather(vec![start])[0];
+        let (Some(lattice), Some(fluid)) = (&mut self.lattice, &self.plan.fluid) else {
+            return Ok(());
+        };
+        // Each rank writes its own planes, whose places in the file follow from the grid.
+        let written =
+            Writer::reopen(path, start + planes_before(&fluid.setup.grid, lattice.planes().start))
+                .and_then(|mut writer| {
+                    lattice.save(|_, state| writer.block(bytemuck::cast_slice(state)))?;
+                    writer.finish().map(drop)
+                });
+        team.agree(written)
+    }
+
+    /// Continues from a checkpoint. Whether `plan` may differ from the saved one is for the caller
+    /// to judge, by `Setup::difference`; its spheres are not used.
+    pub fn restore(mut plan: Plan, hardware: &Hardware, path: &Path) -> Result<Self, Error> {
+        (plan.spheres, plan.details) = (Vec::new(), Vec::new());
+        let read = || {
+            let mut reader = Reader::open(path)?;
+            let header = reader.header()?;
+            let (spheres, details, history) = (
+                records::<Sphere>(&reader.block()?),
+                records(&reader.block()?),
+                records(&reader.block()?),
+            );
+            let known =
+                |sphere: &Sphere| usize::from(sphere.material) < plan.rules.surfaces.materials();
+            match (spheres, details, history) {
+                (Some(spheres), Some(details), Some(history))
+                    if spheres.len() == details.len() && spheres.iter().all(known) =>
+                {
+                    Ok((reader, header, Spheres { spheres, details, history }))
+                }
+                _ => Err(reader.damaged("its particles do not fit the case")),
+            }
+        };
+        let (mut reader, header, all) = hardware.team.agree(read())?;
+        hardware.install(|| {
+            let mut simulation = Self::assemble(plan, hardware, all)?;
+            simulation.step = header.step;
+            simulation.drive = Drive {
+                acceleration: header.acceleration.into(),
+                face_velocities: header.face_velocities.map(Into::into),
+            };
+            if hardware.team.is_leader() {
+                simulation.assembly.face_forces = header.face_forces.map(Into::into);
+            }
+            if let (Some(lattice), Some(fluid)) = (&mut simulation.lattice, &simulation.plan.fluid)
+            {
+                let skipped = reader.skip(planes_before(&fluid.setup.grid, lattice.planes().start));
+                hardware.team.agree(skipped.and_then(|()| {
+                    lattice.load(|_, state| reader.block_into(bytemuck::cast_slice_mut(state)))
+                }))?;
+            }
+            simulation.start()?;
+            Ok(simulation)
+        })
+    }
+}

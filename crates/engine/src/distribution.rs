@@ -1,0 +1,215 @@
+//! Which process holds which spheres. Each owns those centred in its planes, and keeps ghosts of
+//! those that can touch its planes or its own spheres. Ghosts move in step with their originals,
+//! since both get the same accelerations; only those travel within a step.
+
+use crate::simulation::Spheres;
+use crate::team::from_peer;
+use crate::{Error, Hardware, Team};
+use glam::DVec3;
+use siltflow_case::Plan;
+use siltflow_dem::{
+    Assembly, ContactModel, Detail, Other, Pair, Peers, Phase, Sphere, Twist, Wrench,
+};
+use std::ops::Range;
+
+/// Spheres are handed out anew once any has moved this many cells.
+const LEASH: f64 = 1.0;
+
+#[derive(Default)]
+pub struct Distribution {
+    team: Team,
+    ranks: Vec<Range<i32>>,
+    /// The box's height if z is periodic.
+    period: Option<f64>,
+    /// A rank needs every sphere whose surface is this near its planes.
+    margin: f64,
+    peers: Vec<usize>,
+    /// For each peer, the own spheres that it has ghosts of, and the ghosts that it owns.
+    lent: Vec<Vec<usize>>,
+    borrowed: Vec<Vec<usize>>,
+    anchors: Vec<DVec3>,
+}
+
+fn refuse_undistributable(plan: &Plan) -> Result<(), Error> {
+    let obstacles = [
+        (plan.fluid.is_none(), "fluid: a dry run has no grid to share out"),
+        (
+            !matches!(plan.rules.contact, ContactModel::SpringDashpot(_)),
+            "contact.model: hard contacts are solved for all spheres at once",
+        ),
+        (
+            plan.rules.lubrication().is_some_and(|model| model.replaces_up_to().is_some()),
+            "lubrication.model: \"local\" needs each rim's pressure in one place",
+        ),
+        (
+            plan.output.gaps_every.is_on(),
+            "output.gaps_every: a gap's field needs its rim in one place",
+        ),
+    ];
+    match obstacles.iter().find(|(present, _)| *present) {
+        Some((_, why)) => Err(Error::Input(format!(
+            "{why}, so it cannot run on several ranks; run it as one process"
+        ))),
+        None => Ok(()),
+    }
+}
+
+impl Distribution {
+    /// Also returns this process's share of `all`.
+    pub fn new(plan: &Plan, hardware: &Hardware, all: Spheres) -> Result<(Self, Spheres), Error> {
+        if hardware.team.size() == 1 {
+            return Ok((Self::default(), all));
+        }
+        refuse_undistributable(plan)?;
+        let grid = plan.fluid.as_ref().expect("refused above").setup.grid;
+        let largest = all.spheres.iter().map(|sphere| sphere.radius).fold(0.0, f64::max);
+        // Both spheres of a pair may drift by the leash, and then by one more step.
+        let drift = LEASH + 1.0;
+        let mut this = Self {
+            team: hardware.team.clone(),
+            ranks: hardware.ranks(&grid)?,
+            period: grid.is_periodic(2).then_some(f64::from(grid.cells.z)),
+            margin: (largest + plan.rules.range() + drift).max(7.0) + drift,
+            ..Self::default()
+        };
+        let rank = this.team.rank();
+        let between = |a: usize, b: usize| {
+            [this.ranks[a].start, this.ranks[a].end]
+                .map(|z| this.distance(b, f64::from(z)))
+                .into_iter()
+                .fold(f64::INFINITY, f64::min)
+        };
+        let near = |other: &usize| {
+            *other != rank && between(rank, *other) <= this.margin + largest + drift
+        };
+        this.peers = (0..this.ranks.len()).filter(near).collect();
+        let needed =
+            all.spheres.into_iter().zip(all.details).filter(|(sphere, _)| this.needs(rank, sphere));
+        let own = this.adopt(needed.collect(), all.history);
+        Ok((this, own))
+    }
+
+    fn height(&self, z: f64) -> f64 {
+        self.period.map_or(z, |period| z.rem_euclid(period))
+    }
+
+    fn distance(&self, rank: usize, z: f64) -> f64 {
+        let (planes, z) = (&self.ranks[rank], self.height(z));
+        let to = |z: f64| (f64::from(planes.start) - z).max(z - f64::from(planes.end)).max(0.0);
+        self.period.map_or(to(z), |period| to(z).min(to(z - period)).min(to(z + period)))
+    }
+
+    fn owner(&self, sphere: &Sphere) -> usize {
+        let z = self.height(sphere.position.z);
+        self.ranks.partition_point(|planes| f64::from(planes.end) <= z).min(self.ranks.len() - 1)
+    }
+
+    fn needs(&self, rank: usize, sphere: &Sphere) -> bool {
+        self.distance(rank, sphere.position.z) <= sphere.radius + self.margin
+    }
+
+    /// Takes over the spheres that this rank needs. Who lends what to whom follows from their
+    /// positions, which are the same everywhere.
+    fn adopt(&mut self, mut records: Vec<(Sphere, Detail)>, mut history: Vec<Pair>) -> Spheres {
+        records.sort_by_key(|(sphere, _)| sphere.id);
+        history.sort_by_key(Pair::key);
+        history.dedup_by_key(|pair| pair.key());
+        let (mut spheres, details): (Vec<Sphere>, Vec<Detail>) = records.into_iter().unzip();
+        for sphere in &mut spheres {
+            sphere.ghost = self.owner(sphere) != self.team.rank();
+        }
+        let those = |chosen: &dyn Fn(&Sphere) -> bool| {
+            (0..spheres.len()).filter(|&index| chosen(&spheres[index])).collect()
+        };
+        self.lent = self
+            .peers
+            .iter()
+            .map(|&peer| those(&|sphere| !sphere.ghost && self.needs(peer, sphere)))
+            .collect();
+        self.borrowed =
+            self.peers.iter().map(|&peer| those(&|sphere| self.owner(sphere) == peer)).collect();
+        self.anchors = spheres.iter().map(|sphere| sphere.position).collect();
+        Spheres { spheres, details, history }
+    }
+
+    fn exchange<T: bytemuck::NoUninit + bytemuck::CheckedBitPattern>(
+        &self,
+        messages: impl Iterator<Item = Vec<T>>,
+    ) -> Vec<Vec<T>> {
+        let Some(comm) = &self.team.0 else { return Vec::new() };
+        let messages: Vec<Vec<u8>> =
+            messages.map(|values| bytemuck::cast_slice(&values).to_vec()).collect();
+        comm.exchange(&self.peers, &messages).iter().map(|bytes| from_peer(bytes)).collect()
+    }
+
+    /// Adds the loads that other ranks found on their ghosts to those of the originals.
+    pub fn collect(&self, mut loads: Vec<Wrench>) -> Vec<Wrench> {
+        let received = self.exchange(
+            self.borrowed.iter().map(|ghosts| ghosts.iter().map(|&index| loads[index]).collect()),
+        );
+        for (&index, load) in self.lent.iter().flatten().zip(received.into_iter().flatten()) {
+            loads[index] += load;
+        }
+        loads
+    }
+
+    /// Moves spheres, with their contact history, to the ranks that now need them.
+    pub fn rebalance(&mut self, assembly: &mut Assembly) {
+        let strayed = |(sphere, anchor): (&Sphere, &DVec3)| {
+            sphere.phase == Phase::Gone || (sphere.position.z - anchor.z).abs() > LEASH
+        };
+        if self.is_alone()
+            || !self.team.any(assembly.spheres().iter().zip(&self.anchors).any(strayed))
+        {
+            return;
+        }
+        let history: Vec<Pair> = assembly.history().collect();
+        let parcel = |rank: usize| {
+            let records: Vec<(Sphere, Detail)> = assembly
+                .own()
+                .filter(|(s, _)| self.needs(rank, s))
+                .map(|(s, d)| (*s, *d))
+                .collect();
+            let sent = |id: usize| {
+                records.binary_search_by_key(&id, |(sphere, _)| sphere.id as usize).is_ok()
+            };
+            let involved = |pair: &&Pair| {
+                sent(pair.first as usize) || matches!(pair.other(), Other::Sphere(id) if sent(id))
+            };
+            let history: Vec<Pair> = history.iter().filter(involved).copied().collect();
+            (records, history)
+        };
+        let parcels: Vec<_> = self.peers.iter().map(|&peer| parcel(peer)).collect();
+        let (mut records, mut history) = parcel(self.team.rank());
+        let spheres = self.exchange::<Sphere>(
+            parcels.iter().map(|(records, _)| records.iter().map(|record| record.0).collect()),
+        );
+        let details = self.exchange::<Detail>(
+            parcels.iter().map(|(records, _)| records.iter().map(|record| record.1).collect()),
+        );
+        records.extend(spheres.into_iter().flatten().zip(details.into_iter().flatten()));
+        history.extend(
+            self.exchange(parcels.into_iter().map(|(_, history)| history)).into_iter().flatten(),
+        );
+        let own = self.adopt(records, history);
+        *assembly = Assembly::new(assembly.rules.clone(), own.spheres, own.details, &own.history);
+    }
+}
+
+impl Peers for Distribution {
+    fn is_alone(&self) -> bool {
+        self.team.size() == 1
+    }
+
+    fn share(&mut self, values: &mut [Twist]) {
+        let received = self
+            .exchange(self.lent.iter().map(|own| own.iter().map(|&index| values[index]).collect()));
+        for (&index, value) in self.borrowed.iter().flatten().zip(received.into_iter().flatten()) {
+            values[index] = value;
+        }
+    }
+
+    fn max(&mut self, value: f64) -> f64 {
+        self.team.max(value)
+    }
+}

@@ -1,0 +1,49 @@
+//! The three ways in which a run fails.
+
+use std::path::Path;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{0}")]
+    Input(String),
+    #[error("{0}")]
+    Diverged(String),
+    #[error("{0}")]
+    Failed(String),
+}
+
+impl Error {
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Self::Failed(_) => 1,
+            Self::Input(_) => 2,
+            Self::Diverged(_) => 3,
+        }
+    }
+
+    /// For `map_err` on a write to `path`.
+    pub fn writing(path: &Path) -> impl Fn(std::io::Error) -> Self {
+        move |error| {
+            use std::io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+            let full = matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge);
+            let remedy = if full {
+                "free some disk space, then continue with --resume"
+            } else {
+                "check the folder and its permissions"
+            };
+            Self::Failed(format!("cannot write {}: {error}; {remedy}", path.display()))
+        }
+    }
+}
+
+impl From<siltflow_case::Error> for Error {
+    fn from(error: siltflow_case::Error) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
+impl From<siltflow_fluid::Error> for Error {
+    fn from(error: siltflow_fluid::Error) -> Self {
+        Self::Failed(error.0)
+    }
+}

@@ -1,0 +1,200 @@
+//! The flow in SI units: on a box of cells, or between cells.
+
+use crate::{Error, Simulation};
+use bytemuck::{Pod, Zeroable};
+use glam::{DVec3, IVec3, Vec3};
+use siltflow_fluid::Region;
+
+/// Cells are listed with x fastest. Solid cells have their particle's velocity, and no pressure.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fields {
+    pub region: Region,
+    pub velocity: Vec<[f32; 3]>,
+    pub pressure: Vec<f32>,
+    pub solid: Vec<u8>,
+}
+
+impl Fields {
+    fn index(&self, cell: IVec3) -> Option<usize> {
+        let (at, size) = (cell - self.region.origin, self.region.size.as_usizevec3());
+        let inside = (at.cmpge(IVec3::ZERO) & at.cmplt(self.region.size)).all();
+        inside.then(|| at.x as usize + size.x * (at.y as usize + size.y * at.z as usize))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sample {
+    pub position: DVec3,
+    /// 0 deep inside a sphere.
+    pub pressure: f64,
+    pub velocity: DVec3,
+}
+
+/// The sums of a trilinear interpolation, over the cells that one process has.
+#[repr(C)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+pub(crate) struct Weighted {
+    pub velocity: DVec3,
+    pub pressure: f64,
+    pub fluid_weight: f64,
+}
+
+impl Weighted {
+    pub fn mean_pressure(&self) -> f64 {
+        if self.fluid_weight > 0.0 { self.pressure / self.fluid_weight } else { 0.0 }
+    }
+}
+
+impl Simulation {
+    /// The whole grid; empty in a dry run.
+    pub fn grid(&self) -> Region {
+        Region {
+            origin: IVec3::ZERO,
+            size: self.plan.fluid.as_ref().map_or(IVec3::ZERO, |fluid| fluid.setup.grid.cells),
+        }
+    }
+
+    /// The part of `region` that this process holds.
+    pub fn own_part(&self, region: Region) -> Region {
+        region.within(&self.lattice.as_ref().map_or(0..0, |lattice| lattice.planes()))
+    }
+
+    /// The flow in this process's part of `region`.
+    pub fn fields(&mut self, region: Region) -> Result<Fields, Error> {
+        let (region, units) = (self.own_part(region), self.plan.units);
+        let cells = self
+            .hardware
+            .install(|| self.lattice.as_mut().map(|lattice| lattice.moments(region)).transpose());
+        let cells = self.hardware.team.alone(cells)?.unwrap_or_default();
+        let (speed, pressure) = (units.velocity() as f32, (units.pressure() / 3.0) as f32);
+        let mut fields = Fields {
+            region,
+            velocity: cells.iter().map(|cell| cell.velocity.map(|u| u * speed)).collect(),
+            pressure: cells.iter().map(|cell| cell.density * pressure).collect(),
+            solid: cells.iter().map(|cell| cell.solid as u8).collect(),
+        };
+        if fields.solid.contains(&1) {
+            self.paint_spheres(&mut fields);
+        }
+        Ok(fields)
+    }
+
+    fn paint_spheres(&self, fields: &mut Fields) {
+        let (space, region) = (&self.plan.rules.space, fields.region);
+        let turns = IVec3::select(space.periodic(), IVec3::ONE, IVec3::ZERO);
+        // The earliest sphere owns a shared cell, so it paints last.
+        for sphere in self.assembly.spheres().iter().rev() {
+            // A little more than the radius, to cover every cell that the kernels count as inside.
+            let reach = sphere.radius * (1.0 + 1e-4);
+            for image in cells(-turns, turns) {
+                let centre = space.wrap(sphere.position) + image.as_dvec3() * space.size - 0.5;
+                let low = (centre - reach).ceil().as_ivec3().max(region.origin);
+                let high = (centre + reach).floor().as_ivec3().min(region.origin + region.size - 1);
+                for cell in cells(low, high) {
+                    let (arm, index) =
+                        (cell.as_dvec3() - centre, fields.index(cell).expect("cut to the region"));
+                    if fields.solid[index] == 1 && arm.length_squared() < reach * reach {
+                        let velocity = sphere.velocity.linear + sphere.velocity.angular.cross(arm);
+                        fields.velocity[index] =
+                            (velocity * self.plan.units.velocity()).as_vec3().into();
+                    }
+                }
+            }
+        }
+    }
+
+    /// The cell that stands for one beyond the box: its periodic image, or the nearest.
+    fn fold(&self, cell: IVec3) -> IVec3 {
+        let size = self.grid().size;
+        IVec3::select(
+            self.plan.rules.space.periodic(),
+            cell.rem_euclid(size),
+            cell.clamp(IVec3::ZERO, size - 1),
+        )
+    }
+
+    /// Reads what is needed to interpolate between `low` and `high`, in cells.
+    pub(crate) fn patch(&mut self, low: DVec3, high: DVec3) -> Result<Vec<Fields>, Error> {
+        let [low, high] = [(low - 0.5).floor().as_ivec3(), (high - 0.5).floor().as_ivec3() + 1];
+        let (size, start, end) = (self.grid().size, self.fold(low), self.fold(high));
+        let runs = |axis: usize| match () {
+            () if high[axis] - low[axis] >= size[axis] => vec![[0, size[axis]]],
+            () if start[axis] <= end[axis] => vec![[start[axis], end[axis] + 1]],
+            () => vec![[start[axis], size[axis]], [0, end[axis] + 1]],
+        };
+        let mut parts = Vec::new();
+        for z in runs(2) {
+            for y in runs(1) {
+                for x in runs(0) {
+                    let [origin, end] = [0, 1].map(|side| IVec3::new(x[side], y[side], z[side]));
+                    parts.push(self.fields(Region { origin, size: end - origin })?);
+                }
+            }
+        }
+        Ok(parts)
+    }
+
+    /// Trilinear interpolation at `point`, in cells. The pressure is taken from fluid cells only.
+    pub(crate) fn interpolate(&self, patch: &[Fields], point: DVec3) -> Weighted {
+        let (corner, mut sums) = ((point - 0.5).floor().as_ivec3(), Weighted::default());
+        for cell in cells(corner, corner + 1) {
+            let weight = (1.0 - (point - 0.5 - cell.as_dvec3()).abs()).element_product();
+            if let Some((fields, index)) =
+                patch.iter().find_map(|fields| Some((fields, fields.index(self.fold(cell))?)))
+            {
+                sums.velocity += weight * Vec3::from(fields.velocity[index]).as_dvec3();
+                sums.pressure += weight * f64::from(fields.pressure[index]);
+                sums.fluid_weight += weight * f64::from(1 - fields.solid[index]);
+            }
+        }
+        sums
+    }
+
+    /// The flow at each of the plan's probes; `None` for one whose sphere has left, or has
+    /// carried it out of the box.
+    pub fn probes(&mut self) -> Result<Vec<Option<Sample>>, Error> {
+        let (team, space) = (self.hardware.team.clone(), self.plan.rules.space);
+        let mut samples = Vec::new();
+        for probe in self.plan.output.probes.clone() {
+            let carrier = |id: u32| {
+                self.assembly
+                    .own()
+                    .find(|(sphere, _)| sphere.id == id)
+                    .map(|(sphere, _)| sphere.position)
+            };
+            let origin = probe
+                .particle
+                .map_or(Some(DVec3::ZERO), |id| team.all_gather(Vec::from_iter(carrier(id))).pop());
+            let point = origin.map(|origin| space.wrap(origin + probe.position));
+            let Some(point) = point
+                .filter(|point| (point.cmpge(DVec3::ZERO) & point.cmple(space.size + 0.5)).all())
+            else {
+                samples.push(None);
+                continue;
+            };
+            let patch = self.patch(point, point)?;
+            let sums = team.all_gather(vec![self.interpolate(&patch, point)]).into_iter().fold(
+                Weighted::default(),
+                |a, b| Weighted {
+                    velocity: a.velocity + b.velocity,
+                    pressure: a.pressure + b.pressure,
+                    fluid_weight: a.fluid_weight + b.fluid_weight,
+                },
+            );
+            samples.push(Some(Sample {
+                position: point * self.plan.units.length,
+                pressure: sums.mean_pressure(),
+                velocity: sums.velocity,
+            }));
+        }
+        Ok(samples)
+    }
+}
+
+/// The cells from `low` to `high`, both included.
+fn cells(low: IVec3, high: IVec3) -> impl Iterator<Item = IVec3> {
+    let planes = if low.cmple(high).all() { low.z..high.z + 1 } else { 0..0 };
+    planes.flat_map(move |z| {
+        (low.y..=high.y).flat_map(move |y| (low.x..=high.x).map(move |x| IVec3::new(x, y, z)))
+    })
+}

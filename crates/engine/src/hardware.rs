@@ -1,0 +1,196 @@
+//! What a run computes on: threads, devices, processes, and the grid's cut among them.
+
+use crate::{Error, Team};
+use siltflow_case::Memory;
+use siltflow_fluid::{Backend, Grid, Lattice, Setup, cut};
+use siltflow_fluid_gpu::{Adapter, Gpu, Settings};
+use std::ops::Range;
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum BackendChoice {
+    /// A hardware GPU if there is one, else the CPU.
+    #[default]
+    Auto,
+    /// Any adapter, a software one too.
+    Gpu,
+    Cpu,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub backend: BackendChoice,
+    /// Indices into the list of adapters. One may be named twice, to be opened twice.
+    pub devices: Vec<usize>,
+    pub threads: Option<usize>,
+    /// The least number of slabs in each process.
+    pub slabs: Option<usize>,
+    pub gpu: Settings,
+    pub team: Team,
+}
+
+#[derive(Clone, Debug)]
+pub struct Hardware {
+    /// None on the CPU back end.
+    pub gpus: Vec<Arc<Gpu>>,
+    pub team: Team,
+    pool: Arc<rayon::ThreadPool>,
+    slabs: usize,
+}
+
+const MOST_THREADS: usize = 4096;
+
+impl Hardware {
+    pub fn new(options: &Options) -> Result<Self, Error> {
+        let (place, sharing) = options.team.0.as_ref().map_or((0, 1), |comm| comm.on_machine());
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        // A launcher that has bound this rank to some cores has already shared them out.
+        let whole_machine = sysinfo::System::physical_core_count().is_ok_and(|all| cores >= all);
+        let threads =
+            options.threads.unwrap_or(if whole_machine { (cores / sharing).max(1) } else { cores });
+        if !(1..=MOST_THREADS).contains(&threads) {
+            return Err(Error::Input(format!(
+                "--threads: {threads} is out of range; give 1 to {MOST_THREADS}"
+            )));
+        }
+        if options.slabs == Some(0) {
+            return Err(Error::Input("--slabs: give 1 or more".into()));
+        }
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        let pool = pool.map_err(|error| {
+            Error::Failed(format!("cannot start {threads} threads: {error}; lower --threads"))
+        })?;
+        let mut adapters = choose_adapters(options)?;
+        if options.team.size() > 1 && !adapters.is_empty() {
+            adapters = vec![adapters.swap_remove(place % adapters.len())];
+        } else if options.devices.is_empty() {
+            adapters.truncate(1);
+        }
+        let gpus = adapters
+            .iter()
+            .map(|adapter| Gpu::open(adapter, options.gpu))
+            .collect::<Result<_, _>>()?;
+        Ok(Self {
+            gpus,
+            team: options.team.clone(),
+            pool: Arc::new(pool),
+            slabs: options.slabs.unwrap_or(1),
+        })
+    }
+
+    pub fn backend(&self) -> &'static str {
+        if self.gpus.is_empty() { "cpu" } else { "gpu" }
+    }
+
+    pub fn threads(&self) -> usize {
+        self.pool.current_num_threads()
+    }
+
+    pub fn description(&self) -> String {
+        let plural = if self.threads() == 1 { "" } else { "s" };
+        let own = match &self.gpus[..] {
+            [] => format!("{} thread{plural}, {}", self.threads(), siltflow_fluid_cpu::simd_name()),
+            gpus => gpus.iter().map(|gpu| gpu.adapter.name()).collect::<Vec<_>>().join(" and "),
+        };
+        if self.team.size() > 1 {
+            format!("{} ranks, each with {own}", self.team.size())
+        } else {
+            own
+        }
+    }
+
+    /// Runs `work` on this run's threads. Wrapping a whole loop saves waking them for each step.
+    pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.pool.install(work)
+    }
+
+    pub fn memory(&self) -> Memory {
+        let Ok(mut system) = sysinfo::System::new() else { return Memory::UNLIMITED };
+        system.refresh_memory();
+        let total = system.total_memory() + system.total_swap();
+        let limit = system.cgroup_limits().map_or(total, |limits| limits.total_memory.min(total));
+        let sharing = self.team.0.as_ref().map_or(1, |comm| comm.on_machine().1);
+        let on_card = self.gpus.iter().any(|gpu| gpu.adapter.is_hardware());
+        // A system that does not tell its memory reports 0.
+        Memory {
+            bytes: if limit == 0 { u64::MAX } else { limit / sharing as u64 },
+            grid_share: if on_card { 0.0 } else { 1.0 / self.team.size() as f64 },
+        }
+    }
+
+    /// The planes of each rank.
+    pub fn ranks(&self, grid: &Grid) -> Result<Vec<Range<i32>>, Error> {
+        cut(grid, 0..grid.cells.z, self.team.size())
+            .ok_or_else(|| too_thin(grid, self.team.size(), "ranks"))
+    }
+
+    pub(crate) fn lattice(&self, setup: &Setup) -> Result<Lattice, Error> {
+        let (grid, rank, ranks) = (&setup.grid, self.team.rank(), self.team.size());
+        let planes = self.ranks(grid)?.swap_remove(rank);
+        let split = |planes: Range<i32>, count: usize, what: &str| {
+            cut(grid, planes, count).ok_or_else(|| too_thin(grid, count * ranks, what))
+        };
+        let mut parts: Vec<Box<dyn Backend>> = Vec::new();
+        if self.gpus.is_empty() {
+            // Links index a slab's cells in 31 bits.
+            let needed = (2 * grid.plane() * (planes.len() + 4)).div_ceil(i32::MAX as usize);
+            for run in split(planes, self.slabs.max(needed), "slabs (--slabs)")? {
+                parts.push(siltflow_fluid_cpu::create(setup, run)?);
+            }
+        } else {
+            let slabs = self.slabs.div_ceil(self.gpus.len());
+            for (gpu, run) in
+                self.gpus.iter().zip(split(planes, self.gpus.len(), "devices (--device)")?)
+            {
+                cut(grid, run.clone(), slabs)
+                    .ok_or_else(|| too_thin(grid, self.slabs * ranks, "slabs (--slabs)"))?;
+                parts.push(siltflow_fluid_gpu::create(gpu, setup, run, slabs)?);
+            }
+        }
+        let periodic = grid.is_periodic(2);
+        let neighbours = [
+            (periodic || rank > 0).then_some((rank + ranks - 1) % ranks),
+            (periodic || rank + 1 < ranks).then_some((rank + 1) % ranks),
+        ];
+        Ok(Lattice::new(*grid, parts, self.team.0.as_ref().map(|comm| comm.halos(neighbours))))
+    }
+}
+
+fn too_thin(grid: &Grid, count: usize, what: &str) -> Error {
+    Error::Input(format!(
+        "domain.size: {} planes along z cannot be cut among {count} {what}; use fewer, so that each has 4 planes or more",
+        grid.cells.z
+    ))
+}
+
+fn choose_adapters(options: &Options) -> Result<Vec<Adapter>, Error> {
+    if options.backend == BackendChoice::Cpu {
+        return match options.devices[..] {
+            [] => Ok(Vec::new()),
+            _ => Err(Error::Input(
+                "--device names a GPU, which contradicts --backend cpu; drop one of them".into(),
+            )),
+        };
+    }
+    let mut adapters = siltflow_fluid_gpu::adapters();
+    if !options.devices.is_empty() {
+        let missing = |index| {
+            Error::Input(format!(
+                "--device: there is no device {index}; `siltflow devices` lists the {} found",
+                adapters.len()
+            ))
+        };
+        return options
+            .devices
+            .iter()
+            .map(|&index| adapters.get(index).cloned().ok_or_else(|| missing(index)))
+            .collect();
+    }
+    if options.backend == BackendChoice::Auto || adapters.iter().any(Adapter::is_hardware) {
+        adapters.retain(Adapter::is_hardware);
+    }
+    if adapters.is_empty() && options.backend == BackendChoice::Gpu {
+        return Err(Error::Failed("no GPU adapter was found; install a Vulkan, Metal or DX12 driver, or use --backend cpu".into()));
+    }
+    Ok(adapters)
+}

@@ -1,0 +1,25 @@
+//! The coupled simulation: a plan goes in, and snapshots in SI units come out.
+//!
+//! Internal to `siltflow`: no stable API.
+
+pub mod checkpoint;
+mod coupling;
+mod distribution;
+mod error;
+mod fields;
+mod gap_field;
+mod hardware;
+mod initial_flow;
+mod monitor;
+mod particles;
+mod simulation;
+mod team;
+
+pub use error::Error;
+pub use fields::{Fields, Sample};
+pub use gap_field::GapField;
+pub use hardware::{BackendChoice, Hardware, Options};
+pub use monitor::{HEALTH_INTERVAL, Monitor};
+pub use particles::Particle;
+pub use simulation::Simulation;
+pub use team::{Comm, Team};

@@ -1,0 +1,114 @@
+//! Sums over the whole box, in SI units, and the test for divergence.
+
+use crate::{Error, Simulation};
+use bytemuck::{Pod, Zeroable};
+use glam::DVec3;
+use siltflow_fluid::{Lattice, Totals};
+
+/// The most steps between two tests for divergence.
+pub const HEALTH_INTERVAL: u64 = 250;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Monitor {
+    /// The fluid's velocity summed over fluid cells, over all cells.
+    pub mean_velocity: DVec3,
+    /// The fluid's excess mass, over that of a box full of fluid.
+    pub mass_drift: f64,
+    /// Of the fluid or, in a dry run, of the spheres.
+    pub max_speed: f64,
+    pub contacts: u64,
+    pub max_overlap: f64,
+    /// Over the smaller diameter of its pair.
+    pub max_overlap_ratio: f64,
+    /// Of fluid and spheres together.
+    pub momentum: DVec3,
+    /// From the fluid, lubrication and contact; low x first.
+    pub face_forces: [DVec3; 6],
+    pub particles: u64,
+    pub mean_particle_position: DVec3,
+    pub mean_particle_velocity: DVec3,
+}
+
+/// One process's share.
+#[repr(C)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+struct Share {
+    fluid: Totals,
+    contacts: u64,
+    max_overlap: f64,
+    max_overlap_ratio: f64,
+    particles: u64,
+    position: DVec3,
+    velocity: DVec3,
+    momentum: DVec3,
+    max_speed: f64,
+}
+
+impl Simulation {
+    pub fn monitor(&mut self) -> Result<Monitor, Error> {
+        let fluid =
+            self.hardware.install(|| self.lattice.as_mut().map(Lattice::totals).transpose());
+        let contacts = self.assembly.contacts();
+        let mut own = Share {
+            fluid: self.hardware.team.alone(fluid)?.unwrap_or_default(),
+            contacts: contacts.count,
+            max_overlap: contacts.max_overlap,
+            max_overlap_ratio: contacts.max_overlap_ratio,
+            ..Share::default()
+        };
+        own.fluid += Totals { face_forces: self.assembly.face_forces, ..Totals::default() };
+        let (units, space) = (self.plan.units, &self.plan.rules.space);
+        for (sphere, detail) in self.assembly.own() {
+            own.particles += 1;
+            own.position += space.wrap(sphere.position);
+            own.velocity += sphere.velocity.linear;
+            own.momentum += detail.mass * sphere.velocity.linear;
+            own.max_speed = own.max_speed.max(sphere.velocity.linear.length());
+        }
+        let shares = self.hardware.team.all_gather(vec![own]);
+        let mut fluid = Totals::default();
+        shares.iter().for_each(|share| fluid += share.fluid);
+        let sum = |part: fn(&Share) -> DVec3| shares.iter().map(part).sum::<DVec3>();
+        let max = |part: fn(&Share) -> f64| shares.iter().map(part).fold(0.0, f64::max);
+        let (particles, cells) =
+            (shares.iter().map(|share| share.particles).sum::<u64>(), space.size.element_product());
+        Ok(Monitor {
+            mean_velocity: fluid.velocity / cells * units.velocity(),
+            mass_drift: fluid.density / cells,
+            max_speed: if self.lattice.is_some() {
+                fluid.max_speed
+            } else {
+                max(|share| share.max_speed)
+            } * units.velocity(),
+            contacts: shares.iter().map(|share| share.contacts).sum(),
+            max_overlap: max(|share| share.max_overlap) * units.length,
+            max_overlap_ratio: max(|share| share.max_overlap_ratio),
+            momentum: (fluid.velocity + sum(|share| share.momentum))
+                * units.mass()
+                * units.velocity(),
+            face_forces: fluid.face_forces.map(|force| force * units.force()),
+            particles,
+            mean_particle_position: sum(|share| share.position) / particles.max(1) as f64
+                * units.length,
+            mean_particle_velocity: sum(|share| share.velocity) / particles.max(1) as f64
+                * units.velocity(),
+        })
+    }
+
+    /// Fails if the flow that `monitor` describes has blown up.
+    pub fn judge(&self, monitor: &Monitor) -> Result<(), Error> {
+        // Nothing on the lattice can move by more than a cell a step.
+        let sound =
+            monitor.max_speed <= self.plan.units.velocity() && monitor.mass_drift.is_finite();
+        if sound || self.lattice.is_none() {
+            Ok(())
+        } else {
+            Err(self.diverged("the flow has outrun the lattice"))
+        }
+    }
+
+    pub fn check_health(&mut self) -> Result<(), Error> {
+        let monitor = self.monitor()?;
+        self.judge(&monitor)
+    }
+}

@@ -1,0 +1,48 @@
+//! The spheres in SI units.
+
+use crate::Simulation;
+use bytemuck::{Pod, Zeroable};
+use glam::DVec3;
+use siltflow_dem::{Detail, Sphere, Wrench};
+
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+pub struct Particle {
+    pub id: u32,
+    /// Index into `Plan::material_names`.
+    pub material: u32,
+    pub radius: f64,
+    /// Wrapped into a periodic box.
+    pub position: DVec3,
+    pub velocity: DVec3,
+    pub angular_velocity: DVec3,
+    /// Momentum exchange alone, as a mean over the last two steps.
+    pub fluid: Wrench,
+    pub lubrication: Wrench,
+    pub contact: Wrench,
+}
+
+impl Simulation {
+    /// All spheres in the order of their ids. In a team, only the leader gets them.
+    pub fn particles(&self) -> Vec<Particle> {
+        let (units, space) = (self.plan.units, &self.plan.rules.space);
+        let load = |load: Wrench| Wrench {
+            force: load.force * units.force(),
+            torque: load.torque * units.torque(),
+        };
+        let convert = |(sphere, detail): (&Sphere, &Detail)| Particle {
+            id: sphere.id,
+            material: sphere.material.into(),
+            radius: sphere.radius * units.length,
+            position: space.wrap(sphere.position) * units.length,
+            velocity: sphere.velocity.linear * units.velocity(),
+            angular_velocity: sphere.velocity.angular / units.time,
+            fluid: load(detail.fluid),
+            lubrication: load(detail.lubrication),
+            contact: load(detail.contact),
+        };
+        let mut particles = self.hardware.team.gather(self.assembly.own().map(convert).collect());
+        particles.sort_by_key(|particle| particle.id);
+        particles
+    }
+}

@@ -1,0 +1,183 @@
+//! The coupled time step: Algorithm 1 of Rettinger and Rüde.
+
+use crate::coupling::Coupling;
+use crate::distribution::Distribution;
+use crate::{Error, Hardware, initial_flow};
+use glam::DVec3;
+use siltflow_case::{Plan, number};
+use siltflow_dem::{Assembly, Detail, Pair, Phase, Sphere, volume};
+use siltflow_fluid::{Drive, Lattice, Timings};
+use std::time::Instant;
+
+pub struct Simulation {
+    /// Without its spheres, which have moved to `assembly`.
+    pub plan: Plan,
+    pub hardware: Hardware,
+    pub(crate) step: u64,
+    pub(crate) lattice: Option<Lattice>,
+    pub(crate) assembly: Assembly,
+    /// What drove the last step.
+    pub(crate) drive: Drive,
+    distribution: Distribution,
+    coupling: Coupling,
+    timings: Timings,
+}
+
+/// The spheres of a whole run, with their contacts in terms of ids.
+pub(crate) struct Spheres {
+    pub spheres: Vec<Sphere>,
+    pub details: Vec<Detail>,
+    pub history: Vec<Pair>,
+}
+
+impl Simulation {
+    pub fn new(mut plan: Plan, hardware: &Hardware) -> Result<Self, Error> {
+        let all = Spheres {
+            spheres: std::mem::take(&mut plan.spheres),
+            details: std::mem::take(&mut plan.details),
+            history: Vec::new(),
+        };
+        hardware.install(|| {
+            let mut simulation = Self::assemble(plan, hardware, all)?;
+            simulation.drive = simulation.next_drive();
+            let Self { plan, lattice, assembly, distribution, drive, .. } = &mut simulation;
+            if let (Some(lattice), Some(fluid)) = (lattice, &plan.fluid) {
+                hardware.team.agree(lattice.load(|z, state| {
+                    initial_flow::plane(fluid, drive, z, state);
+                    Ok(())
+                }))?;
+            }
+            let prepared = assembly.prepare(plan.gravity(0), drive.acceleration, distribution);
+            hardware
+                .team
+                .agree(prepared.map_err(|error| simulation.diverged(&error.to_string())))?;
+            simulation.start()?;
+            Ok(simulation)
+        })
+    }
+
+    /// A simulation whose lattice is still to be loaded and started.
+    pub(crate) fn assemble(plan: Plan, hardware: &Hardware, all: Spheres) -> Result<Self, Error> {
+        let (distribution, own) = Distribution::new(&plan, hardware, all)?;
+        let lattice = hardware
+            .team
+            .agree(plan.fluid.as_ref().map(|fluid| hardware.lattice(&fluid.setup)).transpose())?;
+        let assembly = Assembly::new(plan.rules.clone(), own.spheres, own.details, &own.history);
+        let (drive, coupling, timings) = Default::default();
+        Ok(Self {
+            plan,
+            hardware: hardware.clone(),
+            step: 0,
+            lattice,
+            assembly,
+            drive,
+            distribution,
+            coupling,
+            timings,
+        })
+    }
+
+    pub(crate) fn start(&mut self) -> Result<(), Error> {
+        let Some(lattice) = &mut self.lattice else { return Ok(()) };
+        self.hardware
+            .team
+            .alone(lattice.start(self.coupling.describe(&self.assembly, false), &self.drive))
+    }
+
+    pub fn step(&mut self) -> Result<(), Error> {
+        self.hardware.clone().install(|| self.advance())
+    }
+
+    fn advance(&mut self) -> Result<(), Error> {
+        let (team, gravity) = (self.hardware.team.clone(), self.plan.gravity(self.step));
+        self.drive = self.next_drive();
+        if let Some(lattice) = &mut self.lattice {
+            let exchange = team.alone(lattice.exchange_and_stream(&self.drive))?;
+            let loads = self.distribution.collect(self.coupling.loads(exchange));
+            self.assembly.set_fluid_loads(loads.into_iter());
+        }
+        // A GPU is still streaming.
+        let clock = &mut Instant::now();
+        self.distribution.rebalance(&mut self.assembly);
+        let moved = self.assembly.advance(
+            self.step,
+            gravity,
+            self.drive.acceleration,
+            &mut self.distribution,
+        );
+        self.step += 1;
+        if let Some(lattice) = &mut self.lattice {
+            let scene = self.coupling.describe(&self.assembly, true);
+            self.timings.lap("dem", clock);
+            team.alone(lattice.remap(scene))?;
+        } else {
+            self.timings.lap("dem", clock);
+        }
+        team.agree(moved.map_err(|error| self.diverged(&error.to_string())))
+    }
+
+    fn next_drive(&self) -> Drive {
+        let Some(fluid) = &self.plan.fluid else { return Drive::default() };
+        let mut acceleration = fluid.acceleration;
+        let unsupported = DVec3::select(fluid.balanced, self.plan.gravity(self.step), DVec3::ZERO);
+        if unsupported != DVec3::ZERO {
+            // A pressure gradient through the whole box carries the free spheres' buoyant weight.
+            let free = self.assembly.own().filter(|(sphere, _)| sphere.phase == Phase::Free);
+            let excess: f64 =
+                free.map(|(sphere, detail)| detail.mass - volume(sphere.radius)).sum();
+            let excess: f64 = self.hardware.team.all_gather(vec![excess]).iter().sum();
+            acceleration -= unsupported * excess / fluid.setup.grid.cell_count() as f64;
+        }
+        Drive { acceleration, face_velocities: fluid.face_velocities(self.step) }
+    }
+
+    pub(crate) fn diverged(&self, cause: &str) -> Error {
+        let remedy = match (&self.plan.fluid, self.plan.case.numerics.reference_velocity) {
+            (None, _) => "shorten `numerics.time_step` and `contact.collision_time`",
+            (Some(_), Some(_)) => "lower `numerics.lattice_velocity`, or use more cells",
+            (Some(_), None) => "shorten `numerics.time_step`, or use more cells",
+        };
+        Error::Diverged(format!(
+            "the run diverged by step {} ({} s): {cause}; {remedy}",
+            self.step,
+            number(self.time())
+        ))
+    }
+
+    /// The number of steps done.
+    pub fn steps(&self) -> u64 {
+        self.step
+    }
+
+    pub fn time(&self) -> f64 {
+        self.step as f64 * self.plan.units.time
+    }
+
+    /// Waits for the devices, and hands over the time per stage since the last call.
+    pub fn take_timings(&mut self) -> Result<Timings, Error> {
+        let mut timings = self
+            .hardware
+            .team
+            .alone(self.lattice.as_mut().map(Lattice::take_timings).transpose())?
+            .unwrap_or_default();
+        timings.merge(std::mem::take(&mut self.timings));
+        Ok(timings)
+    }
+
+    /// The memory that this process's part of the grid takes.
+    pub fn grid_bytes(&self) -> u64 {
+        self.lattice.as_ref().map_or(0, Lattice::bytes)
+    }
+
+    /// The post-collision populations of this process's planes, for comparing back ends.
+    pub fn populations(&mut self) -> Result<Vec<f32>, Error> {
+        let mut all = Vec::new();
+        if let Some(lattice) = &mut self.lattice {
+            lattice.save(|_, state| {
+                all.extend_from_slice(state);
+                Ok::<_, Error>(())
+            })?;
+        }
+        Ok(all)
+    }
+}

@@ -1,0 +1,76 @@
+//! The thread that formats, compresses and writes while the run goes on.
+
+use crate::series::Series;
+use siltflow_engine::Error;
+use std::sync::mpsc::{SyncSender, channel, sync_channel};
+use std::sync::{Arc, OnceLock};
+use std::thread::JoinHandle;
+
+/// The data that may wait to be written. One job may be larger, and then waits alone.
+const BUDGET: usize = 32 << 20;
+
+type Job = Box<dyn FnOnce(&mut Series) -> Result<(), Error> + Send>;
+
+pub struct Background {
+    jobs: Option<SyncSender<Job>>,
+    thread: Option<JoinHandle<()>>,
+    /// After the first failure, nothing more is written.
+    failure: Arc<OnceLock<Error>>,
+    /// Bytes reserved since the queue was last empty.
+    reserved: usize,
+}
+
+impl Background {
+    pub fn new(mut series: Series) -> Self {
+        let (jobs, queue) = sync_channel::<Job>(256);
+        let failure = Arc::new(OnceLock::new());
+        let report = Arc::clone(&failure);
+        let thread = std::thread::spawn(move || {
+            if let Err(error) = queue.iter().try_for_each(|job| job(&mut series)) {
+                report.get_or_init(|| error);
+            }
+        });
+        Self { jobs: Some(jobs), thread: Some(thread), failure, reserved: 0 }
+    }
+
+    pub fn check(&self) -> Result<(), Error> {
+        self.failure.get().cloned().map_or(Ok(()), Err)
+    }
+
+    /// Call before gathering a job's data: waits until there is room for it.
+    pub fn reserve(&mut self, bytes: usize) {
+        if self.reserved + bytes > BUDGET && bytes > self.reserved / 64 {
+            // A failure shows at the next `check`.
+            let _ = self.wait(|_| Ok(()));
+        }
+        self.reserved += bytes;
+    }
+
+    pub fn submit(&self, job: impl FnOnce(&mut Series) -> Result<(), Error> + Send + 'static) {
+        // The queue is closed only after a failure, which `check` reports.
+        let _ = self.jobs.as_ref().map(|jobs| jobs.send(Box::new(job)));
+    }
+
+    /// Runs `job` after all earlier ones, and returns its result.
+    pub fn wait<T: Send + 'static>(
+        &mut self,
+        job: impl FnOnce(&mut Series) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let (sender, answer) = channel();
+        self.submit(move |series| job(series).map(|value| drop(sender.send(value))));
+        self.reserved = 0;
+        answer.recv().map_err(|_| {
+            self.thread.take().map(JoinHandle::join);
+            self.check()
+                .err()
+                .unwrap_or_else(|| Error::Failed("the output thread has stopped".into()))
+        })
+    }
+}
+
+impl Drop for Background {
+    fn drop(&mut self) {
+        self.jobs = None;
+        self.thread.take().map(JoinHandle::join);
+    }
+}

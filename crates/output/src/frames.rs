@@ -1,0 +1,136 @@
+//! Samples the simulation and hands the writing of one frame or row to the background.
+
+use crate::background::Background;
+use crate::series::Series;
+use crate::{tables, vtk};
+use siltflow_engine::{Error, GapField, Monitor, Particle, Sample, Simulation};
+use siltflow_fluid::Region;
+use std::path::PathBuf;
+
+/// Cells in one piece of an image file.
+const PIECE_CELLS: usize = 1 << 19;
+const BYTES_PER_CELL: usize = 17;
+
+fn frame_path(files: &Series, series: &str, file: &str) -> Result<PathBuf, Error> {
+    let folder = files.folder.join(series);
+    std::fs::create_dir_all(&folder).map_err(Error::writing(&folder))?;
+    Ok(folder.join(file))
+}
+
+/// Writes a frame, and only then lists it.
+fn submit_frame(
+    writer: &Background,
+    simulation: &Simulation,
+    (series, extension): (&str, &str),
+    write: impl FnOnce(&std::path::Path) -> Result<(), Error> + Send + 'static,
+) {
+    let (series, file, time) =
+        (series.to_owned(), format!("{:09}.{extension}", simulation.steps()), simulation.time());
+    writer.submit(move |files| {
+        write(&frame_path(files, &series, &file)?)?;
+        files.list_frame(&series, time, &file)
+    });
+}
+
+pub fn image(
+    writer: &mut Background,
+    simulation: &mut Simulation,
+    series: &str,
+    whole: Region,
+) -> Result<(), Error> {
+    let (output, own, team) =
+        (&simulation.plan.output, simulation.own_part(whole), simulation.hardware.team.clone());
+    let format = vtk::Image {
+        cell_size: simulation.plan.units.length,
+        fields: output.fields.clone(),
+        compression: output.compression,
+    };
+    writer.reserve(own.cell_count() * BYTES_PER_CELL);
+    let pieces = own
+        .pieces(PIECE_CELLS)
+        .map(|piece| simulation.fields(piece))
+        .collect::<Result<Vec<_>, _>>()?;
+    if team.size() == 1 {
+        submit_frame(writer, simulation, (series, "vti"), move |path| {
+            format.write(path, whole, pieces)
+        });
+        return Ok(());
+    }
+    let step = simulation.steps();
+    let file_of = move |rank: usize| format!("{step:09}_{rank}.vti");
+    if !pieces.is_empty() {
+        let (format, series, file) = (format.clone(), series.to_owned(), file_of(team.rank()));
+        writer.submit(move |files| format.write(&frame_path(files, &series, &file)?, own, pieces));
+    }
+    let planes = team.gather(vec![[own.origin.z, own.origin.z + own.size.z]]);
+    if team.is_leader() {
+        let parts = planes
+            .iter()
+            .enumerate()
+            .map(|(rank, &[start, end])| (whole.within(&(start..end)), file_of(rank)));
+        let parts: Vec<(Region, String)> =
+            parts.filter(|(region, _)| region.cell_count() > 0).collect();
+        submit_frame(writer, simulation, (series, "pvti"), move |path| {
+            format.write_index(path, whole, &parts)
+        });
+    }
+    Ok(())
+}
+
+/// Rows of `particles.csv` if `rows`, and a VTK frame if `frame`.
+pub fn particles(writer: &mut Background, simulation: &Simulation, rows: bool, frame: bool) {
+    let (step, time, compression) =
+        (simulation.steps(), simulation.time(), simulation.plan.output.compression);
+    let particles: std::sync::Arc<[Particle]> = simulation.particles().into();
+    writer.reserve(size_of_val(&*particles));
+    if rows && simulation.hardware.team.is_leader() {
+        let particles = particles.clone();
+        writer.submit(move |files| {
+            files.append(
+                "particles.csv",
+                tables::PARTICLES,
+                &tables::particle_rows(step, time, &particles),
+            )
+        });
+    }
+    if frame && simulation.hardware.team.is_leader() {
+        submit_frame(writer, simulation, ("particles", "vtp"), move |path| {
+            vtk::write_particles(path, &particles, compression)
+        });
+    }
+}
+
+pub fn monitor(writer: &Background, simulation: &Simulation, monitor: &Monitor) {
+    if simulation.hardware.team.is_leader() {
+        let row = tables::monitor_row(simulation.steps(), simulation.time(), monitor);
+        writer.submit(move |files| files.append("monitor.csv", tables::MONITOR, &row));
+    }
+}
+
+pub fn probes(writer: &Background, simulation: &mut Simulation) -> Result<(), Error> {
+    let samples = simulation.probes()?;
+    if simulation.hardware.team.is_leader() {
+        let named = simulation.plan.output.probes.iter().zip(samples);
+        let rows: String = named
+            .filter_map(|(probe, sample)| {
+                Some(tables::probe_row(
+                    simulation.steps(),
+                    simulation.time(),
+                    &probe.name,
+                    &sample?,
+                ))
+            })
+            .collect();
+        writer.submit(move |files| files.append("probes.csv", tables::PROBES, &rows));
+    }
+    Ok(())
+}
+
+pub fn gaps(writer: &mut Background, simulation: &mut Simulation) -> Result<(), Error> {
+    let (gaps, compression) = (simulation.gap_fields()?, simulation.plan.output.compression);
+    writer.reserve(gaps.len() * GapField::index(GapField::RINGS, 0, 0) * size_of::<Sample>());
+    submit_frame(writer, simulation, ("gaps", "vtu"), move |path| {
+        vtk::write_gaps(path, &gaps, compression)
+    });
+    Ok(())
+}

@@ -1,0 +1,141 @@
+//! Decides what is due at each step.
+
+use crate::background::Background;
+use crate::folder::CHECKPOINT;
+use crate::frames;
+use crate::series::{Marks, Series};
+use glam::IVec3;
+use siltflow_case::Schedule;
+use siltflow_engine::{Error, Monitor, Simulation};
+use siltflow_fluid::Region;
+use std::path::{Path, PathBuf};
+
+/// The kinds of output for one step.
+#[derive(Clone, Copy, PartialEq, Default)]
+struct Due {
+    tables: bool,
+    particle_frame: bool,
+    fields: bool,
+    slices: bool,
+    probes: bool,
+    gaps: bool,
+}
+
+impl Due {
+    /// `fires` says whether a schedule does; the tables have `always` as their answer too.
+    fn new(simulation: &Simulation, fires: impl Fn(Schedule) -> bool, always: bool) -> Self {
+        let (output, wet) = (&simulation.plan.output, simulation.plan.fluid.is_some());
+        let beside_flow =
+            fires(output.fields_every) || (!output.slices.is_empty() && fires(output.slices_every));
+        Self {
+            tables: always || fires(output.particles_every),
+            particle_frame: !simulation.plan.case.particles.is_empty()
+                && (beside_flow || (output.particle_frames && fires(output.particles_every))),
+            fields: wet && fires(output.fields_every),
+            slices: fires(output.slices_every),
+            probes: !output.probes.is_empty() && fires(output.probes_every),
+            gaps: fires(output.gaps_every),
+        }
+    }
+
+    fn scheduled(simulation: &Simulation) -> Self {
+        Self::new(
+            simulation,
+            |schedule| schedule.is_due(simulation.steps()),
+            simulation.steps() == 0,
+        )
+    }
+
+    fn without(self, done: Self) -> Self {
+        Self {
+            tables: self.tables && !done.tables,
+            particle_frame: self.particle_frame && !done.particle_frame,
+            fields: self.fields && !done.fields,
+            slices: self.slices && !done.slices,
+            probes: self.probes && !done.probes,
+            gaps: self.gaps && !done.gaps,
+        }
+    }
+}
+
+pub struct Recorder {
+    folder: PathBuf,
+    writer: Background,
+    /// The last step for which anything was written, and what.
+    latest: (u64, Due),
+}
+
+impl Recorder {
+    /// For a resumed run, `marks` are those of its checkpoint.
+    pub fn new(folder: &Path, marks: Marks, simulation: &Simulation) -> Self {
+        let done = if marks.is_empty() && simulation.steps() == 0 {
+            Due::default()
+        } else {
+            Due::scheduled(simulation)
+        };
+        Self {
+            folder: folder.to_owned(),
+            writer: Background::new(Series::new(folder, marks)),
+            latest: (simulation.steps(), done),
+        }
+    }
+
+    /// Writes what the schedules call for. Returns the monitor if it was among that.
+    pub fn record(&mut self, simulation: &mut Simulation) -> Result<Option<Monitor>, Error> {
+        self.write(simulation, Due::scheduled(simulation))
+    }
+
+    /// Completes the last step's output. This comes after the checkpoint, so that a resumed run
+    /// drops it again and ends with the same files as an unbroken one.
+    pub fn close(&mut self, simulation: &mut Simulation) -> Result<(), Error> {
+        self.write(simulation, Due::new(simulation, Schedule::is_on, true))?;
+        simulation.hardware.team.agree(self.writer.wait(|_| Ok(())))
+    }
+
+    fn write(
+        &mut self,
+        simulation: &mut Simulation,
+        wanted: Due,
+    ) -> Result<Option<Monitor>, Error> {
+        let (step, done) = std::mem::replace(&mut self.latest, (simulation.steps(), wanted));
+        let due = if step == simulation.steps() { wanted.without(done) } else { wanted };
+        let monitor = due.tables.then(|| simulation.monitor()).transpose()?;
+        if let Some(monitor) = &monitor {
+            frames::monitor(&self.writer, simulation, monitor);
+        }
+        if due.tables || due.particle_frame {
+            frames::particles(&mut self.writer, simulation, due.tables, due.particle_frame);
+        }
+        if due.probes {
+            frames::probes(&self.writer, simulation)?;
+        }
+        if due.gaps {
+            frames::gaps(&mut self.writer, simulation)?;
+        }
+        for (index, slice) in
+            simulation.plan.output.slices.clone().into_iter().enumerate().filter(|_| due.slices)
+        {
+            frames::image(
+                &mut self.writer,
+                simulation,
+                &format!("slice_{index}"),
+                layer(simulation.grid(), slice.axis, slice.layer),
+            )?;
+        }
+        if due.fields {
+            frames::image(&mut self.writer, simulation, "fluid", simulation.grid())?;
+        }
+        simulation.hardware.team.agree(self.writer.check()).map(|()| monitor)
+    }
+
+    pub fn checkpoint(&mut self, simulation: &mut Simulation) -> Result<(), Error> {
+        let marks = simulation.hardware.team.agree(self.writer.wait(|files| files.marks()))?;
+        simulation.save(&self.folder.join(CHECKPOINT), serde_json::json!(marks))
+    }
+}
+
+/// One layer of cells, normal to `axis`.
+pub fn layer(grid: Region, axis: usize, index: i32) -> Region {
+    let normal = IVec3::AXES[axis];
+    Region { origin: normal * index, size: grid.size * (1 - normal) + normal }
+}

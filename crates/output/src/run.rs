@@ -1,0 +1,307 @@
+//! The run loop, from a fresh or resumed start to the summary.
+
+use crate::folder::{
+    self, CHECKPOINT, FINAL_PARTICLES, Mode, REPORT, RESOLVED, SUMMARY, write_atomically,
+};
+use crate::recorder::Recorder;
+use crate::series::{Marks, Series};
+use crate::{picture, report, tables};
+use serde::Serialize;
+use siltflow_case::{Document, Overview, Plan};
+use siltflow_engine::checkpoint::{self, Setup};
+use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Simulation};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+/// Unless checkpoints are off, one is written at least this often.
+const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30 * 60);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Finished,
+    Interrupted,
+    Diverged,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Summary {
+    pub status: Status,
+    pub steps: u64,
+    pub time: f64,
+    pub backend: &'static str,
+    pub hardware: String,
+    pub ranks: usize,
+    pub cells: [u32; 3],
+    pub cell_size: Option<f64>,
+    pub time_step: f64,
+    pub particles: usize,
+    /// All cells × steps ÷ `loop_seconds`, for the steps since the start or the resume.
+    pub mlups: f64,
+    pub loop_seconds: f64,
+    pub version: &'static str,
+    pub warnings: Vec<String>,
+    /// Why the run diverged.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub message: Option<String>,
+}
+
+/// Follows a run, and may stop it.
+pub trait Observer: Send {
+    fn note(&mut self, _text: &str) {}
+
+    /// Called before the first step and after each. Returning `false` interrupts the run.
+    fn proceed(&mut self, _simulation: &Simulation) -> bool {
+        true
+    }
+}
+
+impl Observer for () {}
+
+/// The plan for a run into `folder`. When resuming, output intervals that the case leaves open
+/// stay as they were, although their defaults depend on the length of the run.
+pub fn plan_for(
+    document: &Document,
+    hardware: &Hardware,
+    folder: &Path,
+    mode: Mode,
+) -> Result<Plan, Error> {
+    let (mut document, path) = (document.clone(), folder.join(CHECKPOINT));
+    if mode == Mode::Resume && path.exists() {
+        let saved = checkpoint::read_header(&path)?.setup.case;
+        for (key, value) in saved["output"].as_object().into_iter().flatten() {
+            if key.ends_with("_every") && document.value()["output"][key].is_null() {
+                document.set(&format!("output.{key}"), value.clone())?;
+            }
+        }
+    }
+    Ok(hardware.install(|| document.plan(hardware.memory()))?)
+}
+
+/// A run that diverges or is interrupted still ends in a summary.
+pub fn run(
+    plan: Plan,
+    hardware: &Hardware,
+    folder: &Path,
+    mode: Mode,
+    observer: &mut dyn Observer,
+) -> Result<Summary, Error> {
+    let (team, overview) = (&hardware.team, Overview::new(&plan));
+    let _lock = lead(hardware, || {
+        folder::claim(folder, mode, " to replace its results or --resume to continue them")
+    })?;
+    let (mut simulation, marks) = start(plan, hardware, folder, mode, observer)?;
+    let (mut recorder, first) = (Recorder::new(folder, marks, &simulation), simulation.steps());
+    recorder.record(&mut simulation)?;
+
+    let clock = Instant::now();
+    let ending = hardware.install(|| advance(&mut simulation, &mut recorder, observer));
+    let (status, message) = match ending {
+        Ok(status) => (status, None),
+        Err(Error::Diverged(message)) => (Status::Diverged, Some(message)),
+        Err(error) => return Err(error),
+    };
+    simulation.take_timings()?;
+    let loop_seconds = clock.elapsed().as_secs_f64();
+
+    let (status, message) =
+        match (status, hardware.install(|| finish(&mut simulation, &mut recorder, status))?) {
+            (_, Some(message)) => (Status::Diverged, Some(message)),
+            (status, None) => (status, message),
+        };
+    let updates = simulation.grid().cell_count() as f64 * (simulation.steps() - first) as f64;
+    let summary = Summary {
+        status,
+        steps: simulation.steps(),
+        time: simulation.time(),
+        backend: hardware.backend(),
+        hardware: hardware.description(),
+        ranks: team.size(),
+        cells: overview.cells,
+        cell_size: overview.cell_size,
+        time_step: overview.time_step,
+        particles: overview.particles,
+        mlups: updates / loop_seconds.max(1e-9) / 1e6,
+        loop_seconds,
+        version: env!("CARGO_PKG_VERSION"),
+        warnings: overview.warnings.clone(),
+        message,
+    };
+    let particles = simulation.particles();
+    let picture = picture::draw(&mut simulation, &particles)?;
+    lead(hardware, || {
+        if !particles.is_empty() && status != Status::Diverged {
+            write_atomically(
+                &folder.join(FINAL_PARTICLES),
+                tables::particle_table(&particles, &simulation.plan.material_names()),
+            )?;
+        }
+        write_atomically(
+            &folder.join(REPORT),
+            report::page(folder, &simulation.plan, &overview, &summary, &picture),
+        )?;
+        write_atomically(
+            &folder.join(SUMMARY),
+            serde_json::to_string_pretty(&summary).expect("plain data") + "\n",
+        )
+    })?;
+    Ok(summary)
+}
+
+/// Has the leader do `work`, and all share its failure.
+fn lead<T: Default>(
+    hardware: &Hardware,
+    work: impl FnOnce() -> Result<T, Error>,
+) -> Result<T, Error> {
+    hardware.team.agree(if hardware.team.is_leader() { work() } else { Ok(T::default()) })
+}
+
+/// Nothing in the folder changes until the simulation is ready to go.
+fn start(
+    plan: Plan,
+    hardware: &Hardware,
+    folder: &Path,
+    mode: Mode,
+    observer: &mut dyn Observer,
+) -> Result<(Simulation, Marks), Error> {
+    let path = folder.join(CHECKPOINT);
+    if mode == Mode::Resume && hardware.team.any(path.exists()) {
+        let header = hardware.team.agree(checkpoint::read_header(&path))?;
+        refuse_changes(&header.setup, &plan)?;
+        if header.step > plan.steps {
+            let reached = header.step as f64 * plan.units.time;
+            return Err(Error::Input(format!(
+                "time.end: the checkpoint is already at {reached} s, step {}; give a later end",
+                header.step
+            )));
+        }
+        let simulation = Simulation::restore(plan, hardware, &path)?;
+        let marks: Marks = serde_json::from_value(header.notes).unwrap_or_default();
+        lead(hardware, || {
+            Series::new(folder, marks.clone())
+                .rewind()
+                .and_then(|()| write_case(folder, &simulation.plan))
+        })?;
+        observer.note(&format!("resuming at step {}", header.step));
+        return Ok((simulation, marks));
+    }
+    if mode == Mode::Resume {
+        lead(hardware, || check_restart(folder, &plan))?;
+        observer.note("warning: the run was stopped before its first checkpoint, so it starts again from step 0");
+    }
+    let simulation = Simulation::new(plan, hardware)?;
+    lead(hardware, || folder::clear(folder).and_then(|()| write_case(folder, &simulation.plan)))?;
+    Ok((simulation, Marks::new()))
+}
+
+fn refuse_changes(saved: &Setup, plan: &Plan) -> Result<(), Error> {
+    let refusal = |changes| {
+        Error::Input(format!(
+            "--resume: the set-up has changed: {changes}. Change it back, or start again with --overwrite"
+        ))
+    };
+    saved.difference(&Setup::of(plan)).map_or(Ok(()), |changes| Err(refusal(changes)))
+}
+
+/// Without a checkpoint, only a run of the same case that was cut short may start again.
+fn check_restart(folder: &Path, plan: &Plan) -> Result<(), Error> {
+    let nothing = || {
+        Error::Input(format!(
+            "--resume: {} has no checkpoint; start again with --overwrite",
+            folder.display()
+        ))
+    };
+    if folder.join(SUMMARY).exists() {
+        return Err(nothing());
+    }
+    if folder.join(RESOLVED).exists() {
+        return refuse_changes(
+            &Setup::of(
+                &Document::from_file(&folder.join(RESOLVED))?
+                    .plan(siltflow_case::Memory::UNLIMITED)?,
+            ),
+            plan,
+        );
+    }
+    let started = |name: &String| name.ends_with(".partial") || name.starts_with("table_");
+    if folder::names(folder)?.iter().all(started) { Ok(()) } else { Err(nothing()) }
+}
+
+/// Writes the resolved case, with copies of its tables so that it runs from anywhere.
+fn write_case(folder: &Path, plan: &Plan) -> Result<(), Error> {
+    let mut case = plan.case.clone();
+    for (entry, text) in &plan.tables {
+        write_atomically(
+            &folder.join(case.particles[*entry].file.insert(format!("table_{entry}.csv"))),
+            text,
+        )?;
+    }
+    write_atomically(
+        &folder.join(RESOLVED),
+        serde_json::to_string_pretty(&case).expect("plain data") + "\n",
+    )
+}
+
+fn advance(
+    simulation: &mut Simulation,
+    recorder: &mut Recorder,
+    observer: &mut dyn Observer,
+) -> Result<Status, Error> {
+    let (team, last, checkpoints) = (
+        simulation.hardware.team.clone(),
+        simulation.plan.steps,
+        simulation.plan.output.checkpoint_every,
+    );
+    let (mut judged, mut saved) = (simulation.steps(), Instant::now());
+    loop {
+        let stop = !observer.proceed(simulation);
+        if simulation.steps() >= last {
+            return Ok(Status::Finished);
+        }
+        if team.any(stop) {
+            return Ok(Status::Interrupted);
+        }
+        simulation.step()?;
+        let step = simulation.steps();
+        // The last step's output is not part of the loop.
+        if step == last {
+            continue;
+        }
+        let save = checkpoints.is_on()
+            && (checkpoints.is_due(step) || team.any(saved.elapsed() > CHECKPOINT_INTERVAL));
+        let monitor = recorder.record(simulation)?;
+        if monitor.is_some() || save || step >= judged + HEALTH_INTERVAL {
+            let monitor = monitor.map_or_else(|| simulation.monitor(), Ok)?;
+            simulation.judge(&monitor)?;
+            judged = step;
+        }
+        if save {
+            recorder.checkpoint(simulation)?;
+            saved = Instant::now();
+        }
+    }
+}
+
+/// Writes the last step. Returns why it has diverged, if that shows only now.
+fn finish(
+    simulation: &mut Simulation,
+    recorder: &mut Recorder,
+    status: Status,
+) -> Result<Option<String>, Error> {
+    recorder.record(simulation)?;
+    let mut message = None;
+    if status != Status::Diverged {
+        match simulation.check_health() {
+            Err(Error::Diverged(cause)) => message = Some(cause),
+            Err(error) => return Err(error),
+            Ok(())
+                if status == Status::Interrupted
+                    || simulation.plan.output.checkpoint_every.is_on() =>
+            {
+                recorder.checkpoint(simulation)?
+            }
+            Ok(()) => {}
+        }
+    }
+    recorder.close(simulation).map(|()| message)
+}

@@ -1,0 +1,123 @@
+//! Files that grow during a run: the CSV tables and the `.pvd` lists of frames.
+//!
+//! A checkpoint notes their lengths, and resuming cuts them back to those.
+
+use crate::folder;
+use siltflow_engine::Error;
+use std::collections::{BTreeMap, HashSet};
+use std::fs::File;
+use std::io::{Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+/// The length of each file, less its footer.
+pub type Marks = BTreeMap<String, u64>;
+
+const PVD_HEADER: &str = "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\" byte_order=\"LittleEndian\">\n  <Collection>\n";
+
+fn footer(name: &str) -> &'static str {
+    if name.ends_with(".pvd") { "  </Collection>\n</VTKFile>\n" } else { "" }
+}
+
+fn cut_back(file: &mut File, length: u64, footer: &str) -> std::io::Result<()> {
+    file.seek(SeekFrom::Start(length))?;
+    file.write_all(footer.as_bytes())?;
+    file.set_len(length + footer.len() as u64)
+}
+
+pub struct Series {
+    pub folder: PathBuf,
+    marks: Marks,
+}
+
+impl Series {
+    pub fn new(folder: &Path, marks: Marks) -> Self {
+        Self { folder: folder.to_owned(), marks }
+    }
+
+    /// Adds `text` whole or not at all. A new file starts with `header`.
+    pub fn append(&mut self, name: &str, header: &str, text: &str) -> Result<(), Error> {
+        let (path, footer) = (self.folder.join(name), footer(name));
+        let Some(length) = self.marks.get_mut(name) else {
+            folder::write_atomically(&path, [header, text, footer].concat())?;
+            self.marks.insert(name.into(), (header.len() + text.len()) as u64);
+            return Ok(());
+        };
+        let mut file = File::options().write(true).open(&path).map_err(Error::writing(&path))?;
+        let written = file
+            .seek(SeekFrom::Start(*length))
+            .and_then(|_| file.write_all([text, footer].concat().as_bytes()));
+        if written.is_ok() {
+            *length += text.len() as u64;
+        } else {
+            // The old content fitted before, so this works on a full disk too.
+            let _ = cut_back(&mut file, *length, footer);
+        }
+        written.map_err(Error::writing(&path))
+    }
+
+    pub fn list_frame(&mut self, series: &str, time: f64, file: &str) -> Result<(), Error> {
+        self.append(
+            &format!("{series}.pvd"),
+            PVD_HEADER,
+            &format!("    <DataSet timestep=\"{time:?}\" part=\"0\" file=\"{series}/{file}\"/>\n"),
+        )
+    }
+
+    /// The lengths so far, once they are on the disk.
+    pub fn marks(&self) -> Result<Marks, Error> {
+        for path in self.marks.keys().map(|name| self.folder.join(name)) {
+            File::options()
+                .write(true)
+                .open(&path)
+                .and_then(|file| file.sync_data())
+                .map_err(Error::writing(&path))?;
+        }
+        Ok(self.marks.clone())
+    }
+
+    /// Takes the folder back to the marks. It changes nothing unless every file is long enough.
+    pub fn rewind(&self) -> Result<(), Error> {
+        for (name, &length) in &self.marks {
+            let path = self.folder.join(name);
+            let plain = !name.contains(['/', '\\']);
+            if !plain || !path.metadata().is_ok_and(|data| data.len() >= length) {
+                let remedy = "put it back, or start again with --overwrite";
+                return Err(Error::Input(format!(
+                    "--resume: {} is missing or shorter than at the checkpoint; {remedy}",
+                    path.display()
+                )));
+            }
+        }
+        for name in folder::names(&self.folder)? {
+            let path = self.folder.join(&name);
+            let is_list = name.strip_suffix(".pvd").is_some_and(folder::is_series);
+            match self.marks.get(&name) {
+                Some(&length) => File::options()
+                    .write(true)
+                    .open(&path)
+                    .and_then(|mut file| cut_back(&mut file, length, footer(&name)))
+                    .map_err(Error::writing(&path))?,
+                None if is_list
+                    || name.ends_with(".partial")
+                    || [folder::SUMMARY, "probes.csv"].contains(&name.as_str()) =>
+                {
+                    folder::remove(&path)?
+                }
+                None => {}
+            }
+        }
+        for series in
+            folder::names(&self.folder)?.into_iter().filter(|name| folder::is_series(name))
+        {
+            let list = std::fs::read_to_string(self.folder.join(format!("{series}.pvd")))
+                .unwrap_or_default();
+            let listed: HashSet<&str> = list
+                .split(&format!("\"{series}/"))
+                .skip(1)
+                .filter_map(|rest| rest.split('.').next())
+                .collect();
+            folder::prune_frames(&self.folder.join(&series), |step| listed.contains(step))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,94 @@
+//! The rows of the CSV files. Numbers are written with all their digits.
+
+use glam::DVec3;
+use siltflow_engine::{Monitor, Particle, Sample};
+use std::fmt::Write;
+
+pub const PARTICLES: &str = "step,time,id,x,y,z,vx,vy,vz,wx,wy,wz,\
+fluid_fx,fluid_fy,fluid_fz,fluid_tx,fluid_ty,fluid_tz,\
+lubrication_fx,lubrication_fy,lubrication_fz,lubrication_tx,lubrication_ty,lubrication_tz,\
+contact_fx,contact_fy,contact_fz,contact_tx,contact_ty,contact_tz\n";
+
+pub const MONITOR: &str = "step,time,mean_ux,mean_uy,mean_uz,mass_drift,max_speed,contacts,max_overlap,\
+momentum_x,momentum_y,momentum_z,\
+wall_x_low_fx,wall_x_low_fy,wall_x_low_fz,wall_x_high_fx,wall_x_high_fy,wall_x_high_fz,\
+wall_y_low_fx,wall_y_low_fy,wall_y_low_fz,wall_y_high_fx,wall_y_high_fy,wall_y_high_fz,\
+wall_z_low_fx,wall_z_low_fy,wall_z_low_fz,wall_z_high_fx,wall_z_high_fy,wall_z_high_fz,\
+max_overlap_ratio,particles,mean_x,mean_y,mean_z,mean_vx,mean_vy,mean_vz\n";
+
+pub const PROBES: &str = "step,time,probe,x,y,z,pressure,ux,uy,uz\n";
+
+fn push(row: &mut String, values: impl IntoIterator<Item = f64>) {
+    for value in values {
+        // Adding 0 turns −0 into 0.
+        write!(row, ",{:?}", value + 0.0).expect("a string takes any text");
+    }
+}
+
+fn push_vectors(row: &mut String, vectors: impl IntoIterator<Item = DVec3>) {
+    push(row, vectors.into_iter().flat_map(|vector| vector.to_array()));
+}
+
+/// A user's text as one cell, which a spreadsheet will not evaluate.
+pub fn text_cell(text: &str) -> String {
+    let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
+    let mut writer =
+        csv::WriterBuilder::new().terminator(csv::Terminator::Any(b'\n')).from_writer(Vec::new());
+    writer.write_record([format!("{guard}{text}")]).expect("memory takes any text");
+    let bytes = writer.into_inner().expect("memory takes any text");
+    String::from_utf8_lossy(&bytes[..bytes.len() - 1]).into_owned()
+}
+
+pub fn particle_rows(step: u64, time: f64, particles: &[Particle]) -> String {
+    let (start, mut rows) = (format!("{step},{time:?},"), String::new());
+    for p in particles {
+        rows += &start;
+        rows += &p.id.to_string();
+        push_vectors(&mut rows, [p.position, p.velocity, p.angular_velocity]);
+        push_vectors(
+            &mut rows,
+            [p.fluid, p.lubrication, p.contact]
+                .into_iter()
+                .flat_map(|load| [load.force, load.torque]),
+        );
+        rows.push('\n');
+    }
+    rows
+}
+
+/// A table that a case's `file` key reads back.
+pub fn particle_table(particles: &[Particle], materials: &[&str]) -> String {
+    let materials: Vec<String> = materials.iter().map(|name| text_cell(name)).collect();
+    let mut table = String::from("id,x,y,z,vx,vy,vz,wx,wy,wz,diameter,material\n");
+    for p in particles {
+        table += &p.id.to_string();
+        push_vectors(&mut table, [p.position, p.velocity, p.angular_velocity]);
+        table += &format!(",{:?},{}\n", 2.0 * p.radius, materials[p.material as usize]);
+    }
+    table
+}
+
+pub fn monitor_row(step: u64, time: f64, m: &Monitor) -> String {
+    let mut row = format!("{step},{time:?}");
+    push_vectors(&mut row, [m.mean_velocity]);
+    push(&mut row, [m.mass_drift, m.max_speed]);
+    row += &format!(",{},{:?}", m.contacts, m.max_overlap);
+    push_vectors(&mut row, std::iter::once(m.momentum).chain(m.face_forces));
+    row += &format!(",{:?},{}", m.max_overlap_ratio, m.particles);
+    push_vectors(&mut row, [m.mean_particle_position, m.mean_particle_velocity]);
+    row + "\n"
+}
+
+pub fn probe_row(step: u64, time: f64, name: &str, sample: &Sample) -> String {
+    let mut row = format!("{step},{time:?},{}", text_cell(name));
+    push(
+        &mut row,
+        sample
+            .position
+            .to_array()
+            .into_iter()
+            .chain([sample.pressure])
+            .chain(sample.velocity.to_array()),
+    );
+    row + "\n"
+}

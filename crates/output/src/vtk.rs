@@ -1,0 +1,225 @@
+//! VTK's XML formats, through vtkio.
+
+use crate::folder::{write_atomically, write_with};
+use glam::DVec3;
+use siltflow_case::spec::{Compression, Field};
+use siltflow_engine::{Error, Fields, GapField, Particle};
+use siltflow_fluid::Region;
+use std::io::Write;
+use std::path::Path;
+use vtkio::model::{
+    Attribute, Attributes, ByteOrder, CellType, Cells, DataSet, Extent, IOBuffer, ImageDataPiece,
+    Piece, PolyDataPiece, UnstructuredGridPiece, Version, VertexNumbers, Vtk,
+};
+use vtkio::xml::Compressor;
+
+/// vtkio's own file writer can lose bytes, so documents are made in memory.
+fn serialise(data: DataSet, compression: Compression) -> std::io::Result<String> {
+    let (compressor, level) = match compression {
+        Compression::Lz4 => (Compressor::LZ4, 1),
+        Compression::Zlib => (Compressor::ZLib, 2),
+        Compression::None => (Compressor::None, 0),
+    };
+    let version = Version::XML { major: 1, minor: 0 };
+    let document = Vtk {
+        version,
+        title: String::new(),
+        byte_order: ByteOrder::LittleEndian,
+        data,
+        file_path: None,
+    };
+    Ok(document.try_into_xml_format(compressor, level).map_err(std::io::Error::other)?.to_string())
+}
+
+fn write(path: &Path, data: DataSet, compression: Compression) -> Result<(), Error> {
+    write_with(path, |file| file.write_all(serialise(data, compression)?.as_bytes()))
+}
+
+fn scalars(name: &str, values: impl Into<IOBuffer>) -> Attribute {
+    Attribute::generic(name, 1).with_data(values)
+}
+
+fn flatten(vectors: impl Iterator<Item = DVec3>) -> Vec<f64> {
+    vectors.flat_map(|vector| vector.to_array()).collect()
+}
+
+fn vectors(name: &str, values: impl Iterator<Item = DVec3>) -> Attribute {
+    Attribute::generic(name, 3).with_data(flatten(values))
+}
+
+fn extent(region: Region) -> Extent {
+    Extent::Ranges(
+        [0, 1, 2].map(|axis| region.origin[axis]..=region.origin[axis] + region.size[axis]),
+    )
+}
+
+/// How a grid's cells are written.
+#[derive(Clone)]
+pub struct Image {
+    pub cell_size: f64,
+    pub fields: Vec<Field>,
+    pub compression: Compression,
+}
+
+impl Image {
+    fn has(&self, field: Field) -> bool {
+        self.fields.contains(&field)
+    }
+
+    /// Writes `pieces`, which fill `whole`, as cell data. vtkio holds a whole document in memory
+    /// several times over, so each piece is made as a document of its own, and those are joined.
+    pub fn write(&self, path: &Path, whole: Region, pieces: Vec<Fields>) -> Result<(), Error> {
+        write_with(path, |file| {
+            let count = pieces.len();
+            for (index, Fields { region, velocity, pressure, solid }) in
+                pieces.into_iter().enumerate()
+            {
+                let cell = [
+                    self.has(Field::Velocity).then(|| {
+                        Attribute::vectors("velocity").with_data(velocity.into_flattened())
+                    }),
+                    self.has(Field::Pressure)
+                        .then(|| Attribute::scalars("pressure", 1).with_data(pressure)),
+                    self.has(Field::Solid).then(|| scalars("solid", solid)),
+                ];
+                let piece = ImageDataPiece {
+                    extent: extent(region),
+                    data: Attributes {
+                        point: Vec::new(),
+                        cell: cell.into_iter().flatten().collect(),
+                    },
+                };
+                let (spacing, pieces) =
+                    ([self.cell_size as f32; 3], vec![Piece::Inline(Box::new(piece))]);
+                let text = serialise(
+                    DataSet::ImageData {
+                        extent: extent(whole),
+                        origin: [0.0; 3],
+                        spacing,
+                        meta: None,
+                        pieces,
+                    },
+                    self.compression,
+                )?;
+                let start = if index == 0 { Some(0) } else { text.find("<Piece") };
+                let end =
+                    if index + 1 == count { Some(text.len()) } else { text.rfind("</ImageData>") };
+                let (start, end) = start
+                    .zip(end)
+                    .ok_or_else(|| std::io::Error::other("vtkio wrote no image piece"))?;
+                file.write_all(&text.as_bytes()[start..end])?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Writes the `.pvti` file that joins the files of several ranks, which vtkio cannot.
+    pub fn write_index(
+        &self,
+        path: &Path,
+        whole: Region,
+        parts: &[(Region, String)],
+    ) -> Result<(), Error> {
+        let extent = |region: Region| {
+            [0, 1, 2]
+                .map(|a| format!("{} {}", region.origin[a], region.origin[a] + region.size[a]))
+                .join(" ")
+        };
+        let spacing = self.cell_size as f32;
+        let mut text = format!(
+            "<?xml version=\"1.0\"?>\n<VTKFile type=\"PImageData\" version=\"1.0\" byte_order=\"LittleEndian\">\n\
+             <PImageData WholeExtent=\"{}\" GhostLevel=\"0\" Origin=\"0 0 0\" Spacing=\"{spacing} {spacing} {spacing}\">\n<PCellData>\n",
+            extent(whole)
+        );
+        for (field, name, kind, components) in [
+            (Field::Velocity, "velocity", "Float32", 3),
+            (Field::Pressure, "pressure", "Float32", 1),
+            (Field::Solid, "solid", "UInt8", 1),
+        ] {
+            if self.has(field) {
+                text += &format!(
+                    "<PDataArray type=\"{kind}\" Name=\"{name}\" NumberOfComponents=\"{components}\"/>\n"
+                );
+            }
+        }
+        text += "</PCellData>\n";
+        for (region, file) in parts {
+            text += &format!("<Piece Extent=\"{}\" Source=\"{file}\"/>\n", extent(*region));
+        }
+        write_atomically(path, text + "</PImageData>\n</VTKFile>\n")
+    }
+}
+
+pub fn write_particles(
+    path: &Path,
+    particles: &[Particle],
+    compression: Compression,
+) -> Result<(), Error> {
+    let vectors =
+        |name: &str, part: fn(&Particle) -> DVec3| vectors(name, particles.iter().map(part));
+    let point = vec![
+        scalars("id", particles.iter().map(|p| p.id).collect::<Vec<_>>()),
+        scalars("material", particles.iter().map(|p| p.material).collect::<Vec<_>>()),
+        scalars("radius", particles.iter().map(|p| p.radius).collect::<Vec<_>>()),
+        vectors("velocity", |p| p.velocity),
+        vectors("angular_velocity", |p| p.angular_velocity),
+        vectors("fluid_force", |p| p.fluid.force),
+        vectors("fluid_torque", |p| p.fluid.torque),
+        vectors("lubrication_force", |p| p.lubrication.force),
+        vectors("lubrication_torque", |p| p.lubrication.torque),
+        vectors("contact_force", |p| p.contact.force),
+        vectors("contact_torque", |p| p.contact.torque),
+    ];
+    let count = particles.len() as u64;
+    let piece = PolyDataPiece {
+        points: flatten(particles.iter().map(|p| p.position)).into(),
+        verts: Some(VertexNumbers::XML {
+            connectivity: (0..count).collect(),
+            offsets: (1..=count).collect(),
+        }),
+        data: Attributes { point, cell: Vec::new() },
+        ..Default::default()
+    };
+    write(path, DataSet::inline(piece), if count == 0 { Compression::None } else { compression })
+}
+
+pub fn write_gaps(path: &Path, gaps: &[GapField], compression: Compression) -> Result<(), Error> {
+    let points = || gaps.iter().flat_map(|gap| &gap.points);
+    let ids = |id: fn(&GapField) -> i64| {
+        gaps.iter()
+            .flat_map(|gap| std::iter::repeat_n(id(gap), gap.points.len()))
+            .collect::<Vec<_>>()
+    };
+    let point = vec![
+        scalars("pressure", points().map(|point| point.pressure).collect::<Vec<_>>()),
+        vectors("velocity", points().map(|point| point.velocity)),
+        scalars("id", ids(|gap| gap.ids.0.into())),
+        scalars("other_id", ids(|gap| gap.ids.1.map_or(-1, i64::from))),
+    ];
+    let mut connectivity = Vec::new();
+    for first in (0..gaps.len()).map(|gap| gap * GapField::index(GapField::RINGS, 0, 0)) {
+        for ring in 0..GapField::RINGS - 1 {
+            for (sector, layer) in (0..GapField::SECTORS)
+                .flat_map(|sector| (0..GapField::LAYERS - 1).map(move |layer| (sector, layer)))
+            {
+                let face = |layer| {
+                    [(0, 0), (1, 0), (1, 1), (0, 1)].map(|(out, on)| {
+                        (first + GapField::index(ring + out, sector + on, layer)) as u64
+                    })
+                };
+                connectivity.extend([face(layer), face(layer + 1)].as_flattened());
+            }
+        }
+    }
+    let count = connectivity.len() / 8;
+    let cell_verts = VertexNumbers::XML {
+        connectivity,
+        offsets: (1..=count as u64).map(|cell| 8 * cell).collect(),
+    };
+    let piece = UnstructuredGridPiece {
+        points: flatten(points().map(|point| point.position)).into(),
+        cells: Cells { cell_verts, types: vec![CellType::Hexahedron; count] },
+        data: Attributes { point, cell: Vec::new() },
+    };
+    write(path, DataSet::inline(piece), if count == 0 { Compression::None } else { compression })
+}

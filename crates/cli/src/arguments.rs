@@ -27,6 +27,8 @@ pub enum Command {
     Devices,
     /// Print the JSON Schema of the case file
     Schema,
+    /// Time fixed scenes against the device's memory bandwidth
+    Bench(Bench),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -127,6 +129,37 @@ pub struct Check {
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+    #[command(flatten)]
+    pub machine: Machine,
+}
+
+fn positive(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite() && *value > 0.0)
+        .ok_or_else(|| "give a number above 0".into())
+}
+
+#[derive(Args)]
+pub struct Bench {
+    /// fluid, ten_cate, suspension_10, suspension_30 or dry [default: all but dry]
+    #[arg(value_name = "SCENE")]
+    pub scenes: Vec<String>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Multiply the numbers of cells and spheres
+    #[arg(long, default_value = "1", value_parser = positive)]
+    pub scale: f64,
+    /// How often each scene is timed; the median counts
+    #[arg(long, default_value = "5", value_parser = clap::value_parser!(u16).range(1..))]
+    pub repeats: u16,
+    /// The least time of one repeat
+    #[arg(long, default_value = "0.5", value_parser = positive)]
+    pub seconds: f64,
+    /// Override a key in every scene, as in numerics.storage=f16
+    #[arg(long, value_name = "PATH=JSON")]
+    pub set: Vec<String>,
     #[command(flatten)]
     pub machine: Machine,
 }

@@ -6,6 +6,7 @@ mod launcher;
 #[cfg(feature = "mpi")]
 mod mpi_comm;
 mod run;
+mod studies;
 
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
@@ -37,6 +38,7 @@ fn execute(command: Command, team: &Team) -> Result<(), Error> {
         Command::New { example } => inspect::new(example.as_deref()),
         Command::Devices => inspect::devices(),
         Command::Schema => print(&format!("{:#}\n", siltflow_case::schema())),
+        Command::Bench(arguments) => studies::bench(&arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "siltflow", &mut script);

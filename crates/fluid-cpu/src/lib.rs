@@ -9,6 +9,7 @@ mod caps;
 mod faces;
 mod halos;
 mod lines;
+mod link_search;
 mod links;
 mod moments;
 mod refill;

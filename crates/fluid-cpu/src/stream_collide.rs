@@ -6,7 +6,7 @@
 #![expect(unsafe_code, reason = "the hot loop shares one array between threads, unchecked")]
 
 use crate::state::{Layout, State};
-use crate::storage::{LANES, Shared, Stored};
+use crate::storage::{LANES, Shared, Stored, prefetch};
 use fearless_simd::{dispatch, f32x8, i32x8, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
@@ -16,6 +16,9 @@ use std::ops::Range;
 
 /// Cells per task: long enough for the prefetcher, short enough to balance.
 const TASK_CELLS: usize = 16384;
+const CACHE_LINE: usize = 64;
+/// Bytes: about one row of a typical grid.
+const PREFETCH_DISTANCE: usize = 704;
 
 /// Updates `planes`. `parity` is the one before the step.
 pub fn run<T: Stored>(state: &mut State<T>, planes: Range<i32>, parity: Parity) {
@@ -25,7 +28,10 @@ pub fn run<T: Stored>(state: &mut State<T>, planes: Range<i32>, parity: Parity) 
     let forced = k.acceleration != [0.0; 3];
     let rows = planes.start as usize * size.y..planes.end as usize * size.y;
     let per_task = TASK_CELLS.div_ceil(size.x);
-    (0..rows.len().div_ceil(per_task)).into_par_iter().for_each(|task| {
+    let tasks = rows.len().div_ceil(per_task);
+    (0..tasks).into_par_iter().for_each(|task| {
+        // Every other step runs backwards, so that it starts on what is still in the cache.
+        let task = if parity == Parity::Local { task } else { tasks - 1 - task };
         let start = rows.start + task * per_task;
         let rows = start..rows.end.min(start + per_task);
         if forced {
@@ -182,6 +188,10 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
             for (index, block) in blocks.iter().enumerate() {
                 if overlaps && index + 1 == blocks.len() {
                     unroll!(q in directions { copy.add(q).write(at(q, last).read()) });
+                }
+                // Nineteen streams are more than the hardware's prefetcher follows.
+                if (index * size_of::<[T; LANES]>()).is_multiple_of(CACHE_LINE) {
+                    unroll!(q in directions { prefetch(at(q, index * LANES).wrapping_byte_add(PREFETCH_DISTANCE)) });
                 }
                 self.block(block, |q| at(q, index * LANES), |q| at(q, index * LANES));
             }

@@ -175,7 +175,10 @@ fn probe(
             vector(&format!("{key}.offset"), offset)? / units.length
         }
         _ => {
-            return Err(Error::new(key, "needs either `position`, or both `particle` and `offset`"));
+            return Err(Error::new(
+                key,
+                "needs either `position`, or both `particle` and `offset`",
+            ));
         }
     };
     Ok(Probe {

@@ -1,0 +1,256 @@
+//! Fixed scenes, timed against the memory bandwidth of the same device at the same moment.
+
+use crate::lab::{Lab, builtin};
+use crate::statistics::median;
+use serde::Serialize;
+use serde_json::{Value, json};
+use siltflow_case::{Document, suggestion};
+use siltflow_engine::{Error, Hardware, Simulation};
+use std::collections::BTreeMap;
+use std::time::Instant;
+
+/// Read and written per cell and step in f32. Shares of the limit use it for f16 too.
+const BYTES_PER_UPDATE: f64 = 152.0;
+/// Far beyond any cache.
+const PROBE_BYTES: usize = 320 << 20;
+const WARM_UP_STEPS: u64 = 10;
+
+pub const SCENES: [&str; 4] = ["fluid", "ten_cate", "suspension_10", "suspension_30"];
+
+pub struct Settings {
+    /// Any of `SCENES`, or `dry`; all of `SCENES` if empty.
+    pub scenes: Vec<String>,
+    /// Multiplies cells and spheres.
+    pub scale: f64,
+    pub repeats: usize,
+    /// The least time of one repeat.
+    pub seconds: f64,
+}
+
+#[derive(Serialize)]
+pub struct Report {
+    pub version: &'static str,
+    pub backend: &'static str,
+    pub hardware: String,
+    /// The median over all repeats, in GB/s.
+    pub bandwidth: f64,
+    pub limit_mlups: f64,
+    pub scenes: Vec<Scene>,
+}
+
+/// Medians over the repeats.
+#[derive(Serialize)]
+pub struct Scene {
+    pub name: String,
+    pub cells: [i32; 3],
+    pub particles: usize,
+    pub milliseconds_per_step: f64,
+    pub mlups: f64,
+    /// Each repeat is compared with the bandwidth just before and after it.
+    pub share_of_limit: f64,
+    pub bytes_per_cell: f64,
+    /// Milliseconds per step. On a GPU, `dem` overlaps `stream_collide`.
+    pub stages: BTreeMap<&'static str, f64>,
+}
+
+/// The case of a scene.
+pub fn scene(name: &str, scale: f64) -> Result<Document, Error> {
+    let side = (160.0 * scale.cbrt()).round() / 16e3;
+    let suspension = |particles: Value| {
+        let changes = json!({"domain.size": [side, side, side], "numerics.cell_size": 0.001 / 16.0, "numerics.lattice_velocity": 0.02, "particles": particles});
+        builtin("hindered_settling", &changes)
+    };
+    // The spheres start at full speed, so that cells are covered and uncovered from the first step.
+    let packed = |fraction: f64| json!([{"material": "glass", "diameter": 0.001, "velocity": [0, 0, -0.07], "pack": {"volume_fraction": fraction}}]);
+    match name {
+        "fluid" => suspension(json!([])),
+        "ten_cate" => {
+            let size = [0.1, 0.1, 0.16].map(|side| side * scale.cbrt());
+            let sphere = [size[0] / 2.0, size[1] / 2.0, size[2] * 0.82];
+            builtin(
+                "settling",
+                &json!({"domain.size": size, "numerics.cells_per_diameter": 20.25, "particles.0.position": sphere, "particles.0.velocity": [0, 0, -0.1]}),
+            )
+        }
+        "suspension_10" => suspension(packed(0.1)),
+        "suspension_30" => suspension(packed(0.3)),
+        // A granular gas at 30% by volume: two interleaved clouds meet head on, and keep colliding.
+        "dry" => {
+            let cloud = |speed: f64| json!({"material": "sand", "diameter": 0.002, "velocity": [speed, 0, 0], "pack": {"count": (5e3 * scale).round() as u64}});
+            let (side, periodic) =
+                (0.0519 * scale.cbrt(), json!({"x": "periodic", "y": "periodic", "z": "periodic"}));
+            let changes = json!({"domain": {"size": [side, side, side], "boundaries": periodic}, "gravity": null, "materials.sand.restitution": 1, "materials.sand.friction": 0.1, "particles": [cloud(0.1), cloud(-0.1)]});
+            builtin("dry_bed", &changes)
+        }
+        _ => Err(Error::Input(format!(
+            "`{name}` is not a scene; {}",
+            suggestion(name, SCENES.into_iter().chain(["dry"]))
+        ))),
+    }
+}
+
+enum Probe {
+    Cpu(siltflow_fluid_cpu::Bandwidth),
+    Gpu(Vec<siltflow_fluid_gpu::Bandwidth>),
+}
+
+impl Probe {
+    fn new(hardware: &Hardware) -> Result<Self, Error> {
+        let each = hardware
+            .gpus
+            .iter()
+            .map(|gpu| siltflow_fluid_gpu::Bandwidth::new(gpu, PROBE_BYTES as u64));
+        Ok(if hardware.gpus.is_empty() {
+            Self::Cpu(siltflow_fluid_cpu::Bandwidth::new(PROBE_BYTES)?)
+        } else {
+            Self::Gpu(each.collect::<Result<_, _>>()?)
+        })
+    }
+
+    /// In bytes per second, over a tenth of a second or more.
+    fn measure(&mut self) -> Result<f64, Error> {
+        let mut once = |passes: usize| match self {
+            Self::Cpu(probe) => Ok(probe.measure(passes)),
+            Self::Gpu(probes) => probes.iter_mut().map(|probe| probe.measure(passes)).sum(),
+        };
+        let rough = once(1)?;
+        Ok(once((0.05 * rough / PROBE_BYTES as f64).ceil() as usize)?)
+    }
+}
+
+/// Seconds per step, and per stage, over at least `seconds`.
+fn time_steps(
+    simulation: &mut Simulation,
+    seconds: f64,
+) -> Result<(f64, BTreeMap<&'static str, f64>), Error> {
+    simulation.take_timings()?;
+    let (first, clock) = (simulation.steps(), Instant::now());
+    // In pairs, since in-place streaming alternates between two kinds of step.
+    while simulation.steps() == first || clock.elapsed().as_secs_f64() < seconds {
+        simulation.step()?;
+        simulation.step()?;
+    }
+    let (timings, steps) = (simulation.take_timings()?, (simulation.steps() - first) as f64);
+    Ok((
+        clock.elapsed().as_secs_f64() / steps,
+        timings.stages().iter().map(|(stage, time)| (*stage, time.as_secs_f64() / steps)).collect(),
+    ))
+}
+
+fn warmed_up(lab: &Lab, document: &Document) -> Result<Simulation, Error> {
+    let mut simulation = lab.simulate(document)?;
+    (0..WARM_UP_STEPS).try_for_each(|_| simulation.step())?;
+    Ok(simulation)
+}
+
+/// `profiled` is the same hardware with timestamps on, which cost a wait and so get their own run.
+pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Result<Report, Error> {
+    let names = if settings.scenes.is_empty() {
+        SCENES.map(String::from).to_vec()
+    } else {
+        settings.scenes.clone()
+    };
+    let documents =
+        names.iter().map(|name| scene(name, settings.scale)).collect::<Result<Vec<_>, _>>()?;
+    lab.hardware.install(|| {
+        let (mut probe, mut bandwidths, mut scenes) =
+            (Probe::new(lab.hardware)?, Vec::new(), Vec::new());
+        for (name, document) in names.into_iter().zip(documents) {
+            (lab.say)(&format!("timing {name}"));
+            let mut simulation = warmed_up(lab, &document)?;
+            let (mut repeats, mut before) = (Vec::new(), probe.measure()?);
+            for _ in 0..settings.repeats {
+                let (seconds, stages) = time_steps(&mut simulation, settings.seconds)?;
+                let after = probe.measure()?;
+                repeats.push((
+                    seconds,
+                    0.5 * (std::mem::replace(&mut before, after) + after),
+                    stages,
+                ));
+                bandwidths.push(after);
+            }
+            simulation.check_health()?;
+            let (grid, seconds) =
+                (simulation.grid(), median(repeats.iter().map(|repeat| repeat.0)));
+            let cells = grid.cell_count() as f64;
+            let mut scene =
+                Scene {
+                    name,
+                    cells: grid.size.into(),
+                    particles: simulation.particles().len(),
+                    milliseconds_per_step: 1e3 * seconds,
+                    mlups: cells / seconds / 1e6,
+                    share_of_limit: median(repeats.iter().map(|(seconds, bandwidth, _)| {
+                        cells * BYTES_PER_UPDATE / seconds / bandwidth
+                    })),
+                    bytes_per_cell: simulation.grid_bytes() as f64 / cells.max(1.0),
+                    stages: repeats[0]
+                        .2
+                        .keys()
+                        .map(|stage| {
+                            (*stage, 1e3 * median(repeats.iter().map(|repeat| repeat.2[stage])))
+                        })
+                        .collect(),
+                };
+            drop(simulation);
+            if let Some(hardware) = profiled {
+                let stages = time_steps(
+                    &mut warmed_up(&Lab { hardware, ..*lab }, &document)?,
+                    settings.seconds,
+                )?
+                .1;
+                scene.stages =
+                    stages.into_iter().map(|(stage, seconds)| (stage, 1e3 * seconds)).collect();
+            }
+            scenes.push(scene);
+        }
+        let bandwidth = median(bandwidths);
+        let (backend, hardware) = (lab.hardware.backend(), lab.hardware.description());
+        Ok(Report {
+            version: env!("CARGO_PKG_VERSION"),
+            backend,
+            hardware,
+            bandwidth: bandwidth / 1e9,
+            limit_mlups: bandwidth / BYTES_PER_UPDATE / 1e6,
+            scenes,
+        })
+    })
+}
+
+impl Report {
+    pub fn table(&self) -> String {
+        const STAGES: [&str; 6] = ["stream_collide", "links", "faces", "remap", "refill", "dem"];
+        let mut text = format!(
+            "siltflow {}, {} back end ({})\nin-place bandwidth {:.1} GB/s, so the limit is {:.0} MLUPS at 152 bytes a cell\n\n",
+            self.version, self.backend, self.hardware, self.bandwidth, self.limit_mlups
+        );
+        text += &format!(
+            "{:<15}{:>10}{:>9}{:>8}{:>10}{:>8}{:>9} ={}\n",
+            "scene",
+            "cells",
+            "spheres",
+            "MLUPS",
+            "of limit",
+            "B/cell",
+            "ms/step",
+            STAGES.map(|stage| format!(" {stage:>7}")).concat()
+        );
+        for scene in &self.scenes {
+            let Scene { name, particles, mlups, bytes_per_cell, milliseconds_per_step, .. } = scene;
+            let (cells, share) =
+                (scene.cells.map(i64::from).iter().product::<i64>(), 100.0 * scene.share_of_limit);
+            text += &format!(
+                "{name:<15}{cells:>10}{particles:>9}{mlups:>8.1}{share:>9.0}%{bytes_per_cell:>8.1}{milliseconds_per_step:>9.2}  "
+            );
+            for stage in STAGES {
+                text += &format!(
+                    " {:>1$}",
+                    scene.stages.get(stage).map_or("-".into(), |time| format!("{time:.2}")),
+                    stage.len().max(7)
+                );
+            }
+            text.push('\n');
+        }
+        text
+    }
+}

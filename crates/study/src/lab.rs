@@ -1,0 +1,70 @@
+//! Where a study gets its cases and runs them.
+
+use serde_json::Value;
+use siltflow_case::{Document, Plan};
+use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Simulation};
+
+pub struct Lab<'a> {
+    pub hardware: &'a Hardware,
+    /// `PATH=JSON` assignments, applied to every case after the study's own.
+    pub overrides: &'a [String],
+    /// Takes a line of progress.
+    pub say: &'a (dyn Fn(&str) + Sync),
+}
+
+/// `document` with the keys of `changes`, an object from dotted paths to values.
+pub fn vary(document: &Document, changes: &Value) -> Result<Document, Error> {
+    let mut document = document.clone();
+    for (path, value) in changes.as_object().into_iter().flatten() {
+        document.set(path, value.clone())?;
+    }
+    Ok(document)
+}
+
+/// A built-in case, varied.
+pub fn builtin(name: &str, changes: &Value) -> Result<Document, Error> {
+    let case = siltflow_cases::find(name).expect("studies name built-in cases");
+    vary(&Document::parse(case.text, name)?, changes)
+}
+
+impl Lab<'_> {
+    pub fn plan(&self, document: &Document) -> Result<Plan, Error> {
+        let mut document = document.clone();
+        self.overrides.iter().try_for_each(|assignment| document.assign(assignment))?;
+        Ok(document.plan(self.hardware.memory())?)
+    }
+
+    pub fn simulate(&self, document: &Document) -> Result<Simulation, Error> {
+        Simulation::new(self.plan(document)?, self.hardware)
+    }
+
+    pub fn start(&self, name: &str, changes: &Value) -> Result<Simulation, Error> {
+        self.simulate(&builtin(name, changes)?)
+    }
+}
+
+/// Steps to `last`, or until `watch`, which is called after each step, returns `false`.
+pub fn run_to(
+    simulation: &mut Simulation,
+    last: u64,
+    mut watch: impl FnMut(&mut Simulation) -> Result<bool, Error>,
+) -> Result<(), Error> {
+    while simulation.steps() < last {
+        simulation.step()?;
+        if simulation.steps().is_multiple_of(4 * HEALTH_INTERVAL) {
+            simulation.check_health()?;
+        }
+        if !watch(simulation)? {
+            break;
+        }
+    }
+    simulation.check_health()
+}
+
+/// As `run_to`, to the case's end.
+pub fn run(
+    simulation: &mut Simulation,
+    watch: impl FnMut(&mut Simulation) -> Result<bool, Error>,
+) -> Result<(), Error> {
+    run_to(simulation, simulation.plan.steps, watch)
+}

@@ -27,6 +27,11 @@ pub enum Command {
     Devices,
     /// Print the JSON Schema of the case file
     Schema,
+    /// Compare the engine with theory and experiments
+    Validate(Validate),
+    /// Find numerical parameters for a case
+    #[command(subcommand)]
+    Calibrate(Calibrate),
     /// Time fixed scenes against the device's memory bandwidth
     Bench(Bench),
     /// Print a completion script for a shell
@@ -162,4 +167,89 @@ pub struct Bench {
     pub set: Vec<String>,
     #[command(flatten)]
     pub machine: Machine,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Level {
+    /// Small grids, about two minutes in all on two cores
+    Quick,
+    /// About an hour in all on two cores
+    Standard,
+    /// The published sizes, meant for a GPU
+    Paper,
+}
+
+#[derive(Args)]
+pub struct Validate {
+    /// Cases by name or number, as in docs/validation.md [default: all]
+    #[arg(value_name = "NAME")]
+    pub names: Vec<String>,
+    /// How large the runs are
+    #[arg(long, value_enum, default_value = "standard")]
+    pub level: Level,
+    /// A folder of digitised curves to draw into the plots
+    #[arg(long, value_name = "DIR")]
+    pub reference: Option<PathBuf>,
+    /// The folder for the report [default: validation.out, or the first free name like it]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Replace the report in an existing folder
+    #[arg(long)]
+    pub overwrite: bool,
+    /// Override a key in every case, as in numerics.storage=f16
+    #[arg(long, value_name = "PATH=JSON")]
+    pub set: Vec<String>,
+    #[command(flatten)]
+    pub machine: Machine,
+}
+
+#[derive(Args)]
+pub struct Sweep {
+    #[command(flatten)]
+    pub case: Case,
+    /// The folder for the results; an interrupted sweep continues from it [default: CASE-PROCEDURE.out]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Discard the points that the folder holds
+    #[arg(long)]
+    pub overwrite: bool,
+    #[command(flatten)]
+    pub machine: Machine,
+}
+
+#[derive(Subcommand)]
+pub enum Calibrate {
+    /// Fit the lubrication cut-offs to theory
+    Cutoffs {
+        /// The side of the periodic box, in diameters
+        #[arg(long = "box", value_name = "N", default_value = "6", value_parser = clap::value_parser!(u16).range(4..))]
+        side: u16,
+        /// Offsets from the grid to average over
+        #[arg(long, value_name = "N", default_value = "5", value_parser = clap::value_parser!(u64).range(1..))]
+        offsets: u64,
+        #[command(flatten)]
+        sweep: Sweep,
+    },
+    /// Find the shortest collision time at which the rebound has levelled off
+    CollisionTime(Sweep),
+    /// Fit the minimum lubrication gap to a measured rebound
+    #[command(group = clap::ArgGroup::new("goal").required(true))]
+    MinimumGap {
+        /// The highest gap after the impact, in diameters
+        #[arg(long, group = "goal", value_name = "H", value_parser = positive)]
+        rebound_height: Option<f64>,
+        /// A table with the columns time (s, 0 at the impact) and gap (m)
+        #[arg(long, group = "goal", value_name = "FILE")]
+        trajectory: Option<PathBuf>,
+        #[command(flatten)]
+        sweep: Sweep,
+    },
+    /// Find the fewest subcycles that give a repeatable rebound
+    Subcycles {
+        /// Starting heights to compare
+        #[arg(long, value_name = "N", default_value = "10", value_parser = clap::value_parser!(u64).range(2..))]
+        heights: u64,
+        #[command(flatten)]
+        sweep: Sweep,
+    },
 }

@@ -38,6 +38,8 @@ fn execute(command: Command, team: &Team) -> Result<(), Error> {
         Command::New { example } => inspect::new(example.as_deref()),
         Command::Devices => inspect::devices(),
         Command::Schema => print(&format!("{:#}\n", siltflow_case::schema())),
+        Command::Validate(arguments) => studies::validate(&arguments),
+        Command::Calibrate(command) => studies::calibrate(&command),
         Command::Bench(arguments) => studies::bench(&arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();

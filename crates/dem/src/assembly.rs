@@ -235,7 +235,7 @@ impl Assembly {
             (&mut self.spheres, &mut self.details, &self.start).into_par_iter().with_min_len(GRAIN);
         let errors = all.filter_map(|(sphere, detail, (_, velocity))| {
             if wet && sphere.inertia > detail.mass && sphere.phase == Phase::Free {
-                detail.lagged += (sphere.velocity - *velocity - detail.lagged) * PAYBACK_RATE;
+                detail.lagged = sphere.velocity - *velocity;
             }
             let crossed = |&face: &usize| {
                 space.boundaries[face] != Boundary::Periodic
@@ -285,6 +285,3 @@ impl Assembly {
         }
     }
 }
-
-/// The share of the latest step in the acceleration that pays virtual mass back.
-const PAYBACK_RATE: f64 = 1.0;

@@ -175,6 +175,6 @@ pub struct Detail {
     /// At the last subcycle.
     pub lubrication: Wrench,
     pub contact: Wrench,
-    /// The recent acceleration, by which virtual mass is paid back.
+    /// The last step's acceleration, by which virtual mass is paid back.
     pub lagged: Twist,
 }

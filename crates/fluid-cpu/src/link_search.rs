@@ -25,7 +25,7 @@ pub struct Links {
 }
 
 /// Lanes of no cell after the last link, so that a reader may look ahead.
-pub const LOOK_AHEAD: usize = 4 * LANES;
+pub const LOOK_AHEAD: usize = 16 * LANES;
 
 impl Links {
     fn reset(&mut self, body: &Body) {
@@ -89,8 +89,27 @@ fn pack<S: Simd>(simd: S, values: i32x8<S>, order: [i32; LANES], list: &mut [i32
 /// Fills `links` with those that point along the axis's first direction, and along its second.
 #[inline(always)]
 pub fn find<S: Simd>(simd: S, slab: &Slab, body: &Body, axis: usize, links: &mut [Links; 2]) {
+    // With the axis known at compile time, most of the multiplications below vanish.
+    macro_rules! choose {
+        ($($axis:literal)*) => {
+            match axis {
+                $($axis => simd.vectorize(#[inline(always)] || find_along::<S, $axis>(simd, slab, body, links)),)*
+                _ => unreachable!("there are nine axes"),
+            }
+        };
+    }
+    choose!(0 1 2 3 4 5 6 7 8);
+}
+
+#[inline(always)]
+fn find_along<S: Simd, const AXIS: usize>(
+    simd: S,
+    slab: &Slab,
+    body: &Body,
+    links: &mut [Links; 2],
+) {
     links.iter_mut().for_each(|links| links.reset(body));
-    let c = C[2 * axis + 1];
+    let c = C[2 * AXIS + 1];
     let sphere =
         Quadric { scale: body.scale, offset: body.now.offset.into(), threshold: body.now.inside };
     let offset = sphere.offset.as_vec3() / body.scale as f32;
@@ -98,7 +117,7 @@ pub fn find<S: Simd>(simd: S, slab: &Slab, body: &Body, axis: usize, links: &mut
     let radius_squared =
         body.now.inside as f32 / body.scale as f32 * 1.0001 + offset.length_squared();
     // Lanes run along x where they can, to share cache lines.
-    let [wide, narrow] = LINE_AXES[axis];
+    let [wide, narrow] = LINE_AXES[AXIS];
     let (inner, outer) = if narrow == IVec3::X { (narrow, wide) } else { (wide, narrow) };
     // The number of the line through the centre, and the squared distance between lines.
     let measure = |unit: IVec3| {

@@ -15,6 +15,12 @@ use siltflow_fluid::d3q19::{AXES, C, opposite, weight};
 use siltflow_fluid::{Body, Load, Parity, SlabScene, flag};
 use std::cell::RefCell;
 
+fn knob(i: usize) -> usize {
+    static K: std::sync::OnceLock<Vec<usize>> = std::sync::OnceLock::new();
+    K.get_or_init(|| {
+        std::env::var("K").unwrap_or("0,32".into()).split(",").map(|v| v.parse().unwrap()).collect()
+    })[i]
+}
 thread_local! {
     static SCRATCH: RefCell<[Links; 2]> = RefCell::default();
 }
@@ -33,7 +39,7 @@ pub fn run<T: Stored>(state: &mut State<T>) -> Vec<Load> {
         .into_par_iter()
         .with_max_len(4 * AXES)
         .map(|task| {
-            let (body, axis) = (&bodies[task / AXES], task % AXES);
+            let (body, axis) = if knob(0) == 0 { (&bodies[task / AXES], task % AXES) } else { (&bodies[task % bodies.len()], task / bodies.len()) };
             SCRATCH.with_borrow_mut(|links| {
                 dispatch!(level, simd => link_search::find(simd, &stage.layout.slab, body, axis, links));
                 let mut load = Load::default();
@@ -116,7 +122,8 @@ impl<T: Stored> Stage<'_, T> {
                 prefetch(backward.wrapping_add(behind[lane] as usize));
             }
         };
-        (0..LOOK_AHEAD).step_by(LANES).for_each(fetch);
+        let ahead = knob(1).min(LOOK_AHEAD);
+        (0..ahead).step_by(LANES).for_each(fetch);
 
         let (none, pushed) =
             (i32x8::splat(simd, none as i32), self.layout.parity == Parity::Pushed);
@@ -126,7 +133,9 @@ impl<T: Stored> Stage<'_, T> {
         let (drag, zero) = (-12.0 * weight(q) as f32 * self.scale, f32x8::splat(simd, 0.0));
         let (mut force, mut torque, mut unused) = ([zero; 3], [zero; 3], T::zeroed());
         for start in (0..links.count).step_by(LANES) {
-            fetch(start + LOOK_AHEAD);
+            if ahead > 0 {
+                fetch(start + ahead);
+            }
             let indices = |list: &[i32]| -> i32x8<S> { lanes(list, start).simd_into(simd) };
             let (solid, fluid, behind) =
                 (indices(&links.solid), indices(&links.fluid), indices(&links.behind));

@@ -1,8 +1,8 @@
 //! Fills uncovered cells by Grad's approximation: Rettinger and Rüde (18).
 
 use crate::remap::Uncovered;
-use crate::state::State;
-use crate::storage::Stored;
+use crate::state::{State, moments_of};
+use crate::storage::{Stored, prefetch};
 use glam::{IVec3, Mat3, Vec3, Vec4};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, Q, weight};
@@ -46,12 +46,38 @@ fn neighbour<T: Stored>(state: &State<T>, cell: IVec3) -> Option<Vec4> {
     ))
 }
 
+/// `neighbour` for each direction.
+fn neighbours<T: Stored>(state: &State<T>, cell: IVec3) -> [Option<Vec4>; Q] {
+    let (layout, values) = (&state.layout, &*state.populations);
+    if !(cell.cmpge(IVec3::splat(2)) & cell.cmplt(layout.slab.size - 2)).all() {
+        return C.map(|c| neighbour(state, cell + c));
+    }
+    // Away from the faces, a neighbour's slots are the cell's own, shifted.
+    let (slots, here) = (layout.all_leaving(cell), layout.slab.index(cell));
+    let shifts = C.map(|c| {
+        (state.flag(cell + c) < flag::SOLID).then(|| layout.slab.index(cell + c).wrapping_sub(here))
+    });
+    for shift in shifts.into_iter().flatten() {
+        slots
+            .iter()
+            .for_each(|slot| prefetch(values.as_ptr().wrapping_add(slot.wrapping_add(shift))));
+    }
+    shifts.map(|shift| {
+        shift.map(|shift| {
+            moments_of(
+                slots.map(|slot| values[slot.wrapping_add(shift)].widen()),
+                &state.coefficients,
+            )
+        })
+    })
+}
+
 fn grad<T: Stored>(state: &State<T>, cell: IVec3, body: &Body) -> [f32; Q] {
     let (k, period) = (&state.coefficients, state.layout.slab.period);
     let centre = IVec3::from(body.now.offset).as_vec3() / body.scale as f32;
     let arm = body.now.towards(cell, period).as_vec3() - centre;
     let u = Vec3::from(body.velocity) + Vec3::from(body.spin).cross(arm);
-    let around: [Option<Vec4>; Q] = std::array::from_fn(|q| neighbour(state, cell + C[q]));
+    let around = neighbours(state, cell);
     let count = around.iter().flatten().count().max(1);
     let density = around.iter().flatten().map(|m| m.w).sum::<f32>() / count as f32;
     let slope = |axis: usize| match (around[2 * axis + 1], around[2 * axis + 2]) {

@@ -15,5 +15,5 @@ mod series;
 pub mod tables;
 mod vtk;
 
-pub use folder::{Mode, claim, write_atomically};
+pub use folder::{Mode, claim, remove, write_atomically};
 pub use run::{Observer, Status, Summary, plan_for, run};

@@ -2,7 +2,12 @@
 //! benchmarks. Internal to `siltflow`: no stable API.
 
 pub mod bench;
+pub mod calibrate;
 mod lab;
+mod rebound;
+mod resistance;
 mod statistics;
+mod theory;
+pub mod validate;
 
 pub use lab::Lab;

@@ -167,9 +167,10 @@ fn check_fit(
 }
 
 /// The inertia, in displaced masses, that a sphere of `radius` cells needs for the explicit
-/// coupling to be stable.
+/// coupling to be stable. Links answer a sudden turn with a torque of about 3.5/R of the angular
+/// momentum per step, and the mean over two steps is stable up to 2; this leaves a factor of two.
 fn steady_inertia(radius: f64) -> f64 {
-    std::env::var("SILT_VM").ok().and_then(|v| v.parse().ok()).unwrap_or(4.0) / radius
+    4.0 / radius
 }
 
 fn script(entry: &mut spec::Particles, key: &str, units: &Units) -> Result<(Phase, Script), Error> {

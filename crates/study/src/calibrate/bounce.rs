@@ -1,0 +1,152 @@
+//! The bounce that three of the procedures vary. Its approach is simulated once, and every point
+//! of a sweep branches from the state at the release.
+
+use super::Workbench;
+use crate::lab::{builtin, vary};
+use crate::rebound::{Path, Target};
+use glam::DVec3;
+use serde_json::{Value, json};
+use siltflow_case::{Document, Plan, spec};
+use siltflow_dem::{Phase, Space, volume};
+use siltflow_engine::{Error, Simulation};
+
+pub struct Bounce {
+    document: Document,
+    pub plan: Plan,
+    pub target: Target,
+    /// The gap at which the sweep branches, in diameters.
+    branch: f64,
+}
+
+/// The wall that a case's only sphere is bound for.
+fn wall_ahead(plan: &Plan) -> Option<usize> {
+    let ([sphere], [detail]) = (&plan.spheres[..], &plan.details[..]) else { return None };
+    let weight = plan.gravity(0) * (detail.mass - volume(sphere.radius));
+    let heading = match sphere.phase {
+        Phase::Ramp if detail.script.release_gap >= 0.0 => detail.script.target.linear,
+        Phase::Free => weight,
+        _ => return None,
+    };
+    // Its weight must bring it back, or a rebound has no height.
+    let ahead = |&face: &usize| {
+        Space::inward(face).dot(heading) < 0.0 && Space::inward(face).dot(weight) < 0.0
+    };
+    let listed = plan.case.particles[0].position.is_some();
+    plan.rules
+        .space
+        .walls()
+        .filter(ahead)
+        .min_by(|a, b| Space::inward(*a).dot(heading).total_cmp(&Space::inward(*b).dot(heading)))
+        .filter(|_| listed)
+}
+
+/// A bounce of the case's smallest sphere, at its reference speed and in its own fluid.
+fn stand_in(plan: &Plan) -> Result<Document, Error> {
+    let (case, units) = (&plan.case, plan.units);
+    let smallest = (0..plan.spheres.len())
+        .min_by(|a, b| plan.spheres[*a].radius.total_cmp(&plan.spheres[*b].radius))
+        .expect("checked");
+    let (sphere, excess) = (
+        &plan.spheres[smallest],
+        plan.details[smallest].mass - volume(plan.spheres[smallest].radius),
+    );
+    let (d, gravity) = (2.0 * sphere.radius * units.length, DVec3::from(case.gravity).length());
+    if gravity == 0.0 || excess.abs() < 1e-6 * volume(sphere.radius) {
+        return Err(Error::Input("gravity: a rebound has a height only if the sphere has weight; give gravity, and a density other than the fluid's".into()));
+    }
+    let fluid = case.fluid.clone().map(|fluid| spec::Fluid {
+        acceleration: [0.0; 3],
+        initial: Default::default(),
+        ..fluid
+    });
+    let numerics = spec::Numerics {
+        cells_per_diameter: None,
+        cell_size: Some(units.length),
+        ..case.numerics.clone()
+    };
+    let changes = json!({
+        "domain.size": [6.0 * d, 6.0 * d, 8.0 * d],
+        "fluid": fluid, "materials": case.materials, "numerics": numerics, "contact": case.contact, "lubrication": case.lubrication,
+        "gravity": [0.0, 0.0, -gravity * excess.signum()],
+        "particles.0": {
+            "material": plan.material_names()[usize::from(sphere.material)], "diameter": d, "position": [3.0 * d, 3.0 * d, 6.5 * d],
+            "velocity": [0.0, 0.0, -plan.speed], "motion": {"ramp": {"time_constant": 0.7 * d / plan.speed, "release_gap": d}},
+        },
+    });
+    builtin("bounce", &changes)
+}
+
+impl Bounce {
+    pub fn new(bench: &Workbench) -> Result<Self, Error> {
+        if bench.plan.case.contact.model != spec::ContactModel::SpringDashpot {
+            return Err(Error::Input(
+                "contact.model: only \"spring_dashpot\" bounces; use it for this calibration"
+                    .into(),
+            ));
+        }
+        let document = if wall_ahead(&bench.plan).is_some() {
+            bench.document.clone()
+        } else {
+            (bench.lab.say)(
+                "the case is not one sphere that heads for a wall, so its smallest sphere is dropped in a box of 6 × 6 × 8 diameters",
+            );
+            stand_in(&bench.plan)?
+        };
+        let plan = bench.lab.plan(&document)?;
+        let (face, cells) = (wall_ahead(&plan).expect("made so"), 2.0 * plan.rules.smallest_radius);
+        let release = if plan.spheres[0].phase == Phase::Ramp {
+            plan.details[0].script.release_gap
+        } else {
+            cells
+        };
+        let target = Target { face, diameter: cells * plan.units.length, speed: plan.speed };
+        Ok(Self { document, target, branch: release.max(plan.rules.range() + 1.0) / cells, plan })
+    }
+
+    /// The sphere's diameter in cells.
+    pub fn cells(&self) -> f64 {
+        2.0 * self.plan.rules.smallest_radius
+    }
+
+    /// The path of one point of a sweep, to the top of the rebound and for at least `duration`.
+    /// The sphere starts `lowered` cells nearer the wall, and `changes` hold from the release on.
+    pub fn branch(
+        &self,
+        bench: &mut Workbench,
+        lowered: f64,
+        changes: &Value,
+        duration: f64,
+    ) -> Result<Path, Error> {
+        let (lab, point) =
+            (bench.lab, format!("{changes}, {lowered} cells lower, for {duration} s"));
+        if let Some(path) = bench.ledger.get::<Path>(&point) {
+            (lab.say)(&format!("{changes}: rebound height {:.4}, from before", path.height()));
+            return Ok(path);
+        }
+        let start = (self.plan.spheres[0].position - lowered * Space::inward(self.target.face))
+            * self.plan.units.length;
+        let document = vary(&self.document, &json!({"particles.0.position": start.to_array()}))?;
+        let saved = bench.ledger.approach(&lowered.to_string(), |file| {
+            (lab.say)("simulating the approach");
+            let mut simulation = lab.simulate(&document)?;
+            if self.target.approach(&mut simulation, self.branch)? {
+                simulation.save(file, Value::Null)
+            } else {
+                Ok(())
+            }
+        })?;
+        let mut path = Path::default();
+        if let Some(file) = saved {
+            let mut simulation =
+                Simulation::restore(lab.plan(&vary(&document, changes)?)?, lab.hardware, &file)?;
+            path = self.target.bounce(&mut simulation, duration)?;
+        }
+        // A few hundred moments keep the height to five digits.
+        path.0 =
+            path.0.iter().rev().step_by(path.0.len().div_ceil(400).max(1)).rev().copied().collect();
+        (lab.say)(&format!("{changes}: rebound height {:.4}", path.height()));
+        bench.ledger.put(&point, path)
+    }
+}
+
+pub const NO_REBOUND: &str = "The sphere does not rebound, so there is nothing to calibrate on. That is right below a Stokes number of about 10; use a faster or heavier sphere.";

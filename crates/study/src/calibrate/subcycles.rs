@@ -1,0 +1,59 @@
+//! The fewest subcycles at which the rebound no longer depends on where the sphere started.
+
+use super::bounce::{Bounce, NO_REBOUND};
+use super::{Finding, Workbench};
+use crate::rebound::LEAST_HEIGHT;
+use crate::statistics::{largest, mean};
+use rand::{RngExt, SeedableRng};
+use serde_json::json;
+use siltflow_engine::Error;
+use siltflow_output::plot::Plot;
+
+const COUNTS: [u32; 5] = [1, 2, 5, 10, 20];
+const SPREAD: f64 = 0.01;
+
+pub fn run(bench: &mut Workbench, starts: u64) -> Result<Finding, Error> {
+    let (bounce, mut rng) = (Bounce::new(bench)?, rand_chacha::ChaCha8Rng::seed_from_u64(0));
+    let mut heights = COUNTS.map(|_| Vec::new());
+    for _ in 0..starts {
+        let lowered = rng.random();
+        for (count, heights) in COUNTS.iter().zip(&mut heights) {
+            heights.push(
+                bounce.branch(bench, lowered, &json!({"numerics.subcycles": count}), 0.0)?.height(),
+            );
+        }
+    }
+    let mut plot =
+        Plot::new("Rebound height from starts up to a cell apart", "subcycles", "diameters");
+    let mut rows = Vec::new();
+    for (count, heights) in COUNTS.map(f64::from).into_iter().zip(&heights) {
+        let (low, high, middle) = (
+            -largest(heights.iter().map(|h| -h)),
+            largest(heights.iter().copied()),
+            mean(heights.iter().copied()),
+        );
+        rows.push(vec![
+            count,
+            low,
+            high,
+            middle,
+            if middle > 0.0 { (high - low) / middle } else { 0.0 },
+        ]);
+        plot.markers("", 0, heights.iter().map(|&height| [count, height]));
+    }
+    plot.line("mean", 1, rows.iter().map(|row| [row[0], row[3]]));
+    let (verdict, keys) = match (0..rows.len()).find(|&first| rows[first..].iter().all(|row| row[4] < SPREAD)) {
+        _ if rows[rows.len() - 1][3] <= LEAST_HEIGHT => (NO_REBOUND.into(), None),
+        None => ("The spread stays above 1% even with 20 subcycles, so it comes from the grid; use more cells per diameter.".into(), None),
+        Some(first) => (
+            format!("The spread is {:.1}% with 1 subcycle, and stays under 1% from {} on.", 100.0 * rows[0][4], COUNTS[first]),
+            Some(json!({"numerics": {"subcycles": COUNTS[first]}})),
+        ),
+    };
+    Ok(Finding::new(
+        &["subcycles", "min_height", "max_height", "mean_height", "spread"],
+        rows,
+        plot,
+    )
+    .conclude(verdict, keys))
+}

@@ -1,0 +1,164 @@
+//! The validation suite: each case is a function from a level to checks and plots.
+
+mod check;
+mod collisions;
+mod flows;
+mod lubrication;
+mod near_contact;
+mod overlay;
+mod report;
+mod settling;
+mod suspensions;
+
+pub use check::{Check, Criterion};
+pub use report::Report;
+
+use crate::Lab;
+use overlay::Overlay;
+use serde::Serialize;
+use siltflow_case::suggestion;
+use siltflow_engine::Error;
+use siltflow_output::plot::Plot;
+use std::path::Path;
+use std::time::Instant;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Level {
+    Quick,
+    Standard,
+    Paper,
+}
+
+/// What a case has to work with, and what it has found so far.
+pub struct Trial<'a> {
+    lab: &'a Lab<'a>,
+    level: Level,
+    overlay: &'a Overlay,
+    outcome: Outcome,
+}
+
+impl Trial<'_> {
+    /// The value for the quick, standard or paper level.
+    fn pick<T>(&self, [quick, standard, paper]: [T; 3]) -> T {
+        match self.level {
+            Level::Quick => quick,
+            Level::Standard => standard,
+            Level::Paper => paper,
+        }
+    }
+
+    fn check(
+        &mut self,
+        quantity: impl Into<String>,
+        measured: f64,
+        reference: f64,
+        criterion: Criterion,
+    ) {
+        let check = Check::new(quantity.into(), measured, reference, criterion);
+        (self.lab.say)(&check.line());
+        self.outcome.checks.push(check);
+    }
+
+    fn note(&mut self, text: impl Into<String>) {
+        self.outcome.notes.push(text.into());
+    }
+
+    fn plot(&mut self, plot: Plot) {
+        self.outcome.plots.push(plot);
+    }
+}
+
+#[derive(Default, Serialize)]
+pub struct Outcome {
+    pub number: usize,
+    pub name: &'static str,
+    pub title: &'static str,
+    /// Where the reference values come from.
+    pub source: &'static str,
+    pub passed: bool,
+    pub seconds: f64,
+    pub checks: Vec<Check>,
+    pub notes: Vec<String>,
+    pub plots: Vec<Plot>,
+}
+
+pub struct Case {
+    pub name: &'static str,
+    title: &'static str,
+    source: &'static str,
+    run: fn(&mut Trial) -> Result<(), Error>,
+}
+
+/// In the order of their numbers, from 1.
+pub const CASES: [Case; 16] = [
+    flows::CHANNELS,
+    flows::ARRAY,
+    flows::WALL_SHEAR,
+    lubrication::RESISTANCE,
+    settling::SETTLING,
+    collisions::BOUNCE,
+    collisions::DRY_OBLIQUE,
+    collisions::WET_OBLIQUE,
+    flows::RIPPLE,
+    settling::DRAFTING,
+    suspensions::HINDERED,
+    suspensions::STRESSES,
+    near_contact::APPROACH,
+    collisions::RESTITUTION,
+    near_contact::GLUEY,
+    near_contact::GAP_FIELD,
+];
+
+pub struct Suite {
+    /// Indices into `CASES`.
+    chosen: Vec<usize>,
+    level: Level,
+    overlay: Overlay,
+}
+
+impl Suite {
+    /// `names` are names or numbers; none means all.
+    pub fn new(names: &[String], level: Level, reference: Option<&Path>) -> Result<Self, Error> {
+        let find = |name: &String| {
+            let found = (0..CASES.len()).find(|&index| {
+                CASES[index].name == name.replace('_', "-") || (index + 1).to_string() == *name
+            });
+            let choices = || suggestion(name, CASES.iter().map(|case| case.name));
+            found.ok_or_else(|| {
+                Error::Input(format!(
+                    "`{name}` is not a validation case; {}, or their numbers from 1",
+                    choices()
+                ))
+            })
+        };
+        let chosen = if names.is_empty() {
+            (0..CASES.len()).collect()
+        } else {
+            names.iter().map(find).collect::<Result<_, _>>()?
+        };
+        Ok(Self { chosen, level, overlay: Overlay::new(reference)? })
+    }
+
+    /// Runs the cases, and writes the report into `folder` anew after each.
+    pub fn run(&self, lab: &Lab, folder: &Path) -> Result<Report, Error> {
+        let mut report = Report::new(lab, self.level, self.chosen.len());
+        for &index in &self.chosen {
+            let (Case { name, title, source, run }, clock) = (&CASES[index], Instant::now());
+            (lab.say)(&format!("{}. {title} ({name})", index + 1));
+            let outcome = Outcome { number: index + 1, name, title, source, ..Outcome::default() };
+            let mut trial = Trial { lab, level: self.level, overlay: &self.overlay, outcome };
+            match lab.hardware.install(|| run(&mut trial)) {
+                Err(Error::Diverged(message)) => {
+                    trial.check("runs that diverged", 1.0, 1.0, Criterion::Below);
+                    trial.note(message);
+                }
+                other => other?,
+            }
+            let passed = trial.outcome.checks.iter().all(|check| check.passed);
+            report.add(Outcome { passed, seconds: clock.elapsed().as_secs_f64(), ..trial.outcome });
+            report.write(folder)?;
+        }
+        Ok(report)
+    }
+}

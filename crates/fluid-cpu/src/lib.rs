@@ -11,6 +11,7 @@ mod halos;
 mod lines;
 mod link_search;
 mod links;
+mod lookahead;
 mod moments;
 mod refill;
 mod remap;

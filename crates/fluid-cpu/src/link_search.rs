@@ -1,6 +1,7 @@
 //! Lists the links of one body along one lattice axis.
 
 use crate::lines::{self, Cells, Quadric};
+use crate::lookahead::Lookahead;
 use crate::storage::LANES;
 use fearless_simd::{f32x8, i32x8, mask32x8, prelude::*};
 use glam::IVec3;
@@ -24,14 +25,9 @@ pub struct Links {
     pub fraction: Vec<f32>,
 }
 
-/// Lanes of no cell after the last link, so that a reader may look ahead.
-pub const LOOK_AHEAD: usize = 16 * LANES;
-
 impl Links {
     fn reset(&mut self, body: &Body) {
-        let room = (2 * body.wide_reach as usize + 1) * (2 * body.reach as usize + 1)
-            + LOOK_AHEAD
-            + 2 * LANES;
+        let room = (2 * body.wide_reach as usize + 1) * (2 * body.reach as usize + 1) + 2 * LANES;
         self.count = 0;
         if self.fraction.len() < room {
             self.fraction.resize(room, 0.0);
@@ -42,9 +38,10 @@ impl Links {
         }
     }
 
+    #[inline(always)]
     fn close(&mut self, none: i32) {
         for list in [&mut self.solid, &mut self.fluid, &mut self.behind] {
-            list[self.count..][..LOOK_AHEAD + LANES].fill(none);
+            list[self.count..][..LANES].fill(none);
         }
         self.fraction[self.count..][..LANES].fill(0.5);
     }
@@ -88,12 +85,19 @@ fn pack<S: Simd>(simd: S, values: i32x8<S>, order: [i32; LANES], list: &mut [i32
 
 /// Fills `links` with those that point along the axis's first direction, and along its second.
 #[inline(always)]
-pub fn find<S: Simd>(simd: S, slab: &Slab, body: &Body, axis: usize, links: &mut [Links; 2]) {
+pub fn find<S: Simd>(
+    simd: S,
+    slab: &Slab,
+    body: &Body,
+    axis: usize,
+    links: &mut [Links; 2],
+    ahead: &mut Lookahead,
+) {
     // With the axis known at compile time, most of the multiplications below vanish.
     macro_rules! choose {
         ($($axis:literal)*) => {
             match axis {
-                $($axis => simd.vectorize(#[inline(always)] || find_along::<S, $axis>(simd, slab, body, links)),)*
+                $($axis => simd.vectorize(#[inline(always)] || find_along::<S, $axis>(simd, slab, body, links, ahead)),)*
                 _ => unreachable!("there are nine axes"),
             }
         };
@@ -107,6 +111,7 @@ fn find_along<S: Simd, const AXIS: usize>(
     slab: &Slab,
     body: &Body,
     links: &mut [Links; 2],
+    ahead: &mut Lookahead,
 ) {
     links.iter_mut().for_each(|links| links.reset(body));
     let c = C[2 * AXIS + 1];
@@ -134,6 +139,7 @@ fn find_along<S: Simd, const AXIS: usize>(
         let (mut a, end) =
             ((inner_middle - half).ceil() as i32, (inner_middle + half).floor() as i32);
         while a <= end {
+            ahead.fetch(12);
             let start = lines::starts(simd, a * inner + b * outer, inner, c);
             let chords = sphere.chords(start, c);
             let (before, after) = (chords.first - 1, chords.last + 1);

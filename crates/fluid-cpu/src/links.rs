@@ -5,9 +5,10 @@
 //! cell towards the fluid. So links never conflict.
 #![expect(unsafe_code, reason = "links of all bodies update one array from several threads")]
 
-use crate::link_search::{self, LOOK_AHEAD, Links};
+use crate::link_search::{self, Links};
+use crate::lookahead::Lookahead;
 use crate::state::{Layout, State};
-use crate::storage::{LANES, Shared, Stored, prefetch};
+use crate::storage::{LANES, Shared, Stored};
 use fearless_simd::{dispatch, f32x8, i32x8, prelude::*};
 use glam::{DVec3, IVec3, Vec3};
 use rayon::prelude::*;
@@ -15,14 +16,8 @@ use siltflow_fluid::d3q19::{AXES, C, opposite, weight};
 use siltflow_fluid::{Body, Load, Parity, SlabScene, flag};
 use std::cell::RefCell;
 
-fn knob(i: usize) -> usize {
-    static K: std::sync::OnceLock<Vec<usize>> = std::sync::OnceLock::new();
-    K.get_or_init(|| {
-        std::env::var("K").unwrap_or("0,32".into()).split(",").map(|v| v.parse().unwrap()).collect()
-    })[i]
-}
 thread_local! {
-    static SCRATCH: RefCell<[Links; 2]> = RefCell::default();
+    static SCRATCH: RefCell<([Links; 2], Lookahead)> = RefCell::default();
 }
 
 /// The load on each of the slab's bodies.
@@ -35,22 +30,34 @@ pub fn run<T: Stored>(state: &mut State<T>) -> Vec<Load> {
         scale: state.coefficients.scale,
     };
     let (level, bodies) = (state.level, &state.scene.bodies);
-    let by_axis: Vec<Load> = (0..bodies.len() * AXES)
-        .into_par_iter()
-        .with_max_len(4 * AXES)
-        .map(|task| {
-            let (body, axis) = if knob(0) == 0 { (&bodies[task / AXES], task % AXES) } else { (&bodies[task % bodies.len()], task / bodies.len()) };
-            SCRATCH.with_borrow_mut(|links| {
-                dispatch!(level, simd => link_search::find(simd, &stage.layout.slab, body, axis, links));
-                let mut load = Load::default();
-                for (q, links) in (2 * axis + 1..).zip(links) {
-                    stage.drop_taken(body, q, links);
-                    load += dispatch!(level, simd => stage.apply(simd, body, q, links));
+    let mut by_axis = vec![Load::default(); bodies.len() * AXES];
+    // A few spheres are shared out axis by axis, and many in runs that can look ahead.
+    let run = (by_axis.len() / (8 * rayon::current_num_threads())).clamp(1, 8 * AXES);
+    by_axis.par_chunks_mut(run).enumerate().for_each(|(chunk, loads)| {
+        SCRATCH.with_borrow_mut(|(links, ahead)| {
+            let tasks = chunk * run..chunk * run + loads.len();
+            let prepare = |task: usize, ahead: &mut Lookahead| {
+                if task == tasks.start || (task.is_multiple_of(AXES) && task < tasks.end) {
+                    let body = &bodies[task / AXES];
+                    dispatch!(level, _simd => ahead.survey(&stage.layout.slab, body, size_of::<T>(), stage.flags));
                 }
-                load
-            })
-        })
-        .collect();
+                let arrays = [1, 2].map(|side| stage.array(2 * (task % AXES) + side).addr());
+                ahead.aim((task < tasks.end).then_some(arrays));
+            };
+            prepare(tasks.start, ahead);
+            for (task, load) in tasks.clone().zip(loads) {
+                let (body, axis) = (&bodies[task / AXES], task % AXES);
+                ahead.repeat();
+                dispatch!(level, simd => link_search::find(simd, &stage.layout.slab, body, axis, links, ahead));
+                ahead.fetch(usize::MAX);
+                prepare(task + 1, ahead);
+                for (q, links) in (2 * axis + 1..).zip(&mut *links) {
+                    stage.drop_taken(body, q, links);
+                    *load += dispatch!(level, simd => stage.apply(simd, body, q, links, ahead));
+                }
+            }
+        });
+    });
     let sum = |loads: &[Load]| Load {
         force: loads.iter().map(|load| load.force).sum(),
         torque: loads.iter().map(|load| load.torque).sum(),
@@ -83,6 +90,12 @@ unsafe fn gather<V: Copy>(array: *const V, indices: [i32; LANES]) -> [V; LANES] 
 }
 
 impl<T: Stored> Stage<'_, T> {
+    /// One direction's values, up to the index that stands for no cell.
+    #[inline(always)]
+    fn array(&self, q: usize) -> *mut T {
+        self.values.span(q * self.layout.stride, self.layout.slab.slots() + 1)
+    }
+
     /// Blanks the links whose solid cell belongs to an earlier body.
     fn drop_taken(&self, body: &Body, q: usize, links: &mut Links) {
         let slab = &self.layout.slab;
@@ -103,28 +116,17 @@ impl<T: Stored> Stage<'_, T> {
     /// Applies links that point along `q`, from the fluid into the body. It has no branch that
     /// depends on a link, so that many cache misses are under way at once.
     #[inline(always)]
-    fn apply<S: Simd>(&self, simd: S, body: &Body, q: usize, links: &Links) -> Load {
+    fn apply<S: Simd>(
+        &self,
+        simd: S,
+        body: &Body,
+        q: usize,
+        links: &Links,
+        ahead: &mut Lookahead,
+    ) -> Load {
         let none = self.layout.slab.slots();
-        let [forward, backward] =
-            [q, opposite(q)].map(|q| self.values.span(q * self.layout.stride, none + 1));
+        let [forward, backward] = [self.array(q), self.array(opposite(q))];
         let flags = self.flags[..=none].as_ptr();
-        // Whatever the parity, a link uses these four slots.
-        let fetch = |start: usize| {
-            let (solid, fluid, behind) = (
-                lanes(&links.solid, start),
-                lanes(&links.fluid, start),
-                lanes(&links.behind, start),
-            );
-            for lane in 0..LANES {
-                prefetch(forward.wrapping_add(solid[lane] as usize));
-                prefetch(forward.wrapping_add(fluid[lane] as usize));
-                prefetch(backward.wrapping_add(fluid[lane] as usize));
-                prefetch(backward.wrapping_add(behind[lane] as usize));
-            }
-        };
-        let ahead = knob(1).min(LOOK_AHEAD);
-        (0..ahead).step_by(LANES).for_each(fetch);
-
         let (none, pushed) =
             (i32x8::splat(simd, none as i32), self.layout.parity == Parity::Pushed);
         let (c, centre) =
@@ -133,9 +135,7 @@ impl<T: Stored> Stage<'_, T> {
         let (drag, zero) = (-12.0 * weight(q) as f32 * self.scale, f32x8::splat(simd, 0.0));
         let (mut force, mut torque, mut unused) = ([zero; 3], [zero; 3], T::zeroed());
         for start in (0..links.count).step_by(LANES) {
-            if ahead > 0 {
-                fetch(start + ahead);
-            }
+            ahead.fetch(9);
             let indices = |list: &[i32]| -> i32x8<S> { lanes(list, start).simd_into(simd) };
             let (solid, fluid, behind) =
                 (indices(&links.solid), indices(&links.fluid), indices(&links.behind));
@@ -215,7 +215,5 @@ fn cross<S: Simd>(a: [f32x8<S>; 3], b: [f32x8<S>; 3]) -> [f32x8<S>; 3] {
 
 #[inline(always)]
 fn total<S: Simd>(lanes: [f32x8<S>; 3]) -> DVec3 {
-    DVec3::from_array(
-        lanes.map(|lanes| lanes.as_slice().iter().map(|&value| f64::from(value)).sum()),
-    )
+    Vec3::new(lanes[0].reduce_sum(), lanes[1].reduce_sum(), lanes[2].reduce_sum()).as_dvec3()
 }

@@ -62,14 +62,17 @@ fn neighbours<T: Stored>(state: &State<T>, cell: IVec3) -> [Option<Vec4>; Q] {
             .iter()
             .for_each(|slot| prefetch(values.as_ptr().wrapping_add(slot.wrapping_add(shift))));
     }
-    shifts.map(|shift| {
-        shift.map(|shift| {
-            moments_of(
-                slots.map(|slot| values[slot.wrapping_add(shift)].widen()),
-                &state.coefficients,
-            )
-        })
-    })
+    let mut around = [None; Q];
+    for (moments, shift) in
+        around.iter_mut().zip(shifts).filter_map(|(moments, shift)| Some((moments, shift?)))
+    {
+        let mut g = [0.0; Q];
+        for (value, slot) in g.iter_mut().zip(&slots) {
+            *value = values[slot.wrapping_add(shift)].widen();
+        }
+        *moments = Some(moments_of(g, &state.coefficients));
+    }
+    around
 }
 
 fn grad<T: Stored>(state: &State<T>, cell: IVec3, body: &Body) -> [f32; Q] {

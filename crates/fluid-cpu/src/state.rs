@@ -146,6 +146,10 @@ impl<T: Stored> State<T> {
 /// Velocity and δρ from post-collision values, whose momentum is half a step of forcing ahead.
 #[inline(always)]
 pub fn moments_of(g: [f32; Q], k: &Coefficients) -> Vec4 {
-    let sum: Vec4 = (0..Q).map(|q| g[q] * C[q].as_vec3().extend(1.0)).sum();
+    let (mut sum, mut q) = (Vec4::W * g[0], 1);
+    while q < Q {
+        sum += (g[q] - g[q + 1]) * C[q].as_vec3().extend(0.0) + Vec4::W * (g[q] + g[q + 1]);
+        q += 2;
+    }
     (sum - Vec3::from(k.half_acceleration).extend(0.0)) * k.inverse_scale
 }

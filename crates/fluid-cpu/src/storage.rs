@@ -11,6 +11,7 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
 pub const LANES: usize = 8;
+pub const CACHE_LINE: usize = 64;
 
 /// A stored population. Arithmetic is always in f32.
 pub trait Stored: Pod + Send + Sync {

@@ -6,7 +6,7 @@
 #![expect(unsafe_code, reason = "the hot loop shares one array between threads, unchecked")]
 
 use crate::state::{Layout, State};
-use crate::storage::{LANES, Shared, Stored, prefetch};
+use crate::storage::{CACHE_LINE, LANES, Shared, Stored, prefetch};
 use fearless_simd::{dispatch, f32x8, i32x8, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
@@ -16,7 +16,6 @@ use std::ops::Range;
 
 /// Cells per task: long enough for the prefetcher, short enough to balance.
 const TASK_CELLS: usize = 16384;
-const CACHE_LINE: usize = 64;
 /// Bytes: about one row of a typical grid.
 const PREFETCH_DISTANCE: usize = 704;
 

@@ -77,6 +77,7 @@ impl Slab {
     }
 
     /// Stored values per direction, with one ghost plane on each side.
+    #[inline(always)]
     pub fn slots(&self) -> usize {
         self.plane() * (self.size.z as usize + 2)
     }

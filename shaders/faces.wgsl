@@ -33,18 +33,38 @@ fn memory_index(cell: vec3i, face: u32) -> i32 {
     return select(select(ends, sides + 2 * size.y + high * size.x + cell.x, face < 4u), sides + high * size.y + cell.y, face < 2u);
 }
 
-// A matched impedance lets sound out; the slow mean brings δρ back to zero.
-fn outflow_velocity(cell: vec3i, face: u32, flow: vec4f) -> vec3f {
+fn bounce(cell: vec3i, face: u32) {
+    for (var q = 1u; q < 19u; q++) {
+        let c = direction(q);
+        if dot(c, outward(face)) > 0 {
+            // At an edge, the other face adds its own part.
+            let acting = select(c, outward(face), other_face(cell, face, c) < 6u);
+            let slot = at_home(cell, q);
+            store(slot, load(slot) - 6.0 * weight(q) * params.k.scale * dot(vec3f(acting), params.faces[face].velocity));
+        }
+    }
+}
+
+// Beyond the face lies the remembered mean flow plus the sound wave on its way out, so nothing is
+// reflected. The slow mean brings δρ back to zero.
+fn let_out(cell: vec3i, face: u32, flow: vec4f) {
     let at = memory_index(cell, face);
     let normal = vec3f(outward(face));
     let mean = outflow[at];
-    let wave = SOUND_SPEED * flow.w;
-    outflow[at] = mean + wave / dot(params.outflow_memory, abs(normal));
-    return flow.xyz * (1.0 - abs(normal)) + (mean + wave) * normal;
+    outflow[at] = mean + SOUND_SPEED * flow.w / dot(params.outflow_memory, abs(normal));
+    let excess = dot(flow.xyz, normal) - mean;
+    let wave = 0.5 * (flow.w + excess / SOUND_SPEED);
+    let u = flow.xyz + (SOUND_SPEED * wave - excess) * normal;
+    for (var q = 1u; q < 19u; q++) {
+        if dot(direction(q), outward(face)) > 0 {
+            let cu = -dot(vec3f(direction(q)), u);
+            store(at_home(cell, q), params.k.scale * weight(q) * (wave + 3.0 * cu + 4.5 * cu * cu - 1.5 * dot(u, u)));
+        }
+    }
 }
 
-// Moving walls, inflows and outflows: bounce-back from a face with a velocity. Of the faces that
-// a cell touches, the first one's invocation does all.
+// Moving walls and inflows bounce back with their velocity. Outflows return an equilibrium. Of
+// the faces that a cell touches, the first one's invocation does all.
 @compute @workgroup_size(64)
 fn faces_push(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
     let cell = face_cell(id.z, id.x + id.y * groups.x * 64u);
@@ -63,20 +83,13 @@ fn faces_push(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups)
         flow = cell_moments(cell);
     }
     for (var face = id.z; face < 6u; face++) {
-        if !pushes(cell, face) {
-            continue;
+        if params.faces[face].kind == MOVING && touches(cell, face) {
+            bounce(cell, face);
         }
-        var velocity = params.faces[face].velocity;
-        if params.faces[face].kind == OUTFLOW {
-            velocity = outflow_velocity(cell, face, flow);
-        }
-        for (var q = 1u; q < 19u; q++) {
-            let c = direction(q);
-            if dot(c, outward(face)) > 0 {
-                let acting = select(c, outward(face), other_face(cell, face, c) < 6u);
-                let slot = at_home(cell, q);
-                store(slot, load(slot) - 6.0 * weight(q) * params.k.scale * dot(vec3f(acting), velocity));
-            }
+    }
+    for (var face = id.z; face < 6u; face++) {
+        if params.faces[face].kind == OUTFLOW && touches(cell, face) {
+            let_out(cell, face, flow);
         }
     }
 }

@@ -3,6 +3,7 @@
 use crate::contact::PairLoad;
 use crate::lubrication::film::Film;
 use crate::pairs::PairList;
+use crate::rules::NARROW_GAP;
 use crate::{
     Boundary, Detail, GRAIN, Geometry, Other, Pair, Phase, Rules, Sphere, Twist, Wrench, volume,
 };
@@ -230,13 +231,11 @@ impl Assembly {
     }
 
     fn end(&mut self) -> Result<(), Error> {
-        let (space, wet) = (&self.rules.space, self.rules.fluid.is_some());
-        let all =
-            (&mut self.spheres, &mut self.details, &self.start).into_par_iter().with_min_len(GRAIN);
-        let errors = all.filter_map(|(sphere, detail, (_, velocity))| {
-            if wet && sphere.inertia > detail.mass && sphere.phase == Phase::Free {
-                detail.lagged = sphere.velocity - *velocity;
-            }
+        if self.rules.fluid.is_some() {
+            self.note_accelerations();
+        }
+        let space = &self.rules.space;
+        let errors = self.spheres.par_iter_mut().with_min_len(GRAIN).filter_map(|sphere| {
             let crossed = |&face: &usize| {
                 space.boundaries[face] != Boundary::Periodic
                     && space.distance(face, sphere.position) < 0.0
@@ -249,6 +248,33 @@ impl Assembly {
             None
         });
         errors.min().map_or(Ok(()), |id| Err(Error::ThroughWall(id)))
+    }
+
+    /// Sets the acceleration by which virtual mass is paid back. Paying back feeds oscillations
+    /// unless the fluid around the sphere acts as a mass. It acts as a dashpot in a narrow gap, and
+    /// at a lattice viscosity above about 0.25; there a sphere keeps its virtual mass.
+    fn note_accelerations(&mut self) {
+        let (spheres, list, rules) = (&self.spheres, &self.list, &self.rules);
+        let share = rules
+            .fluid
+            .as_ref()
+            .map_or(0.0, |fluid| ((0.25 - fluid.viscosity) / 0.15).clamp(0.0, 1.0));
+        let all = (spheres, &mut self.details, &self.start)
+            .into_par_iter()
+            .with_min_len(GRAIN)
+            .enumerate();
+        all.filter(|(_, (sphere, detail, _))| sphere.inertia > detail.mass).for_each(
+            |(index, (sphere, detail, (_, velocity)))| {
+                let crowded = list.of(index).any(|(pair, _)| {
+                    list.pairs[pair].geometry(spheres, &rules.space, NARROW_GAP).is_some()
+                });
+                detail.lagged = if sphere.phase == Phase::Free && !crowded {
+                    (sphere.velocity - *velocity) * share
+                } else {
+                    Twist::default()
+                };
+            },
+        );
     }
 
     /// Books the last subcycle's pair forces by sphere and by face.

@@ -4,6 +4,9 @@ use crate::lubrication::Model;
 use glam::{BVec3, DVec3};
 use std::sync::Arc;
 
+/// In cells. In a fluid, pairs are tracked at least this far, whatever the lubrication model.
+pub const NARROW_GAP: f64 = 2.0;
+
 /// A face of the box, as a sphere meets it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Boundary {
@@ -173,7 +176,7 @@ impl Rules {
         let hard = !matches!(self.contact, ContactModel::SpringDashpot(_));
         let contact =
             self.surfaces.largest_roughness() + if hard { 0.2 * self.smallest_radius } else { 0.0 };
-        let fluid = if self.fluid.is_some() { 2.0 } else { 0.0 };
+        let fluid = if self.fluid.is_some() { NARROW_GAP } else { 0.0 };
         contact.max(fluid).max(self.lubrication().map_or(0.0, Model::range))
     }
 }

@@ -5,11 +5,11 @@ use siltflow_fluid::d3q19::{C, Q, weight};
 use siltflow_fluid::{Drive, equilibrium};
 
 /// The starting flow as it is after a collision: equilibrium, plus the stress of its shear.
-pub fn plane(fluid: &FluidPlan, drive: &Drive, z: i32, state: &mut [f32]) {
+pub fn plane(fluid: &FluidPlan, drive: &Drive, density: f64, z: i32, state: &mut [f32]) {
     let (grid, axis) = (&fluid.setup.grid, fluid.initial.axis);
     let at = |coordinate: i32| {
         let (velocity, slope) = fluid.initial.at(f64::from(coordinate) + 0.5);
-        let rest = equilibrium(0.0, velocity + 0.5 * drive.acceleration);
+        let rest = equilibrium(density, velocity + 0.5 * drive.acceleration);
         let stress = |q: usize| {
             3.0 * (fluid.setup.collision.tau - 1.0)
                 * weight(q)
@@ -23,8 +23,10 @@ pub fn plane(fluid: &FluidPlan, drive: &Drive, z: i32, state: &mut [f32]) {
     let size = grid.cells.as_usizevec3();
     let (populations, memory) = state.split_at_mut(Q * grid.plane());
     for (row, values) in populations.chunks_mut(size.x).enumerate() {
-        for (x, value) in values.iter_mut().enumerate() {
-            *value = profile[[x, row % size.y, 0][axis]][row / size.y];
+        let q = row / size.y;
+        match axis {
+            0 => values.iter_mut().zip(&profile).for_each(|(value, cell)| *value = cell[q]),
+            _ => values.fill(profile[row % size.y % profile.len()][q]),
         }
     }
     // An outflow starts out remembering the starting flow.

@@ -43,7 +43,7 @@ impl Simulation {
             let Self { plan, lattice, assembly, distribution, drive, .. } = &mut simulation;
             if let (Some(lattice), Some(fluid)) = (lattice, &plan.fluid) {
                 hardware.team.agree(lattice.load(|z, state| {
-                    initial_flow::plane(fluid, drive, z, state);
+                    initial_flow::plane(fluid, drive, 0.0, z, state);
                     Ok(())
                 }))?;
             }
@@ -167,6 +167,18 @@ impl Simulation {
     /// The memory that this process's part of the grid takes.
     pub fn grid_bytes(&self) -> u64 {
         self.lattice.as_ref().map_or(0, Lattice::bytes)
+    }
+
+    /// Adds a uniform δρ to a simulation on one slab that has not yet stepped, for tests.
+    pub fn raise_pressure(&mut self, density: f64) -> Result<(), Error> {
+        let (Some(lattice), Some(fluid)) = (&mut self.lattice, &self.plan.fluid) else {
+            return Ok(());
+        };
+        lattice.load(|z, state| {
+            initial_flow::plane(fluid, &self.drive, density, z, state);
+            Ok::<_, Error>(())
+        })?;
+        Ok(())
     }
 
     /// The post-collision populations of this process's planes, for comparing back ends.

@@ -91,7 +91,7 @@ pub fn run<T: Stored>(state: &mut State<T>) {
     slip(state);
 }
 
-/// Moving walls, inflows and outflows: bounce-back from a face with a velocity.
+/// Moving walls and inflows bounce back with their velocity. Outflows return an equilibrium.
 fn push<T: Stored>(state: &mut State<T>) {
     let (grid, layout, k) = (&state.setup.grid, &state.layout, &state.coefficients);
     let (values, memory) = (Shared::new(&mut state.populations), Shared::new(&mut state.outflow));
@@ -101,27 +101,39 @@ fn push<T: Stored>(state: &mut State<T>) {
     let active: Vec<(Side, [usize; 5])> = active.map(|side| (side, side.directions())).collect();
     let update = |cell: IVec3| {
         let touched = || active.iter().filter(|(side, _)| side.touches(cell));
-        let mut velocities = given;
+        let of_kind = |kind: Face| touched().filter(move |(side, _)| grid.faces[side.face] == kind);
         // SAFETY: all these values leave `cell`, or are its memory, and one task has each cell.
         unsafe {
-            for (side, _) in touched().filter(|(side, _)| grid.faces[side.face] == Face::Outflow) {
-                let flow =
-                    moments_of(layout.all_leaving(cell).map(|slot| values.get(slot).widen()), k);
-                // A matched impedance lets sound out; the slow mean brings δρ back to zero.
-                let (mean, wave) = (memory.get(side.memory(cell)), SOUND_SPEED as f32 * flow.w);
-                memory.set(side.memory(cell), mean + wave / grid.outflow_memory(side.axis()));
-                velocities[side.face] = flow.truncate();
-                velocities[side.face][side.axis()] =
-                    (mean + wave) * side.normal()[side.axis()] as f32;
-            }
-            for (side, directions) in touched() {
+            let read =
+                || moments_of(layout.all_leaving(cell).map(|slot| values.get(slot).widen()), k);
+            let flow = of_kind(Face::Outflow).next().map(|_| read()).unwrap_or_default();
+            for (side, directions) in of_kind(Face::Moving) {
                 for &q in directions {
                     // At an edge, the other face adds its own part.
                     let c = if side.other(cell, q).is_some() { side.normal() } else { C[q] };
                     let change =
-                        6.0 * weight(q) as f32 * k.scale * c.as_vec3().dot(velocities[side.face]);
+                        6.0 * weight(q) as f32 * k.scale * c.as_vec3().dot(given[side.face]);
                     let slot = layout.slot(cell, opposite(q));
                     values.set(slot, T::narrow(values.get(slot).widen() - change));
+                }
+            }
+            for (side, directions) in of_kind(Face::Outflow) {
+                // Beyond the face lies the remembered mean flow plus the sound wave on its way out,
+                // so nothing is reflected. The slow mean brings δρ back to zero.
+                let (mean, normal, sound) =
+                    (memory.get(side.memory(cell)), side.normal().as_vec3(), SOUND_SPEED as f32);
+                memory.set(
+                    side.memory(cell),
+                    mean + sound * flow.w / grid.outflow_memory(side.axis()),
+                );
+                let excess = flow.truncate().dot(normal) - mean;
+                let wave = 0.5 * (flow.w + excess / sound);
+                let u = flow.truncate() + (sound * wave - excess) * normal;
+                for &q in directions {
+                    let cu = -C[q].as_vec3().dot(u);
+                    let equilibrium =
+                        weight(q) as f32 * (wave + 3.0 * cu + 4.5 * cu * cu - 1.5 * u.dot(u));
+                    values.set(layout.slot(cell, opposite(q)), T::narrow(k.scale * equilibrium));
                 }
             }
         }

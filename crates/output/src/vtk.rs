@@ -31,8 +31,17 @@ fn serialise(data: DataSet, compression: Compression) -> std::io::Result<String>
     Ok(document.try_into_xml_format(compressor, level).map_err(std::io::Error::other)?.to_string())
 }
 
-fn write(path: &Path, data: DataSet, compression: Compression) -> Result<(), Error> {
-    write_with(path, |file| file.write_all(serialise(data, compression)?.as_bytes()))
+fn write(path: &Path, data: DataSet, compression: Compression, empty: bool) -> Result<(), Error> {
+    write_with(path, |file| {
+        if !empty {
+            return file.write_all(serialise(data, compression)?.as_bytes());
+        }
+        // vtkio leaves out counts of 0, which VTK insists on.
+        let text = serialise(data, Compression::None)?;
+        file.write_all(
+            text.replacen("<Piece", r#"<Piece NumberOfPoints="0" NumberOfCells="0""#, 1).as_bytes(),
+        )
+    })
 }
 
 fn scalars(name: &str, values: impl Into<IOBuffer>) -> Attribute {
@@ -180,7 +189,7 @@ pub fn write_particles(
         data: Attributes { point, cell: Vec::new() },
         ..Default::default()
     };
-    write(path, DataSet::inline(piece), if count == 0 { Compression::None } else { compression })
+    write(path, DataSet::inline(piece), compression, count == 0)
 }
 
 pub fn write_gaps(path: &Path, gaps: &[GapField], compression: Compression) -> Result<(), Error> {
@@ -221,5 +230,5 @@ pub fn write_gaps(path: &Path, gaps: &[GapField], compression: Compression) -> R
         cells: Cells { cell_verts, types: vec![CellType::Hexahedron; count] },
         data: Attributes { point, cell: Vec::new() },
     };
-    write(path, DataSet::inline(piece), if count == 0 { Compression::None } else { compression })
+    write(path, DataSet::inline(piece), compression, count == 0)
 }

@@ -2,7 +2,7 @@
 
 use super::Plan;
 use super::placement::DEEP_OVERLAP;
-use crate::{number, spec};
+use crate::{Overview, number, spec};
 use siltflow_dem::ContactModel;
 use siltflow_fluid::d3q19::SOUND_SPEED;
 use std::f64::consts::PI;
@@ -36,6 +36,16 @@ pub fn add(plan: &mut Plan, sag: f64) {
                 step_by(0.003 / (tau - 0.5))
             ));
         }
+        let inflow = fluid
+            .face_velocities(u64::MAX)
+            .into_iter()
+            .enumerate()
+            .map(|(face, velocity)| velocity[face / 2].abs())
+            .fold(0.0, f64::max);
+        if inflow / fluid.viscosity() > 10.0 && fluid.setup.collision.magic > 0.01 {
+            let reynolds = number(inflow / fluid.viscosity());
+            warnings.push(format!("the inflow's cell Reynolds number is {reynolds}, and above 10 it may diverge; {finer}, or lower `numerics.magic` to 0.01"));
+        }
         if tau > 2.0 {
             warnings.push(format!(
                 "τ is {}, which is too high for accurate transients; lower {}",
@@ -53,7 +63,10 @@ pub fn add(plan: &mut Plan, sag: f64) {
     let free = plan.case.particles.iter().any(super::placement::becomes_free);
     if let (ContactModel::SpringDashpot(time), true) = (plan.rules.contact, free) {
         let steps = time.steps(plan.rules.smallest_radius);
-        let overlap = sag.max(speed * steps / PI / diameter);
+        // Lubrication takes about 10/St of the speed before the surfaces touch.
+        let impact =
+            speed * Overview::new(plan).stokes.map_or(1.0, |stokes| (1.0 - 10.0 / stokes).max(0.0));
+        let overlap = sag.max(impact * steps / PI / diameter);
         if overlap > DEEP_OVERLAP {
             let cure = if plan.fluid.is_some() {
                 format!("lower {}, or ", step_by(0.02 / overlap))

@@ -3,6 +3,7 @@
 use super::bounce::{Bounce, NO_REBOUND};
 use super::{Finding, Workbench, rounded};
 use crate::rebound::LEAST_HEIGHT;
+use crate::statistics::{interpolate, mean};
 use serde_json::json;
 use siltflow_engine::Error;
 use siltflow_output::plot::Plot;
@@ -12,19 +13,18 @@ const TIMES: [f64; 11] = [0.5, 1.0, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 6.0, 7.0, 8.0]
 /// Heights this close are level.
 const LEVEL: f64 = 0.02;
 
-/// The first point with which the following ones are level.
-fn plateau(heights: &[f64]) -> Option<usize> {
-    let level = |start: usize| {
-        // As far as half as long again, and at least two points on.
-        let end = (start..TIMES.len())
-            .rfind(|&index| TIMES[index] <= 1.5 * TIMES[start])
-            .unwrap_or(start)
-            .max(start + 2);
-        heights
-            .get(start..=end)
-            .is_some_and(|run| run.iter().all(|height| (height / run[0] - 1.0).abs() <= LEVEL))
+/// The time from which on the height stays level with that of the last three points, which must
+/// be level themselves; and that height.
+fn plateau(heights: &[f64]) -> Option<(f64, f64)> {
+    let level = mean(heights[heights.len() - 3..].iter().copied());
+    let distances =
+        TIMES.iter().zip(heights).map(|(time, height)| [(height / level - 1.0).abs(), *time]);
+    let start = match distances.clone().rposition(|[distance, _]| distance > LEVEL) {
+        Some(last_off) if last_off + 3 >= heights.len() => return None,
+        Some(last_off) => interpolate(distances.skip(last_off), LEVEL),
+        None => TIMES[0],
     };
-    (0..heights.len()).find(|&start| heights[start] > LEAST_HEIGHT && level(start))
+    (level > LEAST_HEIGHT).then_some((start, level))
 }
 
 pub fn run(bench: &mut Workbench) -> Result<Finding, Error> {
@@ -58,10 +58,11 @@ pub fn run(bench: &mut Workbench) -> Result<Finding, Error> {
     let (verdict, keys) = match plateau(&heights) {
         _ if heights.iter().all(|&height| height <= LEAST_HEIGHT) => (NO_REBOUND.into(), None),
         None => ("The rebound height does not level off up to 8 steps per cell, so there is no plateau; use more cells per diameter.".into(), None),
-        Some(index) => (
-            format!("The rebound height levels off at {:.3} diameters from {} steps on, which is {} per cell across the sphere.", heights[index], rows[index][0], TIMES[index]),
-            Some(json!({"contact": {"collision_steps": rows[index][0]}})),
-        ),
+        Some((per_cell, level)) => {
+            let steps = (per_cell * bounce.cells()).round();
+            let verdict = format!("The rebound height is within 2% of its plateau, {level:.3} diameters, from {steps} steps on: {per_cell:.1} per cell across the sphere.");
+            (verdict, Some(json!({"contact": {"collision_steps": steps}})))
+        }
     };
     let mut finding = Finding::new(
         &[
@@ -84,7 +85,8 @@ mod tests {
 
     #[test]
     fn only_a_curve_that_levels_off_has_a_plateau() {
-        assert_eq!(plateau(&TIMES.map(|time| time.min(4.0))), Some(6));
+        let (start, level) = plateau(&TIMES.map(|time| time.min(4.0))).unwrap();
+        assert!((start - 3.92).abs() < 1e-9 && level == 4.0);
         assert_eq!(plateau(&TIMES.map(|time| 1.0 + 0.1 * time)), None);
         assert_eq!(plateau(&[0.001; 11]), None);
     }

@@ -2,7 +2,7 @@
 
 use super::Criterion::{Above, Absolute, Below, Relative};
 use super::{Case, Level, Trial};
-use crate::lab::run;
+use crate::lab::{builtin, run, run_to};
 use crate::rebound::{LEAST_HEIGHT, Target};
 use crate::statistics::largest;
 use crate::theory::{drag_factor, sliding_rebound};
@@ -198,7 +198,7 @@ fn wet_oblique(trial: &mut Trial) -> Result<(), Error> {
         ("steel", 7780.0, 0.27, 0.02, 1091.0, 0.003, 300.0, [0.5, 1.0, 2.0]),
     ];
     let (cells, width, height) =
-        trial.pick([(14.0, 3.0, 3.5), (20.0, 4.0, 5.0), (30.0, 12.0, 24.0)]);
+        trial.pick([(14.0, 4.0, 5.0), (20.0, 5.0, 6.0), (30.0, 12.0, 24.0)]);
     let mut plot = Plot::new("Wet impacts", "Ψ_in", "Ψ_out");
     for (colour, (name, density, poisson_ratio, friction, fluid, viscosity, stokes, angles)) in
         materials.into_iter().enumerate().take(trial.pick([1, 2, 2]))
@@ -206,7 +206,7 @@ fn wet_oblique(trial: &mut Trial) -> Result<(), Error> {
         let speed = 9.0 * stokes * viscosity / (density * DIAMETER);
         let (mut found, mut theory) = (Vec::new(), Vec::new());
         for aim in angles.into_iter().take(trial.pick([2, 3, 3])) {
-            let changes = json!({
+            let mut changes = json!({
                 "domain.size": [width * DIAMETER, width * DIAMETER, height * DIAMETER],
                 "fluid": {"density": fluid, "dynamic_viscosity": viscosity},
                 "materials.sphere": {"density": density, "restitution": 0.97, "friction": friction, "poisson_ratio": poisson_ratio},
@@ -218,7 +218,18 @@ fn wet_oblique(trial: &mut Trial) -> Result<(), Error> {
             let mut simulation = trial.lab.start("wet_oblique", &changes)?;
             let floor = Target::floor(&simulation);
             let delay = 0.05 * floor.transit();
-            floor.approach(&mut simulation, 0.5)?;
+            // From the release on, a constant force makes up for the drag of the last cell's
+            // travel, as the weight of a sphere at its terminal speed would.
+            floor.approach(&mut simulation, 1.0 + 1.0 / cells)?;
+            let mut drags = Vec::new();
+            run_to(&mut simulation, u64::MAX, |simulation| {
+                drags.push(simulation.particles()[0].fluid.force);
+                Ok(floor.observe(simulation)?.gap > 1.0)
+            })?;
+            let excess = (density - fluid) * siltflow_dem::volume(0.5 * DIAMETER);
+            changes["gravity"] =
+                json!((drags.iter().sum::<DVec3>() / (-excess * drags.len() as f64)).to_array());
+            simulation.plan = trial.lab.plan(&builtin("wet_oblique", &changes)?)?;
             let path = floor.follow(&mut simulation, |moment| moment.time > delay)?;
             let impact = -path.at(-delay, |moment| moment.normal_speed);
             let [incidence, rebound] =

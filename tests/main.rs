@@ -1,0 +1,16 @@
+//! End-to-end tests, in one program so that the engine is linked once.
+
+mod back_ends;
+mod bad_input;
+mod commands;
+mod conservation;
+mod dry;
+mod faces;
+#[cfg(feature = "mpi")]
+mod mpi;
+mod near_contact;
+mod output;
+mod restart;
+mod studies;
+mod support;
+mod suspensions;

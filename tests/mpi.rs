@@ -1,0 +1,101 @@
+//! Several ranks on this machine, over shared memory.
+
+use crate::support::*;
+use serde_json::{Value, json};
+
+fn mpirun(desk: &Desk, code: i32, ranks: usize, arguments: &str) -> String {
+    let launcher = format!(
+        "-n {ranks} --allow-run-as-root --oversubscribe --timeout 300 --mca btl self,vader --mca pml ob1 --mca oob_tcp_if_include lo"
+    );
+    let mut command = desk.tool("mpirun", &launcher);
+    command.arg(PROGRAM).args(format!("run case.json --threads 1 {arguments}").split_whitespace());
+    expect(code, command.output().expect("mpirun is installed"))
+}
+
+fn case() -> Value {
+    let output = json!({"fields_every": 100, "particles_every": 20, "probes": [{"particle": 3, "offset": [0, 0, 6]}]});
+    // Tall enough that a rank does not hold every sphere.
+    let changes = json!({"domain.size.2": 96, "particles.0.pack.count": 27, "particles.1.pack.count": 42, "output": output});
+    with(busy_suspension(), changes)
+}
+
+fn assert_same_run(desk: &Desk, a: &str, b: &str) {
+    let tables: [(&str, &[&str]); 3] = [
+        (
+            "particles.csv",
+            &["step", "id", "x", "z", "vx", "vz", "wy", "fluid_fz", "lubrication_fx", "contact_fy"],
+        ),
+        ("monitor.csv", &["contacts", "max_speed", "mean_uz", "momentum_x"]),
+        ("probes.csv", &["z", "pressure", "uz"]),
+    ];
+    for (file, name) in
+        tables.iter().flat_map(|(file, names)| names.iter().map(move |name| (file, name)))
+    {
+        let apart = difference(
+            &desk.column(&format!("{a}/{file}"), name),
+            &desk.column(&format!("{b}/{file}"), name),
+        );
+        println!("{b}: {name} differs by {apart:e}");
+        assert!(apart < 1e-3, "{file}: {name} differs by {apart:e}");
+    }
+}
+
+#[test]
+fn colliding_spheres_cross_ranks_with_the_same_result() {
+    let desk = Desk::with(&case());
+    desk.run("--out one");
+    let z = desk.column("one/particles.csv", "z");
+    assert!(
+        z[..69]
+            .iter()
+            .zip(&z[z.len() - 69..])
+            .filter(|(a, b)| (*a / 24.0).floor() != (*b / 24.0).floor())
+            .count()
+            >= 3
+    );
+    assert!(desk.column("one/monitor.csv", "contacts").iter().sum::<f64>() > 10.0);
+    for backend in ["cpu"].into_iter().chain(has_gpu().then_some("gpu")) {
+        for ranks in [2, 4] {
+            mpirun(&desk, 0, ranks, &format!("--backend {backend} --out {backend}{ranks}"));
+            assert_eq!(desk.json(&format!("{backend}{ranks}/summary.json"))["ranks"], ranks);
+            assert_same_run(&desk, "one", &format!("{backend}{ranks}"));
+        }
+    }
+}
+
+#[test]
+fn a_checkpoint_from_four_ranks_resumes_on_one_and_on_two() {
+    let open = json!({"domain.boundaries.z": {"low": {"inflow": {"velocity": [0, 0, 0.03], "ramp_time": 10}}, "high": "outflow"}});
+    for changes in [json!({}), open] {
+        let desk = Desk::with(&with(case(), changes));
+        desk.run("--out whole");
+        for ranks in [1, 2] {
+            mpirun(&desk, 0, 4, &format!("--backend cpu --out on{ranks} --set time.steps=91"));
+            assert_mentions(
+                &mpirun(&desk, 0, ranks, &format!("--backend cpu --out on{ranks} --resume")),
+                &["resuming at step 91"],
+            );
+            assert_same_run(&desk, "whole", &format!("on{ranks}"));
+        }
+    }
+}
+
+#[test]
+fn an_error_ends_all_ranks_with_one_message() {
+    let desk = Desk::with(&case());
+    let once = |code: i32, arguments: &str, message: &str| {
+        let text =
+            mpirun(&desk, code, 3, &format!("--backend cpu --overwrite --out out {arguments}"));
+        assert_eq!(text.matches(message).count(), 1, "{text}");
+    };
+    once(2, "--set fluid.density=0", "fluid.density");
+    once(2, "--set contact.model=gluey", "cannot run on several ranks");
+    once(
+        3,
+        r#"--set particles=[{"material":"m","diameter":6,"position":[9,9,80],"velocity":[0,0,0.7]}] --set output.probes=[]"#,
+        "the run diverged",
+    );
+    // Only the last rank writes this file.
+    std::fs::create_dir_all(desk.path("out/fluid/000000100_2.vti/in_the_way")).unwrap();
+    once(1, "", "cannot write");
+}

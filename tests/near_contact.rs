@@ -1,0 +1,139 @@
+//! The optional lubrication and contact models.
+
+use crate::support::*;
+use serde_json::json;
+
+#[test]
+fn with_local_lubrication_a_uniform_pressure_offset_gives_no_force() {
+    let fixed = |diameter, position| sphere(diameter, position, json!({"motion": "fixed"}));
+    // The first sphere has three caps, two of which overlap.
+    let particles = [
+        fixed(12.0, [12.2, 12.4, 6.05]),
+        fixed(7.0, [21.5, 12.4, 3.9]),
+        fixed(9.0, [12.2, 14.0, 16.5]),
+    ];
+    let forces = |model: &str| {
+        let case = lattice_case(
+            [30, 26, 26],
+            json!({"domain.boundaries.z": "wall", "particles": particles, "lubrication.model": model}),
+        );
+        let mut simulation = start(&case, &cpu());
+        simulation.raise_pressure(0.003).unwrap();
+        advance(&mut simulation, 4, |_| {});
+        simulation
+            .particles()
+            .iter()
+            .map(|sphere| {
+                sphere.fluid.force.length() + sphere.fluid.torque.length() / sphere.radius
+            })
+            .fold(0.0, f64::max)
+    };
+    assert!(forces("none") > 0.01, "missing links feel the offset");
+    assert!(forces("local") < 1e-6);
+}
+
+#[test]
+fn five_hundred_gluey_spheres_in_shear_do_not_overlap_and_resume_exactly() {
+    let changes = json!({
+        "domain.size": [0.01, 0.01, 0.01], "numerics.cells_per_diameter": 5, "contact.model": "gluey", "lubrication.model": "none",
+        "particles.0.pack": {"count": 500}, "time.steps": 400, "output": {"fields_every": 0, "slices_every": 0, "particles_every": 0.01, "checkpoint_every": 1},
+    });
+    let desk = Desk::with(&builtin("sheared_suspension", changes));
+    desk.run("--out whole");
+    assert!(
+        desk.column("whole/monitor.csv", "contacts")
+            .last()
+            .is_some_and(|&contacts| contacts > 50.0)
+    );
+    assert!(
+        desk.column("whole/monitor.csv", "max_overlap_ratio").iter().all(|&overlap| overlap < 1e-6)
+    );
+    desk.run("--out parts --set time.steps=301");
+    desk.run("--out parts --resume");
+    desk.assert_same_files("whole", "parts");
+}
+
+fn dry_drop(changes: serde_json::Value) -> serde_json::Value {
+    with(builtin("gluey_wall", json!({"gravity_changes": null})), changes)
+}
+
+#[test]
+fn an_inelastic_sphere_stops_on_its_roughness_and_lifts_off_at_once() {
+    let case = builtin(
+        "gluey_wall",
+        json!({"contact.model": "inelastic", "materials.bead.roughness": 1e-4, "particles.0.position.2": 0.01, "time.end": 0.0999}),
+    );
+    let mut simulation = finish(&case, &cpu());
+    let sphere = simulation.particles()[0];
+    assert!((sphere.position.z - 0.0051).abs() < 1e-9 && sphere.velocity.length() < 1e-9);
+    assert!(
+        (sphere.contact.force.z / (2000.0 * 9.81 * siltflow_dem::volume(0.005)) - 1.0).abs() < 1e-6
+    );
+    advance(&mut simulation, 101, |_| {});
+    assert!((simulation.particles()[0].velocity.z / 0.0981 - 1.0).abs() < 0.01);
+}
+
+#[test]
+fn a_contact_solver_that_cannot_converge_says_so() {
+    let at = |z: f64| json!({"material": "bead", "diameter": 0.01, "position": [0.025, 0.025, z]});
+    let crusher = with(at(0.016), json!({"motion": "prescribed", "velocity": [0, 0, -0.1]}));
+    let desk = Desk::with(&dry_drop(json!({"particles": [at(0.005), crusher]})));
+    assert_mentions(&desk.expect(3, "run case.json --backend cpu"), &["did not converge"]);
+}
+
+#[test]
+fn a_tether_keeps_its_length_and_a_pendulum_its_period() {
+    let case = dry_drop(
+        json!({"contact": {"collision_time": 1e-3}, "particles.0.position": [0.027, 0.025, 0.05], "particles.0.tether.anchor": [0.025, 0.025, 0.15]}),
+    );
+    let (mut simulation, length) = (start(&case, &cpu()), 0.1f64.hypot(0.002));
+    let period = std::f64::consts::TAU * (length / 9.81).sqrt();
+    advance(&mut simulation, 6000, |simulation| {
+        let offset = simulation.particles()[0].position - glam::DVec3::new(0.025, 0.025, 0.15);
+        assert!((offset.length() - length).abs() < 1e-9);
+        assert!(
+            (offset.x - 0.002 * (std::f64::consts::TAU * simulation.time() / period).cos()).abs()
+                < 1e-6
+        );
+    });
+}
+
+#[test]
+fn a_gap_field_moves_with_both_surfaces() {
+    let moving = |diameter, z, velocity: [f64; 3]| {
+        sphere(
+            diameter,
+            [13.2, 13.0, z],
+            json!({"motion": "fixed", "velocity": velocity, "angular_velocity": [1e-4, 2e-4, 0]}),
+        )
+    };
+    let particles = [moving(14.0, 20.1, [1e-3, 0.0, -1e-3]), moving(10.0, 8.0, [0.0, 2e-3, 0.0])];
+    let mut simulation = finish(
+        &lattice_case([26, 26, 32], json!({"particles": particles, "lubrication.model": "local"})),
+        &cpu(),
+    );
+    let (spheres, fields) = (simulation.particles(), simulation.gap_fields().unwrap());
+    assert_eq!(fields.iter().map(|field| field.ids).collect::<Vec<_>>(), [(0, Some(1))]);
+    for column in fields[0].points.chunks(siltflow_engine::GapField::LAYERS) {
+        for (point, sphere) in [(column[0], spheres[1]), (column[column.len() - 1], spheres[0])] {
+            let arm = point.position - sphere.position;
+            assert!((arm.length() - sphere.radius).abs() < 1e-9);
+            assert!(
+                point.velocity.distance(sphere.velocity + sphere.angular_velocity.cross(arm))
+                    < 1e-12
+            );
+        }
+    }
+    // At the rim, the field is the resolved flow.
+    let rim = fields[0].points
+        [siltflow_engine::GapField::index(siltflow_engine::GapField::RINGS - 1, 5, 3)];
+    let probed = lattice_case(
+        [26, 26, 32],
+        json!({"particles": particles, "lubrication.model": "local", "output.probes": [{"position": rim.position.to_array()}]}),
+    );
+    let probe = finish(&probed, &cpu()).probes().unwrap()[0].unwrap();
+    assert!(
+        probe.velocity.distance(rim.velocity) < 1e-12
+            && (probe.pressure - rim.pressure).abs() < 1e-12
+    );
+}

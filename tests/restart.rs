@@ -1,0 +1,242 @@
+//! Checkpoints, and runs that are cut short.
+#![cfg_attr(not(unix), allow(unused_imports))]
+
+use crate::support::*;
+use rand::{RngExt, SeedableRng};
+use serde_json::{Value, json};
+use siltflow_engine::{Hardware, Options, Simulation};
+use siltflow_output::{Mode, Observer};
+use std::process::{Child, Stdio};
+use std::time::{Duration, Instant};
+
+fn case() -> Value {
+    let output = json!({
+        "fields_every": 50, "particles_every": 7, "checkpoint_every": 30,
+        "slices": [{"axis": "x", "position": 3}], "probes": [{"particle": 2, "offset": [6, 0, 0]}],
+    });
+    with(busy_suspension(), json!({"output": output}))
+}
+
+fn spawn(desk: &Desk, arguments: &str) -> Child {
+    desk.tool(PROGRAM, &format!("run case.json --backend cpu --threads 1 {arguments}"))
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap()
+}
+
+fn wait_for(desk: &Desk, file: &str) {
+    let clock = Instant::now();
+    while !desk.path(file).exists() {
+        assert!(clock.elapsed() < Duration::from_secs(120), "{file} never appeared");
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
+
+#[test]
+fn an_extended_run_equals_an_unbroken_one_bit_for_bit() {
+    let open = json!({"domain.boundaries.z": {"low": {"inflow": {"velocity": [0, 0, 0.02]}}, "high": "outflow"}, "materials.m.density": 0.5});
+    for changes in [json!({}), json!({"numerics.storage": "f16"}), open] {
+        let desk = Desk::with(&with(case(), changes.clone()));
+        desk.run("--out whole");
+        desk.run("--out parts --set time.steps=45");
+        if changes == json!({}) {
+            let last = |name: &str| {
+                desk.column("parts/particles.csv", name)
+                    .into_iter()
+                    .rev()
+                    .take(23)
+                    .collect::<Vec<_>>()
+            };
+            assert!(
+                last("contact_tx").iter().any(|&torque| torque != 0.0),
+                "contacts rub at the checkpoint"
+            );
+        }
+        desk.run("--out parts --set time.steps=112 --resume");
+        desk.run("--out parts --resume");
+        desk.run("--out parts --resume");
+        desk.assert_same_files("whole", "parts");
+    }
+}
+
+#[test]
+fn a_checkpoint_moves_between_back_ends_and_cuts() {
+    let changes = json!({"domain.boundaries": {"x": "outflow", "y": "periodic", "z": "outflow"}, "time.steps": 30});
+    let (case, desk) = (with(busy_suspension(), changes), Desk::new());
+    let mut simulation = start(&case, &cpu());
+    for options in [Options { slabs: Some(3), ..cpu() }]
+        .into_iter()
+        .chain(has_gpu().then(|| Options { slabs: Some(2), ..gpu() }))
+        .chain([cpu()])
+    {
+        advance(&mut simulation, 7, |_| {});
+        simulation.save(&desk.path("state.bin"), Value::Null).unwrap();
+        simulation = Simulation::restore(
+            plan(&case),
+            &Hardware::new(&options).unwrap(),
+            &desk.path("state.bin"),
+        )
+        .unwrap();
+    }
+    let left = 30 - simulation.steps();
+    advance(&mut simulation, left, |_| {});
+    assert_same(&mut finish(&case, &cpu()), &mut simulation, 2e-5);
+}
+
+#[test]
+fn after_a_kill_at_any_moment_resuming_gives_the_same_files() {
+    let desk = Desk::with(&case());
+    let clock = Instant::now();
+    desk.run("--out whole");
+    let (duration, mut rng, mut killed) =
+        (clock.elapsed(), rand_chacha::ChaCha8Rng::seed_from_u64(7), 0);
+    for attempt in 0..200 {
+        let folder = format!("killed_{attempt}");
+        let mut child = spawn(&desk, &format!("--out {folder}"));
+        wait_for(&desk, &folder);
+        std::thread::sleep(duration.mul_f64(rng.random()));
+        child.kill().unwrap();
+        killed += usize::from(!child.wait().unwrap().success());
+        desk.run(&format!("--out {folder} --resume"));
+        desk.assert_same_files("whole", &folder);
+        if killed == 20 {
+            return;
+        }
+    }
+    panic!("only {killed} runs were killed");
+}
+
+#[test]
+#[cfg(unix)]
+fn a_signal_leaves_a_checkpoint_even_if_none_was_asked_for() {
+    for signal in ["INT", "TERM"] {
+        let desk =
+            Desk::with(&with(case(), json!({"output.checkpoint_every": 0, "time.steps": 1000000})));
+        let child = spawn(&desk, "--out parts");
+        wait_for(&desk, "parts/monitor.csv");
+        assert!(
+            desk.tool("sh", "-c")
+                .arg(format!("kill -{signal} {}", child.id()))
+                .status()
+                .unwrap()
+                .success()
+        );
+        assert_mentions(
+            &expect(1, child.wait_with_output().unwrap()),
+            &["interrupted", "--resume"],
+        );
+        let summary = desk.json("parts/summary.json");
+        assert_eq!(summary["status"], "interrupted");
+        let end = summary["steps"].as_u64().unwrap() + 20;
+        desk.run(&format!("--out parts --resume --set time.steps={end}"));
+        desk.run(&format!("--out whole --set time.steps={end}"));
+        std::fs::remove_file(desk.path("parts/checkpoint.bin")).unwrap();
+        desk.assert_same_files("whole", "parts");
+    }
+}
+
+#[test]
+fn a_resume_that_cannot_work_names_the_cause_and_changes_nothing() {
+    let desk = Desk::with(&with(case(), json!({"time.steps": 40})));
+    desk.run("--out out");
+    let refused = |arguments: &str, parts: &[&str]| {
+        let before = desk.files("out");
+        assert_mentions(
+            &desk.expect(2, &format!("run case.json --backend cpu --resume {arguments}")),
+            parts,
+        );
+        assert!(before == desk.files("out"));
+    };
+    refused("--out out --set fluid.density=1.1", &["`fluid.density` was 1.0 and is now 1.1"]);
+    refused("--out out --set particles.1.pack.seed=9", &["particles[1].pack.seed"]);
+    refused("--out out --set time.steps=10", &["time.end", "later"]);
+    refused("--out elsewhere", &["no output folder"]);
+    let good = std::fs::read(desk.path("out/checkpoint.bin")).unwrap();
+    for length in [0, 10, 100, good.len() / 2, good.len() - 1] {
+        desk.write("out/checkpoint.bin", &good[..length]);
+        refused("--out out", &["checkpoint.bin", "truncated"]);
+    }
+    let flipped = |index: usize| [&good[..index], &[good[index] ^ 4], &good[index + 1..]].concat();
+    desk.write("out/checkpoint.bin", flipped(good.len() - 99));
+    refused("--out out", &["checksum"]);
+    desk.write("out/checkpoint.bin", flipped(8));
+    refused("--out out", &["format 5", "upgrade"]);
+    std::fs::remove_file(desk.path("out/checkpoint.bin")).unwrap();
+    refused("--out out", &["no checkpoint", "--overwrite"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_full_disk_gives_a_clear_error_and_harms_nothing() {
+    for victim in ["checkpoint.partial", "fluid/000000100.partial"] {
+        let desk = Desk::with(&case());
+        desk.run("--out whole");
+        let (hardware, link) =
+            (Hardware::new(&cpu()).unwrap(), desk.path(&format!("parts/{victim}")));
+        // Writes to /dev/full fail as those to a full disk do.
+        let mut fill = At(70, || std::os::unix::fs::symlink("/dev/full", &link).unwrap());
+        let error = siltflow_output::run(
+            plan(&case()),
+            &hardware,
+            &desk.path("parts"),
+            Mode::Create,
+            &mut fill,
+        )
+        .unwrap_err();
+        assert_mentions(&error.to_string(), &["No space left", "free some disk space", "--resume"]);
+        assert!(desk.read("whole/particles.csv").starts_with(&desk.read("parts/particles.csv")));
+        desk.run("--out parts --resume");
+        desk.assert_same_files("whole", "parts");
+    }
+}
+
+/// Does something at one step.
+struct At<F>(u64, F);
+
+impl<F: FnMut() + Send> Observer for At<F> {
+    fn proceed(&mut self, simulation: &Simulation) -> bool {
+        if simulation.steps() == self.0 {
+            self.1();
+        }
+        true
+    }
+}
+
+#[test]
+fn a_lost_gpu_gives_a_clear_error_and_the_run_resumes_on_the_cpu() {
+    if !has_gpu() {
+        return;
+    }
+    let (desk, hardware) = (Desk::with(&case()), Hardware::new(&gpu()).unwrap());
+    let mut lose = At(33, || hardware.gpus[0].destroy());
+    let error =
+        siltflow_output::run(plan(&case()), &hardware, &desk.path("out"), Mode::Create, &mut lose)
+            .unwrap_err();
+    assert_mentions(&error.to_string(), &["was lost", "--resume"]);
+    assert_mentions(&desk.run("--out out --resume"), &["resuming at step 30"]);
+    assert_eq!(
+        desk.column("out/monitor.csv", "step"),
+        (0..200).step_by(7).chain([200]).map(f64::from).collect::<Vec<_>>()
+    );
+}
+
+#[test]
+fn the_format_1_fixture_opens_whole_and_continues() {
+    let (desk, fixture) = (Desk::new(), repository().join("tests/fixtures/v1"));
+    std::fs::create_dir(desk.path("out")).unwrap();
+    for name in ["checkpoint.bin", "particles.csv", "monitor.csv"] {
+        std::fs::copy(fixture.join(name), desk.path("out").join(name)).unwrap();
+    }
+    std::fs::copy(fixture.join("case.json"), desk.path("case.json")).unwrap();
+    assert_mentions(&desk.run("--out out --resume --set time.steps=40"), &["resuming at step 20"]);
+    desk.run("--out fresh --set time.steps=40");
+    for name in ["x", "vz", "wy", "fluid_fz", "contact_fx"] {
+        assert!(
+            difference(
+                &desk.column("fresh/particles.csv", name),
+                &desk.column("out/particles.csv", name)
+            ) < 1e-4,
+            "{name}"
+        );
+    }
+}

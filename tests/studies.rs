@@ -1,0 +1,175 @@
+//! `validate`, `calibrate` and `bench`.
+
+use crate::support::*;
+use serde_json::{Value, json};
+
+#[test]
+fn the_quick_validation_passes() {
+    let desk = Desk::new();
+    assert_mentions(
+        &desk.expect(0, "validate --level quick --backend cpu --out out"),
+        &["16 of 16 cases pass"],
+    );
+    assert_eq!(desk.json("out/validation.json")["passed"], true);
+    let page = desk.read("out/report.html");
+    assert!(page.matches("<svg").count() >= 16 && !page.contains("src=\"http"));
+}
+
+#[test]
+fn validation_runs_on_the_gpu() {
+    if has_gpu() {
+        assert_mentions(
+            &Desk::new().expect(0, "validate channels --level quick --backend gpu"),
+            &["back end: gpu", "1 of 1 cases pass"],
+        );
+    }
+}
+
+#[test]
+fn validation_fails_under_a_wrong_model() {
+    let wrong = [
+        ("channels", "numerics.magic=0.5"),
+        ("periodic-array", "numerics.collision=srt"),
+        ("lubrication", "lubrication.model=none"),
+        ("bounce", "lubrication.model=none"),
+        ("dry-oblique", "materials.glass.friction=0.1"),
+        ("wet-oblique", "materials.sphere.friction=0"),
+        ("ripple", "numerics.bulk_factor=1"),
+        ("wall-approach", "lubrication.model=none"),
+        ("restitution", "lubrication.model=none"),
+        ("gluey", "contact.model=inelastic"),
+        ("gap-field", "lubrication.model=jeffrey_onishi"),
+    ];
+    for (name, assignment) in wrong {
+        let desk = Desk::new();
+        assert_mentions(&desk.expect(1, &format!("validate {name} --level quick --backend cpu --threads 1 --out out --set {assignment}")), &["FAIL"]);
+        assert_eq!(desk.json("out/validation.json")["passed"], false);
+    }
+}
+
+#[test]
+fn reference_curves_are_drawn_and_bad_ones_refused() {
+    let desk = Desk::new();
+    assert_mentions(&desk.expect(2, "validate 7 --backend cpu --reference ."), &["--reference"]);
+    desk.write("foerster1994_glass_binary.csv", "psi_in;psi_out\n0,5;-0,1\n");
+    desk.expect(0, "validate 7 --backend cpu --reference . --out out");
+    assert!(desk.read("out/dry-oblique-1.svg").contains("Foerster"));
+}
+
+fn tiny_bounce(changes: Value) -> Desk {
+    let small = json!({"domain.size": [0.018, 0.018, 0.024], "particles.0.position": [0.009, 0.009, 0.018], "numerics.cells_per_diameter": 8, "numerics.lattice_velocity": 0.04});
+    Desk::with(&with(builtin("bounce_small", small), changes))
+}
+
+#[test]
+fn minimum_gap_recovers_the_gap_behind_a_height_and_a_trajectory() {
+    let desk = tiny_bounce(
+        json!({"output": {"particles_every": 0.0002, "particle_frames": false, "fields_every": 0}}),
+    );
+    desk.run("--out measured --set lubrication.minimum_gap=0.003");
+    let [times, heights, speeds] =
+        ["time", "z", "vz"].map(|name| desk.column("measured/particles.csv", name));
+    let impact = speeds.iter().position(|&speed| speed > 0.0).unwrap();
+    let rows = times
+        .iter()
+        .zip(&heights)
+        .map(|(time, z)| format!("{},{}\n", time - times[impact], z - 0.003));
+    desk.write("path.csv", format!("time,gap\n{}", rows.collect::<String>()));
+    let height = heights[impact..].iter().fold(0.0f64, |top, z| top.max(z / 0.006 - 0.5));
+    for goal in [format!("--rebound-height {height}"), "--trajectory path.csv".into()] {
+        let text = desk.expect(
+            0,
+            &format!("calibrate minimum-gap case.json --backend cpu --threads 1 --out fit {goal}"),
+        );
+        assert_mentions(&text, &["\"lubrication\": { \"minimum_gap\": "]);
+        let found =
+            desk.json("fit/recommended.json")["lubrication"]["minimum_gap"].as_f64().unwrap();
+        assert!((found / 0.003 - 1.0).abs() < 0.1, "{found}");
+    }
+    assert_mentions(&desk.expect(1, "calibrate minimum-gap case.json --backend cpu --threads 1 --out fit --rebound-height 5"), &["none reaches"]);
+    assert!(!desk.path("fit/recommended.json").exists());
+}
+
+#[test]
+fn a_sweep_simulates_its_approach_once_and_continues_after_a_kill() {
+    let (desk, command) = (
+        tiny_bounce(json!({})),
+        "calibrate collision-time case.json --backend cpu --threads 1 --out",
+    );
+    let sweep = |folder: &str| desk.tool(PROGRAM, &format!("{command} {folder}"));
+    let whole = String::from_utf8(sweep("whole").output().unwrap().stderr).unwrap();
+    assert_eq!(
+        (whole.matches("simulating the approach").count(), whole.matches("rebound height").count()),
+        (1, 11)
+    );
+    let mut child = sweep("parts").stderr(std::process::Stdio::piped()).spawn().unwrap();
+    let mut lines = std::io::BufRead::lines(std::io::BufReader::new(child.stderr.take().unwrap()));
+    assert!(
+        lines
+            .by_ref()
+            .filter(|line| line.as_ref().unwrap().contains("rebound height"))
+            .nth(2)
+            .is_some()
+    );
+    child.kill().and_then(|()| child.wait()).unwrap();
+    let rest = String::from_utf8(sweep("parts").output().unwrap().stderr).unwrap();
+    assert!(rest.matches("from before").count() >= 2 && !rest.contains("simulating the approach"));
+    assert_eq!(desk.read("whole/collision-time.csv"), desk.read("parts/collision-time.csv"));
+    assert_mentions(
+        &desk.expect(2, &format!("{command} parts --set fluid.density=900")),
+        &["fluid.density", "--overwrite"],
+    );
+}
+
+#[test]
+fn without_a_rebound_nothing_is_recommended() {
+    let desk = tiny_bounce(json!({"fluid.dynamic_viscosity": 0.6}));
+    let text = desk
+        .expect(1, "calibrate subcycles case.json --heights 2 --backend cpu --threads 1 --out out");
+    assert_mentions(&text, &["does not rebound", "nothing is recommended"]);
+    assert!(desk.path("out/subcycles.csv").exists() && !desk.path("out/recommended.json").exists());
+}
+
+#[test]
+fn cutoffs_are_fitted_for_each_model() {
+    let desk = tiny_bounce(json!({"numerics.cells_per_diameter": 10}));
+    for (model, key, expected, within) in
+        [("jeffrey_onishi", "cutoff_normal", 0.667, 0.2), ("local", "cutoff_local", 2.0, 1.0)]
+    {
+        desk.expect(0, &format!("calibrate cutoffs case.json --box 4 --offsets 3 --backend cpu --threads 1 --out {model} --set lubrication.model={model}"));
+        assert!(
+            (desk.json(&format!("{model}/recommended.json"))["lubrication"][key].as_f64().unwrap()
+                - expected)
+                .abs()
+                <= within
+        );
+    }
+}
+
+#[test]
+fn bench_reports_every_scene_and_stage() {
+    for backend in ["cpu"].into_iter().chain(has_gpu().then_some("gpu")) {
+        let output = Desk::new()
+            .tool(
+                PROGRAM,
+                &format!(
+                    "bench --json --scale 0.01 --repeats 1 --seconds 0.01 --backend {backend}"
+                ),
+            )
+            .output()
+            .unwrap();
+        let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(report["scenes"].as_array().unwrap().len(), 4);
+        let dense = &report["scenes"][3];
+        assert!(
+            ["mlups", "share_of_limit", "bytes_per_cell"]
+                .iter()
+                .all(|key| dense[key].as_f64().is_some())
+        );
+        assert!(
+            ["links", "stream_collide", "remap", "refill", "dem"]
+                .iter()
+                .all(|stage| dense["stages"][stage].as_f64().is_some())
+        );
+    }
+}

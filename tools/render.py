@@ -1,0 +1,83 @@
+"""Draws one frame of a run with VTK: the spheres, and the flow's speed on a plane behind them.
+
+python tools/render.py OUTPUT_FOLDER PICTURE.png [--time SECONDS] [--depth SHARE]
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import vtk
+
+
+def read(folder: Path, series: str, time: float) -> Any:
+    listed = ElementTree.parse(folder / f"{series}.pvd").findall("Collection/DataSet")
+    nearest = min(listed, key=lambda entry: abs(float(entry.attrib["timestep"]) - time))
+    reader = vtk.vtkXMLGenericDataObjectReader()
+    reader.SetFileName(str(folder / nearest.attrib["file"]))
+    reader.Update()
+    return reader.GetOutput()
+
+
+def actor(source: Any) -> Any:
+    mapper = vtk.vtkPolyDataMapper()
+    mapper.SetInputConnection(source.GetOutputPort())
+    result = vtk.vtkActor()
+    result.SetMapper(mapper)
+    return result
+
+
+def flow(image: Any, depth: float) -> Any:
+    points = vtk.vtkCellDataToPointData(input_data=image)
+    plane = vtk.vtkPlane(origin=(0, depth * image.GetBounds()[3], 0), normal=(0, 1, 0))
+    cut = vtk.vtkCutter(cut_function=plane, input_connection=points.GetOutputPort())
+    cut.Update()
+    top = cut.GetOutput().GetPointData().GetArray("velocity").GetRange(-1)[1]
+    colours = vtk.vtkColorTransferFunction()
+    for share, colour in [(0, (0.04, 0.09, 0.25)), (0.4, (0.1, 0.55, 0.65)), (0.9, (0.99, 0.9, 0.45))]:
+        colours.AddRGBPoint(share * top, *colour)
+    colours.SetVectorModeToMagnitude()
+    result = actor(cut)
+    result.GetMapper().SetScalarModeToUsePointFieldData()
+    result.GetMapper().SelectColorArray("velocity")
+    result.GetMapper().SetLookupTable(colours)
+    result.GetProperty().LightingOff()
+    return result
+
+
+def spheres(cloud: Any) -> Any:
+    cloud.GetPointData().SetActiveScalars("radius")
+    ball = vtk.vtkSphereSource(theta_resolution=32, phi_resolution=32)
+    glyphs = vtk.vtkGlyph3D(input_data=cloud, source_connection=ball.GetOutputPort(), scale_factor=2, orient=False)
+    result = actor(glyphs)
+    result.GetMapper().ScalarVisibilityOff()
+    result.GetProperty().SetColor(0.95, 0.62, 0.4)
+    return result
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("picture")
+    parser.add_argument("--time", type=float, default=1e9, help="default: the last frame")
+    parser.add_argument("--depth", type=float, default=0.5, help="of the plane, as a share of the box along y")
+    arguments = parser.parse_args()
+    image = read(arguments.folder, "fluid", arguments.time)
+    scene = vtk.vtkRenderer(background=(1, 1, 1))
+    outline = actor(vtk.vtkOutlineFilter(input_data=image))
+    outline.GetProperty().SetColor(0.3, 0.3, 0.3)
+    for part in [flow(image, arguments.depth), spheres(read(arguments.folder, "particles", arguments.time)), outline]:
+        scene.AddActor(part)
+    scene.GetActiveCamera().SetPosition(0.35, -1, 0.2)
+    scene.GetActiveCamera().SetViewUp(0, 0, 1)
+    scene.ResetCamera()
+    window = vtk.vtkRenderWindow(off_screen_rendering=True, size=(460, 600))
+    window.AddRenderer(scene)
+    window.Render()
+    shot = vtk.vtkWindowToImageFilter(input=window)
+    vtk.vtkPNGWriter(file_name=arguments.picture, input_connection=shot.GetOutputPort()).Write()
+
+
+if __name__ == "__main__":
+    main()

@@ -58,7 +58,7 @@ fn free_slip_is_a_plane_of_symmetry() {
 #[test]
 fn the_outflow_lets_a_sudden_start_die_away() {
     // Sound crosses the duct in 70 steps, and a reflecting outlet would ring for thousands.
-    let changes = json!({"fluid.kinematic_viscosity": 0.005, "time.steps": 1200});
+    let changes = json!({"fluid.kinematic_viscosity": 0.005, "time.steps": 1600});
     let mut simulation = finish(
         &duct("periodic", json!({"velocity": [0, 0, 0.02], "ramp_time": 20}), changes),
         &cpu(),

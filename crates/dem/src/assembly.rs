@@ -7,7 +7,7 @@ use crate::rules::NARROW_GAP;
 use crate::{
     Boundary, Detail, GRAIN, Geometry, Other, Pair, Phase, Rules, Sphere, Twist, Wrench, volume,
 };
-use glam::DVec3;
+use glam::{DVec3, DVec4};
 use rayon::prelude::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -60,6 +60,8 @@ pub struct Assembly {
     pub(crate) films: Vec<Film>,
     /// The loads that are constant during a step.
     pub(crate) steady: Vec<Wrench>,
+    /// Centre and radius, packed closely for the test of which pairs are near.
+    pub(crate) places: Vec<DVec4>,
     pub(crate) tethered: Vec<usize>,
     /// Position and velocities when the last step began.
     start: Vec<(DVec3, Twist)>,
@@ -74,6 +76,7 @@ impl Assembly {
         let mut assembly = Self {
             rules,
             steady: vec![Wrench::default(); spheres.len()],
+            places: spheres.iter().map(|sphere| sphere.position.extend(sphere.radius)).collect(),
             tethered: (0..spheres.len())
                 .filter(|&index| details[index].tether.length > 0.0)
                 .collect(),

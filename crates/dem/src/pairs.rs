@@ -2,7 +2,7 @@
 
 use crate::{Boundary, GRAIN, Rules, Search, Space, Sphere, Twist};
 use bytemuck::{Pod, Zeroable};
-use glam::{DVec3, IVec3};
+use glam::{DVec3, DVec4, IVec3};
 use rayon::prelude::*;
 
 /// Values of `Pair::second` from here on are faces of the box.
@@ -80,6 +80,17 @@ impl Pair {
     pub fn renumbered(&self, number: impl Fn(u32) -> Option<u32>) -> Option<Self> {
         let second = if self.second < FIRST_FACE { number(self.second)? } else { self.second };
         Some(Self { first: number(self.first)?, second, ..*self })
+    }
+
+    /// False only if the gap is `range` or more. It has no branch that could go either way, so a
+    /// loop over pairs has many cache misses under way at once.
+    #[inline]
+    pub(crate) fn may_be_within(&self, places: &[DVec4], space: &Space, range: f64) -> bool {
+        let first = places[self.first as usize];
+        self.partner(places).is_none_or(|second| {
+            let between = first.truncate() - second.truncate() - self.image.as_dvec3() * space.size;
+            between.length_squared() < (first.w + second.w + range).powi(2)
+        })
     }
 
     /// `None` if the gap is `range` or more.

@@ -4,6 +4,7 @@
 //! last drift. Lubrication and hard constraints are solved for the velocity of the next one.
 
 use crate::assembly::Activity;
+use crate::contact::PairLoad;
 use crate::contact::projection::{self, Row};
 use crate::contact::spring_dashpot::Contact;
 use crate::lubrication::film::Film;
@@ -20,6 +21,9 @@ const SPEED_LIMIT: f64 = 0.577;
 /// Lubrication is iterated until this share of its error is left, or this often.
 const FILM_TOLERANCE: f64 = 1e-3;
 const MOST_FILM_SWEEPS: f64 = 30.0;
+
+/// Pairs that are sifted together.
+const CHUNK: usize = 256;
 
 impl Assembly {
     fn dt(&self) -> f64 {
@@ -48,10 +52,10 @@ impl Assembly {
     fn drift(&mut self, time: f64, kick: f64) -> Result<(), Error> {
         let (dt, rules) = (self.dt(), &self.rules);
         let leash = (0.5 * PairList::skin(rules)).powi(2);
-        let all = (&mut self.spheres, &self.details, &self.list.anchors)
+        let all = (&mut self.spheres, &self.details, &self.list.anchors, &mut self.places)
             .into_par_iter()
             .with_min_len(GRAIN);
-        let moved = all.map(|(sphere, detail, anchor)| {
+        let moved = all.map(|(sphere, detail, anchor, place)| {
             sphere.velocity += sphere.acceleration * kick;
             let limit = if rules.fluid.is_some() { SPEED_LIMIT } else { sphere.radius / dt };
             // Also true for NaN, which must not reach a position.
@@ -63,6 +67,7 @@ impl Assembly {
                 Phase::Free => sphere.position += dt * sphere.velocity.linear,
                 _ => motion::follow(sphere, &detail.script, &rules.space, time, dt),
             }
+            *place = sphere.position.extend(sphere.radius);
             (sphere.position.distance_squared(*anchor) > leash, u32::MAX)
         });
         let (stale, runaway) =
@@ -148,17 +153,36 @@ impl Assembly {
                 Activity::Touching
             })
         };
-        let all = (&mut self.list.pairs, &mut self.contact_loads, &mut self.activity)
-            .into_par_iter()
-            .with_min_len(GRAIN);
+        let places = &self.places;
+        let chunk = |pairs: &mut [Pair],
+                     loads: &mut [PairLoad],
+                     activity: &mut [Activity],
+                     films: &mut [Film]| {
+            let (mut near, mut count) = ([0; CHUNK], 0);
+            for (index, pair) in pairs.iter().enumerate() {
+                near[count] = index;
+                count += usize::from(
+                    pair.may_be_within(places, &rules.space, range) | (pair.history != DVec3::ZERO),
+                );
+            }
+            activity.fill(Activity::Idle);
+            for &index in &near[..count] {
+                activity[index] =
+                    classify(&mut pairs[index], &mut loads[index], films.get_mut(index))
+                        .unwrap_or_default();
+            }
+        };
+        let all = (
+            self.list.pairs.par_chunks_mut(CHUNK),
+            self.contact_loads.par_chunks_mut(CHUNK),
+            self.activity.par_chunks_mut(CHUNK),
+        )
+            .into_par_iter();
         if self.films.is_empty() {
-            all.for_each(|(pair, load, activity)| {
-                *activity = classify(pair, load, None).unwrap_or_default()
-            });
+            all.for_each(|(pairs, loads, activity)| chunk(pairs, loads, activity, &mut []));
         } else {
-            all.zip(&mut self.films).for_each(|((pair, load, activity), film)| {
-                *activity = classify(pair, load, Some(film)).unwrap_or_default();
-            });
+            all.zip(self.films.par_chunks_mut(CHUNK))
+                .for_each(|((pairs, loads, activity), films)| chunk(pairs, loads, activity, films));
         }
     }
 

@@ -2,6 +2,7 @@
 
 use crate::lines::{self, Cells, Quadric};
 use crate::lookahead::Lookahead;
+use crate::state::no_cell;
 use crate::storage::LANES;
 use fearless_simd::{f32x8, i32x8, mask32x8, prelude::*};
 use glam::IVec3;
@@ -10,8 +11,8 @@ use siltflow_fluid::{Body, LINE_AXES, Slab};
 
 /// Links of one direction, packed for eight at a time.
 ///
-/// Cells are given by `Slab::index`. The index after the last stands for no cell: it is in range
-/// for every array, and nothing is ever stored there.
+/// Cells are given by `Slab::index`. The index `no_cell` is in range
+/// for every array, holds zero in each, and is flagged as solid.
 #[derive(Default)]
 pub struct Links {
     pub count: usize,
@@ -166,7 +167,7 @@ fn find_along<S: Simd, const AXIS: usize>(
             a += LANES as i32;
         }
     }
-    links.iter_mut().for_each(|links| links.close(slab.slots() as i32));
+    links.iter_mut().for_each(|links| links.close(no_cell(slab) as i32));
 }
 
 /// Turns cells around a body into indices.
@@ -228,7 +229,7 @@ impl<'a> Locator<'a> {
                     (at + shift).simd_ge(start) & (at + shift).simd_lt(end);
             }
         }
-        let behind = backed.select(cells[2], i32x8::splat(simd, self.slab.slots() as i32));
+        let behind = backed.select(cells[2], i32x8::splat(simd, no_cell(self.slab) as i32));
         let (mask, end) = (live.to_bitmask() as u8, links.count);
         let order = PACKING[usize::from(mask)];
         pack(simd, cells[0], order, &mut links.solid[end..]);

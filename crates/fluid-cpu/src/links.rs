@@ -7,7 +7,7 @@
 
 use crate::link_search::{self, Links};
 use crate::lookahead::Lookahead;
-use crate::state::{Layout, State};
+use crate::state::{Layout, State, no_cell};
 use crate::storage::{LANES, Shared, Stored};
 use fearless_simd::{dispatch, f32x8, i32x8, prelude::*};
 use glam::{DVec3, IVec3, Vec3};
@@ -15,6 +15,8 @@ use rayon::prelude::*;
 use siltflow_fluid::d3q19::{AXES, C, opposite, weight};
 use siltflow_fluid::{Body, Load, Parity, SlabScene, flag};
 use std::cell::RefCell;
+use std::hint::select_unpredictable;
+use std::ops::Range;
 
 thread_local! {
     static SCRATCH: RefCell<([Links; 2], Lookahead)> = RefCell::default();
@@ -74,26 +76,30 @@ struct Stage<'a, T> {
     scale: f32,
 }
 
+/// Links per pass. Each pass is a short loop with no branch that depends on a link, so that many
+/// cache misses are under way at once.
+const BATCH: usize = 16 * LANES;
+
+/// The populations of a batch of links. A link that does not exist has zeros.
+struct Gathered<T> {
+    outgoing: [T; BATCH],
+    /// The two values whose difference CLI interpolates with; zeros without fluid behind the link.
+    far: [T; BATCH],
+    near: [T; BATCH],
+    /// 0 for no link, 1 for one with no fluid behind it, and otherwise 2.
+    depth: [i32; BATCH],
+}
+
 #[inline(always)]
 fn lanes<V: Copy>(list: &[V], start: usize) -> [V; LANES] {
     *list[start..].first_chunk().expect("lists are padded")
-}
-
-/// # Safety
-/// Each index must be in range for `array`, and no other thread may be writing there.
-#[inline(always)]
-unsafe fn gather<V: Copy>(array: *const V, indices: [i32; LANES]) -> [V; LANES] {
-    let [a, b, c, d, e, f, g, h] = indices;
-    // SAFETY: the caller's promise.
-    let at = |index: i32| unsafe { *array.add(index as u32 as usize) };
-    [at(a), at(b), at(c), at(d), at(e), at(f), at(g), at(h)]
 }
 
 impl<T: Stored> Stage<'_, T> {
     /// One direction's values, up to the index that stands for no cell.
     #[inline(always)]
     fn array(&self, q: usize) -> *mut T {
-        self.values.span(q * self.layout.stride, self.layout.slab.slots() + 1)
+        self.values.span(q * self.layout.stride, no_cell(&self.layout.slab) + 1)
     }
 
     /// Blanks the links whose solid cell belongs to an earlier body.
@@ -107,14 +113,13 @@ impl<T: Stored> Stage<'_, T> {
                 let held =
                     |cell| self.scene.partners_of(body).any(|b| b.holds(&b.now, cell, slab.period));
                 if slab.locate(cell).is_some_and(held) {
-                    links.fluid[link] = slab.slots() as i32;
+                    links.fluid[link] = no_cell(slab) as i32;
                 }
             }
         }
     }
 
-    /// Applies links that point along `q`, from the fluid into the body. It has no branch that
-    /// depends on a link, so that many cache misses are under way at once.
+    /// Applies links that point along `q`, from the fluid into the body.
     #[inline(always)]
     fn apply<S: Simd>(
         &self,
@@ -124,66 +129,97 @@ impl<T: Stored> Stage<'_, T> {
         links: &Links,
         ahead: &mut Lookahead,
     ) -> Load {
-        let none = self.layout.slab.slots();
-        let [forward, backward] = [self.array(q), self.array(opposite(q))];
-        let flags = self.flags[..=none].as_ptr();
-        let (none, pushed) =
-            (i32x8::splat(simd, none as i32), self.layout.parity == Parity::Pushed);
+        let zeros = [T::zeroed(); BATCH];
+        let mut values = Gathered { outgoing: zeros, far: zeros, near: zeros, depth: [0; BATCH] };
+        let mut sums = [[f32x8::splat(simd, 0.0); 3]; 2];
+        for start in (0..links.count).step_by(BATCH) {
+            let batch = start..(start + BATCH).min(links.count.next_multiple_of(LANES));
+            match self.layout.parity {
+                Parity::Local => self.gather::<false>(q, links, batch.clone(), &mut values),
+                Parity::Pushed => self.gather::<true>(q, links, batch.clone(), &mut values),
+            }
+            self.bounce(simd, body, q, (links, batch.clone()), &mut values, &mut sums, ahead);
+            self.scatter(q, links, batch, &values);
+        }
+        let [force, torque] = sums;
+        Load {
+            force: total(force) / f64::from(self.scale),
+            torque: total(torque) / f64::from(self.scale),
+        }
+    }
+
+    #[inline(never)]
+    fn gather<const PUSHED: bool>(
+        &self,
+        q: usize,
+        links: &Links,
+        batch: Range<usize>,
+        values: &mut Gathered<T>,
+    ) {
+        let none = no_cell(&self.layout.slab);
+        let (forward, backward, flags) =
+            (self.array(q), self.array(opposite(q)), self.flags[..=none].as_ptr());
+        let cells = links.solid[batch.clone()]
+            .iter()
+            .zip(&links.fluid[batch.clone()])
+            .zip(&links.behind[batch]);
+        for (link, ((&solid, &fluid), &behind)) in (0..BATCH).zip(cells) {
+            let [solid, fluid, behind] =
+                [solid as u32 as usize, fluid as u32 as usize, behind as u32 as usize];
+            // SAFETY: `Links` holds indices up to `none`. Nothing writes flags meanwhile, and the
+            // values read either leave fluid cells or are the zero at `none`.
+            unsafe {
+                let live = *flags.add(fluid) < flag::SOLID;
+                let backed = live & (*flags.add(behind) < flag::SOLID);
+                let ahead = *forward.add(select_unpredictable(backed, fluid, none));
+                let back = *backward.add(select_unpredictable(backed, behind, none));
+                (values.outgoing[link], values.far[link], values.near[link]) = if PUSHED {
+                    (*forward.add(select_unpredictable(live, solid, none)), ahead, back)
+                } else {
+                    (*backward.add(select_unpredictable(live, fluid, none)), back, ahead)
+                };
+                values.depth[link] = i32::from(live) + i32::from(backed);
+            }
+        }
+    }
+
+    /// Replaces each outgoing value by the one that returns, and adds up force and torque.
+    #[inline(always)]
+    #[expect(clippy::too_many_arguments, reason = "a struct for them would serve only this call")]
+    fn bounce<S: Simd>(
+        &self,
+        simd: S,
+        body: &Body,
+        q: usize,
+        (links, batch): (&Links, Range<usize>),
+        values: &mut Gathered<T>,
+        [force, torque]: &mut [[f32x8<S>; 3]; 2],
+        ahead: &mut Lookahead,
+    ) {
         let (c, centre) =
             (C[q].as_vec3(), IVec3::from(body.now.offset).as_vec3() / body.scale as f32);
         let (velocity, spin) = (Vec3::from(body.velocity), Vec3::from(body.spin));
         let (drag, zero) = (-12.0 * weight(q) as f32 * self.scale, f32x8::splat(simd, 0.0));
-        let (mut force, mut torque, mut unused) = ([zero; 3], [zero; 3], T::zeroed());
-        for start in (0..links.count).step_by(LANES) {
+        for (at, start) in (0..BATCH).step_by(LANES).zip(batch.step_by(LANES)) {
             ahead.fetch(9);
-            let indices = |list: &[i32]| -> i32x8<S> { lanes(list, start).simd_into(simd) };
-            let (solid, fluid, behind) =
-                (indices(&links.solid), indices(&links.fluid), indices(&links.behind));
-            // SAFETY: `Links` holds indices up to `none`, and nothing writes flags meanwhile.
-            let marks = unsafe { [gather(flags, fluid.into()), gather(flags, behind.into())] };
-            let marks: [i32x8<S>; 2] =
-                [marks[0].map(i32::from).simd_into(simd), marks[1].map(i32::from).simd_into(simd)];
-            let live = fluid.simd_ne(none) & marks[0].simd_lt(i32::from(flag::SOLID));
-            let backed = live & behind.simd_ne(none) & marks[1].simd_lt(i32::from(flag::SOLID));
-            let (source, target) = if pushed {
-                ((forward, solid), (backward, fluid))
-            } else {
-                ((backward, fluid), (forward, solid))
-            };
-            // SAFETY: these values leave fluid cells or, in the other lanes, are the zero at `none`.
-            let (outgoing, a, b) = unsafe {
-                (
-                    gather(source.0, live.select(source.1, none).into()),
-                    gather(backward, backed.select(behind, none).into()),
-                    gather(forward, backed.select(fluid, none).into()),
-                )
-            };
-            let outgoing = T::widen_lanes(simd, outgoing);
-            let slope = (T::widen_lanes(simd, a) - T::widen_lanes(simd, b))
-                * if pushed { -1.0 } else { 1.0 };
+            let depth: i32x8<S> = lanes(&values.depth, at).simd_into(simd);
+            let outgoing = T::widen_lanes(simd, lanes(&values.outgoing, at));
+            let slope = T::widen_lanes(simd, lanes(&values.far, at))
+                - T::widen_lanes(simd, lanes(&values.near, at));
             let fraction: f32x8<S> = lanes(&links.fraction, start).simd_into(simd);
-            let fraction = backed.select(fraction.max(0.0).min(1.0), zero + 0.5);
+            let fraction = depth.simd_eq(2).select(fraction.max(0.0).min(1.0), zero + 0.5);
             let mut arm = [zero; 3];
             for a in 0..3 {
-                arm[a] = fraction
-                    .mul_add(c[a], indices(&links.position[a]).to_float::<f32x8<S>>() - centre[a]);
+                let position: i32x8<S> = lanes(&links.position[a], start).simd_into(simd);
+                arm[a] = fraction.mul_add(c[a], position.to_float::<f32x8<S>>() - centre[a]);
             }
             let turning = cross([zero + spin.x, zero + spin.y, zero + spin.z], arm);
             let wall = [turning[0] + velocity.x, turning[1] + velocity.y, turning[2] + velocity.z];
             let along = wall[0].mul_add(c.x, wall[1].mul_add(c.y, wall[2] * c.z));
             let change = along.mul_add(drag, fraction.mul_add(-2.0, 1.0) * slope)
                 / fraction.mul_add(2.0, 1.0);
-            let returning = T::narrow_lanes(simd, live.select(outgoing + change, zero));
-            let slots: [i32; LANES] = live.select(target.1, none * -1).into();
-            for lane in 0..LANES {
-                let slot = std::hint::select_unpredictable(
-                    slots[lane] >= 0,
-                    target.0.wrapping_add(slots[lane] as usize),
-                    &raw mut unused,
-                );
-                // SAFETY: the slot that this link alone writes, or a local variable.
-                unsafe { *slot = returning[lane] };
-            }
+            let returning = T::narrow_lanes(simd, depth.simd_eq(0).select(zero, outgoing + change));
+            values.outgoing[at..at + LANES].copy_from_slice(&returning);
             // (c − u) g_out + (c + u) g_back, with g_back as the fluid will receive it.
             let returning = T::widen_lanes(simd, returning);
             let (sum, difference) = (returning + outgoing, returning - outgoing);
@@ -197,9 +233,24 @@ impl<T: Stored> Stage<'_, T> {
                 torque[a] += turn[a];
             }
         }
-        Load {
-            force: total(force) / f64::from(self.scale),
-            torque: total(torque) / f64::from(self.scale),
+    }
+
+    #[inline(never)]
+    fn scatter(&self, q: usize, links: &Links, batch: Range<usize>, values: &Gathered<T>) {
+        let (array, cells) = match self.layout.parity {
+            Parity::Local => (self.array(q), &links.solid[batch]),
+            Parity::Pushed => (self.array(opposite(q)), &links.fluid[batch]),
+        };
+        let mut unused = T::zeroed();
+        for ((&cell, &depth), &value) in cells.iter().zip(&values.depth).zip(&values.outgoing) {
+            // SAFETY: the slot that this link alone writes, or a local variable.
+            unsafe {
+                *select_unpredictable(
+                    depth > 0,
+                    array.wrapping_add(cell as usize),
+                    &raw mut unused,
+                ) = value
+            };
         }
     }
 }

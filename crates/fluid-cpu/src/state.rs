@@ -10,6 +10,12 @@ use std::ops::Range;
 /// Each row ends in one spare value, through which `stream_collide` passes its end cells.
 const ROW_PADDING: usize = 1;
 
+/// The `Slab::index` that stands for no cell: the first after all cells that have flags.
+#[inline(always)]
+pub fn no_cell(slab: &Slab) -> usize {
+    slab.flag_count() - slab.plane()
+}
+
 #[derive(Clone, Copy)]
 pub struct Layout {
     pub slab: Slab,
@@ -91,13 +97,15 @@ impl<T: Stored> State<T> {
         }
         // Arrays start three cache lines apart within a page, so that they share no cache set.
         let stride =
-            ((slab.slots() * size_of::<T>()).next_multiple_of(4096) + 192) / size_of::<T>();
+            (((no_cell(&slab) + 1) * size_of::<T>()).next_multiple_of(4096) + 192) / size_of::<T>();
+        let mut flags = Pages::new(slab.flag_count() + 1)?;
+        flags[slab.flag_count()] = flag::SOLID;
         Ok(Self {
             setup: *setup,
             layout: Layout { slab, stride, parity: Parity::Local },
             level: Level::new(),
             populations: Pages::new(Q * stride)?,
-            flags: Pages::new(slab.flag_count())?,
+            flags,
             outflow: vec![0.0; setup.grid.outflow_len(slab.size.z)],
             inbox: Default::default(),
             scene: SlabScene::default(),

@@ -82,6 +82,7 @@ impl Slab {
         self.plane() * (self.size.z as usize + 2)
     }
 
+    #[inline(always)]
     pub fn flag_count(&self) -> usize {
         self.plane() * (self.size.z + 2 * GHOST_PLANES) as usize
     }

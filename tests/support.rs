@@ -12,7 +12,7 @@ use std::process::{Command, Output};
 pub fn skip(why: &str) {
     let test = std::thread::current().name().unwrap_or("a test").to_owned();
     assert!(std::env::var_os("SILTFLOW_NO_SKIP").is_none(), "{test} may not be skipped: {why}");
-    writeln!(std::io::stderr(), "SKIPPED {test}: {why}").unwrap();
+    std::io::stderr().write_all(format!("SKIPPED {test}: {why}\n").as_bytes()).unwrap();
 }
 
 pub fn has_gpu() -> bool {

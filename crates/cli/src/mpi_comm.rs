@@ -4,8 +4,7 @@ use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
-use siltflow_engine::{Comm, Team};
-use siltflow_fluid::{Halo, Remote};
+use siltflow_engine::{Comm, Halo, Remote, Team};
 use std::process::ExitCode;
 use std::sync::Arc;
 

@@ -241,7 +241,13 @@ impl PairList {
     /// The pairs that a sphere is part of, each with its side: 0 if it is the first.
     #[inline]
     pub fn of(&self, sphere: usize) -> impl Iterator<Item = (usize, usize)> {
-        let members = &self.members[self.starts[sphere] as usize..self.starts[sphere + 1] as usize];
+        self.of_all(sphere..sphere + 1)
+    }
+
+    #[inline]
+    pub fn of_all(&self, spheres: std::ops::Range<usize>) -> impl Iterator<Item = (usize, usize)> {
+        let members =
+            &self.members[self.starts[spheres.start] as usize..self.starts[spheres.end] as usize];
         members.iter().map(|&member| (member as usize / 2, member as usize % 2))
     }
 }

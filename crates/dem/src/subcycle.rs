@@ -89,11 +89,28 @@ impl Assembly {
         let kick = if elapsed > 0.0 { elapsed } else { 0.5 * self.dt() };
         self.touch(elapsed);
         let (list, activity, loads) = (&self.list, &self.activity, &self.contact_loads);
-        let all = (&mut self.spheres, &self.steady).into_par_iter().with_min_len(GRAIN).enumerate();
-        all.for_each(|(index, (sphere, steady))| {
-            let touching = list.of(index).filter(|&(pair, _)| activity[pair] == Activity::Touching);
-            sphere.acceleration = sphere
-                .response(touching.fold(*steady, |sum, (pair, side)| sum + loads[pair].on(side)));
+        let all =
+            (self.spheres.par_chunks_mut(GRAIN), self.steady.par_chunks(GRAIN)).into_par_iter();
+        all.enumerate().for_each(|(chunk, (spheres, steady))| {
+            // Again a short loop first, in which no address waits for a cache miss.
+            let slot = |(pair, _): (usize, usize)| {
+                pair * usize::from(activity[pair] == Activity::Touching)
+            };
+            let ahead = list
+                .of_all(chunk * GRAIN..chunk * GRAIN + spheres.len())
+                .map(|member| &loads[slot(member)]);
+            std::hint::black_box(
+                ahead.fold(0, |bits, load| {
+                    bits ^ load.force.x.to_bits() ^ load.torques[1].z.to_bits()
+                }),
+            );
+            for ((index, sphere), steady) in (chunk * GRAIN..).zip(spheres).zip(steady) {
+                let touching =
+                    list.of(index).filter(|&(pair, _)| activity[pair] == Activity::Touching);
+                sphere.acceleration = sphere.response(
+                    touching.fold(*steady, |sum, (pair, side)| sum + loads[pair].on(side)),
+                );
+            }
         });
         self.share_accelerations(peers);
         if self.rules.lubrication().is_some() {
@@ -158,13 +175,26 @@ impl Assembly {
                      loads: &mut [PairLoad],
                      activity: &mut [Activity],
                      films: &mut [Film]| {
-            let (mut near, mut count) = ([0; CHUNK], 0);
-            for (index, pair) in pairs.iter().enumerate() {
-                near[count] = index;
-                count += usize::from(
-                    pair.may_be_within(places, &rules.space, range) | (pair.history != DVec3::ZERO),
-                );
+            let mut chosen = [false; CHUNK];
+            for (chosen, pair) in chosen.iter_mut().zip(&*pairs) {
+                *chosen =
+                    pair.may_be_within(places, &rules.space, range) | (pair.history != DVec3::ZERO);
             }
+            let (mut near, mut count) = ([0; CHUNK], 0);
+            for (index, chosen) in chosen.into_iter().enumerate() {
+                near[count] = index;
+                count += usize::from(chosen);
+            }
+            // Reading ahead in a short loop overlaps the cache misses that `classify` would take one by one.
+            let sides = near[..count].iter().flat_map(|&index| {
+                [Some(&spheres[pairs[index].first as usize]), pairs[index].partner(spheres)]
+            });
+            std::hint::black_box(
+                sides
+                    .flatten()
+                    .map(|s| s.position.x + s.velocity.angular.z + s.inertia)
+                    .sum::<f64>(),
+            );
             activity.fill(Activity::Idle);
             for &index in &near[..count] {
                 activity[index] =

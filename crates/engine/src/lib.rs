@@ -21,5 +21,6 @@ pub use gap_field::GapField;
 pub use hardware::{BackendChoice, Hardware, Options};
 pub use monitor::{HEALTH_INTERVAL, Monitor};
 pub use particles::Particle;
+pub use siltflow_fluid::{Halo, Remote};
 pub use simulation::Simulation;
 pub use team::{Comm, Team};

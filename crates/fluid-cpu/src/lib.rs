@@ -11,7 +11,6 @@ mod halos;
 mod lines;
 mod link_search;
 mod links;
-mod lookahead;
 mod moments;
 mod refill;
 mod remap;

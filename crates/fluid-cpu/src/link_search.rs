@@ -1,7 +1,6 @@
 //! Lists the links of one body along one lattice axis.
 
 use crate::lines::{self, Cells, Quadric};
-use crate::lookahead::Lookahead;
 use crate::state::no_cell;
 use crate::storage::LANES;
 use fearless_simd::{f32x8, i32x8, mask32x8, prelude::*};
@@ -86,19 +85,12 @@ fn pack<S: Simd>(simd: S, values: i32x8<S>, order: [i32; LANES], list: &mut [i32
 
 /// Fills `links` with those that point along the axis's first direction, and along its second.
 #[inline(always)]
-pub fn find<S: Simd>(
-    simd: S,
-    slab: &Slab,
-    body: &Body,
-    axis: usize,
-    links: &mut [Links; 2],
-    ahead: &mut Lookahead,
-) {
+pub fn find<S: Simd>(simd: S, slab: &Slab, body: &Body, axis: usize, links: &mut [Links; 2]) {
     // With the axis known at compile time, most of the multiplications below vanish.
     macro_rules! choose {
         ($($axis:literal)*) => {
             match axis {
-                $($axis => simd.vectorize(#[inline(always)] || find_along::<S, $axis>(simd, slab, body, links, ahead)),)*
+                $($axis => simd.vectorize(#[inline(always)] || find_along::<S, $axis>(simd, slab, body, links)),)*
                 _ => unreachable!("there are nine axes"),
             }
         };
@@ -112,7 +104,6 @@ fn find_along<S: Simd, const AXIS: usize>(
     slab: &Slab,
     body: &Body,
     links: &mut [Links; 2],
-    ahead: &mut Lookahead,
 ) {
     links.iter_mut().for_each(|links| links.reset(body));
     let c = C[2 * AXIS + 1];
@@ -140,7 +131,6 @@ fn find_along<S: Simd, const AXIS: usize>(
         let (mut a, end) =
             ((inner_middle - half).ceil() as i32, (inner_middle + half).floor() as i32);
         while a <= end {
-            ahead.fetch(12);
             let start = lines::starts(simd, a * inner + b * outer, inner, c);
             let chords = sphere.chords(start, c);
             let (before, after) = (chords.first - 1, chords.last + 1);

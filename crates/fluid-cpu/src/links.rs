@@ -6,7 +6,6 @@
 #![expect(unsafe_code, reason = "links of all bodies update one array from several threads")]
 
 use crate::link_search::{self, Links};
-use crate::lookahead::Lookahead;
 use crate::state::{Layout, State, no_cell};
 use crate::storage::{LANES, Shared, Stored};
 use fearless_simd::{dispatch, f32x8, i32x8, prelude::*};
@@ -19,7 +18,7 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 thread_local! {
-    static SCRATCH: RefCell<([Links; 2], Lookahead)> = RefCell::default();
+    static SCRATCH: RefCell<[Links; 2]> = RefCell::default();
 }
 
 /// The load on each of the slab's bodies.
@@ -32,34 +31,18 @@ pub fn run<T: Stored>(state: &mut State<T>) -> Vec<Load> {
         scale: state.coefficients.scale,
     };
     let (level, bodies) = (state.level, &state.scene.bodies);
-    let mut by_axis = vec![Load::default(); bodies.len() * AXES];
-    // A few spheres are shared out axis by axis, and many in runs that can look ahead.
-    let run = (by_axis.len() / (8 * rayon::current_num_threads())).clamp(1, 8 * AXES);
-    by_axis.par_chunks_mut(run).enumerate().for_each(|(chunk, loads)| {
-        SCRATCH.with_borrow_mut(|(links, ahead)| {
-            let tasks = chunk * run..chunk * run + loads.len();
-            let prepare = |task: usize, ahead: &mut Lookahead| {
-                if task == tasks.start || (task.is_multiple_of(AXES) && task < tasks.end) {
-                    let body = &bodies[task / AXES];
-                    dispatch!(level, _simd => ahead.survey(&stage.layout.slab, body, size_of::<T>(), stage.flags));
-                }
-                let arrays = [1, 2].map(|side| stage.array(2 * (task % AXES) + side).addr());
-                ahead.aim((task < tasks.end).then_some(arrays));
-            };
-            prepare(tasks.start, ahead);
-            for (task, load) in tasks.clone().zip(loads) {
-                let (body, axis) = (&bodies[task / AXES], task % AXES);
-                ahead.repeat();
-                dispatch!(level, simd => link_search::find(simd, &stage.layout.slab, body, axis, links, ahead));
-                ahead.fetch(usize::MAX);
-                prepare(task + 1, ahead);
-                for (q, links) in (2 * axis + 1..).zip(&mut *links) {
-                    stage.drop_taken(body, q, links);
-                    *load += dispatch!(level, simd => stage.apply(simd, body, q, links, ahead));
-                }
-            }
-        });
-    });
+    let along = |task: usize, links: &mut [Links; 2]| {
+        let (body, axis, mut load) = (&bodies[task / AXES], task % AXES, Load::default());
+        dispatch!(level, simd => link_search::find(simd, &stage.layout.slab, body, axis, links));
+        for (q, links) in (2 * axis + 1..).zip(links) {
+            stage.drop_taken(body, q, links);
+            load += dispatch!(level, simd => stage.apply(simd, body, q, links));
+        }
+        load
+    };
+    let tasks = (0..bodies.len() * AXES).into_par_iter().with_max_len(4 * AXES);
+    let by_axis: Vec<Load> =
+        tasks.map(|task| SCRATCH.with_borrow_mut(|links| along(task, links))).collect();
     let sum = |loads: &[Load]| Load {
         force: loads.iter().map(|load| load.force).sum(),
         torque: loads.iter().map(|load| load.torque).sum(),
@@ -121,14 +104,7 @@ impl<T: Stored> Stage<'_, T> {
 
     /// Applies links that point along `q`, from the fluid into the body.
     #[inline(always)]
-    fn apply<S: Simd>(
-        &self,
-        simd: S,
-        body: &Body,
-        q: usize,
-        links: &Links,
-        ahead: &mut Lookahead,
-    ) -> Load {
+    fn apply<S: Simd>(&self, simd: S, body: &Body, q: usize, links: &Links) -> Load {
         let zeros = [T::zeroed(); BATCH];
         let mut values = Gathered { outgoing: zeros, far: zeros, near: zeros, depth: [0; BATCH] };
         let mut sums = [[f32x8::splat(simd, 0.0); 3]; 2];
@@ -138,7 +114,7 @@ impl<T: Stored> Stage<'_, T> {
                 Parity::Local => self.gather::<false>(q, links, batch.clone(), &mut values),
                 Parity::Pushed => self.gather::<true>(q, links, batch.clone(), &mut values),
             }
-            self.bounce(simd, body, q, (links, batch.clone()), &mut values, &mut sums, ahead);
+            self.bounce(simd, body, q, (links, batch.clone()), &mut values, &mut sums);
             self.scatter(q, links, batch, &values);
         }
         let [force, torque] = sums;
@@ -185,7 +161,6 @@ impl<T: Stored> Stage<'_, T> {
 
     /// Replaces each outgoing value by the one that returns, and adds up force and torque.
     #[inline(always)]
-    #[expect(clippy::too_many_arguments, reason = "a struct for them would serve only this call")]
     fn bounce<S: Simd>(
         &self,
         simd: S,
@@ -194,14 +169,12 @@ impl<T: Stored> Stage<'_, T> {
         (links, batch): (&Links, Range<usize>),
         values: &mut Gathered<T>,
         [force, torque]: &mut [[f32x8<S>; 3]; 2],
-        ahead: &mut Lookahead,
     ) {
         let (c, centre) =
             (C[q].as_vec3(), IVec3::from(body.now.offset).as_vec3() / body.scale as f32);
         let (velocity, spin) = (Vec3::from(body.velocity), Vec3::from(body.spin));
         let (drag, zero) = (-12.0 * weight(q) as f32 * self.scale, f32x8::splat(simd, 0.0));
         for (at, start) in (0..BATCH).step_by(LANES).zip(batch.step_by(LANES)) {
-            ahead.fetch(9);
             let depth: i32x8<S> = lanes(&values.depth, at).simd_into(simd);
             let outgoing = T::widen_lanes(simd, lanes(&values.outgoing, at));
             let slope = T::widen_lanes(simd, lanes(&values.far, at))

@@ -122,7 +122,7 @@ fn case_files_and_tables_read_the_same_however_they_are_saved() {
         "\"x\",\"y\",\"z\",\"diameter\",\"vx\"\n\"5,5\",\"6\",\"7,25\",\"4,5\",\"-0,01\"\n20,\"21,5\",22,6,0\n",
         "# x   y    z    diameter vx\n  5.5 6    7.25 4.5 -0.01\n  20  21.5 22   6   0\n",
         "id, x [m], y [m], z (cm), diameter [m], vx [m/s], material\n0, 5.5, 6, 725, 4.5, -0.01, m\n1, 20, 21.5, 2200, 6, 0, m\n",
-        "step,x,y,z,diameter,vx\n0,1,1,1,4,0\n9,5.5,6,7.25,4.5,-0.01\n9,20,21.5,22,6,0\n",
+        "step,x,y,z,diameter,vx\n0,1,1,1,4,0\n9,5.5,6,7.25,4.5,-0.01\n# 9,1,1,1,4,0\n0,2,2,2,4,0\n9,20,21.5,22,6,0\n",
     ];
     for bytes in tables.into_iter().flat_map(encodings) {
         desk.write("bed.csv", &bytes);
@@ -140,7 +140,9 @@ fn case_files_and_tables_read_the_same_however_they_are_saved() {
 #[test]
 fn an_ambiguous_table_is_refused_with_its_cause() {
     let desk = table_desk();
-    let tables: [(&str, &[&str]); 9] = [
+    let tables: [(&str, &[&str]); 11] = [
+        ("x,y,z,diameter\n5,6,7,4\n#N/A,20,20,4\n", &["line 3", "#N/A"]),
+        ("step,x,y,z,diameter\n1,5,6,7,4\n,20,20,20,4\n", &["line 3", "`step`"]),
         ("x,y,z,diameter\n5,5,6,7,4,5\n", &["line 2", "decimal commas"]),
         ("x;y;z;diameter\n5,5;6;7;4\n20.5;20;20;4\n", &["line 3", "ambiguous"]),
         ("x\ty\tz\tdiameter\n5,500\t6\t7\t4\n", &["line 2", "decimals or thousands"]),

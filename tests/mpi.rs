@@ -36,7 +36,7 @@ fn assert_same_run(desk: &Desk, a: &str, b: &str) {
             &desk.column(&format!("{b}/{file}"), name),
         );
         println!("{b}: {name} differs by {apart:e}");
-        assert!(apart < 1e-3, "{file}: {name} differs by {apart:e}");
+        assert!(apart < 2e-5, "{file}: {name} differs by {apart:e}");
     }
 }
 

@@ -190,6 +190,23 @@ fn a_full_disk_gives_a_clear_error_and_harms_nothing() {
     }
 }
 
+#[test]
+#[cfg(unix)]
+fn a_table_that_cannot_grow_keeps_whole_rows() {
+    let desk = Desk::with(&with(
+        case(),
+        json!({"output": {"fields_every": 0, "checkpoint_every": 0, "particle_frames": false}}),
+    ));
+    let mut limited = desk.tool("sh", "-c");
+    limited.arg("ulimit -f 100; exec \"$0\" run case.json --backend cpu --out out").arg(PROGRAM);
+    assert_mentions(
+        &expect(1, limited.output().unwrap()),
+        &["particles.csv", "free some disk space"],
+    );
+    let rows = desk.column("out/particles.csv", "contact_tz").len();
+    assert!(rows > 0 && rows.is_multiple_of(23) && desk.read("out/particles.csv").ends_with('\n'));
+}
+
 /// Does something at one step.
 struct At<F>(u64, F);
 

@@ -72,7 +72,7 @@ pub fn read(
     let mut row = Row { numbers: vec![None; columns.len()], ..Row::default() };
     for (line, content) in (1..).zip(text.lines()).skip(header_line) {
         let cells = split(content, separator);
-        if cells.iter().all(|cell| cell.is_empty()) || cells[0].starts_with('#') || cells == names {
+        if cells.iter().all(|cell| cell.is_empty()) || is_comment(&cells) || cells == names {
             continue;
         }
         let named = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
@@ -148,6 +148,18 @@ fn find_header<'a>(
             "no header with the columns {} was found; add a line that names them",
             names.join(", ")
         )
+    })
+}
+
+/// A spreadsheet's `#N/A` or `#DIV/0!` in the first column starts no comment: its row must not vanish.
+fn is_comment(cells: &[Cow<str>]) -> bool {
+    let error_value = |rest: &str| {
+        rest.starts_with(|c: char| c.is_uppercase() || c == '#')
+            && !rest.contains(|c: char| c.is_lowercase())
+    };
+    cells[0].strip_prefix('#').is_some_and(|rest| {
+        !error_value(rest)
+            || !cells[1..].iter().any(|cell| cell.contains(|c: char| c.is_ascii_digit()))
     })
 }
 

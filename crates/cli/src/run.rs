@@ -3,14 +3,25 @@
 use crate::arguments::Run;
 use crate::say;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM};
 use siltflow_case::number;
 use siltflow_engine::{Error, Hardware, Options, Simulation, Team};
 use siltflow_output::{Mode, Observer, Status};
 use std::io::IsTerminal;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-static STOP: AtomicBool = AtomicBool::new(false);
+/// SIGHUP is left alone, so that `nohup` works.
+fn catch_signals(stop: &Arc<AtomicBool>) -> std::io::Result<()> {
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register(signal, stop.clone())?;
+    }
+    // A file that passes `ulimit -f` then fails to be written, instead of ending the process.
+    #[cfg(unix)]
+    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
+    Ok(())
+}
 
 pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
     let document = team.agree(arguments.case.read())?;
@@ -23,14 +34,21 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
         _ => Mode::Create,
     };
     let plan = team.agree(siltflow_output::plan_for(&document, &hardware, &folder, mode))?;
-    let mut progress =
-        Progress { quiet: !team.is_leader(), bar: None, start: None, shown: Instant::now() };
+    let mut progress = Progress {
+        stop: Arc::default(),
+        quiet: !team.is_leader(),
+        bar: None,
+        start: None,
+        shown: Instant::now(),
+    };
     plan.notes.iter().for_each(|note| progress.note(note));
     plan.warnings.iter().for_each(|warning| progress.note(&format!("warning: {warning}")));
     progress.note(&format!("back end: {} ({})", hardware.backend(), hardware.description()));
 
-    let handler = ctrlc::set_handler(|| STOP.store(true, Ordering::Relaxed));
-    team.agree(handler.map_err(|error| Error::Failed(format!("cannot catch signals: {error}"))))?;
+    team.agree(
+        catch_signals(&progress.stop)
+            .map_err(|error| Error::Failed(format!("cannot catch signals: {error}"))),
+    )?;
     let outcome = siltflow_output::run(plan, &hardware, &folder, mode, &mut progress);
     progress.bar.take().inspect(ProgressBar::finish_and_clear);
     let (summary, folder) = (outcome?, folder.display());
@@ -60,6 +78,7 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
 
 /// A bar on a terminal, and a line now and then in a log.
 struct Progress {
+    stop: Arc<AtomicBool>,
     quiet: bool,
     bar: Option<ProgressBar>,
     /// When the loop began, and at which step.
@@ -113,6 +132,6 @@ impl Observer for Progress {
         if !self.quiet {
             self.show(simulation);
         }
-        !STOP.load(Ordering::Relaxed)
+        !self.stop.load(Ordering::Relaxed)
     }
 }

@@ -188,11 +188,18 @@ fn read_table(
             limits::PARTICLES
         ));
     }
-    let (first, mut latest) = (seeds.len(), None);
+    let (first, mut latest, mut rows) = (seeds.len(), None, 0);
     let header = table::read(text, &COLUMNS, 3, |row| {
         let [x, y, z, vx, vy, vz, wx, wy, wz, diameter, radius, step, _] = row.numbers[..] else {
             unreachable!("one per column")
         };
+        rows += 1;
+        if seeds.len() > first && step.is_some() != latest.is_some() {
+            return Err("only some rows have a `step`; fill it in, or remove the column".into());
+        }
+        if step < latest {
+            return Ok(());
+        }
         if std::mem::replace(&mut latest, step) != step {
             seeds.truncate(first);
         }
@@ -243,12 +250,16 @@ fn read_table(
             || ["fluid_", "lubrication_", "contact_"].iter().any(|start| name.starts_with(start))
     };
     let unknown = header.unknown.iter().filter(|name| !from_output(name));
-    Ok(unknown
-        .map(|name| {
+    let stepped = latest
+        .filter(|_| seeds.len() - first < rows)
+        .map(|step| format!("only the rows of the last step, {step}, are used"));
+    Ok(stepped
+        .into_iter()
+        .chain(unknown.map(|name| {
             format!(
                 "the column `{name}` is not used; {}",
                 suggestion(name, COLUMNS.iter().map(|column| column.names[0]))
             )
-        })
+        }))
         .collect())
 }

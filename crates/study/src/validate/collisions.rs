@@ -198,7 +198,7 @@ fn wet_oblique(trial: &mut Trial) -> Result<(), Error> {
         ("steel", 7780.0, 0.27, 0.02, 1091.0, 0.003, 300.0, [0.5, 1.0, 2.0]),
     ];
     let (cells, width, height) =
-        trial.pick([(14.0, 4.0, 5.0), (20.0, 5.0, 6.0), (30.0, 12.0, 24.0)]);
+        trial.pick([(14.0, 4.0, 5.0), (30.0, 4.0, 5.0), (30.0, 12.0, 24.0)]);
     let mut plot = Plot::new("Wet impacts", "Ψ_in", "Ψ_out");
     for (colour, (name, density, poisson_ratio, friction, fluid, viscosity, stokes, angles)) in
         materials.into_iter().enumerate().take(trial.pick([1, 2, 2]))

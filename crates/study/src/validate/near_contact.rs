@@ -36,13 +36,16 @@ pub const GAP_FIELD: Case = Case {
 const MODELS: [&str; 3] = ["jeffrey_onishi", "asymptotic", "local"];
 
 /// A sphere whose surface only squeezes towards the wall.
-fn squeezing(model: &str, diameter: f64, side: f64) -> Rig {
+fn squeezing(model: &str, diameter: f64, side: f64, offsets: u64) -> Rig {
     let changes = json!({"lubrication.model": model, "particles.0.velocity": [0, 0, -resistance::APPROACH], "particles.0.angular_velocity": null});
-    Rig { against: Against::Wall, diameter, side, offsets: 1, changes }
+    Rig { against: Against::Wall, diameter, side, offsets, changes }
 }
 
 fn approach(trial: &mut Trial) -> Result<(), Error> {
-    let (diameter, side) = trial.pick([(12.0, 3.5), (20.0, 4.0), (40.0, 4.0)]);
+    // The two corrections are measured as in case 4, whose cut-off they use. `local` needs a
+    // finer grid, on which its caps are small against the sphere.
+    let (side, offsets) = trial.pick([(4.0, 2), (5.0, 5), (12.0, 15)]);
+    let fine = trial.pick([12.0, 20.0, 40.0]);
     let gaps: &[f64] = trial.pick([
         &[0.01, 0.2],
         &[0.01, 0.025, 0.05, 0.1, 0.2, 0.4],
@@ -53,7 +56,12 @@ fn approach(trial: &mut Trial) -> Result<(), Error> {
     let mut speeds = Plot::new("Settling onto a wall", "gap, radii", "m/s");
     let mut paths = Vec::new();
     for (colour, model) in MODELS.into_iter().enumerate() {
-        let rig = squeezing(model, diameter, side);
+        let rig = if model == "local" {
+            squeezing(model, fine, 4.0, 1)
+        } else {
+            squeezing(model, 10.0, side, offsets)
+        };
+        let diameter = rig.diameter;
         let found = gaps
             .iter()
             .map(|&gap| Ok([gap, rig.measure(trial.lab, 0.5 * gap * diameter)?.total(0)]))
@@ -64,7 +72,7 @@ fn approach(trial: &mut Trial) -> Result<(), Error> {
             .max_by(|a, b| (ratio(a) - 1.0).abs().total_cmp(&(ratio(b) - 1.0).abs()))
             .expect("several gaps");
         trial.check(
-            format!("{model}: drag, worst gap ({gap} R)"),
+            format!("{model}, D = {diameter}: drag, worst gap ({gap} R)"),
             drag,
             wall_approach(gap),
             Relative(0.1),
@@ -73,7 +81,7 @@ fn approach(trial: &mut Trial) -> Result<(), Error> {
 
         let mut simulation = trial.lab.start(
             "harada",
-            &json!({"lubrication.model": model, "numerics.cells_per_diameter": diameter}),
+            &json!({"lubrication.model": model, "numerics.cells_per_diameter": fine}),
         )?;
         let (floor, mut path, mut lowest, mut rebound) =
             (Target::floor(&simulation), Vec::new(), f64::INFINITY, 0.0f64);
@@ -113,7 +121,7 @@ fn approach(trial: &mut Trial) -> Result<(), Error> {
         6,
         table.into_iter().map(|[gap, drag]| [gap, drag / wall_approach(gap.max(1e-6))]),
     );
-    trial.note(format!("D = {diameter}."));
+    trial.note(format!("At D = 10 the drag is the mean of {offsets} offsets from the grid. The sphere settles at D = {fine}."));
     trial.plot(drags);
     trial.plot(speeds);
     Ok(())
@@ -172,7 +180,7 @@ fn gap_field(trial: &mut Trial) -> Result<(), Error> {
     );
     for (colour, gap) in [0.01, 0.04].into_iter().enumerate() {
         let mut simulation =
-            squeezing("local", diameter, 3.0).start(trial.lab, 0.5 * gap * diameter, 0)?;
+            squeezing("local", diameter, 3.0, 1).start(trial.lab, 0.5 * gap * diameter, 0)?;
         run(&mut simulation, |_| Ok(true))?;
         let (sphere, fields) = (simulation.particles()[0], simulation.gap_fields()?);
         // Distance from the axis, and mean pressure, of each ring on the wall.

@@ -60,6 +60,19 @@ fn an_extended_run_equals_an_unbroken_one_bit_for_bit() {
 }
 
 #[test]
+fn a_run_on_several_slabs_resumes_bit_for_bit() {
+    let desk = Desk::with(&case());
+    desk.run("--out whole --slabs 4");
+    for end in [41, 42, 43, 44, 90, 200] {
+        desk.run(&format!(
+            "--out parts --slabs 4 --set time.steps={end} {}",
+            if end > 41 { "--resume" } else { "" }
+        ));
+    }
+    desk.assert_same_files("whole", "parts");
+}
+
+#[test]
 fn a_checkpoint_moves_between_back_ends_and_cuts() {
     let changes = json!({"domain.boundaries": {"x": "outflow", "y": "periodic", "z": "outflow"}, "time.steps": 30});
     let (case, desk) = (with(busy_suspension(), changes), Desk::new());

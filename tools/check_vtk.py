@@ -122,9 +122,10 @@ def check_fluid(folder: Path, cells: list[int]) -> None:
             assert_allclose(mean, vector(rows(folder / "monitor.csv")[time], "mean_u"), atol=1e-8)
         if time == 0:
             assert_allclose(velocity[~solid][:, 0], 0.01 * z[~solid] / (cells[2] * CELL), atol=1e-8)
-    for series, layer in [("slice_0", np.s_[:, 10:11]), ("slice_1", np.s_[3:4])]:
+    for series, axis, layer in [("slice_0", 1, 10), ("slice_1", 0, 3)]:
         for time, image in frames(folder, series):
-            assert_array_equal(cell_field(image, "velocity"), cell_field(images[time], "velocity")[layer])
+            whole = cell_field(images[time], "velocity")
+            assert_array_equal(cell_field(image, "velocity"), whole.take([layer], axis))
 
 
 def check_particles(folder: Path) -> None:

@@ -1,10 +1,12 @@
 //! Packs what a neighbouring slab needs, and unpacks what it sent.
 
+use crate::moments::Row;
 use crate::state::State;
 use crate::storage::Stored;
+use fearless_simd::dispatch;
 use glam::IVec3;
 use rayon::prelude::*;
-use siltflow_fluid::{CROSSING, Halo, HaloLayout, flag};
+use siltflow_fluid::{CROSSING, Halo, HaloLayout};
 
 pub fn pack<T: Stored>(state: &State<T>, side: usize) -> Option<Halo> {
     let slab = &state.layout.slab;
@@ -21,12 +23,14 @@ pub fn pack<T: Stored>(state: &State<T>, side: usize) -> Option<Halo> {
     for (row, values) in populations.chunks_mut(size.x).enumerate() {
         state.read_row(row_at(row, 0), CROSSING[side][row / size.y], values);
     }
-    moments.par_chunks_mut(4 * size.x).with_min_len(32).enumerate().for_each(|(row, values)| {
-        for (x, values) in (0..).zip(values.chunks_mut(4)) {
-            // Only fluid in a shell can border a cell that is about to be uncovered.
-            let cell = row_at(row, row / size.y).with_x(x);
-            if (flag::SHELL..flag::SOLID).contains(&state.flag(cell)) {
-                state.moments(cell).write_to_slice(values);
+    let rows = moments.par_chunks_mut(4 * size.x).with_min_len(32).enumerate();
+    rows.for_each_init(Row::new, |row, (index, values)| {
+        // Only a shell can border a cell that is about to be uncovered.
+        let start = row_at(index, index / size.y);
+        if state.flags[slab.flag_index(start)..][..size.x].iter().any(|&flags| flags != 0) {
+            dispatch!(state.level, simd => row.read(simd, state, start));
+            for (x, values) in values.as_chunks_mut().0.iter_mut().enumerate() {
+                *values = row.get(x);
             }
         }
     });

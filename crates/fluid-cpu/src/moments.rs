@@ -8,19 +8,20 @@ use rayon::prelude::*;
 use siltflow_fluid::d3q19::{AXES, C, Q};
 use siltflow_fluid::{Cell, Region, Totals, flag};
 
-/// The moments of one row, with zeros in solid cells and after its end.
-struct Row {
+/// The moments of one row, with zeros in solid cells and after its end. They equal
+/// `State::moments` to the bit, which two slabs rely on when both refill a cell.
+pub struct Row {
     /// Velocity components and δρ, for eight cells at a time.
     blocks: Vec<[[f32; LANES]; 4]>,
 }
 
 impl Row {
-    fn new() -> Self {
+    pub fn new() -> Self {
         Self { blocks: Vec::new() }
     }
 
     #[inline(always)]
-    fn read<S: Simd, T: Stored>(&mut self, simd: S, state: &State<T>, start: IVec3) {
+    pub fn read<S: Simd, T: Stored>(&mut self, simd: S, state: &State<T>, start: IVec3) {
         let (slab, k) = (&state.layout.slab, &state.coefficients);
         let width = slab.size.x as usize;
         let values = &*state.populations;
@@ -58,6 +59,12 @@ impl Row {
     }
 
     #[inline(always)]
+    pub fn get(&self, x: usize) -> [f32; 4] {
+        let ([ux, uy, uz, density], lane) = (&self.blocks[x / LANES], x % LANES);
+        [ux[lane], uy[lane], uz[lane], density[lane]]
+    }
+
+    #[inline(always)]
     fn set(&mut self, x: usize, moments: Vec4) {
         for (lanes, value) in self.blocks[x / LANES].iter_mut().zip(moments.to_array()) {
             lanes[x % LANES] = value;
@@ -76,8 +83,7 @@ pub fn cells<T: Stored>(state: &State<T>, region: Region) -> Vec<Cell> {
         dispatch!(state.level, simd => row.read(simd, state, start));
         let flags = &state.flags[state.layout.slab.flag_index(start)..];
         for (x, cell) in (origin.x as usize..).zip(cells) {
-            let [ux, uy, uz, density] =
-                row.blocks[x / LANES].each_ref().map(|lanes| lanes[x % LANES]);
+            let [ux, uy, uz, density] = row.get(x);
             *cell =
                 Cell { velocity: [ux, uy, uz], density, solid: u32::from(flags[x] >= flag::SOLID) };
         }

@@ -1,4 +1,4 @@
-//! The fewest subcycles at which the rebound no longer depends on where the sphere started.
+//! The fewest subcycles at which the rebound depends neither on their number nor on the start.
 
 use super::bounce::{Bounce, NO_REBOUND};
 use super::{Finding, Workbench};
@@ -42,11 +42,13 @@ pub fn run(bench: &mut Workbench, starts: u64) -> Result<Finding, Error> {
         plot.markers("", 0, heights.iter().map(|&height| [count, height]));
     }
     plot.line("mean", 1, rows.iter().map(|row| [row[0], row[3]]));
-    let (verdict, keys) = match (0..rows.len()).find(|&first| rows[first..].iter().all(|row| row[4] < SPREAD)) {
-        _ if rows[rows.len() - 1][3] <= LEAST_HEIGHT => (NO_REBOUND.into(), None),
+    let converged = rows[rows.len() - 1][3];
+    let steady = |row: &Vec<f64>| row[4] < SPREAD && (row[3] / converged - 1.0).abs() < SPREAD;
+    let (verdict, keys) = match (0..rows.len()).find(|&first| rows[first..].iter().all(steady)) {
+        _ if converged <= LEAST_HEIGHT => (NO_REBOUND.into(), None),
         None => ("The spread stays above 1% even with 20 subcycles, so it comes from the grid; use more cells per diameter.".into(), None),
         Some(first) => (
-            format!("The spread is {:.1}% with 1 subcycle, and stays under 1% from {} on.", 100.0 * rows[0][4], COUNTS[first]),
+            format!("The spread is {:.1}% with 1 subcycle. From {} on, it and the error of the mean stay under 1%.", 100.0 * rows[0][4], COUNTS[first]),
             Some(json!({"numerics": {"subcycles": COUNTS[first]}})),
         ),
     };

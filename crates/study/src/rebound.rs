@@ -135,8 +135,35 @@ impl Path {
         )
     }
 
+    /// About `count` evenly spaced moments, with the last one and that of the smallest gap.
+    pub fn thinned(&self, count: usize) -> Self {
+        let stride = self.0.len().div_ceil(count).max(1);
+        let smallest = self.0.iter().map(|moment| moment.gap).fold(f64::INFINITY, f64::min);
+        let from_the_end = self.0.iter().rev().enumerate();
+        let kept =
+            from_the_end.filter(|(index, moment)| index % stride == 0 || moment.gap == smallest);
+        Self(kept.map(|(_, moment)| *moment).rev().collect())
+    }
+
     /// Gap against time in units of `transit`.
     pub fn curve(&self, transit: f64) -> impl Iterator<Item = [f64; 2]> {
         self.0.iter().map(move |moment| [moment.time / transit, moment.gap])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thinning_keeps_the_deepest_overlap_and_the_end() {
+        let moment = |step: i32| {
+            let time = f64::from(step - 503);
+            Moment { time, gap: time.abs() - 0.5, normal_speed: 0.0, slip: 0.0 }
+        };
+        let thin = Path((0..1000).map(moment).collect()).thinned(10);
+        assert_eq!(thin.0.len(), 11);
+        assert_eq!(thin.at(0.0, |moment| moment.gap), -0.5);
+        assert_eq!(thin.height(), 495.5);
     }
 }

@@ -142,8 +142,7 @@ impl Bounce {
             path = self.target.bounce(&mut simulation, duration)?;
         }
         // A few hundred moments keep the height to five digits.
-        path.0 =
-            path.0.iter().rev().step_by(path.0.len().div_ceil(400).max(1)).rev().copied().collect();
+        let path = path.thinned(400);
         (lab.say)(&format!("{changes}: rebound height {:.4}", path.height()));
         bench.ledger.put(&point, path)
     }

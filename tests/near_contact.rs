@@ -137,3 +137,28 @@ fn a_gap_field_moves_with_both_surfaces() {
             && (probe.pressure - rim.pressure).abs() < 1e-12
     );
 }
+
+#[test]
+fn the_optional_models_act_alike_on_both_back_ends() {
+    if !has_gpu() {
+        return;
+    }
+    let case = |changes| {
+        let falling = sphere(8.0, [9.3, 8.1, 4.05], json!({"velocity": [0.01, 0, -0.03]}));
+        let base = json!({"domain.boundaries.z": "wall", "particles": [falling], "time.steps": 20});
+        with(lattice_case([19, 18, 17], base), changes)
+    };
+    let height = |simulation: &siltflow_engine::Simulation| simulation.particles()[0].position.z;
+    let plain = height(&finish(&case(json!({"lubrication.model": "none"})), &cpu()));
+    for changes in [
+        json!({"lubrication.model": "asymptotic"}),
+        json!({"lubrication.model": "local"}),
+        json!({"lubrication.model": "none", "contact.model": "gluey"}),
+    ] {
+        println!("{changes}");
+        let case = case(changes);
+        let mut on_cpu = finish(&case, &cpu());
+        assert!((height(&on_cpu) - plain).abs() > 1e-3, "the model must act");
+        assert_same(&mut on_cpu, &mut finish(&case, &gpu()), 1e-4);
+    }
+}

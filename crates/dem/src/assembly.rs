@@ -1,9 +1,9 @@
 //! All spheres of one process, and their advance over one fluid step.
 
-use crate::contact::PairLoad;
 use crate::lubrication::film::Film;
 use crate::pairs::PairList;
 use crate::rules::NARROW_GAP;
+use crate::touch::{Activity, Touches};
 use crate::{
     Boundary, Detail, GRAIN, Geometry, Other, Pair, Phase, Rules, Sphere, Twist, Wrench, volume,
 };
@@ -37,15 +37,6 @@ pub struct Contacts {
     pub max_overlap_ratio: f64,
 }
 
-/// What a pair is doing in the present subcycle.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Activity {
-    #[default]
-    Idle,
-    Touching,
-    Lubricated,
-}
-
 pub struct Assembly {
     pub rules: Rules,
     /// In the order of their ids.
@@ -55,16 +46,18 @@ pub struct Assembly {
     pub face_forces: [DVec3; 6],
     pub(crate) list: PairList,
     // The rest is scratch memory: by pair, and then by sphere.
-    pub(crate) activity: Vec<Activity>,
-    pub(crate) contact_loads: Vec<PairLoad>,
+    pub(crate) touches: Touches,
     pub(crate) films: Vec<Film>,
-    /// The loads that are constant during a step.
+    /// The loads that are constant during a step. Empty without a fluid, where there is only weight.
     pub(crate) steady: Vec<Wrench>,
     /// Centre and radius, packed closely for the test of which pairs are near.
     pub(crate) places: Vec<DVec4>,
     pub(crate) tethered: Vec<usize>,
-    /// Position and velocities when the last step began.
+    /// Position and velocities when the last step began. Empty without a fluid.
     start: Vec<(DVec3, Twist)>,
+    pub(crate) gravity: DVec3,
+    /// Whether any sphere is `Phase::Gone`.
+    departed: bool,
 }
 
 impl Assembly {
@@ -73,20 +66,22 @@ impl Assembly {
         let index_of =
             |id: u32| spheres.binary_search_by_key(&id, |s| s.id).ok().map(|index| index as u32);
         let pairs = history.iter().filter_map(|pair| pair.renumbered(index_of)).collect();
+        let wet = if rules.fluid.is_some() { &spheres[..] } else { &[] };
         let mut assembly = Self {
             rules,
-            steady: vec![Wrench::default(); spheres.len()],
+            steady: vec![Wrench::default(); wet.len()],
             places: spheres.iter().map(|sphere| sphere.position.extend(sphere.radius)).collect(),
             tethered: (0..spheres.len())
                 .filter(|&index| details[index].tether.length > 0.0)
                 .collect(),
-            start: spheres.iter().map(|sphere| (sphere.position, sphere.velocity)).collect(),
+            gravity: DVec3::ZERO,
+            departed: spheres.iter().any(|sphere| sphere.phase == Phase::Gone),
+            start: wet.iter().map(|sphere| (sphere.position, sphere.velocity)).collect(),
             spheres,
             details,
             face_forces: Default::default(),
             list: PairList::default(),
-            activity: Vec::new(),
-            contact_loads: Vec::new(),
+            touches: Touches::default(),
             films: Vec::new(),
         };
         assembly.list.pairs = pairs;
@@ -97,8 +92,7 @@ impl Assembly {
     pub(crate) fn rebuild(&mut self) {
         self.list = PairList::new(&self.spheres, &self.rules, &self.list.pairs);
         let pairs = self.list.pairs.len();
-        self.activity.resize(pairs, Activity::Idle);
-        self.contact_loads.resize(pairs, PairLoad::default());
+        self.touches.resize(pairs);
         self.films
             .resize(if self.rules.lubrication().is_some() { pairs } else { 0 }, Film::default());
     }
@@ -112,7 +106,7 @@ impl Assembly {
         self.spheres.iter().zip(&self.details).filter(|(sphere, _)| sphere.is_own())
     }
 
-    /// Where a sphere was when the last step began.
+    /// Where a sphere in a fluid was when the last step began.
     pub fn previous_position(&self, index: usize) -> DVec3 {
         self.start[index].0
     }
@@ -195,20 +189,12 @@ impl Assembly {
     ) -> Result<(), Error> {
         self.drop_departed();
         self.begin(gravity, drive);
-        let subcycles = self.rules.subcycles;
-        let mut outcome = Ok(());
-        for subcycle in 1..=subcycles {
-            let time = step as f64 + f64::from(subcycle) / f64::from(subcycles);
-            outcome = outcome.and(self.subcycle(time, subcycle == 1, subcycle == subcycles, peers));
-            if outcome.is_err() && peers.is_alone() {
-                break;
-            }
-        }
+        let outcome = self.subcycles(step, peers);
         outcome.and(self.end())
     }
 
     fn drop_departed(&mut self) {
-        if self.spheres.iter().any(|sphere| sphere.phase == Phase::Gone) {
+        if self.departed {
             let history: Vec<Pair> = self.history().collect();
             let all = self.spheres.iter().copied().zip(self.details.iter().copied());
             let (spheres, details) = all.filter(|(sphere, _)| sphere.phase != Phase::Gone).unzip();
@@ -217,40 +203,45 @@ impl Assembly {
     }
 
     fn begin(&mut self, gravity: DVec3, drive: DVec3) {
-        let wet = self.rules.fluid.is_some();
+        self.gravity = gravity;
         let all = (&self.spheres, &self.details, &mut self.steady, &mut self.start).into_par_iter();
         all.with_min_len(GRAIN).for_each(|(sphere, detail, steady, start)| {
             *start = (sphere.position, sphere.velocity);
-            *steady = Wrench { force: detail.mass * gravity, torque: DVec3::ZERO };
-            if wet {
-                // Virtual mass steadies a light sphere; this force gives its inertia back.
-                let extra = sphere.inertia - detail.mass;
-                *steady += detail.fluid;
-                steady.force +=
-                    volume(sphere.radius) * (drive - gravity) + extra * detail.lagged.linear;
-                steady.torque += 0.4 * extra * sphere.radius.powi(2) * detail.lagged.angular;
-            }
+            *steady = Wrench { force: detail.mass * gravity, torque: DVec3::ZERO } + detail.fluid;
+            // Virtual mass steadies a light sphere; this force gives its inertia back.
+            let extra = sphere.inertia - detail.mass;
+            steady.force +=
+                volume(sphere.radius) * (drive - gravity) + extra * detail.lagged.linear;
+            steady.torque += 0.4 * extra * sphere.radius.powi(2) * detail.lagged.angular;
         });
     }
 
+    /// Gives the last half kick, and looks for spheres that have left the box.
     fn end(&mut self) -> Result<(), Error> {
+        let (space, kick) = (&self.rules.space, 0.5 * self.rules.dt());
+        let left = self.spheres.par_iter_mut().with_min_len(GRAIN).enumerate().filter_map(
+            |(index, sphere)| {
+                sphere.velocity += sphere.acceleration * kick;
+                let crossed = |&face: &usize| {
+                    space.boundaries[face] != Boundary::Periodic
+                        && space.distance(face, sphere.position) < 0.0
+                };
+                (0..6).find(crossed).map(|face| (index, space.boundaries[face]))
+            },
+        );
+        let left: Vec<(usize, Boundary)> = left.collect();
         if self.rules.fluid.is_some() {
             self.note_accelerations();
         }
-        let space = &self.rules.space;
-        let errors = self.spheres.par_iter_mut().with_min_len(GRAIN).filter_map(|sphere| {
-            let crossed = |&face: &usize| {
-                space.boundaries[face] != Boundary::Periodic
-                    && space.distance(face, sphere.position) < 0.0
-            };
-            match (0..6).find(crossed).map(|face| space.boundaries[face]) {
-                Some(Boundary::Open) => sphere.phase = Phase::Gone,
-                Some(_) => return Some(sphere.id),
-                None => {}
+        let mut outcome = Ok(());
+        for (index, boundary) in left {
+            if boundary == Boundary::Open {
+                (self.spheres[index].phase, self.departed) = (Phase::Gone, true);
+            } else {
+                outcome = outcome.and(Err(Error::ThroughWall(self.spheres[index].id)));
             }
-            None
-        });
-        errors.min().map_or(Ok(()), |id| Err(Error::ThroughWall(id)))
+        }
+        outcome
     }
 
     /// Sets the acceleration by which virtual mass is paid back. Paying back feeds oscillations
@@ -268,7 +259,7 @@ impl Assembly {
             .enumerate();
         all.filter(|(_, (sphere, detail, _))| sphere.inertia > detail.mass).for_each(
             |(index, (sphere, detail, (_, velocity)))| {
-                let crowded = list.of(index).any(|(pair, _)| {
+                let crowded = list.members.of(index).any(|(pair, _)| {
                     list.pairs[pair].geometry(spheres, &rules.space, NARROW_GAP).is_some()
                 });
                 detail.lagged = if sphere.phase == Phase::Free && !crowded {
@@ -282,28 +273,24 @@ impl Assembly {
 
     /// Books the last subcycle's pair forces by sphere and by face.
     pub(crate) fn report(&mut self, contact: &[(usize, DVec3)]) {
-        let (list, activity, films, loads) =
-            (&self.list, &self.activity, &self.films, &self.contact_loads);
+        let (list, touches, films) = (&self.list, &self.touches, &self.films);
+        let load = |pair: usize| match touches.activity[pair] {
+            Activity::Lubricated => Some(films[pair].load()),
+            _ => touches.load(pair).copied(),
+        };
         self.details.par_iter_mut().with_min_len(GRAIN).enumerate().for_each(|(index, detail)| {
             (detail.contact, detail.lubrication) = Default::default();
-            for (pair, side) in list.of(index) {
-                match activity[pair] {
-                    Activity::Touching => detail.contact += loads[pair].on(side),
-                    Activity::Lubricated => detail.lubrication += films[pair].load().on(side),
-                    Activity::Idle => {}
+            for (pair, side) in list.members.of(index) {
+                if let Some(load) = load(pair) {
+                    let lubricated = touches.activity[pair] == Activity::Lubricated;
+                    *(if lubricated { &mut detail.lubrication } else { &mut detail.contact }) +=
+                        load.on(side);
                 }
             }
         });
         self.face_forces = Default::default();
-        for (index, activity) in activity.iter().enumerate().filter(|(_, a)| **a != Activity::Idle)
-        {
-            if let Other::Face(face) = list.pairs[index].other() {
-                self.face_forces[face] -= if *activity == Activity::Touching {
-                    loads[index].force
-                } else {
-                    films[index].load().force
-                };
-            }
+        for &(pair, face) in &list.at_faces {
+            self.face_forces[face] -= load(pair).unwrap_or_default().force;
         }
         for &(pair, force) in contact {
             self.details[list.pairs[pair].first as usize].contact.force += force;

@@ -7,6 +7,7 @@ mod asymptotic;
 pub(crate) mod film;
 mod jeffrey_onishi;
 mod local;
+mod solve;
 
 pub use asymptotic::Asymptotic;
 pub use jeffrey_onishi::JeffreyOnishi;

@@ -151,10 +151,9 @@ impl Pair {
 #[derive(Clone, Debug, Default)]
 pub struct PairList {
     pub pairs: Vec<Pair>,
-    /// For each sphere, its run in `members`.
-    starts: Vec<u32>,
-    /// Twice the pair's index, plus 1 if the sphere is its second.
-    members: Vec<u32>,
+    pub members: Members,
+    /// The pairs with a face, and that face.
+    pub at_faces: Vec<(usize, usize)>,
     /// Where each sphere was at the last build.
     pub anchors: Vec<DVec3>,
 }
@@ -209,43 +208,55 @@ impl PairList {
                 }
             }
         }
-        let mut list = Self {
+        let at_face = |(index, pair): (usize, &Pair)| {
+            Some((index, pair.second.checked_sub(FIRST_FACE)? as usize))
+        };
+        Self {
+            at_faces: pairs.iter().enumerate().filter_map(at_face).collect(),
+            members: Members::new(spheres.len(), pairs.iter()),
             pairs,
             anchors: spheres.iter().map(|s| s.position).collect(),
-            ..Self::default()
-        };
-        list.index_members();
-        list
+        }
     }
+}
 
-    fn index_members(&mut self) {
-        let count = self.anchors.len();
-        let sides = || {
-            let all =
-                self.pairs.iter().flat_map(|pair| [pair.first as usize, pair.second as usize]);
-            (0u32..).zip(all).filter(|&(_, sphere)| sphere < count)
-        };
+/// For each sphere, which of some pairs it is part of, in their order.
+#[derive(Clone, Debug, Default)]
+pub struct Members {
+    /// For each sphere, its run in `members`.
+    starts: Vec<u32>,
+    /// Twice the pair's index, plus 1 if the sphere is its second.
+    members: Vec<u32>,
+}
+
+impl Members {
+    pub fn new<'a>(count: usize, pairs: impl Iterator<Item = &'a Pair> + Clone) -> Self {
+        let all = pairs.flat_map(|pair| [pair.first as usize, pair.second as usize]);
+        let sides = all.enumerate().filter(|&(_, sphere)| sphere < count);
         let mut starts = vec![0; count + 2];
-        sides().for_each(|(_, sphere)| starts[sphere + 2] += 1);
+        sides.clone().for_each(|(_, sphere)| starts[sphere + 2] += 1);
         for sphere in 2..starts.len() {
             starts[sphere] += starts[sphere - 1];
         }
         let mut members = vec![0; starts[count + 1] as usize];
-        for (member, sphere) in sides() {
-            members[starts[sphere + 1] as usize] = member;
+        sides.for_each(|(member, sphere)| {
+            members[starts[sphere + 1] as usize] = member as u32;
             starts[sphere + 1] += 1;
-        }
-        (self.starts, self.members) = (starts, members);
+        });
+        Self { starts, members }
     }
 
     /// The pairs that a sphere is part of, each with its side: 0 if it is the first.
     #[inline]
-    pub fn of(&self, sphere: usize) -> impl Iterator<Item = (usize, usize)> {
+    pub fn of(&self, sphere: usize) -> impl ExactSizeIterator<Item = (usize, usize)> {
         self.of_all(sphere..sphere + 1)
     }
 
     #[inline]
-    pub fn of_all(&self, spheres: std::ops::Range<usize>) -> impl Iterator<Item = (usize, usize)> {
+    pub fn of_all(
+        &self,
+        spheres: std::ops::Range<usize>,
+    ) -> impl ExactSizeIterator<Item = (usize, usize)> {
         let members =
             &self.members[self.starts[spheres.start] as usize..self.starts[spheres.end] as usize];
         members.iter().map(|&member| (member as usize / 2, member as usize % 2))

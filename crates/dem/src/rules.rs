@@ -166,6 +166,11 @@ pub struct Rules {
 }
 
 impl Rules {
+    /// The length of a subcycle.
+    pub fn dt(&self) -> f64 {
+        1.0 / f64::from(self.subcycles)
+    }
+
     pub fn lubrication(&self) -> Option<&dyn Model> {
         self.fluid.as_ref()?.lubrication.as_deref()
     }

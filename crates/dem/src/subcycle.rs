@@ -3,79 +3,149 @@
 //! Between subcycles the two half kicks are merged, so `Sphere::velocity` is the velocity of the
 //! last drift. Lubrication and hard constraints are solved for the velocity of the next one.
 
-use crate::assembly::Activity;
-use crate::contact::PairLoad;
 use crate::contact::projection::{self, Row};
-use crate::contact::spring_dashpot::Contact;
-use crate::lubrication::film::Film;
 use crate::pairs::PairList;
 use crate::{
-    Assembly, Boundary, ContactModel, Error, GRAIN, Geometry, Other, Pair, Peers, Phase, Rules,
-    Sphere, Twist, Wrench, motion,
+    Assembly, ContactModel, Detail, Error, GRAIN, Peers, Phase, Rules, Sphere, Twist, Wrench,
+    motion, prefetch,
 };
-use glam::DVec3;
+use glam::{DVec3, DVec4};
 use rayon::prelude::*;
+use std::ops::Add;
 
+/// Spheres between the one being fetched and the one in use.
+const AHEAD: usize = 12;
 /// No sphere in a fluid may outrun the lattice's sound, in cells per step.
 const SPEED_LIMIT: f64 = 0.577;
-/// Lubrication is iterated until this share of its error is left, or this often.
-const FILM_TOLERANCE: f64 = 1e-3;
-const MOST_FILM_SWEEPS: f64 = 30.0;
 
-/// Pairs that are sifted together.
-const CHUNK: usize = 256;
+/// A kick by the sphere's acceleration, and the drift that ends at `time`.
+struct Drift<'a> {
+    rules: &'a Rules,
+    details: &'a [Detail],
+    anchors: &'a [DVec3],
+    time: f64,
+    dt: f64,
+    kick: f64,
+    /// The square of how far a sphere may stray before the pair list is stale.
+    leash: f64,
+}
 
-impl Assembly {
-    fn dt(&self) -> f64 {
-        1.0 / f64::from(self.rules.subcycles)
+/// Whether the pair list is stale, and the first sphere that is too fast.
+type Drifted = (bool, u32);
+const CALM: Drifted = (false, u32::MAX);
+
+fn worse(a: Drifted, b: Drifted) -> Drifted {
+    (a.0 | b.0, a.1.min(b.1))
+}
+
+impl<'a> Drift<'a> {
+    fn new(
+        rules: &'a Rules,
+        details: &'a [Detail],
+        list: &'a PairList,
+        time: f64,
+        kick: f64,
+    ) -> Self {
+        let (dt, leash) = (rules.dt(), (0.5 * PairList::skin(rules)).powi(2));
+        Self { rules, details, anchors: &list.anchors, time, dt, kick, leash }
     }
 
-    pub(crate) fn subcycle(
-        &mut self,
-        time: f64,
-        first: bool,
-        last: bool,
-        peers: &mut dyn Peers,
-    ) -> Result<(), Error> {
-        let dt = self.dt();
-        let drifted = self.drift(time, if first { 0.5 * dt } else { dt });
-        let accelerated = self.accelerate(dt, last, peers);
-        if last {
-            self.spheres
-                .par_iter_mut()
-                .with_min_len(GRAIN)
-                .for_each(|s| s.velocity += s.acceleration * (0.5 * dt));
+    #[inline(always)]
+    fn apply(&self, index: usize, sphere: &mut Sphere, place: &mut DVec4) -> Drifted {
+        let Self { rules, dt, time, .. } = *self;
+        sphere.velocity += sphere.acceleration * self.kick;
+        let limit = if rules.fluid.is_some() {
+            SPEED_LIMIT
+        } else {
+            sphere.radius * f64::from(rules.subcycles)
+        };
+        // Also true for NaN, which must not reach a position.
+        let within = sphere.velocity.linear.length_squared() <= limit * limit;
+        if !within {
+            return (false, sphere.id);
         }
-        drifted.and(accelerated)
+        match sphere.phase {
+            Phase::Free => sphere.position += dt * sphere.velocity.linear,
+            _ => motion::follow(sphere, &self.details[index].script, &rules.space, time, dt),
+        }
+        *place = sphere.position.extend(sphere.radius);
+        (sphere.position.distance_squared(self.anchors[index]) > self.leash, u32::MAX)
+    }
+}
+
+impl Assembly {
+    /// All subcycles of the step that starts at `step`. All processes finish them even if one fails.
+    pub(crate) fn subcycles(&mut self, step: u64, peers: &mut dyn Peers) -> Result<(), Error> {
+        let (count, dt) = (self.rules.subcycles, self.rules.dt());
+        let end_of = |subcycle: u32| step as f64 + f64::from(subcycle) / f64::from(count);
+        // Where nothing comes between the contact forces and the next drift, one pass does both.
+        let direct = peers.is_alone()
+            && self.rules.lubrication().is_none()
+            && self.tethered.is_empty()
+            && matches!(self.rules.contact, ContactModel::SpringDashpot(_));
+        let mut outcome = self.drift(end_of(1), 0.5 * dt);
+        for next in 2..=count {
+            if outcome.is_err() && peers.is_alone() {
+                return outcome;
+            }
+            if direct {
+                self.touch(dt);
+                outcome = self.respond(Some(end_of(next)));
+            } else {
+                outcome = outcome.and(self.accelerate(dt, false, peers));
+                outcome = outcome.and(self.drift(end_of(next), dt));
+            }
+        }
+        outcome.and(self.accelerate(dt, true, peers))
     }
 
     fn drift(&mut self, time: f64, kick: f64) -> Result<(), Error> {
-        let (dt, rules) = (self.dt(), &self.rules);
-        let leash = (0.5 * PairList::skin(rules)).powi(2);
-        let all = (&mut self.spheres, &self.details, &self.list.anchors, &mut self.places)
-            .into_par_iter()
-            .with_min_len(GRAIN);
-        let moved = all.map(|(sphere, detail, anchor, place)| {
-            sphere.velocity += sphere.acceleration * kick;
-            let limit = if rules.fluid.is_some() { SPEED_LIMIT } else { sphere.radius / dt };
-            // Also true for NaN, which must not reach a position.
-            let within = sphere.velocity.linear.length_squared() <= limit * limit;
-            if !within {
-                return (false, sphere.id);
-            }
-            match sphere.phase {
-                Phase::Free => sphere.position += dt * sphere.velocity.linear,
-                _ => motion::follow(sphere, &detail.script, &rules.space, time, dt),
-            }
-            *place = sphere.position.extend(sphere.radius);
-            (sphere.position.distance_squared(*anchor) > leash, u32::MAX)
-        });
-        let (stale, runaway) =
-            moved.reduce(|| (false, u32::MAX), |a, b| (a.0 || b.0, a.1.min(b.1)));
+        let drift = Drift::new(&self.rules, &self.details, &self.list, time, kick);
+        let all =
+            (&mut self.spheres, &mut self.places).into_par_iter().with_min_len(GRAIN).enumerate();
+        let drifted = all
+            .map(|(index, (sphere, place))| drift.apply(index, sphere, place))
+            .reduce(|| CALM, worse);
+        self.settle(drifted)
+    }
+
+    fn settle(&mut self, (stale, runaway): Drifted) -> Result<(), Error> {
         if stale {
             self.rebuild();
         }
         if runaway == u32::MAX { Ok(()) } else { Err(Error::TooFast(runaway)) }
+    }
+
+    /// Sets the accelerations that the steady loads and soft contacts give, and then drifts to
+    /// `time`, if there is one.
+    fn respond(&mut self, time: Option<f64>) -> Result<(), Error> {
+        let (list, touches, steady, gravity) =
+            (&self.list, &self.touches, &self.steady, self.gravity);
+        let drift =
+            time.map(|time| Drift::new(&self.rules, &self.details, list, time, self.rules.dt()));
+        let all =
+            (self.spheres.par_chunks_mut(GRAIN), self.places.par_chunks_mut(GRAIN)).into_par_iter();
+        let drifted = all.enumerate().map(|(chunk, (spheres, places))| {
+            let mut drifted = CALM;
+            let members = list.members.of_all(chunk * GRAIN..chunk * GRAIN + spheres.len());
+            touches.fetch(members.map(|(pair, _)| pair));
+            for ((index, sphere), place) in (chunk * GRAIN..).zip(spheres).zip(places) {
+                prefetch(std::ptr::from_ref(sphere).wrapping_add(AHEAD));
+                let weight = Wrench { force: sphere.inertia * gravity, torque: DVec3::ZERO };
+                let loads = list
+                    .members
+                    .of(index)
+                    .filter_map(|(pair, side)| Some(touches.load(pair)?.on(side)));
+                sphere.acceleration =
+                    sphere.response(loads.fold(*steady.get(index).unwrap_or(&weight), Add::add));
+                if let Some(drift) = &drift {
+                    drifted = worse(drifted, drift.apply(index, sphere, place));
+                }
+            }
+            drifted
+        });
+        let drifted = drifted.reduce(|| CALM, worse);
+        self.settle(drifted)
     }
 
     /// Sets every sphere's acceleration. `elapsed` is the time since the last call.
@@ -86,32 +156,9 @@ impl Assembly {
         peers: &mut dyn Peers,
     ) -> Result<(), Error> {
         // At the start only half a kick is due.
-        let kick = if elapsed > 0.0 { elapsed } else { 0.5 * self.dt() };
+        let kick = if elapsed > 0.0 { elapsed } else { 0.5 * self.rules.dt() };
         self.touch(elapsed);
-        let (list, activity, loads) = (&self.list, &self.activity, &self.contact_loads);
-        let all =
-            (self.spheres.par_chunks_mut(GRAIN), self.steady.par_chunks(GRAIN)).into_par_iter();
-        all.enumerate().for_each(|(chunk, (spheres, steady))| {
-            // Again a short loop first, in which no address waits for a cache miss.
-            let slot = |(pair, _): (usize, usize)| {
-                pair * usize::from(activity[pair] == Activity::Touching)
-            };
-            let ahead = list
-                .of_all(chunk * GRAIN..chunk * GRAIN + spheres.len())
-                .map(|member| &loads[slot(member)]);
-            std::hint::black_box(
-                ahead.fold(0, |bits, load| {
-                    bits ^ load.force.x.to_bits() ^ load.torques[1].z.to_bits()
-                }),
-            );
-            for ((index, sphere), steady) in (chunk * GRAIN..).zip(spheres).zip(steady) {
-                let touching =
-                    list.of(index).filter(|&(pair, _)| activity[pair] == Activity::Touching);
-                sphere.acceleration = sphere.response(
-                    touching.fold(*steady, |sum, (pair, side)| sum + loads[pair].on(side)),
-                );
-            }
-        });
+        self.respond(None)?;
         self.share_accelerations(peers);
         if self.rules.lubrication().is_some() {
             self.lubricate(kick, peers);
@@ -123,7 +170,7 @@ impl Assembly {
         constrained.map(drop)
     }
 
-    fn share_accelerations(&mut self, peers: &mut dyn Peers) {
+    pub(crate) fn share_accelerations(&mut self, peers: &mut dyn Peers) {
         if !peers.is_alone() {
             let mut values: Vec<Twist> =
                 self.spheres.iter().map(|sphere| sphere.acceleration).collect();
@@ -135,159 +182,9 @@ impl Assembly {
         }
     }
 
-    /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces.
-    fn touch(&mut self, elapsed: f64) {
-        let (spheres, rules) = (&self.spheres, &self.rules);
-        let range = rules
-            .surfaces
-            .largest_roughness()
-            .max(rules.lubrication().map_or(0.0, |model| model.range()));
-        let soft = match rules.contact {
-            ContactModel::SpringDashpot(time) => Some(time),
-            ContactModel::Gluey | ContactModel::Inelastic => None,
-        };
-        let classify = |pair: &mut Pair, load: &mut _, film: Option<&mut Film>| {
-            let spring =
-                if soft.is_some() { std::mem::take(&mut pair.history) } else { DVec3::ZERO };
-            let geometry = pair.geometry(spheres, &rules.space, range)?;
-            let surface = rules.surfaces.between(
-                spheres[pair.first as usize].material,
-                pair.partner(spheres).map(|s| s.material),
-            );
-            let Some(time) = soft.filter(|_| geometry.gap < surface.roughness) else {
-                *film? = new_film(pair, geometry, rules)?;
-                return Some(Activity::Lubricated);
-            };
-            let mobility: f64 = pair.mobilities(spheres).iter().sum();
-            (mobility > 0.0).then(|| {
-                let mut surface = *surface;
-                if matches!(pair.other(), Other::Face(face) if rules.space.boundaries[face] == Boundary::Mirror) {
-                    surface.friction = 0.0;
-                }
-                let contact = Contact { surface: &surface, geometry, mass: 1.0 / mobility, duration: time.steps(geometry.size()) };
-                pair.history = spring;
-                *load = contact.load(pair.velocities(&rules.space, |i| spheres[i].velocity), elapsed, &mut pair.history);
-                Activity::Touching
-            })
-        };
-        let places = &self.places;
-        let chunk = |pairs: &mut [Pair],
-                     loads: &mut [PairLoad],
-                     activity: &mut [Activity],
-                     films: &mut [Film]| {
-            let mut chosen = [false; CHUNK];
-            for (chosen, pair) in chosen.iter_mut().zip(&*pairs) {
-                *chosen =
-                    pair.may_be_within(places, &rules.space, range) | (pair.history != DVec3::ZERO);
-            }
-            let (mut near, mut count) = ([0; CHUNK], 0);
-            for (index, chosen) in chosen.into_iter().enumerate() {
-                near[count] = index;
-                count += usize::from(chosen);
-            }
-            // Reading ahead in a short loop overlaps the cache misses that `classify` would take one by one.
-            let sides = near[..count].iter().flat_map(|&index| {
-                [Some(&spheres[pairs[index].first as usize]), pairs[index].partner(spheres)]
-            });
-            std::hint::black_box(
-                sides
-                    .flatten()
-                    .map(|s| s.position.x + s.velocity.angular.z + s.inertia)
-                    .sum::<f64>(),
-            );
-            activity.fill(Activity::Idle);
-            for &index in &near[..count] {
-                activity[index] =
-                    classify(&mut pairs[index], &mut loads[index], films.get_mut(index))
-                        .unwrap_or_default();
-            }
-        };
-        let all = (
-            self.list.pairs.par_chunks_mut(CHUNK),
-            self.contact_loads.par_chunks_mut(CHUNK),
-            self.activity.par_chunks_mut(CHUNK),
-        )
-            .into_par_iter();
-        if self.films.is_empty() {
-            all.for_each(|(pairs, loads, activity)| chunk(pairs, loads, activity, &mut []));
-        } else {
-            all.zip(self.films.par_chunks_mut(CHUNK))
-                .for_each(|((pairs, loads, activity), films)| chunk(pairs, loads, activity, films));
-        }
-    }
-
-    fn lubricate(&mut self, kick: f64, peers: &mut dyn Peers) {
-        let active: Vec<usize> = (0..self.activity.len())
-            .filter(|&pair| self.activity[pair] == Activity::Lubricated)
-            .collect();
-        if active.is_empty() && peers.is_alone() {
-            return;
-        }
-        // The number of films on each sphere, as the first component.
-        let mut shares = vec![Twist::default(); self.spheres.len()];
-        for pair in active.iter().map(|&pair| &self.list.pairs[pair]) {
-            shares[pair.first as usize].linear.x += 1.0;
-            if let Other::Sphere(second) = pair.other() {
-                shares[second].linear.x += 1.0;
-            }
-        }
-        peers.share(&mut shares);
-        let counts = |pair: &Pair| {
-            [
-                shares[pair.first as usize].linear.x,
-                pair.partner(&shares).map_or(0.0, |s| s.linear.x),
-            ]
-        };
-        let yields = |pair: &Pair, spheres: &[Sphere]| {
-            let (counts, mobilities) = (counts(pair), pair.mobilities(spheres));
-            [0, 1].map(|side| kick * counts[side] * mobilities[side])
-        };
-        // A film with no other on its spheres is exact after one sweep.
-        let crowded = active
-            .iter()
-            .filter(|&&pair| counts(&self.list.pairs[pair]).iter().any(|&count| count > 1.0));
-        let stiffness = crowded
-            .map(|&pair| self.films[pair].stiffness(yields(&self.list.pairs[pair], &self.spheres)));
-        let stiffness = peers.max(stiffness.fold(0.0, f64::max));
-        let sweeps = (FILM_TOLERANCE.ln() / (stiffness / (1.0 + stiffness)).ln())
-            .ceil()
-            .clamp(1.0, MOST_FILM_SWEEPS);
-
-        let unlubricated: Vec<Twist> =
-            self.spheres.iter().map(|sphere| sphere.acceleration).collect();
-        for _ in 0..(sweeps as usize).max(1) {
-            let (spheres, list, activity) = (&self.spheres, &self.list, &self.activity);
-            let coming =
-                |index: usize| spheres[index].velocity + spheres[index].acceleration * kick;
-            let all =
-                (&mut self.films, &list.pairs, activity).into_par_iter().with_min_len(4 * GRAIN);
-            all.filter(|(.., activity)| **activity == Activity::Lubricated).for_each(
-                |(film, pair, _)| {
-                    film.relax(pair.velocities(&self.rules.space, coming), yields(pair, spheres));
-                },
-            );
-            let films = &self.films;
-            let all = (&mut self.spheres, &unlubricated, &shares)
-                .into_par_iter()
-                .with_min_len(4 * GRAIN)
-                .enumerate();
-            all.filter(|(_, (.., share))| share.linear.x > 0.0).for_each(
-                |(index, (sphere, unlubricated, _))| {
-                    let lubricated =
-                        list.of(index).filter(|&(pair, _)| activity[pair] == Activity::Lubricated);
-                    let load = lubricated.fold(Wrench::default(), |sum, (pair, side)| {
-                        sum + films[pair].load().on(side)
-                    });
-                    sphere.acceleration = *unlubricated + sphere.response(load);
-                },
-            );
-            self.share_accelerations(peers);
-        }
-    }
-
     /// Applies strings and hard contacts. Returns the force on the first sphere of each such contact.
     fn constrain(&mut self, kick: f64) -> Result<Vec<(usize, DVec3)>, Error> {
-        let (dt, rules) = (self.dt(), &self.rules);
+        let (dt, rules) = (self.rules.dt(), &self.rules);
         let strings = self
             .tethered
             .iter()
@@ -321,32 +218,4 @@ impl Assembly {
         }
         Ok(forces)
     }
-}
-
-fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules) -> Option<Film> {
-    let (fluid, model) = (rules.fluid.as_ref()?, rules.lubrication()?);
-    let size = geometry.size();
-    let geometry =
-        Geometry { gap: geometry.gap.max(size * fluid.minimum_gap.fraction(size)), ..geometry };
-    let boundary = match pair.other() {
-        Other::Face(face) => Some(rules.space.boundaries[face]),
-        Other::Sphere(_) => None,
-    };
-    let mut resistance = match boundary {
-        Some(Boundary::Sieve) => return None,
-        // The image closes twice the gap at twice the speed, and slides along with the sphere.
-        Some(Boundary::Mirror) => {
-            let image = Geometry { gap: 2.0 * geometry.gap, radii: [size; 2], ..geometry };
-            crate::lubrication::Resistance {
-                squeeze: 2.0 * model.resistance(&image).squeeze,
-                ..Default::default()
-            }
-        }
-        _ => model.resistance(&geometry),
-    };
-    // A hard contact that holds already carries the whole normal load.
-    if pair.history != DVec3::ZERO {
-        resistance.squeeze = 0.0;
-    }
-    (geometry.gap < model.range()).then(|| Film::new(&geometry, resistance, fluid.viscosity))
 }

@@ -1,0 +1,170 @@
+//! Finds what each listed pair does in one subcycle.
+
+use crate::contact::PairLoad;
+use crate::contact::spring_dashpot::Contact;
+use crate::lubrication::film::Film;
+use crate::{Assembly, Boundary, ContactModel, Geometry, Other, Pair, Rules, prefetch};
+use glam::DVec3;
+use rayon::prelude::*;
+
+/// Pairs that are sifted together.
+const CHUNK: usize = 1024;
+/// Near pairs between the one whose spheres are being fetched and the one in use.
+const AHEAD: usize = 3;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Activity {
+    #[default]
+    Idle,
+    /// With the number of touching pairs before it in its chunk.
+    Touching(u16),
+    Lubricated,
+}
+
+/// What the pairs are doing in the present subcycle.
+#[derive(Default)]
+pub(crate) struct Touches {
+    pub activity: Vec<Activity>,
+    /// Those of each chunk's touching pairs, packed at its start.
+    loads: Vec<PairLoad>,
+}
+
+impl Touches {
+    pub fn resize(&mut self, pairs: usize) {
+        self.activity.resize(pairs, Activity::Idle);
+        self.loads.resize(pairs, PairLoad::default());
+    }
+
+    #[inline(always)]
+    fn slot(&self, pair: usize) -> Option<usize> {
+        match self.activity[pair] {
+            Activity::Touching(rank) => Some(pair - pair % CHUNK + usize::from(rank)),
+            _ => None,
+        }
+    }
+
+    /// The load of a pair's soft contact, if it touches.
+    #[inline(always)]
+    pub fn load(&self, pair: usize) -> Option<&PairLoad> {
+        self.slot(pair).map(|slot| &self.loads[slot])
+    }
+
+    /// Asks for some pairs' loads ahead of their use.
+    #[inline(always)]
+    pub fn fetch(&self, pairs: impl Iterator<Item = usize>) {
+        pairs.for_each(|pair| {
+            prefetch(self.loads.as_ptr().wrapping_add(self.slot(pair).unwrap_or(0)))
+        });
+    }
+}
+
+impl Assembly {
+    /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces.
+    pub(crate) fn touch(&mut self, elapsed: f64) {
+        let (spheres, rules) = (&self.spheres, &self.rules);
+        let range = rules
+            .surfaces
+            .largest_roughness()
+            .max(rules.lubrication().map_or(0.0, |model| model.range()));
+        let soft = match rules.contact {
+            ContactModel::SpringDashpot(time) => Some(time),
+            ContactModel::Gluey | ContactModel::Inelastic => None,
+        };
+        let classify = |pair: &mut Pair, (rank, load): (u16, &mut _), film: Option<&mut Film>| {
+            let spring =
+                if soft.is_some() { std::mem::take(&mut pair.history) } else { DVec3::ZERO };
+            let geometry = pair.geometry(spheres, &rules.space, range)?;
+            let surface = rules.surfaces.between(
+                spheres[pair.first as usize].material,
+                pair.partner(spheres).map(|s| s.material),
+            );
+            let Some(time) = soft.filter(|_| geometry.gap < surface.roughness) else {
+                *film? = new_film(pair, geometry, rules)?;
+                return Some(Activity::Lubricated);
+            };
+            let mobility: f64 = pair.mobilities(spheres).iter().sum();
+            (mobility > 0.0).then(|| {
+                let mut surface = *surface;
+                if matches!(pair.other(), Other::Face(face) if rules.space.boundaries[face] == Boundary::Mirror) {
+                    surface.friction = 0.0;
+                }
+                let contact = Contact { surface: &surface, geometry, mass: 1.0 / mobility, duration: time.steps(geometry.size()) };
+                pair.history = spring;
+                *load = contact.load(pair.velocities(&rules.space, |i| spheres[i].velocity), elapsed, &mut pair.history);
+                Activity::Touching(rank)
+            })
+        };
+        let places = &self.places;
+        let chunk = |pairs: &mut [Pair],
+                     loads: &mut [PairLoad],
+                     activity: &mut [Activity],
+                     films: &mut [Film]| {
+            let mut chosen = [false; CHUNK];
+            for (chosen, pair) in chosen.iter_mut().zip(&*pairs) {
+                prefetch(std::ptr::from_ref(pair).wrapping_add(32));
+                *chosen =
+                    pair.may_be_within(places, &rules.space, range) | (pair.history != DVec3::ZERO);
+            }
+            let (mut near, mut count) = ([0; CHUNK], 0);
+            for (index, chosen) in (0..pairs.len() as u16).zip(chosen) {
+                near[count] = index;
+                count += usize::from(chosen);
+            }
+            activity.fill(Activity::Idle);
+            let (near, mut rank) = (&near[..count], 0);
+            for turn in 0..count + AHEAD {
+                if let Some(pair) = near.get(turn).map(|&index| &pairs[usize::from(index)]) {
+                    prefetch(&spheres[pair.first as usize]);
+                    pair.partner(spheres).inspect(|&sphere| prefetch(sphere));
+                    prefetch(loads.as_ptr().wrapping_add(usize::from(rank) + AHEAD));
+                }
+                if let Some(index) = turn.checked_sub(AHEAD).map(|turn| usize::from(near[turn])) {
+                    let load = (rank, &mut loads[usize::from(rank)]);
+                    activity[index] =
+                        classify(&mut pairs[index], load, films.get_mut(index)).unwrap_or_default();
+                    rank += u16::from(matches!(activity[index], Activity::Touching(_)));
+                }
+            }
+        };
+        let all = (
+            self.list.pairs.par_chunks_mut(CHUNK),
+            self.touches.loads.par_chunks_mut(CHUNK),
+            self.touches.activity.par_chunks_mut(CHUNK),
+        )
+            .into_par_iter();
+        if self.films.is_empty() {
+            all.for_each(|(pairs, loads, activity)| chunk(pairs, loads, activity, &mut []));
+        } else {
+            all.zip(self.films.par_chunks_mut(CHUNK))
+                .for_each(|((pairs, loads, activity), films)| chunk(pairs, loads, activity, films));
+        }
+    }
+}
+
+fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules) -> Option<Film> {
+    let (fluid, model) = (rules.fluid.as_ref()?, rules.lubrication()?);
+    let size = geometry.size();
+    let geometry =
+        Geometry { gap: geometry.gap.max(size * fluid.minimum_gap.fraction(size)), ..geometry };
+    let boundary = match pair.other() {
+        Other::Face(face) => Some(rules.space.boundaries[face]),
+        Other::Sphere(_) => None,
+    };
+    let mut resistance = match boundary {
+        Some(Boundary::Sieve) => return None,
+        // The image closes twice the gap at twice the speed, and slides along with the sphere.
+        Some(Boundary::Mirror) => {
+            let image = Geometry { gap: 2.0 * geometry.gap, radii: [size; 2], ..geometry };
+            crate::lubrication::Resistance {
+                squeeze: 2.0 * model.resistance(&image).squeeze,
+                ..Default::default()
+            }
+        }
+        _ => model.resistance(&geometry),
+    };
+    // A hard contact that holds already carries the whole normal load.
+    if pair.history != DVec3::ZERO {
+        resistance.squeeze = 0.0;
+    }
+    (geometry.gap < model.range()).then(|| Film::new(&geometry, resistance, fluid.viscosity))
+}

@@ -74,6 +74,12 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
             ),
         ),
         (
+            "all stages in one wavefront over several strips",
+            case(
+                json!({"domain.size": [400, 40, 22], "domain.boundaries.y": "wall", "particles": [{"material": "m", "diameter": 7, "motion": "prescribed", "velocity": [0.1, 0, 0.12], "angular_velocity": [0, 0.01, 0.004], "pack": {"volume_fraction": 0.3}}]}),
+            ),
+        ),
+        (
             "caps",
             case(
                 json!({"domain.boundaries.z": "wall", "lubrication.model": "local", "particles": [fixed(9.0, [9.3, 8.1, 4.7]), fixed(6.0, [15.2, 8.6, 9.6])]}),

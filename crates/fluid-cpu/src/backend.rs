@@ -1,8 +1,10 @@
 //! The order of the stages on one slab.
 
+use crate::remap::Changes;
+use crate::slices::Slices;
 use crate::state::State;
 use crate::storage::Stored;
-use crate::{caps, faces, halos, links, moments, refill, remap, stream_collide};
+use crate::{caps, faces, halos, moments, refill, stream_collide, wavefront};
 use glam::IVec3;
 use siltflow_fluid::d3q19::{Q, opposite};
 use siltflow_fluid::{
@@ -27,6 +29,10 @@ pub fn simd_name() -> String {
 
 struct Cpu<T> {
     state: State<T>,
+    /// The coming step's links.
+    slices: Slices,
+    /// Whether the interior has yet to stream, which it then does in `remap`.
+    put_off: bool,
     loads: Vec<Load>,
     caps: Vec<CapSums>,
     timings: Timings,
@@ -34,8 +40,11 @@ struct Cpu<T> {
 
 impl<T: Stored> Cpu<T> {
     fn new(setup: &Setup, planes: Range<i32>) -> Result<Self, Error> {
+        let state = State::new(setup, planes)?;
         Ok(Self {
-            state: State::new(setup, planes)?,
+            slices: Slices::new(&state.layout.slab, &state.scene),
+            state,
+            put_off: false,
             loads: Vec::new(),
             caps: Vec::new(),
             timings: Timings::default(),
@@ -66,16 +75,15 @@ impl<T: Stored> Backend for Cpu<T> {
         let interior = self.interior();
         let (state, clock) = (&mut self.state, &mut Instant::now());
         state.set_drive(drive);
-        self.loads = links::run(state);
+        self.loads = self.slices.finish(state);
         self.caps = caps::run(state);
         self.timings.lap("links", clock);
         faces::run(state);
         self.timings.lap("faces", clock);
-        let before = state.layout.parity;
+        state.layout.parity = state.layout.parity.flipped();
         for edge in [0..interior.start, interior.end..state.layout.slab.size.z] {
-            stream_collide::run(state, edge, before);
+            stream_collide::run(state, edge);
         }
-        state.layout.parity = before.flipped();
         self.timings.lap("stream_collide", clock);
         Ok(())
     }
@@ -89,20 +97,34 @@ impl<T: Stored> Backend for Cpu<T> {
     }
 
     fn finish_stream(&mut self) -> Result<(), Error> {
-        let (interior, before) = (self.interior(), self.state.layout.parity.flipped());
-        let clock = &mut Instant::now();
-        stream_collide::run(&mut self.state, interior, before);
+        let (interior, clock) = (self.interior(), &mut Instant::now());
+        self.put_off = wavefront::pays(&self.state);
+        if !self.put_off {
+            stream_collide::run(&mut self.state, interior);
+        }
         self.timings.lap("stream_collide", clock);
         Ok(())
     }
 
     fn remap(&mut self, scene: &Scene, halos: [Option<Halo>; 2]) -> Result<(), Error> {
+        let interior = self.interior();
         let (state, clock) = (&mut self.state, &mut Instant::now());
         state.inbox = halos.map(Option::unwrap_or_default);
         state.scene = SlabScene::new(scene, &state.layout.slab);
-        let uncovered = remap::run(state);
-        self.timings.lap("remap", clock);
-        refill::run(state, &uncovered);
+        self.slices = Slices::new(&state.layout.slab, &state.scene);
+        let changes = Changes::new(state);
+        let left = if std::mem::take(&mut self.put_off) {
+            self.timings.lap("remap", clock);
+            let rim = wavefront::run(state, interior, &changes, &self.slices, &mut self.timings);
+            *clock = Instant::now();
+            rim
+        } else {
+            changes.apply(state);
+            self.timings.lap("remap", clock);
+            changes.vacated.clone()
+        };
+        refill::run(state, &left);
+        changes.unmark(state);
         self.timings.lap("refill", clock);
         for side in 0..2 {
             if state.layout.slab.has_neighbour(side) {

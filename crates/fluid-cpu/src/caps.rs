@@ -21,8 +21,7 @@ pub fn run<T: Stored>(state: &State<T>) -> Vec<CapSums> {
 fn sums<S: Simd, T: Stored>(simd: S, state: &State<T>, index: usize) -> CapSums {
     let cap = &state.scene.caps[index];
     let body = &state.scene.bodies[cap.body as usize];
-    let sphere =
-        Quadric { scale: body.scale, offset: body.now.offset.into(), threshold: body.now.inside };
+    let sphere = Quadric::of(body, &body.now, body.now.inside);
     let mut sums = CapSums::default();
     for (axis, [wide, narrow]) in LINE_AXES.into_iter().enumerate() {
         let (q, c) = (2 * axis + 1, C[2 * axis + 1]);
@@ -38,7 +37,7 @@ fn sums<S: Simd, T: Stored>(simd: S, state: &State<T>, index: usize) -> CapSums 
                         index,
                         start + before * c,
                         q,
-                        chords.entry[lane] - before as f32,
+                        chords.middle[lane] - chords.half[lane] - before as f32,
                         &mut sums,
                     );
                     add(
@@ -46,7 +45,7 @@ fn sums<S: Simd, T: Stored>(simd: S, state: &State<T>, index: usize) -> CapSums 
                         index,
                         start + after * c,
                         q + 1,
-                        after as f32 - chords.exit[lane],
+                        after as f32 - chords.middle[lane] - chords.half[lane],
                         &mut sums,
                     );
                 }

@@ -14,9 +14,13 @@ mod links;
 mod moments;
 mod refill;
 mod remap;
+mod slices;
 mod state;
 mod storage;
 mod stream_collide;
+mod tiles;
+mod vectors;
+mod wavefront;
 
 pub use backend::{create, simd_name};
 pub use bandwidth::Bandwidth;

@@ -4,7 +4,8 @@
 //! finds all links, at a cost that grows with the surface and not the volume.
 
 use fearless_simd::{f32x8, i32x8, mask32x8, prelude::*};
-use glam::IVec3;
+use glam::{IVec3, Vec3};
+use siltflow_fluid::{Body, Pose};
 
 pub type Cells<S> = [i32x8<S>; 3];
 
@@ -13,9 +14,9 @@ pub struct Chords<S: Simd> {
     pub hit: mask32x8<S>,
     pub first: i32x8<S>,
     pub last: i32x8<S>,
-    /// The values of `t` at the surface.
-    pub entry: f32x8<S>,
-    pub exit: f32x8<S>,
+    /// The surface is at `t` = `middle` ± `half`.
+    pub middle: f32x8<S>,
+    pub half: f32x8<S>,
 }
 
 /// The integer form of a sphere; see `Pose`.
@@ -38,7 +39,7 @@ fn dot<S: Simd>(p: Cells<S>, v: IVec3) -> i32x8<S> {
 
 /// `p + t c`.
 #[inline(always)]
-pub fn advance<S: Simd>(p: Cells<S>, t: i32x8<S>, c: IVec3) -> Cells<S> {
+fn advance<S: Simd>(p: Cells<S>, t: i32x8<S>, c: IVec3) -> Cells<S> {
     [p[0] + t * c.x, p[1] + t * c.y, p[2] + t * c.z]
 }
 
@@ -53,6 +54,28 @@ pub fn starts<S: Simd>(simd: S, origin: IVec3, step: IVec3, c: IVec3) -> Cells<S
 }
 
 impl Quadric {
+    /// One of a body's poses, with that pose's threshold for the solid or the shell.
+    #[inline(always)]
+    pub fn of(body: &Body, pose: &Pose, threshold: i32) -> Self {
+        Self { scale: body.scale, offset: pose.offset.into(), threshold }
+    }
+
+    /// The centre, and a radius that is slightly too large, to be sure of every cell.
+    #[inline(always)]
+    pub fn ball(&self) -> (Vec3, f32) {
+        let centre = self.offset.as_vec3() / self.scale as f32;
+        let square = self.threshold as f32 / self.scale as f32 + centre.length_squared();
+        (centre, square.sqrt() * 1.0001)
+    }
+
+    /// Start and end in x of the cells inside, for eight rows from `y` on. Empty rows give 0..0.
+    #[inline(always)]
+    pub fn spans<S: Simd>(&self, simd: S, y: i32, z: i32) -> [i32x8<S>; 2] {
+        let start = [i32x8::splat(simd, 0), lane_numbers(simd) + y, i32x8::splat(simd, z)];
+        let Chords { hit, first, last, .. } = self.chords(start, IVec3::X);
+        [first & hit.to_vector(), (last + 1) & hit.to_vector()]
+    }
+
     #[inline(always)]
     pub fn chords<S: Simd>(&self, p: Cells<S>, c: IVec3) -> Chords<S> {
         // The inside test along the line is a t² + b t + level < 0.
@@ -63,16 +86,13 @@ impl Quadric {
         let inverse = 1.0 / a as f32;
         let middle = b.to_float::<f32x8<S>>() * (-0.5 * inverse);
         let half = (middle * middle - level.to_float::<f32x8<S>>() * inverse).max(0.0).sqrt();
-        let (entry, exit) = (middle - half, middle + half);
-        // Rounding can put a root one cell off; the exact test settles it. True lanes are −1.
+        // Only the cell nearest a root is in doubt, and the exact test settles it. True lanes are −1.
         let inside = Inside { a, b, level };
-        let mut first: i32x8<S> = entry.ceil().to_int();
-        first += inside.at(first - 1).to_vector();
-        first += inside.at(first).to_vector() + 1;
-        let mut last: i32x8<S> = exit.floor().to_int();
-        last -= inside.at(last + 1).to_vector();
-        last -= inside.at(last).to_vector() + 1;
-        Chords { hit: inside.at(last), first, last, entry, exit }
+        let first: i32x8<S> = (middle - half).round_ties_even().to_int();
+        let last: i32x8<S> = (middle + half).round_ties_even().to_int();
+        let first = first + inside.at(first).to_vector() + 1;
+        let last = last - inside.at(last).to_vector() - 1;
+        Chords { hit: first.simd_le(last), first, last, middle, half }
     }
 }
 

@@ -1,60 +1,181 @@
-//! Lists the links of one body along one lattice axis.
+//! Lists the links of one body that start in one tile.
+//!
+//! A body holds one span of each row. The links from a row along some direction start where the
+//! span of the row they point at, moved back along them, sticks out of the row's own.
 
-use crate::lines::{self, Cells, Quadric};
-use crate::state::no_cell;
+use crate::lines::{self, Quadric};
 use crate::storage::LANES;
-use fearless_simd::{f32x8, i32x8, mask32x8, prelude::*};
+use crate::tiles::{MOST_ROWS, PLANES, Region};
+use fearless_simd::{i32x8, mask32x8, prelude::*};
 use glam::IVec3;
-use siltflow_fluid::d3q19::C;
-use siltflow_fluid::{Body, LINE_AXES, Slab};
+use siltflow_fluid::Body;
+use siltflow_fluid::d3q19::{C, Q};
 
-/// Links of one direction, packed for eight at a time.
-///
-/// Cells are given by `Slab::index`. The index `no_cell` is in range
-/// for every array, holds zero in each, and is flagged as solid.
-#[derive(Default)]
+// A run of links is packed in 31 bits: from the lowest, x + BIAS, the length, the row and the
+// plane. That is room for spheres 8,000 cells across.
+const BIAS: i32 = 1 << 12;
+const LENGTH: u32 = 13;
+const ROW: u32 = 22;
+const PLANE: u32 = 29;
+const LENGTH_BITS: i32 = (1 << ROW) - (1 << LENGTH);
+const _: () = assert!(MOST_ROWS <= 1 << (PLANE - ROW) && PLANES <= 1 << (31 - PLANE));
+
+/// The rows of a tile and those around it, with room for a block to overrun.
+const ROOM: usize = ((MOST_ROWS + 2) * (PLANES + 2)) as usize + 2 * LANES;
+
+/// Links in blocks of one direction each.
 pub struct Links {
-    pub count: usize,
-    pub solid: Vec<i32>,
-    pub fluid: Vec<i32>,
-    /// The cell from which the fluid cell is one step along the link.
-    pub behind: Vec<i32>,
-    /// The fluid cell, from the body's cell.
-    pub position: [Vec<i32>; 3],
-    /// The share of the link that lies in the fluid.
-    pub fraction: Vec<f32>,
+    /// The fluid cells, packed. A lane with no link has the top bit set, and some link's cell.
+    packed: Vec<i32>,
+    pub directions: Vec<u8>,
+    /// From the body's cell to the first row.
+    pub origin: IVec3,
+    /// Start and end of the body's span in each row, and the same with the rows around the tile
+    /// filled up, so that no link starts there.
+    spans: [[i32; ROOM]; 2],
+    filled: [[i32; ROOM]; 2],
+    /// Each row's bits in a run.
+    tags: [i32; ROOM],
+    /// Those of more than one link.
+    runs: [i32; 2 * ROOM],
+}
+
+impl Default for Links {
+    fn default() -> Self {
+        Self {
+            packed: Vec::new(),
+            directions: Vec::new(),
+            origin: IVec3::ZERO,
+            spans: [[0; ROOM]; 2],
+            filled: [[0; ROOM]; 2],
+            tags: [0; ROOM],
+            runs: [0; 2 * ROOM],
+        }
+    }
+}
+
+#[inline(always)]
+fn lanes<S: Simd>(simd: S, list: &[i32], start: usize) -> i32x8<S> {
+    i32x8::from_slice(simd, &list[start..start + LANES])
+}
+
+#[inline(always)]
+fn blocks(list: &[i32], start: usize, count: usize) -> &[[i32; LANES]] {
+    &list[start..].as_chunks().0[..count]
 }
 
 impl Links {
-    fn reset(&mut self, body: &Body) {
-        let room = (2 * body.wide_reach as usize + 1) * (2 * body.reach as usize + 1) + 2 * LANES;
-        self.count = 0;
-        if self.fraction.len() < room {
-            self.fraction.resize(room, 0.0);
-            [&mut self.solid, &mut self.fluid, &mut self.behind]
-                .into_iter()
-                .chain(&mut self.position)
-                .for_each(|list| list.resize(room, 0));
+    /// The fluid cells of a block, from `origin`, and which lanes have one.
+    #[inline(always)]
+    pub fn cells<S: Simd>(&self, simd: S, block: usize) -> (lines::Cells<S>, mask32x8<S>) {
+        let packed = lanes(simd, &self.packed, block * LANES);
+        let x = (packed & ((1 << LENGTH) - 1)) - BIAS;
+        (
+            [x, (packed >> ROW) & ((1 << (PLANE - ROW)) - 1), (packed & i32::MAX) >> PLANE],
+            packed.simd_gt(-1),
+        )
+    }
+
+    /// `region` is counted from the body's cell.
+    #[inline(always)]
+    pub fn find<S: Simd>(&mut self, simd: S, body: &Body, region: &Region) {
+        assert!(body.reach < BIAS);
+        let pitch = region[0].len() + 2;
+        self.origin = IVec3::new(0, region[0].start, region[1].start);
+        self.directions.clear();
+        self.measure(simd, body, region);
+        let rows = pitch + 1..(region[1].len() + 1) * pitch - 1;
+        let most = rows.len() * (2 * body.reach as usize + 1) + 2 * LANES;
+        let length = rows.len().div_ceil(LANES);
+        let (lefts, rights) = (
+            blocks(&self.filled[0], rows.start, length),
+            blocks(&self.filled[1], rows.start, length),
+        );
+        let tags = blocks(&self.tags, rows.start, length);
+        for q in 1..Q {
+            let first = self.directions.len() * LANES;
+            if self.packed.len() < first + most {
+                self.packed.resize(first + most, 0);
+            }
+            let (packed, mut count) = (&mut self.packed[first..], 0);
+            // A run stands for its first link.
+            let ahead =
+                rows.start.wrapping_add_signed(C[q].y as isize + C[q].z as isize * pitch as isize);
+            let (starts, ends) =
+                (blocks(&self.spans[0], ahead, length), blocks(&self.spans[1], ahead, length));
+            for block in 0..length {
+                let start = i32x8::simd_from(simd, starts[block]) - C[q].x;
+                let end = i32x8::simd_from(simd, ends[block]) - C[q].x;
+                let tag = i32x8::simd_from(simd, tags[block]);
+                for (start, end) in
+                    [(start, end.min(lefts[block])), (start.max(rights[block]), end)]
+                {
+                    let run = tag + start + ((end - start) << LENGTH);
+                    count += pack(simd, run, end.simd_gt(start), &mut packed[count..]);
+                }
+            }
+            packed[count..count + LANES].fill(0);
+            let mut long = 0;
+            for start in (0..count).step_by(LANES) {
+                let runs = lanes(simd, packed, start);
+                long += pack(
+                    simd,
+                    runs,
+                    (runs & LENGTH_BITS).simd_gt(1 << LENGTH),
+                    &mut self.runs[long..],
+                );
+            }
+            for &run in &self.runs[..long] {
+                let (mut cells, end) = (
+                    lines::lane_numbers(simd) + (run + 1),
+                    count + ((run & LENGTH_BITS) >> LENGTH) as usize - 1,
+                );
+                loop {
+                    cells.store_slice(&mut packed[count..count + LANES]);
+                    if count + LANES >= end {
+                        break;
+                    }
+                    (count, cells) = (count + LANES, cells + LANES as i32);
+                }
+                count = end;
+            }
+            let spare = packed[0] | i32::MIN;
+            packed[count..count + LANES].fill(spare);
+            self.directions.resize((first + count).div_ceil(LANES), q as u8);
         }
     }
 
+    /// Finds the spans. An empty one is 0..0.
     #[inline(always)]
-    fn close(&mut self, none: i32) {
-        for list in [&mut self.solid, &mut self.fluid, &mut self.behind] {
-            list[self.count..][..LANES].fill(none);
+    fn measure<S: Simd>(&mut self, simd: S, body: &Body, [rows, planes]: &Region) {
+        let sphere = Quadric::of(body, &body.now, body.now.inside);
+        let (pitch, wide) = (rows.len() + 2, i32x8::splat(simd, 2 * BIAS));
+        for (plane, z) in (planes.start - 1..=planes.end).enumerate() {
+            for row in (0..pitch).step_by(LANES) {
+                let at = plane * pitch + row..plane * pitch + row + LANES;
+                let [start, end] = sphere.spans(simd, rows.start - 1 + row as i32, z);
+                let number = lines::lane_numbers(simd) + (row as i32 - 1);
+                let own = number.simd_gt(-1)
+                    & number.simd_lt(if z < planes.end { rows.len() as i32 } else { 0 });
+                start.store_slice(&mut self.spans[0][at.clone()]);
+                end.store_slice(&mut self.spans[1][at.clone()]);
+                own.select(start, -wide).store_slice(&mut self.filled[0][at.clone()]);
+                own.select(end, wide).store_slice(&mut self.filled[1][at.clone()]);
+                ((number << ROW) + (((plane as i32 - 1) << PLANE) + BIAS))
+                    .store_slice(&mut self.tags[at]);
+            }
         }
-        self.fraction[self.count..][..LANES].fill(0.5);
     }
 }
 
 /// For each set of live lanes, their numbers.
-static PACKING: [[i32; LANES]; 256] = {
+static PACKING: [[u8; LANES]; 256] = {
     let mut table = [[0; LANES]; 256];
     let mut entry = 0;
     while entry < 256 * LANES {
         let (mask, lane) = (entry / LANES, entry % LANES);
         if mask >> lane & 1 == 1 {
-            table[mask][(mask & ((1 << lane) - 1)).count_ones() as usize] = lane as i32;
+            table[mask][(mask & ((1 << lane) - 1)).count_ones() as usize] = lane as u8;
         }
         entry += 1;
     }
@@ -64,171 +185,27 @@ static PACKING: [[i32; LANES]; 256] = {
 #[cfg(target_arch = "x86_64")]
 fearless_simd::kernel!(
     #[inline(always)]
-    fn permute(_avx2: Avx2, values: [i32; LANES], order: [i32; LANES]) -> [i32; LANES] {
+    fn permute(_avx2: Avx2, values: [i32; LANES], order: [u8; LANES]) -> [i32; LANES] {
         bytemuck::cast(std::arch::x86_64::_mm256_permutevar8x32_epi32(
             bytemuck::cast(values),
-            bytemuck::cast(order),
+            std::arch::x86_64::_mm256_cvtepu8_epi32(std::arch::x86_64::_mm_cvtsi64_si128(
+                bytemuck::cast(order),
+            )),
         ))
     }
 );
 
-/// Writes the lanes named by `order` at the start of `list`.
+/// Writes the `kept` lanes at the start of `list`, and returns their number.
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-fn pack<S: Simd>(simd: S, values: i32x8<S>, order: [i32; LANES], list: &mut [i32]) {
+fn pack<S: Simd>(simd: S, values: i32x8<S>, kept: mask32x8<S>, list: &mut [i32]) -> usize {
+    let mask = kept.to_bitmask() as u8;
+    let (order, count) = (PACKING[usize::from(mask)], mask.count_ones() as usize);
     #[cfg(target_arch = "x86_64")]
     if let Some(avx2) = simd.level().as_avx2() {
-        return list[..LANES].copy_from_slice(&permute(avx2, values.into(), order));
+        list[..LANES].copy_from_slice(&permute(avx2, values.into(), order));
+        return count;
     }
-    list[..LANES].copy_from_slice(&order.map(|lane| values[lane as usize]));
-}
-
-/// Fills `links` with those that point along the axis's first direction, and along its second.
-#[inline(always)]
-pub fn find<S: Simd>(simd: S, slab: &Slab, body: &Body, axis: usize, links: &mut [Links; 2]) {
-    // With the axis known at compile time, most of the multiplications below vanish.
-    macro_rules! choose {
-        ($($axis:literal)*) => {
-            match axis {
-                $($axis => simd.vectorize(#[inline(always)] || find_along::<S, $axis>(simd, slab, body, links)),)*
-                _ => unreachable!("there are nine axes"),
-            }
-        };
-    }
-    choose!(0 1 2 3 4 5 6 7 8);
-}
-
-#[inline(always)]
-fn find_along<S: Simd, const AXIS: usize>(
-    simd: S,
-    slab: &Slab,
-    body: &Body,
-    links: &mut [Links; 2],
-) {
-    links.iter_mut().for_each(|links| links.reset(body));
-    let c = C[2 * AXIS + 1];
-    let sphere =
-        Quadric { scale: body.scale, offset: body.now.offset.into(), threshold: body.now.inside };
-    let offset = sphere.offset.as_vec3() / body.scale as f32;
-    // Slightly too large, to be sure of every line.
-    let radius_squared =
-        body.now.inside as f32 / body.scale as f32 * 1.0001 + offset.length_squared();
-    // Lanes run along x where they can, to share cache lines.
-    let [wide, narrow] = LINE_AXES[AXIS];
-    let (inner, outer) = if narrow == IVec3::X { (narrow, wide) } else { (wide, narrow) };
-    // The number of the line through the centre, and the squared distance between lines.
-    let measure = |unit: IVec3| {
-        let across = unit.as_vec3() - c.as_vec3() * (unit.dot(c) as f32 / c.dot(c) as f32);
-        (offset.dot(across) / across.length_squared(), across.length_squared())
-    };
-    let ((inner_middle, inner_gap), (outer_middle, outer_gap)) = (measure(inner), measure(outer));
-    let outer_half = (radius_squared / outer_gap).sqrt();
-    let locator = Locator::new(slab, body);
-    for b in (outer_middle - outer_half).ceil() as i32..=(outer_middle + outer_half).floor() as i32
-    {
-        let left = radius_squared - outer_gap * (b as f32 - outer_middle).powi(2);
-        let half = (left.max(0.0) / inner_gap).sqrt();
-        let (mut a, end) =
-            ((inner_middle - half).ceil() as i32, (inner_middle + half).floor() as i32);
-        while a <= end {
-            let start = lines::starts(simd, a * inner + b * outer, inner, c);
-            let chords = sphere.chords(start, c);
-            let (before, after) = (chords.first - 1, chords.last + 1);
-            let (entering, leaving) = (
-                chords.entry - before.to_float::<f32x8<S>>(),
-                after.to_float::<f32x8<S>>() - chords.exit,
-            );
-            locator.add(
-                simd,
-                lines::advance(start, before, c),
-                c,
-                chords.hit,
-                entering,
-                &mut links[0],
-            );
-            locator.add(
-                simd,
-                lines::advance(start, after, c),
-                -c,
-                chords.hit,
-                leaving,
-                &mut links[1],
-            );
-            a += LANES as i32;
-        }
-    }
-    links.iter_mut().for_each(|links| links.close(no_cell(slab) as i32));
-}
-
-/// Turns cells around a body into indices.
-struct Locator<'a> {
-    slab: &'a Slab,
-    centre: IVec3,
-    strides: IVec3,
-    /// The axes along which a link may come near a face or a cut.
-    near_edge: [bool; 3],
-}
-
-impl<'a> Locator<'a> {
-    #[inline(always)]
-    fn new(slab: &'a Slab, body: &Body) -> Self {
-        let centre = IVec3::from(body.now.cell);
-        let near_edge = ((centre - body.reach).cmplt(IVec3::ZERO)
-            | (centre + body.reach).cmpge(slab.size))
-        .into();
-        Self {
-            slab,
-            centre,
-            strides: IVec3::new(1, slab.row as i32, slab.plane() as i32),
-            near_edge,
-        }
-    }
-
-    /// Adds the links from the cells at `position` along `c`, as far as they start in this slab
-    /// and end in the box.
-    #[inline(always)]
-    fn add<S: Simd>(
-        &self,
-        simd: S,
-        position: Cells<S>,
-        c: IVec3,
-        mut live: mask32x8<S>,
-        fraction: f32x8<S>,
-        links: &mut Links,
-    ) {
-        let here = position[0]
-            + position[1] * self.strides.y
-            + position[2] * self.strides.z
-            + (self.centre + IVec3::Z).dot(self.strides);
-        let mut cells = [here + c.dot(self.strides), here, here - c.dot(self.strides)];
-        let mut backed = live;
-        // `Slab::locate` in lanes.
-        for axis in (0..3).filter(|&axis| self.near_edge[axis]) {
-            let (low, period) = (self.slab.low[axis], self.slab.period[axis]);
-            for (which, index) in cells.iter_mut().enumerate() {
-                let at = position[axis] + (self.centre[axis] + (1 - which as i32) * c[axis]);
-                let shift = (at.simd_lt(low).to_vector() & period)
-                    - (at.simd_ge(low + period).to_vector() & period);
-                *index += shift * self.strides[axis];
-                let (start, end) = if which == 1 {
-                    (0, self.slab.size[axis])
-                } else {
-                    (low, self.slab.high[axis])
-                };
-                *(if which == 2 { &mut backed } else { &mut live }) &=
-                    (at + shift).simd_ge(start) & (at + shift).simd_lt(end);
-            }
-        }
-        let behind = backed.select(cells[2], i32x8::splat(simd, no_cell(self.slab) as i32));
-        let (mask, end) = (live.to_bitmask() as u8, links.count);
-        let order = PACKING[usize::from(mask)];
-        pack(simd, cells[0], order, &mut links.solid[end..]);
-        pack(simd, cells[1], order, &mut links.fluid[end..]);
-        pack(simd, behind, order, &mut links.behind[end..]);
-        pack(simd, fraction.bitcast(), order, bytemuck::cast_slice_mut(&mut links.fraction[end..]));
-        for (lanes, list) in position.into_iter().zip(&mut links.position) {
-            pack(simd, lanes, order, &mut list[end..]);
-        }
-        links.count += mask.count_ones() as usize;
-    }
+    list[..LANES].copy_from_slice(&order.map(|lane| values[usize::from(lane)]));
+    count
 }

@@ -1,243 +1,405 @@
 //! CLI bounce-back on particle surfaces, and the momentum it exchanges: Rettinger and Rüde
 //! (14)–(17), on deviations from the weights.
 //!
-//! A link reads only values that leave fluid cells, and writes the one value that leaves its solid
-//! cell towards the fluid. So links never conflict.
+//! A link uses only values that leave fluid cells, and writes the one value that leaves its solid
+//! cell towards the fluid. So links never conflict. Where it reads a solid cell's value only to
+//! discard it, another link may be writing that, so both accesses are atomic.
 #![expect(unsafe_code, reason = "links of all bodies update one array from several threads")]
 
-use crate::link_search::{self, Links};
-use crate::state::{Layout, State, no_cell};
-use crate::storage::{LANES, Shared, Stored};
+use crate::link_search::Links;
+use crate::state::{View, no_cell};
+use crate::storage::{LANES, Stored, Word, prefetch};
+use crate::tiles::Region;
+use crate::vectors::{Vector, add_cross, dot, splat, total};
+use bytemuck::Zeroable;
 use fearless_simd::{dispatch, f32x8, i32x8, prelude::*};
-use glam::{DVec3, IVec3, Vec3};
-use rayon::prelude::*;
-use siltflow_fluid::d3q19::{AXES, C, opposite, weight};
-use siltflow_fluid::{Body, Load, Parity, SlabScene, flag};
-use std::cell::RefCell;
-use std::hint::select_unpredictable;
+use glam::IVec3;
+use siltflow_fluid::d3q19::{C, Q, opposite, weight};
+use siltflow_fluid::{Body, Load, Parity, flag};
 use std::ops::Range;
 
-thread_local! {
-    static SCRATCH: RefCell<[Links; 2]> = RefCell::default();
+/// Blocks of links per batch: as many as keep their populations in the first-level cache. Each pass
+/// over a batch is a short loop, so that many cache misses are under way at once.
+const BLOCKS: usize = 16;
+
+/// One value for each link of a batch.
+type Column<V> = [[V; LANES]; BLOCKS];
+
+#[derive(Zeroable)]
+#[repr(C, align(32))]
+struct Batch<T> {
+    /// By `Slab::index`: the solid cell, the fluid cell and the one behind it. Inland only the fluid
+    /// cell is given. At an edge a missing cell is `no_cell`, which is flagged as solid.
+    cells: [Column<u32>; 3],
+    /// The fluid cell, from the body's centre.
+    position: [Column<f32>; 3],
+    /// The share of the link that lies in the fluid.
+    fraction: Column<f32>,
+    /// Of the fluid cell, and the one behind.
+    flags: [Column<u16>; 2],
+    outgoing: Column<T>,
+    /// The two values whose difference CLI interpolates with.
+    far: Column<T>,
+    near: Column<T>,
+    returning: Column<T>,
+    /// A bit for each lane that has a link.
+    live: [u8; BLOCKS],
 }
 
-/// The load on each of the slab's bodies.
-pub fn run<T: Stored>(state: &mut State<T>) -> Vec<Load> {
-    let stage = Stage {
-        layout: &state.layout,
-        values: Shared::new(&mut state.populations),
-        flags: &state.flags[state.layout.slab.plane()..],
-        scene: &state.scene,
-        scale: state.coefficients.scale,
-    };
-    let (level, bodies) = (state.level, &state.scene.bodies);
-    let along = |task: usize, links: &mut [Links; 2]| {
-        let (body, axis, mut load) = (&bodies[task / AXES], task % AXES, Load::default());
-        dispatch!(level, simd => link_search::find(simd, &stage.layout.slab, body, axis, links));
-        for (q, links) in (2 * axis + 1..).zip(links) {
-            stage.drop_taken(body, q, links);
-            load += dispatch!(level, simd => stage.apply(simd, body, q, links));
-        }
-        load
-    };
-    let tasks = (0..bodies.len() * AXES).into_par_iter().with_max_len(4 * AXES);
-    let by_axis: Vec<Load> =
-        tasks.map(|task| SCRATCH.with_borrow_mut(|links| along(task, links))).collect();
-    let sum = |loads: &[Load]| Load {
-        force: loads.iter().map(|load| load.force).sum(),
-        torque: loads.iter().map(|load| load.torque).sum(),
-    };
-    by_axis.chunks(AXES).map(sum).collect()
+/// One thread's memory for this stage.
+pub struct Scratch<T> {
+    links: Box<Links>,
+    batch: Box<Batch<T>>,
 }
 
-struct Stage<'a, T> {
-    layout: &'a Layout,
-    values: Shared<'a, T>,
-    /// By `Slab::index`.
-    flags: &'a [u16],
-    scene: &'a SlabScene,
-    scale: f32,
+impl<T: Stored> Default for Scratch<T> {
+    fn default() -> Self {
+        Self { links: Box::default(), batch: bytemuck::zeroed_box() }
+    }
 }
 
-/// Links per pass. Each pass is a short loop with no branch that depends on a link, so that many
-/// cache misses are under way at once.
-const BATCH: usize = 16 * LANES;
-
-/// The populations of a batch of links. A link that does not exist has zeros.
-struct Gathered<T> {
-    outgoing: [T; BATCH],
-    /// The two values whose difference CLI interpolates with; zeros without fluid behind the link.
-    far: [T; BATCH],
-    near: [T; BATCH],
-    /// 0 for no link, 1 for one with no fluid behind it, and otherwise 2.
-    depth: [i32; BATCH],
+/// The part of a body's surface whose links start in one tile.
+pub struct Slice<'a> {
+    pub body: &'a Body,
+    /// The body's cell, or a periodic image of it.
+    pub centre: IVec3,
+    /// From `centre`.
+    pub region: Region,
 }
 
-#[inline(always)]
-fn lanes<V: Copy>(list: &[V], start: usize) -> [V; LANES] {
-    *list[start..].first_chunk().expect("lists are padded")
+/// What the links along one direction have in common.
+#[derive(Clone, Copy)]
+struct Course<W> {
+    c: [f32; 3],
+    /// 1/|c|².
+    inverse_square: f32,
+    /// −12 w c, in stored units.
+    drag: [f32; 3],
+    /// From the index of a cell to that of the next.
+    step: i32,
+    /// The values of this direction and of its opposite, up to `no_cell`.
+    arrays: [*mut W; 2],
 }
 
-impl<T: Stored> Stage<'_, T> {
-    /// One direction's values, up to the index that stands for no cell.
-    #[inline(always)]
-    fn array(&self, q: usize) -> *mut T {
-        self.values.span(q * self.layout.stride, no_cell(&self.layout.slab) + 1)
+pub struct Stage<'a, T: Stored> {
+    view: &'a View<'a, T>,
+    courses: [Course<T::Word>; Q],
+}
+
+impl<'a, T: Stored> Stage<'a, T> {
+    pub fn new(view: &'a View<'a, T>) -> Self {
+        let slab = &view.layout.slab;
+        let array = |q: usize| view.values.span(q * view.layout.stride, no_cell(slab) + 1).cast();
+        let courses = std::array::from_fn(|q| Course {
+            c: C[q].as_vec3().into(),
+            inverse_square: C[q].as_vec3().length_squared().recip(),
+            drag: (-12.0 * weight(q) as f32 * view.k.scale * C[q].as_vec3()).into(),
+            step: C[q].dot(slab.strides()),
+            arrays: [array(q), array(opposite(q))],
+        });
+        Self { view, courses }
     }
 
-    /// Blanks the links whose solid cell belongs to an earlier body.
-    fn drop_taken(&self, body: &Body, q: usize, links: &mut Links) {
-        let slab = &self.layout.slab;
-        for link in 0..if body.partners_start < body.partners_end { links.count } else { 0 } {
-            if self.flags[links.solid[link] as usize] >= 2 * flag::SOLID {
-                let cell = IVec3::from(body.now.cell)
-                    + IVec3::from(links.position.each_ref().map(|p| p[link]))
-                    + C[q];
-                let held =
-                    |cell| self.scene.partners_of(body).any(|b| b.holds(&b.now, cell, slab.period));
-                if slab.locate(cell).is_some_and(held) {
-                    links.fluid[link] = no_cell(slab) as i32;
+    /// Applies a slice's links, and returns their load.
+    ///
+    /// # Safety
+    /// Meanwhile no other kernel may write the flags or values of the cells within one of the slice,
+    /// nor read what leaves the solid ones.
+    pub unsafe fn run(&self, slice: &Slice, Scratch { links, batch }: &mut Scratch<T>) -> Load {
+        let (Slice { body, centre, region: [rows, planes] }, level) = (slice, self.view.level);
+        dispatch!(level, simd => links.find(simd, body, &slice.region));
+        let low = centre + IVec3::new(-body.reach, rows.start - 1, planes.start - 1);
+        let high = centre + IVec3::new(body.reach, rows.end, planes.end);
+        let edges: [bool; 3] =
+            (low.cmplt(IVec3::ZERO) | high.cmpge(self.view.layout.slab.size)).into();
+        // SAFETY: the caller's promise.
+        unsafe {
+            if edges.contains(&true) {
+                dispatch!(level, simd => Pass::<T, true> { stage: self, slice, links, blocks: 0..0, edges }.run(simd, batch))
+            } else {
+                dispatch!(level, simd => Pass::<T, false> { stage: self, slice, links, blocks: 0..0, edges }.run(simd, batch))
+            }
+        }
+    }
+}
+
+/// The passes over a slice, a batch at a time. The unsafe ones need the promise of `Stage::run`, and a batch that
+/// has been located.
+struct Pass<'a, T: Stored, const EDGE: bool> {
+    stage: &'a Stage<'a, T>,
+    slice: &'a Slice<'a>,
+    links: &'a Links,
+    /// Those of the present batch.
+    blocks: Range<usize>,
+    /// The axes along which a link may cross a face or a cut. There are some if `EDGE`.
+    edges: [bool; 3],
+}
+
+impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
+    #[inline(always)]
+    unsafe fn run<S: Simd>(mut self, simd: S, batch: &mut Batch<T>) -> Load {
+        let (count, mut sums) = (self.links.directions.len(), [splat(simd, [0.0; 3]); 2]);
+        for start in (0..count).step_by(BLOCKS) {
+            self.blocks = start..count.min(start + BLOCKS);
+            self.locate(simd, batch);
+            // SAFETY: the caller's promise.
+            unsafe {
+                self.gather_flags(batch);
+                self.drop_taken(batch);
+                self.gather(batch);
+                self.bounce(simd, batch);
+                self.scatter(batch);
+            }
+            sums = self.add_loads(simd, batch, sums);
+        }
+        let scale = f64::from(self.stage.view.k.inverse_scale);
+        Load { force: total(sums[0]) * scale, torque: total(sums[1]) * scale }
+    }
+
+    /// Each block's number and direction.
+    #[inline(always)]
+    fn blocks(&self) -> impl Iterator<Item = (usize, &Course<T::Word>)> {
+        let directions = self.links.directions[self.blocks.clone()].iter();
+        (0..BLOCKS).zip(directions.map(|&q| &self.stage.courses[usize::from(q)]))
+    }
+
+    /// A link's solid cell, its fluid cell, and the one behind.
+    #[inline(always)]
+    fn cells(batch: &Batch<T>, block: usize, lane: usize, step: i32) -> [isize; 3] {
+        let [solid, fluid, behind] = &batch.cells;
+        let (here, step) = (fluid[block][lane] as isize, step as isize);
+        if EDGE {
+            [solid[block][lane] as isize, here, behind[block][lane] as isize]
+        } else {
+            [here + step, here, here - step]
+        }
+    }
+
+    /// Finds the cells of the links that start and end in the box, and where they meet the surface.
+    #[inline(always)]
+    fn locate<S: Simd>(&self, simd: S, batch: &mut Batch<T>) {
+        let (slab, body, links) = (&self.stage.view.layout.slab, self.slice.body, self.links);
+        let (origin, strides) = (self.slice.centre + links.origin, slab.strides());
+        let offset = IVec3::from(body.now.offset).as_vec3() / body.scale as f32;
+        let radius_squared = body.now.inside as f32 / body.scale as f32 + offset.length_squared();
+        let (from_centre, none) =
+            (links.origin.as_vec3() - offset, i32x8::splat(simd, no_cell(slab) as i32));
+        for (block, course) in self.blocks() {
+            let (at, mut live) = links.cells(simd, self.blocks.start + block);
+            let here =
+                at[0] + at[1] * strides.y + at[2] * strides.z + (origin + IVec3::Z).dot(strides);
+            if EDGE {
+                let (mut cells, mut backed) =
+                    ([here + course.step, here, here - course.step], live);
+                // `Slab::locate` in lanes.
+                for axis in (0..3).filter(|&axis| self.edges[axis]) {
+                    let (low, period) = (slab.low[axis], slab.period[axis]);
+                    for (which, index) in cells.iter_mut().enumerate() {
+                        let at =
+                            at[axis] + (origin[axis] + (1 - which as i32) * course.c[axis] as i32);
+                        let shift = (at.simd_lt(low).to_vector() & period)
+                            - (at.simd_ge(low + period).to_vector() & period);
+                        *index += shift * strides[axis];
+                        *(if which == 2 { &mut backed } else { &mut live }) &=
+                            (at + shift).simd_ge(low) & (at + shift).simd_lt(slab.high[axis]);
+                    }
+                }
+                for (which, known) in [live, live, live & backed].into_iter().enumerate() {
+                    batch.cells[which][block] =
+                        known.select(cells[which], none).cast_unsigned().into();
+                }
+            } else {
+                batch.cells[1][block] = here.cast_unsigned().into();
+            }
+            batch.live[block] = live.to_bitmask() as u8;
+            // The first two passes share out the prefetches, since a processor drops those that
+            // come faster than its caches can serve them.
+            for lane in 0..LANES {
+                let [solid, _, behind] = Self::cells(batch, block, lane, course.step);
+                prefetch(course.arrays[0].wrapping_offset(solid));
+                prefetch(course.arrays[1].wrapping_offset(behind));
+            }
+
+            // The first root of |p + δ c|² = R².
+            let mut p = [f32x8::splat(simd, 0.0); 3];
+            for a in 0..3 {
+                p[a] = at[a].to_float::<f32x8<S>>() + from_centre[a];
+                batch.position[a][block] = p[a].into();
+            }
+            let level = p[0].mul_add(p[0], p[1].mul_add(p[1], p[2].mul_sub(p[2], radius_squared)));
+            let middle = dot(p, course.c) * -course.inverse_square;
+            let half = middle.mul_sub(middle, level * course.inverse_square).max(0.0).sqrt();
+            batch.fraction[block] = (middle - half).into();
+        }
+    }
+
+    /// By `Slab::index`, up to `no_cell`.
+    #[inline(always)]
+    fn flags(&self) -> *const u16 {
+        let View { flags, layout, .. } = self.stage.view;
+        flags.span(layout.slab.plane(), no_cell(&layout.slab) + 1)
+    }
+
+    #[inline(never)]
+    unsafe fn gather_flags(&self, batch: &mut Batch<T>) {
+        let flags = self.flags();
+        for (block, &Course { step, arrays, .. }) in self.blocks() {
+            for lane in 0..LANES {
+                let [_, fluid, behind] = Self::cells(batch, block, lane, step);
+                arrays.into_iter().for_each(|array| prefetch(array.wrapping_offset(fluid)));
+                // SAFETY: the caller's promise.
+                unsafe {
+                    batch.flags[0][block][lane] = flags.offset(fluid).read();
+                    batch.flags[1][block][lane] = flags.offset(behind).read();
                 }
             }
         }
     }
 
-    /// Applies links that point along `q`, from the fluid into the body.
-    #[inline(always)]
-    fn apply<S: Simd>(&self, simd: S, body: &Body, q: usize, links: &Links) -> Load {
-        let zeros = [T::zeroed(); BATCH];
-        let mut values = Gathered { outgoing: zeros, far: zeros, near: zeros, depth: [0; BATCH] };
-        let mut sums = [[f32x8::splat(simd, 0.0); 3]; 2];
-        for start in (0..links.count).step_by(BATCH) {
-            let batch = start..(start + BATCH).min(links.count.next_multiple_of(LANES));
-            match self.layout.parity {
-                Parity::Local => self.gather::<false>(q, links, batch.clone(), &mut values),
-                Parity::Pushed => self.gather::<true>(q, links, batch.clone(), &mut values),
-            }
-            self.bounce(simd, body, q, (links, batch.clone()), &mut values, &mut sums);
-            self.scatter(q, links, batch, &values);
+    /// Drops the links whose solid cell belongs to an earlier body.
+    unsafe fn drop_taken(&self, batch: &mut Batch<T>) {
+        let (View { layout, scene, .. }, body) = (self.stage.view, self.slice.body);
+        if body.partners_start == body.partners_end {
+            return;
         }
-        let [force, torque] = sums;
-        Load {
-            force: total(force) / f64::from(self.scale),
-            torque: total(torque) / f64::from(self.scale),
+        let (flags, strides) = (self.flags(), layout.slab.strides());
+        for (block, course) in self.blocks() {
+            for lane in 0..LANES {
+                let solid = Self::cells(batch, block, lane, course.step)[0];
+                // SAFETY: the caller's promise.
+                if unsafe { flags.offset(solid).read() } & flag::SOLID_MASK >= 2 * flag::SOLID {
+                    let (z, rest) = (solid as i32 / strides.z - 1, solid as i32 % strides.z);
+                    let cell = IVec3::new(rest % strides.y, rest / strides.y, z);
+                    if scene.partners_of(body).any(|b| b.holds(&b.now, cell, layout.slab.period)) {
+                        batch.live[block] &= !(1 << lane);
+                    }
+                }
+            }
         }
     }
 
     #[inline(never)]
-    fn gather<const PUSHED: bool>(
-        &self,
-        q: usize,
-        links: &Links,
-        batch: Range<usize>,
-        values: &mut Gathered<T>,
-    ) {
-        let none = no_cell(&self.layout.slab);
-        let (forward, backward, flags) =
-            (self.array(q), self.array(opposite(q)), self.flags[..=none].as_ptr());
-        let cells = links.solid[batch.clone()]
-            .iter()
-            .zip(&links.fluid[batch.clone()])
-            .zip(&links.behind[batch]);
-        for (link, ((&solid, &fluid), &behind)) in (0..BATCH).zip(cells) {
-            let [solid, fluid, behind] =
-                [solid as u32 as usize, fluid as u32 as usize, behind as u32 as usize];
-            // SAFETY: `Links` holds indices up to `none`. Nothing writes flags meanwhile, and the
-            // values read either leave fluid cells or are the zero at `none`.
-            unsafe {
-                let live = *flags.add(fluid) < flag::SOLID;
-                let backed = live & (*flags.add(behind) < flag::SOLID);
-                let ahead = *forward.add(select_unpredictable(backed, fluid, none));
-                let back = *backward.add(select_unpredictable(backed, behind, none));
-                (values.outgoing[link], values.far[link], values.near[link]) = if PUSHED {
-                    (*forward.add(select_unpredictable(live, solid, none)), ahead, back)
-                } else {
-                    (*backward.add(select_unpredictable(live, fluid, none)), back, ahead)
-                };
-                values.depth[link] = i32::from(live) + i32::from(backed);
+    unsafe fn gather(&self, batch: &mut Batch<T>) {
+        let local = self.stage.view.layout.parity == Parity::Local;
+        for (block, &Course { step, arrays: [forward, backward], .. }) in self.blocks() {
+            // SAFETY: the caller's promise.
+            let read = |array: *mut T::Word, cell| {
+                bytemuck::cast(unsafe { Word::load(array.offset(cell)) })
+            };
+            for lane in 0..LANES {
+                let [solid, fluid, behind] = Self::cells(batch, block, lane, step);
+                let (ahead, back) = (read(forward, fluid), read(backward, behind));
+                (batch.outgoing[block][lane], batch.far[block][lane], batch.near[block][lane]) =
+                    if local {
+                        (read(backward, fluid), back, ahead)
+                    } else {
+                        (read(forward, solid), ahead, back)
+                    };
             }
         }
     }
 
-    /// Replaces each outgoing value by the one that returns, and adds up force and torque.
+    /// Drops the links that start in a solid cell, and finds the values that return. A lane with
+    /// no link gets zeros.
     #[inline(always)]
-    fn bounce<S: Simd>(
+    fn bounce<S: Simd>(&self, simd: S, batch: &mut Batch<T>) {
+        let (zero, bits) =
+            (f32x8::splat(simd, 0.0), i32x8::simd_from(simd, [1, 2, 4, 8, 16, 32, 64, 128]));
+        for (block, course) in self.blocks() {
+            let live = is_fluid(simd, &batch.flags[0][block])
+                & (bits & i32::from(batch.live[block])).simd_eq(bits);
+            let backed = is_fluid(simd, &batch.flags[1][block]);
+            batch.live[block] = live.to_bitmask() as u8;
+            let fraction: f32x8<S> = batch.fraction[block].simd_into(simd);
+            let fraction = backed.select(fraction.max(0.0).min(1.0), zero + 0.5);
+            batch.fraction[block] = fraction.into();
+            let slope =
+                T::widen_lanes(simd, batch.far[block]) - T::widen_lanes(simd, batch.near[block]);
+            // The surface's speed along a link is that of the body's motion at any point of it.
+            let drag = dot(self.velocity(simd, position(simd, batch, block)), course.drag);
+            let change = fraction.mul_add(-2.0, 1.0).mul_add(backed.select(slope, zero), drag)
+                / fraction.mul_add(2.0, 1.0);
+            let outgoing = live.select(T::widen_lanes(simd, batch.outgoing[block]), zero);
+            batch.outgoing[block] = T::narrow_lanes(simd, outgoing);
+            batch.returning[block] = T::narrow_lanes(simd, live.select(outgoing + change, zero));
+        }
+    }
+
+    /// Of the body, at `arm` from its centre.
+    #[inline(always)]
+    fn velocity<S: Simd>(&self, simd: S, arm: Vector<S>) -> Vector<S> {
+        let Body { velocity, spin, .. } = self.slice.body;
+        add_cross(splat(simd, *velocity), splat(simd, *spin), arm)
+    }
+
+    #[inline(never)]
+    unsafe fn scatter(&self, batch: &Batch<T>) {
+        // The value that leaves the solid cell: there in this direction's array, or pushed to the
+        // fluid cell in the opposite one.
+        let pushed = usize::from(self.stage.view.layout.parity == Parity::Pushed);
+        for (block, course) in self.blocks() {
+            let array = course.arrays[pushed].wrapping_offset(if EDGE || pushed == 1 {
+                0
+            } else {
+                course.step as isize
+            });
+            let (cells, values) =
+                (&batch.cells[if EDGE { pushed } else { 1 }][block], &batch.returning[block]);
+            // SAFETY: the slot that this link alone writes.
+            let write = |lane: usize| unsafe {
+                Word::store(array.wrapping_add(cells[lane] as usize), bytemuck::cast(values[lane]))
+            };
+            let mut live = batch.live[block];
+            if live == u8::MAX {
+                (0..LANES).for_each(write);
+                continue;
+            }
+            while live != 0 {
+                write(live.trailing_zeros() as usize);
+                live &= live - 1;
+            }
+        }
+    }
+
+    /// Sums (c − u) g_out + (c + u) g_back, with g_back as the fluid will receive it.
+    #[inline(always)]
+    fn add_loads<S: Simd>(
         &self,
         simd: S,
-        body: &Body,
-        q: usize,
-        (links, batch): (&Links, Range<usize>),
-        values: &mut Gathered<T>,
-        [force, torque]: &mut [[f32x8<S>; 3]; 2],
-    ) {
-        let (c, centre) =
-            (C[q].as_vec3(), IVec3::from(body.now.offset).as_vec3() / body.scale as f32);
-        let (velocity, spin) = (Vec3::from(body.velocity), Vec3::from(body.spin));
-        let (drag, zero) = (-12.0 * weight(q) as f32 * self.scale, f32x8::splat(simd, 0.0));
-        for (at, start) in (0..BATCH).step_by(LANES).zip(batch.step_by(LANES)) {
-            let depth: i32x8<S> = lanes(&values.depth, at).simd_into(simd);
-            let outgoing = T::widen_lanes(simd, lanes(&values.outgoing, at));
-            let slope = T::widen_lanes(simd, lanes(&values.far, at))
-                - T::widen_lanes(simd, lanes(&values.near, at));
-            let fraction: f32x8<S> = lanes(&links.fraction, start).simd_into(simd);
-            let fraction = depth.simd_eq(2).select(fraction.max(0.0).min(1.0), zero + 0.5);
-            let mut arm = [zero; 3];
+        batch: &Batch<T>,
+        [mut force, mut torque]: [Vector<S>; 2],
+    ) -> [Vector<S>; 2] {
+        for (block, &Course { c, .. }) in self.blocks() {
+            let mut arm = position(simd, batch, block);
+            let fraction: f32x8<S> = batch.fraction[block].simd_into(simd);
             for a in 0..3 {
-                let position: i32x8<S> = lanes(&links.position[a], start).simd_into(simd);
-                arm[a] = fraction.mul_add(c[a], position.to_float::<f32x8<S>>() - centre[a]);
+                arm[a] = fraction.mul_add(c[a], arm[a]);
             }
-            let turning = cross([zero + spin.x, zero + spin.y, zero + spin.z], arm);
-            let wall = [turning[0] + velocity.x, turning[1] + velocity.y, turning[2] + velocity.z];
-            let along = wall[0].mul_add(c.x, wall[1].mul_add(c.y, wall[2] * c.z));
-            let change = along.mul_add(drag, fraction.mul_add(-2.0, 1.0) * slope)
-                / fraction.mul_add(2.0, 1.0);
-            let returning = T::narrow_lanes(simd, depth.simd_eq(0).select(zero, outgoing + change));
-            values.outgoing[at..at + LANES].copy_from_slice(&returning);
-            // (c − u) g_out + (c + u) g_back, with g_back as the fluid will receive it.
-            let returning = T::widen_lanes(simd, returning);
+            let outgoing = T::widen_lanes(simd, batch.outgoing[block]);
+            let returning = T::widen_lanes(simd, batch.returning[block]);
             let (sum, difference) = (returning + outgoing, returning - outgoing);
-            let mut push = [zero; 3];
+            let mut push = self.velocity(simd, arm);
             for a in 0..3 {
-                push[a] = sum.mul_add(c[a], difference * wall[a]);
+                push[a] = difference.mul_add(push[a], sum * c[a]);
                 force[a] += push[a];
             }
-            let turn = cross(arm, push);
-            for a in 0..3 {
-                torque[a] += turn[a];
-            }
+            torque = add_cross(torque, arm, push);
         }
-    }
-
-    #[inline(never)]
-    fn scatter(&self, q: usize, links: &Links, batch: Range<usize>, values: &Gathered<T>) {
-        let (array, cells) = match self.layout.parity {
-            Parity::Local => (self.array(q), &links.solid[batch]),
-            Parity::Pushed => (self.array(opposite(q)), &links.fluid[batch]),
-        };
-        let mut unused = T::zeroed();
-        for ((&cell, &depth), &value) in cells.iter().zip(&values.depth).zip(&values.outgoing) {
-            // SAFETY: the slot that this link alone writes, or a local variable.
-            unsafe {
-                *select_unpredictable(
-                    depth > 0,
-                    array.wrapping_add(cell as usize),
-                    &raw mut unused,
-                ) = value
-            };
-        }
+        [force, torque]
     }
 }
 
 #[inline(always)]
-fn cross<S: Simd>(a: [f32x8<S>; 3], b: [f32x8<S>; 3]) -> [f32x8<S>; 3] {
-    [
-        a[1].mul_sub(b[2], a[2] * b[1]),
-        a[2].mul_sub(b[0], a[0] * b[2]),
-        a[0].mul_sub(b[1], a[1] * b[0]),
-    ]
+fn is_fluid<S: Simd>(simd: S, flags: &[u16; LANES]) -> fearless_simd::mask32x8<S> {
+    let mut wide = [0; LANES];
+    for (wide, &flags) in wide.iter_mut().zip(flags) {
+        *wide = i32::from(flags);
+    }
+    (i32x8::simd_from(simd, wide) & i32::from(flag::SOLID_MASK)).simd_eq(0)
 }
 
 #[inline(always)]
-fn total<S: Simd>(lanes: [f32x8<S>; 3]) -> DVec3 {
-    Vec3::new(lanes[0].reduce_sum(), lanes[1].reduce_sum(), lanes[2].reduce_sum()).as_dvec3()
+fn position<S: Simd, T>(simd: S, batch: &Batch<T>, block: usize) -> Vector<S> {
+    let [x, y, z] = &batch.position;
+    [x[block].simd_into(simd), y[block].simd_into(simd), z[block].simd_into(simd)]
 }

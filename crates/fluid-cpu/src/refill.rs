@@ -1,86 +1,113 @@
 //! Fills uncovered cells by Grad's approximation: Rettinger and Rüde (18).
+//!
+//! A refill reads what leaves the neighbours that were fluid all along, and writes what leaves its
+//! own cell. So refills never conflict.
+#![expect(unsafe_code, reason = "tiles refill their cells while others stream")]
 
-use crate::remap::Uncovered;
-use crate::state::{State, moments_of};
-use crate::storage::{Stored, prefetch};
+use crate::remap::Vacated;
+use crate::state::{State, View, moments_of};
+use crate::storage::Stored;
 use glam::{IVec3, Mat3, Vec3, Vec4};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, Q, weight};
-use siltflow_fluid::{Body, CROSSING, HaloLayout, flag};
+use siltflow_fluid::{CROSSING, HaloLayout, flag};
 
-pub fn run<T: Stored>(state: &mut State<T>, uncovered: &[Uncovered]) {
-    let slab = state.layout.slab;
-    let filled: Vec<(IVec3, [f32; Q])> = (uncovered.par_iter().with_min_len(16))
-        .filter(|(cell, _)| state.is_fluid(*cell) && (-1..=slab.size.z).contains(&cell.z))
-        .map(|&(cell, body)| (cell, grad(state, cell, &state.scene.bodies[body])))
-        .collect();
+pub fn run<T: Stored>(state: &mut State<T>, vacated: &[Vacated]) {
+    let (slab, view) = (state.layout.slab, state.view());
+    let refill = |&(cell, body): &Vacated| {
+        // SAFETY: only refills run meanwhile, each of another cell.
+        unsafe {
+            if slab.owns(cell) {
+                own(&view, (cell, body));
+                None
+            } else {
+                Some((
+                    cell,
+                    (-1..=slab.size.z).contains(&cell.z).then(|| grad(&view, (cell, body)))??,
+                ))
+            }
+        }
+    };
+    let ghosts: Vec<(IVec3, [f32; Q])> =
+        vacated.par_iter().with_min_len(16).filter_map(refill).collect();
     let halo = HaloLayout::new(&slab);
-    for (cell, g) in filled {
-        if slab.owns(cell) {
-            for (slot, value) in state.layout.all_leaving(cell).into_iter().zip(g) {
-                state.populations[slot] = T::narrow(value);
-            }
-        } else {
-            // The neighbour refills this cell too, but sent its halo before that.
-            let side = usize::from(cell.z > 0);
-            for (k, &q) in CROSSING[1 - side].iter().enumerate() {
-                state.inbox[side][halo.population(k, cell)] = g[q];
-            }
+    for (cell, g) in ghosts {
+        // The neighbour refills this cell too, but sent its halo before that.
+        let side = usize::from(cell.z > 0);
+        for (k, &q) in CROSSING[1 - side].iter().enumerate() {
+            state.inbox[side][halo.population(k, cell)] = g[q];
         }
     }
-    for &(cell, _) in uncovered {
-        state.flags[slab.flag_index(cell)] &= !flag::UNCOVERED;
+}
+
+/// Refills one of the slab's own cells, unless another body holds it.
+///
+/// # Safety
+/// As for `grad`, and no other thread may touch what leaves the cell.
+pub unsafe fn own<T: Stored>(view: &View<T>, vacated: Vacated) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let Some(g) = grad(view, vacated) else { return };
+        for (slot, value) in view.layout.all_leaving(vacated.0).into_iter().zip(g) {
+            view.values.set(slot, T::narrow(value));
+        }
     }
 }
 
-/// Velocity and δρ of a cell that was fluid before this step and still is.
-fn neighbour<T: Stored>(state: &State<T>, cell: IVec3) -> Option<Vec4> {
-    let slab = &state.layout.slab;
-    let cell = slab.locate(cell).filter(|&cell| state.flag(cell) < flag::SOLID)?;
-    if slab.owns(cell) {
-        return Some(state.moments(cell));
-    }
-    let (side, depth) = if cell.z < 0 { (0, -1 - cell.z) } else { (1, cell.z - slab.size.z) };
-    Some(Vec4::from_slice(
-        &state.inbox[side][HaloLayout::new(slab).moments(depth as usize, cell)..],
-    ))
-}
-
-/// `neighbour` for each direction.
-fn neighbours<T: Stored>(state: &State<T>, cell: IVec3) -> [Option<Vec4>; Q] {
-    let (layout, values) = (&state.layout, &*state.populations);
-    if !(cell.cmpge(IVec3::splat(2)) & cell.cmplt(layout.slab.size - 2)).all() {
-        return C.map(|c| neighbour(state, cell + c));
-    }
+/// Velocity and δρ of each neighbour that was fluid before this step and still is.
+///
+/// # Safety
+/// As for `grad`.
+unsafe fn neighbours<T: Stored>(view: &View<T>, cell: IVec3) -> [Option<Vec4>; Q] {
+    let (layout, slab, mut around) = (&view.layout, &view.layout.slab, [None; Q]);
     // Away from the faces, a neighbour's slots are the cell's own, shifted.
-    let (slots, here) = (layout.all_leaving(cell), layout.slab.index(cell));
-    let shifts = C.map(|c| {
-        (state.flag(cell + c) < flag::SOLID).then(|| layout.slab.index(cell + c).wrapping_sub(here))
-    });
-    for shift in shifts.into_iter().flatten() {
-        slots
-            .iter()
-            .for_each(|slot| prefetch(values.as_ptr().wrapping_add(slot.wrapping_add(shift))));
-    }
-    let mut around = [None; Q];
-    for (moments, shift) in
-        around.iter_mut().zip(shifts).filter_map(|(moments, shift)| Some((moments, shift?)))
-    {
+    let inland = (cell.cmpge(IVec3::splat(2)) & cell.cmplt(slab.size - 2))
+        .all()
+        .then(|| layout.all_leaving(cell));
+    // SAFETY: the caller's promise.
+    let fluid = |cell: &IVec3| unsafe { view.flags.get(slab.flag_index(*cell)) } < flag::SOLID;
+    let moments = |slots: &[usize; Q], shift: usize| {
         let mut g = [0.0; Q];
-        for (value, slot) in g.iter_mut().zip(&slots) {
-            *value = values[slot.wrapping_add(shift)].widen();
+        for (value, slot) in g.iter_mut().zip(slots) {
+            // SAFETY: the caller's promise.
+            *value = unsafe { view.values.get(slot.wrapping_add(shift)) }.widen();
         }
-        *moments = Some(moments_of(g, &state.coefficients));
+        moments_of(g, view.k)
+    };
+    for (found, c) in around.iter_mut().zip(C).skip(1) {
+        *found = match &inland {
+            Some(slots) => fluid(&(cell + c))
+                .then(|| moments(slots, slab.index(cell + c).wrapping_sub(slab.index(cell)))),
+            None => slab.locate(cell + c).filter(fluid).map(|next| {
+                if slab.owns(next) {
+                    return moments(&layout.all_leaving(next), 0);
+                }
+                let (side, depth) =
+                    if next.z < 0 { (0, -1 - next.z) } else { (1, next.z - slab.size.z) };
+                Vec4::from_slice(
+                    &view.inbox[side][HaloLayout::new(slab).moments(depth as usize, next)..],
+                )
+            }),
+        };
     }
     around
 }
 
-fn grad<T: Stored>(state: &State<T>, cell: IVec3, body: &Body) -> [f32; Q] {
-    let (k, period) = (&state.coefficients, state.layout.slab.period);
+/// `None` if another body holds the cell.
+///
+/// # Safety
+/// Meanwhile no thread may write the flags of the cells within one of it, nor what leaves those
+/// that were fluid all along.
+unsafe fn grad<T: Stored>(view: &View<T>, (cell, body): Vacated) -> Option<[f32; Q]> {
+    let (k, slab, body) = (view.k, &view.layout.slab, &view.scene.bodies[body]);
+    // SAFETY: the caller's promise.
+    let around = unsafe {
+        (view.flags.get(slab.flag_index(cell)) & flag::SOLID_MASK == 0)
+            .then(|| neighbours(view, cell))?
+    };
     let centre = IVec3::from(body.now.offset).as_vec3() / body.scale as f32;
-    let arm = body.now.towards(cell, period).as_vec3() - centre;
+    let arm = body.now.towards(cell, slab.period).as_vec3() - centre;
     let u = Vec3::from(body.velocity) + Vec3::from(body.spin).cross(arm);
-    let around = neighbours(state, cell);
     let count = around.iter().flatten().count().max(1);
     let density = around.iter().flatten().map(|m| m.w).sum::<f32>() / count as f32;
     let slope = |axis: usize| match (around[2 * axis + 1], around[2 * axis + 2]) {
@@ -91,10 +118,10 @@ fn grad<T: Stored>(state: &State<T>, cell: IVec3, body: &Body) -> [f32; Q] {
     };
     let gradient = Mat3::from_cols(slope(0), slope(1), slope(2));
     let divergence = gradient.x_axis.x + gradient.y_axis.y + gradient.z_axis.z;
-    std::array::from_fn(|q| {
+    Some(std::array::from_fn(|q| {
         let c = C[q].as_vec3();
         let cu = c.dot(u);
         let stress = k.tau * (3.0 * c.dot(gradient * c) - divergence);
         k.scale * weight(q) as f32 * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * u.dot(u) - stress)
-    })
+    }))
 }

@@ -1,6 +1,6 @@
 //! One slab's arrays, and how the stages find a population in them.
 
-use crate::storage::{Pages, Stored};
+use crate::storage::{Pages, Shared, Stored};
 use fearless_simd::Level;
 use glam::{IVec3, Vec3, Vec4};
 use siltflow_fluid::d3q19::{C, Q, opposite};
@@ -89,6 +89,17 @@ pub struct State<T> {
     pub coefficients: Coefficients,
 }
 
+/// A `State` whose arrays the tasks of the kernels share.
+pub struct View<'a, T> {
+    pub layout: Layout,
+    pub level: Level,
+    pub values: Shared<'a, T>,
+    pub flags: Shared<'a, u16>,
+    pub inbox: &'a [Halo; 2],
+    pub scene: &'a SlabScene,
+    pub k: &'a Coefficients,
+}
+
 impl<T: Stored> State<T> {
     pub fn new(setup: &Setup, planes: Range<i32>) -> Result<Self, Error> {
         let slab = Slab::new(&setup.grid, planes, ROW_PADDING);
@@ -112,6 +123,18 @@ impl<T: Stored> State<T> {
             drive: Drive::default(),
             coefficients: setup.collision.coefficients(Default::default(), setup.storage.scale()),
         })
+    }
+
+    pub fn view(&mut self) -> View<'_, T> {
+        View {
+            layout: self.layout,
+            level: self.level,
+            values: Shared::new(&mut self.populations),
+            flags: Shared::new(&mut self.flags),
+            inbox: &self.inbox,
+            scene: &self.scene,
+            k: &self.coefficients,
+        }
     }
 
     pub fn set_drive(&mut self, drive: &Drive) {

@@ -5,8 +5,8 @@
 //! whatever they send to the fluid.
 #![expect(unsafe_code, reason = "the hot loop shares one array between threads, unchecked")]
 
-use crate::state::{Layout, State};
-use crate::storage::{CACHE_LINE, LANES, Shared, Stored, prefetch};
+use crate::state::{Layout, State, View};
+use crate::storage::{CACHE_LINE, LANES, Stored, prefetch};
 use fearless_simd::{dispatch, f32x8, i32x8, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
@@ -16,29 +16,37 @@ use std::ops::Range;
 
 /// Cells per task: long enough for the prefetcher, short enough to balance.
 const TASK_CELLS: usize = 16384;
-/// Bytes: about one row of a typical grid.
-const PREFETCH_DISTANCE: usize = 704;
+/// In bytes.
+const PREFETCH_DISTANCE: usize = 384;
 
-/// Updates `planes`. `parity` is the one before the step.
-pub fn run<T: Stored>(state: &mut State<T>, planes: Range<i32>, parity: Parity) {
-    let after = Layout { parity: parity.flipped(), ..state.layout };
-    let (size, level, k) = (after.slab.size.as_usizevec3(), state.level, &state.coefficients);
-    let (values, flags) = (Shared::new(&mut state.populations), &*state.flags);
-    let forced = k.acceleration != [0.0; 3];
-    let rows = planes.start as usize * size.y..planes.end as usize * size.y;
+/// Updates `planes`. The state already has the parity from after the step.
+pub fn run<T: Stored>(state: &mut State<T>, planes: Range<i32>) {
+    let (size, view) = (state.layout.slab.size.as_usizevec3(), state.view());
+    let all = planes.start as usize * size.y..planes.end as usize * size.y;
     let per_task = TASK_CELLS.div_ceil(size.x);
-    let tasks = rows.len().div_ceil(per_task);
+    let tasks = all.len().div_ceil(per_task);
     (0..tasks).into_par_iter().for_each(|task| {
         // Every other step runs backwards, so that it starts on what is still in the cache.
-        let task = if parity == Parity::Local { task } else { tasks - 1 - task };
-        let start = rows.start + task * per_task;
-        let rows = start..rows.end.min(start + per_task);
-        if forced {
-            dispatch!(level, simd => sweep::<_, T, true>(simd, &after, k, values, flags, rows));
-        } else {
-            dispatch!(level, simd => sweep::<_, T, false>(simd, &after, k, values, flags, rows));
-        }
+        let task = if view.layout.parity == Parity::Pushed { task } else { tasks - 1 - task };
+        let start = all.start + task * per_task;
+        // SAFETY: each row is in one task, and nothing else runs.
+        unsafe { rows(&view, start..all.end.min(start + per_task)) };
     });
+}
+
+/// Updates `rows`, which are counted through the slab.
+///
+/// # Safety
+/// Meanwhile no other thread may touch the values that arrive at their cells, or write their flags.
+pub unsafe fn rows<T: Stored>(view: &View<T>, rows: Range<usize>) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if view.k.acceleration != [0.0; 3] {
+            dispatch!(view.level, simd => sweep::<_, T, true>(simd, view, rows));
+        } else {
+            dispatch!(view.level, simd => sweep::<_, T, false>(simd, view, rows));
+        }
+    }
 }
 
 /// Where one row's populations are, relative to a reference row.
@@ -67,15 +75,15 @@ impl RowSlots {
     }
 }
 
+/// # Safety
+/// As for `rows`.
 #[inline(always)]
-fn sweep<S: Simd, T: Stored, const FORCED: bool>(
+unsafe fn sweep<S: Simd, T: Stored, const FORCED: bool>(
     simd: S,
-    after: &Layout,
-    k: &Coefficients,
-    values: Shared<T>,
-    flags: &[u16],
+    view: &View<T>,
     rows: Range<usize>,
 ) {
+    let View { layout: after, k, values, flags, .. } = view;
     let kernel = Kernel::<S, FORCED>::new(simd, k);
     let size = after.slab.size.as_usizevec3();
     let mut row = rows.start;
@@ -89,14 +97,16 @@ fn sweep<S: Simd, T: Stored, const FORCED: bool>(
         let reach = (count - 1) * after.slab.row + size.x;
         let starts = slots.starts.map(|start| values.span(start, reach));
         for shift in (0..count).map(|index| index * after.slab.row) {
-            let flags = &flags[after.slab.flag_index(cell) + shift..][..size.x];
+            let flags = flags.span(after.slab.flag_index(cell) + shift, size.x);
             // SAFETY: `span` checked the runs. Every slot here, the padding included, belongs to
-            // a cell of this row alone, and each row is in one task.
+            // a cell of this row alone, which the caller has to itself.
             unsafe {
                 for &(padding, home) in strays {
+                    // The far end of the next row is beyond what the kernel asks for.
+                    prefetch(values.span(home + shift, 1).wrapping_add(after.slab.row));
                     values.set(padding + shift, values.get(home + shift));
                 }
-                kernel.row(&starts, shift, flags);
+                kernel.row(&starts, shift, std::slice::from_raw_parts(flags, size.x));
                 for &(padding, home) in strays {
                     values.set(home + shift, values.get(padding + shift));
                 }
@@ -188,10 +198,14 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
                 if overlaps && index + 1 == blocks.len() {
                     unroll!(q in directions { copy.add(q).write(at(q, last).read()) });
                 }
-                // Nineteen streams are more than the hardware's prefetcher follows.
-                if (index * size_of::<[T; LANES]>()).is_multiple_of(CACHE_LINE) {
-                    unroll!(q in directions { prefetch(at(q, index * LANES).wrapping_byte_add(PREFETCH_DISTANCE)) });
-                }
+                // Nineteen streams are more than the hardware's prefetcher follows. The blocks of a
+                // cache line take turns, since a processor drops prefetches that come all at once.
+                let turns = CACHE_LINE / size_of::<[T; LANES]>();
+                unroll!(q in directions {
+                    if q * turns / Q == index % turns {
+                        prefetch(at(q, index * LANES).wrapping_byte_add(PREFETCH_DISTANCE));
+                    }
+                });
                 self.block(block, |q| at(q, index * LANES), |q| at(q, index * LANES));
             }
             if let Some(block) = flags.last_chunk().filter(|_| overlaps) {

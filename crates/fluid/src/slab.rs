@@ -76,6 +76,12 @@ impl Slab {
         self.row * self.size.y as usize
     }
 
+    /// What a step along each axis adds to `index`.
+    #[inline(always)]
+    pub fn strides(&self) -> IVec3 {
+        IVec3::new(1, self.row as i32, self.plane() as i32)
+    }
+
     /// Stored values per direction, with one ghost plane on each side.
     #[inline(always)]
     pub fn slots(&self) -> usize {

@@ -1,0 +1,31 @@
+//! Eight vectors at a time.
+
+use fearless_simd::{f32x8, prelude::*};
+use glam::{DVec3, Vec3};
+
+pub type Vector<S> = [f32x8<S>; 3];
+
+#[inline(always)]
+pub fn splat<S: Simd>(simd: S, [x, y, z]: [f32; 3]) -> Vector<S> {
+    [f32x8::splat(simd, x), f32x8::splat(simd, y), f32x8::splat(simd, z)]
+}
+
+#[inline(always)]
+pub fn dot<S: Simd>(a: Vector<S>, c: [f32; 3]) -> f32x8<S> {
+    a[0].mul_add(c[0], a[1].mul_add(c[1], a[2] * c[2]))
+}
+
+/// `sum + a × b`.
+#[inline(always)]
+pub fn add_cross<S: Simd>(sum: Vector<S>, a: Vector<S>, b: Vector<S>) -> Vector<S> {
+    [
+        a[1].mul_add(b[2], (-a[2]).mul_add(b[1], sum[0])),
+        a[2].mul_add(b[0], (-a[0]).mul_add(b[2], sum[1])),
+        a[0].mul_add(b[1], (-a[1]).mul_add(b[0], sum[2])),
+    ]
+}
+
+#[inline(always)]
+pub fn total<S: Simd>(lanes: Vector<S>) -> DVec3 {
+    Vec3::new(lanes[0].reduce_sum(), lanes[1].reduce_sum(), lanes[2].reduce_sum()).as_dvec3()
+}

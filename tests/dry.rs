@@ -183,3 +183,19 @@ fn the_packer_reaches_its_fraction_without_overlap_and_repeats() {
         );
     }
 }
+
+#[test]
+fn the_restitution_does_not_depend_on_where_in_a_subcycle_the_contact_begins() {
+    let restitution = |phase: u32| {
+        let height = 2.0005 + 0.001 * f64::from(phase);
+        let changes = json!({
+            "domain.boundaries.z": "wall", "materials.m.restitution": 0.3, "numerics.subcycles": 2, "time.steps": 30,
+            "particles": [sphere(4.0, [10.0, 10.0, height], json!({"velocity": [0, 0, -0.02]}))],
+        });
+        finish(&dry(changes), &cpu()).particles()[0].velocity.z / 0.02
+    };
+    let mut found: Vec<f64> = (0..10).map(restitution).collect();
+    found.sort_by(f64::total_cmp);
+    // One sample of the dashpot is worth 6%.
+    assert!(found[9] / found[0] < 1.01 && (found[5] - 0.3).abs() < 0.01, "{found:?}");
+}

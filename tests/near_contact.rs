@@ -162,3 +162,20 @@ fn the_optional_models_act_alike_on_both_back_ends() {
         assert_same(&mut on_cpu, &mut finish(&case, &gpu()), 1e-4);
     }
 }
+
+#[test]
+fn a_wet_rebound_does_not_depend_on_where_in_a_subcycle_the_contact_begins() {
+    // The starts span one subcycle's travel, and the minimum gap several.
+    let rebound = |phase: u32| {
+        let height = 4.8 + 0.005 * f64::from(phase) / 8.0;
+        let changes = json!({
+            "domain.boundaries.z": "wall", "materials.m.density": 20, "fluid.kinematic_viscosity": 0.02,
+            "lubrication.minimum_gap": 0.003, "numerics.subcycles": 4, "contact.collision_steps": 30.1, "time.steps": 130,
+            "particles": [sphere(8.0, [10.0, 10.0, height], json!({"velocity": [0, 0, -0.03]}))],
+        });
+        finish(&lattice_case([20; 3], changes), &cpu()).particles()[0].velocity.z
+    };
+    let mut speeds: Vec<f64> = (0..8).map(rebound).collect();
+    speeds.sort_by(f64::total_cmp);
+    assert!(speeds[0] > 0.0 && speeds[7] / speeds[0] < 1.005, "{speeds:?}");
+}

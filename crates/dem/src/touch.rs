@@ -1,14 +1,16 @@
 //! Finds what each listed pair does in one subcycle.
 
-use crate::contact::PairLoad;
 use crate::contact::spring_dashpot::Contact;
+use crate::contact::{PairLoad, time_share};
 use crate::lubrication::film::Film;
-use crate::{Assembly, Boundary, ContactModel, Geometry, Other, Pair, Rules, prefetch};
+use crate::{Assembly, Boundary, ContactModel, Geometry, Other, Pair, Rules, Sphere, prefetch};
 use glam::DVec3;
 use rayon::prelude::*;
 
 /// Pairs that are sifted together.
 const CHUNK: usize = 1024;
+/// Pairs between the one being fetched and the one being sifted.
+const SIFT_AHEAD: usize = 32;
 /// Near pairs between the one whose spheres are being fetched and the one in use.
 const AHEAD: usize = 3;
 
@@ -58,42 +60,71 @@ impl Touches {
     }
 }
 
-impl Assembly {
-    /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces.
-    pub(crate) fn touch(&mut self, elapsed: f64) {
-        let (spheres, rules) = (&self.spheres, &self.rules);
-        let range = rules
-            .surfaces
-            .largest_roughness()
-            .max(rules.lubrication().map_or(0.0, |model| model.range()));
+/// What the pairs of one subcycle are judged by.
+struct Judge<'a> {
+    spheres: &'a [Sphere],
+    rules: &'a Rules,
+    /// The widest gap across which anything acts.
+    range: f64,
+    elapsed: f64,
+}
+
+impl Judge<'_> {
+    /// Fills in `load` if the pair touches, and `film` if it is lubricated.
+    #[inline(always)]
+    fn classify(
+        &self,
+        pair: &mut Pair,
+        (rank, load): (u16, &mut PairLoad),
+        film: Option<&mut Film>,
+    ) -> Option<Activity> {
+        let Self { spheres, rules, range, elapsed } = *self;
         let soft = match rules.contact {
             ContactModel::SpringDashpot(time) => Some(time),
             ContactModel::Gluey | ContactModel::Inelastic => None,
         };
-        let classify = |pair: &mut Pair, (rank, load): (u16, &mut _), film: Option<&mut Film>| {
-            let spring =
-                if soft.is_some() { std::mem::take(&mut pair.history) } else { DVec3::ZERO };
-            let geometry = pair.geometry(spheres, &rules.space, range)?;
-            let surface = rules.surfaces.between(
-                spheres[pair.first as usize].material,
-                pair.partner(spheres).map(|s| s.material),
-            );
-            let Some(time) = soft.filter(|_| geometry.gap < surface.roughness) else {
-                *film? = new_film(pair, geometry, rules)?;
-                return Some(Activity::Lubricated);
-            };
-            let mobility: f64 = pair.mobilities(spheres).iter().sum();
-            (mobility > 0.0).then(|| {
-                let mut surface = *surface;
-                if matches!(pair.other(), Other::Face(face) if rules.space.boundaries[face] == Boundary::Mirror) {
-                    surface.friction = 0.0;
-                }
-                let contact = Contact { surface: &surface, geometry, mass: 1.0 / mobility, duration: time.steps(geometry.size()) };
-                pair.history = spring;
-                *load = contact.load(pair.velocities(&rules.space, |i| spheres[i].velocity), elapsed, &mut pair.history);
-                Activity::Touching(rank)
-            })
+        let spring = if soft.is_some() { std::mem::take(&mut pair.history) } else { DVec3::ZERO };
+        let geometry = pair.geometry(spheres, &rules.space, range)?;
+        let materials =
+            (spheres[pair.first as usize].material, pair.partner(spheres).map(|s| s.material));
+        let surface = rules.surfaces.between(materials.0, materials.1);
+        let velocities = pair.velocities(&rules.space, |i| spheres[i].velocity);
+        let mobility: f64 = pair.mobilities(spheres).iter().sum();
+        let Some(time) = soft.filter(|_| geometry.gap < surface.roughness) else {
+            let travel =
+                elapsed * (velocities[0].linear - velocities[1].linear).dot(geometry.normal);
+            let can_touch = soft.is_some() && mobility > 0.0;
+            let weight =
+                if can_touch { time_share(geometry.gap - surface.roughness, travel) } else { 1.0 };
+            *film? = new_film(pair, geometry, rules, weight)?;
+            return Some(Activity::Lubricated);
         };
+        (mobility > 0.0).then(|| {
+            let mut surface = *surface;
+            if let Other::Face(face) = pair.other()
+                && rules.space.boundaries[face] == Boundary::Mirror
+            {
+                surface.friction = 0.0;
+            }
+            let (mass, duration) = (1.0 / mobility, time.steps(geometry.size()));
+            pair.history = spring;
+            *load = Contact { surface: &surface, geometry, mass, duration }.load(
+                velocities,
+                elapsed,
+                &mut pair.history,
+            );
+            Activity::Touching(rank)
+        })
+    }
+}
+
+impl Assembly {
+    /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces.
+    pub(crate) fn touch(&mut self, elapsed: f64) {
+        let (spheres, rules) = (&self.spheres, &self.rules);
+        let lubricated = rules.lubrication().map_or(0.0, |model| model.range());
+        let range = rules.surfaces.largest_roughness().max(lubricated);
+        let judge = Judge { spheres, rules, range, elapsed };
         let places = &self.places;
         let chunk = |pairs: &mut [Pair],
                      loads: &mut [PairLoad],
@@ -101,7 +132,7 @@ impl Assembly {
                      films: &mut [Film]| {
             let mut chosen = [false; CHUNK];
             for (chosen, pair) in chosen.iter_mut().zip(&*pairs) {
-                prefetch(std::ptr::from_ref(pair).wrapping_add(32));
+                prefetch(std::ptr::from_ref(pair).wrapping_add(SIFT_AHEAD));
                 *chosen =
                     pair.may_be_within(places, &rules.space, range) | (pair.history != DVec3::ZERO);
             }
@@ -120,8 +151,9 @@ impl Assembly {
                 }
                 if let Some(index) = turn.checked_sub(AHEAD).map(|turn| usize::from(near[turn])) {
                     let load = (rank, &mut loads[usize::from(rank)]);
-                    activity[index] =
-                        classify(&mut pairs[index], load, films.get_mut(index)).unwrap_or_default();
+                    activity[index] = judge
+                        .classify(&mut pairs[index], load, films.get_mut(index))
+                        .unwrap_or_default();
                     rank += u16::from(matches!(activity[index], Activity::Touching(_)));
                 }
             }
@@ -141,7 +173,7 @@ impl Assembly {
     }
 }
 
-fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules) -> Option<Film> {
+fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules, weight: f64) -> Option<Film> {
     let (fluid, model) = (rules.fluid.as_ref()?, rules.lubrication()?);
     let size = geometry.size();
     let geometry =
@@ -166,5 +198,6 @@ fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules) -> Option<Film> {
     if pair.history != DVec3::ZERO {
         resistance.squeeze = 0.0;
     }
-    (geometry.gap < model.range()).then(|| Film::new(&geometry, resistance, fluid.viscosity))
+    (geometry.gap < model.range())
+        .then(|| Film::new(&geometry, resistance, weight * fluid.viscosity))
 }

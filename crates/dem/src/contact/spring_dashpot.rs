@@ -1,7 +1,7 @@
 //! Linear spring and dashpot with tangential history and Coulomb friction: Rettinger and Rüde
 //! (41)–(52). The pair's history is the tangential spring.
 
-use super::PairLoad;
+use super::{PairLoad, time_share};
 use crate::{Geometry, Surface, Twist};
 use glam::DVec3;
 use std::f64::consts::PI;
@@ -65,8 +65,9 @@ impl Contact<'_> {
         let approach = slip.dot(normal);
         let slip = slip - approach * normal;
         // Not clipped at zero, which would change the restitution.
-        let pressing = stiffness * surface.normal_stiffness * (surface.roughness - gap)
-            - damping * surface.normal_damping * approach;
+        let overlap = surface.roughness - gap;
+        let pressing = stiffness * surface.normal_stiffness * overlap
+            - damping * surface.normal_damping * approach * time_share(overlap, dt * approach);
 
         let turned = spring.reject_from_normalized(normal);
         let stretch = spring.length_squared() / turned.length_squared();

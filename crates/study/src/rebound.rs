@@ -27,6 +27,9 @@ pub struct Moment {
     pub normal_speed: f64,
     /// Along x, of the point nearest the wall.
     pub slip: f64,
+    /// The contact force away from the wall.
+    #[serde(default)]
+    pub pressing: f64,
 }
 
 /// A path from the approach on, with time 0 at its smallest gap.
@@ -54,7 +57,7 @@ impl Target {
                 "particles: the sphere leaves the box before it meets a wall; aim it at one".into(),
             )
         };
-        let Particle { position, velocity, angular_velocity, radius, .. } =
+        let Particle { position, velocity, angular_velocity, radius, contact, .. } =
             *simulation.particles().first().ok_or_else(gone)?;
         let (length, normal): (f64, DVec3) =
             (simulation.plan.units.length, Space::inward(self.face));
@@ -65,6 +68,7 @@ impl Target {
                 / self.diameter,
             normal_speed: velocity.dot(normal),
             slip: (velocity - radius * angular_velocity.cross(normal)).x,
+            pressing: contact.force.dot(normal),
         })
     }
 
@@ -159,7 +163,7 @@ mod tests {
     fn thinning_keeps_the_deepest_overlap_and_the_end() {
         let moment = |step: i32| {
             let time = f64::from(step - 503);
-            Moment { time, gap: time.abs() - 0.5, normal_speed: 0.0, slip: 0.0 }
+            Moment { time, gap: time.abs() - 0.5, normal_speed: 0.0, slip: 0.0, pressing: 0.0 }
         };
         let thin = Path((0..1000).map(moment).collect()).thinned(10);
         assert_eq!(thin.0.len(), 11);

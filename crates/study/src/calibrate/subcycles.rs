@@ -15,8 +15,14 @@ const SPREAD: f64 = 0.01;
 pub fn run(bench: &mut Workbench, starts: u64) -> Result<Finding, Error> {
     let (bounce, mut rng) = (Bounce::new(bench)?, rand_chacha::ChaCha8Rng::seed_from_u64(0));
     let mut heights = COUNTS.map(|_| Vec::new());
-    for _ in 0..starts {
-        let lowered = rng.random();
+    let units = bounce.plan.units;
+    let per_step = bounce.target.speed * units.time / units.length;
+    for start in 0..starts {
+        // What matters most is where in a step the contact begins. Random starts would leave gaps
+        // there, which the multiples of the golden ratio do not, for any number of subcycles.
+        let whole_steps = (rng.random::<f64>() * (1.0 / per_step - 1.0)).floor();
+        let lowered =
+            per_step * (whole_steps + (start as f64 * std::f64::consts::GOLDEN_RATIO).fract());
         for (count, heights) in COUNTS.iter().zip(&mut heights) {
             heights.push(
                 bounce.branch(bench, lowered, &json!({"numerics.subcycles": count}), 0.0)?.height(),

@@ -4,7 +4,7 @@ use super::Criterion::{Above, Absolute, Below, Relative};
 use super::{Case, Level, Trial};
 use crate::lab::{builtin, run, run_to};
 use crate::rebound::{LEAST_HEIGHT, Target};
-use crate::statistics::largest;
+use crate::statistics::{largest, mean};
 use crate::theory::{drag_factor, sliding_rebound};
 use glam::DVec3;
 use serde_json::{Value, json};
@@ -204,7 +204,7 @@ fn wet_oblique(trial: &mut Trial) -> Result<(), Error> {
         materials.into_iter().enumerate().take(trial.pick([1, 2, 2]))
     {
         let speed = 9.0 * stokes * viscosity / (density * DIAMETER);
-        let (mut found, mut theory) = (Vec::new(), Vec::new());
+        let (mut found, mut theory, mut impulses) = (Vec::new(), Vec::new(), Vec::new());
         for aim in angles.into_iter().take(trial.pick([2, 3, 3])) {
             let mut changes = json!({
                 "domain.size": [width * DIAMETER, width * DIAMETER, height * DIAMETER],
@@ -239,6 +239,10 @@ fn wet_oblique(trial: &mut Trial) -> Result<(), Error> {
                 friction,
                 path.at(delay, |moment| moment.normal_speed) / impact,
             );
+            let impulse = path.0.iter().map(|moment| moment.pressing).sum::<f64>()
+                * simulation.plan.units.time;
+            let turned = impact + path.at(delay, |moment| moment.normal_speed);
+            impulses.push(impulse / (density * siltflow_dem::volume(0.5 * DIAMETER) * turned));
             if sliding > 0.0 {
                 trial.check(
                     format!("{name} slides, Ψ_in {incidence:.2}: Ψ_out"),
@@ -257,6 +261,7 @@ fn wet_oblique(trial: &mut Trial) -> Result<(), Error> {
             found.push([incidence, rebound]);
             theory.push([incidence, sliding.max(0.0)]);
         }
+        trial.note(format!("For {name} the wall's impulse, and so the friction, is {:.2} times what the theory takes it to be: the wall must turn the fluid's added mass too.", mean(impulses.into_iter())));
         plot.markers(name, colour, found).line("sliding, or else rolling", colour, theory);
     }
     trial.note(format!("D = {cells} in {width} × {width} × {height} D. Velocities are taken 0.05 D/u before and after the deepest overlap."));

@@ -9,7 +9,8 @@ use crate::tiles::{MOST_ROWS, PLANES, Region};
 use fearless_simd::{i32x8, mask32x8, prelude::*};
 use glam::IVec3;
 use siltflow_fluid::Body;
-use siltflow_fluid::d3q19::{C, Q};
+use siltflow_fluid::d3q19::C;
+use std::ops::Range;
 
 // A run of links is packed in 31 bits: from the lowest, x + BIAS, the length, the row and the
 // plane. That is room for spheres 8,000 cells across.
@@ -36,8 +37,7 @@ pub struct Links {
     filled: [[i32; ROOM]; 2],
     /// Each row's bits in a run.
     tags: [i32; ROOM],
-    /// Those of more than one link.
-    runs: [i32; 2 * ROOM],
+    long_runs: [i32; 2 * ROOM],
 }
 
 impl Default for Links {
@@ -49,7 +49,7 @@ impl Default for Links {
             spans: [[0; ROOM]; 2],
             filled: [[0; ROOM]; 2],
             tags: [0; ROOM],
-            runs: [0; 2 * ROOM],
+            long_runs: [0; 2 * ROOM],
         }
     }
 }
@@ -86,63 +86,71 @@ impl Links {
         self.measure(simd, body, region);
         let rows = pitch + 1..(region[1].len() + 1) * pitch - 1;
         let most = rows.len() * (2 * body.reach as usize + 1) + 2 * LANES;
-        let length = rows.len().div_ceil(LANES);
-        let (lefts, rights) = (
-            blocks(&self.filled[0], rows.start, length),
-            blocks(&self.filled[1], rows.start, length),
-        );
-        let tags = blocks(&self.tags, rows.start, length);
-        for q in 1..Q {
+        for (q, c) in C.iter().enumerate().skip(1) {
             let first = self.directions.len() * LANES;
             if self.packed.len() < first + most {
                 self.packed.resize(first + most, 0);
             }
-            let (packed, mut count) = (&mut self.packed[first..], 0);
-            // A run stands for its first link.
-            let ahead =
-                rows.start.wrapping_add_signed(C[q].y as isize + C[q].z as isize * pitch as isize);
-            let (starts, ends) =
-                (blocks(&self.spans[0], ahead, length), blocks(&self.spans[1], ahead, length));
-            for block in 0..length {
-                let start = i32x8::simd_from(simd, starts[block]) - C[q].x;
-                let end = i32x8::simd_from(simd, ends[block]) - C[q].x;
-                let tag = i32x8::simd_from(simd, tags[block]);
-                for (start, end) in
-                    [(start, end.min(lefts[block])), (start.max(rights[block]), end)]
-                {
-                    let run = tag + start + ((end - start) << LENGTH);
-                    count += pack(simd, run, end.simd_gt(start), &mut packed[count..]);
-                }
-            }
-            packed[count..count + LANES].fill(0);
-            let mut long = 0;
-            for start in (0..count).step_by(LANES) {
-                let runs = lanes(simd, packed, start);
-                long += pack(
-                    simd,
-                    runs,
-                    (runs & LENGTH_BITS).simd_gt(1 << LENGTH),
-                    &mut self.runs[long..],
-                );
-            }
-            for &run in &self.runs[..long] {
-                let (mut cells, end) = (
-                    lines::lane_numbers(simd) + (run + 1),
-                    count + ((run & LENGTH_BITS) >> LENGTH) as usize - 1,
-                );
-                loop {
-                    cells.store_slice(&mut packed[count..count + LANES]);
-                    if count + LANES >= end {
-                        break;
-                    }
-                    (count, cells) = (count + LANES, cells + LANES as i32);
-                }
-                count = end;
-            }
-            let spare = packed[0] | i32::MIN;
-            packed[count..count + LANES].fill(spare);
-            self.directions.resize((first + count).div_ceil(LANES), q as u8);
+            let runs = self.list_runs(simd, &rows, (c.x, c.y + c.z * pitch as i32), first);
+            let end = first + self.unroll_runs(simd, first, runs);
+            let spare = self.packed[first] | i32::MIN;
+            self.packed[end..end + LANES].fill(spare);
+            self.directions.resize(end.div_ceil(LANES), q as u8);
         }
+    }
+
+    /// Lists from `first` on the runs of links that go `along` cells in x, to the row `ahead`
+    /// further on. A run stands for its first link. Returns their number.
+    #[inline(always)]
+    fn list_runs<S: Simd>(
+        &mut self,
+        simd: S,
+        rows: &Range<usize>,
+        (along, ahead): (i32, i32),
+        first: usize,
+    ) -> usize {
+        let (length, target) =
+            (rows.len().div_ceil(LANES), rows.start.wrapping_add_signed(ahead as isize));
+        let starts = blocks(&self.spans[0], target, length);
+        let ends = blocks(&self.spans[1], target, length);
+        let lefts = blocks(&self.filled[0], rows.start, length);
+        let rights = blocks(&self.filled[1], rows.start, length);
+        let tags = blocks(&self.tags, rows.start, length);
+        let (packed, mut count) = (&mut self.packed[first..], 0);
+        for block in 0..length {
+            let start = i32x8::simd_from(simd, starts[block]) - along;
+            let end = i32x8::simd_from(simd, ends[block]) - along;
+            for (start, end) in [(start, end.min(lefts[block])), (start.max(rights[block]), end)] {
+                let run = start + i32x8::simd_from(simd, tags[block]) + ((end - start) << LENGTH);
+                count += pack(simd, run, end.simd_gt(start), &mut packed[count..]);
+            }
+        }
+        count
+    }
+
+    /// Appends the other links of the `count` runs from `first` on. Returns the number of links.
+    #[inline(always)]
+    fn unroll_runs<S: Simd>(&mut self, simd: S, first: usize, mut count: usize) -> usize {
+        let (packed, mut long) = (&mut self.packed[first..], 0);
+        packed[count..count + LANES].fill(0);
+        for start in (0..count).step_by(LANES) {
+            let runs = lanes(simd, packed, start);
+            let kept = (runs & LENGTH_BITS).simd_gt(1 << LENGTH);
+            long += pack(simd, runs, kept, &mut self.long_runs[long..]);
+        }
+        for &run in &self.long_runs[..long] {
+            let end = count + ((run & LENGTH_BITS) >> LENGTH) as usize - 1;
+            let mut cells = lines::lane_numbers(simd) + (run + 1);
+            loop {
+                cells.store_slice(&mut packed[count..count + LANES]);
+                if count + LANES >= end {
+                    break;
+                }
+                (count, cells) = (count + LANES, cells + LANES as i32);
+            }
+            count = end;
+        }
+        count
     }
 
     /// Finds the spans. An empty one is 0..0.
@@ -208,4 +216,66 @@ fn pack<S: Simd>(simd: S, values: i32x8<S>, kept: mask32x8<S>, list: &mut [i32])
     }
     list[..LANES].copy_from_slice(&order.map(|lane| values[usize::from(lane)]));
     count
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fearless_simd::{Level, dispatch};
+    use glam::DVec3;
+    use rand::{RngExt, SeedableRng};
+    use siltflow_fluid::{Face, Grid, Marker, Scene, Slab, SlabScene};
+
+    #[test]
+    fn finds_exactly_the_links_that_brute_force_finds() {
+        let (mut rng, mut links) = (rand_chacha::ChaCha8Rng::seed_from_u64(3), Links::default());
+        let slab = Slab::new(&Grid { cells: IVec3::splat(400), faces: [Face::Wall; 6] }, 0..400, 1);
+        let mut total = 0;
+        for trial in 0..300 {
+            // Every third sphere has cells exactly on its surface.
+            let grain = if trial % 3 == 0 { 0.5 } else { 1e-9 };
+            let mut draw = |value: f64| ((value + rng.random::<f64>()) / grain).round() * grain;
+            let marker = Marker {
+                radius: draw(0.5 * 1.017f64.powi(trial)),
+                position: Some(DVec3::from_array([200.0; 3].map(&mut draw))),
+                ..Marker::default()
+            };
+            let body = SlabScene::new(&Scene { markers: vec![marker], ..Scene::default() }, &slab)
+                .bodies[0];
+            let region = [MOST_ROWS, PLANES].map(|most| {
+                let start = rng.random_range(-body.reach..=body.reach);
+                start..(start + rng.random_range(1..=most)).min(body.reach + 1)
+            });
+            let (mut found, mut expected) = (Vec::new(), Vec::new());
+            dispatch!(Level::new(), simd => {
+                links.find(simd, &body, &region);
+                for (block, &q) in links.directions.iter().enumerate() {
+                    let (cells, live) = links.cells(simd, block);
+                    for lane in (0..LANES).filter(|&lane| live.test(lane)) {
+                        let cell = links.origin + IVec3::from_array(cells.map(|axis| axis[lane]));
+                        found.push((cell.to_array(), usize::from(q)));
+                    }
+                }
+            });
+            let solid =
+                |p: IVec3| body.holds(&body.now, p + IVec3::from(body.now.cell), IVec3::ZERO);
+            for x in -body.reach..=body.reach {
+                for y in region[0].clone() {
+                    for cell in
+                        region[1].clone().map(|z| IVec3::new(x, y, z)).filter(|&cell| !solid(cell))
+                    {
+                        expected.extend(
+                            (1..C.len())
+                                .filter(|&q| solid(cell + C[q]))
+                                .map(|q| (cell.to_array(), q)),
+                        );
+                    }
+                }
+            }
+            found.sort_unstable();
+            assert_eq!(found, expected, "{marker:?} in {region:?}");
+            total += found.len();
+        }
+        assert!(total > 100_000);
+    }
 }

@@ -282,8 +282,8 @@ impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
     unsafe fn gather(&self, batch: &mut Batch<T>) {
         let local = self.stage.view.layout.parity == Parity::Local;
         for (block, &Course { step, arrays: [forward, backward], .. }) in self.blocks() {
-            // SAFETY: the caller's promise.
             let read = |array: *mut T::Word, cell| {
+                // SAFETY: the caller's promise.
                 bytemuck::cast(unsafe { Word::load(array.offset(cell)) })
             };
             for lane in 0..LANES {

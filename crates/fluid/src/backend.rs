@@ -158,7 +158,7 @@ pub trait Backend: Send {
     /// neighbours on other back ends.
     fn collect(&mut self, exchange: &mut Exchange) -> Result<[Option<Halo>; 2], Error>;
 
-    /// Does whatever streaming `begin_step` left, while the halos travel.
+    /// Does whatever streaming `begin_step` left, while the halos travel; or leaves it to `remap`.
     fn finish_stream(&mut self) -> Result<(), Error>;
 
     /// Runs `remap` and `refill`, and takes in the neighbours' halos.

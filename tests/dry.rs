@@ -199,3 +199,24 @@ fn the_restitution_does_not_depend_on_where_in_a_subcycle_the_contact_begins() {
     // One sample of the dashpot is worth 6%.
     assert!(found[9] / found[0] < 1.01 && (found[5] - 0.3).abs() < 0.01, "{found:?}");
 }
+
+#[test]
+fn the_reported_contact_force_is_that_of_the_spring_and_dashpot_from_the_first_sample_on() {
+    let changes = json!({
+        "domain.boundaries.z": "wall", "materials.m.restitution": 0.3, "numerics.subcycles": 1,
+        "particles": [sphere(4.0, [10.0, 10.0, 2.037], json!({"velocity": [0, 0, -0.02]}))],
+    });
+    let (mut before, mut samples, damping) = (2.037, 0, -0.3f64.ln() / 20.0);
+    let stiffness = (std::f64::consts::PI / 20.0).powi(2) + damping * damping;
+    advance(&mut start(&dry(changes), &cpu()), 30, |simulation| {
+        let sphere = &simulation.particles()[0];
+        let height = sphere.position.z;
+        if height < 2.0 {
+            let exact = stiffness * (2.0 - height) - 2.0 * damping * (height - before);
+            assert!((sphere.contact.force.z / mass(sphere) - exact).abs() < 1e-12);
+            samples += 1;
+        }
+        before = height;
+    });
+    assert!(samples > 15);
+}

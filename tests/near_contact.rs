@@ -179,3 +179,17 @@ fn a_wet_rebound_does_not_depend_on_where_in_a_subcycle_the_contact_begins() {
     speeds.sort_by(f64::total_cmp);
     assert!(speeds[0] > 0.0 && speeds[7] / speeds[0] < 1.005, "{speeds:?}");
 }
+
+#[test]
+fn the_reported_lubrication_is_level_from_the_minimum_gap_until_contact() {
+    // So heavy that it keeps its speed.
+    let changes = json!({
+        "domain.boundaries.z": "wall", "materials.m.density": 1e6, "lubrication.minimum_gap": 0.025, "numerics.subcycles": 1,
+        "particles": [sphere(8.0, [10.0, 10.0, 4.105], json!({"velocity": [0, 0, -0.02]}))],
+    });
+    let mut forces = Vec::new();
+    advance(&mut start(&lattice_case([20; 3], changes), &cpu()), 5, |simulation| {
+        forces.push(simulation.particles()[0].lubrication.force.z);
+    });
+    assert!(forces[0] > 0.0 && difference(&forces, &[forces[0]; 5]) < 1e-3, "{forces:?}");
+}

@@ -292,7 +292,8 @@ impl Assembly {
         for &(pair, face) in &list.at_faces {
             self.face_forces[face] -= load(pair).unwrap_or_default().force;
         }
-        for &(pair, force) in contact {
+        let unweighted = touches.added.iter().map(|&(pair, force)| (pair, -force));
+        for (pair, force) in contact.iter().copied().chain(unweighted) {
             self.details[list.pairs[pair].first as usize].contact.force += force;
             match list.pairs[pair].other() {
                 Other::Sphere(second) => self.details[second].contact.force -= force,

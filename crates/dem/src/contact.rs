@@ -16,6 +16,11 @@ pub struct PairLoad {
 
 impl PairLoad {
     #[inline]
+    pub fn times(&self, factor: f64) -> Self {
+        Self { force: factor * self.force, torques: self.torques.map(|torque| factor * torque) }
+    }
+
+    #[inline]
     pub fn on(&self, side: usize) -> Wrench {
         Wrench {
             force: if side == 0 { self.force } else { -self.force },
@@ -29,7 +34,7 @@ impl PairLoad {
 ///
 /// The two samples nearest the jump together stand for exactly the time up to it, and a sample
 /// gains its share gradually. Otherwise a rebound would change by a whole sample of that force with
-/// how the subcycles happen to fall.
+/// how the subcycles happen to fall. The share weights what is applied, not what is reported.
 #[inline]
 pub(crate) fn time_share(distance: f64, travel: f64) -> f64 {
     if distance >= 2.0 * travel.abs() {

@@ -89,7 +89,7 @@ impl Assembly {
                 return outcome;
             }
             if direct {
-                self.touch(dt);
+                self.touch(dt, false);
                 outcome = self.respond(Some(end_of(next)));
             } else {
                 outcome = outcome.and(self.accelerate(dt, false, peers));
@@ -157,7 +157,7 @@ impl Assembly {
     ) -> Result<(), Error> {
         // At the start only half a kick is due.
         let kick = if elapsed > 0.0 { elapsed } else { 0.5 * self.rules.dt() };
-        self.touch(elapsed);
+        self.touch(elapsed, report);
         self.respond(None)?;
         self.share_accelerations(peers);
         if self.rules.lubrication().is_some() {

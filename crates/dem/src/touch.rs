@@ -29,6 +29,8 @@ pub(crate) struct Touches {
     pub activity: Vec<Activity>,
     /// Those of each chunk's touching pairs, packed at its start.
     loads: Vec<PairLoad>,
+    /// What `time_share` has added to the force on each pair's first sphere, where it has.
+    pub added: Vec<(usize, DVec3)>,
 }
 
 impl Touches {
@@ -70,13 +72,15 @@ struct Judge<'a> {
 }
 
 impl Judge<'_> {
-    /// Fills in `load` if the pair touches, and `film` if it is lubricated.
+    /// Fills in `load` if the pair touches, and `film` if it is lubricated. `weighted` hears of any
+    /// force that `time_share` adds to `load`.
     #[inline(always)]
     fn classify(
         &self,
         pair: &mut Pair,
         (rank, load): (u16, &mut PairLoad),
         film: Option<&mut Film>,
+        mut weighted: impl FnMut(DVec3),
     ) -> Option<Activity> {
         let Self { spheres, rules, range, elapsed } = *self;
         let soft = match rules.contact {
@@ -94,9 +98,11 @@ impl Judge<'_> {
             let travel =
                 elapsed * (velocities[0].linear - velocities[1].linear).dot(geometry.normal);
             let can_touch = soft.is_some() && mobility > 0.0;
-            let weight =
-                if can_touch { time_share(geometry.gap - surface.roughness, travel) } else { 1.0 };
-            *film? = new_film(pair, geometry, rules, weight)?;
+            let film = film?;
+            *film = new_film(pair, geometry, rules)?;
+            if can_touch {
+                film.share = time_share(geometry.gap - surface.roughness, travel);
+            }
             return Some(Activity::Lubricated);
         };
         (mobility > 0.0).then(|| {
@@ -108,11 +114,12 @@ impl Judge<'_> {
             }
             let (mass, duration) = (1.0 / mobility, time.steps(geometry.size()));
             pair.history = spring;
-            *load = Contact { surface: &surface, geometry, mass, duration }.load(
-                velocities,
-                elapsed,
-                &mut pair.history,
-            );
+            let contact = Contact { surface: &surface, geometry, mass, duration };
+            let added;
+            (*load, added) = contact.load(velocities, elapsed, &mut pair.history);
+            if added != 0.0 {
+                weighted(added * geometry.normal);
+            }
             Activity::Touching(rank)
         })
     }
@@ -120,13 +127,15 @@ impl Judge<'_> {
 
 impl Assembly {
     /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces.
-    pub(crate) fn touch(&mut self, elapsed: f64) {
+    /// `Touches::added` stays empty unless they are to be reported.
+    pub(crate) fn touch(&mut self, elapsed: f64, report: bool) {
         let (spheres, rules) = (&self.spheres, &self.rules);
         let lubricated = rules.lubrication().map_or(0.0, |model| model.range());
         let range = rules.surfaces.largest_roughness().max(lubricated);
         let judge = Judge { spheres, rules, range, elapsed };
         let places = &self.places;
-        let chunk = |pairs: &mut [Pair],
+        let chunk = |number: usize,
+                     pairs: &mut [Pair],
                      loads: &mut [PairLoad],
                      activity: &mut [Activity],
                      films: &mut [Film]| {
@@ -142,7 +151,7 @@ impl Assembly {
                 count += usize::from(chosen);
             }
             activity.fill(Activity::Idle);
-            let (near, mut rank) = (&near[..count], 0);
+            let (near, mut rank, mut added) = (&near[..count], 0, Vec::new());
             for turn in 0..count + AHEAD {
                 if let Some(pair) = near.get(turn).map(|&index| &pairs[usize::from(index)]) {
                     prefetch(&spheres[pair.first as usize]);
@@ -151,29 +160,39 @@ impl Assembly {
                 }
                 if let Some(index) = turn.checked_sub(AHEAD).map(|turn| usize::from(near[turn])) {
                     let load = (rank, &mut loads[usize::from(rank)]);
+                    let weighted =
+                        |force| added.extend(report.then_some((number * CHUNK + index, force)));
                     activity[index] = judge
-                        .classify(&mut pairs[index], load, films.get_mut(index))
+                        .classify(&mut pairs[index], load, films.get_mut(index), weighted)
                         .unwrap_or_default();
                     rank += u16::from(matches!(activity[index], Activity::Touching(_)));
                 }
             }
+            added
         };
         let all = (
             self.list.pairs.par_chunks_mut(CHUNK),
             self.touches.loads.par_chunks_mut(CHUNK),
             self.touches.activity.par_chunks_mut(CHUNK),
         )
-            .into_par_iter();
-        if self.films.is_empty() {
-            all.for_each(|(pairs, loads, activity)| chunk(pairs, loads, activity, &mut []));
+            .into_par_iter()
+            .enumerate();
+        self.touches.added = if self.films.is_empty() {
+            all.flat_map_iter(|(number, (pairs, loads, activity))| {
+                chunk(number, pairs, loads, activity, &mut [])
+            })
+            .collect()
         } else {
             all.zip(self.films.par_chunks_mut(CHUNK))
-                .for_each(|((pairs, loads, activity), films)| chunk(pairs, loads, activity, films));
-        }
+                .flat_map_iter(|((number, (pairs, loads, activity)), films)| {
+                    chunk(number, pairs, loads, activity, films)
+                })
+                .collect()
+        };
     }
 }
 
-fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules, weight: f64) -> Option<Film> {
+fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules) -> Option<Film> {
     let (fluid, model) = (rules.fluid.as_ref()?, rules.lubrication()?);
     let size = geometry.size();
     let geometry =
@@ -198,6 +217,5 @@ fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules, weight: f64) -> Opti
     if pair.history != DVec3::ZERO {
         resistance.squeeze = 0.0;
     }
-    (geometry.gap < model.range())
-        .then(|| Film::new(&geometry, resistance, weight * fluid.viscosity))
+    (geometry.gap < model.range()).then(|| Film::new(&geometry, resistance, fluid.viscosity))
 }

@@ -50,9 +50,10 @@ pub struct Contact<'a> {
 }
 
 impl Contact<'_> {
-    /// The load after the spring has been stretched for `dt` at these velocities.
+    /// The load to apply after the spring has been stretched for `dt` at these velocities, and what
+    /// `time_share` has added to its normal force.
     #[inline]
-    pub fn load(&self, velocities: [Twist; 2], dt: f64, spring: &mut DVec3) -> PairLoad {
+    pub fn load(&self, velocities: [Twist; 2], dt: f64, spring: &mut DVec3) -> (PairLoad, f64) {
         let (Geometry { normal, gap, radii }, surface) = (self.geometry, self.surface);
         let rate = self.duration.recip();
         let (damping, stiffness) = (self.mass * rate, self.mass * rate * rate);
@@ -64,10 +65,11 @@ impl Contact<'_> {
             - (first.angular * arms[0] + second.angular * arms[1]).cross(normal);
         let approach = slip.dot(normal);
         let slip = slip - approach * normal;
+        let (overlap, dashpot) =
+            (surface.roughness - gap, -damping * surface.normal_damping * approach);
         // Not clipped at zero, which would change the restitution.
-        let overlap = surface.roughness - gap;
-        let pressing = stiffness * surface.normal_stiffness * overlap
-            - damping * surface.normal_damping * approach * time_share(overlap, dt * approach);
+        let pressing = stiffness * surface.normal_stiffness * overlap + dashpot;
+        let added = dashpot * (time_share(overlap, dt * approach) - 1.0);
 
         let turned = spring.reject_from_normalized(normal);
         let stretch = spring.length_squared() / turned.length_squared();
@@ -82,6 +84,7 @@ impl Contact<'_> {
             *spring = -(shear + viscous) / stiffness;
         }
         let moment = shear.cross(normal);
-        PairLoad { force: pressing * normal + shear, torques: arms.map(|arm| arm * moment) }
+        let force = (pressing + added) * normal + shear;
+        (PairLoad { force, torques: arms.map(|arm| arm * moment) }, added)
     }
 }

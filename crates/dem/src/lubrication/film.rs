@@ -11,6 +11,8 @@ use glam::{DMat2, DVec2, DVec3};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Film {
+    /// The share of a subcycle for which its load acts.
+    pub share: f64,
     normal: DVec3,
     /// The radii; 0 for a face.
     arms: [f64; 2],
@@ -34,7 +36,7 @@ impl Film {
             shear: resistance.shear.map(|r| viscosity * r),
             pump: resistance.pump.map(|r| viscosity * r),
         };
-        Self { normal: geometry.normal, arms, asymmetry, resistance, ..Self::default() }
+        Self { share: 1.0, normal: geometry.normal, arms, asymmetry, resistance, ..Self::default() }
     }
 
     /// How much of its own force a film undoes in one subcycle. `yields` are the velocity changes

@@ -42,7 +42,7 @@ impl Assembly {
             let counts = [Some(&shares[pair.first as usize]), pair.partner(&shares)]
                 .map(|share| share.map_or(0.0, |share| share.linear.x));
             let mobilities = pair.mobilities(&self.spheres);
-            let yields = [0, 1].map(|side| kick * counts[side] * mobilities[side]);
+            let yields = [0, 1].map(|side| film.share * kick * counts[side] * mobilities[side]);
             // A film with no other on its spheres is exact after one sweep.
             if counts[0].max(counts[1]) > 1.0 {
                 stiffness = stiffness.max(film.stiffness(yields));
@@ -63,7 +63,7 @@ impl Assembly {
                 |index: usize| spheres[index].velocity + spheres[index].acceleration * kick;
             gaps.par_iter_mut().with_min_len(GRAIN).for_each(|gap| {
                 gap.film.relax(gap.pair.velocities(space, coming), gap.yields);
-                gap.load = gap.film.load();
+                gap.load = gap.film.load().times(gap.film.share);
             });
             let all =
                 (&mut self.spheres, &unlubricated).into_par_iter().with_min_len(GRAIN).enumerate();

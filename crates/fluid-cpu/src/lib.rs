@@ -6,6 +6,7 @@
 mod backend;
 mod bandwidth;
 mod caps;
+mod courses;
 mod faces;
 mod halos;
 mod lines;

@@ -6,6 +6,7 @@
 //! discard it, another link may be writing that, so both accesses are atomic.
 #![expect(unsafe_code, reason = "links of all bodies update one array from several threads")]
 
+use crate::courses::{BEHIND, Course, Courses, FAR, FLUID, NEAR, OUTGOING, RETURNING, SOLID};
 use crate::link_search::Links;
 use crate::state::{View, no_cell};
 use crate::storage::{LANES, Stored, Word, prefetch};
@@ -14,8 +15,7 @@ use crate::vectors::{Vector, add_cross, dot, splat, total};
 use bytemuck::Zeroable;
 use fearless_simd::{dispatch, f32x8, i32x8, prelude::*};
 use glam::IVec3;
-use siltflow_fluid::d3q19::{C, Q, opposite, weight};
-use siltflow_fluid::{Body, Load, Parity, flag};
+use siltflow_fluid::{Body, Load, flag};
 use std::ops::Range;
 
 /// Blocks of links per batch: as many as keep their populations in the first-level cache. Each pass
@@ -28,20 +28,20 @@ type Column<V> = [[V; LANES]; BLOCKS];
 #[derive(Zeroable)]
 #[repr(C, align(32))]
 struct Batch<T> {
-    /// By `Slab::index`: the solid cell, the fluid cell and the one behind it. Inland only the fluid
-    /// cell is given. At an edge a missing cell is `no_cell`, which is flagged as solid.
-    cells: [Column<u32>; 3],
+    /// For the solid cell, the fluid cell and the one behind it: the index into a `Course`'s arrays.
+    /// Inland all three are the fluid cell's `Slab::index`, and only that is given. At an edge a
+    /// missing cell is `no_cell`, which is flagged as solid.
+    cells: [Column<i32>; 3],
     /// The fluid cell, from the body's centre.
     position: [Column<f32>; 3],
     /// The share of the link that lies in the fluid.
     fraction: Column<f32>,
     /// Of the fluid cell, and the one behind.
     flags: [Column<u16>; 2],
-    outgoing: Column<T>,
-    /// The two values whose difference CLI interpolates with.
-    far: Column<T>,
-    near: Column<T>,
-    returning: Column<T>,
+    /// By `OUTGOING` to `RETURNING`.
+    values: [Column<T>; 4],
+    /// All bits set where `live` has one.
+    kept: Column<i32>,
     /// A bit for each lane that has a link.
     live: [u8; BLOCKS],
 }
@@ -67,37 +67,14 @@ pub struct Slice<'a> {
     pub region: Region,
 }
 
-/// What the links along one direction have in common.
-#[derive(Clone, Copy)]
-struct Course<W> {
-    c: [f32; 3],
-    /// 1/|c|².
-    inverse_square: f32,
-    /// −12 w c, in stored units.
-    drag: [f32; 3],
-    /// From the index of a cell to that of the next.
-    step: i32,
-    /// The values of this direction and of its opposite, up to `no_cell`.
-    arrays: [*mut W; 2],
-}
-
 pub struct Stage<'a, T: Stored> {
     view: &'a View<'a, T>,
-    courses: [Course<T::Word>; Q],
+    courses: Courses<T::Word>,
 }
 
 impl<'a, T: Stored> Stage<'a, T> {
     pub fn new(view: &'a View<'a, T>) -> Self {
-        let slab = &view.layout.slab;
-        let array = |q: usize| view.values.span(q * view.layout.stride, no_cell(slab) + 1).cast();
-        let courses = std::array::from_fn(|q| Course {
-            c: C[q].as_vec3().into(),
-            inverse_square: C[q].as_vec3().length_squared().recip(),
-            drag: (-12.0 * weight(q) as f32 * view.k.scale * C[q].as_vec3()).into(),
-            step: C[q].dot(slab.strides()),
-            arrays: [array(q), array(opposite(q))],
-        });
-        Self { view, courses }
+        Self { view, courses: Courses::new(view) }
     }
 
     /// Applies a slice's links, and returns their load.
@@ -123,8 +100,8 @@ impl<'a, T: Stored> Stage<'a, T> {
     }
 }
 
-/// The passes over a slice, a batch at a time. The unsafe ones need the promise of `Stage::run`, and a batch that
-/// has been located.
+/// The passes over a slice, a batch at a time. The unsafe ones need the promise of `Stage::run`, and
+/// a batch that has been located.
 struct Pass<'a, T: Stored, const EDGE: bool> {
     stage: &'a Stage<'a, T>,
     slice: &'a Slice<'a>,
@@ -159,20 +136,34 @@ impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
     /// Each block's number and direction.
     #[inline(always)]
     fn blocks(&self) -> impl Iterator<Item = (usize, &Course<T::Word>)> {
-        let directions = self.links.directions[self.blocks.clone()].iter();
-        (0..BLOCKS).zip(directions.map(|&q| &self.stage.courses[usize::from(q)]))
+        let (courses, directions) =
+            (&self.stage.courses, &self.links.directions[self.blocks.clone()]);
+        (0..directions.len().min(BLOCKS))
+            .map(move |block| (block, courses.along(directions[block])))
     }
 
-    /// A link's solid cell, its fluid cell, and the one behind.
+    /// The index of one of a link's cells.
     #[inline(always)]
-    fn cells(batch: &Batch<T>, block: usize, lane: usize, step: i32) -> [isize; 3] {
-        let [solid, fluid, behind] = &batch.cells;
-        let (here, step) = (fluid[block][lane] as isize, step as isize);
-        if EDGE {
-            [solid[block][lane] as isize, here, behind[block][lane] as isize]
-        } else {
-            [here + step, here, here - step]
-        }
+    fn index(batch: &Batch<T>, cell: usize, block: usize, lane: usize) -> isize {
+        batch.cells[if EDGE { cell.min(BEHIND) } else { FLUID }][block][lane] as isize
+    }
+
+    /// Where one of a link's values is.
+    #[inline(always)]
+    fn slot(
+        &self,
+        batch: &Batch<T>,
+        arrays: [*mut T::Word; 4],
+        value: usize,
+        block: usize,
+        lane: usize,
+    ) -> *mut T::Word {
+        arrays[value].wrapping_offset(Self::index(
+            batch,
+            self.stage.courses.cells[value],
+            block,
+            lane,
+        ))
     }
 
     /// Finds the cells of the links that start and end in the box, and where they meet the surface.
@@ -189,8 +180,7 @@ impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
             let here =
                 at[0] + at[1] * strides.y + at[2] * strides.z + (origin + IVec3::Z).dot(strides);
             if EDGE {
-                let (mut cells, mut backed) =
-                    ([here + course.step, here, here - course.step], live);
+                let (mut cells, mut backed) = ([here; 3], live);
                 // `Slab::locate` in lanes.
                 for axis in (0..3).filter(|&axis| self.edges[axis]) {
                     let (low, period) = (slab.low[axis], slab.period[axis]);
@@ -200,24 +190,25 @@ impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
                         let shift = (at.simd_lt(low).to_vector() & period)
                             - (at.simd_ge(low + period).to_vector() & period);
                         *index += shift * strides[axis];
-                        *(if which == 2 { &mut backed } else { &mut live }) &=
+                        *(if which == BEHIND { &mut backed } else { &mut live }) &=
                             (at + shift).simd_ge(low) & (at + shift).simd_lt(slab.high[axis]);
                     }
                 }
                 for (which, known) in [live, live, live & backed].into_iter().enumerate() {
-                    batch.cells[which][block] =
-                        known.select(cells[which], none).cast_unsigned().into();
+                    let none = none - (1 - which as i32) * course.step;
+                    batch.cells[which][block] = known.select(cells[which], none).into();
                 }
             } else {
-                batch.cells[1][block] = here.cast_unsigned().into();
+                batch.cells[FLUID][block] = here.into();
             }
             batch.live[block] = live.to_bitmask() as u8;
             // The first two passes share out the prefetches, since a processor drops those that
             // come faster than its caches can serve them.
+            let arrays = course.values;
             for lane in 0..LANES {
-                let [solid, _, behind] = Self::cells(batch, block, lane, course.step);
-                prefetch(course.arrays[0].wrapping_offset(solid));
-                prefetch(course.arrays[1].wrapping_offset(behind));
+                for value in [OUTGOING, NEAR] {
+                    prefetch(self.slot(batch, arrays, value, block, lane));
+                }
             }
 
             // The first root of |p + δ c|² = R².
@@ -233,25 +224,19 @@ impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
         }
     }
 
-    /// By `Slab::index`, up to `no_cell`.
-    #[inline(always)]
-    fn flags(&self) -> *const u16 {
-        let View { flags, layout, .. } = self.stage.view;
-        flags.span(layout.slab.plane(), no_cell(&layout.slab) + 1)
-    }
-
     #[inline(never)]
     unsafe fn gather_flags(&self, batch: &mut Batch<T>) {
-        let flags = self.flags();
-        for (block, &Course { step, arrays, .. }) in self.blocks() {
+        for (block, &Course { values, flags, .. }) in self.blocks() {
             for lane in 0..LANES {
-                let [_, fluid, behind] = Self::cells(batch, block, lane, step);
-                arrays.into_iter().for_each(|array| prefetch(array.wrapping_offset(fluid)));
-                // SAFETY: the caller's promise.
-                unsafe {
-                    batch.flags[0][block][lane] = flags.offset(fluid).read();
-                    batch.flags[1][block][lane] = flags.offset(behind).read();
+                for value in [FAR, RETURNING] {
+                    prefetch(self.slot(batch, values, value, block, lane));
                 }
+                // SAFETY: the caller's promise.
+                let read = |cell: usize| unsafe {
+                    flags[cell].wrapping_offset(Self::index(batch, cell, block, lane)).read()
+                };
+                (batch.flags[0][block][lane], batch.flags[1][block][lane]) =
+                    (read(FLUID), read(BEHIND));
             }
         }
     }
@@ -262,13 +247,15 @@ impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
         if body.partners_start == body.partners_end {
             return;
         }
-        let (flags, strides) = (self.flags(), layout.slab.strides());
+        let strides = layout.slab.strides();
         for (block, course) in self.blocks() {
             for lane in 0..LANES {
-                let solid = Self::cells(batch, block, lane, course.step)[0];
+                let index = Self::index(batch, SOLID, block, lane);
                 // SAFETY: the caller's promise.
-                if unsafe { flags.offset(solid).read() } & flag::SOLID_MASK >= 2 * flag::SOLID {
-                    let (z, rest) = (solid as i32 / strides.z - 1, solid as i32 % strides.z);
+                let flags = unsafe { course.flags[SOLID].wrapping_offset(index).read() };
+                if flags & flag::SOLID_MASK >= 2 * flag::SOLID {
+                    let solid = index as i32 + course.step;
+                    let (z, rest) = (solid / strides.z - 1, solid % strides.z);
                     let cell = IVec3::new(rest % strides.y, rest / strides.y, z);
                     if scene.partners_of(body).any(|b| b.holds(&b.now, cell, layout.slab.period)) {
                         batch.live[block] &= !(1 << lane);
@@ -280,27 +267,20 @@ impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
 
     #[inline(never)]
     unsafe fn gather(&self, batch: &mut Batch<T>) {
-        let local = self.stage.view.layout.parity == Parity::Local;
-        for (block, &Course { step, arrays: [forward, backward], .. }) in self.blocks() {
-            let read = |array: *mut T::Word, cell| {
-                // SAFETY: the caller's promise.
-                bytemuck::cast(unsafe { Word::load(array.offset(cell)) })
-            };
+        for (block, &Course { values, .. }) in self.blocks() {
             for lane in 0..LANES {
-                let [solid, fluid, behind] = Self::cells(batch, block, lane, step);
-                let (ahead, back) = (read(forward, fluid), read(backward, behind));
-                (batch.outgoing[block][lane], batch.far[block][lane], batch.near[block][lane]) =
-                    if local {
-                        (read(backward, fluid), back, ahead)
-                    } else {
-                        (read(forward, solid), ahead, back)
-                    };
+                // SAFETY: the caller's promise.
+                let read =
+                    |value| unsafe { Word::load(self.slot(batch, values, value, block, lane)) };
+                let found = [read(OUTGOING), read(FAR), read(NEAR)];
+                for (column, word) in batch.values.iter_mut().zip(found) {
+                    column[block][lane] = bytemuck::cast(word);
+                }
             }
         }
     }
 
-    /// Drops the links that start in a solid cell, and finds the values that return. A lane with
-    /// no link gets zeros.
+    /// Drops the links that start in a solid cell, and finds the values that return.
     #[inline(always)]
     fn bounce<S: Simd>(&self, simd: S, batch: &mut Batch<T>) {
         let (zero, bits) =
@@ -310,18 +290,18 @@ impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
                 & (bits & i32::from(batch.live[block])).simd_eq(bits);
             let backed = is_fluid(simd, &batch.flags[1][block]);
             batch.live[block] = live.to_bitmask() as u8;
+            batch.kept[block] = live.to_vector().into();
             let fraction: f32x8<S> = batch.fraction[block].simd_into(simd);
             let fraction = backed.select(fraction.max(0.0).min(1.0), zero + 0.5);
             batch.fraction[block] = fraction.into();
-            let slope =
-                T::widen_lanes(simd, batch.far[block]) - T::widen_lanes(simd, batch.near[block]);
+            let value = |value: usize| T::widen_lanes(simd, batch.values[value][block]);
+            let slope = backed.select(value(FAR) - value(NEAR), zero);
             // The surface's speed along a link is that of the body's motion at any point of it.
             let drag = dot(self.velocity(simd, position(simd, batch, block)), course.drag);
-            let change = fraction.mul_add(-2.0, 1.0).mul_add(backed.select(slope, zero), drag)
-                / fraction.mul_add(2.0, 1.0);
-            let outgoing = live.select(T::widen_lanes(simd, batch.outgoing[block]), zero);
-            batch.outgoing[block] = T::narrow_lanes(simd, outgoing);
-            batch.returning[block] = T::narrow_lanes(simd, live.select(outgoing + change, zero));
+            let share = (zero + 1.0) / fraction.mul_add(2.0, 1.0);
+            let returning =
+                fraction.mul_add(-2.0, 1.0).mul_add(slope, drag).mul_add(share, value(OUTGOING));
+            batch.values[RETURNING][block] = T::narrow_lanes(simd, returning);
         }
     }
 
@@ -334,20 +314,11 @@ impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
 
     #[inline(never)]
     unsafe fn scatter(&self, batch: &Batch<T>) {
-        // The value that leaves the solid cell: there in this direction's array, or pushed to the
-        // fluid cell in the opposite one.
-        let pushed = usize::from(self.stage.view.layout.parity == Parity::Pushed);
-        for (block, course) in self.blocks() {
-            let array = course.arrays[pushed].wrapping_offset(if EDGE || pushed == 1 {
-                0
-            } else {
-                course.step as isize
-            });
-            let (cells, values) =
-                (&batch.cells[if EDGE { pushed } else { 1 }][block], &batch.returning[block]);
+        for (block, &Course { values, .. }) in self.blocks() {
             // SAFETY: the slot that this link alone writes.
             let write = |lane: usize| unsafe {
-                Word::store(array.wrapping_add(cells[lane] as usize), bytemuck::cast(values[lane]))
+                let word = bytemuck::cast(batch.values[RETURNING][block][lane]);
+                Word::store(self.slot(batch, values, RETURNING, block, lane), word)
             };
             let mut live = batch.live[block];
             if live == u8::MAX {
@@ -375,8 +346,12 @@ impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
             for a in 0..3 {
                 arm[a] = fraction.mul_add(c[a], arm[a]);
             }
-            let outgoing = T::widen_lanes(simd, batch.outgoing[block]);
-            let returning = T::widen_lanes(simd, batch.returning[block]);
+            let kept: i32x8<S> = batch.kept[block].simd_into(simd);
+            let value = |value: usize| -> f32x8<S> {
+                (T::widen_lanes(simd, batch.values[value][block]).bitcast::<i32x8<S>>() & kept)
+                    .bitcast()
+            };
+            let (outgoing, returning) = (value(OUTGOING), value(RETURNING));
             let (sum, difference) = (returning + outgoing, returning - outgoing);
             let mut push = self.velocity(simd, arm);
             for a in 0..3 {

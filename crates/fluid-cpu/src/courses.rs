@@ -1,0 +1,79 @@
+//! Where the cells and values of a link are, for each direction.
+
+use crate::state::{View, no_cell};
+use crate::storage::Stored;
+use siltflow_fluid::Parity;
+use siltflow_fluid::d3q19::{C, Q, opposite, weight};
+
+/// A link's cells.
+pub const SOLID: usize = 0;
+pub const FLUID: usize = 1;
+pub const BEHIND: usize = 2;
+
+/// A link's values. CLI interpolates with the difference of the middle two.
+pub const OUTGOING: usize = 0;
+pub const FAR: usize = 1;
+pub const NEAR: usize = 2;
+pub const RETURNING: usize = 3;
+
+/// For each value, its cell and whether it is in the array of the opposite direction.
+fn places(parity: Parity) -> [(usize, bool); 4] {
+    match parity {
+        Parity::Local => [(FLUID, true), (BEHIND, true), (FLUID, false), (SOLID, false)],
+        Parity::Pushed => [(SOLID, false), (FLUID, false), (BEHIND, true), (FLUID, true)],
+    }
+}
+
+/// What the links along one direction have in common.
+#[derive(Clone, Copy)]
+pub struct Course<W> {
+    pub c: [f32; 3],
+    /// 1/|c|².
+    pub inverse_square: f32,
+    /// −12 w c, in stored units.
+    pub drag: [f32; 3],
+    /// From the index of a cell to that of the next.
+    pub step: i32,
+    /// The arrays of the four values, and the flags of the three cells, each up to `no_cell`. They
+    /// are shifted by the way from the fluid cell to theirs.
+    pub values: [*mut W; 4],
+    pub flags: [*mut u16; 3],
+}
+
+pub struct Courses<W> {
+    /// Padded, so that no direction needs a check.
+    all: [Course<W>; Q.next_power_of_two()],
+    /// The cell of each value.
+    pub cells: [usize; 4],
+}
+
+impl<W> Courses<W> {
+    pub fn new<T: Stored<Word = W>>(view: &View<T>) -> Self {
+        let (slab, places) = (&view.layout.slab, places(view.layout.parity));
+        let array = |q: usize| view.values.span(q * view.layout.stride, no_cell(slab) + 1);
+        let flags = view.flags.span(slab.plane(), no_cell(slab) + 1);
+        let all = std::array::from_fn(|q| {
+            let q = q.min(Q - 1);
+            let step = C[q].dot(slab.strides());
+            let shifts = [step as isize, 0, -step as isize];
+            Course {
+                c: C[q].as_vec3().into(),
+                inverse_square: C[q].as_vec3().length_squared().recip(),
+                drag: (-12.0 * weight(q) as f32 * view.k.scale * C[q].as_vec3()).into(),
+                step,
+                values: places.map(|(cell, backward)| {
+                    array(if backward { opposite(q) } else { q })
+                        .wrapping_offset(shifts[cell])
+                        .cast()
+                }),
+                flags: shifts.map(|shift| flags.wrapping_offset(shift)),
+            }
+        });
+        Self { all, cells: places.map(|(cell, _)| cell) }
+    }
+
+    #[inline(always)]
+    pub fn along(&self, q: u8) -> &Course<W> {
+        &self.all[usize::from(q) % self.all.len()]
+    }
+}

@@ -11,7 +11,7 @@ use crate::link_search::Links;
 use crate::state::{View, no_cell};
 use crate::storage::{LANES, Stored, Word, prefetch};
 use crate::tiles::Region;
-use crate::vectors::{Vector, add_cross, dot, splat, total};
+use crate::vectors::{Vector, add_cross, dot, splat, total, widen_flags};
 use bytemuck::Zeroable;
 use fearless_simd::{dispatch, f32x8, i32x8, prelude::*};
 use glam::IVec3;
@@ -366,11 +366,7 @@ impl<T: Stored, const EDGE: bool> Pass<'_, T, EDGE> {
 
 #[inline(always)]
 fn is_fluid<S: Simd>(simd: S, flags: &[u16; LANES]) -> fearless_simd::mask32x8<S> {
-    let mut wide = [0; LANES];
-    for (wide, &flags) in wide.iter_mut().zip(flags) {
-        *wide = i32::from(flags);
-    }
-    (i32x8::simd_from(simd, wide) & i32::from(flag::SOLID_MASK)).simd_eq(0)
+    (widen_flags(simd, flags) & i32::from(flag::SOLID_MASK)).simd_eq(0)
 }
 
 #[inline(always)]

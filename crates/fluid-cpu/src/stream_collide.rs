@@ -7,7 +7,8 @@
 
 use crate::state::{Layout, State, View};
 use crate::storage::{CACHE_LINE, LANES, Stored, prefetch};
-use fearless_simd::{dispatch, f32x8, i32x8, prelude::*};
+use crate::vectors::widen_flags;
+use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{AXES, Q, opposite};
@@ -206,6 +207,7 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
                         prefetch(at(q, index * LANES).wrapping_byte_add(PREFETCH_DISTANCE));
                     }
                 });
+                prefetch(block.as_ptr().wrapping_byte_add(PREFETCH_DISTANCE));
                 self.block(block, |q| at(q, index * LANES), |q| at(q, index * LANES));
             }
             if let Some(block) = flags.last_chunk().filter(|_| overlaps) {
@@ -225,8 +227,8 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
     ) {
         let simd = self.simd;
         let mut bulk = (self.bulk_far != 0.0).then_some(f32x8::splat(simd, self.bulk_far));
-        if bytemuck::cast::<_, u128>(*flags) != 0 {
-            let flags: i32x8<S> = flags.map(i32::from).simd_into(simd);
+        let flags = widen_flags(simd, flags);
+        if !flags.simd_eq(0).all_true() {
             if flags.simd_ge(i32::from(flag::SOLID)).all_true() {
                 return;
             }

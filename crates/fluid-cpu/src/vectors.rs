@@ -1,6 +1,6 @@
 //! Eight vectors at a time.
 
-use fearless_simd::{f32x8, prelude::*};
+use fearless_simd::{f32x8, i32x8, prelude::*};
 use glam::{DVec3, Vec3};
 
 pub type Vector<S> = [f32x8<S>; 3];
@@ -23,6 +23,16 @@ pub fn add_cross<S: Simd>(sum: Vector<S>, a: Vector<S>, b: Vector<S>) -> Vector<
         a[2].mul_add(b[0], (-a[0]).mul_add(b[2], sum[1])),
         a[0].mul_add(b[1], (-a[1]).mul_add(b[0], sum[2])),
     ]
+}
+
+/// A loop, since `map` here compiles to scalar code.
+#[inline(always)]
+pub fn widen_flags<S: Simd>(simd: S, flags: &[u16; 8]) -> i32x8<S> {
+    let mut wide = [0; 8];
+    for (wide, &flags) in wide.iter_mut().zip(flags) {
+        *wide = i32::from(flags);
+    }
+    wide.simd_into(simd)
 }
 
 #[inline(always)]

@@ -96,7 +96,7 @@ pub fn run<T: Stored>(
         .filter(|&tile| tiles.is_inner(tile))
         .collect();
     order.sort_by_key(|tile| (tile.y - 1) as usize * threads / tiles.inner.y as usize);
-    let [refill, links] = (order.into_par_iter().with_max_len(8))
+    let [refill, links] = (order.into_par_iter().with_max_len(1))
         .map_init(Scratch::default, |scratch, tile| front.advance(tile, scratch))
         .reduce(Default::default, |a, b| [a[0] + b[0], a[1] + b[1]])
         .map(|time| time / threads as u32);

@@ -1,7 +1,7 @@
 """Times lbmpy's fluid-only kernel and siltflow's coupled ten Cate case by turns.
 
 Both get the same grid and threads. lbmpy runs D3Q19 TRT in f32, in place, vectorised, with no
-boundary handling. It needs `pip install lbmpy==1.4.1` and a C compiler with OpenMP.
+boundary handling. It needs `pip install lbmpy==1.4.1 py-cpuinfo` and a C compiler with OpenMP.
 
     python tools/compare_lbmpy.py target/release/siltflow
 """
@@ -27,7 +27,10 @@ def lbmpy_steps(pattern: str, threads: int) -> Callable[[], None]:
     data = pystencils.create_data_handling(CELLS, default_layout="fzyx")
     field = data.add_array("populations", values_per_cell=19, dtype="float32", alignment=True)
     data.fill(field.name, 0.0, ghost_layers=True)
-    vectors = {"instruction_set": get_supported_instruction_sets()[-1], "assume_inner_stride_one": True}
+    instruction_sets = get_supported_instruction_sets()
+    if not instruction_sets:
+        raise SystemExit("lbmpy cannot tell which vector instructions this CPU has; run `pip install py-cpuinfo`")
+    vectors = {"instruction_set": instruction_sets[-1], "assume_inner_stride_one": True}
     config = pystencils.CreateKernelConfig(
         data_type="float32", default_number_float="float32", cpu_openmp=threads, cpu_vectorize_info=vectors
     )

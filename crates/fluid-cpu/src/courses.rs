@@ -26,29 +26,34 @@ fn places(parity: Parity) -> [(usize, bool); 4] {
 
 /// What the links along one direction have in common.
 #[derive(Clone, Copy)]
-pub struct Course<W> {
+#[repr(align(128))]
+pub struct Course<T> {
     pub c: [f32; 3],
     /// 1/|c|².
     pub inverse_square: f32,
-    /// −12 w c, in stored units.
-    pub drag: [f32; 3],
+    /// −c/|c|².
+    pub backwards: [f32; 3],
+    /// −12 w, in stored units.
+    pub drag: f32,
     /// From the index of a cell to that of the next.
     pub step: i32,
+    /// The index at which the `FAR` value is that of `no_cell`.
+    pub no_far: i32,
     /// The arrays of the four values, and the flags of the three cells, each up to `no_cell`. They
     /// are shifted by the way from the fluid cell to theirs.
-    pub values: [*mut W; 4],
+    pub values: [*mut T; 4],
     pub flags: [*mut u16; 3],
 }
 
-pub struct Courses<W> {
+pub struct Courses<T> {
     /// Padded, so that no direction needs a check.
-    all: [Course<W>; Q.next_power_of_two()],
+    all: [Course<T>; Q.next_power_of_two()],
     /// The cell of each value.
     pub cells: [usize; 4],
 }
 
-impl<W> Courses<W> {
-    pub fn new<T: Stored<Word = W>>(view: &View<T>) -> Self {
+impl<T: Stored> Courses<T> {
+    pub fn new(view: &View<T>) -> Self {
         let (slab, places) = (&view.layout.slab, places(view.layout.parity));
         let array = |q: usize| view.values.span(q * view.layout.stride, no_cell(slab) + 1);
         let flags = view.flags.span(slab.plane(), no_cell(slab) + 1);
@@ -59,12 +64,12 @@ impl<W> Courses<W> {
             Course {
                 c: C[q].as_vec3().into(),
                 inverse_square: C[q].as_vec3().length_squared().recip(),
-                drag: (-12.0 * weight(q) as f32 * view.k.scale * C[q].as_vec3()).into(),
+                backwards: (-C[q].as_vec3() / C[q].as_vec3().length_squared()).into(),
+                no_far: no_cell(slab) as i32 - shifts[places[FAR].0] as i32,
+                drag: -12.0 * weight(q) as f32 * view.k.scale,
                 step,
                 values: places.map(|(cell, backward)| {
-                    array(if backward { opposite(q) } else { q })
-                        .wrapping_offset(shifts[cell])
-                        .cast()
+                    array(if backward { opposite(q) } else { q }).wrapping_offset(shifts[cell])
                 }),
                 flags: shifts.map(|shift| flags.wrapping_offset(shift)),
             }
@@ -73,7 +78,7 @@ impl<W> Courses<W> {
     }
 
     #[inline(always)]
-    pub fn along(&self, q: u8) -> &Course<W> {
-        &self.all[usize::from(q) % self.all.len()]
+    pub fn along(&self, q: usize) -> &Course<T> {
+        &self.all[q % self.all.len()]
     }
 }

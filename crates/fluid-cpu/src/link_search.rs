@@ -1,226 +1,266 @@
 //! Lists the links of one body that start in one tile.
 //!
-//! A body holds one span of each row. The links from a row along some direction start where the
-//! span of the row they point at, moved back along them, sticks out of the row's own.
+//! A scan of the rows finds the fluid cells that border on the body. Each direction then picks
+//! those whose neighbour that way is inside. A cell's level, which is negative inside (see `Pose`),
+//! is a sum of one term per axis, so both steps need only additions.
+#![expect(unsafe_code, reason = "the hot loops append to their lists unchecked")]
 
-use crate::lines::{self, Quadric};
+use crate::lines::{Cells, lane_numbers};
 use crate::storage::LANES;
-use crate::tiles::{MOST_ROWS, PLANES, Region};
+use crate::vectors::{is_fluid, unroll};
 use fearless_simd::{i32x8, mask32x8, prelude::*};
 use glam::IVec3;
-use siltflow_fluid::Body;
-use siltflow_fluid::d3q19::C;
-use std::ops::Range;
+use siltflow_fluid::d3q19::{C, Q};
+use siltflow_fluid::{Body, flag};
 
-// A run of links is packed in 31 bits: from the lowest, x + BIAS, the length, the row and the
-// plane. That is room for spheres 8,000 cells across.
-const BIAS: i32 = 1 << 12;
-const LENGTH: u32 = 13;
-const ROW: u32 = 22;
-const PLANE: u32 = 29;
-const LENGTH_BITS: i32 = (1 << ROW) - (1 << LENGTH);
-const _: () = assert!(MOST_ROWS <= 1 << (PLANE - ROW) && PLANES <= 1 << (31 - PLANE));
+// A cell is packed in 31 bits: from the lowest, x, the row and the plane.
+const ROW: u32 = 16;
+const PLANE: u32 = 24;
+const MOST_CELLS: IVec3 = IVec3::new(1 << ROW, 1 << (PLANE - ROW), 1 << (31 - PLANE));
 
-/// The rows of a tile and those around it, with room for a block to overrun.
-const ROOM: usize = ((MOST_ROWS + 2) * (PLANES + 2)) as usize + 2 * LANES;
+const DIRECTIONS: usize = Q.next_power_of_two();
 
-/// Links in blocks of one direction each.
+type Block = [i32; LANES];
+
+/// The box of cells to search. It may be overrun along x, up to the end of the slab's rows.
+pub struct Window {
+    /// From the body's cell.
+    pub start: IVec3,
+    pub size: IVec3,
+    /// Those of the first cell.
+    pub flags: *const u16,
+    pub strides: IVec3,
+    /// The cells from the first one to the end of its row.
+    pub room: i32,
+}
+
+/// The lists only grow, and hold old entries at their ends.
+#[derive(Default)]
 pub struct Links {
-    /// The fluid cells, packed. A lane with no link has the top bit set, and some link's cell.
-    packed: Vec<i32>,
-    pub directions: Vec<u8>,
-    /// From the body's cell to the first row.
-    pub origin: IVec3,
-    /// Start and end of the body's span in each row, and the same with the rows around the tile
-    /// filled up, so that no link starts there.
-    spans: [[i32; ROOM]; 2],
-    filled: [[i32; ROOM]; 2],
-    /// Each row's bits in a run.
-    tags: [i32; ROOM],
-    long_runs: [i32; 2 * ROOM],
+    /// The cells that border on the body.
+    border: Vec<Block>,
+    /// The links' fluid cells, in a stretch for each direction. A spare lane repeats a link of its
+    /// direction, with the top bit set.
+    cells: Vec<Block>,
+    /// The blocks of `cells` that are in use, each as its place times `DIRECTIONS`, plus its direction.
+    used: Vec<i32>,
+    count: usize,
+    /// For each row, its term in the level, and the least of its own and its two neighbours'.
+    rows: Vec<[Block; 2]>,
+    /// The flags of blocks that the rows end in, filled up as solid.
+    row_ends: Vec<[u16; LANES]>,
 }
 
-impl Default for Links {
-    fn default() -> Self {
-        Self {
-            packed: Vec::new(),
-            directions: Vec::new(),
-            origin: IVec3::ZERO,
-            spans: [[0; ROOM]; 2],
-            filled: [[0; ROOM]; 2],
-            tags: [0; ROOM],
-            long_runs: [0; 2 * ROOM],
-        }
+/// The cells of a block, from the start of the searched box, and which lanes are not spare.
+#[inline(always)]
+pub fn unpack<S: Simd>(simd: S, block: Block) -> (Cells<S>, mask32x8<S>) {
+    let packed = i32x8::simd_from(simd, block);
+    let row = (packed >> ROW) & ((1 << (PLANE - ROW)) - 1);
+    ([packed & ((1 << ROW) - 1), row, (packed & i32::MAX) >> PLANE], packed.simd_gt(-1))
+}
+
+/// One axis's term in the level of the cells at `p`, and what a step up and down adds to it.
+#[inline(always)]
+fn term<S: Simd>(body: &Body, axis: usize, p: i32x8<S>) -> [i32x8<S>; 3] {
+    let (scaled, offset) = (p * body.scale, 2 * body.now.offset[axis]);
+    let slope = scaled + scaled - offset;
+    [(scaled - offset) * p, slope + body.scale, -slope + body.scale]
+}
+
+/// One axis's term in the level of the cells at `p`, and the least of it within one step.
+#[inline(always)]
+fn least<S: Simd>(body: &Body, axis: usize, p: i32x8<S>) -> [i32x8<S>; 2] {
+    let [own, up, down] = term(body, axis, p);
+    [own, own + up.min(down).min(0)]
+}
+
+#[inline(always)]
+fn grow<V: Clone + Default>(list: &mut Vec<V>, len: usize) {
+    if list.len() < len {
+        list.resize(2 * len, V::default());
     }
-}
-
-#[inline(always)]
-fn lanes<S: Simd>(simd: S, list: &[i32], start: usize) -> i32x8<S> {
-    i32x8::from_slice(simd, &list[start..start + LANES])
-}
-
-#[inline(always)]
-fn blocks(list: &[i32], start: usize, count: usize) -> &[[i32; LANES]] {
-    &list[start..].as_chunks().0[..count]
 }
 
 impl Links {
-    /// The fluid cells of a block, from `origin`, and which lanes have one.
+    /// Each block's cells and direction.
     #[inline(always)]
-    pub fn cells<S: Simd>(&self, simd: S, block: usize) -> (lines::Cells<S>, mask32x8<S>) {
-        let packed = lanes(simd, &self.packed, block * LANES);
-        let x = (packed & ((1 << LENGTH) - 1)) - BIAS;
-        (
-            [x, (packed >> ROW) & ((1 << (PLANE - ROW)) - 1), (packed & i32::MAX) >> PLANE],
-            packed.simd_gt(-1),
-        )
+    pub fn blocks(&self) -> impl ExactSizeIterator<Item = (Block, usize)> {
+        let (cells, used) = (&self.cells[..], self.used[..self.count].iter());
+        used.map(|&entry| (cells[entry as usize / DIRECTIONS], entry as usize % DIRECTIONS))
     }
 
-    /// `region` is counted from the body's cell.
+    /// # Safety
+    /// The flags of the window's rows exist up to their ends, and no thread writes them meanwhile.
     #[inline(always)]
-    pub fn find<S: Simd>(&mut self, simd: S, body: &Body, region: &Region) {
-        assert!(body.reach < BIAS);
-        let pitch = region[0].len() + 2;
-        self.origin = IVec3::new(0, region[0].start, region[1].start);
-        self.directions.clear();
-        self.measure(simd, body, region);
-        let rows = pitch + 1..(region[1].len() + 1) * pitch - 1;
-        let most = rows.len() * (2 * body.reach as usize + 1) + 2 * LANES;
-        for (q, c) in C.iter().enumerate().skip(1) {
-            let first = self.directions.len() * LANES;
-            if self.packed.len() < first + most {
-                self.packed.resize(first + most, 0);
-            }
-            let runs = self.list_runs(simd, &rows, (c.x, c.y + c.z * pitch as i32), first);
-            let end = first + self.unroll_runs(simd, first, runs);
-            let spare = self.packed[first] | i32::MIN;
-            self.packed[end..end + LANES].fill(spare);
-            self.directions.resize(end.div_ceil(LANES), q as u8);
+    pub unsafe fn find<S: Simd>(&mut self, simd: S, body: &Body, window: &Window) {
+        assert!(window.size.cmple(MOST_CELLS).all() && window.size.x <= window.room);
+        // SAFETY: the caller's promise.
+        let count = unsafe { self.scan(simd, body, window) };
+        self.pick(simd, body, window.start, count);
+    }
+
+    /// Lists the border, and returns its length.
+    ///
+    /// # Safety
+    /// As for `find`.
+    #[inline(always)]
+    unsafe fn scan<S: Simd>(&mut self, simd: S, body: &Body, window: &Window) -> usize {
+        let Window { start, size, flags, strides, room } = *window;
+        let (body, height, mut count) = (&{ *body }, size.y as usize, 0);
+        grow(&mut self.rows, height);
+        let rows = &mut self.rows[..height];
+        for (y, row) in (start.y..).zip(rows.iter_mut()) {
+            let [own, least] = least(body, 1, i32x8::splat(simd, y));
+            *row = [own.into(), least.into()];
         }
-    }
-
-    /// Lists from `first` on the runs of links that go `along` cells in x, to the row `ahead`
-    /// further on. A run stands for its first link. Returns their number.
-    #[inline(always)]
-    fn list_runs<S: Simd>(
-        &mut self,
-        simd: S,
-        rows: &Range<usize>,
-        (along, ahead): (i32, i32),
-        first: usize,
-    ) -> usize {
-        let (length, target) =
-            (rows.len().div_ceil(LANES), rows.start.wrapping_add_signed(ahead as isize));
-        let starts = blocks(&self.spans[0], target, length);
-        let ends = blocks(&self.spans[1], target, length);
-        let lefts = blocks(&self.filled[0], rows.start, length);
-        let rights = blocks(&self.filled[1], rows.start, length);
-        let tags = blocks(&self.tags, rows.start, length);
-        let (packed, mut count) = (&mut self.packed[first..], 0);
-        for block in 0..length {
-            let start = i32x8::simd_from(simd, starts[block]) - along;
-            let end = i32x8::simd_from(simd, ends[block]) - along;
-            for (start, end) in [(start, end.min(lefts[block])), (start.max(rights[block]), end)] {
-                let run = start + i32x8::simd_from(simd, tags[block]) + ((end - start) << LENGTH);
-                count += pack(simd, run, end.simd_gt(start), &mut packed[count..]);
+        for z in 0..size.z {
+            let [own_z, least_z] = least(body, 2, i32x8::splat(simd, start.z + z));
+            let (own_z, least_z) = (own_z - body.now.inside, least_z - body.now.inside);
+            for x in (0..size.x).step_by(LANES) {
+                let (mut flags, mut pitch) =
+                    (flags.wrapping_add((z * strides.z + x) as usize), strides.y as usize);
+                if room - x < LANES as i32 {
+                    self.row_ends.clear();
+                    self.row_ends.resize(height, [flag::SOLID; LANES]);
+                    for (y, end) in self.row_ends.iter_mut().enumerate() {
+                        // SAFETY: the caller's promise.
+                        unsafe {
+                            flags.add(y * pitch).copy_to(end.as_mut_ptr(), (room - x) as usize)
+                        };
+                    }
+                    (flags, pitch) = (self.row_ends.as_ptr().cast(), LANES);
+                }
+                let [own_x, least_x] = least(body, 0, lane_numbers(simd) + (start.x + x));
+                // A link takes a step along at most two axes.
+                let (both, either) = (least_x + least_z, (least_x + own_z).min(own_x + least_z));
+                grow(&mut self.border, count / LANES + height + 1);
+                let list = self.border.as_flattened_mut();
+                let mut first = i32x8::splat(simd, x + (z << PLANE));
+                for &[own_y, least_y] in &*rows {
+                    let level = (both + i32x8::simd_from(simd, own_y))
+                        | (either + i32x8::simd_from(simd, least_y));
+                    // SAFETY: the row has eight more flags, and the list a block for each row.
+                    unsafe {
+                        let (order, found) =
+                            order(simd, level.simd_lt(0) & is_fluid(simd, &*flags.cast()));
+                        put(list, count, first + order);
+                        count += found;
+                    }
+                    (flags, first) = (flags.wrapping_add(pitch), first + (1 << ROW));
+                }
             }
         }
         count
     }
 
-    /// Appends the other links of the `count` runs from `first` on. Returns the number of links.
+    /// Sorts the links of the first `count` cells of the border by direction.
     #[inline(always)]
-    fn unroll_runs<S: Simd>(&mut self, simd: S, first: usize, mut count: usize) -> usize {
-        let (packed, mut long) = (&mut self.packed[first..], 0);
-        packed[count..count + LANES].fill(0);
-        for start in (0..count).step_by(LANES) {
-            let runs = lanes(simd, packed, start);
-            let kept = (runs & LENGTH_BITS).simd_gt(1 << LENGTH);
-            long += pack(simd, runs, kept, &mut self.long_runs[long..]);
+    fn pick<S: Simd>(&mut self, simd: S, body: &Body, start: IVec3, count: usize) {
+        let (blocks, zero) = (count.div_ceil(LANES), i32x8::splat(simd, 0));
+        // Odd, so that the directions' stretches spread over the cache.
+        let stretch = (blocks + 1) | 1;
+        grow(&mut self.cells, Q * stretch);
+        grow(&mut self.used, Q * stretch + LANES);
+        let list = self.cells.as_flattened_mut();
+        let mut ends: [usize; Q] = std::array::from_fn(|q| q * stretch * LANES);
+        let mut numbers = lane_numbers(simd);
+        for &cells in &self.border[..blocks] {
+            let at = unpack(simd, cells).0;
+            let (mut level, mut rises) = (zero - body.now.inside, [[zero; 3]; 3]);
+            for axis in 0..3 {
+                let [own, up, down] = term(body, axis, at[axis] + start[axis]);
+                (level, rises[axis]) = (level + own, [down, zero, up]);
+            }
+            // Lanes past the end are far outside.
+            let level = numbers.simd_lt(count as i32).select(level, zero + (1 << 30));
+            unroll!(q in [1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18] {
+                let rise = |axis: usize| rises[axis][(C[q][axis] + 1) as usize];
+                let (order, found) = order(simd, (level + rise(0) + rise(1) + rise(2)).simd_lt(0));
+                // SAFETY: a stretch has a block for each of the border's, and one more.
+                unsafe { put(list, ends[q], permute(simd, cells, order)) };
+                ends[q] += found;
+            });
+            numbers += LANES as i32;
         }
-        for &run in &self.long_runs[..long] {
-            let end = count + ((run & LENGTH_BITS) >> LENGTH) as usize - 1;
-            let mut cells = lines::lane_numbers(simd) + (run + 1);
+        let (used, mut count) = (&mut self.used[..], 0);
+        for (q, &end) in (1..Q).zip(&ends[1..]) {
+            let first = q * stretch;
+            let spare = i32x8::splat(simd, list[first * LANES] | i32::MIN);
+            // SAFETY: as above.
+            unsafe { put(list, end, spare) };
+            let mut entries =
+                lane_numbers(simd) * DIRECTIONS as i32 + (first * DIRECTIONS + q) as i32;
+            let next = count + end.div_ceil(LANES) - first;
             loop {
-                cells.store_slice(&mut packed[count..count + LANES]);
-                if count + LANES >= end {
+                entries.store_slice(&mut used[count..count + LANES]);
+                (count, entries) = (count + LANES, entries + (LANES * DIRECTIONS) as i32);
+                if count >= next {
                     break;
                 }
-                (count, cells) = (count + LANES, cells + LANES as i32);
             }
-            count = end;
+            count = next;
         }
-        count
-    }
-
-    /// Finds the spans. An empty one is 0..0.
-    #[inline(always)]
-    fn measure<S: Simd>(&mut self, simd: S, body: &Body, [rows, planes]: &Region) {
-        let sphere = Quadric::of(body, &body.now, body.now.inside);
-        let (pitch, wide) = (rows.len() + 2, i32x8::splat(simd, 2 * BIAS));
-        for (plane, z) in (planes.start - 1..=planes.end).enumerate() {
-            for row in (0..pitch).step_by(LANES) {
-                let at = plane * pitch + row..plane * pitch + row + LANES;
-                let [start, end] = sphere.spans(simd, rows.start - 1 + row as i32, z);
-                let number = lines::lane_numbers(simd) + (row as i32 - 1);
-                let own = number.simd_gt(-1)
-                    & number.simd_lt(if z < planes.end { rows.len() as i32 } else { 0 });
-                start.store_slice(&mut self.spans[0][at.clone()]);
-                end.store_slice(&mut self.spans[1][at.clone()]);
-                own.select(start, -wide).store_slice(&mut self.filled[0][at.clone()]);
-                own.select(end, wide).store_slice(&mut self.filled[1][at.clone()]);
-                ((number << ROW) + (((plane as i32 - 1) << PLANE) + BIAS))
-                    .store_slice(&mut self.tags[at]);
-            }
-        }
+        self.count = count;
     }
 }
 
-/// For each set of live lanes, their numbers.
-static PACKING: [[u8; LANES]; 256] = {
+/// # Safety
+/// `list` has room for a block at `start`.
+#[inline(always)]
+unsafe fn put<S: Simd>(list: &mut [i32], start: usize, values: i32x8<S>) {
+    debug_assert!(start + LANES <= list.len());
+    // SAFETY: the caller's promise.
+    unsafe { list.as_mut_ptr().add(start).cast::<Block>().write(values.into()) };
+}
+
+/// For each set of lanes, their numbers.
+#[repr(align(32))]
+struct Orders([Block; 256]);
+
+static ORDERS: Orders = {
     let mut table = [[0; LANES]; 256];
     let mut entry = 0;
     while entry < 256 * LANES {
         let (mask, lane) = (entry / LANES, entry % LANES);
         if mask >> lane & 1 == 1 {
-            table[mask][(mask & ((1 << lane) - 1)).count_ones() as usize] = lane as u8;
+            table[mask][(mask & ((1 << lane) - 1)).count_ones() as usize] = lane as i32;
         }
         entry += 1;
     }
-    table
+    Orders(table)
 };
+
+/// The numbers of the `kept` lanes, and how many they are.
+#[inline(always)]
+fn order<S: Simd>(simd: S, kept: mask32x8<S>) -> (i32x8<S>, usize) {
+    let mask = kept.to_bitmask() as u8;
+    (ORDERS.0[usize::from(mask)].simd_into(simd), mask.count_ones() as usize)
+}
 
 #[cfg(target_arch = "x86_64")]
 fearless_simd::kernel!(
     #[inline(always)]
-    fn permute(_avx2: Avx2, values: [i32; LANES], order: [u8; LANES]) -> [i32; LANES] {
+    fn permute_avx2(_avx2: Avx2, values: Block, order: Block) -> Block {
         bytemuck::cast(std::arch::x86_64::_mm256_permutevar8x32_epi32(
             bytemuck::cast(values),
-            std::arch::x86_64::_mm256_cvtepu8_epi32(std::arch::x86_64::_mm_cvtsi64_si128(
-                bytemuck::cast(order),
-            )),
+            bytemuck::cast(order),
         ))
     }
 );
 
-/// Writes the `kept` lanes at the start of `list`, and returns their number.
 #[inline(always)]
-#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-fn pack<S: Simd>(simd: S, values: i32x8<S>, kept: mask32x8<S>, list: &mut [i32]) -> usize {
-    let mask = kept.to_bitmask() as u8;
-    let (order, count) = (PACKING[usize::from(mask)], mask.count_ones() as usize);
+fn permute<S: Simd>(simd: S, values: Block, order: i32x8<S>) -> i32x8<S> {
     #[cfg(target_arch = "x86_64")]
     if let Some(avx2) = simd.level().as_avx2() {
-        list[..LANES].copy_from_slice(&permute(avx2, values.into(), order));
-        return count;
+        return permute_avx2(avx2, values, order.into()).simd_into(simd);
     }
-    list[..LANES].copy_from_slice(&order.map(|lane| values[usize::from(lane)]));
-    count
+    Block::from(order).map(|lane| values[lane as usize % LANES]).simd_into(simd)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::tiles::MOST_ROWS;
     use fearless_simd::{Level, dispatch};
     use glam::DVec3;
     use rand::{RngExt, SeedableRng};
@@ -231,49 +271,54 @@ mod tests {
         let (mut rng, mut links) = (rand_chacha::ChaCha8Rng::seed_from_u64(3), Links::default());
         let slab = Slab::new(&Grid { cells: IVec3::splat(400), faces: [Face::Wall; 6] }, 0..400, 1);
         let mut total = 0;
-        for trial in 0..300 {
+        for trial in 0..600 {
             // Every third sphere has cells exactly on its surface.
             let grain = if trial % 3 == 0 { 0.5 } else { 1e-9 };
             let mut draw = |value: f64| ((value + rng.random::<f64>()) / grain).round() * grain;
             let marker = Marker {
-                radius: draw(0.5 * 1.017f64.powi(trial)),
+                radius: draw(0.5 * 1.017f64.powi(trial / 2)),
                 position: Some(DVec3::from_array([200.0; 3].map(&mut draw))),
                 ..Marker::default()
             };
             let body = SlabScene::new(&Scene { markers: vec![marker], ..Scene::default() }, &slab)
                 .bodies[0];
-            let region = [MOST_ROWS, PLANES].map(|most| {
-                let start = rng.random_range(-body.reach..=body.reach);
-                start..(start + rng.random_range(1..=most)).min(body.reach + 1)
-            });
-            let (mut found, mut expected) = (Vec::new(), Vec::new());
-            dispatch!(Level::new(), simd => {
-                links.find(simd, &body, &region);
-                for (block, &q) in links.directions.iter().enumerate() {
-                    let (cells, live) = links.cells(simd, block);
-                    for lane in (0..LANES).filter(|&lane| live.test(lane)) {
-                        let cell = links.origin + IVec3::from_array(cells.map(|axis| axis[lane]));
-                        found.push((cell.to_array(), usize::from(q)));
-                    }
-                }
-            });
+            let start =
+                IVec3::from_array([0; 3].map(|_| rng.random_range(-body.reach..=body.reach)));
+            let start = if trial % 2 == 0 { start.with_x(-body.reach) } else { start };
+            let most = IVec3::new(400, MOST_ROWS, 8).min(body.reach + 1 - start);
+            let size = most.map(|most| rng.random_range(1..=most));
             let solid =
                 |p: IVec3| body.holds(&body.now, p + IVec3::from(body.now.cell), IVec3::ZERO);
-            for x in -body.reach..=body.reach {
-                for y in region[0].clone() {
-                    for cell in
-                        region[1].clone().map(|z| IVec3::new(x, y, z)).filter(|&cell| !solid(cell))
-                    {
-                        expected.extend(
-                            (1..C.len())
-                                .filter(|&q| solid(cell + C[q]))
-                                .map(|q| (cell.to_array(), q)),
-                        );
+            let (mut flags, mut found, mut expected) = (Vec::new(), Vec::new(), Vec::new());
+            for index in 0..size.element_product() {
+                let at =
+                    IVec3::new(index % size.x, index / size.x % size.y, index / size.x / size.y);
+                // Other bodies hold a tenth of the cells.
+                let held = solid(start + at) || rng.random_bool(0.1);
+                flags.push(flag::SHELL + if held { flag::SOLID } else { 0 });
+                let directions = (1..Q).filter(|&q| !held && solid(start + at + C[q]));
+                expected.extend(directions.map(|q| (at.to_array(), q)));
+            }
+            let strides = IVec3::new(1, size.x, size.x * size.y);
+            let window = Window { start, size, flags: flags.as_ptr(), strides, room: size.x };
+            dispatch!(Level::new(), simd => {
+                // SAFETY: `flags` holds the whole window.
+                unsafe { links.find(simd, &body, &window) };
+                for (block, q) in links.blocks() {
+                    let (cells, live) = unpack(simd, block);
+                    for lane in 0..LANES {
+                        let link = (cells.map(|axis| axis[lane]), q);
+                        if live.test(lane) {
+                            found.push(link);
+                        } else {
+                            assert!(found.contains(&link), "a spare lane must repeat a link");
+                        }
                     }
                 }
-            }
+            });
+            expected.sort_unstable();
             found.sort_unstable();
-            assert_eq!(found, expected, "{marker:?} in {region:?}");
+            assert_eq!(found, expected, "{marker:?} in {size} from {start}");
             total += found.len();
         }
         assert!(total > 100_000);

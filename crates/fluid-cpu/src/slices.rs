@@ -6,7 +6,7 @@ use crate::links::{Scratch, Slice, Stage};
 use crate::state::{State, View};
 use crate::storage::Stored;
 use crate::tiles::{ByTile, Tiles};
-use glam::{IVec2, IVec3, Vec3Swizzles};
+use glam::{IVec2, IVec3};
 use rayon::prelude::*;
 use siltflow_fluid::{Body, Load, Slab, SlabScene};
 use std::ops::Range;
@@ -20,18 +20,30 @@ pub struct Slices {
     loads: Vec<OnceLock<Vec<Load>>>,
 }
 
-/// The rows (axis 0) or planes in which a body's links may start, from its cell, if they are
-/// `aside` or more from that cell along the other axis.
+/// Where a body's links may start along an axis, from its cell, if they are `aside` or more from
+/// that cell along another.
 fn extent(body: &Body, axis: usize, aside: i32) -> Range<i32> {
     let (offset, radius) = Quadric::of(body, &body.now, body.now.inside).ball();
     // A link starts one cell from a solid one, and the centre is within half a cell of its own.
     let half = (radius * radius - (aside as f32 - 1.5).max(0.0).powi(2)).max(0.0).sqrt() + 1.001;
     // Casts round towards zero, which is inwards.
-    (offset[axis + 1] - half) as i32..(offset[axis + 1] + half) as i32 + 1
+    (offset[axis] - half) as i32..(offset[axis] + half) as i32 + 1
 }
 
-fn within(range: Range<i32>, bounds: &Range<i32>) -> Range<i32> {
-    range.start.max(bounds.start)..range.end.min(bounds.end)
+/// The shifts from a body to its periodic images along an axis.
+fn images(period: i32) -> impl Iterator<Item = i32> {
+    (if period > 0 { -1..2 } else { 0..1 }).map(move |image| image * period)
+}
+
+/// The part of `bounds` that `range` covers, when counted from `at`.
+fn within(range: Range<i32>, at: i32, bounds: &Range<i32>) -> Range<i32> {
+    (at + range.start).max(bounds.start)..(at + range.end).min(bounds.end)
+}
+
+/// The layers of a strip whose links are applied together, with the first of them. The few rows of
+/// a rim strip would give tiny slices.
+fn joined(tiles: &Tiles, strip: i32) -> i32 {
+    if (1..=tiles.inner.x).contains(&strip) { 1 } else { 16 }
 }
 
 impl Slices {
@@ -41,10 +53,10 @@ impl Slices {
         for (index, body) in (0..).zip(&scene.bodies) {
             let cell = IVec3::from(body.now.cell);
             let along = |axis: usize| {
-                let (period, own) = (slab.period[axis + 1], extent(body, axis, 0));
-                (if period > 0 { -1..2 } else { 0..1 }).filter_map(move |image| {
-                    let at = cell[axis + 1] + image * period;
-                    let cells = within(at + own.start..at + own.end, &(0..slab.size[axis + 1]));
+                let (period, own) = (slab.period[axis + 1], extent(body, axis + 1, 0));
+                images(period).filter_map(move |image| {
+                    let at = cell[axis + 1] + image;
+                    let cells = within(own.clone(), at, &(0..slab.size[axis + 1]));
                     (!cells.is_empty()).then(|| {
                         (at, tiles.along(axis, cells.start)..=tiles.along(axis, cells.end - 1))
                     })
@@ -53,12 +65,11 @@ impl Slices {
             for (y, strips) in along(0) {
                 for (z, layers) in along(1) {
                     for strip in strips.clone() {
-                        let tile = |layer| tiles.index(IVec2::new(strip, layer));
-                        listed.extend(
-                            layers
-                                .clone()
-                                .map(|layer| (tile(layer), (index, IVec3::new(cell.x, y, z)))),
-                        );
+                        let body = (index, IVec3::new(cell.x, y, z));
+                        let tile = |layer| (tiles.index(IVec2::new(strip, layer)), body);
+                        let joined = joined(&tiles, strip);
+                        let first = layers.start() - layers.start() % joined;
+                        listed.extend((first..=*layers.end()).step_by(joined as usize).map(tile));
                     }
                 }
             }
@@ -74,19 +85,29 @@ impl Slices {
     ///
     /// # Safety
     /// As for `Stage::run`, for the whole tile.
-    pub unsafe fn apply<T: Stored>(&self, view: &View<T>, tile: usize, scratch: &mut Scratch<T>) {
-        let [rows, planes] = self.tiles.region(self.tiles.tile(tile));
-        let stage = Stage::new(view);
+    pub unsafe fn apply<T: Stored>(&self, view: &View<T>, tile: usize, scratch: &mut Scratch) {
+        let first = self.tiles.tile(tile);
+        let last = (first.y + joined(&self.tiles, first.x) - 1).min(self.tiles.inner.y + 1);
+        let [rows, planes] = self.tiles.region(first);
+        let planes = planes.start..self.tiles.region(first.with_y(last))[1].end;
+        let (stage, slab) = (Stage::new(view), &view.layout.slab);
         let apply = |&(index, centre): &(u32, IVec3)| {
-            let (body, [y, z]) = (&view.scene.bodies[index as usize], centre.yz().to_array());
-            let planes = within(extent(body, 1, 0), &(planes.start - z..planes.end - z));
-            let aside = planes.start.max(1 - planes.end).max(0);
-            let rows = within(extent(body, 0, aside), &(rows.start - y..rows.end - y));
-            if rows.is_empty() || planes.is_empty() {
-                return Load::default();
+            let (body, mut load) = (&view.scene.bodies[index as usize], Load::default());
+            let planes = within(extent(body, 2, 0), centre.z, &planes);
+            let aside = (planes.start - centre.z).max(centre.z + 1 - planes.end).max(0);
+            let rows = within(extent(body, 1, aside), centre.y, &rows);
+            let across =
+                extent(body, 0, aside.max(rows.start - centre.y).max(centre.y + 1 - rows.end));
+            for centre in images(slab.period.x).map(|image| centre + IVec3::X * image) {
+                let columns = within(across.clone(), centre.x, &(0..slab.size.x));
+                let start = IVec3::new(columns.start, rows.start, planes.start);
+                let end = IVec3::new(columns.end, rows.end, planes.end);
+                if start.cmplt(end).all() {
+                    // SAFETY: the caller's promise.
+                    load += unsafe { stage.run(&Slice { body, centre, start, end }, scratch) };
+                }
             }
-            // SAFETY: the caller's promise.
-            unsafe { stage.run(&Slice { body, centre, region: [rows, planes] }, scratch) }
+            load
         };
         self.loads[tile].get_or_init(|| self.bodies.of(tile).iter().map(apply).collect());
     }

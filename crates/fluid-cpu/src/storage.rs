@@ -9,48 +9,11 @@ use memmap2::MmapMut;
 use siltflow_fluid::Error;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
-use std::sync::atomic::{AtomicU16, AtomicU32, Ordering};
 
 pub const LANES: usize = 8;
-pub const CACHE_LINE: usize = 64;
-
-/// Relaxed atomic accesses, which are plain moves on every common processor.
-pub trait Word: Pod {
-    /// # Safety
-    /// `slot` is valid, and any other access to it meanwhile is one of these two, or a read.
-    unsafe fn load(slot: *mut Self) -> Self;
-
-    /// # Safety
-    /// `slot` is valid, and any other access to it meanwhile is one of these two.
-    unsafe fn store(slot: *mut Self, value: Self);
-}
-
-macro_rules! word {
-    ($integer:ty, $atomic:ty) => {
-        impl Word for $integer {
-            #[inline(always)]
-            unsafe fn load(slot: *mut Self) -> Self {
-                // SAFETY: the caller's promise.
-                unsafe { <$atomic>::from_ptr(slot) }.load(Ordering::Relaxed)
-            }
-
-            #[inline(always)]
-            unsafe fn store(slot: *mut Self, value: Self) {
-                // SAFETY: the caller's promise.
-                unsafe { <$atomic>::from_ptr(slot) }.store(value, Ordering::Relaxed)
-            }
-        }
-    };
-}
-
-word!(u32, AtomicU32);
-word!(u16, AtomicU16);
 
 /// A stored population. Arithmetic is always in f32.
 pub trait Stored: Pod + Send + Sync {
-    /// An integer of the same size.
-    type Word: Word;
-
     fn widen(self) -> f32;
     fn narrow(value: f32) -> Self;
     fn widen_slice(from: &[Self], to: &mut [f32]);
@@ -59,8 +22,6 @@ pub trait Stored: Pod + Send + Sync {
 }
 
 impl Stored for f32 {
-    type Word = u32;
-
     #[inline(always)]
     fn widen(self) -> f32 {
         self
@@ -107,8 +68,6 @@ mod f16c {
 }
 
 impl Stored for f16 {
-    type Word = u16;
-
     #[inline(always)]
     fn widen(self) -> f32 {
         self.to_f32()

@@ -5,9 +5,10 @@
 //! whatever they send to the fluid.
 #![expect(unsafe_code, reason = "the hot loop shares one array between threads, unchecked")]
 
+use crate::lines::lane_numbers;
 use crate::state::{Layout, State, View};
-use crate::storage::{CACHE_LINE, LANES, Stored, prefetch};
-use crate::vectors::widen_flags;
+use crate::storage::{LANES, Stored, prefetch};
+use crate::vectors::{unroll, widen_flags};
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
@@ -55,20 +56,20 @@ struct RowSlots {
     /// Slot of the value arriving at x = 0 along each direction.
     starts: [usize; Q],
     /// End cells' values that are not in their run: the padding that stands in, and their home.
-    strays: [(usize, usize); 10],
+    strays: [[usize; 2]; 10],
     stray_count: usize,
 }
 
 impl RowSlots {
     #[inline(never)]
     fn new(after: &Layout, cell: IVec3) -> Self {
-        let mut slots = Self { starts: [0; Q], strays: [(0, 0); 10], stray_count: 0 };
+        let mut slots = Self { starts: [0; Q], strays: [[0; 2]; 10], stray_count: 0 };
         for q in 0..Q {
             // A value arrives where the opposite one will leave.
             let (start, stray) = after.row_leaving(cell, opposite(q));
             slots.starts[q] = start;
             if let Some((x, home)) = stray {
-                slots.strays[slots.stray_count] = (start + x, home);
+                slots.strays[slots.stray_count] = [start + x, home];
                 slots.stray_count += 1;
             }
         }
@@ -94,22 +95,23 @@ unsafe fn sweep<S: Simd, T: Stored, const FORCED: bool>(
         let count = if y == 0 { 1 } else { (size.y - 1 - y).clamp(1, rows.end - row) };
         let cell = IVec3::new(0, y as i32, (row / size.y) as i32);
         let slots = RowSlots::new(after, cell);
-        let strays = &slots.strays[..slots.stray_count];
-        let reach = (count - 1) * after.slab.row + size.x;
-        let starts = slots.starts.map(|start| values.span(start, reach));
-        for shift in (0..count).map(|index| index * after.slab.row) {
-            let flags = flags.span(after.slab.flag_index(cell) + shift, size.x);
+        let (pitch, last) = (after.slab.row, (count - 1) * after.slab.row);
+        let starts = slots.starts.map(|start| values.span(start, last + size.x));
+        let strays = slots.strays.map(|pair| pair.map(|slot| values.span(slot, last + 1)));
+        let strays = &strays[..slots.stray_count];
+        let flags = flags.span(after.slab.flag_index(cell), last + size.x);
+        for shift in (0..count).map(|index| index * pitch) {
             // SAFETY: `span` checked the runs. Every slot here, the padding included, belongs to
             // a cell of this row alone, which the caller has to itself.
             unsafe {
-                for &(padding, home) in strays {
+                for &[padding, home] in strays {
                     // The far end of the next row is beyond what the kernel asks for.
-                    prefetch(values.span(home + shift, 1).wrapping_add(after.slab.row));
-                    values.set(padding + shift, values.get(home + shift));
+                    prefetch(home.wrapping_add(shift + pitch));
+                    padding.add(shift).write(home.add(shift).read());
                 }
-                kernel.row(&starts, shift, std::slice::from_raw_parts(flags, size.x));
-                for &(padding, home) in strays {
-                    values.set(home + shift, values.get(padding + shift));
+                kernel.row(&starts, flags, shift..shift + size.x);
+                for &[padding, home] in strays {
+                    home.add(shift).write(padding.add(shift).read());
                 }
             }
         }
@@ -131,17 +133,10 @@ struct Kernel<S: Simd, const FORCED: bool> {
     isotropic: f32x8<S>,
     linear: [f32x8<S>; 2],
     inverse_scale: f32x8<S>,
-    bulk_far: f32,
-    bulk_shell: f32,
-}
-
-/// Repeats a block with a constant index, so that the lanes stay in registers.
-macro_rules! unroll {
-    ($index:ident in [$($value:literal)*] $body:block) => { $({ let $index: usize = $value; $body })* };
-    ($index:ident in directions $body:block) => {
-        unroll!($index in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18] $body)
-    };
-    ($index:ident in axes $body:block) => { unroll!($index in [0 1 2 3 4 5 6 7 8] $body) };
+    bulk_far: f32x8<S>,
+    bulk_shell: f32x8<S>,
+    /// Whether s_b differs from s_ν away from the spheres.
+    raised_far: bool,
 }
 
 impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
@@ -161,95 +156,118 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
             isotropic: splat(-k.quadratic / 3.0),
             linear: [splat(k.linear), splat(2.0 * k.linear)],
             inverse_scale: splat(k.inverse_scale),
-            bulk_far: k.bulk_far,
-            bulk_shell: k.bulk_shell,
+            bulk_far: splat(k.bulk_far),
+            raised_far: k.bulk_far != 0.0,
+            bulk_shell: splat(k.bulk_shell),
         }
     }
 
     /// # Safety
-    /// The caller has sole access to `flags.len()` values at `shift` from each of `starts`.
+    /// The caller has sole access to `cells` from each of `starts`, and may read them from `flags`.
     #[inline(always)]
-    unsafe fn row<T: Stored>(&self, starts: &[*mut T; Q], shift: usize, flags: &[u16]) {
-        // The last block is moved left until it fits. It is computed from a copy taken before its
-        // neighbour is written, so the cells that both hold get the same result twice.
-        let width = flags.len().min(LANES);
-        let last = flags.len() - width;
-        let overlaps = !flags.len().is_multiple_of(LANES);
-        let mut copy = std::mem::MaybeUninit::<[[T; LANES]; Q]>::uninit();
-        let copy = copy.as_mut_ptr().cast::<[T; LANES]>();
-        let blocks = flags.as_chunks::<LANES>().0;
-        // SAFETY: every access is to the first `flags.len()` values of a run, or to a part of
-        // `copy` that has been written.
+    unsafe fn row<T: Stored>(&self, starts: &[*mut T; Q], flags: *const u16, cells: Range<usize>) {
+        let Range { start: mut x, end } = cells;
+        // SAFETY: every access is to `cells`.
         unsafe {
-            if width < LANES {
-                for (q, start) in starts.iter().enumerate() {
-                    copy.add(q).write([T::zeroed(); LANES]);
-                    start.add(shift).copy_to_nonoverlapping(copy.add(q).cast(), width);
-                }
-                let mut padded = [0; LANES];
-                padded[..width].copy_from_slice(flags);
-                self.block(&padded, |q| copy.add(q), |q| copy.add(q));
-                for (q, start) in starts.iter().enumerate() {
-                    start.add(shift).copy_from_nonoverlapping(copy.add(q).cast(), width);
-                }
-                return;
+            if cells.len() < LANES {
+                return self.short_row(starts, flags, cells);
             }
-            let at = |q: usize, x: usize| starts[q].add(shift + x).cast::<[T; LANES]>();
-            for (index, block) in blocks.iter().enumerate() {
-                if overlaps && index + 1 == blocks.len() {
-                    unroll!(q in directions { copy.add(q).write(at(q, last).read()) });
-                }
-                // Nineteen streams are more than the hardware's prefetcher follows. The blocks of a
-                // cache line take turns, since a processor drops prefetches that come all at once.
-                let turns = CACHE_LINE / size_of::<[T; LANES]>();
-                unroll!(q in directions {
-                    if q * turns / Q == index % turns {
-                        prefetch(at(q, index * LANES).wrapping_byte_add(PREFETCH_DISTANCE));
-                    }
-                });
-                prefetch(block.as_ptr().wrapping_byte_add(PREFETCH_DISTANCE));
-                self.block(block, |q| at(q, index * LANES), |q| at(q, index * LANES));
+            while x + LANES <= end {
+                self.block::<T, false>(starts, flags, x, 0);
+                x += LANES;
             }
-            if let Some(block) = flags.last_chunk().filter(|_| overlaps) {
-                self.block(block, |q| copy.add(q), |q| at(q, last));
+            if x < end {
+                // The last block is moved left until it fits.
+                self.block::<T, true>(starts, flags, end - LANES, x + LANES - end);
             }
         }
     }
 
+    /// Goes through a copy that is a block long.
+    ///
     /// # Safety
-    /// The caller has sole access to what `from` and `to` point at.
+    /// As for `row`.
     #[inline(always)]
-    unsafe fn block<T: Stored>(
+    unsafe fn short_row<T: Stored>(
         &self,
-        flags: &[u16; LANES],
-        from: impl Fn(usize) -> *mut [T; LANES],
-        to: impl Fn(usize) -> *mut [T; LANES],
+        starts: &[*mut T; Q],
+        flags: *const u16,
+        cells: Range<usize>,
     ) {
-        let simd = self.simd;
-        let mut bulk = (self.bulk_far != 0.0).then_some(f32x8::splat(simd, self.bulk_far));
-        let flags = widen_flags(simd, flags);
-        if !flags.simd_eq(0).all_true() {
-            if flags.simd_ge(i32::from(flag::SOLID)).all_true() {
-                return;
-            }
-            let (far, shell) =
-                (f32x8::splat(simd, self.bulk_far), f32x8::splat(simd, self.bulk_shell));
-            bulk = Some(flags.simd_eq(0).select(far, shell));
-        }
-        let mut g = [f32x8::splat(simd, 0.0); Q];
+        let (mut copy, mut padded) = ([[T::zeroed(); LANES]; Q], [0; LANES]);
+        let copies = copy.each_mut().map(|values| values.as_mut_ptr());
         // SAFETY: the caller's promise.
         unsafe {
-            unroll!(q in directions { g[q] = T::widen_lanes(simd, from(q).read()) });
-            let g = self.collide(g, bulk);
-            unroll!(q in directions { to(opposite(q)).write(T::narrow_lanes(simd, g[q])) });
+            flags.add(cells.start).copy_to(padded.as_mut_ptr(), cells.len());
+            for (start, copy) in starts.iter().zip(copies) {
+                start.add(cells.start).copy_to(copy, cells.len());
+            }
+            self.block::<T, true>(&copies, padded.as_ptr(), 0, 0);
+            for (start, copy) in starts.iter().zip(copies) {
+                start.add(cells.start).copy_from(copy, cells.len());
+            }
         }
     }
 
-    /// The formula at `Coefficients`. `bulk` is `None` where s_b = s_ν in all lanes.
+    /// Updates a block of cells from `x` on. If `PARTIAL`, the first `done` are left as they are.
+    ///
+    /// # Safety
+    /// As for `row`.
     #[inline(always)]
-    fn collide(&self, mut g: [f32x8<S>; Q], bulk: Option<f32x8<S>>) -> [f32x8<S>; Q] {
-        let (mut s, mut d) = ([g[0]; AXES], [g[0]; AXES]);
-        unroll!(a in axes { (s[a], d[a]) = (g[2 * a + 1] + g[2 * a + 2], g[2 * a + 1] - g[2 * a + 2]) });
+    unsafe fn block<T: Stored, const PARTIAL: bool>(
+        &self,
+        starts: &[*mut T; Q],
+        flags: *const u16,
+        x: usize,
+        done: usize,
+    ) {
+        let (simd, flags) = (self.simd, flags.wrapping_add(x));
+        let at = |q: usize| starts[q].wrapping_add(x).cast::<[T; LANES]>();
+        prefetch(flags.wrapping_byte_add(PREFETCH_DISTANCE));
+        // SAFETY: the caller's promise.
+        let flags = widen_flags(simd, unsafe { &*flags.cast() });
+        let (mut bulk, mut raised) = (self.bulk_far, self.raised_far);
+        if !flags.simd_eq(0).all_true() {
+            if flags.simd_ge(i32::from(flag::SOLID)).all_true() {
+                unroll!(q in directions { prefetch(at(q).wrapping_byte_add(PREFETCH_DISTANCE)) });
+                return;
+            }
+            (bulk, raised) = (flags.simd_eq(0).select(self.bulk_far, self.bulk_shell), true);
+        }
+        let fresh = lane_numbers(simd).simd_ge(done as i32);
+        // SAFETY: the caller's promise.
+        unsafe {
+            self.collide(
+                #[inline(always)]
+                |q| T::widen_lanes(simd, at(q).read()),
+                raised.then_some(bulk),
+                #[inline(always)]
+                |q, mut g| {
+                    let to = at(opposite(q));
+                    // Nineteen streams are more than the hardware's prefetcher follows. A processor
+                    // drops prefetches that come all at once, so they are spread and repeated.
+                    prefetch(to.wrapping_byte_add(PREFETCH_DISTANCE));
+                    if PARTIAL {
+                        g = fresh.select(g, T::widen_lanes(simd, to.read()));
+                    }
+                    to.write(T::narrow_lanes(simd, g));
+                },
+            );
+        }
+    }
+
+    /// The formula at `Coefficients`. `bulk` is `None` where s_b = s_ν in all lanes. Each result is
+    /// handed over at once, which frees its register.
+    #[inline(always)]
+    fn collide(
+        &self,
+        read: impl Fn(usize) -> f32x8<S>,
+        bulk: Option<f32x8<S>>,
+        mut write: impl FnMut(usize, f32x8<S>),
+    ) {
+        let still = read(0);
+        let (mut s, mut d) = ([still; AXES], [still; AXES]);
+        unroll!(a in axes { let (forth, back) = (read(2 * a + 1), read(2 * a + 2)); (s[a], d[a]) = (forth + back, forth - back) });
         let straight = s[0] + s[1] + s[2];
         let diagonal = (s[3] + s[4]) + (s[5] + s[6]) + (s[7] + s[8]);
         let mut u = [
@@ -261,24 +279,24 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
             unroll!(a in [0 1 2] { u[a] += self.half_acceleration[a] });
         }
         let square = dot(u, u);
-        let mut base = square.mul_add(self.isotropic, (g[0] + straight + diagonal) * self.rate);
+        let mut base = square.mul_add(self.isotropic, (still + straight + diagonal) * self.rate);
         if FORCED {
             base += dot(u, self.isotropic_source);
         }
         let (mut rest, mut bases) = (base, [base, base]);
         if let Some(bulk) = bulk {
             // The non-equilibrium parts of the energy and the squared energy.
-            let mut energy = diagonal - g[0] - square * self.inverse_scale;
+            let mut energy = diagonal - still - square * self.inverse_scale;
             if FORCED {
                 energy += dot(u, self.acceleration);
             }
             let energy = energy * bulk * 1.5;
-            let fourth = straight.mul_add(-2.0, g[0] + diagonal) * bulk;
+            let fourth = straight.mul_add(-2.0, still + diagonal) * bulk;
             rest = fourth.mul_add(-0.5, base + energy);
             bases = [fourth.mul_add(-0.5, base - energy), base + fourth];
         }
         bases[1] += bases[1];
-        g[0] = (g[0] + g[0]).mul_add(self.keep_even, rest * 12.0);
+        write(0, (still + still).mul_add(self.keep_even, rest * 12.0));
         let [x, y, z] = u;
         let along = [x, y, z, x + y, x - y, x + z, x - z, y + z, y - z];
         unroll!(a in axes {
@@ -291,9 +309,9 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
             };
             let even = s[a].mul_add(self.keep_even, slope.mul_add(cu, bases[class]));
             let odd = d[a].mul_add(self.keep_odd, odd);
-            (g[2 * a + 1], g[2 * a + 2]) = (even + odd, even - odd);
+            write(2 * a + 1, even + odd);
+            write(2 * a + 2, even - odd);
         });
-        g
     }
 }
 

@@ -9,7 +9,7 @@ use std::ops::Range;
 /// Cells in one plane of a tile. A few such planes must fit a thread's share of the cache.
 const PLANE_CELLS: i32 = 6400;
 pub const MOST_ROWS: i32 = 128;
-pub const PLANES: i32 = 4;
+const PLANES: i32 = 4;
 
 /// Rows and planes.
 pub type Region = [Range<i32>; 2];

@@ -1,7 +1,19 @@
 //! Eight vectors at a time.
 
-use fearless_simd::{f32x8, i32x8, prelude::*};
+use fearless_simd::{f32x8, i32x8, mask32x8, prelude::*};
 use glam::{DVec3, Vec3};
+use siltflow_fluid::flag;
+
+/// Repeats a block with a constant index, so that the lanes stay in registers.
+macro_rules! unroll {
+    ($index:ident in [$($value:literal)*] $body:block) => { $({ let $index: usize = $value; $body })* };
+    ($index:ident in directions $body:block) => {
+        unroll!($index in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18] $body)
+    };
+    ($index:ident in axes $body:block) => { unroll!($index in [0 1 2 3 4 5 6 7 8] $body) };
+}
+
+pub(crate) use unroll;
 
 pub type Vector<S> = [f32x8<S>; 3];
 
@@ -33,6 +45,11 @@ pub fn widen_flags<S: Simd>(simd: S, flags: &[u16; 8]) -> i32x8<S> {
         *wide = i32::from(flags);
     }
     wide.simd_into(simd)
+}
+
+#[inline(always)]
+pub fn is_fluid<S: Simd>(simd: S, flags: &[u16; 8]) -> mask32x8<S> {
+    (widen_flags(simd, flags) & i32::from(flag::SOLID_MASK)).simd_eq(0)
 }
 
 #[inline(always)]

@@ -108,7 +108,7 @@ pub fn run<T: Stored>(
 
 impl<T: Stored> Wavefront<'_, T> {
     /// Streams a tile, and does all that this makes due. Returns the time in `refill` and `links`.
-    fn advance(&self, tile: IVec2, scratch: &mut Scratch<T>) -> [Duration; 2] {
+    fn advance(&self, tile: IVec2, scratch: &mut Scratch) -> [Duration; 2] {
         let (Self { view, tiles, .. }, mut times) = (self, [Duration::ZERO; 2]);
         let ([rows, planes], height) = (tiles.region(tile), view.layout.slab.size.y as usize);
         // SAFETY: a tile streams once, and touches only its own cells' values and flags. A refill

@@ -62,7 +62,13 @@ fn matrix_form(g: [f64; Q], tau: f64, magic: f64, bulk: f64, a: DVec3) -> [f64; 
 fn collide<S: Simd, const FORCED: bool>(simd: S, k: &Coefficients, g: [f64; Q]) -> [f32; Q] {
     let lanes = g.map(|value| f32x8::splat(simd, value as f32 * k.scale));
     let bulk = (k.bulk_shell != 0.0).then(|| f32x8::splat(simd, k.bulk_shell));
-    Kernel::<S, FORCED>::new(simd, k).collide(lanes, bulk).map(|lanes| lanes[3] / k.scale)
+    let mut result = [f32::NAN; Q];
+    Kernel::<S, FORCED>::new(simd, k).collide(
+        |q| lanes[q],
+        bulk,
+        |q, g| result[q] = g[3] / k.scale,
+    );
+    result
 }
 
 #[test]

@@ -111,8 +111,9 @@ impl<T: Stored> Backend for Cpu<T> {
         let (state, clock) = (&mut self.state, &mut Instant::now());
         state.inbox = halos.map(Option::unwrap_or_default);
         state.scene = SlabScene::new(scene, &state.layout.slab);
-        self.slices = Slices::new(&state.layout.slab, &state.scene);
-        let changes = Changes::new(state);
+        let changes;
+        (changes, self.slices) =
+            rayon::join(|| Changes::new(state), || Slices::new(&state.layout.slab, &state.scene));
         let left = if std::mem::take(&mut self.put_off) {
             self.timings.lap("remap", clock);
             let rim = wavefront::run(state, interior, &changes, &self.slices, &mut self.timings);

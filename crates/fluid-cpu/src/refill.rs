@@ -7,6 +7,7 @@
 use crate::remap::Vacated;
 use crate::state::{State, View, moments_of};
 use crate::storage::Stored;
+use crate::vectors::unroll;
 use glam::{IVec3, Mat3, Vec3, Vec4};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, Q, weight};
@@ -54,43 +55,53 @@ pub unsafe fn own<T: Stored>(view: &View<T>, vacated: Vacated) {
     }
 }
 
-/// Velocity and δρ of each neighbour that was fluid before this step and still is.
+/// Velocity and δρ of each neighbour that was fluid before this step and still is. The velocity of
+/// a diagonal one is not needed, and may be left out.
 ///
 /// # Safety
 /// As for `grad`.
 unsafe fn neighbours<T: Stored>(view: &View<T>, cell: IVec3) -> [Option<Vec4>; Q] {
     let (layout, slab, mut around) = (&view.layout, &view.layout.slab, [None; Q]);
-    // Away from the faces, a neighbour's slots are the cell's own, shifted.
-    let inland = (cell.cmpge(IVec3::splat(2)) & cell.cmplt(slab.size - 2))
-        .all()
-        .then(|| layout.all_leaving(cell));
     // SAFETY: the caller's promise.
     let fluid = |cell: &IVec3| unsafe { view.flags.get(slab.flag_index(*cell)) } < flag::SOLID;
-    let moments = |slots: &[usize; Q], shift: usize| {
-        let mut g = [0.0; Q];
-        for (value, slot) in g.iter_mut().zip(slots) {
-            // SAFETY: the caller's promise.
-            *value = unsafe { view.values.get(slot.wrapping_add(shift)) }.widen();
+    if (cell.cmpge(IVec3::splat(2)) & cell.cmplt(slab.size - 2)).all() {
+        // Away from the faces, a neighbour's slots are the cell's own, shifted.
+        let (strides, reach) = (slab.strides(), slab.plane() + slab.row);
+        let slots =
+            layout.all_leaving(cell).map(|slot| view.values.span(slot - reach, 2 * reach + 1));
+        for q in (1..Q).filter(|&q| fluid(&(cell + C[q]))) {
+            let (shift, mut g) = (reach.wrapping_add_signed(C[q].dot(strides) as isize), [0.0; Q]);
+            // SAFETY: the caller's promise, and `span` checked the reach.
+            unroll!(k in directions { g[k] = unsafe { slots[k].add(shift).read() }.widen() });
+            around[q] = Some(if C[q].length_squared() == 1 {
+                moments_of(g, view.k)
+            } else {
+                Vec4::W * (density_of(&g) * view.k.inverse_scale)
+            });
         }
-        moments_of(g, view.k)
-    };
+        return around;
+    }
     for (found, c) in around.iter_mut().zip(C).skip(1) {
-        *found = match &inland {
-            Some(slots) => fluid(&(cell + c))
-                .then(|| moments(slots, slab.index(cell + c).wrapping_sub(slab.index(cell)))),
-            None => slab.locate(cell + c).filter(fluid).map(|next| {
-                if slab.owns(next) {
-                    return moments(&layout.all_leaving(next), 0);
-                }
-                let (side, depth) =
-                    if next.z < 0 { (0, -1 - next.z) } else { (1, next.z - slab.size.z) };
-                Vec4::from_slice(
-                    &view.inbox[side][HaloLayout::new(slab).moments(depth as usize, next)..],
-                )
-            }),
-        };
+        *found = slab.locate(cell + c).filter(fluid).map(|next| {
+            if slab.owns(next) {
+                // SAFETY: the caller's promise.
+                let read = |slot: usize| unsafe { view.values.get(slot) }.widen();
+                return moments_of(layout.all_leaving(next).map(read), view.k);
+            }
+            let (side, depth) =
+                if next.z < 0 { (0, -1 - next.z) } else { (1, next.z - slab.size.z) };
+            Vec4::from_slice(
+                &view.inbox[side][HaloLayout::new(slab).moments(depth as usize, next)..],
+            )
+        });
     }
     around
+}
+
+/// In the order of `moments_of`, so that it rounds alike.
+#[inline(always)]
+fn density_of(g: &[f32; Q]) -> f32 {
+    g[1..].as_chunks().0.iter().fold(g[0], |sum, [forth, back]| sum + (forth + back))
 }
 
 /// `None` if another body holds the cell.

@@ -53,7 +53,7 @@ impl Changes {
                 changes.iter().filter(|change| change.vacates()).map(|change| (change.cell, body)),
             );
         }
-        vacated.sort_by_key(|(cell, _)| slab.flag_index(*cell));
+        vacated.sort_by_cached_key(|(cell, _)| slab.flag_index(*cell));
         vacated.dedup_by_key(|(cell, _)| *cell);
         Self { by_body, vacated }
     }

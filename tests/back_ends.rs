@@ -56,6 +56,12 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
         ("links", case(json!({"particles": one}))),
         ("links across a corner", case(json!({"particles": [fixed(9.0, [0.2, 17.6, 0.9])]}))),
         (
+            "links along the rim of a tall box",
+            case(
+                json!({"domain.size": [19, 18, 70], "particles": [fixed(9.0, [18.2, 0.4, 58.3]), fixed(7.0, [7.0, 17.1, 68.8])]}),
+            ),
+        ),
+        (
             "links of overlapping spheres",
             case(
                 json!({"particles": [fixed(8.0, [9.3, 8.1, 7.7]), fixed(6.0, [12.0, 9.0, 11.0])]}),

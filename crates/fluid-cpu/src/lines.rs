@@ -68,34 +68,45 @@ impl Quadric {
         (centre, square.sqrt() * 1.0001)
     }
 
-    /// Start and end in x of the cells inside, for eight rows from `y` on. Empty rows give 0..0.
+    /// Eight rows from `y` on, in any plane.
     #[inline(always)]
-    pub fn spans<S: Simd>(&self, simd: S, y: i32, z: i32) -> [i32x8<S>; 2] {
-        let start = [i32x8::splat(simd, 0), lane_numbers(simd) + y, i32x8::splat(simd, z)];
-        let Chords { hit, first, last, .. } = self.chords(start, IVec3::X);
-        [first & hit.to_vector(), (last + 1) & hit.to_vector()]
+    pub fn rows<S: Simd>(&self, simd: S, y: i32) -> Rows<S> {
+        let zero = i32x8::splat(simd, 0);
+        Rows { sphere: *self, inside: self.along([zero, lane_numbers(simd) + y, zero], IVec3::X) }
     }
 
     #[inline(always)]
     pub fn chords<S: Simd>(&self, p: Cells<S>, c: IVec3) -> Chords<S> {
-        // The inside test along the line is a t² + b t + level < 0.
+        self.along(p, c).chords()
+    }
+
+    #[inline(always)]
+    fn along<S: Simd>(&self, p: Cells<S>, c: IVec3) -> Inside<S> {
         let a = self.scale * c.dot(c);
         let b = (dot(p, c) * self.scale - self.offset.dot(c)) * 2;
         let square = p[0] * p[0] + p[1] * p[1] + p[2] * p[2];
         let level = square * self.scale - dot(p, self.offset * 2) - self.threshold;
-        let inverse = 1.0 / a as f32;
-        let middle = b.to_float::<f32x8<S>>() * (-0.5 * inverse);
-        let half = (middle * middle - level.to_float::<f32x8<S>>() * inverse).max(0.0).sqrt();
-        // Only the cell nearest a root is in doubt, and the exact test settles it. True lanes are −1.
-        let inside = Inside { a, b, level };
-        let first: i32x8<S> = (middle - half).round_ties_even().to_int();
-        let last: i32x8<S> = (middle + half).round_ties_even().to_int();
-        let first = first + inside.at(first).to_vector() + 1;
-        let last = last - inside.at(last).to_vector() - 1;
-        Chords { hit: first.simd_le(last), first, last, middle, half }
+        Inside { a, b, level }
     }
 }
 
+pub struct Rows<S: Simd> {
+    sphere: Quadric,
+    /// In plane 0.
+    inside: Inside<S>,
+}
+
+impl<S: Simd> Rows<S> {
+    /// Start and end in x of the cells inside, plus `shift`. Empty rows give 0..0.
+    #[inline(always)]
+    pub fn spans(&self, z: i32, shift: i32) -> [i32x8<S>; 2] {
+        let level = self.inside.level + z * (self.sphere.scale * z - 2 * self.sphere.offset.z);
+        let Chords { hit, first, last, .. } = Inside { level, ..self.inside }.chords();
+        [(first + shift) & hit.to_vector(), (last + (shift + 1)) & hit.to_vector()]
+    }
+}
+
+/// The inside test along eight lines: a t² + b t + level < 0.
 struct Inside<S: Simd> {
     a: i32,
     b: i32x8<S>,
@@ -106,5 +117,18 @@ impl<S: Simd> Inside<S> {
     #[inline(always)]
     fn at(&self, t: i32x8<S>) -> mask32x8<S> {
         ((t * self.a + self.b) * t + self.level).simd_lt(0)
+    }
+
+    #[inline(always)]
+    fn chords(&self) -> Chords<S> {
+        let inverse = 1.0 / self.a as f32;
+        let middle = self.b.to_float::<f32x8<S>>() * (-0.5 * inverse);
+        let half = (middle * middle - self.level.to_float::<f32x8<S>>() * inverse).max(0.0).sqrt();
+        // Only the cell nearest a root is in doubt, and the exact test settles it. True lanes are −1.
+        let first: i32x8<S> = (middle - half).round_ties_even().to_int();
+        let last: i32x8<S> = (middle + half).round_ties_even().to_int();
+        let first = first + self.at(first).to_vector() + 1;
+        let last = last - self.at(last).to_vector() - 1;
+        Chords { hit: first.simd_le(last), first, last, middle, half }
     }
 }

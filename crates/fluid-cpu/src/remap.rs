@@ -4,7 +4,7 @@
 use crate::lines::Quadric;
 use crate::state::{State, View};
 use crate::storage::{LANES, Stored};
-use fearless_simd::{dispatch, i32x8, prelude::*};
+use fearless_simd::{dispatch, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
 use siltflow_fluid::{Body, Pose, Slab, flag};
@@ -101,30 +101,26 @@ fn changes<S: Simd>(simd: S, slab: &Slab, body: &Body) -> Vec<Change> {
         let (middle, radius) = (0.5 * (a + b), a_radius.max(b_radius) + 0.5 * a.distance(b));
         let around = |middle: f32, half: f32| {
             ((middle - half).ceil() as i32).max(-body.reach)
-                ..=((middle + half).floor() as i32).min(body.reach)
+                ..((middle + half).floor() as i32).min(body.reach) + 1
         };
-        for z in around(middle.z, radius) {
-            let half = (radius * radius - (z as f32 - middle.z).powi(2)).max(0.0).sqrt();
-            for y in around(middle.y, half).step_by(LANES) {
-                let row = centre + IVec3::new(0, y, z);
-                let now = spans(simd, body, &body.now, threshold(&body.now), row);
-                let before = spans(simd, body, &body.before, threshold(&body.before), row);
-                let mut moved =
-                    (now[0].simd_ne(before[0]) | now[1].simd_ne(before[1])).to_bitmask();
-                while moved != 0 {
-                    let lane = moved.trailing_zeros() as usize;
-                    moved &= moved - 1;
-                    let (now, before) =
-                        ([now[0][lane], now[1][lane]], [before[0][lane], before[1][lane]]);
-                    for (span, other, amount) in
-                        [(now, before, unit), (before, now, unit.wrapping_neg())]
-                    {
-                        let only =
-                            (span[0]..span[1].min(other[0])).chain(span[0].max(other[1])..span[1]);
-                        let cells = only
-                            .filter_map(|x| slab.locate(IVec3::new(x, row.y + lane as i32, row.z)));
-                        changes.extend(cells.map(|cell| Change { cell, amount }));
-                    }
+        let (rows, [now, before]) = (around(middle.y, radius), [&body.now, &body.before]);
+        for y in rows.step_by(LANES) {
+            let aside =
+                (y as f32 - middle.y).max(middle.y - (y + LANES as i32 - 1) as f32).max(0.0);
+            let half = (radius * radius - aside * aside).max(0.0).sqrt();
+            let y = centre.y + y;
+            let rows_now = Quadric::of(body, now, threshold(now)).rows(simd, y - now.cell[1]);
+            let rows_before =
+                Quadric::of(body, before, threshold(before)).rows(simd, y - before.cell[1]);
+            let planes = around(middle.z, half);
+            for z in centre.z + planes.start..centre.z + planes.end {
+                let now = rows_now.spans(z - now.cell[2], now.cell[0]);
+                let before = rows_before.spans(z - before.cell[2], before.cell[0]);
+                let moved = (now[0].simd_ne(before[0]) | now[1].simd_ne(before[1])).to_bitmask();
+                if moved != 0 {
+                    let spans =
+                        [[now[0].into(), now[1].into()], [before[0].into(), before[1].into()]];
+                    compare(slab, (y, z), moved, &spans, unit, &mut changes);
                 }
             }
         }
@@ -132,11 +128,29 @@ fn changes<S: Simd>(simd: S, slab: &Slab, body: &Body) -> Vec<Change> {
     changes
 }
 
-/// Start and end in x of the cells inside, for eight rows from `row` on. Empty rows give 0..0.
-#[inline(always)]
-fn spans<S: Simd>(simd: S, body: &Body, pose: &Pose, threshold: i32, row: IVec3) -> [i32x8<S>; 2] {
-    let [start, end] =
-        Quadric::of(body, pose, threshold).spans(simd, row.y - pose.cell[1], row.z - pose.cell[2]);
-    let shift = end.simd_gt(start).to_vector() & pose.cell[0];
-    [start + shift, end + shift]
+/// Lists the changes in the `moved` ones of eight rows from `y` on, given their starts and ends now
+/// and before.
+#[inline(never)]
+fn compare(
+    slab: &Slab,
+    (y, z): (i32, i32),
+    mut moved: u64,
+    spans: &[[[i32; LANES]; 2]; 2],
+    unit: u16,
+    changes: &mut Vec<Change>,
+) {
+    while moved != 0 {
+        let lane = moved.trailing_zeros() as usize;
+        moved &= moved - 1;
+        let [now, before] = spans.each_ref().map(|[starts, ends]| starts[lane]..ends[lane]);
+        for (span, other, amount) in [(&now, &before, unit), (&before, &now, unit.wrapping_neg())] {
+            for only in [span.start..span.end.min(other.start), span.start.max(other.end)..span.end]
+            {
+                for x in only {
+                    let cell = slab.locate(IVec3::new(x, y + lane as i32, z));
+                    changes.extend(cell.map(|cell| Change { cell, amount }));
+                }
+            }
+        }
+    }
 }

@@ -14,10 +14,11 @@ fn flow_at(cell: vec3i) -> vec4f {
     return vec4f(inbox[at], inbox[at + 1u], inbox[at + 2u], inbox[at + 3u]);
 }
 
+// The slots hold post-collision values, so the stress has the factor τ − 1 where (18) has τ.
 fn grad(q: u32, density: f32, u: vec3f, gradient: mat3x3f) -> f32 {
     let c = vec3f(direction(q));
     let cu = dot(c, u);
-    let stress = params.k.tau * (3.0 * dot(c, gradient * c) - (gradient[0].x + gradient[1].y + gradient[2].z));
+    let stress = (params.k.tau - 1.0) * (3.0 * dot(c, gradient * c) - (gradient[0].x + gradient[1].y + gradient[2].z));
     return params.k.scale * weight(q) * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * dot(u, u) - stress);
 }
 

@@ -129,10 +129,11 @@ unsafe fn grad<T: Stored>(view: &View<T>, (cell, body): Vacated) -> Option<[f32;
     };
     let gradient = Mat3::from_cols(slope(0), slope(1), slope(2));
     let divergence = gradient.x_axis.x + gradient.y_axis.y + gradient.z_axis.z;
+    // The slots hold post-collision values, so the stress has the factor τ − 1 where (18) has τ.
     Some(std::array::from_fn(|q| {
         let c = C[q].as_vec3();
         let cu = c.dot(u);
-        let stress = k.tau * (3.0 * c.dot(gradient * c) - divergence);
+        let stress = (k.tau - 1.0) * (3.0 * c.dot(gradient * c) - divergence);
         k.scale * weight(q) as f32 * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * u.dot(u) - stress)
     }))
 }

@@ -2,18 +2,11 @@
 // (14)–(17). A lattice line that holds solid cells has one link at each end. Links read only what
 // leaves fluid cells and write only what leaves solid ones, so they never conflict.
 
-// Force and torque of each body, then four values for each cap, then force and torque of each tile.
-@group(0) @binding(6) var<storage, read_write> sums: array<vec4f>;
-
-fn tile_sums(tile: u32) -> u32 {
-    return 2u * params.body_count + 4u * params.cap_count + 2u * tile;
-}
-
-// Returns force and torque.
-fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat2x3f {
+// Returns force and torque, which end in the gauge, and then the mass; see `BodySums`.
+fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat3x4f {
     let link = find_link(body, position, q, fraction);
     if !link.exists {
-        return mat2x3f();
+        return mat3x4f();
     }
     let outgoing = load(leaving(link.fluid, q));
     var slope = 0.0;
@@ -25,16 +18,14 @@ fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat2x3f {
     let returning = rounded(outgoing + ((1.0 - 2.0 * link.fraction) * slope - drag) / (1.0 + 2.0 * link.fraction));
     store(leaving(link.solid, opposite(q)), returning);
     let force = link_force(q, wall, outgoing, returning);
-    return mat2x3f(force, cross(link.arm, force));
+    let scalars = vec2f(returning + outgoing, returning - outgoing) * params.k.inverse_scale;
+    return mat3x4f(vec4f(force, scalars.x), vec4f(cross(link.arm, force), 2.0 * weight(q)), vec4f(scalars.y, 0.0, 0.0, 0.0));
 }
 
-fn write_load(at: u32, lane: u32, own: mat2x3f) {
-    let force = group_sum(lane, vec4f(own[0], 0.0));
-    let torque = group_sum(lane, vec4f(own[1], 0.0));
-    if lane == 0u {
-        sums[at] = force;
-        sums[at + 1u] = torque;
-    }
+fn write_load(at: u32, lane: u32, own: mat3x4f) {
+    write_sum(at, lane, own[0]);
+    write_sum(at + 1u, lane, own[1]);
+    write_sum(at + 2u, lane, own[2]);
 }
 
 @compute @workgroup_size(64)
@@ -45,7 +36,7 @@ fn links(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: v
     }
     let body = body_of_tile(tile);
     let numbers = line_in_tile(body, tile, lane);
-    var total = mat2x3f();
+    var total = mat3x4f();
     for (var axis = 0u; axis < 9u; axis++) {
         let q = 2u * axis + 1u;
         let c = direction(q);
@@ -70,9 +61,9 @@ fn links_sum(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) group
     if body + 1u < params.body_count {
         end = bodies[body + 1u].first_tile;
     }
-    var total = mat2x3f();
+    var total = mat3x4f();
     for (var tile = bodies[body].first_tile + lane; tile < end; tile += 64u) {
-        total += mat2x3f(sums[tile_sums(tile)].xyz, sums[tile_sums(tile) + 1u].xyz);
+        total += mat3x4f(sums[tile_sums(tile)], sums[tile_sums(tile) + 1u], sums[tile_sums(tile) + 2u]);
     }
-    write_load(2u * body, lane, total);
+    write_load(3u * body, lane, total);
 }

@@ -1,6 +1,6 @@
 // Density and velocity in the window, for output: cell by cell, or summed.
 
-@group(0) @binding(10) var<storage, read_write> scratch: array<f32>;
+@group(0) @binding(11) var<storage, read_write> scratch: array<f32>;
 
 // Rows that one workgroup of `totals` sums.
 const ROWS = 16;
@@ -50,8 +50,8 @@ fn face_force(cell: vec3i, face: u32) -> vec3f {
     return force;
 }
 
-// Eight vectors a workgroup: the sum of the moments, the largest squared speed, and the force on
-// each face. The host adds the workgroups in f64.
+// Eight vectors a workgroup: the sum of the moments, the largest squared speed with the number of
+// fluid cells, and the force on each face. The host adds the workgroups in f64.
 @compute @workgroup_size(64)
 fn totals(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
     let corner = vec3i(i32(group.x * 64u + lane), i32(group.y) * ROWS, i32(group.z) + params.window_origin.z);
@@ -59,21 +59,24 @@ fn totals(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: 
     let at = 32u * (group.x + groups.x * (group.y + groups.y * group.z));
     var sum = vec4f(0.0);
     var fastest = 0.0;
+    var count = 0.0;
     for (var row = 0; row < rows; row++) {
         let cell = corner + vec3i(0, row, 0);
         if is_fluid(cell) {
             let flow = cell_moments(cell);
             sum += flow;
+            count += 1.0;
             // Under fast math only the exponent bits tell a NaN.
             let broken = any((bitcast<vec4u>(flow) & vec4u(0x7f800000u)) == vec4u(0x7f800000u));
             fastest = max(fastest, select(dot(flow.xyz, flow.xyz), 3e38, broken));
         }
     }
     sum = group_sum(lane, sum);
-    let largest = combine(lane, vec4f(fastest), true);
+    let largest = combine(lane, vec4f(fastest), true).x;
+    let cells = group_sum(lane, vec4f(count)).x;
     if lane == 0u {
         put(at, sum);
-        put(at + 4u, largest);
+        put(at + 4u, vec4f(largest, cells, 0.0, 0.0));
     }
     for (var face = 0u; face < 6u; face++) {
         var force = vec3f(0.0);

@@ -80,7 +80,7 @@ fn update(number: u32, z: i32) {
         z_axis.difference + (xz.difference - x_z.difference) + (yz.difference - y_z.difference),
     );
     let square = dot(u, u);
-    let base = (rest + straight + diagonal) * params.k.rate - square * params.k.quadratic / 3.0
+    let base = (rest + straight + diagonal) * params.k.rate + params.k.mass_source - square * params.k.quadratic / 3.0
         + dot(u, params.k.isotropic_source);
 
     // The non-equilibrium parts of the energy and the squared energy relax at the bulk rate.

@@ -46,11 +46,16 @@ fn line_in_tile(body: Body, tile: u32, lane: u32) -> vec2i {
     return vec2i(corner + vec2u(lane % 8u, lane / 8u)) - vec2i(body.wide_reach, body.reach);
 }
 
-// The cell nearest the centre on a line along `axis`, as `LINE_AXES` numbers them.
-fn line_start(axis: u32, numbers: vec2i) -> vec3i {
+// As `LINE_AXES`.
+fn line_axes(axis: u32) -> array<vec3i, 2> {
     let wide = unit(u32(axis == 0u || axis >= 7u));
-    let narrow = unit(select(select(2u, 1u, axis == 2u || axis >= 5u), 0u, axis >= 7u));
-    let through = numbers.x * wide + numbers.y * narrow;
+    return array(wide, unit(select(select(2u, 1u, axis == 2u || axis >= 5u), 0u, axis >= 7u)));
+}
+
+// The cell nearest the centre on a line along `axis`.
+fn line_start(axis: u32, numbers: vec2i) -> vec3i {
+    let axes = line_axes(axis);
+    let through = numbers.x * axes[0] + numbers.y * axes[1];
     let c = direction(2u * axis + 1u);
     return through - (dot(through, c) >> 1u) * c;
 }
@@ -103,7 +108,11 @@ fn towards(pose: Pose, cell: vec3i) -> vec3i {
 }
 
 fn holds(body: Body, pose: Pose, cell: vec3i) -> bool {
-    let p = towards(pose, cell);
+    return holds_at(body, pose, towards(pose, cell));
+}
+
+// The same for the cell at `p` from the pose's own.
+fn holds_at(body: Body, pose: Pose, p: vec3i) -> bool {
     return all(abs(p) <= vec3i(body.reach)) && body.scale * dot(p, p) - 2 * dot(p, pose.offset) < pose.inside;
 }
 
@@ -121,6 +130,12 @@ fn is_taken(body: Body, cell: vec3i, now: bool) -> bool {
 // From the sphere's centre to the cell at `position` from the body's own.
 fn from_centre(body: Body, position: vec3i) -> vec3f {
     return vec3f(position) - vec3f(body.now.offset) / f32(body.scale);
+}
+
+// As `Quadric::ball`: the centre, from the body's cell, and a radius that is slightly too large.
+fn ball_of(body: Body) -> vec4f {
+    let centre = -from_centre(body, vec3i(0));
+    return vec4f(centre, 1.0001 * sqrt(f32(body.now.inside) / f32(body.scale) + dot(centre, centre)));
 }
 
 fn surface_velocity(body: Body, arm: vec3f) -> vec3f {

@@ -15,7 +15,7 @@ struct Coefficients {
     scale: f32,
     inverse_scale: f32,
     tau: f32,
-    unused: f32,
+    mass_source: f32,
     forcing: array<vec4f, 9>,
 }
 
@@ -39,6 +39,7 @@ struct Params {
     cap_count: u32,
     outflow_memory: vec3f,
     edge_planes: i32,
+    gap_count: u32,
     faces: array<FaceParams, 6>,
     k: Coefficients,
 }

@@ -15,7 +15,8 @@ pub enum Binding {
     Inbox = 7,
     Outbox = 8,
     Outflow = 9,
-    Scratch = 10,
+    Gaps = 10,
+    Scratch = 11,
 }
 
 /// A file with its includes.
@@ -55,10 +56,11 @@ macro_rules! shader {
     };
 }
 
-pub const SHADERS: [Shader; 9] = [
+pub const SHADERS: [Shader; 10] = [
     shader!("stream_collide", entries ["stream_collide", "stream_collide_edges"], includes [], binds []),
-    shader!("links", entries ["links", "links_sum"], includes ["bodies", "link", "reduce"], binds [Bodies, Partners, Sums]),
-    shader!("caps", entries ["caps"], includes ["bodies", "link", "reduce"], binds [Bodies, Partners, Caps, Sums]),
+    shader!("links", entries ["links", "links_sum"], includes ["bodies", "link", "reduce", "sums"], binds [Bodies, Partners, Sums]),
+    shader!("gaps", entries ["gaps"], includes ["bodies", "link", "entries", "sides", "reduce", "sums"], binds [Bodies, Partners, Gaps, Sums]),
+    shader!("caps", entries ["caps"], includes ["bodies", "link", "entries", "reduce", "sums"], binds [Bodies, Partners, Caps, Sums]),
     shader!("faces", entries ["faces_push", "faces_slip"], includes ["sides", "halo"], binds [Inbox, Outflow]),
     shader!("halos", entries ["halo_pack", "halo_unpack"], includes ["halo"], binds [Inbox, Outbox]),
     shader!("remap", entries["remap"], includes["bodies"], binds[Bodies]),

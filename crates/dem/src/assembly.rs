@@ -131,11 +131,6 @@ impl Assembly {
         })
     }
 
-    /// Whether there is a film in the pair's gap: not at a face that fluid flows through.
-    pub fn is_lubricated(&self, pair: &Pair) -> bool {
-        !matches!(pair.other(), Other::Face(face) if self.rules.space.boundaries[face] == Boundary::Sieve)
-    }
-
     /// Contacts whose first sphere is this process's own, and that a force can open.
     pub fn contacts(&self) -> Contacts {
         let mut contacts = Contacts::default();

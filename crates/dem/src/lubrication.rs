@@ -43,6 +43,16 @@ pub struct Resistance {
 }
 
 impl Resistance {
+    /// Against a mirror, given that against the sphere's image. The image doubles squeezing, and
+    /// it doubles pumping since it rolls the other way. It slides along, so nothing is sheared.
+    pub(crate) fn mirrored(self) -> Self {
+        Self {
+            squeeze: 2.0 * self.squeeze,
+            shear: [0.0; 2],
+            pump: self.pump.map(|pump| 2.0 * pump),
+        }
+    }
+
     /// The leading-order coefficients, given the factor that each takes from the gap width.
     fn leading_order(gap: &Geometry, squeeze: f64, shear: [f64; 2], pump: [f64; 2]) -> Self {
         let radius = gap.reduced_radius();

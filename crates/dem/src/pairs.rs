@@ -38,6 +38,18 @@ pub struct Geometry {
 }
 
 impl Geometry {
+    #[inline]
+    pub fn at_face(sphere: &Sphere, face: usize, space: &Space) -> Self {
+        let gap = space.distance(face, sphere.position) - sphere.radius;
+        Self { normal: Space::inward(face), gap, radii: [sphere.radius, f64::INFINITY] }
+    }
+
+    /// Between a sphere and its image, if this is its gap to a mirror.
+    #[inline]
+    pub fn mirrored(&self) -> Self {
+        Self { gap: 2.0 * self.gap, radii: [self.radii[0]; 2], ..*self }
+    }
+
     /// R*.
     #[inline]
     pub fn reduced_radius(&self) -> f64 {
@@ -60,6 +72,10 @@ impl Pair {
 
     pub fn key(&self) -> (u32, u32, [i32; 3]) {
         (self.first, self.second, self.image.to_array())
+    }
+
+    pub fn image(&self) -> IVec3 {
+        self.image
     }
 
     #[inline]
@@ -99,12 +115,7 @@ impl Pair {
         let first = &spheres[self.first as usize];
         match self.other() {
             Other::Face(face) => {
-                let gap = space.distance(face, first.position) - first.radius;
-                (gap < range).then(|| Geometry {
-                    normal: Space::inward(face),
-                    gap,
-                    radii: [first.radius, f64::INFINITY],
-                })
+                Some(Geometry::at_face(first, face, space)).filter(|found| found.gap < range)
             }
             Other::Sphere(second) => {
                 let second = &spheres[second];

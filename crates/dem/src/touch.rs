@@ -194,28 +194,28 @@ impl Assembly {
 
 fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules) -> Option<Film> {
     let (fluid, model) = (rules.fluid.as_ref()?, rules.lubrication()?);
-    let size = geometry.size();
-    let geometry =
-        Geometry { gap: geometry.gap.max(size * fluid.minimum_gap.fraction(size)), ..geometry };
     let boundary = match pair.other() {
         Other::Face(face) => Some(rules.space.boundaries[face]),
         Other::Sphere(_) => None,
     };
-    let mut resistance = match boundary {
+    let geometry = match boundary {
         Some(Boundary::Sieve) => return None,
-        // The image closes twice the gap at twice the speed, and slides along with the sphere.
-        Some(Boundary::Mirror) => {
-            let image = Geometry { gap: 2.0 * geometry.gap, radii: [size; 2], ..geometry };
-            crate::lubrication::Resistance {
-                squeeze: 2.0 * model.resistance(&image).squeeze,
-                ..Default::default()
-            }
-        }
-        _ => model.resistance(&geometry),
+        Some(Boundary::Mirror) => geometry.mirrored(),
+        _ => geometry,
     };
+    let size = geometry.size();
+    let geometry =
+        Geometry { gap: geometry.gap.max(size * fluid.minimum_gap.fraction(size)), ..geometry };
+    if geometry.gap >= model.range() {
+        return None;
+    }
+    let mut resistance = model.resistance(&geometry);
+    if boundary == Some(Boundary::Mirror) {
+        resistance = resistance.mirrored();
+    }
     // A hard contact that holds already carries the whole normal load.
     if pair.history != DVec3::ZERO {
         resistance.squeeze = 0.0;
     }
-    (geometry.gap < model.range()).then(|| Film::new(&geometry, resistance, fluid.viscosity))
+    Some(Film::new(&geometry, resistance, fluid.viscosity))
 }

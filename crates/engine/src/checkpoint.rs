@@ -9,6 +9,7 @@ mod setup;
 
 pub use setup::Setup;
 
+use crate::budget::Budget;
 use crate::simulation::Spheres;
 use crate::team::records;
 use crate::{Error, Hardware, Simulation};
@@ -30,6 +31,9 @@ pub struct Header {
     acceleration: [f64; 3],
     face_velocities: [[f64; 3]; 6],
     face_forces: [[f64; 3]; 6],
+    /// A file without it starts a new one.
+    #[serde(default)]
+    budget: Budget,
     /// Whatever the caller wants back on resuming.
     pub notes: serde_json::Value,
 }
@@ -86,6 +90,7 @@ impl Simulation {
             face_forces: std::array::from_fn(|face| {
                 forces.iter().map(|forces| forces[face]).sum::<DVec3>().into()
             }),
+            budget: self.budget.clone(),
             notes,
         };
         let lead = || {
@@ -141,7 +146,9 @@ impl Simulation {
             simulation.drive = Drive {
                 acceleration: header.acceleration.into(),
                 face_velocities: header.face_velocities.map(Into::into),
+                source: 0.0,
             };
+            simulation.budget = header.budget;
             if hardware.team.is_leader() {
                 simulation.assembly.face_forces = header.face_forces.map(Into::into);
             }

@@ -5,12 +5,12 @@
 use crate::simulation::Spheres;
 use crate::team::from_peer;
 use crate::{Error, Hardware, Team};
-use glam::DVec3;
+use bytemuck::{Pod, Zeroable};
+use glam::{DVec2, DVec3};
 use siltflow_case::Plan;
-use siltflow_dem::{
-    Assembly, ContactModel, Detail, Other, Pair, Peers, Phase, Sphere, Twist, Wrench,
-};
-use std::ops::Range;
+use siltflow_dem::{Assembly, ContactModel, Detail, Other, Pair, Peers, Phase, Sphere, Twist};
+use std::collections::HashMap;
+use std::ops::{AddAssign, Range};
 
 /// Spheres are handed out anew once any has moved this many cells.
 const LEASH: f64 = 1.0;
@@ -36,10 +36,6 @@ fn refuse_undistributable(plan: &Plan) -> Result<(), Error> {
         (
             !matches!(plan.rules.contact, ContactModel::SpringDashpot(_)),
             "contact.model: hard contacts are solved for all spheres at once",
-        ),
-        (
-            plan.rules.lubrication().is_some_and(|model| model.replaces_up_to().is_some()),
-            "lubrication.model: \"local\" needs each rim's pressure in one place",
         ),
         (
             plan.output.gaps_every.is_on(),
@@ -142,15 +138,43 @@ impl Distribution {
         comm.exchange(&self.peers, &messages).iter().map(|bytes| from_peer(bytes)).collect()
     }
 
-    /// Adds the loads that other ranks found on their ghosts to those of the originals.
-    pub fn collect(&self, mut loads: Vec<Wrench>) -> Vec<Wrench> {
+    /// Adds the values that other ranks found on their ghosts to those of the originals.
+    pub fn collect<T: Pod + AddAssign>(&self, mut values: Vec<T>) -> Vec<T> {
         let received = self.exchange(
-            self.borrowed.iter().map(|ghosts| ghosts.iter().map(|&index| loads[index]).collect()),
+            self.borrowed.iter().map(|ghosts| ghosts.iter().map(|&index| values[index]).collect()),
         );
-        for (&index, load) in self.lent.iter().flatten().zip(received.into_iter().flatten()) {
-            loads[index] += load;
+        for (&index, value) in self.lent.iter().flatten().zip(received.into_iter().flatten()) {
+            values[index] += value;
         }
-        loads
+        values
+    }
+
+    /// Overwrites the value of each ghost with its owner's.
+    pub fn lend<T: Pod>(&self, values: &mut [T]) {
+        let received = self
+            .exchange(self.lent.iter().map(|own| own.iter().map(|&index| values[index]).collect()));
+        for (&index, value) in self.borrowed.iter().flatten().zip(received.into_iter().flatten()) {
+            values[index] = value;
+        }
+    }
+
+    /// Adds to each value what the peers have under the same key.
+    pub fn add_up(&self, keys: impl Iterator<Item = [i32; 6]>, values: &mut [DVec2]) {
+        #[repr(C)]
+        #[derive(Clone, Copy, Pod, Zeroable)]
+        struct Entry([i32; 6], DVec2);
+
+        if self.is_alone() {
+            return;
+        }
+        let places: HashMap<[i32; 6], usize> = keys.zip(0..).collect();
+        let own = places.iter().map(|(&key, &place)| Entry(key, values[place]));
+        let own: Vec<Entry> = own.filter(|entry| entry.1 != DVec2::ZERO).collect();
+        for Entry(key, value) in self.exchange(self.peers.iter().map(|_| own.clone())).concat() {
+            if let Some(&place) = places.get(&key) {
+                values[place] += value;
+            }
+        }
     }
 
     /// Moves spheres, with their contact history, to the ranks that now need them.
@@ -202,11 +226,7 @@ impl Peers for Distribution {
     }
 
     fn share(&mut self, values: &mut [Twist]) {
-        let received = self
-            .exchange(self.lent.iter().map(|own| own.iter().map(|&index| values[index]).collect()));
-        for (&index, value) in self.borrowed.iter().flatten().zip(received.into_iter().flatten()) {
-            values[index] = value;
-        }
+        self.lend(values);
     }
 
     fn max(&mut self, value: f64) -> f64 {

@@ -2,6 +2,7 @@
 //!
 //! Internal to `siltflow`: no stable API.
 
+mod budget;
 pub mod checkpoint;
 mod coupling;
 mod distribution;

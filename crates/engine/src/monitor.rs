@@ -1,8 +1,10 @@
 //! Sums over the whole box, in SI units, and the test for divergence.
 
+use crate::budget::Count;
 use crate::{Error, Simulation};
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
+use siltflow_dem::Phase;
 use siltflow_fluid::{Lattice, Totals};
 
 /// The most steps between two tests for divergence.
@@ -27,6 +29,9 @@ pub struct Monitor {
     pub particles: u64,
     pub mean_particle_position: DVec3,
     pub mean_particle_velocity: DVec3,
+    /// All that has been added to keep `mass_drift` and `momentum` from drifting, in their units.
+    pub mass_correction: f64,
+    pub momentum_correction: DVec3,
 }
 
 /// One process's share.
@@ -38,6 +43,8 @@ struct Share {
     max_overlap: f64,
     max_overlap_ratio: f64,
     particles: u64,
+    /// Those that a script or a string holds.
+    anchored: u64,
     position: DVec3,
     velocity: DVec3,
     momentum: DVec3,
@@ -45,7 +52,8 @@ struct Share {
 }
 
 impl Simulation {
-    pub fn monitor(&mut self) -> Result<Monitor, Error> {
+    /// Every process's share, and the fluid's totals.
+    fn shares(&mut self) -> Result<(Vec<Share>, Totals), Error> {
         let fluid =
             self.hardware.install(|| self.lattice.as_mut().map(Lattice::totals).transpose());
         let contacts = self.assembly.contacts();
@@ -57,9 +65,10 @@ impl Simulation {
             ..Share::default()
         };
         own.fluid += Totals { face_forces: self.assembly.face_forces, ..Totals::default() };
-        let (units, space) = (self.plan.units, &self.plan.rules.space);
+        let space = &self.plan.rules.space;
         for (sphere, detail) in self.assembly.own() {
             own.particles += 1;
+            own.anchored += u64::from(sphere.phase != Phase::Free || detail.tether.length > 0.0);
             own.position += space.wrap(sphere.position);
             own.velocity += sphere.velocity.linear;
             own.momentum += detail.mass * sphere.velocity.linear;
@@ -68,6 +77,33 @@ impl Simulation {
         let shares = self.hardware.team.all_gather(vec![own]);
         let mut fluid = Totals::default();
         shares.iter().for_each(|share| fluid += share.fluid);
+        Ok((shares, fluid))
+    }
+
+    /// Counts mass and momentum for the budget, if that is due.
+    pub(crate) fn audit(&mut self) -> Result<(), Error> {
+        let Some(balanced) = self
+            .closed_fluid()
+            .filter(|_| self.budget.is_due(self.step))
+            .map(|fluid| fluid.balanced)
+        else {
+            return Ok(());
+        };
+        let (shares, fluid) = self.shares()?;
+        let loose = shares.iter().all(|share| share.anchored == 0);
+        let count = Count {
+            fluid_cells: fluid.cells,
+            mass: fluid.density,
+            momentum: fluid.velocity + shares.iter().map(|share| share.momentum).sum::<DVec3>(),
+            isolated: [0, 1, 2].map(|axis| loose && balanced.test(axis)),
+        };
+        self.budget.audit(self.step, &count);
+        Ok(())
+    }
+
+    pub fn monitor(&mut self) -> Result<Monitor, Error> {
+        let (shares, fluid) = self.shares()?;
+        let (units, space) = (self.plan.units, &self.plan.rules.space);
         let sum = |part: fn(&Share) -> DVec3| shares.iter().map(part).sum::<DVec3>();
         let max = |part: fn(&Share) -> f64| shares.iter().map(part).fold(0.0, f64::max);
         let (particles, cells) =
@@ -91,6 +127,10 @@ impl Simulation {
             mean_particle_position: sum(|share| share.position) / particles.max(1) as f64
                 * units.length,
             mean_particle_velocity: sum(|share| share.velocity) / particles.max(1) as f64
+                * units.velocity(),
+            mass_correction: self.budget.mass_added / cells,
+            momentum_correction: DVec3::from(self.budget.momentum_added)
+                * units.mass()
                 * units.velocity(),
         })
     }

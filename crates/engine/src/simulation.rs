@@ -1,10 +1,11 @@
 //! The coupled time step: Algorithm 1 of Rettinger and Rüde.
 
+use crate::budget::Budget;
 use crate::coupling::Coupling;
 use crate::distribution::Distribution;
 use crate::{Error, Hardware, initial_flow};
 use glam::DVec3;
-use siltflow_case::{Plan, number};
+use siltflow_case::{FluidPlan, Plan, number};
 use siltflow_dem::{Assembly, Detail, Pair, Phase, Sphere, volume};
 use siltflow_fluid::{Drive, Lattice, Timings};
 use std::time::Instant;
@@ -18,6 +19,7 @@ pub struct Simulation {
     pub(crate) assembly: Assembly,
     /// What drove the last step.
     pub(crate) drive: Drive,
+    pub(crate) budget: Budget,
     distribution: Distribution,
     coupling: Coupling,
     timings: Timings,
@@ -71,6 +73,7 @@ impl Simulation {
             lattice,
             assembly,
             drive,
+            budget: Budget::default(),
             distribution,
             coupling,
             timings,
@@ -81,7 +84,8 @@ impl Simulation {
         let Some(lattice) = &mut self.lattice else { return Ok(()) };
         self.hardware
             .team
-            .alone(lattice.start(self.coupling.describe(&self.assembly, false), &self.drive))
+            .alone(lattice.start(self.coupling.describe(&self.assembly, false), &self.drive))?;
+        self.audit()
     }
 
     pub fn step(&mut self) -> Result<(), Error> {
@@ -89,15 +93,33 @@ impl Simulation {
     }
 
     fn advance(&mut self) -> Result<(), Error> {
-        let (team, gravity) = (self.hardware.team.clone(), self.plan.gravity(self.step));
         self.drive = self.next_drive();
-        if let Some(lattice) = &mut self.lattice {
-            let exchange = team.alone(lattice.exchange_and_stream(&self.drive))?;
-            let loads = self.distribution.collect(self.coupling.loads(exchange));
-            self.assembly.set_fluid_loads(loads.into_iter());
-        }
+        self.exchange_momentum()?;
         // A GPU is still streaming.
+        let moved = self.move_spheres();
+        self.remap()?;
+        self.hardware.team.agree(moved)?;
+        self.audit()
+    }
+
+    /// Applies the links, hands their loads to the spheres, and streams and collides.
+    fn exchange_momentum(&mut self) -> Result<(), Error> {
+        let Some(lattice) = &mut self.lattice else { return Ok(()) };
+        let exchange = self.hardware.team.alone(lattice.exchange_and_stream(&self.drive))?;
         let clock = &mut Instant::now();
+        let loads = self.coupling.loads(&exchange, &self.distribution);
+        self.assembly.set_fluid_loads(loads.into_iter());
+        if let Some(fluid) = self.closed_fluid() {
+            let impulse = fluid.acceleration * fluid.setup.grid.cell_count() as f64;
+            self.budget.book(self.hardware.team.sum(exchange.mass()), impulse);
+        }
+        self.timings.lap("dem", clock);
+        Ok(())
+    }
+
+    /// The subcycles. A process finishes the step even if they fail.
+    fn move_spheres(&mut self) -> Result<(), Error> {
+        let (clock, gravity) = (&mut Instant::now(), self.plan.gravity(self.step));
         self.distribution.rebalance(&mut self.assembly);
         let moved = self.assembly.advance(
             self.step,
@@ -105,30 +127,44 @@ impl Simulation {
             self.drive.acceleration,
             &mut self.distribution,
         );
-        self.step += 1;
-        if let Some(lattice) = &mut self.lattice {
-            let scene = self.coupling.describe(&self.assembly, true);
-            self.timings.lap("dem", clock);
-            team.alone(lattice.remap(scene))?;
-        } else {
-            self.timings.lap("dem", clock);
+        for (sum, force) in self.assembly.face_forces.iter_mut().zip(self.coupling.face_forces) {
+            *sum += force;
         }
-        team.agree(moved.map_err(|error| self.diverged(&error.to_string())))
+        self.step += 1;
+        self.timings.lap("dem", clock);
+        moved.map_err(|error| self.diverged(&error.to_string()))
+    }
+
+    fn remap(&mut self) -> Result<(), Error> {
+        let Some(lattice) = &mut self.lattice else { return Ok(()) };
+        let clock = &mut Instant::now();
+        let scene = self.coupling.describe(&self.assembly, true);
+        self.timings.lap("dem", clock);
+        self.hardware.team.alone(lattice.remap(scene))
+    }
+
+    /// The fluid, if it needs a budget. Without spheres nothing leaks, and an outflow lets any
+    /// excess out.
+    pub(crate) fn closed_fluid(&self) -> Option<&FluidPlan> {
+        let fluid = self.plan.fluid.as_ref().filter(|_| !self.plan.case.particles.is_empty());
+        fluid.filter(|fluid| !fluid.setup.grid.has_outflow())
     }
 
     fn next_drive(&self) -> Drive {
         let Some(fluid) = &self.plan.fluid else { return Drive::default() };
-        let mut acceleration = fluid.acceleration;
+        let (source, mut force) = self.budget.corrections();
         let unsupported = DVec3::select(fluid.balanced, self.plan.gravity(self.step), DVec3::ZERO);
         if unsupported != DVec3::ZERO {
             // A pressure gradient through the whole box carries the free spheres' buoyant weight.
             let free = self.assembly.own().filter(|(sphere, _)| sphere.phase == Phase::Free);
-            let excess: f64 =
-                free.map(|(sphere, detail)| detail.mass - volume(sphere.radius)).sum();
-            let excess: f64 = self.hardware.team.all_gather(vec![excess]).iter().sum();
-            acceleration -= unsupported * excess / fluid.setup.grid.cell_count() as f64;
+            let excess = free.map(|(sphere, detail)| detail.mass - volume(sphere.radius)).sum();
+            force -= unsupported * self.hardware.team.sum(excess);
         }
-        Drive { acceleration, face_velocities: fluid.face_velocities(self.step) }
+        Drive {
+            acceleration: fluid.acceleration + force / fluid.setup.grid.cell_count() as f64,
+            face_velocities: fluid.face_velocities(self.step),
+            source,
+        }
     }
 
     pub(crate) fn diverged(&self, cause: &str) -> Error {
@@ -178,6 +214,7 @@ impl Simulation {
             initial_flow::plane(fluid, &self.drive, density, z, state);
             Ok::<_, Error>(())
         })?;
+        self.budget.level = density;
         Ok(())
     }
 

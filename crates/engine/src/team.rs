@@ -56,6 +56,11 @@ impl Team {
         self.0.as_ref().map_or(value, |comm| comm.max(value))
     }
 
+    /// Adds in the order of the ranks, so that all get the same.
+    pub fn sum(&self, value: f64) -> f64 {
+        self.all_gather(vec![value]).iter().sum()
+    }
+
     pub fn any(&self, condition: bool) -> bool {
         self.max(f64::from(condition)) > 0.0
     }

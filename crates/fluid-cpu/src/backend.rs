@@ -4,12 +4,12 @@ use crate::remap::Changes;
 use crate::slices::Slices;
 use crate::state::State;
 use crate::storage::Stored;
-use crate::{caps, faces, halos, moments, refill, stream_collide, wavefront};
+use crate::{caps, faces, gaps, halos, moments, refill, stream_collide, wavefront};
 use glam::IVec3;
 use siltflow_fluid::d3q19::{Q, opposite};
 use siltflow_fluid::{
-    Backend, CapSums, Cell, Drive, Error, Exchange, GHOST_PLANES, Halo, Load, Region, Scene, Setup,
-    SlabScene, Storage, Timings, Totals,
+    Backend, Cell, Drive, Error, Exchange, GHOST_PLANES, Halo, Region, Scene, Setup, SlabScene,
+    Storage, Timings, Totals,
 };
 use std::ops::Range;
 use std::time::Instant;
@@ -33,8 +33,7 @@ struct Cpu<T> {
     slices: Slices,
     /// Whether the interior has yet to stream, which it then does in `remap`.
     put_off: bool,
-    loads: Vec<Load>,
-    caps: Vec<CapSums>,
+    sums: Exchange,
     timings: Timings,
 }
 
@@ -45,8 +44,7 @@ impl<T: Stored> Cpu<T> {
             slices: Slices::new(&state.layout.slab, &state.scene),
             state,
             put_off: false,
-            loads: Vec::new(),
-            caps: Vec::new(),
+            sums: Exchange::default(),
             timings: Timings::default(),
         })
     }
@@ -75,9 +73,11 @@ impl<T: Stored> Backend for Cpu<T> {
         let interior = self.interior();
         let (state, clock) = (&mut self.state, &mut Instant::now());
         state.set_drive(drive);
-        self.loads = self.slices.finish(state);
-        self.caps = caps::run(state);
+        self.sums.bodies = self.slices.finish(state);
         self.timings.lap("links", clock);
+        self.sums.caps = caps::run(state);
+        self.sums.gaps = gaps::run(state);
+        self.timings.lap("gaps", clock);
         faces::run(state);
         self.timings.lap("faces", clock);
         state.layout.parity = state.layout.parity.flipped();
@@ -90,7 +90,7 @@ impl<T: Stored> Backend for Cpu<T> {
 
     fn collect(&mut self, exchange: &mut Exchange) -> Result<[Option<Halo>; 2], Error> {
         let clock = &mut Instant::now();
-        exchange.add(&self.state.scene, self.loads.drain(..), self.caps.drain(..));
+        exchange.add(&self.state.scene, &self.sums);
         let halos = [0, 1].map(|side| halos::pack(&self.state, side));
         self.timings.lap("faces", clock);
         Ok(halos)

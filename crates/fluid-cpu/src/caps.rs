@@ -1,14 +1,14 @@
 //! Sums over the links that face a narrow gap, for the `local` lubrication model. Runs after
 //! `links` and before `faces`, and changes nothing.
 
-use crate::lines::{self, Quadric};
+use crate::lines::Quadric;
 use crate::state::State;
-use crate::storage::{LANES, Stored};
+use crate::storage::Stored;
 use fearless_simd::{dispatch, prelude::*};
 use glam::{IVec3, Vec3};
 use rayon::prelude::*;
-use siltflow_fluid::d3q19::{C, opposite, weight};
-use siltflow_fluid::{Cap, CapSums, LINE_AXES, Load};
+use siltflow_fluid::d3q19::{C, Q, opposite, weight};
+use siltflow_fluid::{Cap, CapSums, Gauge, Load};
 
 pub fn run<T: Stored>(state: &State<T>) -> Vec<CapSums> {
     (0..state.scene.caps.len())
@@ -21,38 +21,25 @@ pub fn run<T: Stored>(state: &State<T>) -> Vec<CapSums> {
 fn sums<S: Simd, T: Stored>(simd: S, state: &State<T>, index: usize) -> CapSums {
     let cap = &state.scene.caps[index];
     let body = &state.scene.bodies[cap.body as usize];
-    let sphere = Quadric::of(body, &body.now, body.now.inside);
-    let mut sums = CapSums::default();
-    for (axis, [wide, narrow]) in LINE_AXES.into_iter().enumerate() {
-        let (q, c) = (2 * axis + 1, C[2 * axis + 1]);
-        for b in -body.reach..=body.reach {
-            for a in (-body.wide_reach..=body.wide_reach).step_by(LANES) {
-                let start = lines::starts(simd, a * wide + b * narrow, wide, c);
-                let chords = sphere.chords(start, c);
-                for lane in (0..LANES).filter(|&lane| chords.hit.test(lane)) {
-                    let start = IVec3::new(start[0][lane], start[1][lane], start[2][lane]);
-                    let (before, after) = (chords.first[lane] - 1, chords.last[lane] + 1);
-                    add(
-                        state,
-                        index,
-                        start + before * c,
-                        q,
-                        chords.middle[lane] - chords.half[lane] - before as f32,
-                        &mut sums,
-                    );
-                    add(
-                        state,
-                        index,
-                        start + after * c,
-                        q + 1,
-                        after as f32 - chords.middle[lane] - chords.half[lane],
-                        &mut sums,
-                    );
-                }
-            }
-        }
+    let (sphere, mut sums) = (Quadric::of(body, &body.now, body.now.inside), CapSums::default());
+    let ball = ball_around(cap, body.centre());
+    for q in 1..Q {
+        sphere.entries(
+            simd,
+            q,
+            ball,
+            #[inline(always)]
+            |links| links.each().for_each(|link| add(state, index, link, q, &mut sums)),
+        );
     }
     sums
+}
+
+/// Holds the cap and its band, on a sphere around `centre`.
+fn ball_around(cap: &Cap, centre: Vec3) -> (Vec3, f32) {
+    let cosine = cap.band_outer.max(0.0);
+    let radius = cap.radius * (1.0 - cosine * cosine).sqrt() + 0.01;
+    (centre + cap.radius * cosine * Vec3::from(cap.axis), radius)
 }
 
 /// Where caps of one body overlap, a point belongs to the one that it lies deepest in.
@@ -68,50 +55,36 @@ fn is_deepest(caps: &[Cap], index: usize, outward: Vec3) -> bool {
 fn add<T: Stored>(
     state: &State<T>,
     index: usize,
-    position: IVec3,
+    (position, fraction): (IVec3, f32),
     q: usize,
-    fraction: f32,
     sums: &mut CapSums,
 ) {
     let (slab, cap) = (&state.layout.slab, &state.scene.caps[index]);
     let body = &state.scene.bodies[cap.body as usize];
-    let (c, fraction) = (C[q].as_vec3(), fraction.clamp(0.0, 1.0));
-    let from = position.as_vec3() - IVec3::from(body.now.offset).as_vec3() / body.scale as f32;
+    let (c, from) = (C[q].as_vec3(), position.as_vec3() - body.centre());
     let outward = (from + fraction * c) / cap.radius;
     let cosine = outward.dot(cap.axis.into());
     if cosine <= cap.band_outer {
         return;
     }
     let cell = IVec3::from(body.now.cell) + position;
-    let (fluid, solid) = (slab.locate(cell), slab.locate(cell + C[q]));
-    // One slab counts each link: that of the cell it starts in or, beyond a face, the nearest.
-    if !slab.counts(cell.z) {
-        return;
-    }
-    let held =
-        |solid: &IVec3| state.scene.partners_of(body).any(|b| b.holds(&b.now, *solid, slab.period));
-    let link = fluid.filter(|&fluid| state.is_fluid(fluid)).zip(solid.filter(|solid| !held(solid)));
-    if let Some((fluid, _)) = link.filter(|_| cosine < cap.band_inner) {
-        sums.rim_density += weight(q) * f64::from(state.moments(fluid).w);
-        sums.rim_weight += weight(q);
+    let fluid = slab.locate(cell).filter(|&fluid| slab.owns(fluid) && state.is_fluid(fluid));
+    let solid = slab.locate(cell + C[q]).filter(|&solid| !state.scene.is_taken(body, solid, slab));
+    let (Some(fluid), Some(solid)) = (fluid, solid) else { return };
+    if cosine < cap.band_inner {
+        let weight = 2.0 * weight(q);
+        sums.rim += Gauge { sum: weight * f64::from(state.moments(fluid).w), weight };
     }
     if cosine <= cap.rim || !is_deepest(&state.scene.caps, index, outward) {
         return;
     }
-    let load = |arm: Vec3, force: Vec3| Load {
-        force: force.as_dvec3(),
-        torque: arm.cross(force).as_dvec3(),
+    let value = |cell, q| {
+        state.populations[state.layout.leaving(cell, q)].widen() * state.coefficients.inverse_scale
     };
-    sums.unit_pressure += load(from, 2.0 * weight(q) as f32 * c);
-    if let Some((fluid, solid)) = link {
-        let value = |cell, q| {
-            state.populations[state.layout.leaving(cell, q)].widen()
-                * state.coefficients.inverse_scale
-        };
-        let (outgoing, returning) = (value(fluid, q), value(solid, opposite(q)));
-        let backed = slab.locate(fluid - C[q]).is_some_and(|behind| state.is_fluid(behind));
-        let arm = from + if backed { fraction } else { 0.5 } * c;
-        let wall = Vec3::from(body.velocity) + Vec3::from(body.spin).cross(arm);
-        sums.links += load(arm, (returning + outgoing) * c + (returning - outgoing) * wall);
-    }
+    let (outgoing, returning) = (value(fluid, q), value(solid, opposite(q)));
+    let backed = slab.locate(fluid - C[q]).is_some_and(|behind| state.is_fluid(behind));
+    let arm = from + if backed { fraction } else { 0.5 } * c;
+    let wall = body.velocity_at(arm);
+    sums.links += Load::at(arm, (returning + outgoing) * c + (returning - outgoing) * wall);
+    sums.unit_pressure += Load::at(from, 2.0 * weight(q) as f32 * c);
 }

@@ -35,6 +35,8 @@ pub struct Course<T> {
     pub backwards: [f32; 3],
     /// −12 w, in stored units.
     pub drag: f32,
+    /// 2 w.
+    pub weight: f32,
     /// From the index of a cell to that of the next.
     pub step: i32,
     /// The index at which the `FAR` value is that of `no_cell`.
@@ -67,6 +69,7 @@ impl<T: Stored> Courses<T> {
                 backwards: (-C[q].as_vec3() / C[q].as_vec3().length_squared()).into(),
                 no_far: no_cell(slab) as i32 - shifts[places[FAR].0] as i32,
                 drag: -12.0 * weight(q) as f32 * view.k.scale,
+                weight: 2.0 * weight(q) as f32,
                 step,
                 values: places.map(|(cell, backward)| {
                     array(if backward { opposite(q) } else { q }).wrapping_offset(shifts[cell])

@@ -8,6 +8,7 @@ mod bandwidth;
 mod caps;
 mod courses;
 mod faces;
+mod gaps;
 mod halos;
 mod lines;
 mod link_search;

@@ -5,7 +5,8 @@
 
 use fearless_simd::{f32x8, i32x8, mask32x8, prelude::*};
 use glam::{IVec3, Vec3};
-use siltflow_fluid::{Body, Pose};
+use siltflow_fluid::d3q19::C;
+use siltflow_fluid::{Body, LINE_AXES, Pose};
 
 pub type Cells<S> = [i32x8<S>; 3];
 
@@ -13,7 +14,7 @@ pub type Cells<S> = [i32x8<S>; 3];
 pub struct Chords<S: Simd> {
     pub hit: mask32x8<S>,
     pub first: i32x8<S>,
-    pub last: i32x8<S>,
+    last: i32x8<S>,
     /// The surface is at `t` = `middle` ± `half`.
     pub middle: f32x8<S>,
     pub half: f32x8<S>,
@@ -87,6 +88,72 @@ impl Quadric {
         let square = p[0] * p[0] + p[1] * p[1] + p[2] * p[2];
         let level = square * self.scale - dot(p, self.offset * 2) - self.threshold;
         Inside { a, b, level }
+    }
+}
+
+/// Eight links of one direction that end in a sphere.
+pub struct Entries<S: Simd> {
+    pub hit: mask32x8<S>,
+    /// The cells that they start in, from the sphere's.
+    pub from: Cells<S>,
+    /// The share of each that lies outside.
+    pub fraction: f32x8<S>,
+}
+
+impl<S: Simd> Entries<S> {
+    /// The cell and the fraction of each link.
+    #[inline(always)]
+    pub fn each(&self) -> impl Iterator<Item = (IVec3, f32)> + use<S> {
+        let (mut lanes, fraction) = (self.hit.to_bitmask(), <[f32; 8]>::from(self.fraction));
+        let from: [[i32; 8]; 3] = [self.from[0].into(), self.from[1].into(), self.from[2].into()];
+        std::iter::from_fn(move || {
+            let lane = (lanes != 0).then_some(lanes.trailing_zeros() as usize % 8)?;
+            lanes &= lanes - 1;
+            Some((IVec3::new(from[0][lane], from[1][lane], from[2][lane]), fraction[lane]))
+        })
+    }
+}
+
+impl Quadric {
+    /// Visits the links along `q` whose lines pass through a ball, and some more.
+    #[inline(always)]
+    pub fn entries<S: Simd>(
+        &self,
+        simd: S,
+        q: usize,
+        (centre, radius): (Vec3, f32),
+        mut visit: impl FnMut(Entries<S>),
+    ) {
+        let (c, [wide, narrow]) = (C[q], LINE_AXES[(q - 1) / 2]);
+        let third = IVec3::ONE - wide - narrow;
+        let through = centre - c.as_vec3() * (centre.dot(third.as_vec3()) * c.dot(third) as f32);
+        let numbers = |unit: IVec3, reach: f32| {
+            let middle = through.dot(unit.as_vec3());
+            (middle - reach).ceil() as i32..(middle + reach).floor() as i32 + 1
+        };
+        let stretch = if q < 7 { 1.0 } else { std::f32::consts::SQRT_2 };
+        let columns = numbers(wide, stretch * radius);
+        for row in numbers(narrow, radius) {
+            for column in columns.clone().step_by(8) {
+                let start = starts(simd, column * wide + row * narrow, wide, c);
+                let Chords { hit, first, middle, half, .. } = self.chords(start, c);
+                let fraction = middle - half - (first - 1).to_float::<f32x8<S>>();
+                visit(Entries {
+                    hit: hit & lane_numbers(simd).simd_lt(columns.end - column),
+                    from: advance(start, first - 1, c),
+                    fraction: fraction.max(0.0).min(1.0),
+                });
+            }
+        }
+    }
+
+    /// Whether the sphere holds the cells `p` less `shift`. None further than `reach` does.
+    #[inline(always)]
+    pub fn holds<S: Simd>(&self, p: Cells<S>, shift: IVec3, reach: i32) -> mask32x8<S> {
+        let p = [p[0] - shift.x, p[1] - shift.y, p[2] - shift.z];
+        let near =
+            p[0].max(p[1]).max(p[2]).simd_le(reach) & p[0].min(p[1]).min(p[2]).simd_ge(-reach);
+        near & self.along(p, IVec3::ZERO).level.simd_lt(0)
     }
 }
 

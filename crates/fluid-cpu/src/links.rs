@@ -14,7 +14,7 @@ use crate::vectors::{Vector, add_cross, dot, is_fluid, splat, total};
 use bytemuck::Zeroable;
 use fearless_simd::{dispatch, f32x8, i32x8, mask32x8, prelude::*};
 use glam::{IVec3, Vec3};
-use siltflow_fluid::{Body, Load, flag};
+use siltflow_fluid::{Body, BodySums, Gauge, Load, flag};
 
 /// Blocks of links between asking for their values and using them: about one wait for memory.
 const LAG: usize = 10;
@@ -72,12 +72,12 @@ impl<'a, T: Stored> Stage<'a, T> {
         Self { view, courses: Courses::new(view) }
     }
 
-    /// Applies a slice's links, and returns their load.
+    /// Applies a slice's links, and returns their sums.
     ///
     /// # Safety
     /// Meanwhile no other kernel may write the flags or values of the cells within one of the
     /// slice's rows, nor read what leaves the solid ones.
-    pub unsafe fn run(&self, slice: &Slice, Scratch { links, ring }: &mut Scratch) -> Load {
+    pub unsafe fn run(&self, slice: &Slice, Scratch { links, ring }: &mut Scratch) -> BodySums {
         let (Slice { body, centre, start, end }, level) = (*slice, self.view.level);
         let slab = &self.view.layout.slab;
         assert!((start.cmpge(IVec3::ZERO) & start.cmplt(end) & end.cmple(slab.size)).all());
@@ -122,7 +122,7 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
     #[inline(always)]
     fn new(stage: &'a Stage<'a, T>, slice: &Slice<'a>, edges: [bool; 3]) -> Self {
         let (Slice { body, centre, start, .. }, slab) = (*slice, &stage.view.layout.slab);
-        let offset = IVec3::from(body.now.offset).as_vec3() / body.scale as f32;
+        let offset = body.centre();
         Self {
             stage,
             body,
@@ -138,8 +138,8 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
 
     /// Each step works on another block, so that none waits for memory or for the step before.
     #[inline(always)]
-    unsafe fn run<S: Simd>(self, simd: S, links: &Links, ring: &mut [Block; RING]) -> Load {
-        let (mut blocks, mut sums) = (links.blocks(), [splat(simd, [0.0; 3]); 2]);
+    unsafe fn run<S: Simd>(self, simd: S, links: &Links, ring: &mut [Block; RING]) -> BodySums {
+        let (mut blocks, mut sums) = (links.blocks(), [splat(simd, [0.0; 3]); 3]);
         let (count, mut courses) = (blocks.len(), [self.stage.courses.along(0); RING]);
         let overlaps = self.body.partners_start != self.body.partners_end;
         for lead in 0..count + LAG {
@@ -168,7 +168,12 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
             }
         }
         let scale = f64::from(self.stage.view.k.inverse_scale);
-        Load { force: total(sums[0]) * scale, torque: total(sums[1]) * scale }
+        let [force, torque, scalars] = [total(sums[0]), total(sums[1]), total(sums[2])];
+        BodySums {
+            load: Load { force: force * scale, torque: torque * scale },
+            gauge: Gauge { sum: scalars.x * scale, weight: scalars.y },
+            mass: scalars.z * scale,
+        }
     }
 
     /// The indices of one of the links' cells.
@@ -272,7 +277,7 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
                 let solid = index + course.step;
                 let (z, rest) = (solid / strides.z - 1, solid % strides.z);
                 let cell = IVec3::new(rest % strides.y, rest / strides.y, z);
-                if scene.partners_of(self.body).any(|b| b.holds(&b.now, cell, layout.slab.period)) {
+                if scene.is_taken(self.body, cell, &layout.slab) {
                     block.counted[lane] = 0;
                     block.live &= !(1 << lane);
                 }
@@ -281,15 +286,15 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
     }
 
     /// Writes the values that return. Adds (c − u) g_out + (c + u) g_back to the load, with g_back
-    /// as the fluid will receive it.
+    /// as the fluid will receive it. The third vector holds the gauge and the mass of `BodySums`.
     #[inline(always)]
     unsafe fn bounce<S: Simd>(
         &self,
         simd: S,
         block: &Block,
         course: &Course<T>,
-        [mut force, torque]: [Vector<S>; 2],
-    ) -> [Vector<S>; 2] {
+        [mut force, torque, [gauge, weight, mass]]: [Vector<S>; 3],
+    ) -> [Vector<S>; 3] {
         let mut found = [[T::zeroed(); LANES]; 3];
         let mut targets = [course.values[RETURNING]; LANES];
         for (lane, target) in targets.iter_mut().enumerate() {
@@ -331,6 +336,7 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
             push[a] = difference.mul_add(velocity[a], sum * c[a]);
             force[a] += push[a];
         }
-        [force, add_cross(torque, arm, push)]
+        let weight = weight + kept(f32x8::splat(simd, course.weight));
+        [force, add_cross(torque, arm, push), [gauge + sum, weight, mass + difference]]
     }
 }

@@ -122,6 +122,9 @@ fn plane_totals<S: Simd, T: Stored>(simd: S, state: &State<T>, z: i32) -> Totals
         totals.velocity +=
             Vec3::new(sums[0].reduce_sum(), sums[1].reduce_sum(), sums[2].reduce_sum()).as_dvec3();
         totals.density += f64::from(sums[3].reduce_sum());
+        let slab = &state.layout.slab;
+        let flags = &state.flags[slab.flag_index(IVec3::new(0, y, z))..][..slab.size.x as usize];
+        totals.cells += u64::from(flags.iter().map(|&f| u32::from(f < flag::SOLID)).sum::<u32>());
     }
     let finite = totals.velocity.is_finite() && totals.density.is_finite();
     totals.max_speed = if finite { f64::from(fastest.reduce_max()).sqrt() } else { f64::INFINITY };

@@ -116,9 +116,7 @@ unsafe fn grad<T: Stored>(view: &View<T>, (cell, body): Vacated) -> Option<[f32;
         (view.flags.get(slab.flag_index(cell)) & flag::SOLID_MASK == 0)
             .then(|| neighbours(view, cell))?
     };
-    let centre = IVec3::from(body.now.offset).as_vec3() / body.scale as f32;
-    let arm = body.now.towards(cell, slab.period).as_vec3() - centre;
-    let u = Vec3::from(body.velocity) + Vec3::from(body.spin).cross(arm);
+    let u = body.velocity_at(body.now.towards(cell, slab.period).as_vec3() - body.centre());
     let count = around.iter().flatten().count().max(1);
     let density = around.iter().flatten().map(|m| m.w).sum::<f32>() / count as f32;
     let slope = |axis: usize| match (around[2 * axis + 1], around[2 * axis + 2]) {

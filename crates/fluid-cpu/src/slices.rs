@@ -8,7 +8,7 @@ use crate::storage::Stored;
 use crate::tiles::{ByTile, Tiles};
 use glam::{IVec2, IVec3};
 use rayon::prelude::*;
-use siltflow_fluid::{Body, Load, Slab, SlabScene};
+use siltflow_fluid::{Body, BodySums, Slab, SlabScene};
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -16,8 +16,8 @@ pub struct Slices {
     pub tiles: Tiles,
     /// Each body's index, with the periodic image of its cell that is near the tile.
     bodies: ByTile<(u32, IVec3)>,
-    /// For each tile that is done, the load on each of its slices.
-    loads: Vec<OnceLock<Vec<Load>>>,
+    /// For each tile that is done, the sums of each of its slices.
+    sums: Vec<OnceLock<Vec<BodySums>>>,
 }
 
 /// Where a body's links may start along an axis, from its cell, if they are `aside` or more from
@@ -77,7 +77,7 @@ impl Slices {
         Self {
             tiles,
             bodies: ByTile::new(&tiles, &listed),
-            loads: vec![OnceLock::new(); tiles.len()],
+            sums: vec![OnceLock::new(); tiles.len()],
         }
     }
 
@@ -92,7 +92,7 @@ impl Slices {
         let planes = planes.start..self.tiles.region(first.with_y(last))[1].end;
         let (stage, slab) = (Stage::new(view), &view.layout.slab);
         let apply = |&(index, centre): &(u32, IVec3)| {
-            let (body, mut load) = (&view.scene.bodies[index as usize], Load::default());
+            let (body, mut total) = (&view.scene.bodies[index as usize], BodySums::default());
             let planes = within(extent(body, 2, 0), centre.z, &planes);
             let aside = (planes.start - centre.z).max(centre.z + 1 - planes.end).max(0);
             let rows = within(extent(body, 1, aside), centre.y, &rows);
@@ -104,31 +104,31 @@ impl Slices {
                 let end = IVec3::new(columns.end, rows.end, planes.end);
                 if start.cmplt(end).all() {
                     // SAFETY: the caller's promise.
-                    load += unsafe { stage.run(&Slice { body, centre, start, end }, scratch) };
+                    total += unsafe { stage.run(&Slice { body, centre, start, end }, scratch) };
                 }
             }
-            load
+            total
         };
-        self.loads[tile].get_or_init(|| self.bodies.of(tile).iter().map(apply).collect());
+        self.sums[tile].get_or_init(|| self.bodies.of(tile).iter().map(apply).collect());
     }
 
-    /// Applies the links that are left, and returns the load on each body.
-    pub fn finish<T: Stored>(&self, state: &mut State<T>) -> Vec<Load> {
-        let (mut loads, view) = (vec![Load::default(); state.scene.bodies.len()], state.view());
+    /// Applies the links that are left, and returns the sums of each body.
+    pub fn finish<T: Stored>(&self, state: &mut State<T>) -> Vec<BodySums> {
+        let (mut sums, view) = (vec![BodySums::default(); state.scene.bodies.len()], state.view());
         let waiting =
-            |&tile: &usize| !self.bodies.of(tile).is_empty() && self.loads[tile].get().is_none();
+            |&tile: &usize| !self.bodies.of(tile).is_empty() && self.sums[tile].get().is_none();
         let left: Vec<usize> = (0..self.tiles.len()).filter(waiting).collect();
         // SAFETY: only links run meanwhile, and they never conflict.
         left.into_par_iter().for_each_init(Scratch::default, |scratch, tile| unsafe {
             self.apply(&view, tile, scratch)
         });
-        for (tile, done) in self.loads.iter().enumerate() {
-            for ((body, _), load) in
+        for (tile, done) in self.sums.iter().enumerate() {
+            for ((body, _), part) in
                 self.bodies.of(tile).iter().zip(done.get().into_iter().flatten())
             {
-                loads[*body as usize] += *load;
+                sums[*body as usize] += *part;
             }
         }
-        loads
+        sums
     }
 }

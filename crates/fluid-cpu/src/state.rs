@@ -121,7 +121,7 @@ impl<T: Stored> State<T> {
             inbox: Default::default(),
             scene: SlabScene::default(),
             drive: Drive::default(),
-            coefficients: setup.collision.coefficients(Default::default(), setup.storage.scale()),
+            coefficients: setup.collision.coefficients(&Drive::default(), setup.storage.scale()),
         })
     }
 
@@ -140,7 +140,7 @@ impl<T: Stored> State<T> {
     pub fn set_drive(&mut self, drive: &Drive) {
         self.drive = *drive;
         let scale = self.setup.storage.scale();
-        self.coefficients = self.setup.collision.coefficients(drive.acceleration, scale);
+        self.coefficients = self.setup.collision.coefficients(drive, scale);
     }
 
     #[inline(always)]

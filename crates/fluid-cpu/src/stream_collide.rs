@@ -129,6 +129,7 @@ struct Kernel<S: Simd, const FORCED: bool> {
     keep_even: f32x8<S>,
     keep_odd: f32x8<S>,
     rate: f32x8<S>,
+    mass_source: f32x8<S>,
     quadratic: [f32x8<S>; 2],
     isotropic: f32x8<S>,
     linear: [f32x8<S>; 2],
@@ -152,6 +153,7 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
             keep_even: splat(k.keep_even),
             keep_odd: splat(k.keep_odd),
             rate: splat(k.rate),
+            mass_source: splat(k.mass_source),
             quadratic: [splat(k.quadratic), splat(2.0 * k.quadratic)],
             isotropic: splat(-k.quadratic / 3.0),
             linear: [splat(k.linear), splat(2.0 * k.linear)],
@@ -279,7 +281,8 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
             unroll!(a in [0 1 2] { u[a] += self.half_acceleration[a] });
         }
         let square = dot(u, u);
-        let mut base = square.mul_add(self.isotropic, (still + straight + diagonal) * self.rate);
+        let density = (still + straight + diagonal).mul_add(self.rate, self.mass_source);
+        let mut base = square.mul_add(self.isotropic, density);
         if FORCED {
             base += dot(u, self.isotropic_source);
         }

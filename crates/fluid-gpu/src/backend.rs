@@ -8,10 +8,9 @@ use crate::pipelines::Pipelines;
 use crate::readout::Readout;
 use crate::recorder::{Profiler, Recorder, groups};
 use crate::slab::{GpuSlab, population_bytes};
-use glam::{DVec3, Vec3};
 use siltflow_fluid::{
-    Backend, CapSums, Cell, Drive, Error, Exchange, Face, Halo, Load, Parity, Region, Scene, Setup,
-    Slab, Storage, Timings, Totals, cut,
+    Backend, Cell, Drive, Error, Exchange, Face, Halo, Parity, Region, Scene, Setup, Slab, Storage,
+    Timings, Totals, cut,
 };
 use siltflow_shaders::Binding;
 use std::ops::Range;
@@ -176,12 +175,9 @@ impl Backend for Device {
         let mut first = Recorder::new(&self.gpu, &self.pipelines, self.profiler.as_mut());
         let per_body = |slab: &GpuSlab| groups(slab.scene.bodies.len(), 1, 1);
         let per_cap = |slab: &GpuSlab| groups(slab.scene.caps.len(), 1, 1);
-        first.stage(
-            "links",
-            slabs,
-            before,
-            &[("links", &per_tile), ("links_sum", &per_body), ("caps", &per_cap)],
-        );
+        first.stage("links", slabs, before, &[("links", &per_tile), ("links_sum", &per_body)]);
+        let per_gap = |slab: &GpuSlab| groups(slab.scene.gaps.len(), 1, 1);
+        first.stage("gaps", slabs, before, &[("caps", &per_cap), ("gaps", &per_gap)]);
         let pushing = |slab: &GpuSlab| per_face_cell(slab, &[Face::Moving, Face::Outflow], setup);
         let slipping = |slab: &GpuSlab| per_face_cell(slab, &[Face::FreeSlip], setup);
         first.stage("faces", slabs, before, &[("faces_push", &pushing), ("faces_slip", &slipping)]);
@@ -214,18 +210,8 @@ impl Backend for Device {
         for (slab, values) in
             self.slabs.iter().zip(self.gpu.read::<f32>(self.pending.take(), &parts)?)
         {
-            let vector = |values: &[f32]| -> DVec3 { Vec3::from_slice(values).into() };
-            let load =
-                |values: &[f32]| Load { force: vector(values), torque: vector(&values[4..]) };
-            let cap = |values: &[f32]| CapSums {
-                links: load(values),
-                unit_pressure: load(&values[8..]),
-                rim_density: values[3].into(),
-                rim_weight: values[7].into(),
-            };
             let (sums, mut rest) = values.split_at(slab.sum_bytes() as usize / 4);
-            let (loads, caps) = sums.split_at(8 * slab.scene.bodies.len());
-            exchange.add(&slab.scene, loads.chunks(8).map(load), caps.chunks(16).map(cap));
+            exchange.add(&slab.scene, &crate::sums::read(&slab.scene, sums));
             for side in (0..2).filter(|&side| slab.remote[side]) {
                 halos[side] =
                     rest.split_off(..slab.halo_bytes(side) as usize / 4).map(<[f32]>::to_vec);

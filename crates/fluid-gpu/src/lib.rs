@@ -8,6 +8,7 @@ mod pipelines;
 mod readout;
 mod recorder;
 mod slab;
+mod sums;
 
 pub use backend::create;
 pub use bandwidth::Bandwidth;

@@ -31,6 +31,8 @@ pub struct Params {
     pub outflow_memory: [f32; 3],
     /// Planes at each end that are updated before the rest.
     pub edge_planes: i32,
+    pub gap_count: u32,
+    padding: [u32; 3],
     pub faces: [FaceParams; 6],
     pub k: Coefficients,
 }
@@ -54,7 +56,7 @@ impl Params {
     }
 
     pub fn set_drive(&mut self, setup: &Setup, drive: &Drive) {
-        self.k = setup.collision.coefficients(drive.acceleration, setup.storage.scale());
+        self.k = setup.collision.coefficients(drive, setup.storage.scale());
         self.faces = std::array::from_fn(|face| FaceParams {
             velocity: drive.face_velocities[face].as_vec3().into(),
             kind: setup.grid.faces[face] as u32,

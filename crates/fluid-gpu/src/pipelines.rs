@@ -26,7 +26,10 @@ fn layout(gpu: &Gpu, bindings: impl Iterator<Item = Binding>) -> wgpu::BindGroup
         let ty = match binding {
             Binding::Params => wgpu::BufferBindingType::Uniform,
             _ => wgpu::BufferBindingType::Storage {
-                read_only: matches!(binding, Binding::Bodies | Binding::Partners | Binding::Caps),
+                read_only: matches!(
+                    binding,
+                    Binding::Bodies | Binding::Partners | Binding::Gaps | Binding::Caps
+                ),
             },
         };
         let ty =

@@ -106,6 +106,7 @@ impl Device {
                 for group in values.chunks(GROUP_VALUES) {
                     let vector = |at: usize| Vec3::from_slice(&group[at..]).as_dvec3();
                     totals += Totals {
+                        cells: group[5] as u64,
                         velocity: vector(0),
                         density: group[3].into(),
                         max_speed: if group[4] < 1e38 {

@@ -4,7 +4,7 @@ use crate::Gpu;
 use crate::params::{Params, stride};
 use crate::pipelines::Pipelines;
 use siltflow_fluid::d3q19::Q;
-use siltflow_fluid::{Body, Cap, GHOST_PLANES, HaloLayout, Scene, Setup, Slab, SlabScene};
+use siltflow_fluid::{Body, Cap, GHOST_PLANES, Gap, HaloLayout, Scene, Setup, Slab, SlabScene};
 use siltflow_shaders::{Binding, SHADERS};
 
 pub struct GpuSlab {
@@ -50,6 +50,7 @@ impl GpuSlab {
             gpu.storage("inbox", halos as u64),
             gpu.storage("outbox", halos as u64),
             gpu.storage("outflow", 4 * setup.grid.outflow_len(slab.size.z) as u64),
+            gpu.storage("gaps", 0),
             scratch.clone(),
         ];
         let params =
@@ -89,15 +90,17 @@ impl GpuSlab {
     /// room to spare for what varies, so that a run hardly ever makes new ones.
     pub fn set_scene(&mut self, gpu: &Gpu, pipelines: &Pipelines, scene: &Scene) {
         self.scene = SlabScene::new(scene, &self.slab);
-        let SlabScene { bodies, partners, caps, tiles, .. } = &self.scene;
+        let SlabScene { bodies, partners, gaps, caps, tiles, .. } = &self.scene;
+        self.params.gap_count = gaps.len() as u32;
         (self.params.body_count, self.params.cap_count, self.params.tile_count) =
             (bodies.len() as u32, caps.len() as u32, *tiles);
         let all = scene.markers.len() as u64;
         let needs = [
             (Binding::Bodies, size_of_val(&bodies[..]) as u64, all * size_of::<Body>() as u64),
             (Binding::Partners, size_of_val(&partners[..]) as u64, all * 32),
+            (Binding::Gaps, size_of_val(&gaps[..]) as u64, 8 * all * size_of::<Gap>() as u64),
             (Binding::Caps, size_of_val(&caps[..]) as u64, all * size_of::<Cap>() as u64),
-            (Binding::Sums, self.sum_bytes() + 32 * u64::from(*tiles), all * 1024),
+            (Binding::Sums, self.sum_bytes() + 48 * u64::from(*tiles), all * 2048),
         ];
         let mut grown = false;
         for (binding, needed, ample) in needs {
@@ -114,13 +117,15 @@ impl GpuSlab {
         }
         gpu.write(self.buffer(Binding::Bodies), 0, &self.scene.bodies);
         gpu.write(self.buffer(Binding::Partners), 0, &self.scene.partners);
+        gpu.write(self.buffer(Binding::Gaps), 0, &self.scene.gaps);
         gpu.write(self.buffer(Binding::Caps), 0, &self.scene.caps);
         self.upload_params(gpu);
     }
 
-    /// The sums of bodies and caps, which start the `Sums` buffer.
+    /// The sums of bodies, gaps and caps, which start the `Sums` buffer.
     pub fn sum_bytes(&self) -> u64 {
-        32 * u64::from(self.params.body_count) + 64 * u64::from(self.params.cap_count)
+        let Params { body_count, gap_count, cap_count, .. } = self.params;
+        48 * u64::from(body_count) + 64 * u64::from(gap_count + cap_count)
     }
 
     /// Where a side's halo starts in the inbox and the outbox.

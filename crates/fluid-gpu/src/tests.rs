@@ -3,7 +3,7 @@
 use crate::params::{FaceParams, Params};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
-use siltflow_fluid::{Body, Cap, Coefficients, Pose};
+use siltflow_fluid::{Body, Cap, Coefficients, Gap, Pose};
 use siltflow_shaders::{BANDWIDTH, SHADERS};
 
 fn parse(source: &str, capabilities: Capabilities) -> (naga::Module, ModuleInfo) {
@@ -50,12 +50,11 @@ fn every_shader_translates_to_spirv_msl_and_hlsl() {
 
 #[test]
 fn rust_and_wgsl_structs_have_the_same_layout() {
-    let (module, _) = parse(
-        &SHADERS.iter().find(|shader| shader.name == "caps").unwrap().source(false),
-        Capabilities::empty(),
-    );
+    let modules =
+        SHADERS.each_ref().map(|shader| parse(&shader.source(false), Capabilities::empty()).0);
     let wgsl = |name: &str| {
-        let found = module.types.iter().find(|(_, ty)| ty.name.as_deref() == Some(name)).unwrap().1;
+        let mut types = modules.iter().flat_map(|module| module.types.iter());
+        let found = types.find(|(_, ty)| ty.name.as_deref() == Some(name)).unwrap().1;
         let naga::TypeInner::Struct { members, span } = &found.inner else {
             panic!("{name} is no struct")
         };
@@ -73,10 +72,11 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
             assert_eq!(wgsl(stringify!($name)), (size_of::<$name>(), fields));
         };
     }
-    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes faces k);
+    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes gap_count faces k);
     same!(FaceParams: velocity kind);
-    same!(Coefficients: half_acceleration keep_even isotropic_source keep_odd acceleration rate quadratic linear bulk_far bulk_shell scale inverse_scale tau unused forcing);
+    same!(Coefficients: half_acceleration keep_even isotropic_source keep_odd acceleration rate quadratic linear bulk_far bulk_shell scale inverse_scale tau mass_source forcing);
     same!(Pose: cell inside offset shell);
     same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile);
+    same!(Gap: shift body velocity other);
     same!(Cap: axis rim band_inner band_outer body radius);
 }

@@ -1,6 +1,6 @@
 //! What a back end does for its run of planes.
 
-use crate::{Halo, Scene, SlabScene, Timings};
+use crate::{Exchange, Halo, Scene, Timings};
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, IVec3};
 use std::ops::{AddAssign, Range};
@@ -16,71 +16,8 @@ pub struct Error(pub String);
 pub struct Drive {
     pub acceleration: DVec3,
     pub face_velocities: [DVec3; 6],
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Load {
-    pub force: DVec3,
-    pub torque: DVec3,
-}
-
-impl AddAssign for Load {
-    fn add_assign(&mut self, other: Self) {
-        self.force += other.force;
-        self.torque += other.torque;
-    }
-}
-
-/// Sums over the links of one cap.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct CapSums {
-    /// What the cap's links contributed to the body's load.
-    pub links: Load,
-    /// What they, and the cap's missing links, would contribute under a uniform δρ of 1.
-    pub unit_pressure: Load,
-    /// Σ w δρ and Σ w over the links in the band around the rim.
-    pub rim_density: f64,
-    pub rim_weight: f64,
-}
-
-impl CapSums {
-    /// The mean δρ at the rim, or 0 if no fluid reaches it.
-    pub fn mean_rim_density(&self) -> f64 {
-        if self.rim_weight > 0.0 { self.rim_density / self.rim_weight } else { 0.0 }
-    }
-}
-
-impl AddAssign for CapSums {
-    fn add_assign(&mut self, other: Self) {
-        self.links += other.links;
-        self.unit_pressure += other.unit_pressure;
-        self.rim_density += other.rim_density;
-        self.rim_weight += other.rim_weight;
-    }
-}
-
-/// The momentum exchange of one step, in the order of the scene's markers and caps.
-#[derive(Clone, Debug, Default)]
-pub struct Exchange {
-    pub loads: Vec<Load>,
-    pub caps: Vec<CapSums>,
-}
-
-impl Exchange {
-    /// Adds one slab's share, given in the order of its own bodies and caps.
-    pub fn add(
-        &mut self,
-        scene: &SlabScene,
-        loads: impl Iterator<Item = Load>,
-        caps: impl Iterator<Item = CapSums>,
-    ) {
-        for (&origin, load) in scene.body_origins.iter().zip(loads) {
-            self.loads[origin as usize] += load;
-        }
-        for (&origin, sums) in scene.cap_origins.iter().zip(caps) {
-            self.caps[origin as usize] += sums;
-        }
-    }
+    /// The δρ that every fluid cell gains.
+    pub source: f64,
 }
 
 /// The flow in one cell. Solid cells hold zeros.
@@ -126,6 +63,7 @@ impl Region {
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 pub struct Totals {
+    pub cells: u64,
     pub velocity: DVec3,
     pub density: f64,
     /// Infinite if any cell is not finite.
@@ -135,6 +73,7 @@ pub struct Totals {
 
 impl AddAssign for Totals {
     fn add_assign(&mut self, other: Self) {
+        self.cells += other.cells;
         self.velocity += other.velocity;
         self.density += other.density;
         self.max_speed = self.max_speed.max(other.max_speed);
@@ -151,7 +90,7 @@ impl AddAssign for Totals {
 pub trait Backend: Send {
     fn planes(&self) -> Range<i32>;
 
-    /// Starts `links`, `faces` and `stream_collide`.
+    /// Starts `links`, `gaps`, `faces` and `stream_collide`.
     fn begin_step(&mut self, drive: &Drive) -> Result<(), Error>;
 
     /// Waits for the momentum exchange, adds it to `exchange`, and returns the halos for

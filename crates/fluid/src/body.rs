@@ -2,9 +2,9 @@
 //!
 //! Whether a cell is solid is decided in integers, so every stage and back end agrees on it.
 
-use crate::{GHOST_PLANES, Slab};
+use crate::{Cap, GHOST_PLANES, Gap, Slab};
 use bytemuck::{Pod, Zeroable};
-use glam::{DVec3, IVec3};
+use glam::{DVec3, IVec3, Vec3};
 
 /// Cells within this distance of a surface get the raised bulk viscosity.
 pub const SHELL_THICKNESS: f64 = 2.0;
@@ -35,27 +35,13 @@ pub struct Marker {
     pub spin: DVec3,
 }
 
-/// The part of a sphere's surface that faces a narrow gap.
-#[repr(C)]
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
-pub struct Cap {
-    /// Unit vector from the centre to the gap.
-    pub axis: [f32; 3],
-    /// Cosine of the angle from the axis to the rim.
-    pub rim: f32,
-    /// Cosines that bound the band in which the rim's pressure is taken.
-    pub band_inner: f32,
-    pub band_outer: f32,
-    pub body: u32,
-    pub radius: f32,
-}
-
 /// All spheres at one remap. Where spheres overlap, the one listed first owns the cell.
 #[derive(Clone, Debug, Default)]
 pub struct Scene {
     pub markers: Vec<Marker>,
     /// `[later, earlier]` for every two spheres that overlap now or did at the last remap, sorted.
     pub overlaps: Vec<[u32; 2]>,
+    pub gaps: Vec<Gap>,
     /// Sorted by body.
     pub caps: Vec<Cap>,
 }
@@ -153,6 +139,18 @@ impl Body {
             && self.scale * p.dot(p) - 2 * p.dot(IVec3::from_array(pose.offset)) < pose.inside
     }
 
+    /// From the centre of its cell to its own.
+    #[inline(always)]
+    pub fn centre(&self) -> Vec3 {
+        IVec3::from(self.now.offset).as_vec3() / self.scale as f32
+    }
+
+    /// The velocity of the point at `arm` from the centre.
+    #[inline(always)]
+    pub fn velocity_at(&self, arm: Vec3) -> Vec3 {
+        Vec3::from(self.velocity) + Vec3::from(self.spin).cross(arm)
+    }
+
     fn tiles(&self) -> u32 {
         let across = |reach: i32| (2 * reach as u32 + 1).div_ceil(8);
         across(self.wide_reach) * across(self.reach)
@@ -164,9 +162,11 @@ impl Body {
 pub struct SlabScene {
     pub bodies: Vec<Body>,
     pub partners: Vec<u32>,
+    pub gaps: Vec<Gap>,
     pub caps: Vec<Cap>,
-    /// Index in the scene of each body and each cap.
+    /// Index in the scene of each body, gap and cap.
     pub body_origins: Vec<u32>,
+    pub gap_origins: Vec<u32>,
     pub cap_origins: Vec<u32>,
     pub tiles: u32,
     /// Whether the neighbour on each side may need moments for a refill.
@@ -192,6 +192,14 @@ impl SlabScene {
             part.body_origins.push(index);
             part.tiles += body.tiles();
         }
+        for (index, gap) in (0u32..).zip(&scene.gaps) {
+            let other =
+                if gap.face().is_some() { Some(gap.other) } else { part.body_of(gap.other) };
+            if let (Some(body), Some(other)) = (part.body_of(gap.body), other) {
+                part.gaps.push(Gap { body, other, ..*gap });
+                part.gap_origins.push(index);
+            }
+        }
         for (index, cap) in (0u32..).zip(&scene.caps) {
             if let Some(body) = part.body_of(cap.body) {
                 part.caps.push(Cap { body, ..*cap });
@@ -202,7 +210,17 @@ impl SlabScene {
     }
 
     fn body_of(&self, origin: u32) -> Option<u32> {
+        // Unless an earlier body is left out, it has kept its number.
+        if self.body_origins.get(origin as usize) == Some(&origin) {
+            return Some(origin);
+        }
         self.body_origins.binary_search(&origin).ok().map(|index| index as u32)
+    }
+
+    /// Whether an earlier body holds the local `cell`, so that it is not `body`'s.
+    #[inline(always)]
+    pub fn is_taken(&self, body: &Body, cell: IVec3, slab: &Slab) -> bool {
+        self.partners_of(body).any(|earlier| earlier.holds(&earlier.now, cell, slab.period))
     }
 
     /// The earlier bodies that may take cells from `body`.

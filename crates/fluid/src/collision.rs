@@ -1,5 +1,6 @@
 //! Relaxation rates of TRT+aB (Rettinger and Rüde, section 2.1) and the kernels' constants.
 
+use crate::Drive;
 use crate::d3q19::{AXES, C, Q, weight};
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
@@ -19,7 +20,7 @@ pub struct Collision {
 /// With s = g_q + g_q̄, d = g_q − g_q̄, and u including half the acceleration a:
 ///
 /// ```text
-/// even = keep_even s + 36 w [ rate δρ + quadratic (c·u)² − quadratic u²/3 + source + bulk ]
+/// even = keep_even s + 36 w [ rate δρ + quadratic (c·u)² − quadratic u²/3 + sources + bulk ]
 /// odd  = keep_odd d  + 36 w linear c·u + forcing
 /// g*_q = even + odd,  g*_q̄ = even − odd
 /// ```
@@ -44,14 +45,15 @@ pub struct Coefficients {
     pub scale: f32,
     pub inverse_scale: f32,
     pub tau: f32,
-    pub unused: f32,
+    /// `Drive::source` / 36.
+    pub mass_source: f32,
     /// Per axis: the even source per unit c·u, the odd source, and padding.
     pub forcing: [[f32; 4]; AXES],
 }
 
 impl Collision {
-    pub fn coefficients(&self, acceleration: DVec3, scale: f32) -> Coefficients {
-        let excess = self.tau - 0.5;
+    pub fn coefficients(&self, drive: &Drive, scale: f32) -> Coefficients {
+        let (acceleration, excess) = (drive.acceleration, self.tau - 0.5);
         // These two are rounded so that `keep_even` and `keep_odd` are exact in f32. Otherwise
         // every step would scale mass and momentum by 1 ± 1e-7, which adds up over a long run.
         let on_grid = |value: f64, bits: i32| (value * 2f64.powi(bits)).round() / 2f64.powi(bits);
@@ -75,7 +77,7 @@ impl Collision {
             scale,
             inverse_scale: 1.0 / scale,
             tau: self.tau as f32,
-            unused: 0.0,
+            mass_source: (drive.source * stored / 36.0) as f32,
             // Guo's source, with each parity weighted by its own rate.
             forcing: std::array::from_fn(|axis| {
                 let q = 2 * axis + 1;
@@ -105,7 +107,7 @@ mod tests {
         for step in 1..400 {
             let tau = 0.5 + 0.0005 * 1.025f64.powi(step);
             let collision = Collision { tau, magic: 0.1875, bulk_far: 1.0, bulk_shell: 100.0 };
-            let k = collision.coefficients(DVec3::ZERO, 1.0);
+            let k = collision.coefficients(&Drive::default(), 1.0);
             assert_eq!(2.0 * f64::from(k.keep_even) + 36.0 * f64::from(k.rate), 1.0);
             assert_eq!(2.0 * f64::from(k.keep_odd) + 12.0 * f64::from(k.linear), 1.0);
             assert_eq!(k.bulk_far, 0.0);

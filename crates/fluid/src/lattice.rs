@@ -25,14 +25,14 @@ pub struct Lattice {
     remote: Option<Box<dyn Remote>>,
     /// What each part will take in at the next remap.
     inboxes: Vec<[Option<Halo>; 2]>,
-    markers: usize,
-    caps: usize,
+    /// The numbers of bodies, gaps and caps in the last scene.
+    counts: [usize; 3],
 }
 
 impl Lattice {
     pub fn new(grid: Grid, parts: Vec<Box<dyn Backend>>, remote: Option<Box<dyn Remote>>) -> Self {
         let inboxes = vec![[None, None]; parts.len()];
-        Self { grid, parts, remote, inboxes, markers: 0, caps: 0 }
+        Self { grid, parts, remote, inboxes, counts: [0; 3] }
     }
 
     pub fn planes(&self) -> Range<i32> {
@@ -49,10 +49,7 @@ impl Lattice {
     /// Returns the loads on the spheres, and streams and collides. A GPU is still streaming when
     /// this returns.
     pub fn exchange_and_stream(&mut self, drive: &Drive) -> Result<Exchange, Error> {
-        let mut exchange = Exchange {
-            loads: vec![Default::default(); self.markers],
-            caps: vec![Default::default(); self.caps],
-        };
+        let mut exchange = Exchange::zeros(self.counts);
         self.parts.iter_mut().try_for_each(|part| part.begin_step(drive))?;
         let halos = self.parts.iter_mut().map(|part| part.collect(&mut exchange));
         let halos = halos.collect::<Result<_, _>>()?;
@@ -61,7 +58,7 @@ impl Lattice {
     }
 
     pub fn remap(&mut self, scene: &Scene) -> Result<(), Error> {
-        (self.markers, self.caps) = (scene.markers.len(), scene.caps.len());
+        self.counts = [scene.markers.len(), scene.gaps.len(), scene.caps.len()];
         let mut work = self.parts.iter_mut().zip(&mut self.inboxes);
         work.try_for_each(|(part, inbox)| part.remap(scene, std::mem::take(inbox)))
     }

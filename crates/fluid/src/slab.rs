@@ -109,14 +109,6 @@ impl Slab {
         (0..self.size.z).contains(&cell.z)
     }
 
-    /// Whether this is the one slab that accounts for plane `z`, even if it lies beyond a face.
-    pub fn counts(&self, z: i32) -> bool {
-        match self.locate(IVec3::Z * z) {
-            Some(cell) => self.owns(cell),
-            None => self.period.z == 0 && !self.has_neighbour(usize::from(z > 0)),
-        }
-    }
-
     /// The known cell that `cell`, up to one period away, stands for.
     #[inline(always)]
     pub fn locate(&self, cell: IVec3) -> Option<IVec3> {

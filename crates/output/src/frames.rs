@@ -103,7 +103,7 @@ pub fn particles(writer: &mut Background, simulation: &Simulation, rows: bool, f
 pub fn monitor(writer: &Background, simulation: &Simulation, monitor: &Monitor) {
     if simulation.hardware.team.is_leader() {
         let row = tables::monitor_row(simulation.steps(), simulation.time(), monitor);
-        writer.submit(move |files| files.append("monitor.csv", tables::MONITOR, &row));
+        writer.submit(move |files| files.append_row("monitor.csv", tables::MONITOR, &row));
     }
 }
 

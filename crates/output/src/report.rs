@@ -85,7 +85,12 @@ pub fn page(
         body += &history.plot("Highest speed", "m/s", &[("max_speed", "")]);
         body += &vector("Mean fluid velocity", "m/s", "mean_u");
         body += &vector("Total momentum", "kg m/s", "momentum_");
-        body += &history.plot("Mass drift", "share of the fluid's mass", &[("mass_drift", "")]);
+        body += &vector("Correction of the momentum", "kg m/s", "momentum_correction_");
+        body += &history.plot(
+            "Mass drift",
+            "share of the fluid's mass",
+            &[("mass_drift", "left"), ("mass_correction", "correction")],
+        );
         body += &history.plot("Contacts", "number", &[("contacts", "")]);
         body += &history.plot("Deepest overlap", "diameters", &[("max_overlap_ratio", "")]);
     }

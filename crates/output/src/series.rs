@@ -6,7 +6,7 @@ use crate::folder;
 use siltflow_engine::Error;
 use std::collections::{BTreeMap, HashSet};
 use std::fs::File;
-use std::io::{Seek, SeekFrom, Write};
+use std::io::{BufRead, BufReader, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 /// The length of each file, less its footer.
@@ -53,6 +53,20 @@ impl Series {
             let _ = cut_back(&mut file, *length, footer);
         }
         written.map_err(Error::writing(&path))
+    }
+
+    /// Adds one row of numbers. A table that an earlier release began keeps its columns, which are
+    /// the first of today's.
+    pub fn append_row(&mut self, name: &str, header: &str, row: &str) -> Result<(), Error> {
+        let (path, mut first) = (self.folder.join(name), String::new());
+        if self.marks.contains_key(name) {
+            let read =
+                File::open(&path).and_then(|file| BufReader::new(file).read_line(&mut first));
+            read.map_err(Error::writing(&path))?;
+        }
+        let columns = if first.is_empty() { header } else { &first }.split(',').count();
+        let cells: Vec<&str> = row.trim_end().split(',').take(columns).collect();
+        self.append(name, header, &(cells.join(",") + "\n"))
     }
 
     pub fn list_frame(&mut self, series: &str, time: f64, file: &str) -> Result<(), Error> {

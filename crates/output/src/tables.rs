@@ -14,7 +14,8 @@ momentum_x,momentum_y,momentum_z,\
 wall_x_low_fx,wall_x_low_fy,wall_x_low_fz,wall_x_high_fx,wall_x_high_fy,wall_x_high_fz,\
 wall_y_low_fx,wall_y_low_fy,wall_y_low_fz,wall_y_high_fx,wall_y_high_fy,wall_y_high_fz,\
 wall_z_low_fx,wall_z_low_fy,wall_z_low_fz,wall_z_high_fx,wall_z_high_fy,wall_z_high_fz,\
-max_overlap_ratio,particles,mean_x,mean_y,mean_z,mean_vx,mean_vy,mean_vz\n";
+max_overlap_ratio,particles,mean_x,mean_y,mean_z,mean_vx,mean_vy,mean_vz,\
+mass_correction,momentum_correction_x,momentum_correction_y,momentum_correction_z\n";
 
 pub const PROBES: &str = "step,time,probe,x,y,z,pressure,ux,uy,uz\n";
 
@@ -76,6 +77,8 @@ pub fn monitor_row(step: u64, time: f64, m: &Monitor) -> String {
     push_vectors(&mut row, std::iter::once(m.momentum).chain(m.face_forces));
     row += &format!(",{:?},{}", m.max_overlap_ratio, m.particles);
     push_vectors(&mut row, [m.mean_particle_position, m.mean_particle_velocity]);
+    push(&mut row, [m.mass_correction]);
+    push_vectors(&mut row, [m.momentum_correction]);
     row + "\n"
 }
 

@@ -219,7 +219,8 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
 
 impl Report {
     pub fn table(&self) -> String {
-        const STAGES: [&str; 6] = ["stream_collide", "links", "faces", "remap", "refill", "dem"];
+        const STAGES: [&str; 7] =
+            ["stream_collide", "links", "gaps", "faces", "remap", "refill", "dem"];
         let mut text = format!(
             "siltflow {}, {} back end ({})\nin-place bandwidth {:.1} GB/s, so the limit is {:.0} MLUPS at 152 bytes a cell\n\n",
             self.version, self.backend, self.hardware, self.bandwidth, self.limit_mlups

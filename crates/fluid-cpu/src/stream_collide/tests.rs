@@ -3,7 +3,7 @@ use fearless_simd::Level;
 use glam::DVec3;
 use rand::{RngExt, SeedableRng};
 use siltflow_fluid::d3q19::{C, weight};
-use siltflow_fluid::{Collision, equilibrium};
+use siltflow_fluid::{Collision, Drive, equilibrium};
 
 /// The moment basis of Dünweg, Schiller and Ladd (2007), which is orthogonal under the weights.
 fn basis(c: DVec3) -> [f64; Q] {
@@ -82,15 +82,18 @@ fn collision_equals_the_matrix_form() {
             DVec3::from_array([0; 3].map(|_| rng.random_range(-0.01..0.01))) * f64::from(forced);
         let g = [0; Q].map(|_| rng.random_range(-0.02..0.02));
         let collision = Collision { tau, magic, bulk_far: 1.0, bulk_shell: bulk };
-        let k = collision.coefficients(a, if trial % 5 == 0 { 32768.0 } else { 1.0 });
+        let source = if trial % 4 == 0 { 0.0 } else { 1e-3 };
+        let drive = Drive { acceleration: a, source, ..Drive::default() };
+        let k = collision.coefficients(&drive, if trial % 5 == 0 { 32768.0 } else { 1.0 });
         for level in [Level::new(), Level::baseline()] {
             let result = if forced {
                 dispatch!(level, simd => collide::<_, true>(simd, &k, g))
             } else {
                 dispatch!(level, simd => collide::<_, false>(simd, &k, g))
             };
-            for (found, exact) in result.iter().zip(matrix_form(g, tau, magic, bulk, a)) {
-                assert!((f64::from(*found) - exact).abs() < 4e-8, "{found} against {exact}");
+            for (q, exact) in matrix_form(g, tau, magic, bulk, a).into_iter().enumerate() {
+                let (found, exact) = (result[q], exact + weight(q) * source);
+                assert!((f64::from(found) - exact).abs() < 4e-8, "{found} against {exact}");
             }
         }
     }

@@ -1,0 +1,117 @@
+//! Keeps the fluid's mass, and the momentum that nothing holds, from drifting.
+//!
+//! Interpolated bounce-back, covering and refilling conserve neither exactly. A closed box has no
+//! way to lose the excess mass, nor a periodic one the momentum, so they would add up for ever. A
+//! uniform source and a uniform acceleration take them out. Neither changes a flow: the one shifts
+//! the pressure level, and the other the frame of reference.
+
+use glam::DVec3;
+use serde::{Deserialize, Serialize};
+
+/// Steps between two counts of the box's mass and momentum. A count reads the whole grid.
+pub const AUDIT_INTERVAL: u64 = 250;
+
+/// A proportional and integral controller for one conserved sum.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Account {
+    /// The estimate of what leaks in per step. `None` before the first audit.
+    leak: Option<f64>,
+    /// What is added per step until the next audit.
+    rate: f64,
+}
+
+impl Account {
+    /// The last audit planned for no excess, so any that there is shows a wrong estimate. Half of it
+    /// is believed, since single counts scatter as cells are covered.
+    fn audit(&mut self, excess: f64) {
+        let per_step = excess / AUDIT_INTERVAL as f64;
+        let leak = self.leak.map_or(0.0, |leak| leak + 0.5 * per_step);
+        *self = Self { leak: Some(leak), rate: -leak - per_step };
+    }
+}
+
+/// Sums over the whole box.
+pub struct Count {
+    pub fluid_cells: u64,
+    /// Σ δρ.
+    pub mass: f64,
+    pub momentum: DVec3,
+    /// The axes along which nothing can take momentum from fluid and spheres.
+    pub isolated: [bool; 3],
+}
+
+/// In lattice units. A checkpoint's header holds it under these names.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Budget {
+    next_audit: u64,
+    fluid_cells: u64,
+    /// The mean δρ that a closed box keeps.
+    pub level: f64,
+    mass: Account,
+    /// What the last step's links added. It is known without a count, so it goes at once.
+    link_mass: f64,
+    momentum: [Account; 3],
+    /// What the momentum should be, along the axes that are isolated.
+    expected: [Option<f64>; 3],
+    /// All corrections so far.
+    pub mass_added: f64,
+    pub momentum_added: [f64; 3],
+}
+
+impl Budget {
+    pub fn is_due(&self, step: u64) -> bool {
+        step >= self.next_audit
+    }
+
+    pub fn audit(&mut self, step: u64, count: &Count) {
+        (self.next_audit, self.fluid_cells) = (step + AUDIT_INTERVAL, count.fluid_cells);
+        self.mass.audit(count.mass - self.level * count.fluid_cells as f64 - self.link_mass);
+        for axis in (0..3).filter(|&axis| count.isolated[axis]) {
+            let expected = *self.expected[axis].get_or_insert(count.momentum[axis]);
+            self.momentum[axis].audit(count.momentum[axis] - expected);
+        }
+    }
+
+    /// The δρ for each fluid cell in the coming step, and the force on the whole box.
+    pub fn corrections(&self) -> (f64, DVec3) {
+        let source = (self.mass.rate - self.link_mass) / self.fluid_cells.max(1) as f64;
+        (source, self.momentum.map(|account| account.rate).into())
+    }
+
+    /// Books a step that had these corrections, and `impulse` from outside.
+    pub fn book(&mut self, link_mass: f64, impulse: DVec3) {
+        self.mass_added += self.mass.rate - std::mem::replace(&mut self.link_mass, link_mass);
+        for axis in 0..3 {
+            self.momentum_added[axis] += self.momentum[axis].rate;
+            self.expected[axis] = self.expected[axis].map(|expected| expected + impulse[axis]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn steady_leaks_leave_no_excess_and_are_accounted_for() {
+        let (mut budget, mut mass, mut momentum) = (Budget::default(), 3.0, DVec3::ONE);
+        let (leak, push, steps) = (DVec3::splat(1e-3), DVec3::splat(0.01), 40 * AUDIT_INTERVAL);
+        for step in 0..steps {
+            if budget.is_due(step) {
+                let isolated = [true, false, true];
+                budget.audit(step, &Count { fluid_cells: 10, mass, momentum, isolated });
+            }
+            let (source, force) = budget.corrections();
+            mass += 10.0 * source + 2e-3 + 5e-3;
+            momentum += force + leak + push;
+            budget.book(5e-3, push);
+        }
+        let steps = steps as f64;
+        assert!(
+            (mass - 5e-3).abs() < 1e-9
+                && (mass - budget.mass_added - 3.0 - 7e-3 * steps).abs() < 1e-9
+        );
+        assert!((momentum - 1.0 - steps * (push + leak * DVec3::Y)).length() < 1e-9);
+        assert!((budget.momentum_added[2] + 1e-3 * steps).abs() < 1e-9);
+    }
+}

@@ -1,0 +1,27 @@
+//! Reads the sums of a step, as `include/sums.wgsl` lays them out.
+
+use glam::Vec3;
+use siltflow_fluid::{BodySums, CapSums, Exchange, GapSums, Gauge, Load, SlabScene};
+
+fn load(values: &[f32]) -> Load {
+    Load { force: Vec3::from_slice(values).into(), torque: Vec3::from_slice(&values[4..]).into() }
+}
+
+/// It stands in the spare places of a load.
+fn gauge(values: &[f32]) -> Gauge {
+    Gauge { sum: values[3].into(), weight: values[7].into() }
+}
+
+pub fn read(scene: &SlabScene, values: &[f32]) -> Exchange {
+    let (bodies, rest) = values.split_at(12 * scene.bodies.len());
+    let (gaps, caps) = rest.split_at(16 * scene.gaps.len());
+    let body = |v: &[f32]| BodySums { load: load(v), gauge: gauge(v), mass: v[8].into() };
+    let gap =
+        |v: &[f32]| GapSums { unit_pressure: load(v), load: load(&v[8..]), mass: v[3].into() };
+    let cap = |v: &[f32]| CapSums { links: load(v), unit_pressure: load(&v[8..]), rim: gauge(v) };
+    Exchange {
+        bodies: bodies.chunks(12).map(body).collect(),
+        gaps: gaps.chunks(16).map(gap).collect(),
+        caps: caps.chunks(16).map(cap).collect(),
+    }
+}

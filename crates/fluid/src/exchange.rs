@@ -1,0 +1,122 @@
+//! What the links of one step give to the bodies, and what they tell of the fluid.
+
+use crate::SlabScene;
+use glam::{DVec3, Vec3};
+use std::ops::AddAssign;
+
+/// Declares a record whose parts are added up field by field.
+macro_rules! sums {
+    ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $field:ident: $type:ty,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq)]
+        pub struct $name {
+            $($(#[$doc])* pub $field: $type,)*
+        }
+
+        impl AddAssign for $name {
+            #[inline]
+            fn add_assign(&mut self, other: Self) {
+                $(self.$field += other.$field;)*
+            }
+        }
+    };
+}
+
+sums! {
+    /// The torque is about the centre of the body.
+    Load {
+        force: DVec3,
+        torque: DVec3,
+    }
+}
+
+sums! {
+    /// Over some links: Σ (g_out + g_back) and Σ 2w. In a fluid at rest their ratio is δρ.
+    Gauge {
+        sum: f64,
+        weight: f64,
+    }
+}
+
+sums! {
+    /// Sums over the links of one body.
+    BodySums {
+        load: Load,
+        gauge: Gauge,
+        /// The mass that the links have added to the fluid.
+        mass: f64,
+    }
+}
+
+sums! {
+    /// Sums over the links that a gap leaves without a fluid cell, for the gap's first body.
+    GapSums {
+        /// What they would exert under a δρ of 1.
+        unit_pressure: Load,
+        /// What they exert without any pressure, and the links that a mirror turns back.
+        load: Load,
+        /// The mass that those have added to the fluid.
+        mass: f64,
+    }
+}
+
+sums! {
+    /// Sums over the links of one cap.
+    CapSums {
+        /// What they contributed to the body's load.
+        links: Load,
+        /// What they would contribute under a δρ of 1.
+        unit_pressure: Load,
+        /// Over the band around the rim.
+        rim: Gauge,
+    }
+}
+
+impl Load {
+    /// A force at `arm` from the centre.
+    #[inline(always)]
+    pub fn at(arm: Vec3, force: Vec3) -> Self {
+        Self { force: force.as_dvec3(), torque: arm.cross(force).as_dvec3() }
+    }
+}
+
+impl Gauge {
+    /// The mean δρ, unless there is no link.
+    pub fn read(&self) -> Option<f64> {
+        (self.weight > 0.0).then(|| self.sum / self.weight)
+    }
+}
+
+/// The sums of one step, in the order of a scene's bodies, gaps and caps.
+#[derive(Clone, Debug, Default)]
+pub struct Exchange {
+    pub bodies: Vec<BodySums>,
+    pub gaps: Vec<GapSums>,
+    pub caps: Vec<CapSums>,
+}
+
+impl Exchange {
+    pub fn zeros([bodies, gaps, caps]: [usize; 3]) -> Self {
+        Self {
+            bodies: vec![Default::default(); bodies],
+            gaps: vec![Default::default(); gaps],
+            caps: vec![Default::default(); caps],
+        }
+    }
+
+    /// Adds one slab's `share`, which is in the order of that slab's `scene`.
+    pub fn add(&mut self, scene: &SlabScene, share: &Self) {
+        fn scatter<T: AddAssign + Copy>(whole: &mut [T], origins: &[u32], share: &[T]) {
+            origins.iter().zip(share).for_each(|(&origin, &sums)| whole[origin as usize] += sums);
+        }
+        scatter(&mut self.bodies, &scene.body_origins, &share.bodies);
+        scatter(&mut self.gaps, &scene.gap_origins, &share.gaps);
+        scatter(&mut self.caps, &scene.cap_origins, &share.caps);
+    }
+
+    /// The mass that all links have added to the fluid. Exact bounce-back would add none.
+    pub fn mass(&self) -> f64 {
+        let bodies = self.bodies.iter().map(|sums| sums.mass);
+        bodies.chain(self.gaps.iter().map(|sums| sums.mass)).sum()
+    }
+}

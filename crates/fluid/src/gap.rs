@@ -1,0 +1,45 @@
+//! Narrow gaps as the kernels see them.
+//!
+//! Where two surfaces leave no fluid cell between them, the links that would start there are
+//! missing. A body's links then no longer close around it, and a uniform pressure would move it.
+
+use bytemuck::{Pod, Zeroable};
+
+/// No link is missing in a wider gap: the longest is √2, and positions are rounded.
+pub const WIDEST_BLIND_GAP: f64 = 1.42;
+
+/// Two bodies, or a body and a face, that are near enough for links to be missing.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+pub struct Gap {
+    /// From the cell of `body` to that of `other`, or of its periodic image.
+    pub shift: [i32; 3],
+    pub body: u32,
+    /// The mean velocity of the two surfaces there.
+    pub velocity: [f32; 3],
+    /// A later body, or `FIRST_FACE` plus a face's number.
+    pub other: u32,
+}
+
+impl Gap {
+    pub const FIRST_FACE: u32 = u32::MAX - 5;
+
+    pub fn face(&self) -> Option<usize> {
+        self.other.checked_sub(Self::FIRST_FACE).map(|face| face as usize)
+    }
+}
+
+/// The part of a sphere's surface that faces a narrow gap.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+pub struct Cap {
+    /// Unit vector from the centre to the gap.
+    pub axis: [f32; 3],
+    /// Cosine of the angle from the axis to the rim.
+    pub rim: f32,
+    /// Cosines that bound the band in which the rim's pressure is taken.
+    pub band_inner: f32,
+    pub band_outer: f32,
+    pub body: u32,
+    pub radius: f32,
+}

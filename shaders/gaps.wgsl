@@ -1,0 +1,131 @@
+// Sums over the links that a narrow gap leaves without a fluid cell; see `GapSums`. One workgroup
+// takes one gap. Runs after `links` and before `faces`.
+//
+// A missing link is counted by the slab that has its solid cell. The sums' columns are force and
+// torque under unit pressure, and the same without pressure. The first ends in the mass.
+
+struct Gap {
+    shift: vec3i,
+    body: u32,
+    velocity: vec3f,
+    other: u32,
+}
+
+const FIRST_FACE = 0xfffffffau;
+
+@group(0) @binding(10) var<storage, read> gap_list: array<Gap>;
+
+// A ball around all that two balls have in common. Its radius is 0 if that is nothing.
+fn lens(first: vec4f, second: vec4f) -> vec4f {
+    let between = second.xyz - first.xyz;
+    let square = dot(between, between);
+    let both = first.w + second.w;
+    // The two surfaces meet in a plane at this share of the way.
+    let share = clamp(0.5 + 0.5 * (first.w - second.w) * both / max(square, 1e-6), 0.0, 1.0);
+    let radius = select(second.w, sqrt(max(first.w * first.w - share * share * square, 0.0)), share < 1.0);
+    return vec4f(first.xyz + share * between, select(0.0, radius + 0.01, square < both * both));
+}
+
+// What a link along q exerts on a surface that moves with a uniform flow at δρ = 0.
+fn carried(q: u32, u: vec3f) -> vec3f {
+    let c = vec3f(direction(q));
+    let along = dot(c, u);
+    return weight(q) * ((9.0 * along * along - 3.0 * dot(u, u)) * c - 6.0 * along * u);
+}
+
+fn columns(arm: vec3f, unit_force: vec3f, force: vec3f, mass: f32) -> mat4x4f {
+    return mat4x4f(vec4f(unit_force, mass), vec4f(cross(arm, unit_force), 0.0), vec4f(force, 0.0), vec4f(cross(arm, force), 0.0));
+}
+
+fn between_bodies(gap: Gap, lane: u32) -> mat4x4f {
+    let body = bodies[gap.body];
+    let other = bodies[gap.other];
+    var total = mat4x4f();
+    for (var q = 1u; q < 19u; q++) {
+        let c = vec3f(direction(q));
+        let ball = lens(ball_of(body) - vec4f(c, 0.0), ball_of(other) + vec4f(vec3f(gap.shift), 0.0));
+        let lines = bundle(q, ball);
+        for (var at = lane; at < select(0u, lines.across.x * lines.across.y, ball.w > 0.0); at += 64u) {
+            let found = entry(body, q, lines, at);
+            let start = wrap(body.now.cell + found.position);
+            let end = wrap(body.now.cell + found.position + direction(q));
+            if found.hit && holds_at(other, other.now, found.position - gap.shift) && is_known(start) && is_known(end)
+                && is_own(end) && !is_taken(body, end, true) && !is_taken(other, start, true) {
+                total += columns(from_centre(body, found.position) + 0.5 * c, 2.0 * weight(q) * c, carried(q, gap.velocity), 0.0);
+            }
+        }
+    }
+    return total;
+}
+
+// A mirror turns what leaves `cell` along `way` into a link along q, which is bounced back half way.
+fn reflected(body: Body, cell: vec3i, way: vec3i, q: u32, arm: vec3f) -> mat4x4f {
+    var left = 7u;
+    while any(direction(left) != way) {
+        left++;
+    }
+    let wall = surface_velocity(body, arm);
+    let outgoing = load(at_home(cell, left));
+    let returning = rounded(outgoing - 6.0 * weight(q) * params.k.scale * dot(vec3f(direction(q)), wall));
+    store(at_home(cell, left), returning);
+    return columns(arm, vec3f(0.0), link_force(q, wall, outgoing, returning), (returning - outgoing) * params.k.inverse_scale);
+}
+
+// The links into one of the body's cells from beyond `face`.
+fn from_beyond(body: Body, position: vec3i, face: u32) -> mat4x4f {
+    let solid = wrap(body.now.cell + position);
+    var total = mat4x4f();
+    if !holds_at(body, body.now, position) || !is_known(solid) || is_taken(body, solid, true) {
+        return total;
+    }
+    for (var q = 1u; q < 19u; q++) {
+        let c = direction(q);
+        if dot(c, outward(face)) >= 0 {
+            continue;
+        }
+        let arm = from_centre(body, position) - 0.5 * vec3f(c);
+        let next = wrap(solid - c - outward(face));
+        // A link through an edge belongs to the first of its faces. An outflow has no gaps.
+        let edge = other_face(solid, face, -c);
+        if params.faces[face].kind == FREE_SLIP && is_known(next) && is_fluid(next) {
+            if is_own(next) {
+                total += reflected(body, next, c + 2 * outward(face), q, arm);
+            }
+        } else if is_own(solid) && (face < edge || params.faces[min(edge, 5u)].kind == OUTFLOW) {
+            total += columns(arm, 2.0 * weight(q) * vec3f(c), vec3f(0.0), 0.0);
+        }
+    }
+    return total;
+}
+
+fn at_face(body: Body, face: u32, lane: u32) -> mat4x4f {
+    let axis = unit(face / 2u);
+    let layer = i32(face & 1u) * (vec3i(params.size.xy, params.depth) - 1) - vec3i(0, 0, params.first);
+    let depth = dot(layer - body.now.cell, axis);
+    let ball = ball_of(body);
+    let height = f32(depth) - dot(ball.xyz, vec3f(axis));
+    let reach = i32(sqrt(max(ball.w * ball.w - height * height, 0.0))) + 1;
+    let across = 2 * reach + 1;
+    var total = mat4x4f();
+    for (var at = i32(lane); at < across * across; at += 64) {
+        let position = depth * axis + (at % across - reach) * axis.zxy + (at / across - reach) * axis.yzx;
+        total += from_beyond(body, position, face);
+    }
+    return total;
+}
+
+@compute @workgroup_size(64)
+fn gaps(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let number = group_number(group, groups);
+    if number >= params.gap_count {
+        return;
+    }
+    let gap = gap_list[number];
+    var total: mat4x4f;
+    if gap.other >= FIRST_FACE {
+        total = at_face(bodies[gap.body], gap.other - FIRST_FACE, lane);
+    } else {
+        total = between_bodies(gap, lane);
+    }
+    write_sums(gap_sums(number), lane, total);
+}

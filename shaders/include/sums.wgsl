@@ -1,0 +1,31 @@
+// The sums of a step, in vectors: three for each body, four for each gap and each cap, and then
+// three for each tile. The host reads all but the tiles'.
+
+@group(0) @binding(6) var<storage, read_write> sums: array<vec4f>;
+
+fn gap_sums(gap: u32) -> u32 {
+    return 3u * params.body_count + 4u * gap;
+}
+
+fn cap_sums(cap: u32) -> u32 {
+    return gap_sums(params.gap_count + cap);
+}
+
+fn tile_sums(tile: u32) -> u32 {
+    return cap_sums(params.cap_count) + 3u * tile;
+}
+
+// Writes the sum of all invocations' values.
+fn write_sum(at: u32, lane: u32, own: vec4f) {
+    let whole = group_sum(lane, own);
+    if lane == 0u {
+        sums[at] = whole;
+    }
+}
+
+fn write_sums(at: u32, lane: u32, own: mat4x4f) {
+    write_sum(at, lane, own[0]);
+    write_sum(at + 1u, lane, own[1]);
+    write_sum(at + 2u, lane, own[2]);
+    write_sum(at + 3u, lane, own[3]);
+}

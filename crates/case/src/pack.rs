@@ -3,6 +3,10 @@
 //! The pushing minimises the energy of harmonic springs by FIRE (Bitzek et al., Phys. Rev. Lett.
 //! 97, 2006), which reaches dense packings that sequential addition cannot.
 
+mod shake;
+
+pub use shake::shake;
+
 use glam::{BVec3, DVec3, IVec3};
 use rayon::prelude::*;
 use siltflow_dem::Search;
@@ -22,7 +26,8 @@ pub struct Grain {
     pub bounds: Option<[DVec3; 2]>,
 }
 
-struct Springs {
+/// The pairs that can touch before a grain has moved by half the skin.
+struct Neighbours {
     size: DVec3,
     periodic: BVec3,
     skin: f64,
@@ -30,7 +35,11 @@ struct Springs {
     pairs: Vec<(u32, u32, IVec3)>,
 }
 
-impl Springs {
+impl Neighbours {
+    fn new(size: DVec3, periodic: BVec3, skin: f64) -> Self {
+        Self { size, periodic, skin, anchors: Vec::new(), pairs: Vec::new() }
+    }
+
     fn update(&mut self, grains: &[Grain]) {
         let near =
             |(grain, anchor): (&Grain, &DVec3)| grain.position.distance(*anchor) < 0.5 * self.skin;
@@ -58,7 +67,7 @@ impl Springs {
         self.pairs = found.collect();
     }
 
-    /// Sets the forces. Returns the energy, and the deepest true overlap over its diameter.
+    /// Sets the springs' forces. Returns the energy, and the deepest true overlap over its diameter.
     fn forces(&self, grains: &[Grain], forces: &mut [DVec3]) -> (f64, f64) {
         let (mut energy, mut deepest) = (0.0, 0.0f64);
         for (grain, force) in grains.iter().zip(forces.iter_mut()) {
@@ -92,8 +101,7 @@ impl Springs {
 /// left, over its diameter.
 pub fn separate(grains: &mut [Grain], size: DVec3, periodic: BVec3) -> Result<(), f64> {
     let smallest = grains.iter().map(|grain| grain.radius).fold(f64::INFINITY, f64::min);
-    let mut springs =
-        Springs { size, periodic, skin: 0.6 * smallest, anchors: Vec::new(), pairs: Vec::new() };
+    let mut springs = Neighbours::new(size, periodic, 0.6 * smallest);
     let (mut forces, mut velocities) =
         (vec![DVec3::ZERO; grains.len()], vec![DVec3::ZERO; grains.len()]);
     let (mut dt, mut steering, mut milestone, mut deepest) = (0.3f64, 0.2, f64::INFINITY, 0.0);

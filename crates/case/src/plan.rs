@@ -7,7 +7,9 @@ mod models;
 mod output;
 mod packing;
 mod placement;
+mod rows;
 mod sources;
+mod symptoms;
 mod time_step;
 mod warnings;
 
@@ -53,8 +55,6 @@ pub struct Plan {
     pub output: OutputPlan,
     /// The reference velocity or, without one, the highest speed to be expected; in m/s.
     pub speed: f64,
-    /// The highest speed that the case sets outright, in m/s.
-    top_speed: f64,
     /// An estimate for the grid and the spheres.
     pub bytes: u64,
     pub notes: Vec<String>,
@@ -99,8 +99,7 @@ impl Plan {
             time: time_step,
             density: flow.as_ref().map_or(1.0, |flow| flow.density),
         };
-        let top_speed = scene.given_speed();
-        let sag = scene.bed_overlap(time_step);
+        warnings.append(&mut warnings::find(&scene)?);
         if case.numerics.reference_velocity.is_none() {
             case.numerics.time_step = Some(time_step);
         }
@@ -118,7 +117,7 @@ impl Plan {
             .into_iter()
             .map(|(time, g)| (time / time_step, g / units.acceleration()))
             .collect();
-        let mut plan = Self {
+        Ok(Self {
             case,
             tables,
             units,
@@ -130,13 +129,10 @@ impl Plan {
             steps,
             output,
             speed,
-            top_speed,
             bytes,
             notes,
             warnings,
-        };
-        warnings::add(&mut plan, sag);
-        Ok(plan)
+        })
     }
 
     /// Gravity during the step that starts at `step`.

@@ -310,6 +310,8 @@ table! {
             region: Region,
             /// In place of `diameter`.
             sizes: Sizes,
+            /// Whether to shake the spheres into an unbiased arrangement; default false.
+            shake: bool,
         }
     }
 }

@@ -17,6 +17,8 @@ pub struct Column {
 pub enum Kind {
     Text,
     Number,
+    /// Text that is also read as a number, if it is one.
+    Label,
     /// A header may name a metric unit, as in `x [mm]`.
     Length,
     Speed,
@@ -29,7 +31,8 @@ pub struct Row {
     pub line: usize,
     /// By the caller's columns, in SI units. `None` for text, and for absent or empty cells.
     pub numbers: Vec<Option<f64>>,
-    pub text: Option<String>,
+    /// The same for text and labels.
+    pub texts: Vec<Option<String>>,
 }
 
 #[derive(Debug, Default, PartialEq)]
@@ -69,7 +72,8 @@ pub fn read(
         )));
     }
     let mut marks = Marks::default();
-    let mut row = Row { numbers: vec![None; columns.len()], ..Row::default() };
+    let mut row =
+        Row { numbers: vec![None; columns.len()], texts: vec![None; columns.len()], line: 0 };
     for (line, content) in (1..).zip(text.lines()).skip(header_line) {
         let cells = split(content, separator);
         if cells.iter().all(|cell| cell.is_empty()) || is_comment(&cells) || cells == names {
@@ -88,14 +92,19 @@ pub fn read(
                 cells.len()
             ));
         }
-        (row.line, row.text) = (line, None);
+        row.line = line;
+        row.texts.fill(None);
         row.numbers.fill(None);
         for (cell, &(index, factor)) in
             cells.iter().zip(&targets).filter_map(|(cell, target)| Some((cell, target.as_ref()?)))
         {
             match columns[index].kind {
                 _ if cell.is_empty() => {}
-                Kind::Text => row.text = Some(cell.to_string()),
+                Kind::Text => row.texts[index] = Some(cell.to_string()),
+                Kind::Label => {
+                    row.numbers[index] = Marks::default().parse(cell, line).ok();
+                    row.texts[index] = Some(cell.to_string());
+                }
                 _ => {
                     let value = marks.parse(cell, line).map_err(|cause| {
                         format!("line {line}, column `{}`: {cause}", columns[index].names[0])
@@ -216,7 +225,7 @@ fn unit_factor(kind: Kind, unit: &str) -> Option<f64> {
     };
     match (kind, unit) {
         (_, "")
-        | (Kind::Text | Kind::Number, _)
+        | (Kind::Text | Kind::Number | Kind::Label, _)
         | (Kind::Spin, "rad/s" | "1/s")
         | (Kind::Time, "s") => Some(1.0),
         (Kind::Time, "ms") => Some(1e-3),

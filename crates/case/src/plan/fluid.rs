@@ -10,6 +10,9 @@ use siltflow_fluid::d3q19::SOUND_SPEED;
 use siltflow_fluid::{Collision, Grid, Setup, Storage};
 use std::f64::consts::{PI, TAU};
 
+/// The Λ that puts a bounce-back wall half way along its links.
+pub const MAGIC: f64 = 0.1875;
+
 /// A starting flow that varies along one axis: a + b s + c sin(2π s), with s from 0 to 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Initial {
@@ -176,7 +179,7 @@ impl Flow {
             number(tau)
         );
         let bulk = positive("numerics.bulk_factor", *numerics.bulk_factor.get_or_insert(100.0))?;
-        let magic = positive("numerics.magic", *numerics.magic.get_or_insert(0.1875))?;
+        let magic = positive("numerics.magic", *numerics.magic.get_or_insert(MAGIC))?;
         let (magic, bulk_far, bulk_shell) = match numerics.collision {
             spec::Collision::TrtAb => (magic, 1.0, bulk),
             spec::Collision::TrtB => (magic, bulk, bulk),

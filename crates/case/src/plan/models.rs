@@ -8,6 +8,8 @@ use siltflow_dem::lubrication::{Asymptotic, JeffreyOnishi, Local, Model};
 use siltflow_dem::{CollisionTime, ContactModel, Fluid, MinimumGap, Rules, Space, Sphere};
 use std::sync::Arc;
 
+pub const SUBCYCLES: u64 = 10;
+
 pub fn rules(
     case: &mut spec::Case,
     space: Space,
@@ -15,7 +17,7 @@ pub fn rules(
     fluid: Option<&FluidPlan>,
     units: &Units,
 ) -> Result<Rules, Error> {
-    let subcycles = *case.numerics.subcycles.get_or_insert(10);
+    let subcycles = *case.numerics.subcycles.get_or_insert(SUBCYCLES);
     require!(
         (1..=limits::SUBCYCLES).contains(&subcycles),
         "numerics.subcycles",

@@ -12,6 +12,11 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use siltflow_dem::volume;
 
+// Each entry has a stream of random numbers for each of these.
+const SIZING: u64 = 0;
+const THROWING: u64 = 1;
+const SHAKING: u64 = 1 << 40;
+
 pub struct Packing {
     key: String,
     keys: spec::Pack,
@@ -72,6 +77,10 @@ impl Packing {
         Ok(Self { key, keys: keys.clone(), sizes, template })
     }
 
+    fn is_shaken(&self) -> bool {
+        self.keys.shake == Some(true)
+    }
+
     pub fn smallest_diameter(&self) -> f64 {
         match &self.sizes {
             Sizes::Uniform { min, .. } | Sizes::Lognormal { min, .. } => *min,
@@ -111,7 +120,7 @@ impl Packing {
     }
 
     fn radii(&self) -> impl Iterator<Item = f64> {
-        let mut rng = self.rng(0);
+        let mut rng = self.rng(SIZING);
         let mut drawn =
             vec![0.0; if let Sizes::Mix(shares) = &self.sizes { shares.len() } else { 0 }];
         let diameter = move || match self.sizes {
@@ -179,7 +188,7 @@ impl Packing {
             "would fill {} of the region, and at most 0.55 can be packed at random; use fewer or smaller spheres",
             number(fraction)
         );
-        let mut rng = self.rng(1);
+        let mut rng = self.rng(THROWING);
         let throw = |radius: f64| {
             let margin = DVec3::select(wraps, DVec3::ZERO, DVec3::splat(radius));
             let position = low
@@ -197,27 +206,35 @@ impl Packing {
 }
 
 fn check_sizes(key: &str, sizes: &Sizes) -> Result<(), Error> {
+    let range = |key: &str, min: f64, max: f64| {
+        let [low, high] = ["min", "max"].map(|name| format!("{key}.{name}"));
+        require!(positive(&low, min)? <= positive(&high, max)?, low, "exceeds `max`; swap them");
+        Ok(min..=max)
+    };
     match *sizes {
-        Sizes::Uniform { min, max } => {
-            require!(
-                positive(key, min)? <= positive(key, max)?,
-                key,
-                "`min` exceeds `max`; swap them"
-            );
-        }
+        Sizes::Uniform { min, max } => drop(range(&format!("{key}.uniform"), min, max)?),
         Sizes::Lognormal { median, sigma, min, max } => {
-            positive(key, sigma)?;
+            let key = format!("{key}.lognormal");
+            positive(&format!("{key}.sigma"), sigma)?;
             require!(
-                (positive(key, min)?..=positive(key, max)?).contains(&median),
-                key,
-                "`median` must lie between `min` and `max`"
+                range(&key, min, max)?.contains(&median),
+                format!("{key}.median"),
+                "{} is not between `min` and `max`; move it there",
+                number(median)
             );
         }
         Sizes::Mix(ref shares) => {
-            require!((1..=100).contains(&shares.len()), key, "a `mix` needs 1 to 100 sizes");
-            shares.iter().try_for_each(|share| {
-                positive(key, share.diameter).and(positive(key, share.share)).map(drop)
-            })?;
+            let key = format!("{key}.mix");
+            require!(
+                (1..=100).contains(&shares.len()),
+                key,
+                "has {} sizes; give 1 to 100",
+                shares.len()
+            );
+            for (index, share) in shares.iter().enumerate() {
+                positive(&format!("{key}[{index}].diameter"), share.diameter)?;
+                positive(&format!("{key}[{index}].share"), share.share)?;
+            }
         }
     }
     Ok(())
@@ -239,7 +256,7 @@ pub fn add(
         .iter()
         .map(|seed| Grain { position: seed.position, radius: seed.radius, bounds: None })
         .collect();
-    let mut filled = 0.0;
+    let (mut filled, mut loose) = (0.0, Vec::new());
     for (index, packing) in packings.iter().enumerate() {
         let scattered = packing.scatter(size, faces)?;
         let solid: f64 = scattered.iter().map(|grain| volume(grain.radius)).sum();
@@ -259,6 +276,9 @@ pub fn add(
         seeds.extend(
             scattered.iter().map(|grain| Seed { radius: grain.radius, ..packing.template }),
         );
+        if packing.is_shaken() {
+            loose.extend(grains.len()..grains.len() + scattered.len());
+        }
         grains.extend(scattered);
     }
     // Roughness makes contact start early, so it counts as size here.
@@ -271,6 +291,9 @@ pub fn add(
         let message = format!("the spheres jam, with overlaps of {}% of a diameter left; ask for fewer, or enlarge the region", number(100.0 * overlap));
         Error::new(&last.key, message)
     })?;
+    if let Some(packing) = packings.iter().find(|packing| packing.is_shaken()) {
+        pack::shake(&mut grains, &loose, size, faces.periodic(), &mut packing.rng(SHAKING));
+    }
     for (seed, grain) in seeds.iter_mut().zip(grains).skip(given) {
         seed.position =
             DVec3::select(faces.periodic(), grain.position.rem_euclid(size), grain.position);

@@ -1,12 +1,11 @@
 //! The entries of `particles`: single spheres, tables and packings, expanded in file order.
 
 use super::faces::Faces;
-use super::materials;
 use super::packing::{self, Packing};
+use super::{materials, rows};
 use crate::error::{positive, require, vector};
 use crate::spec::{self, Either};
-use crate::table::{self, Column, Kind};
-use crate::{Error, limits, suggestion, text};
+use crate::{Error, limits, text};
 use glam::DVec3;
 use siltflow_dem::Twist;
 use std::path::Path;
@@ -105,13 +104,14 @@ impl Sources {
                 (None, Some(file), None) => {
                     let text = text::read(&folder.join(file), limits::TABLE_BYTES)
                         .map_err(|message| Error::new(key("file"), message))?;
-                    let unknown = read_table(case, &text, seed, &mut sources.given)
+                    let (mut seeds, unknown) = rows::read(case, &text, seed)
                         .map_err(|cause| Error::new(key("file"), format!("{file}, {cause}")))?;
                     warnings.extend(
                         unknown
                             .into_iter()
                             .map(|warning| format!("{}: {file}: {warning}", key("file"))),
                     );
+                    sources.given.append(&mut seeds);
                     sources.tables.push((index, text));
                 }
                 (None, None, Some(pack)) => sources.packings.push(Packing::new(pack, seed)?),
@@ -155,111 +155,4 @@ impl Sources {
         seeds.sort_by_key(|seed| seed.entry);
         Ok((seeds, self.tables))
     }
-}
-
-const COLUMNS: [Column; 13] = [
-    Column { names: &["x"], kind: Kind::Length },
-    Column { names: &["y"], kind: Kind::Length },
-    Column { names: &["z"], kind: Kind::Length },
-    Column { names: &["vx", "v_x"], kind: Kind::Speed },
-    Column { names: &["vy", "v_y"], kind: Kind::Speed },
-    Column { names: &["vz", "v_z"], kind: Kind::Speed },
-    Column { names: &["wx", "w_x"], kind: Kind::Spin },
-    Column { names: &["wy", "w_y"], kind: Kind::Spin },
-    Column { names: &["wz", "w_z"], kind: Kind::Spin },
-    Column { names: &["diameter"], kind: Kind::Length },
-    Column { names: &["radius"], kind: Kind::Length },
-    Column { names: &["step"], kind: Kind::Number },
-    Column { names: &["material"], kind: Kind::Text },
-];
-
-/// Adds a table's spheres, with `template` for what it leaves out. Of a table with a `step`
-/// column, such as a run's `particles.csv`, the last step counts. Returns warnings.
-fn read_table(
-    case: &spec::Case,
-    text: &str,
-    template: Seed,
-    seeds: &mut Vec<Seed>,
-) -> Result<Vec<String>, String> {
-    let lines = text.bytes().filter(|&byte| byte == b'\n').count();
-    if lines > limits::PARTICLES + 1000 {
-        return Err(format!(
-            "{lines} lines are more than the limit of {} particles; use fewer",
-            limits::PARTICLES
-        ));
-    }
-    let (first, mut latest, mut rows) = (seeds.len(), None, 0);
-    let header = table::read(text, &COLUMNS, 3, |row| {
-        let [x, y, z, vx, vy, vz, wx, wy, wz, diameter, radius, step, _] = row.numbers[..] else {
-            unreachable!("one per column")
-        };
-        rows += 1;
-        if seeds.len() > first && step.is_some() != latest.is_some() {
-            return Err("only some rows have a `step`; fill it in, or remove the column".into());
-        }
-        if step < latest {
-            return Ok(());
-        }
-        if std::mem::replace(&mut latest, step) != step {
-            seeds.truncate(first);
-        }
-        let (Some(x), Some(y), Some(z)) = (x, y, z) else {
-            return Err("x, y or z is empty; fill it in, or remove the row".into());
-        };
-        let radius =
-            match (diameter, radius) {
-                (Some(d), Some(r)) if (d - 2.0 * r).abs() > 1e-6 * d.abs() => {
-                    return Err("`diameter` and `radius` disagree; remove one column".into());
-                }
-                (None, None) if template.radius == 0.0 => return Err(
-                    "no size is given; add a `diameter` or `radius` column, or a `diameter` key"
-                        .into(),
-                ),
-                _ => diameter.map(|d| 0.5 * d).or(radius).unwrap_or(template.radius),
-            };
-        positive("", radius).map_err(|error| format!("the radius {}", error.message))?;
-        let material = match &row.text {
-            // Output tables put an apostrophe before a name that a spreadsheet would evaluate.
-            Some(name) => materials::index(case, name)
-                .or_else(|error| materials::index(case, name.strip_prefix('\'').ok_or(error)?))?,
-            None if case.particles[template.entry].material.is_some() => template.material,
-            None => return Err("no material is given; add a `material` column or key".into()),
-        };
-        let or = |cells: [Option<f64>; 3], default: DVec3| {
-            DVec3::from_array(std::array::from_fn(|axis| cells[axis].unwrap_or(default[axis])))
-        };
-        let velocity = Twist {
-            linear: or([vx, vy, vz], template.velocity.linear),
-            angular: or([wx, wy, wz], template.velocity.angular),
-        };
-        seeds.push(Seed {
-            line: row.line,
-            material,
-            radius,
-            position: DVec3::new(x, y, z),
-            velocity,
-            ..template
-        });
-        Ok(())
-    })?;
-    if seeds.len() == first {
-        return Err("the table has a header but no rows; add some, or remove the entry".into());
-    }
-    let from_output = |name: &&String| {
-        ["id", "time"].contains(&name.as_str())
-            || ["fluid_", "lubrication_", "contact_"].iter().any(|start| name.starts_with(start))
-    };
-    let unknown = header.unknown.iter().filter(|name| !from_output(name));
-    let stepped = latest
-        .filter(|_| seeds.len() - first < rows)
-        .map(|step| format!("only the rows of the last step, {step}, are used"));
-    Ok(stepped
-        .into_iter()
-        .chain(unknown.map(|name| {
-            format!(
-                "the column `{name}` is not used; {}",
-                suggestion(name, COLUMNS.iter().map(|column| column.names[0]))
-            )
-        }))
-        .collect())
 }

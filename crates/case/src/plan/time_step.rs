@@ -71,15 +71,48 @@ impl Scene<'_> {
         free.map(move |seed| (seed.radius, densities[usize::from(seed.material)]))
     }
 
-    fn top_speed(&self, flow: &Flow) -> f64 {
+    /// That of each sphere if it were alone; 0 for one that forces do not move.
+    fn terminal_speeds(&self, flow: &Flow) -> impl Iterator<Item = (&Seed, f64)> {
         let gravity = self.gravities().map(DVec3::length).fold(0.0, f64::max);
-        let settling = self.free().map(|(radius, density)| {
-            terminal_speed(
-                2.0 * radius,
-                gravity * (density / flow.density - 1.0).abs(),
-                flow.viscosity,
-            )
-        });
+        let pulls: Vec<f64> = (self.case.materials.values())
+            .map(|material| gravity * (material.density / flow.density - 1.0).abs())
+            .collect();
+        let (viscosity, mut last) = (flow.viscosity, ([0.0; 2], 0.0));
+        self.seeds.iter().map(move |seed| {
+            let free = becomes_free(&self.case.particles[seed.entry]);
+            let kind =
+                [2.0 * seed.radius, if free { pulls[usize::from(seed.material)] } else { 0.0 }];
+            // Most spheres are like the one before.
+            if kind != last.0 {
+                last = (kind, terminal_speed(kind[0], kind[1], viscosity));
+            }
+            (seed, last.1)
+        })
+    }
+
+    /// The speed at which each sphere may move through the fluid.
+    pub fn slip_speeds(&self, flow: &Flow) -> impl Iterator<Item = (&Seed, f64)> {
+        let inflows = self.faces.0.iter().filter(|face| matches!(face, Face::Inflow { .. }));
+        let inflow =
+            inflows.map(|face| face.velocity()).max_by(|a, b| a.length().total_cmp(&b.length()));
+        self.terminal_speeds(flow).map(move |(seed, terminal)| {
+            let start = flow.initial.at(seed.position[flow.initial.axis]).0;
+            let held = !becomes_free(&self.case.particles[seed.entry]);
+            let around = inflow.filter(|_| held).unwrap_or(start);
+            (seed, terminal.max(seed.velocity.linear.distance(around)))
+        })
+    }
+
+    /// The highest Stokes number of any sphere at `speed`.
+    pub fn stokes(&self, speed: f64) -> Option<f64> {
+        let flow = self.flow?;
+        let inertia =
+            self.free().map(|(radius, density)| density / flow.density * 2.0 * radius / 9.0);
+        inertia.reduce(f64::max).map(|inertia| inertia * speed / flow.viscosity)
+    }
+
+    fn top_speed(&self, flow: &Flow) -> f64 {
+        let settling = self.terminal_speeds(flow).map(|(_, speed)| speed);
         // A developed profile, or the gaps of a bed, are about twice as fast as the inflow.
         let inflows = self
             .faces

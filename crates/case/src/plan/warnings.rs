@@ -1,88 +1,182 @@
-//! Settings that will run, but badly. Each warning names the key that cures it.
+//! Settings that will run, but badly. Each warning names the settings that cure it.
+//!
+//! A cure is worked out on a copy of the case, key by key, until the symptom is gone and no new one
+//! has appeared. So following advice never leads in a circle.
 
-use super::Plan;
-use super::placement::DEEP_OVERLAP;
-use crate::{Overview, number, spec};
-use siltflow_dem::ContactModel;
-use siltflow_fluid::d3q19::SOUND_SPEED;
-use std::f64::consts::PI;
+use super::symptoms::{HIGHEST_SPEED, INFLOW_REYNOLDS, STABLE_MAGIC, Symptom, TAU_EXCESS, Vitals};
+use super::time_step::{LATTICE_VELOCITY, Scene};
+use crate::{Error, limits, number, spec};
+use glam::DVec3;
 
-/// `sag` is the overlap to be expected at the bottom of a bed, in diameters.
-pub fn add(plan: &mut Plan, sag: f64) {
-    let mut warnings = Vec::new();
-    let (units, numerics) = (plan.units, &plan.case.numerics);
-    let speed = plan.speed / units.velocity();
-    let diameter = 2.0 * plan.rules.smallest_radius;
-    // The setting that scales the time step by `factor`.
-    let step_by = |factor: f64| match numerics.reference_velocity {
-        Some(_) => format!("`numerics.lattice_velocity` to {}", number(speed * factor)),
-        None => format!("`numerics.time_step` to {}", number(units.time * factor)),
-    };
-    let finer = if numerics.cell_size.is_some() {
-        "lower `numerics.cell_size`"
-    } else {
-        "raise `numerics.cells_per_diameter`"
-    };
-    if let Some(fluid) = &plan.fluid {
-        let fastest = plan.top_speed.max(plan.speed) / units.velocity();
-        if fastest > 0.1001 {
-            let mach = number(fastest / SOUND_SPEED);
-            warnings.push(format!("the Mach number is {mach}, so compressibility will show and the run may diverge; lower {}", step_by(0.05 / fastest)));
-        }
-        let tau = fluid.setup.collision.tau;
-        if tau < 0.503 {
-            warnings.push(format!(
-                "τ is {tau:.5}, so near ½ that the run may diverge; {finer}, or raise {}",
-                step_by(0.003 / (tau - 0.5))
-            ));
-        }
-        let inflow = fluid
-            .face_velocities(u64::MAX)
-            .into_iter()
-            .enumerate()
-            .map(|(face, velocity)| velocity[face / 2].abs())
-            .fold(0.0, f64::max);
-        if inflow / fluid.viscosity() > 10.0 && fluid.setup.collision.magic > 0.01 {
-            let reynolds = number(inflow / fluid.viscosity());
-            warnings.push(format!("the inflow's cell Reynolds number is {reynolds}, and above 10 it may diverge; {finer}, or lower `numerics.magic` to 0.01"));
-        }
-        if tau > 2.0 {
-            warnings.push(format!(
-                "τ is {}, which is too high for accurate transients; lower {}",
-                number(tau),
-                step_by(0.5 / (tau - 0.5))
-            ));
-        }
-        if !plan.spheres.is_empty() && diameter < 7.999 {
-            warnings.push(format!("the smallest sphere has {} cells per diameter, too few for accurate forces; {finer} until it has 10 or more", number(diameter)));
-        }
-        if numerics.storage == spec::Storage::F16 && fluid.acceleration != glam::DVec3::ZERO {
-            warnings.push("f16 storage rounds away much of a driving acceleration; set `numerics.storage` to \"f32\"".into());
+/// What a cure aims at, well inside the limits: cells across a sphere, and an overlap in diameters.
+const ENOUGH_CELLS: f64 = 10.0;
+const SAFE_OVERLAP: f64 = 0.02;
+/// The least ratio of the longest to the shortest time step that a grid must allow.
+const ROOM: f64 = 1.1;
+
+/// `scene` has the case as the user wrote it, without defaults that depend on the grid.
+pub fn find(scene: &Scene) -> Result<Vec<String>, Error> {
+    let (vitals, mut warnings) = (Vitals::new(scene)?, Vec::new());
+    for symptom in Symptom::ALL {
+        if let Some(complaint) = vitals.complaint(symptom) {
+            let mut patient = Patient::new(scene, vitals);
+            // A cure fails only if it needs values beyond the range of the keys.
+            let cure = patient.cure(symptom).unwrap_or("check the units of the case".into());
+            warnings.push(format!("{complaint}; {cure}"));
         }
     }
-    let free = plan.case.particles.iter().any(super::placement::becomes_free);
-    if let (ContactModel::SpringDashpot(time), true) = (plan.rules.contact, free) {
-        let steps = time.steps(plan.rules.smallest_radius);
-        // Lubrication takes about 10/St of the speed before the surfaces touch.
-        let impact =
-            speed * Overview::new(plan).stokes.map_or(1.0, |stokes| (1.0 - 10.0 / stokes).max(0.0));
-        let overlap = sag.max(impact * steps / PI / diameter);
-        if overlap > DEEP_OVERLAP {
-            let cure = if plan.fluid.is_some() {
-                format!("lower {}, or ", step_by(0.02 / overlap))
-            } else {
-                String::new()
+    let driven = scene.flow.is_some_and(|flow| flow.acceleration != DVec3::ZERO);
+    if driven && scene.case.numerics.storage == spec::Storage::F16 {
+        warnings.push("f16 storage rounds away much of a driving acceleration; set `numerics.storage` to \"f32\"".into());
+    }
+    Ok(warnings)
+}
+
+/// To the digits that `number` shows.
+fn shown(value: f64) -> f64 {
+    number(value).parse().unwrap_or(value)
+}
+
+/// A copy of the case, with the changes that have been tried on it.
+struct Patient<'a> {
+    scene: &'a Scene<'a>,
+    before: Vitals,
+    case: spec::Case,
+    cell_size: f64,
+    vitals: Vitals,
+    settings: Vec<String>,
+}
+
+impl<'a> Patient<'a> {
+    fn new(scene: &'a Scene<'a>, vitals: Vitals) -> Self {
+        let (case, cell_size) = (scene.case.clone(), scene.cell_size);
+        Self { scene, before: vitals, case, cell_size, vitals, settings: Vec::new() }
+    }
+
+    fn changed(&mut self, key: &str, value: f64) -> Result<(), Error> {
+        let text = if shown(value) == value { number(value) } else { value.to_string() };
+        self.settings.push(format!("`{key}` to {text}"));
+        self.vitals =
+            Vitals::new(&Scene { case: &self.case, cell_size: self.cell_size, ..*self.scene })?;
+        Ok(())
+    }
+
+    /// Whether `symptom` must go when `aim` is cured.
+    fn suffers(&self, symptom: Symptom, aim: Symptom) -> bool {
+        self.vitals.has(symptom) && (symptom == aim || !self.before.has(symptom))
+    }
+
+    fn cure(&mut self, aim: Symptom) -> Result<String, Error> {
+        let mut finer = false;
+        if let Some(flow) = self.vitals.flow {
+            let needed = match aim {
+                Symptom::FewCells => ENOUGH_CELLS / flow.diameter,
+                Symptom::Coarse => flow.shortfall(),
+                Symptom::Inflow => flow.inflow / INFLOW_REYNOLDS,
+                _ => 1.0,
             };
-            warnings.push(format!(
-                "overlaps may reach {}% of a diameter; {cure}lower `contact.collision_time` to {}",
-                number(100.0 * overlap),
-                number(steps * units.time * 0.02 / overlap)
-            ));
+            // At a given cell size, the step changes τ − ½ and the speed in proportion.
+            let for_the_step =
+                ROOM * TAU_EXCESS.start() / HIGHEST_SPEED * flow.fastest / flow.tau_excess;
+            if needed > 1.0 || Symptom::OF_THE_STEP.contains(&aim) {
+                finer = needed.max(for_the_step) > 1.0;
+                if finer {
+                    self.refine(needed.max(for_the_step))?;
+                }
+                self.fit_time_step()?;
+            }
         }
-        if steps * f64::from(plan.rules.subcycles) < 19.99 {
-            let needed = (50.0 / steps).ceil();
-            warnings.push(format!("a collision lasts fewer than 20 particle steps, so its restitution will be off; raise `numerics.subcycles` to {needed}"));
+        if self.suffers(Symptom::Overlap, aim) {
+            self.stiffen()?;
+        }
+        if let Some(contact) =
+            self.vitals.contact.filter(|_| self.suffers(Symptom::FewSamples, aim))
+        {
+            let subcycles = (50.0 / contact.steps).ceil();
+            if subcycles > limits::SUBCYCLES as f64 {
+                return Err(Error::new("numerics.subcycles", "is out of range"));
+            }
+            self.case.numerics.subcycles = Some(subcycles as u64);
+            self.changed("numerics.subcycles", subcycles)?;
+        }
+        let settings = format!("set {}", self.settings.join(" and "));
+        Ok(match aim {
+            Symptom::Inflow if self.case.numerics.collision != spec::Collision::Srt => {
+                format!("{settings}, or set `numerics.magic` to {STABLE_MAGIC}")
+            }
+            _ if finer => format!("only more cells help: {settings}"),
+            _ => settings,
+        })
+    }
+
+    /// Multiplies the cells along each axis by `factor` or a little more, so that a box of whole
+    /// cells stays one.
+    fn refine(&mut self, factor: f64) -> Result<(), Error> {
+        let (cells, old) = (self.scene.size / self.cell_size, self.cell_size);
+        let asked = DVec3::from(self.case.domain.size);
+        let across = self.case.numerics.cells_per_diameter;
+        let is_whole = |factor: f64| {
+            let cells = asked / old * factor;
+            (cells - cells.round()).abs().max_element() < 5e-7
+        };
+        let value = |factor: f64| across.map_or(old / factor, |across| across * factor);
+        let (side, tidy) = (cells.min_element().round(), |factor: &f64| {
+            (shown(value(*factor)) / value(*factor) - 1.0).abs() < 1e-12
+        });
+        let whole = || {
+            (0..=side as u32)
+                .map(|more| ((factor * side - 1e-9).ceil() + f64::from(more)) / side)
+                .filter(|&f| is_whole(f))
+        };
+        let fitting =
+            whole().take_while(|found| *found < 1.25 * factor).find(tidy).or(whole().next());
+        let new = match fitting.filter(|_| is_whole(1.0)) {
+            Some(factor) if tidy(&factor) => shown(value(factor)),
+            Some(factor) => value(factor),
+            None if across.is_some() => value(factor).ceil(),
+            None => shown(value(1.001 * factor)),
+        };
+        let numerics = &mut self.case.numerics;
+        if let Some(across) = across {
+            (numerics.cells_per_diameter, self.cell_size) = (Some(new), old * across / new);
+            self.changed("numerics.cells_per_diameter", new)
+        } else {
+            (numerics.cell_size, self.cell_size) = (Some(new), new);
+            self.changed("numerics.cell_size", new)
         }
     }
-    plan.warnings.append(&mut warnings);
+
+    /// Brings the speed and τ within their limits, unless they are. The grid must leave room.
+    fn fit_time_step(&mut self) -> Result<(), Error> {
+        let ill = Symptom::OF_THE_STEP.into_iter().any(|symptom| self.vitals.has(symptom));
+        let Some(flow) = self.vitals.flow.filter(|_| ill) else { return Ok(()) };
+        // Factors on the step: half the highest speed and τ = 1, but no τ that is too low.
+        let comfortable = (0.5 * HIGHEST_SPEED / flow.fastest).min(0.5 / flow.tau_excess).min(1.0);
+        let factor = comfortable.max(1.01 * TAU_EXCESS.start() / flow.tau_excess);
+        let numerics = &mut self.case.numerics;
+        if numerics.reference_velocity.is_some() {
+            let velocity = shown(factor * numerics.lattice_velocity.unwrap_or(LATTICE_VELOCITY));
+            numerics.lattice_velocity = Some(velocity);
+            self.changed("numerics.lattice_velocity", velocity)
+        } else {
+            let step = shown(factor * self.vitals.time_step);
+            numerics.time_step = Some(step);
+            self.changed("numerics.time_step", step)
+        }
+    }
+
+    /// Shortens the collisions. An impact's overlap grows with their time, and a bed's with its square.
+    fn stiffen(&mut self) -> Result<(), Error> {
+        let Some(contact) = self.vitals.contact else { return Ok(()) };
+        let factor = (SAFE_OVERLAP / contact.impact).min((SAFE_OVERLAP / contact.sag).sqrt());
+        let time = shown(factor * contact.steps * self.vitals.time_step);
+        (self.case.contact.collision_time, self.case.contact.collision_steps) = (Some(time), None);
+        let step = self.vitals.time_step;
+        self.changed("contact.collision_time", time)?;
+        // A derived time step follows the collision time, and must not undo the rest.
+        if self.vitals.time_step != step {
+            self.fit_time_step()?;
+        }
+        Ok(())
+    }
 }

@@ -36,7 +36,7 @@ impl Overlay {
                         .zip(row.numbers[1])
                         .ok_or("a cell is empty; fill it in, or remove the row")?;
                     curves
-                        .entry((name, row.text.clone().unwrap_or_default()))
+                        .entry((name, row.texts[2].clone().unwrap_or_default()))
                         .or_default()
                         .push(point.into());
                     Ok(())

@@ -1,0 +1,63 @@
+//! Shakes a packing by hard-sphere Monte Carlo moves (Metropolis et al. 1953).
+//!
+//! Pushing spheres apart leaves them in touching clusters with channels between, which a fluid
+//! passes too easily. Shaking makes every arrangement without overlap equally likely.
+
+use super::{Grain, Neighbours};
+use glam::{BVec3, DVec3, IVec3};
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+
+/// Shaking ends once the spheres have moved by a diameter on average, or after this many moves each.
+const MOST_SWEEPS: usize = 1500;
+/// Sweeps between two searches for neighbours.
+const ROUND: usize = 10;
+
+/// Moves the grains that are `loose`.
+pub fn shake(
+    grains: &mut [Grain],
+    loose: &[usize],
+    size: DVec3,
+    periodic: BVec3,
+    rng: &mut ChaCha8Rng,
+) {
+    let smallest = loose.iter().map(|&index| grains[index].radius).fold(f64::INFINITY, f64::min);
+    let (skin, start) = (2.0 * smallest, grains.to_vec());
+    let (mut stride, mut around) =
+        (0.05 * smallest, vec![Vec::<(u32, IVec3)>::new(); grains.len()]);
+    for _ in 0..MOST_SWEEPS / ROUND {
+        let mut list = Neighbours::new(size, periodic, skin);
+        list.update(grains);
+        around.iter_mut().for_each(Vec::clear);
+        for &(i, j, image) in &list.pairs {
+            around[i as usize].push((j, image));
+            around[j as usize].push((i, -image));
+        }
+        let mut accepted = 0;
+        for &index in loose.iter().cycle().take(ROUND * loose.len()) {
+            let Grain { position, radius, bounds } = grains[index];
+            let to =
+                position + stride * DVec3::from_array([0; 3].map(|_| rng.random_range(-1.0..1.0)));
+            let inside =
+                |[low, high]: [DVec3; 2]| (to.cmpgt(low + radius) & to.cmplt(high - radius)).all();
+            let clear = |&(other, image): &(u32, IVec3)| {
+                let other = &grains[other as usize];
+                to.distance_squared(other.position + image.as_dvec3() * size)
+                    > (radius + other.radius).powi(2)
+            };
+            let listed = to.distance_squared(list.anchors[index]) < 0.25 * skin * skin;
+            if listed && bounds.is_some_and(inside) && around[index].iter().all(clear) {
+                (grains[index].position, accepted) = (to, accepted + 1);
+            }
+        }
+        // Spheres travel furthest if about a third of the moves succeed.
+        let share = f64::from(accepted) / (ROUND * loose.len()) as f64;
+        stride = (stride * (0.67 + share)).min(0.3 * smallest);
+        let travel = |&index: &usize| {
+            grains[index].position.distance(start[index].position) / (2.0 * grains[index].radius)
+        };
+        if loose.iter().map(travel).sum::<f64>() > loose.len() as f64 {
+            return;
+        }
+    }
+}

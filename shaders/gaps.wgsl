@@ -15,6 +15,9 @@ const FIRST_FACE = 0xfffffffau;
 
 @group(0) @binding(10) var<storage, read> gap_list: array<Gap>;
 
+// Force and torque of the links that a mirror turns back, under unit pressure.
+var<private> unit_reflected: mat2x4f;
+
 // A ball around all that two balls have in common. Its radius is 0 if that is nothing.
 fn lens(first: vec4f, second: vec4f) -> vec4f {
     let between = second.xyz - first.xyz;
@@ -68,6 +71,8 @@ fn reflected(body: Body, cell: vec3i, way: vec3i, q: u32, arm: vec3f) -> mat4x4f
     let outgoing = load(at_home(cell, left));
     let returning = rounded(outgoing - 6.0 * weight(q) * params.k.scale * dot(vec3f(direction(q)), wall));
     store(at_home(cell, left), returning);
+    let unit_force = 2.0 * weight(q) * vec3f(direction(q));
+    unit_reflected += mat2x4f(vec4f(unit_force, 0.0), vec4f(cross(arm, unit_force), 0.0));
     return columns(arm, vec3f(0.0), link_force(q, wall, outgoing, returning), (returning - outgoing) * params.k.inverse_scale);
 }
 
@@ -128,4 +133,6 @@ fn gaps(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: ve
         total = between_bodies(gap, lane);
     }
     write_sums(gap_sums(number), lane, total);
+    write_sum(gap_sums(number) + 4u, lane, unit_reflected[0]);
+    write_sum(gap_sums(number) + 5u, lane, unit_reflected[1]);
 }

@@ -86,6 +86,12 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
             ),
         ),
         (
+            "gaps at a mirror, a wall and a periodic face, with a third sphere in one",
+            case(
+                json!({"domain.boundaries": {"x": "free_slip", "y": "periodic"}, "particles": [fixed(9.0, [4.3, 2.1, 4.4]), fixed(7.0, [6.2, 13.0, 7.6]), fixed(5.0, [6.0, 16.0, 7.0])]}),
+            ),
+        ),
+        (
             "caps",
             case(
                 json!({"domain.boundaries.z": "wall", "lubrication.model": "local", "particles": [fixed(9.0, [9.3, 8.1, 4.7]), fixed(6.0, [15.2, 8.6, 9.6])]}),

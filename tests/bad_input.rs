@@ -12,6 +12,9 @@ fn bad_values_end_with_2_and_name_the_key() {
     let pack = |keys: &str| {
         format!(r#"particles.0={{"material":"nylon","diameter":0.015,"pack":{keys}}}"#)
     };
+    let sizes = |sizes: &str| {
+        format!(r#"particles.0={{"material":"nylon","pack":{{"count":3,"sizes":{sizes}}}}}"#)
+    };
     let cases: Vec<(String, &[&str])> = vec![
         ("fluid.density=-1".into(), &["fluid.density", "above 0"]),
         ("fluid.density=NaN".into(), &["fluid.density", "number"]),
@@ -43,6 +46,11 @@ fn bad_values_end_with_2_and_name_the_key() {
         (pack(r#"{"count":1e9}"#), &["particles", "limit"]),
         (pack(r#"{"count":900}"#), &["particles[0].pack.count", "0.55"]),
         (pack(r#"{"count":6,"region":{"min":[0,0,0],"max":[0.028,0.028,0.028]}}"#), &["particles[0].pack", "jam"]),
+        (sizes(r#"{"lognormal":{"median":0.01,"sigma":-1,"min":0.009,"max":0.011}}"#), &["pack.sizes.lognormal.sigma", "above 0"]),
+        (sizes(r#"{"lognormal":{"median":0.02,"sigma":1,"min":0.009,"max":0.011}}"#), &["pack.sizes.lognormal.median"]),
+        (sizes(r#"{"lognormal":{"median":0.01,"sigma":"x","min":0.009,"max":0.011}}"#), &["pack.sizes.lognormal.sigma", "number"]),
+        (sizes(r#"{"uniform":{"min":0.01,"max":0}}"#), &["pack.sizes.uniform.max"]),
+        (sizes(r#"{"mix":[{"diameter":0.01,"share":1},{"diameter":0.02,"share":0}]}"#), &["pack.sizes.mix[1].share"]),
         (r#"output.probes=[{"particle":4,"offset":[0,0,0]}]"#.into(), &["output.probes[0].particle"]),
     ];
     for (assignment, parts) in cases {
@@ -123,6 +131,8 @@ fn case_files_and_tables_read_the_same_however_they_are_saved() {
         "# x   y    z    diameter vx\n  5.5 6    7.25 4.5 -0.01\n  20  21.5 22   6   0\n",
         "id, x [m], y [m], z (cm), diameter [m], vx [m/s], material\n0, 5.5, 6, 725, 4.5, -0.01, m\n1, 20, 21.5, 2200, 6, 0, m\n",
         "step,x,y,z,diameter,vx\n0,1,1,1,4,0\n9,5.5,6,7.25,4.5,-0.01\n# 9,1,1,1,4,0\n0,2,2,2,4,0\n9,20,21.5,22,6,0\n",
+        "Time [s];id;x;y;z;diameter;vx\n0;a;1;1;1;4;0\n0,5;a;5,5;6;7,25;4,5;-0,01\n0;b;2;2;2;4;0\n0,50;b;20;21,5;22;6;0\n",
+        "time,x,y,z,diameter,vx\n12:00,5.5,6,7.25,4.5,-0.01\n12:00,20,21.5,22,6,0\n",
     ];
     for bytes in tables.into_iter().flat_map(encodings) {
         desk.write("bed.csv", &bytes);
@@ -140,7 +150,10 @@ fn case_files_and_tables_read_the_same_however_they_are_saved() {
 #[test]
 fn an_ambiguous_table_is_refused_with_its_cause() {
     let desk = table_desk();
-    let tables: [(&str, &[&str]); 11] = [
+    let tables: [(&str, &[&str]); 14] = [
+        ("id,x,y,z,diameter\n7,5,6,7,4\n7.0,20,20,20,4\n", &["line 3", "id 7.0", "line 2"]),
+        ("time,x,y,z,diameter\n1,5,6,7,4\n,20,20,20,4\n", &["line 3", "`time`"]),
+        ("time,x,y,z,diameter\nnoon,5,6,7,4\ndusk,20,20,20,4\n", &["line 3", "`time`"]),
         ("x,y,z,diameter\n5,6,7,4\n#N/A,20,20,4\n", &["line 3", "#N/A"]),
         ("step,x,y,z,diameter\n1,5,6,7,4\n,20,20,20,4\n", &["line 3", "`step`"]),
         ("x,y,z,diameter\n5,5,6,7,4,5\n", &["line 2", "decimal commas"]),

@@ -2,7 +2,9 @@
 
 use crate::support::*;
 use glam::DVec3;
+use rand::{RngExt, SeedableRng};
 use serde_json::json;
+use siltflow_engine::{Hardware, Options, Simulation};
 use std::f64::consts::PI;
 
 #[test]
@@ -88,4 +90,100 @@ fn the_counter_force_acts_only_where_no_wall_carries_the_weight() {
     };
     assert!(momentum("periodic").abs() < 0.05 && momentum("free_slip").abs() < 0.05);
     assert!(momentum("wall") > 0.9);
+}
+
+/// Random spheres that touch, overlap by any depth, and reach through faces of every closed kind.
+fn heap(seed: u64, changes: serde_json::Value) -> serde_json::Value {
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+    let mut draw = || {
+        let diameter = rng.random_range(3.0..11.0);
+        let along = |side: f64| rng.random_range(-2.0..side + 2.0);
+        let [x, y, z] = [20.0, 18.0, 22.0].map(along);
+        let held = |at: f64, side: f64| at.clamp(0.41 * diameter, side - 0.41 * diameter);
+        sphere(
+            diameter,
+            [held(x, 20.0), y.rem_euclid(18.0), held(z, 22.0)],
+            json!({"motion": "fixed"}),
+        )
+    };
+    let particles: Vec<_> = (0..14).map(|_| draw()).collect();
+    let boundaries = json!({"x": {"low": "free_slip", "high": "wall"}, "y": "periodic", "z": {"low": "wall", "high": "free_slip"}});
+    with(
+        lattice_case(
+            [20, 18, 22],
+            json!({"domain.boundaries": boundaries, "particles": particles}),
+        ),
+        changes,
+    )
+}
+
+#[test]
+fn a_uniform_pressure_loads_no_sphere_and_each_face_by_its_area() {
+    let hardware = std::iter::once(cpu())
+        .chain(has_gpu().then(gpu))
+        .map(|options| Hardware::new(&options).unwrap());
+    for (hardware, seeds) in hardware.zip([30, 2]) {
+        for (seed, model) in (0..seeds).flat_map(|seed| MODELS.map(|model| (seed, model))) {
+            let case = heap(seed, json!({"lubrication.model": model}));
+            let mut simulation = Simulation::new(plan(&case), &hardware).unwrap();
+            simulation.raise_pressure(0.003).unwrap();
+            advance(&mut simulation, 3, |_| {});
+            for sphere in simulation.particles() {
+                let load =
+                    sphere.fluid.force.length() + sphere.fluid.torque.length() / sphere.radius;
+                assert!(load < 1e-6, "{seed} {model}: {sphere:?}");
+            }
+            let forces = simulation.monitor().unwrap().face_forces;
+            assert!(
+                (forces[4].z / (-0.001 * 20.0 * 18.0) - 1.0).abs() < 0.01,
+                "{seed} {model}: {forces:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn spheres_that_touch_each_other_and_a_mirror_ride_on_a_uniform_flow() {
+    let carried = |x: f64, z: f64| {
+        sphere(10.0, [x, 7.3, z], json!({"velocity": "fluid", "motion": "prescribed"}))
+    };
+    let changes = json!({"domain.boundaries.z": "free_slip", "fluid.initial.velocity": [0.04, 0.03, 0], "particles": [carried(6.0, 5.0), carried(14.0, 11.0)]});
+    let stokes = 3.0 * PI * 0.05 * 10.0 * 0.05;
+    advance(&mut start(&lattice_case([24, 16, 20], changes), &cpu()), 200, |simulation| {
+        for sphere in simulation.particles() {
+            assert!(
+                (sphere.fluid.force + sphere.lubrication.force).length() < 0.01 * stokes,
+                "{sphere:?}"
+            );
+        }
+    });
+}
+
+#[test]
+fn a_periodic_box_keeps_its_mass_and_momentum_and_shows_the_corrections() {
+    let changes = json!({"particles": [sphere(10.0, [6.0; 3], json!({}))], "gravity": [0, 0, -1e-4], "time.steps": 20000});
+    let case = lattice_case([12; 3], changes);
+    // Single counts scatter by the momentum of the cells that are about to be covered.
+    let (mut on_cpu, mut mean) = (start(&case, &cpu()), DVec3::ZERO);
+    advance(&mut on_cpu, 20000, |simulation| {
+        mean += simulation.monitor().unwrap().momentum / 20000.0
+    });
+    let (monitor, speed) = (on_cpu.monitor().unwrap(), on_cpu.particles()[0].velocity.length());
+    assert!(
+        monitor.mass_drift.abs() < 1e-5 && mean.length() < 0.002 * 1728.0 * speed,
+        "{monitor:?}"
+    );
+    assert!(
+        monitor.momentum_correction.length() > 0.1 * 1728.0 * speed
+            && monitor.mass_correction != 0.0,
+        "{monitor:?}"
+    );
+    if has_gpu() {
+        let case = with(case, json!({"time.steps": 600}));
+        assert_same(
+            &mut finish(&case, &cpu()),
+            &mut finish(&case, &Options { slabs: Some(2), ..gpu() }),
+            1e-3,
+        );
+    }
 }

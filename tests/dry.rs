@@ -162,10 +162,13 @@ fn a_dry_bed_comes_to_rest_and_stays_there() {
 
 #[test]
 fn the_packer_reaches_its_fraction_without_overlap_and_repeats() {
-    for (boundary, fraction) in [("periodic", 0.55), ("wall", 0.55), ("wall", 0.05)] {
+    let boxes = [("periodic", 0.55), ("wall", 0.55), ("wall", 0.05)];
+    for ((boundary, fraction), shake) in
+        boxes.into_iter().flat_map(|kind| [(kind, false), (kind, true)])
+    {
         let pack = |seed: u32| {
             let sizes = json!({"lognormal": {"median": 2, "sigma": 0.2, "min": 1.5, "max": 3}});
-            let particles = json!([sphere(6.0, [10.0; 3], json!({"motion": "fixed"})), {"material": "m", "pack": {"volume_fraction": fraction, "seed": seed, "sizes": sizes}}]);
+            let particles = json!([sphere(6.0, [10.0; 3], json!({"motion": "fixed"})), {"material": "m", "pack": {"volume_fraction": fraction, "seed": seed, "shake": shake, "sizes": sizes}}]);
             start(
                 &dry(
                     json!({"domain.boundaries": {"x": boundary, "y": "periodic", "z": boundary}, "particles": particles}),

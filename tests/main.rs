@@ -1,5 +1,6 @@
 //! End-to-end tests, in one program so that the engine is linked once.
 
+mod advice;
 mod back_ends;
 mod bad_input;
 mod commands;

@@ -64,6 +64,22 @@ fn colliding_spheres_cross_ranks_with_the_same_result() {
 }
 
 #[test]
+fn gaps_at_walls_and_budgets_are_the_same_on_any_number_of_ranks() {
+    for model in MODELS.into_iter().filter(|model| !["asymptotic", "none"].contains(model)) {
+        let changes = json!({"domain.boundaries.x": "free_slip", "lubrication.model": model, "time.steps": 270, "fluid.kinematic_viscosity": 0.05});
+        let desk = Desk::with(&with(case(), changes));
+        desk.run("--out one");
+        mpirun(&desk, 0, 3, "--backend cpu --out three");
+        assert_same_run(&desk, "one", "three");
+        for name in ["wall_x_low_fx", "mass_correction", "momentum_correction_z"] {
+            let [one, three] =
+                ["one", "three"].map(|run| desk.column(&format!("{run}/monitor.csv"), name));
+            assert!(difference(&one, &three) < 1e-3, "{model}: {name}");
+        }
+    }
+}
+
+#[test]
 fn a_checkpoint_from_four_ranks_resumes_on_one_and_on_two() {
     let open = json!({"domain.boundaries.z": {"low": {"inflow": {"velocity": [0, 0, 0.03], "ramp_time": 10}}, "high": "outflow"}});
     for changes in [json!({}), open] {

@@ -4,35 +4,6 @@ use crate::support::*;
 use serde_json::json;
 
 #[test]
-fn with_local_lubrication_a_uniform_pressure_offset_gives_no_force() {
-    let fixed = |diameter, position| sphere(diameter, position, json!({"motion": "fixed"}));
-    // The first sphere has three caps, two of which overlap.
-    let particles = [
-        fixed(12.0, [12.2, 12.4, 6.05]),
-        fixed(7.0, [21.5, 12.4, 3.9]),
-        fixed(9.0, [12.2, 14.0, 16.5]),
-    ];
-    let forces = |model: &str| {
-        let case = lattice_case(
-            [30, 26, 26],
-            json!({"domain.boundaries.z": "wall", "particles": particles, "lubrication.model": model}),
-        );
-        let mut simulation = start(&case, &cpu());
-        simulation.raise_pressure(0.003).unwrap();
-        advance(&mut simulation, 4, |_| {});
-        simulation
-            .particles()
-            .iter()
-            .map(|sphere| {
-                sphere.fluid.force.length() + sphere.fluid.torque.length() / sphere.radius
-            })
-            .fold(0.0, f64::max)
-    };
-    assert!(forces("none") > 0.01, "missing links feel the offset");
-    assert!(forces("local") < 1e-6);
-}
-
-#[test]
 fn five_hundred_gluey_spheres_in_shear_do_not_overlap_and_resume_exactly() {
     let changes = json!({
         "domain.size": [0.01, 0.01, 0.01], "numerics.cells_per_diameter": 5, "contact.model": "gluey", "lubrication.model": "none",

@@ -4,6 +4,7 @@
 use crate::support::*;
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
+use siltflow_case::{Document, Memory};
 use siltflow_engine::{Hardware, Options, Simulation};
 use siltflow_output::{Mode, Observer};
 use std::process::{Child, Stdio};
@@ -259,14 +260,55 @@ fn the_format_1_fixture_opens_whole_and_continues() {
     }
     std::fs::copy(fixture.join("case.json"), desk.path("case.json")).unwrap();
     assert_mentions(&desk.run("--out out --resume --set time.steps=40"), &["resuming at step 20"]);
-    desk.run("--out fresh --set time.steps=40");
-    for name in ["x", "vz", "wy", "fluid_fz", "contact_fx"] {
+    // The series go on, and keep their columns.
+    for name in ["particles.csv", "monitor.csv"] {
+        let (old, new) = (
+            std::fs::read_to_string(fixture.join(name)).unwrap(),
+            desk.read(&format!("out/{name}")),
+        );
+        assert!(new.starts_with(&old) && new.lines().count() == 6);
         assert!(
-            difference(
-                &desk.column("fresh/particles.csv", name),
-                &desk.column("out/particles.csv", name)
-            ) < 1e-4,
+            new.lines()
+                .all(|line| line.split(',').count()
+                    == old.lines().next().unwrap().split(',').count())
+        );
+    }
+    let case =
+        Document::from_file(&fixture.join("case.json")).unwrap().plan(Memory::UNLIMITED).unwrap();
+    let mut restored =
+        Simulation::restore(case, &Hardware::new(&cpu()).unwrap(), &fixture.join("checkpoint.bin"))
+            .unwrap();
+    let (sphere, monitor) = (restored.particles()[0], restored.monitor().unwrap());
+    let saved = [
+        ("particles", "x", sphere.position.x),
+        ("particles", "wy", sphere.angular_velocity.y),
+        ("particles", "fluid_fz", sphere.fluid.force.z),
+        ("particles", "contact_fx", sphere.contact.force.x),
+        ("monitor", "mean_ux", monitor.mean_velocity.x),
+        ("monitor", "wall_z_low_fz", monitor.face_forces[4].z),
+    ];
+    for (file, name, value) in saved {
+        assert!(
+            difference(&desk.column(&format!("out/{file}.csv"), name)[2..3], &[value]) < 1e-6,
             "{name}"
         );
     }
+}
+
+#[test]
+fn a_run_resumes_bit_for_bit_between_two_audits_of_its_budget() {
+    let desk = Desk::with(&with(
+        case(),
+        json!({"time.steps": 620, "output": {"fields_every": 0, "particles_every": 20, "slices_every": 0, "particle_frames": false, "checkpoint_every": 1000}}),
+    ));
+    desk.run("--out whole");
+    desk.run("--out parts --set time.steps=250");
+    desk.run("--out parts --set time.steps=333 --resume");
+    desk.run("--out parts --resume");
+    desk.assert_same_files("whole", "parts");
+    assert!(
+        desk.column("whole/monitor.csv", "momentum_correction_z")
+            .last()
+            .is_some_and(|&added| added != 0.0)
+    );
 }

@@ -8,7 +8,7 @@ fn the_quick_validation_passes() {
     let desk = Desk::new();
     assert_mentions(
         &desk.expect(0, "validate --level quick --backend cpu --out out"),
-        &["16 of 16 cases pass"],
+        &["20 of 20 cases pass"],
     );
     assert_eq!(desk.json("out/validation.json")["passed"], true);
     let page = desk.read("out/report.html");
@@ -37,6 +37,7 @@ fn validation_fails_under_a_wrong_model() {
         ("ripple", "numerics.bulk_factor=1"),
         ("wall-approach", "lubrication.model=none"),
         ("restitution", "lubrication.model=none"),
+        ("packing", "particles.0.pack.shake=false"),
         ("gluey", "contact.model=inelastic"),
         ("gap-field", "lubrication.model=jeffrey_onishi"),
     ];

@@ -23,6 +23,8 @@ pub fn has_gpu() -> bool {
     found
 }
 
+pub const MODELS: [&str; 4] = ["jeffrey_onishi", "asymptotic", "local", "none"];
+
 pub fn cpu() -> Options {
     Options { backend: BackendChoice::Cpu, threads: Some(1), ..Options::default() }
 }

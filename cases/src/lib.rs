@@ -24,6 +24,7 @@ pub const EXAMPLES: &[Builtin] = builtins!("": "settling" "bounce" "dkt" "hinder
 const VALIDATION: &[Builtin] = builtins!("validation/":
     "couette" "poiseuille" "shear_wave" "periodic_array" "wall_shear" "lubrication_pair" "lubrication_wall"
     "dry_oblique" "wet_oblique" "ripple" "harada" "pendulum" "gluey_wall" "gluey_shear" "bounce_small" "bounce_st152"
+    "channel" "fine_grain" "sand_bed" "packed_bed"
 );
 
 pub fn all() -> impl Iterator<Item = &'static Builtin> {

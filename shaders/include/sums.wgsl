@@ -1,14 +1,14 @@
-// The sums of a step, in vectors: three for each body, four for each gap and each cap, and then
-// three for each tile. The host reads all but the tiles'.
+// The sums of a step, in vectors: three for each body, six for each gap, four for each cap, and
+// then three for each tile. The host reads all but the tiles'.
 
 @group(0) @binding(6) var<storage, read_write> sums: array<vec4f>;
 
 fn gap_sums(gap: u32) -> u32 {
-    return 3u * params.body_count + 4u * gap;
+    return 3u * params.body_count + 6u * gap;
 }
 
 fn cap_sums(cap: u32) -> u32 {
-    return gap_sums(params.gap_count + cap);
+    return gap_sums(params.gap_count) + 4u * cap;
 }
 
 fn tile_sums(tile: u32) -> u32 {

@@ -9,7 +9,7 @@ use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 /// Steps between two counts of the box's mass and momentum. A count reads the whole grid.
-pub const AUDIT_INTERVAL: u64 = 250;
+pub const AUDIT_INTERVAL: u64 = 125;
 
 /// A proportional and integral controller for one conserved sum.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

@@ -9,6 +9,7 @@ use glam::{DVec2, DVec3};
 use siltflow_dem::{Assembly, Geometry, Other, Phase, Sphere, Wrench};
 use siltflow_fluid::{Cap, CapSums, Exchange, Gauge, Load, Marker, Scene, WIDEST_BLIND_GAP};
 use site::Site;
+use std::cell::LazyCell;
 
 #[derive(Default)]
 pub struct Coupling {
@@ -109,9 +110,15 @@ impl Coupling {
         let mut loads: Vec<Wrench> = exchange.bodies.iter().map(|sums| wrench(sums.load)).collect();
         let (surfaces, rims) =
             (self.surface_densities(exchange, peers), self.rim_densities(exchange, peers));
+        // For spheres that lie wholly inside others, and so have no links.
+        let level = LazyCell::new(|| {
+            surfaces.iter().flatten().sum::<f64>() / surfaces.iter().flatten().count().max(1) as f64
+        });
         let density = |index: usize| {
             let rim = rims.get(index).copied().flatten();
-            rim.unwrap_or_else(|| self.sites[index].surroundings(&surfaces))
+            rim.unwrap_or_else(|| {
+                self.sites[index].surroundings(&surfaces).unwrap_or_else(|| *level)
+            })
         };
         let mut face_forces = Default::default();
         for (index, (site, sums)) in self.sites.iter().zip(&exchange.gaps).enumerate() {
@@ -121,8 +128,11 @@ impl Coupling {
         for (&(index, side), CapSums { links, unit_pressure, .. }) in
             self.cap_sites.iter().zip(&exchange.caps)
         {
-            let (site, change) =
-                (&self.sites[index], wrench(*unit_pressure) * density(index) - wrench(*links));
+            let (site, gap) = (&self.sites[index], &exchange.gaps[index]);
+            let mut change = wrench(*unit_pressure) * density(index) - wrench(*links);
+            if site.is_mirror() {
+                change += wrench(gap.unit_reflected) * density(index) - wrench(gap.load);
+            }
             site.apply(site.mutual_part(side, change), &mut loads, &mut face_forces);
         }
         self.face_forces = face_forces;

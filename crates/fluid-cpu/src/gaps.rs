@@ -181,6 +181,7 @@ fn reflect<T: Stored>(
     };
     GapSums {
         load: Load::at(arm, (returning + outgoing) * c + (returning - outgoing) * wall),
+        unit_reflected: Load::at(arm, 2.0 * weight(q) as f32 * c),
         mass: (returning - outgoing).into(),
         ..GapSums::default()
     }

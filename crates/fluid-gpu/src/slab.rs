@@ -125,7 +125,7 @@ impl GpuSlab {
     /// The sums of bodies, gaps and caps, which start the `Sums` buffer.
     pub fn sum_bytes(&self) -> u64 {
         let Params { body_count, gap_count, cap_count, .. } = self.params;
-        48 * u64::from(body_count) + 64 * u64::from(gap_count + cap_count)
+        48 * u64::from(body_count) + 96 * u64::from(gap_count) + 64 * u64::from(cap_count)
     }
 
     /// Where a side's halo starts in the inbox and the outbox.

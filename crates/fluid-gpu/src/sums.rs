@@ -14,14 +14,18 @@ fn gauge(values: &[f32]) -> Gauge {
 
 pub fn read(scene: &SlabScene, values: &[f32]) -> Exchange {
     let (bodies, rest) = values.split_at(12 * scene.bodies.len());
-    let (gaps, caps) = rest.split_at(16 * scene.gaps.len());
+    let (gaps, caps) = rest.split_at(24 * scene.gaps.len());
     let body = |v: &[f32]| BodySums { load: load(v), gauge: gauge(v), mass: v[8].into() };
-    let gap =
-        |v: &[f32]| GapSums { unit_pressure: load(v), load: load(&v[8..]), mass: v[3].into() };
+    let gap = |v: &[f32]| GapSums {
+        unit_pressure: load(v),
+        load: load(&v[8..]),
+        unit_reflected: load(&v[16..]),
+        mass: v[3].into(),
+    };
     let cap = |v: &[f32]| CapSums { links: load(v), unit_pressure: load(&v[8..]), rim: gauge(v) };
     Exchange {
         bodies: bodies.chunks(12).map(body).collect(),
-        gaps: gaps.chunks(16).map(gap).collect(),
+        gaps: gaps.chunks(24).map(gap).collect(),
         caps: caps.chunks(16).map(cap).collect(),
     }
 }

@@ -55,7 +55,9 @@ sums! {
         unit_pressure: Load,
         /// What they exert without any pressure, and the links that a mirror turns back.
         load: Load,
-        /// The mass that those have added to the fluid.
+        /// What the latter would exert under a δρ of 1.
+        unit_reflected: Load,
+        /// The mass that they have added to the fluid.
         mass: f64,
     }
 }

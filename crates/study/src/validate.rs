@@ -1,11 +1,14 @@
 //! The validation suite: each case is a function from a level to checks and plots.
 
+mod budgets;
 mod check;
 mod collisions;
 mod flows;
+mod long_runs;
 mod lubrication;
 mod near_contact;
 mod overlay;
+mod pressure_level;
 mod report;
 mod settling;
 mod suspensions;
@@ -29,6 +32,9 @@ pub enum Level {
     Standard,
     Paper,
 }
+
+const LUBRICATION_MODELS: [&str; 4] = ["jeffrey_onishi", "asymptotic", "local", "none"];
+const CONTACT_MODELS: [&str; 3] = ["spring_dashpot", "inelastic", "gluey"];
 
 /// What a case has to work with, and what it has found so far.
 pub struct Trial<'a> {
@@ -84,14 +90,15 @@ pub struct Outcome {
 }
 
 pub struct Case {
+    /// It stays when others are added, so the numbers have gaps.
+    pub number: usize,
     pub name: &'static str,
     title: &'static str,
     source: &'static str,
     run: fn(&mut Trial) -> Result<(), Error>,
 }
 
-/// In the order of their numbers, from 1.
-pub const CASES: [Case; 16] = [
+pub const CASES: &[Case] = &[
     flows::CHANNELS,
     flows::ARRAY,
     flows::WALL_SHEAR,
@@ -108,6 +115,10 @@ pub const CASES: [Case; 16] = [
     collisions::RESTITUTION,
     near_contact::GLUEY,
     near_contact::GAP_FIELD,
+    pressure_level::PRESSURE_LEVEL,
+    long_runs::LONG_RUNS,
+    budgets::BUDGETS,
+    suspensions::PACKING,
 ];
 
 pub struct Suite {
@@ -122,12 +133,13 @@ impl Suite {
     pub fn new(names: &[String], level: Level, reference: Option<&Path>) -> Result<Self, Error> {
         let find = |name: &String| {
             let found = (0..CASES.len()).find(|&index| {
-                CASES[index].name == name.replace('_', "-") || (index + 1).to_string() == *name
+                CASES[index].name == name.replace('_', "-")
+                    || CASES[index].number.to_string() == *name
             });
             let choices = || suggestion(name, CASES.iter().map(|case| case.name));
             found.ok_or_else(|| {
                 Error::Input(format!(
-                    "`{name}` is not a validation case; {}, or their numbers from 1",
+                    "`{name}` is not a validation case; {}, or their numbers",
                     choices()
                 ))
             })
@@ -144,9 +156,10 @@ impl Suite {
     pub fn run(&self, lab: &Lab, folder: &Path) -> Result<Report, Error> {
         let mut report = Report::new(lab, self.level, self.chosen.len());
         for &index in &self.chosen {
-            let (Case { name, title, source, run }, clock) = (&CASES[index], Instant::now());
-            (lab.say)(&format!("{}. {title} ({name})", index + 1));
-            let outcome = Outcome { number: index + 1, name, title, source, ..Outcome::default() };
+            let (&Case { number, name, title, source, run }, clock) =
+                (&CASES[index], Instant::now());
+            (lab.say)(&format!("{number}. {title} ({name})"));
+            let outcome = Outcome { number, name, title, source, ..Outcome::default() };
             let mut trial = Trial { lab, level: self.level, overlay: &self.overlay, outcome };
             match lab.hardware.install(|| run(&mut trial)) {
                 Err(Error::Diverged(message)) => {

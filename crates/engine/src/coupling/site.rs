@@ -57,6 +57,10 @@ impl Site {
         }
     }
 
+    pub fn is_mirror(&self) -> bool {
+        self.boundary == Some(Boundary::Mirror)
+    }
+
     /// From the centre of one side's sphere to the middle of the gap, which a face runs through.
     fn arm(&self, side: usize) -> DVec3 {
         let Geometry { normal, gap, radii } = self.geometry;
@@ -92,11 +96,7 @@ impl Site {
 
     /// On each side that is a sphere, the cap on which the film is narrower than `width`.
     pub fn caps(&self, width: f64) -> impl Iterator<Item = (usize, Cap)> {
-        let film = if self.boundary == Some(Boundary::Mirror) {
-            self.geometry.mirrored()
-        } else {
-            self.geometry
-        };
+        let film = if self.is_mirror() { self.geometry.mirrored() } else { self.geometry };
         let second = match self.other {
             Other::Sphere(second) => Some((1, second)),
             Other::Face(_) => None,
@@ -121,7 +121,7 @@ impl Site {
     }
 
     /// The δρ around the gap, from the means over the spheres' surfaces.
-    pub fn surroundings(&self, surfaces: &[Option<f64>]) -> f64 {
+    pub fn surroundings(&self, surfaces: &[Option<f64>]) -> Option<f64> {
         let ([a, b], first) = (self.geometry.radii, surfaces[self.first]);
         match (first, self.other) {
             (_, Other::Face(_)) => first,
@@ -131,7 +131,6 @@ impl Site {
                 surfaces[second].map(|far| (b * own + a * far) / (a + b)).or(first)
             }
         }
-        .unwrap_or(0.0)
     }
 
     /// Of a load on one side, the part that the two sides can exert on each other, as a load on the
@@ -155,7 +154,7 @@ impl Site {
         match self.other {
             Other::Sphere(second) => loads[second] += about(load, self.arm(0) - self.arm(1)) * -1.0,
             // Along a mirror, the fluid has given the force.
-            Other::Face(face) if self.boundary == Some(Boundary::Mirror) => {
+            Other::Face(face) if self.is_mirror() => {
                 face_forces[face] -= load.force.project_onto_normalized(self.geometry.normal);
             }
             Other::Face(face) => face_forces[face] -= load.force,

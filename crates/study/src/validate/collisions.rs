@@ -12,6 +12,7 @@ use siltflow_engine::Error;
 use siltflow_output::plot::Plot;
 
 pub const BOUNCE: Case = Case {
+    number: 6,
     name: "bounce",
     title: "Wet bounce",
     source: "rebounds measured by Gondret et al., Phys. Fluids 14 (2002), as set up by Rettinger and Rüde, section 4.4; waLBerla at D = 10",
@@ -19,6 +20,7 @@ pub const BOUNCE: Case = Case {
 };
 
 pub const DRY_OBLIQUE: Case = Case {
+    number: 7,
     name: "dry-oblique",
     title: "Dry oblique impact",
     source: "a direct integration of Rettinger and Rüde's contact model, section 4.5; materials of Foerster et al., Phys. Fluids 6 (1994)",
@@ -26,6 +28,7 @@ pub const DRY_OBLIQUE: Case = Case {
 };
 
 pub const WET_OBLIQUE: Case = Case {
+    number: 8,
     name: "wet-oblique",
     title: "Wet oblique impact",
     source: "rigid-body theory, for the materials of Rettinger and Rüde, section 4.5",
@@ -33,6 +36,7 @@ pub const WET_OBLIQUE: Case = Case {
 };
 
 pub const RESTITUTION: Case = Case {
+    number: 14,
     name: "restitution",
     title: "Restitution and the pendulum",
     source: "the correlation of Legendre et al. and rigid-body theory, as used by Lambert et al., sections 5.1.4 and 5.2",

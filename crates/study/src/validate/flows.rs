@@ -9,10 +9,16 @@ use siltflow_engine::{Error, Simulation};
 use siltflow_output::plot::Plot;
 use std::f64::consts::{PI, TAU};
 
-pub const CHANNELS: Case =
-    Case { name: "channels", title: "Channel flows", source: "exact solutions", run: channels };
+pub const CHANNELS: Case = Case {
+    number: 1,
+    name: "channels",
+    title: "Channel flows",
+    source: "exact solutions",
+    run: channels,
+};
 
 pub const ARRAY: Case = Case {
+    number: 2,
     name: "periodic-array",
     title: "Periodic array of spheres",
     source: "Sangani and Acrivos, Int. J. Multiphase Flow 8 (1982), as set up by Rettinger and Rüde, section 2.4",
@@ -20,6 +26,7 @@ pub const ARRAY: Case = Case {
 };
 
 pub const WALL_SHEAR: Case = Case {
+    number: 3,
     name: "wall-shear",
     title: "Sphere near a wall in shear",
     source: "Zeng et al., Phys. Fluids 21 (2009), as tabulated by Rettinger and Rüde, section 2.5",
@@ -27,6 +34,7 @@ pub const WALL_SHEAR: Case = Case {
 };
 
 pub const RIPPLE: Case = Case {
+    number: 9,
     name: "ripple",
     title: "Density ripple",
     source: "Rettinger and Rüde, section 2.3",

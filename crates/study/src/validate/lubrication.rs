@@ -8,6 +8,7 @@ use siltflow_engine::Error;
 use siltflow_output::plot::Plot;
 
 pub const RESISTANCE: Case = Case {
+    number: 4,
     name: "lubrication",
     title: "Lubrication",
     source: "Jeffrey and Onishi (1984), Brenner (1961), O'Neill (1964) and Dean and O'Neill (1963), as set up by Rettinger and Rüde, section 3.2",

@@ -13,6 +13,7 @@ use siltflow_output::plot::Plot;
 use std::f64::consts::PI;
 
 pub const APPROACH: Case = Case {
+    number: 13,
     name: "wall-approach",
     title: "Approach to a wall",
     source: "Brenner, Chem. Eng. Sci. 16 (1961); the set-up of Harada et al. (2001) in Table 1 of Lambert et al.",
@@ -20,6 +21,7 @@ pub const APPROACH: Case = Case {
 };
 
 pub const GLUEY: Case = Case {
+    number: 15,
     name: "gluey",
     title: "Gluey contact",
     source: "Verdon et al., sections 2.5 and 3.2",
@@ -27,6 +29,7 @@ pub const GLUEY: Case = Case {
 };
 
 pub const GAP_FIELD: Case = Case {
+    number: 16,
     name: "gap-field",
     title: "Gap fields",
     source: "Reynolds' lubrication equation",

@@ -10,6 +10,7 @@ use siltflow_engine::Error;
 use siltflow_output::plot::Plot;
 
 pub const SETTLING: Case = Case {
+    number: 5,
     name: "settling",
     title: "Settling sphere",
     source: "peak speeds measured by ten Cate et al., Phys. Fluids 14 (2002); times from waLBerla at D = 9",
@@ -17,6 +18,7 @@ pub const SETTLING: Case = Case {
 };
 
 pub const DRAFTING: Case = Case {
+    number: 10,
     name: "dkt",
     title: "Drafting, kissing and tumbling",
     source: "the simulation of Apte et al., J. Comput. Phys. 228 (2009), as digitised by Barbeau et al. (2024)",

@@ -11,6 +11,7 @@ use siltflow_engine::{Error, Simulation};
 use siltflow_output::plot::Plot;
 
 pub const HINDERED: Case = Case {
+    number: 11,
     name: "hindered-settling",
     title: "Hindered settling",
     source: "Richardson and Zaki, Trans. Inst. Chem. Eng. 32 (1954): n = 4.45 Re^−0.1",
@@ -18,14 +19,23 @@ pub const HINDERED: Case = Case {
 };
 
 pub const STRESSES: Case = Case {
+    number: 12,
     name: "suspension-stress",
     title: "Sheared suspension and fluidised bed",
     source: "Batchelor and Green, J. Fluid Mech. 56 (1972); the balance of momentum",
     run: stresses,
 };
 
+pub const PACKING: Case = Case {
+    number: 33,
+    name: "packing",
+    title: "Permeability of a shaken packing",
+    source: "van der Hoef, Beetstra and Kuipers, J. Fluid Mech. 528 (2005)",
+    run: packing,
+};
+
 /// Samples `measure` every 19 steps. Returns the samples with their times.
-fn history<T>(
+pub fn history<T>(
     simulation: &mut Simulation,
     mut measure: impl FnMut(&mut Simulation) -> Result<T, Error>,
 ) -> Result<Vec<(f64, T)>, Error> {
@@ -40,12 +50,12 @@ fn history<T>(
     Ok(samples)
 }
 
-fn late_mean(samples: impl ExactSizeIterator<Item = f64>) -> f64 {
+pub fn late_mean(samples: impl ExactSizeIterator<Item = f64>) -> f64 {
     let half = samples.len() / 2;
     mean(samples.skip(half))
 }
 
-fn solid_volume(simulation: &Simulation) -> f64 {
+pub fn solid_volume(simulation: &Simulation) -> f64 {
     simulation.particles().iter().map(|sphere| volume(sphere.radius)).sum()
 }
 
@@ -165,6 +175,34 @@ fn stresses(trial: &mut Trial) -> Result<(), Error> {
     for (part, label) in ["whole", "less the walls' share"].into_iter().enumerate() {
         plot.line(label, part, samples.iter().map(|(time, ratios)| [*time, ratios[part]]));
     }
+    trial.plot(plot);
+    Ok(())
+}
+
+fn packing(trial: &mut Trial) -> Result<(), Error> {
+    let mut ratios = Vec::new();
+    for seed in 0..trial.pick([5, 10, 40]) {
+        let mut simulation =
+            trial.lab.start("packed_bed", &json!({"particles.0.pack.seed": seed}))?;
+        run(&mut simulation, |_| Ok(true))?;
+        let solid = solid_volume(&simulation) / 0.006f64.powi(3);
+        let open = 1.0 - solid;
+        let drag = 10.0 * solid / (open * open) + open * open * (1.0 + 1.5 * solid.sqrt());
+        let permeability = 0.001f64.powi(2) * open / (18.0 * solid * drag);
+        ratios.push([
+            f64::from(seed),
+            simulation.monitor()?.mean_velocity.z * 3e-5 / 0.1 / permeability,
+        ]);
+    }
+    let found = mean(ratios.iter().map(|[_, ratio]| *ratio));
+    trial.check(
+        format!("φ = 0.5: permeability over theory, {} seeds", ratios.len()),
+        found,
+        1.0,
+        Relative(0.05),
+    );
+    let mut plot = Plot::new("Permeability over theory", "seed", "ratio");
+    plot.markers("", 0, ratios);
     trial.plot(plot);
     Ok(())
 }

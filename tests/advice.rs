@@ -1,0 +1,147 @@
+//! Following a warning's advice ends that warning, and raises no other.
+
+use crate::support::*;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde_json::{Value, json};
+use siltflow_case::{Document, Memory};
+use std::collections::BTreeSet;
+
+const KINDS: [&str; 9] = [
+    "Mach",
+    "near ½",
+    "too high",
+    "inflow's",
+    "too few",
+    "settling speed",
+    "overlaps may",
+    "particle steps",
+    "rounded",
+];
+
+fn kind(warning: &str) -> &'static str {
+    KINDS.into_iter().find(|kind| warning.contains(kind)).expect(warning)
+}
+
+fn warnings(case: &Value) -> Result<Vec<String>, String> {
+    let plan = Document::parse(&case.to_string(), "case").unwrap().plan(Memory::UNLIMITED);
+    plan.map(|plan| plan.warnings).map_err(|error| error.to_string())
+}
+
+/// Each alternative that a warning offers, as keys and their values.
+fn cures(warning: &str) -> Vec<Value> {
+    let setting = |text: &str| {
+        let (key, value) = text.trim_start_matches('`').split_once("` to ").expect(warning);
+        (key.to_owned(), serde_json::from_str(value.trim_end_matches(", or ")).expect(warning))
+    };
+    warning
+        .split("set ")
+        .skip(1)
+        .map(|cure| Value::Object(cure.split(" and ").map(setting).collect()))
+        .collect()
+}
+
+fn draw(rng: &mut ChaCha8Rng) -> Value {
+    let mut between = |low: f64, high: f64| low * (high / low).powf(rng.random());
+    let (d, viscosity, density, speed) =
+        (between(1e-4, 1e-2), between(1e-6, 1e-3), between(100.0, 9000.0), between(1e-3, 1.0));
+    let (cells, step, collision) =
+        (between(4.0, 24.0).round(), between(1e-3, 0.5), between(0.5, 400.0));
+    let time_step = step * d / cells / speed;
+    let mut case = json!({
+        "domain": {"size": [4.0 * d, 5.0 * d, 9.0 * d]}, "fluid": {"density": 1000, "kinematic_viscosity": viscosity}, "gravity": [0, 0, -9.81],
+        "materials": {"m": {"density": density}}, "time": {"steps": 10},
+        "particles": [sphere(d, [2.0 * d; 3], json!({})), sphere(1.5 * d, [2.0 * d, 2.0 * d, 6.0 * d], json!({}))],
+    });
+    let choices = [
+        vec![
+            json!({"numerics.cells_per_diameter": cells}),
+            json!({"numerics.cell_size": d / cells}),
+            json!({"numerics.cells_per_diameter": cells + 0.37}),
+        ],
+        vec![
+            json!({}),
+            json!({"numerics.time_step": time_step}),
+            json!({"numerics.reference_velocity": speed, "numerics.lattice_velocity": step}),
+        ],
+        vec![
+            json!({}),
+            json!({"contact.collision_steps": collision}),
+            json!({"contact.collision_time": collision * time_step}),
+        ],
+        vec![
+            json!({}),
+            json!({"particles.1": null}),
+            json!({"particles.0.velocity": [speed, 0, 0]}),
+        ],
+        vec![
+            json!({}),
+            json!({}),
+            json!({"domain.boundaries.z": {"low": {"inflow": {"velocity": [0, 0, speed]}}, "high": "outflow"}}),
+        ],
+        vec![
+            json!({}),
+            json!({}),
+            json!({"numerics.subcycles": 1}),
+            json!({"numerics.collision": "srt"}),
+        ],
+    ];
+    for options in choices {
+        case = with(case, options.choose(rng).unwrap().clone());
+    }
+    case
+}
+
+#[test]
+fn every_cure_works_and_raises_nothing_new() {
+    let (mut rng, mut cured) = (ChaCha8Rng::seed_from_u64(12), BTreeSet::new());
+    for _ in 0..3000 {
+        let case = draw(&mut rng);
+        // A τ in the thousands is refused.
+        let before = warnings(&case).unwrap_or_default();
+        for warning in before.iter().filter(|warning| kind(warning) != "rounded") {
+            assert!(!cures(warning).is_empty(), "{warning}\n{case}");
+            for cure in cures(warning) {
+                let after = match warnings(&with(case.clone(), cure)) {
+                    Ok(after) => after,
+                    Err(error) => {
+                        assert!(
+                            error.contains("cells") && warning.contains("numerics.cell"),
+                            "{error}\n{warning}"
+                        );
+                        continue;
+                    }
+                };
+                for left in after.iter().map(|left| kind(left)) {
+                    let old = before.iter().any(|earlier| kind(earlier) == left);
+                    assert!(old && left != kind(warning), "{warning}\n{after:#?}\n{case}");
+                }
+                cured.insert(kind(warning));
+            }
+        }
+    }
+    assert_eq!(cured.len(), KINDS.len() - 1);
+}
+
+#[test]
+fn where_no_time_step_fits_only_more_cells_help() {
+    let changes = json!({"fluid.dynamic_viscosity": 0.001, "materials.nylon.density": 7800, "numerics": {"cells_per_diameter": 9}});
+    let found = warnings(&builtin("settling", changes)).unwrap();
+    let tau = found.iter().find(|warning| kind(warning) == "near ½").unwrap();
+    assert_mentions(tau, &["only more cells help", "numerics.cells_per_diameter"]);
+}
+
+#[test]
+fn a_grid_that_is_too_coarse_for_the_reynolds_number_draws_a_warning() {
+    let coarse = |cells: u32| {
+        // A sand grain in water, at a Reynolds number near 366.
+        let grain = sphere(0.0015, [0.003; 3], json!({}));
+        let changes = json!({"domain.size": [0.006, 0.006, 0.012], "fluid": {"density": 1000, "dynamic_viscosity": 0.001}, "gravity": [0, 0, -9.81], "materials.m.density": 2650, "particles": [grain], "numerics": {"cells_per_diameter": cells}});
+        warnings(&lattice_case([1; 3], changes))
+            .unwrap()
+            .iter()
+            .any(|warning| kind(warning) == "settling speed")
+    };
+    assert!(coarse(10) && !coarse(18));
+}

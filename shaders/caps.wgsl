@@ -1,37 +1,6 @@
 // Sums over the links that face a narrow gap, for the `local` lubrication model; see `CapSums`.
 // One workgroup takes one cap. Runs after `links` and before `faces`, and changes nothing.
 
-struct Cap {
-    axis: vec3f,
-    rim: f32,
-    band_inner: f32,
-    band_outer: f32,
-    body: u32,
-    radius: f32,
-}
-
-@group(0) @binding(5) var<storage, read> cap_list: array<Cap>;
-
-// Where caps of one body overlap, a point belongs to the one that it lies deepest in.
-fn is_deepest(number: u32, outward: vec3f) -> bool {
-    let cap = cap_list[number];
-    let own = dot(outward, cap.axis) - cap.rim;
-    var deepest = true;
-    for (var at = number; at > 0u && cap_list[at - 1u].body == cap.body; at--) {
-        deepest &= dot(outward, cap_list[at - 1u].axis) - cap_list[at - 1u].rim < own;
-    }
-    for (var at = number + 1u; at < params.cap_count && cap_list[at].body == cap.body; at++) {
-        deepest &= dot(outward, cap_list[at].axis) - cap_list[at].rim <= own;
-    }
-    return deepest;
-}
-
-// Holds the cap and its band.
-fn ball_around(cap: Cap, body: Body) -> vec4f {
-    let cosine = max(cap.band_outer, 0.0);
-    return vec4f(ball_of(body).xyz + cap.radius * cosine * cap.axis, cap.radius * sqrt(1.0 - cosine * cosine) + 0.01);
-}
-
 // Columns: force, torque, and the same under unit pressure. The first two end in the rim's gauge.
 fn on_link(number: u32, body: Body, found: Entry, q: u32) -> mat4x4f {
     let cap = cap_list[number];

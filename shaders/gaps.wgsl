@@ -2,18 +2,8 @@
 // takes one gap. Runs after `links` and before `faces`.
 //
 // A missing link is counted by the slab that has its solid cell. The sums' columns are force and
-// torque under unit pressure, and the same without pressure. The first ends in the mass.
-
-struct Gap {
-    shift: vec3i,
-    body: u32,
-    velocity: vec3f,
-    other: u32,
-}
-
-const FIRST_FACE = 0xfffffffau;
-
-@group(0) @binding(10) var<storage, read> gap_list: array<Gap>;
+// torque under unit pressure, and the same without pressure. The first ends in the mass, and the
+// second in the volume per step that the missing links of all slabs fail to push into the fluid.
 
 // Force and torque of the links that a mirror turns back, under unit pressure.
 var<private> unit_reflected: mat2x4f;
@@ -50,11 +40,16 @@ fn between_bodies(gap: Gap, lane: u32) -> mat4x4f {
         let lines = bundle(q, ball);
         for (var at = lane; at < select(0u, lines.across.x * lines.across.y, ball.w > 0.0); at += 64u) {
             let found = entry(body, q, lines, at);
-            let start = wrap(body.now.cell + found.position);
-            let end = wrap(body.now.cell + found.position + direction(q));
-            if found.hit && holds_at(other, other.now, found.position - gap.shift) && is_known(start) && is_known(end)
-                && is_own(end) && !is_taken(body, end, true) && !is_taken(other, start, true) {
-                total += columns(from_centre(body, found.position) + 0.5 * c, 2.0 * weight(q) * c, carried(q, gap.velocity), 0.0);
+            let start = body.now.cell + found.position;
+            let end = start + direction(q);
+            if !found.hit || !holds_at(other, other.now, found.position - gap.shift) || !belongs_to(body, end) || !belongs_to(other, start) {
+                continue;
+            }
+            let arm = from_centre(body, found.position) + 0.5 * c;
+            let closing = surface_velocity(other, from_centre(other, found.position - gap.shift)) - surface_velocity(body, arm);
+            total[1].w += 6.0 * weight(q) * dot(c, closing);
+            if is_own(wrap(end)) {
+                total += columns(arm, 2.0 * weight(q) * c, carried(q, gap.velocity), 0.0);
             }
         }
     }
@@ -80,7 +75,7 @@ fn reflected(body: Body, cell: vec3i, way: vec3i, q: u32, arm: vec3f) -> mat4x4f
 fn from_beyond(body: Body, position: vec3i, face: u32) -> mat4x4f {
     let solid = wrap(body.now.cell + position);
     var total = mat4x4f();
-    if !holds_at(body, body.now, position) || !is_known(solid) || is_taken(body, solid, true) {
+    if !holds_at(body, body.now, position) || !belongs_to(body, body.now.cell + position) {
         return total;
     }
     for (var q = 1u; q < 19u; q++) {
@@ -89,10 +84,14 @@ fn from_beyond(body: Body, position: vec3i, face: u32) -> mat4x4f {
             continue;
         }
         let arm = from_centre(body, position) - 0.5 * vec3f(c);
-        let next = wrap(solid - c - outward(face));
+        let aside = position - c - outward(face);
+        if params.faces[face].kind != FREE_SLIP || (holds_at(body, body.now, aside) && is_in_box(body.now.cell + aside)) {
+            total[1].w -= 6.0 * weight(q) * dot(vec3f(c), surface_velocity(body, arm));
+        }
+        let next = wrap(body.now.cell + aside);
         // A link through an edge belongs to the first of its faces. An outflow has no gaps.
         let edge = other_face(solid, face, -c);
-        if params.faces[face].kind == FREE_SLIP && is_known(next) && is_fluid(next) {
+        if params.faces[face].kind == FREE_SLIP && is_known(solid) && is_known(next) && is_fluid(next) {
             if is_own(next) {
                 total += reflected(body, next, c + 2 * outward(face), q, arm);
             }

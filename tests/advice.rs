@@ -85,6 +85,7 @@ fn draw(rng: &mut ChaCha8Rng) -> Value {
             json!({}),
             json!({"numerics.subcycles": 1}),
             json!({"numerics.collision": "srt"}),
+            json!({"lubrication.model": "matched"}),
         ],
     ];
     for options in choices {
@@ -144,4 +145,13 @@ fn a_grid_that_is_too_coarse_for_the_reynolds_number_draws_a_warning() {
             .any(|warning| kind(warning) == "settling speed")
     };
     assert!(coarse(10) && !coarse(18));
+}
+
+#[test]
+fn tangential_cutoffs_that_differ_draw_a_warning() {
+    let case = |rolling: f64| builtin("settling", json!({"lubrication.cutoff_rolling": rolling}));
+    assert_eq!(warnings(&case(0.55)), Ok(vec![]));
+    let found = warnings(&case(0.3)).unwrap();
+    assert_mentions(&found[0], &["10%", "lubrication.cutoff_sliding"]);
+    assert_eq!(warnings(&with(case(0.3), cures(&found[0]).remove(0))), Ok(vec![]));
 }

@@ -97,6 +97,20 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
                 json!({"domain.boundaries.z": "wall", "lubrication.model": "local", "particles": [fixed(9.0, [9.3, 8.1, 4.7]), fixed(6.0, [15.2, 8.6, 9.6])]}),
             ),
         ),
+        (
+            "rims at a wall, a mirror and two spheres that crowd each other",
+            case(
+                json!({"domain.boundaries": {"x": "free_slip", "y": "periodic"}, "lubrication.model": "matched", "particles": [
+                    fixed(9.0, [4.7, 2.1, 4.6]), sphere(7.0, [9.2, 14.0, 7.6], json!({"motion": "fixed"})), sphere(5.0, [7.9, 1.0, 11.1], json!({"motion": "fixed"})),
+                ]}),
+            ),
+        ),
+        (
+            "rims of free spheres",
+            case(
+                json!({"lubrication.model": "matched", "particles": [{"material": "m", "diameter": 7, "velocity": [0.03, 0, 0.05], "pack": {"volume_fraction": 0.4}}]}),
+            ),
+        ),
     ]
 }
 

@@ -31,7 +31,7 @@ fn a_sphere_carried_by_a_uniform_flow_feels_no_force() {
 fn touching_spheres_and_a_sphere_on_a_wall_feel_no_force_at_rest() {
     let particles =
         [sphere(8.0, [6.25, 8.0, 4.0], json!({})), sphere(6.0, [13.25, 8.0, 4.0], json!({}))];
-    for model in ["jeffrey_onishi", "local"] {
+    for model in MODELS {
         let changes = json!({"domain.boundaries": {}, "particles": particles, "gravity": [0, 0, -0.001], "materials.m.density": 1, "lubrication.model": model});
         for sphere in finish(&lattice_case([20, 16, 14], changes), &cpu()).particles() {
             assert!(
@@ -56,21 +56,23 @@ fn pair_forces_between_unequal_spheres_are_equal_and_opposite() {
         ),
         sphere(6.0, [19.0, 13.5, 12.5], json!({"velocity": [-0.04, 0, 0.01]})),
     ];
-    let case = lattice_case(
-        [28, 24, 24],
-        json!({"particles": particles, "materials.m.density": 20, "fluid.kinematic_viscosity": 0.01}),
-    );
-    let (mut lubricated, mut touched) = (false, false);
-    advance(&mut start(&case, &cpu()), 100, |simulation| {
-        let [a, b] = simulation.particles()[..] else { panic!() };
-        assert_eq!(
-            (a.lubrication.force, a.contact.force),
-            (-b.lubrication.force, -b.contact.force)
+    for model in ["jeffrey_onishi", "matched"] {
+        let case = lattice_case(
+            [28, 24, 24],
+            json!({"particles": particles, "materials.m.density": 20, "fluid.kinematic_viscosity": 0.01, "lubrication.model": model}),
         );
-        lubricated |= a.lubrication.torque != DVec3::ZERO;
-        touched |= a.contact.torque != DVec3::ZERO;
-    });
-    assert!(lubricated && touched);
+        let (mut lubricated, mut touched) = (false, false);
+        advance(&mut start(&case, &cpu()), 100, |simulation| {
+            let [a, b] = simulation.particles()[..] else { panic!() };
+            assert_eq!(
+                (a.lubrication.force, a.contact.force),
+                (-b.lubrication.force, -b.contact.force)
+            );
+            lubricated |= a.lubrication.torque != DVec3::ZERO;
+            touched |= a.contact.torque != DVec3::ZERO;
+        });
+        assert!(lubricated && touched, "{model}");
+    }
 }
 
 #[test]
@@ -149,14 +151,18 @@ fn spheres_that_touch_each_other_and_a_mirror_ride_on_a_uniform_flow() {
     };
     let changes = json!({"domain.boundaries.z": "free_slip", "fluid.initial.velocity": [0.04, 0.03, 0], "particles": [carried(6.0, 5.0), carried(14.0, 11.0)]});
     let stokes = 3.0 * PI * 0.05 * 10.0 * 0.05;
-    advance(&mut start(&lattice_case([24, 16, 20], changes), &cpu()), 200, |simulation| {
-        for sphere in simulation.particles() {
-            assert!(
-                (sphere.fluid.force + sphere.lubrication.force).length() < 0.01 * stokes,
-                "{sphere:?}"
-            );
-        }
-    });
+    for model in ["jeffrey_onishi", "matched"] {
+        let case =
+            with(lattice_case([24, 16, 20], changes.clone()), json!({"lubrication.model": model}));
+        advance(&mut start(&case, &cpu()), 200, |simulation| {
+            for sphere in simulation.particles() {
+                assert!(
+                    (sphere.fluid.force + sphere.lubrication.force).length() < 0.01 * stokes,
+                    "{model}: {sphere:?}"
+                );
+            }
+        });
+    }
 }
 
 #[test]

@@ -124,6 +124,7 @@ fn the_optional_models_act_alike_on_both_back_ends() {
     for changes in [
         json!({"lubrication.model": "asymptotic"}),
         json!({"lubrication.model": "local"}),
+        json!({"lubrication.model": "matched"}),
         json!({"lubrication.model": "none", "contact.model": "gluey"}),
     ] {
         println!("{changes}");
@@ -163,4 +164,21 @@ fn the_reported_lubrication_is_level_from_the_minimum_gap_until_contact() {
         forces.push(simulation.particles()[0].lubrication.force.z);
     });
     assert!(forces[0] > 0.0 && difference(&forces, &[forces[0]; 5]) < 1e-3, "{forces:?}");
+}
+
+#[test]
+fn the_gap_field_at_a_mirror_is_half_of_that_between_a_sphere_and_its_image() {
+    let closing = |z: f64, speed: f64| {
+        sphere(12.0, [12.3, 12.1, z], json!({"motion": "fixed", "velocity": [0, 0, speed]}))
+    };
+    let peak = |size: u32, particles: serde_json::Value| {
+        let changes = json!({"domain.boundaries.z": "free_slip", "particles": particles});
+        let fields = finish(&lattice_case([24, 24, size], changes), &cpu()).gap_fields().unwrap();
+        assert_eq!(fields.len(), 1);
+        let lowest = fields[0].points.iter().map(|point| point.position.z).fold(99.0, f64::min);
+        (fields[0].points[0].pressure, lowest)
+    };
+    let (mirrored, lowest) = peak(20, json!([closing(6.05, -1e-4)]));
+    let (paired, _) = peak(40, json!([closing(26.05, -1e-4), closing(13.95, 1e-4)]));
+    assert!((mirrored / paired - 1.0).abs() < 0.01 && lowest.abs() < 1e-9, "{mirrored} {paired}");
 }

@@ -8,7 +8,7 @@ fn the_quick_validation_passes() {
     let desk = Desk::new();
     assert_mentions(
         &desk.expect(0, "validate --level quick --backend cpu --out out"),
-        &["20 of 20 cases pass"],
+        &["23 of 23 cases pass"],
     );
     assert_eq!(desk.json("out/validation.json")["passed"], true);
     let page = desk.read("out/report.html");
@@ -40,6 +40,7 @@ fn validation_fails_under_a_wrong_model() {
         ("packing", "particles.0.pack.shake=false"),
         ("gluey", "contact.model=inelastic"),
         ("gap-field", "lubrication.model=jeffrey_onishi"),
+        ("matched", "lubrication.model=jeffrey_onishi"),
     ];
     for (name, assignment) in wrong {
         let desk = Desk::new();

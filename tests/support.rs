@@ -23,7 +23,7 @@ pub fn has_gpu() -> bool {
     found
 }
 
-pub const MODELS: [&str; 4] = ["jeffrey_onishi", "asymptotic", "local", "none"];
+pub const MODELS: [&str; 5] = ["jeffrey_onishi", "asymptotic", "local", "matched", "none"];
 
 pub fn cpu() -> Options {
     Options { backend: BackendChoice::Cpu, threads: Some(1), ..Options::default() }

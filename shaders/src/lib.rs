@@ -56,11 +56,12 @@ macro_rules! shader {
     };
 }
 
-pub const SHADERS: [Shader; 10] = [
+pub const SHADERS: [Shader; 11] = [
     shader!("stream_collide", entries ["stream_collide", "stream_collide_edges"], includes [], binds []),
     shader!("links", entries ["links", "links_sum"], includes ["bodies", "link", "reduce", "sums"], binds [Bodies, Partners, Sums]),
-    shader!("gaps", entries ["gaps"], includes ["bodies", "link", "entries", "sides", "reduce", "sums"], binds [Bodies, Partners, Gaps, Sums]),
-    shader!("caps", entries ["caps"], includes ["bodies", "link", "entries", "reduce", "sums"], binds [Bodies, Partners, Caps, Sums]),
+    shader!("gaps", entries ["gaps"], includes ["bodies", "link", "entries", "gap", "sides", "reduce", "sums"], binds [Bodies, Partners, Gaps, Sums]),
+    shader!("caps", entries ["caps"], includes ["bodies", "link", "entries", "cap", "reduce", "sums"], binds [Bodies, Partners, Caps, Sums]),
+    shader!("rims", entries ["rims"], includes ["bodies", "link", "entries", "gap", "cap", "reduce", "sums"], binds [Bodies, Partners, Gaps, Caps, Sums]),
     shader!("faces", entries ["faces_push", "faces_slip"], includes ["sides", "halo"], binds [Inbox, Outflow]),
     shader!("halos", entries ["halo_pack", "halo_unpack"], includes ["halo"], binds [Inbox, Outbox]),
     shader!("remap", entries["remap"], includes["bodies"], binds[Bodies]),

@@ -470,6 +470,7 @@ choice! {
         JeffreyOnishi,
         Asymptotic,
         Local,
+        Matched,
         None,
     }
 }

@@ -7,13 +7,15 @@ mod asymptotic;
 pub(crate) mod film;
 mod jeffrey_onishi;
 mod local;
+pub mod matched;
 mod solve;
 
 pub use asymptotic::Asymptotic;
 pub use jeffrey_onishi::JeffreyOnishi;
 pub use local::Local;
+pub use matched::Matched;
 
-use crate::Geometry;
+use crate::{Geometry, Twist, Wrench};
 use std::f64::consts::PI;
 
 pub trait Model: std::fmt::Debug + Send + Sync {
@@ -23,11 +25,25 @@ pub trait Model: std::fmt::Debug + Send + Sync {
     /// The resistance of a gap, which has already been raised to the minimum.
     fn resistance(&self, gap: &Geometry) -> Resistance;
 
-    /// For a model that replaces the resolved stress near a gap: the local gap width out to which
-    /// it does so.
-    fn replaces_up_to(&self) -> Option<f64> {
-        None
+    /// The same against a mirror, given the gap to the sphere's image.
+    fn at_mirror(&self, gap: &Geometry) -> Resistance {
+        self.resistance(gap).mirrored()
     }
+
+    fn treatment(&self) -> Treatment {
+        Treatment::None
+    }
+}
+
+/// What a model needs the fluid solver to do around a gap.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Treatment {
+    #[default]
+    None,
+    /// Replace the resolved stress by the rim's pressure, out to where the gap is this wide.
+    Replace(f64),
+    /// Give the fluid the flux that the gap lacks cells for, and the gap the pressure around it.
+    Feed,
 }
 
 /// Force per velocity and viscosity, for the three modes of a gap.
@@ -45,12 +61,19 @@ pub struct Resistance {
 impl Resistance {
     /// Against a mirror, given that against the sphere's image. The image doubles squeezing, and
     /// it doubles pumping since it rolls the other way. It slides along, so nothing is sheared.
-    pub(crate) fn mirrored(self) -> Self {
+    fn mirrored(self) -> Self {
         Self {
             squeeze: 2.0 * self.squeeze,
             shear: [0.0; 2],
             pump: self.pump.map(|pump| 2.0 * pump),
         }
+    }
+
+    /// The load on the first side at these velocities, in a fluid of viscosity 1.
+    pub fn load(self, gap: &Geometry, velocities: [Twist; 2]) -> Wrench {
+        let mut film = film::Film::new(gap, self, 1.0);
+        film.relax(velocities, [0.0; 2]);
+        film.load().on(0)
     }
 
     /// The leading-order coefficients, given the factor that each takes from the gap width.

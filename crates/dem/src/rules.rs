@@ -152,6 +152,8 @@ pub struct Fluid {
     pub viscosity: f64,
     pub lubrication: Option<Arc<dyn Model>>,
     pub minimum_gap: MinimumGap,
+    /// The widest gap whose flow may be asked for.
+    pub watched_gap: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -181,7 +183,7 @@ impl Rules {
         let hard = !matches!(self.contact, ContactModel::SpringDashpot(_));
         let contact =
             self.surfaces.largest_roughness() + if hard { 0.2 * self.smallest_radius } else { 0.0 };
-        let fluid = if self.fluid.is_some() { NARROW_GAP } else { 0.0 };
+        let fluid = self.fluid.as_ref().map_or(0.0, |fluid| fluid.watched_gap.max(NARROW_GAP));
         contact.max(fluid).max(self.lubrication().map_or(0.0, Model::range))
     }
 }

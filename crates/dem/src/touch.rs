@@ -209,10 +209,9 @@ fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules) -> Option<Film> {
     if geometry.gap >= model.range() {
         return None;
     }
-    let mut resistance = model.resistance(&geometry);
-    if boundary == Some(Boundary::Mirror) {
-        resistance = resistance.mirrored();
-    }
+    let mirror = boundary == Some(Boundary::Mirror);
+    let mut resistance =
+        if mirror { model.at_mirror(&geometry) } else { model.resistance(&geometry) };
     // A hard contact that holds already carries the whole normal load.
     if pair.history != DVec3::ZERO {
         resistance.squeeze = 0.0;

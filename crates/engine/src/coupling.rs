@@ -6,8 +6,9 @@ pub use site::rim_cosine;
 
 use crate::distribution::Distribution;
 use glam::{DVec2, DVec3};
+use siltflow_dem::lubrication::Treatment;
 use siltflow_dem::{Assembly, Geometry, Other, Phase, Sphere, Wrench};
-use siltflow_fluid::{Cap, CapSums, Exchange, Gauge, Load, Marker, Scene, WIDEST_BLIND_GAP};
+use siltflow_fluid::{CapTask, Exchange, Gauge, Load, Marker, Scene, WIDEST_BLIND_GAP};
 use site::Site;
 use std::cell::LazyCell;
 
@@ -16,10 +17,7 @@ pub struct Coupling {
     scene: Scene,
     /// One for each of the scene's gaps.
     sites: Vec<Site>,
-    /// The site of each of the scene's caps, and its side there.
-    cap_sites: Vec<(usize, usize)>,
-    /// Whether the lubrication model has caps.
-    capped: bool,
+    treatment: Treatment,
     /// What the gaps gave to each face in the last step, beyond the links that end on it.
     pub face_forces: [DVec3; 6],
 }
@@ -49,12 +47,11 @@ impl Coupling {
             velocity: sphere.velocity.linear,
             spin: sphere.velocity.angular,
         }));
-        let rim = assembly.rules.lubrication().and_then(|model| model.replaces_up_to());
-        self.find_gaps(assembly, rim.unwrap_or(0.0).max(WIDEST_BLIND_GAP));
-        self.capped = rim.is_some();
-        if let Some(rim) = rim {
-            self.find_caps(rim);
-        }
+        self.treatment =
+            assembly.rules.lubrication().map_or(Treatment::None, |model| model.treatment());
+        let replaced = if let Treatment::Replace(width) = self.treatment { width } else { 0.0 };
+        self.find_gaps(assembly, replaced.max(WIDEST_BLIND_GAP));
+        self.find_caps();
         &self.scene
     }
 
@@ -93,18 +90,22 @@ impl Coupling {
         gaps.extend(self.sites.iter().map(|site| site.gap(spheres, space)));
     }
 
-    fn find_caps(&mut self, width: f64) {
-        let mut caps: Vec<(Cap, (usize, usize))> = (self.sites.iter().enumerate())
-            .flat_map(|(index, site)| site.caps(width).map(move |(side, cap)| (cap, (index, side))))
-            .collect();
-        caps.sort_by_key(|(cap, _)| cap.body);
-        (self.scene.caps, self.cap_sites) = caps.into_iter().unzip();
+    fn find_caps(&mut self) {
+        let (treatment, sites) = (self.treatment, &self.sites);
+        let capped = if treatment == Treatment::None { &[] } else { &sites[..] };
+        let Scene { caps, cap_task, markers, .. } = &mut self.scene;
+        let on_site = |(gap, site): (u32, &Site)| site.caps(treatment, gap, markers);
+        caps.clear();
+        caps.extend((0..).zip(capped).flat_map(on_site).flatten());
+        caps.sort_by_key(|cap| cap.body);
+        *cap_task = if treatment == Treatment::Feed { CapTask::Emit } else { CapTask::Sum };
     }
 
     /// The whole load of the fluid on each sphere that this process owns.
     ///
-    /// Missing links carry the pressure of their surroundings, and on a cap the rim's pressure acts
-    /// in place of the links. The fluid takes no part in either, so the two sides of the gap get
+    /// Missing links carry the pressure of their rim if it has caps, and else that of their
+    /// surroundings. On a cap that is replaced, it acts in place of the links too.
+    /// The fluid takes no part in either, so the two sides of the gap get
     /// equal and opposite loads.
     pub fn loads(&mut self, exchange: &Exchange, peers: &Distribution) -> Vec<Wrench> {
         let mut loads: Vec<Wrench> = exchange.bodies.iter().map(|sums| wrench(sums.load)).collect();
@@ -125,15 +126,18 @@ impl Coupling {
             let load = wrench(sums.unit_pressure) * density(index) + wrench(sums.load);
             site.apply(load, &mut loads, &mut face_forces);
         }
-        for (&(index, side), CapSums { links, unit_pressure, .. }) in
-            self.cap_sites.iter().zip(&exchange.caps)
-        {
+        for (cap, sums) in self.scene.caps.iter().zip(&exchange.caps) {
+            if self.treatment == Treatment::Feed {
+                loads[cap.body as usize] += wrench(sums.links);
+                continue;
+            }
+            let index = cap.gap as usize;
             let (site, gap) = (&self.sites[index], &exchange.gaps[index]);
-            let mut change = wrench(*unit_pressure) * density(index) - wrench(*links);
+            let mut change = wrench(sums.unit_pressure) * density(index) - wrench(sums.links);
             if site.is_mirror() {
                 change += wrench(gap.unit_reflected) * density(index) - wrench(gap.load);
             }
-            site.apply(site.mutual_part(side, change), &mut loads, &mut face_forces);
+            site.apply(site.mutual_part(cap.body as usize, change), &mut loads, &mut face_forces);
         }
         self.face_forces = face_forces;
         peers.collect(loads)
@@ -152,12 +156,12 @@ impl Coupling {
 
     /// The mean δρ at each site's rim, where it has one. Empty for a model without caps.
     fn rim_densities(&self, exchange: &Exchange, peers: &Distribution) -> Vec<Option<f64>> {
-        if !self.capped {
+        if self.treatment == Treatment::None {
             return Vec::new();
         }
         let mut gauges = vec![DVec2::ZERO; self.sites.len()];
-        for (&(site, _), sums) in self.cap_sites.iter().zip(&exchange.caps) {
-            gauges[site] += DVec2::new(sums.rim.sum, sums.rim.weight);
+        for (cap, sums) in self.scene.caps.iter().zip(&exchange.caps) {
+            gauges[cap.gap as usize] += DVec2::new(sums.rim.sum, sums.rim.weight);
         }
         peers.add_up(self.sites.iter().map(|site| site.key), &mut gauges);
         gauges.iter().map(|gauge| Gauge { sum: gauge.x, weight: gauge.y }.read()).collect()

@@ -5,13 +5,13 @@
 use crate::coupling::rim_cosine;
 use crate::{Error, Sample, Simulation};
 use glam::DVec3;
-use siltflow_dem::{Geometry, Other, Phase, Twist};
+use siltflow_dem::{Boundary, Geometry, Other, Phase, Twist};
 use std::f64::consts::TAU;
 
 /// A polar mesh between two surfaces, in SI units.
 #[derive(Clone, Debug)]
 pub struct GapField {
-    /// The ids of the spheres; the second is `None` for a wall.
+    /// The ids of the spheres; the second is `None` for a face.
     pub ids: (u32, Option<u32>),
     /// By ring from the axis to the rim, then by sector, then by layer from the second surface.
     pub points: Vec<Sample>,
@@ -35,6 +35,9 @@ struct Gap {
     velocities: [Twist; 2],
     viscosity: f64,
     rim: f64,
+    /// The share of the way to the first surface at which the fluid begins: ½ at a mirror, whose
+    /// second side is the sphere's image.
+    lowest: f64,
 }
 
 impl Gap {
@@ -68,34 +71,68 @@ impl Gap {
         self.velocities[side].linear + self.velocities[side].angular.cross(arm)
     }
 
-    /// The singular pressure, above that of the rim: squeezing, and pumping by the surfaces'
-    /// motion past the gap.
-    fn pressure(&self, offset: DVec3) -> f64 {
-        let ([first, second], normal, radius) =
-            (self.velocities, self.geometry.normal, self.geometry.reduced_radius());
-        let carried =
-            second.linear + (first.linear - second.linear) * radius / self.geometry.radii[0];
-        let pumping = self.surface_velocity(0, DVec3::ZERO) + self.surface_velocity(1, DVec3::ZERO)
-            - 2.0 * carried;
-        let strength =
-            3.0 * radius * (second.linear - first.linear).dot(normal) - 1.2 * pumping.dot(offset);
+    fn closing_speed(&self) -> f64 {
+        (self.velocities[1].linear - self.velocities[0].linear).dot(self.geometry.normal)
+    }
+
+    /// The pressure of squeezing, above that of the rim. The second and third terms are of the next
+    /// order in the gap over R*, and integrate to the logarithm in Jeffrey and Onishi's force.
+    fn squeezing(&self, distance: f64) -> f64 {
+        let (Geometry { gap, radii, .. }, radius) = (self.geometry, self.geometry.reduced_radius());
+        let alike = radius / (radii[0] + radii[1]);
+        let at = |width: f64| {
+            (3.0 * radius + (3.6 - 6.0 * alike) * width - (0.6 - 3.0 * alike) * gap) / width.powi(2)
+        };
         self.viscosity
-            * strength
+            * self.closing_speed()
+            * (at(self.width(distance)) - at(self.width(self.rim)))
+    }
+
+    /// The same for pumping, by the surfaces' motion past the gap.
+    fn pumping(&self, offset: DVec3) -> f64 {
+        let [first, second] = self.velocities;
+        let share = self.geometry.reduced_radius() / self.geometry.radii[0];
+        let past = self.surface_velocity(0, DVec3::ZERO) + self.surface_velocity(1, DVec3::ZERO)
+            - 2.0 * second.linear.lerp(first.linear, share);
+        -1.2 * self.viscosity
+            * past.dot(offset)
             * (self.width(offset.length()).powi(-2) - self.width(self.rim).powi(-2))
     }
 
-    /// Couette flow between the surfaces, plus Poiseuille flow down the pressure gradient.
-    fn velocity(&self, offset: DVec3, share: f64) -> DVec3 {
-        let (normal, step) = (self.geometry.normal, 1e-4 * self.rim);
-        let slope = |along: DVec3| {
-            along * (self.pressure(offset + step * along) - self.pressure(offset - step * along))
-                / (2.0 * step)
+    fn pressure(&self, offset: DVec3, share: f64) -> f64 {
+        self.squeezing(offset.length()) + self.pumping(offset) + self.pressure_across(offset, share)
+    }
+
+    /// How the pressure varies across the gap: it balances the viscous normal stress, which is
+    /// h/2R* of the peak and so matters in all but the narrowest gaps.
+    fn pressure_across(&self, offset: DVec3, share: f64) -> f64 {
+        let (normal, step) = (self.geometry.normal, 1e-3 * self.rim);
+        let height = self.point(offset, share).dot(normal);
+        let level = |offset: DVec3| {
+            let below = self.point(offset, 0.0).dot(normal);
+            self.velocity(offset, (height - below) / self.width(offset.length()))
+        };
+        let stretch = |along: DVec3| {
+            (level(offset + step * along) - level(offset - step * along)).dot(along) / (2.0 * step)
         };
         let (a, b) = normal.any_orthonormal_pair();
-        let poiseuille = -(slope(a) + slope(b)) * self.width(offset.length()).powi(2)
-            / (2.0 * self.viscosity)
-            * share
-            * (1.0 - share);
+        -self.viscosity * (stretch(a) + stretch(b))
+    }
+
+    /// Couette flow between the surfaces, plus Poiseuille flow along them.
+    fn velocity(&self, offset: DVec3, share: f64) -> DVec3 {
+        let (normal, step) = (self.geometry.normal, 1e-4 * self.rim);
+        let (width, (a, b)) = (self.width(offset.length()), normal.any_orthonormal_pair());
+        let slope = |of: &dyn Fn(DVec3) -> f64| {
+            [a, b]
+                .map(|along| along * (of(offset + step * along) - of(offset - step * along)))
+                .iter()
+                .sum::<DVec3>()
+                / (2.0 * step)
+        };
+        let pumped = -slope(&|at| self.pumping(at)) * width * width / (2.0 * self.viscosity);
+        let level = (pumped + 3.0 * self.closing_speed() * offset / width) * share * (1.0 - share);
+        let poiseuille = level + level.dot(slope(&|at| self.point(at, share).dot(normal))) * normal;
         let (below, difference) = (
             self.surface_velocity(1, offset),
             self.surface_velocity(0, offset) - self.surface_velocity(1, offset),
@@ -109,19 +146,30 @@ impl Gap {
 impl Simulation {
     /// The flow in every open gap narrower than `lubrication.cutoff_local`.
     pub fn gap_fields(&mut self) -> Result<Vec<GapField>, Error> {
-        let (Some(fluid), Some(width)) =
-            (self.plan.rules.fluid.clone(), self.plan.case.lubrication.cutoff_local)
-        else {
-            return Ok(Vec::new());
-        };
-        let (spheres, rules) = (self.assembly.spheres(), &self.plan.rules);
+        let Some(fluid) = self.plan.rules.fluid.clone() else { return Ok(Vec::new()) };
+        let (spheres, rules, width) =
+            (self.assembly.spheres(), &self.plan.rules, fluid.watched_gap);
         let describe = |(pair, geometry): (&siltflow_dem::Pair, Geometry)| {
             let (first, second) = (&spheres[pair.first as usize], pair.partner(spheres));
-            let solid = !matches!(pair.other(), Other::Face(face) if !matches!(rules.space.boundaries[face], siltflow_dem::Boundary::Wall { .. }));
-            let open = geometry.gap > 0.0
-                && solid
+            let boundary = match pair.other() {
+                Other::Face(face) => Some(rules.space.boundaries[face]),
+                Other::Sphere(_) => None,
+            };
+            let mirror = boundary == Some(Boundary::Mirror);
+            let geometry = if mirror { geometry.mirrored() } else { geometry };
+            let open = geometry.gap < width
+                && geometry.gap > 0.0
+                && boundary != Some(Boundary::Sieve)
                 && first.is_own()
                 && second.is_none_or(|second| second.phase != Phase::Gone);
+            let mut velocities = pair.velocities(&rules.space, |index| spheres[index].velocity);
+            if mirror {
+                let Twist { linear, angular } = velocities[0];
+                velocities[1] = Twist {
+                    linear: linear.reflect(geometry.normal),
+                    angular: -angular.reflect(geometry.normal),
+                };
+            }
             let least = geometry.size() * fluid.minimum_gap.fraction(geometry.size());
             let geometry = Geometry { gap: geometry.gap.max(least), ..geometry };
             let smaller = geometry.radii[0].min(geometry.radii[1]);
@@ -129,14 +177,14 @@ impl Simulation {
                 geometry,
                 origin: rules.space.wrap(first.position)
                     - (first.radius + geometry.gap) * geometry.normal,
-                velocities: pair.velocities(&rules.space, |index| spheres[index].velocity),
+                velocities,
+                lowest: if mirror { 0.5 } else { 0.0 },
                 viscosity: fluid.viscosity,
                 rim: smaller * (1.0 - rim_cosine(&geometry, width, smaller).powi(2)).sqrt(),
             };
             (open && gap.rim > 0.0).then_some(((first.id, second.map(|second| second.id)), gap))
         };
-        let gaps: Vec<_> =
-            self.assembly.gaps(width.min(rules.range())).filter_map(describe).collect();
+        let gaps: Vec<_> = self.assembly.gaps(width).filter_map(describe).collect();
         gaps.into_iter().map(|(ids, gap)| Ok(GapField { ids, points: self.mesh(&gap)? })).collect()
     }
 
@@ -148,15 +196,24 @@ impl Simulation {
         };
         let columns = || {
             (0..GapField::SECTORS).flat_map(|sector| {
-                (0..GapField::LAYERS)
-                    .map(move |layer| (sector, layer as f64 / (GapField::LAYERS - 1) as f64))
+                (0..GapField::LAYERS).map(move |layer| {
+                    (
+                        sector,
+                        gap.lowest
+                            + (1.0 - gap.lowest) * layer as f64 / (GapField::LAYERS - 1) as f64,
+                    )
+                })
             })
         };
         let reach = gap.rim + gap.width(gap.rim);
         let patch = self.patch(gap.origin - reach, gap.origin + reach)?;
         let resolved: Vec<_> = columns()
             .map(|(sector, share)| {
-                self.interpolate(&patch, gap.point(gap.rim * outward(sector), share))
+                let mut sums =
+                    self.interpolate(&patch, gap.point(gap.rim * outward(sector), share));
+                let singular = gap.pressure(gap.rim * outward(sector), share);
+                sums.pressure -= sums.fluid_weight * singular * units.pressure();
+                sums
             })
             .collect();
         let mean_pressure = resolved.iter().map(|sums| sums.pressure).sum::<f64>()
@@ -179,7 +236,7 @@ impl Simulation {
                     - gap.velocity(gap.rim * outward(sector), share) * units.velocity();
                 points.push(Sample {
                     position: gap.point(offset, share) * units.length,
-                    pressure: gap.pressure(offset) * units.pressure()
+                    pressure: gap.pressure(offset, share) * units.pressure()
                         + mean_pressure
                         + reached * (rim_pressure - mean_pressure),
                     velocity: gap.velocity(offset, share) * units.velocity()

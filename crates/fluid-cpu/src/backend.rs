@@ -4,12 +4,12 @@ use crate::remap::Changes;
 use crate::slices::Slices;
 use crate::state::State;
 use crate::storage::Stored;
-use crate::{caps, faces, gaps, halos, moments, refill, stream_collide, wavefront};
+use crate::{caps, faces, gaps, halos, moments, refill, rims, stream_collide, wavefront};
 use glam::IVec3;
 use siltflow_fluid::d3q19::{Q, opposite};
 use siltflow_fluid::{
-    Backend, Cell, Drive, Error, Exchange, GHOST_PLANES, Halo, Region, Scene, Setup, SlabScene,
-    Storage, Timings, Totals,
+    Backend, CapTask, Cell, Drive, Error, Exchange, GHOST_PLANES, Halo, Region, Scene, Setup,
+    SlabScene, Storage, Timings, Totals,
 };
 use std::ops::Range;
 use std::time::Instant;
@@ -75,8 +75,12 @@ impl<T: Stored> Backend for Cpu<T> {
         state.set_drive(drive);
         self.sums.bodies = self.slices.finish(state);
         self.timings.lap("links", clock);
-        self.sums.caps = caps::run(state);
-        self.sums.gaps = gaps::run(state);
+        let fluxes;
+        (self.sums.gaps, fluxes) = gaps::run(state);
+        self.sums.caps = match state.scene.cap_task {
+            CapTask::Sum => caps::run(state),
+            CapTask::Emit => rims::run(state, &fluxes),
+        };
         self.timings.lap("gaps", clock);
         faces::run(state);
         self.timings.lap("faces", clock);

@@ -37,7 +37,7 @@ fn sums<S: Simd, T: Stored>(simd: S, state: &State<T>, index: usize) -> CapSums 
 
 /// Holds the cap and its band, on a sphere around `centre`.
 fn ball_around(cap: &Cap, centre: Vec3) -> (Vec3, f32) {
-    let cosine = cap.band_outer.max(0.0);
+    let cosine = cap.band_outer.min(cap.rim).max(0.0);
     let radius = cap.radius * (1.0 - cosine * cosine).sqrt() + 0.01;
     (centre + cap.radius * cosine * Vec3::from(cap.axis), radius)
 }

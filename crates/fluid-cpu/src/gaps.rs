@@ -9,18 +9,20 @@ use crate::state::{State, View};
 use crate::storage::Stored;
 use crate::vectors::total;
 use fearless_simd::{dispatch, f32x8, prelude::*};
-use glam::{IVec3, Vec3};
+use glam::{IVec3, Vec3, Vec4};
 use rayon::prelude::*;
-use siltflow_fluid::d3q19::{C, Q, direction, opposite, weight};
-use siltflow_fluid::{Body, Face, Gap, GapSums, Grid, Load, flag};
+use siltflow_fluid::d3q19::{C, direction, opposite, weight};
+use siltflow_fluid::{Body, CapTask, Face, Gap, GapSums, Grid, Load, flag};
 
-pub fn run<T: Stored>(state: &mut State<T>) -> Vec<GapSums> {
+/// Also returns the volume per step that each gap's missing links fail to push into the fluid. That
+/// is for the whole gap, whichever slabs it lies in.
+pub fn run<T: Stored>(state: &mut State<T>) -> (Vec<GapSums>, Vec<f32>) {
     let (grid, view) = (state.setup.grid, state.view());
     let sums = |gap: &Gap| match gap.face() {
         Some(face) => at_face(&view, &grid, &view.scene.bodies[gap.body as usize], face),
-        None => dispatch!(view.level, simd => between_bodies(simd, &view, gap)),
+        None => dispatch!(view.level, simd => between_bodies(simd, &view, &grid, gap)),
     };
-    view.scene.gaps.par_iter().with_min_len(16).map(sums).collect()
+    view.scene.gaps.par_iter().with_min_len(16).map(sums).unzip()
 }
 
 /// A ball around all that two balls have in common.
@@ -44,26 +46,25 @@ fn carried(q: usize, u: Vec3) -> Vec3 {
     weight(q) as f32 * ((9.0 * along * along - 3.0 * u.dot(u)) * c - 6.0 * along * u)
 }
 
+/// Some links of one direction: the sum of the cells that they start in, and their number.
+type Tally = Vec4;
+
 #[inline(always)]
-fn between_bodies<S: Simd, T>(simd: S, view: &View<T>, gap: &Gap) -> GapSums {
+fn between_bodies<S: Simd, T>(simd: S, view: &View<T>, grid: &Grid, gap: &Gap) -> (GapSums, f32) {
     let (scene, slab, shift) = (view.scene, &view.layout.slab, IVec3::from(gap.shift));
     let [body, other] = [gap.body, gap.other].map(|index| &scene.bodies[index as usize]);
     let [own, far] = [body, other].map(|body| Quadric::of(body, &body.now, body.now.inside));
     let ((centre, radius), (offset, far_radius)) = (own.ball(), far.ball());
     let (far_ball, cell) = ((shift.as_vec3() + offset, far_radius), IVec3::from(body.now.cell));
-    let exists = |from: IVec3, c: IVec3| {
-        let (Some(start), Some(end)) = (slab.locate(cell + from), slab.locate(cell + from + c))
-        else {
-            return false;
-        };
-        slab.owns(end) && !scene.is_taken(body, end, slab) && !scene.is_taken(other, start, slab)
-    };
-    let Some(whole) = lens((centre, radius + 1.42), far_ball) else { return GapSums::default() };
+    let is_of =
+        |body: &Body, at: IVec3| slab.is_in_box(at, grid) && !scene.is_taken(body, at, slab);
+    let Some(whole) = lens((centre, radius + 1.42), far_ball) else { return Default::default() };
     let plain = is_plain(view, [body, other], (cell.as_vec3() + whole.0, whole.1 + 1.42));
-    let (mut sums, zero) = (GapSums::default(), f32x8::splat(simd, 0.0));
-    for q in 1..Q {
-        let Some(ball) = lens((centre - C[q].as_vec3(), radius), far_ball) else { continue };
-        let (mut count, mut cells) = (0, [zero; 3]);
+    let (mut sums, mut flux, zero) = (GapSums::default(), 0.0, f32x8::splat(simd, 0.0));
+    for (q, &step) in C.iter().enumerate().skip(1) {
+        let (c, weight) = (step.as_vec3(), weight(q) as f32);
+        let Some(ball) = lens((centre - c, radius), far_ball) else { continue };
+        let (mut count, mut cells, mut all, mut counted) = (0, [zero; 3], Tally::ZERO, Tally::ZERO);
         own.entries(
             simd,
             q,
@@ -78,20 +79,33 @@ fn between_bodies<S: Simd, T>(simd: S, view: &View<T>, gap: &Gap) -> GapSums {
                     }
                     return;
                 }
-                for (from, _) in links.each().filter(|&(from, _)| exists(from, C[q])) {
-                    count += 1;
-                    (0..3).for_each(|axis| cells[axis][0] += from[axis] as f32);
+                for (from, _) in links.each() {
+                    let end = cell + from + step;
+                    if is_of(body, end) && is_of(other, cell + from) {
+                        all += from.as_vec3().extend(1.0);
+                        if slab.locate(end).is_some_and(|end| slab.owns(end)) {
+                            counted += from.as_vec3().extend(1.0);
+                        }
+                    }
                 }
             },
         );
         if count > 0 {
-            let (count, arm) = (count as f32, total(cells).as_vec3() / count as f32 - centre);
-            sums.unit_pressure += Load::at(arm, 2.0 * count * weight(q) as f32 * C[q].as_vec3());
-            sums.load +=
-                Load::at(arm + 0.5 * C[q].as_vec3(), count * carried(q, gap.velocity.into()));
+            all = total(cells).as_vec3().extend(count as f32);
+            counted = all;
+        }
+        if counted.w > 0.0 {
+            let arm = counted.truncate() / counted.w + 0.5 * c - centre;
+            sums.unit_pressure += Load::at(arm, 2.0 * counted.w * weight * c);
+            sums.load += Load::at(arm, counted.w * carried(q, gap.velocity.into()));
+        }
+        if all.w > 0.0 && scene.cap_task == CapTask::Emit {
+            let at = all.truncate() / all.w;
+            let closing = other.velocity_at(at - far_ball.0) - body.velocity_at(at - centre);
+            flux += 6.0 * all.w * weight * c.dot(closing);
         }
     }
-    sums
+    (sums, flux)
 }
 
 /// Whether all cells in a ball are the slab's own, and no third body can take one from the two.
@@ -112,33 +126,35 @@ fn is_plain<T>(view: &View<T>, bodies: [&Body; 2], (centre, radius): (Vec3, f32)
 }
 
 /// Goes over the body's cells next to the face.
-fn at_face<T: Stored>(view: &View<T>, grid: &Grid, body: &Body, face: usize) -> GapSums {
-    let (slab, axis, mut sums) = (&view.layout.slab, face / 2, GapSums::default());
+fn at_face<T: Stored>(view: &View<T>, grid: &Grid, body: &Body, face: usize) -> (GapSums, f32) {
+    let (slab, axis, mirror) = (&view.layout.slab, face / 2, grid.faces[face] == Face::FreeSlip);
     let (outward, cell) =
         (IVec3::AXES[axis] * (2 * (face % 2) as i32 - 1), IVec3::from(body.now.cell));
     let layer = (face % 2) as i32 * (grid.cells[axis] - 1) - if axis == 2 { slab.first } else { 0 };
     let (centre, radius) = Quadric::of(body, &body.now, body.now.inside).ball();
-    let depth = layer - cell[axis];
+    let (depth, mut sums, mut flux) = (layer - cell[axis], GapSums::default(), 0.0);
     let reach =
         (radius * radius - (depth as f32 - centre[axis]).powi(2)).max(0.0).sqrt() as i32 + 1;
     let [a, b] = [1, 2].map(|turn| IVec3::AXES[(axis + turn) % 3]);
     let links = [IVec3::ZERO, a, -a, b, -b].map(|aside| (aside, direction(-outward - aside)));
+    let holds =
+        |cell: IVec3| body.holds(&body.now, cell, IVec3::ZERO) && slab.is_in_box(cell, grid);
+    // SAFETY: nothing writes flags in this stage.
+    let is_fluid = |cell: &IVec3| unsafe { view.flags.get(slab.flag_index(*cell)) } < flag::SOLID;
     for (i, j) in (-reach..=reach).flat_map(|i| (-reach..=reach).map(move |j| (i, j))) {
         let position = depth * IVec3::AXES[axis] + i * a + j * b;
-        let owned = |&solid: &IVec3| {
-            body.holds(&body.now, cell + position, IVec3::ZERO)
-                && !view.scene.is_taken(body, solid, slab)
-        };
-        let Some(solid) = slab.locate(cell + position).filter(owned) else { continue };
+        if !holds(cell + position) || view.scene.is_taken(body, cell + position, slab) {
+            continue;
+        }
         for (aside, q) in links {
-            let arm = position.as_vec3() - centre - 0.5 * C[q].as_vec3();
+            let (c, weight) = (C[q].as_vec3(), weight(q) as f32);
+            let arm = position.as_vec3() - centre - 0.5 * c;
+            if !mirror || holds(cell + position + aside) {
+                flux -= 6.0 * weight * c.dot(body.velocity_at(arm));
+            }
+            let Some(solid) = slab.locate(cell + position) else { continue };
             let next = slab.locate(solid + aside);
-            // SAFETY: nothing writes flags in this stage.
-            let fluid =
-                |next: &IVec3| unsafe { view.flags.get(slab.flag_index(*next)) } < flag::SOLID;
-            if let Some(next) =
-                next.filter(|next| grid.faces[face] == Face::FreeSlip && fluid(next))
-            {
+            if let Some(next) = next.filter(|next| mirror && is_fluid(next)) {
                 if slab.owns(next) {
                     sums += reflect(
                         view,
@@ -149,11 +165,11 @@ fn at_face<T: Stored>(view: &View<T>, grid: &Grid, body: &Body, face: usize) -> 
                     );
                 }
             } else if slab.owns(solid) && (next.is_some() || counts_edge(grid, face, aside)) {
-                sums.unit_pressure += Load::at(arm, 2.0 * weight(q) as f32 * C[q].as_vec3());
+                sums.unit_pressure += Load::at(arm, 2.0 * weight * c);
             }
         }
     }
-    sums
+    (sums, flux)
 }
 
 /// Whether a link through the edge between `face` and the one towards `aside` is this face's. An

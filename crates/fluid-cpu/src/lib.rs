@@ -6,6 +6,7 @@
 mod backend;
 mod bandwidth;
 mod caps;
+mod compress;
 mod courses;
 mod faces;
 mod gaps;
@@ -16,6 +17,7 @@ mod links;
 mod moments;
 mod refill;
 mod remap;
+mod rims;
 mod slices;
 mod state;
 mod storage;

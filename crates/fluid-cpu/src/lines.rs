@@ -122,18 +122,35 @@ impl Quadric {
         simd: S,
         q: usize,
         (centre, radius): (Vec3, f32),
+        visit: impl FnMut(Entries<S>),
+    ) {
+        self.entries_within(
+            simd,
+            q,
+            #[inline(always)]
+            |along| centre.dot(along) + radius * along.length(),
+            visit,
+        );
+    }
+
+    /// The same for any convex region, given the largest product of its points with a vector.
+    #[inline(always)]
+    pub fn entries_within<S: Simd>(
+        &self,
+        simd: S,
+        q: usize,
+        support: impl Fn(Vec3) -> f32,
         mut visit: impl FnMut(Entries<S>),
     ) {
         let (c, [wide, narrow]) = (C[q], LINE_AXES[(q - 1) / 2]);
         let third = IVec3::ONE - wide - narrow;
-        let through = centre - c.as_vec3() * (centre.dot(third.as_vec3()) * c.dot(third) as f32);
-        let numbers = |unit: IVec3, reach: f32| {
-            let middle = through.dot(unit.as_vec3());
-            (middle - reach).ceil() as i32..(middle + reach).floor() as i32 + 1
-        };
-        let stretch = if q < 7 { 1.0 } else { std::f32::consts::SQRT_2 };
-        let columns = numbers(wide, stretch * radius);
-        for row in numbers(narrow, radius) {
+        let mut ranges = [0..0, 0..0];
+        for (range, unit) in ranges.iter_mut().zip([wide, narrow]) {
+            let along = (unit - third * (c.dot(third) * c.dot(unit))).as_vec3();
+            *range = -(support(-along).floor() as i32)..support(along).floor() as i32 + 1;
+        }
+        let [columns, rows] = ranges;
+        for row in rows {
             for column in columns.clone().step_by(8) {
                 let start = starts(simd, column * wide + row * narrow, wide, c);
                 let Chords { hit, first, middle, half, .. } = self.chords(start, c);

@@ -5,6 +5,7 @@
 //! is a sum of one term per axis, so both steps need only additions.
 #![expect(unsafe_code, reason = "the hot loops append to their lists unchecked")]
 
+use crate::compress::{Block, order, permute};
 use crate::lines::{Cells, lane_numbers};
 use crate::storage::LANES;
 use crate::vectors::{is_fluid, unroll};
@@ -19,8 +20,6 @@ const PLANE: u32 = 24;
 const MOST_CELLS: IVec3 = IVec3::new(1 << ROW, 1 << (PLANE - ROW), 1 << (31 - PLANE));
 
 const DIRECTIONS: usize = Q.next_power_of_two();
-
-type Block = [i32; LANES];
 
 /// The box of cells to search. It may be overrun along x, up to the end of the slab's rows.
 pub struct Window {
@@ -211,50 +210,6 @@ unsafe fn put<S: Simd>(list: &mut [i32], start: usize, values: i32x8<S>) {
     debug_assert!(start + LANES <= list.len());
     // SAFETY: the caller's promise.
     unsafe { list.as_mut_ptr().add(start).cast::<Block>().write(values.into()) };
-}
-
-/// For each set of lanes, their numbers.
-#[repr(align(32))]
-struct Orders([Block; 256]);
-
-static ORDERS: Orders = {
-    let mut table = [[0; LANES]; 256];
-    let mut entry = 0;
-    while entry < 256 * LANES {
-        let (mask, lane) = (entry / LANES, entry % LANES);
-        if mask >> lane & 1 == 1 {
-            table[mask][(mask & ((1 << lane) - 1)).count_ones() as usize] = lane as i32;
-        }
-        entry += 1;
-    }
-    Orders(table)
-};
-
-/// The numbers of the `kept` lanes, and how many they are.
-#[inline(always)]
-fn order<S: Simd>(simd: S, kept: mask32x8<S>) -> (i32x8<S>, usize) {
-    let mask = kept.to_bitmask() as u8;
-    (ORDERS.0[usize::from(mask)].simd_into(simd), mask.count_ones() as usize)
-}
-
-#[cfg(target_arch = "x86_64")]
-fearless_simd::kernel!(
-    #[inline(always)]
-    fn permute_avx2(_avx2: Avx2, values: Block, order: Block) -> Block {
-        bytemuck::cast(std::arch::x86_64::_mm256_permutevar8x32_epi32(
-            bytemuck::cast(values),
-            bytemuck::cast(order),
-        ))
-    }
-);
-
-#[inline(always)]
-fn permute<S: Simd>(simd: S, values: Block, order: i32x8<S>) -> i32x8<S> {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(avx2) = simd.level().as_avx2() {
-        return permute_avx2(avx2, values, order.into()).simd_into(simd);
-    }
-    Block::from(order).map(|lane| values[lane as usize % LANES]).simd_into(simd)
 }
 
 #[cfg(test)]

@@ -9,8 +9,8 @@ use crate::readout::Readout;
 use crate::recorder::{Profiler, Recorder, groups};
 use crate::slab::{GpuSlab, population_bytes};
 use siltflow_fluid::{
-    Backend, Cell, Drive, Error, Exchange, Face, Halo, Parity, Region, Scene, Setup, Slab, Storage,
-    Timings, Totals, cut,
+    Backend, CapTask, Cell, Drive, Error, Exchange, Face, Halo, Parity, Region, Scene, Setup, Slab,
+    Storage, Timings, Totals, cut,
 };
 use siltflow_shaders::Binding;
 use std::ops::Range;
@@ -174,10 +174,23 @@ impl Backend for Device {
             (&self.slabs, &self.setup, self.parity, self.parity.flipped());
         let mut first = Recorder::new(&self.gpu, &self.pipelines, self.profiler.as_mut());
         let per_body = |slab: &GpuSlab| groups(slab.scene.bodies.len(), 1, 1);
-        let per_cap = |slab: &GpuSlab| groups(slab.scene.caps.len(), 1, 1);
+        let per_cap = |task: CapTask| {
+            move |slab: &GpuSlab| {
+                groups(slab.scene.caps.len(), 1, i32::from(slab.scene.cap_task == task))
+            }
+        };
         first.stage("links", slabs, before, &[("links", &per_tile), ("links_sum", &per_body)]);
         let per_gap = |slab: &GpuSlab| groups(slab.scene.gaps.len(), 1, 1);
-        first.stage("gaps", slabs, before, &[("caps", &per_cap), ("gaps", &per_gap)]);
+        first.stage(
+            "gaps",
+            slabs,
+            before,
+            &[
+                ("gaps", &per_gap),
+                ("caps", &per_cap(CapTask::Sum)),
+                ("rims", &per_cap(CapTask::Emit)),
+            ],
+        );
         let pushing = |slab: &GpuSlab| per_face_cell(slab, &[Face::Moving, Face::Outflow], setup);
         let slipping = |slab: &GpuSlab| per_face_cell(slab, &[Face::FreeSlip], setup);
         first.stage("faces", slabs, before, &[("faces_push", &pushing), ("faces_slip", &slipping)]);

@@ -22,7 +22,12 @@ pub fn read(scene: &SlabScene, values: &[f32]) -> Exchange {
         unit_reflected: load(&v[16..]),
         mass: v[3].into(),
     };
-    let cap = |v: &[f32]| CapSums { links: load(v), unit_pressure: load(&v[8..]), rim: gauge(v) };
+    let cap = |v: &[f32]| CapSums {
+        links: load(v),
+        unit_pressure: load(&v[8..]),
+        rim: gauge(v),
+        mass: v[11].into(),
+    };
     Exchange {
         bodies: bodies.chunks(12).map(body).collect(),
         gaps: gaps.chunks(24).map(gap).collect(),

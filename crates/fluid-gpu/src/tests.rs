@@ -78,5 +78,5 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
     same!(Pose: cell inside offset shell);
     same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile);
     same!(Gap: shift body velocity other);
-    same!(Cap: axis rim band_inner band_outer body radius);
+    same!(Cap: axis rim band_inner band_outer body radius slip gap);
 }

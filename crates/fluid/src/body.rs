@@ -2,7 +2,7 @@
 //!
 //! Whether a cell is solid is decided in integers, so every stage and back end agrees on it.
 
-use crate::{Cap, GHOST_PLANES, Gap, Slab};
+use crate::{Cap, CapTask, GHOST_PLANES, Gap, Slab};
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, IVec3, Vec3};
 
@@ -35,6 +35,14 @@ pub struct Marker {
     pub spin: DVec3,
 }
 
+impl Marker {
+    /// The velocity of the point at `arm` from the centre.
+    #[inline]
+    pub fn velocity_at(&self, arm: DVec3) -> DVec3 {
+        self.velocity + self.spin.cross(arm)
+    }
+}
+
 /// All spheres at one remap. Where spheres overlap, the one listed first owns the cell.
 #[derive(Clone, Debug, Default)]
 pub struct Scene {
@@ -44,6 +52,7 @@ pub struct Scene {
     pub gaps: Vec<Gap>,
     /// Sorted by body.
     pub caps: Vec<Cap>,
+    pub cap_task: CapTask,
 }
 
 /// A cell at `p` from `cell` is inside if `scale |p|² − 2 p·offset < inside`; 0 holds no cell.
@@ -164,6 +173,7 @@ pub struct SlabScene {
     pub partners: Vec<u32>,
     pub gaps: Vec<Gap>,
     pub caps: Vec<Cap>,
+    pub cap_task: CapTask,
     /// Index in the scene of each body, gap and cap.
     pub body_origins: Vec<u32>,
     pub gap_origins: Vec<u32>,
@@ -173,9 +183,17 @@ pub struct SlabScene {
     pub near_cut: [bool; 2],
 }
 
+/// Where `origin` is in a sorted list. Unless an earlier one is left out, it has kept its number.
+fn place(origins: &[u32], origin: u32) -> Option<u32> {
+    if origins.get(origin as usize) == Some(&origin) {
+        return Some(origin);
+    }
+    origins.binary_search(&origin).ok().map(|index| index as u32)
+}
+
 impl SlabScene {
     pub fn new(scene: &Scene, slab: &Slab) -> Self {
-        let mut part = Self::default();
+        let mut part = Self { cap_task: scene.cap_task, ..Self::default() };
         let mut overlaps = scene.overlaps.iter().peekable();
         for (index, marker) in (0u32..).zip(&scene.markers) {
             let near = Body::new(marker, slab).filter(|b| b.nears(slab, slab.low.z, slab.high.z));
@@ -202,7 +220,8 @@ impl SlabScene {
         }
         for (index, cap) in (0u32..).zip(&scene.caps) {
             if let Some(body) = part.body_of(cap.body) {
-                part.caps.push(Cap { body, ..*cap });
+                let gap = place(&part.gap_origins, cap.gap).unwrap_or(Cap::NO_GAP);
+                part.caps.push(Cap { body, gap, ..*cap });
                 part.cap_origins.push(index);
             }
         }
@@ -210,11 +229,7 @@ impl SlabScene {
     }
 
     fn body_of(&self, origin: u32) -> Option<u32> {
-        // Unless an earlier body is left out, it has kept its number.
-        if self.body_origins.get(origin as usize) == Some(&origin) {
-            return Some(origin);
-        }
-        self.body_origins.binary_search(&origin).ok().map(|index| index as u32)
+        place(&self.body_origins, origin)
     }
 
     /// Whether an earlier body holds the local `cell`, so that it is not `body`'s.

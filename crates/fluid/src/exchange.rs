@@ -65,12 +65,14 @@ sums! {
 sums! {
     /// Sums over the links of one cap.
     CapSums {
-        /// What they contributed to the body's load.
+        /// What they contributed to the body's load or, if they emit, what that has added to it.
         links: Load,
         /// What they would contribute under a δρ of 1.
         unit_pressure: Load,
-        /// Over the band around the rim.
+        /// Over the band around the rim, or over the links that emit.
         rim: Gauge,
+        /// What they have emitted.
+        mass: f64,
     }
 }
 
@@ -119,6 +121,7 @@ impl Exchange {
     /// The mass that all links have added to the fluid. Exact bounce-back would add none.
     pub fn mass(&self) -> f64 {
         let bodies = self.bodies.iter().map(|sums| sums.mass);
-        bodies.chain(self.gaps.iter().map(|sums| sums.mass)).sum()
+        let gaps = self.gaps.iter().map(|sums| sums.mass);
+        bodies.chain(gaps).chain(self.caps.iter().map(|sums| sums.mass)).sum()
     }
 }

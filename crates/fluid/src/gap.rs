@@ -37,9 +37,28 @@ pub struct Cap {
     pub axis: [f32; 3],
     /// Cosine of the angle from the axis to the rim.
     pub rim: f32,
-    /// Cosines that bound the band in which the rim's pressure is taken.
+    /// Cosines that bound a band. Under `CapTask::Sum` the rim's pressure is taken there, and under
+    /// `CapTask::Emit` the core fades out across it.
     pub band_inner: f32,
     pub band_outer: f32,
     pub body: u32,
     pub radius: f32,
+    /// The velocity of the surface against the gap, which the links in the core do not see.
+    pub slip: [f32; 3],
+    /// Its gap, or `NO_GAP` in a slab that is too far from the other side to have it.
+    pub gap: u32,
+}
+
+impl Cap {
+    pub const NO_GAP: u32 = u32::MAX;
+}
+
+/// What is done on the caps of a scene.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum CapTask {
+    /// Their links are summed, so that the caller can replace them.
+    #[default]
+    Sum,
+    /// Their outer links give the fluid what the gap's missing links, and those in the core, would push.
+    Emit,
 }

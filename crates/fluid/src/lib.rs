@@ -19,7 +19,7 @@ pub use backend::{Backend, Cell, Drive, Error, Region, Totals};
 pub use body::{Body, LINE_AXES, Marker, Pose, SHELL_THICKNESS, Scene, SlabScene};
 pub use collision::{Coefficients, Collision, equilibrium};
 pub use exchange::{BodySums, CapSums, Exchange, GapSums, Gauge, Load};
-pub use gap::{Cap, Gap, WIDEST_BLIND_GAP};
+pub use gap::{Cap, CapTask, Gap, WIDEST_BLIND_GAP};
 pub use grid::{Face, Grid, Setup, Storage};
 pub use halo::{CROSSING, Halo, HaloLayout};
 pub use lattice::{Lattice, Remote};

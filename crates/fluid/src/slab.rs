@@ -109,6 +109,14 @@ impl Slab {
         (0..self.size.z).contains(&cell.z)
     }
 
+    /// Whether a local `cell`, which may be far from this slab, lies between the faces of `grid`.
+    #[inline(always)]
+    pub fn is_in_box(&self, cell: IVec3, grid: &Grid) -> bool {
+        let global = cell + IVec3::Z * self.first;
+        (global.cmpge(IVec3::ZERO) & global.cmplt(grid.cells) | self.period.cmpgt(IVec3::ZERO))
+            .all()
+    }
+
     /// The known cell that `cell`, up to one period away, stands for.
     #[inline(always)]
     pub fn locate(&self, cell: IVec3) -> Option<IVec3> {

@@ -1,5 +1,6 @@
 //! Where a study gets its cases and runs them.
 
+use rayon::prelude::*;
 use serde_json::Value;
 use siltflow_case::{Document, Plan};
 use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Simulation};
@@ -38,8 +39,47 @@ impl Lab<'_> {
         Simulation::new(self.plan(document)?, self.hardware)
     }
 
+    /// Does independent pieces of work. Small grids run best side by side, a thread each.
+    pub fn each<A: Sync, T: Send>(
+        &self,
+        items: &[A],
+        work: impl Fn(&A) -> Result<T, Error> + Sync,
+    ) -> Result<Vec<T>, Error> {
+        if !self.hardware.gpus.is_empty() || self.hardware.threads() == 1 || items.len() == 1 {
+            return items.iter().map(work).collect();
+        }
+        items.par_iter().with_max_len(1).map(&work).collect()
+    }
+
     pub fn start(&self, name: &str, changes: &Value) -> Result<Simulation, Error> {
         self.simulate(&builtin(name, changes)?)
+    }
+}
+
+/// A state from which several runs go on, each with its own changes to the case.
+pub struct Fork<'a> {
+    lab: &'a Lab<'a>,
+    document: Document,
+    folder: tempfile::TempDir,
+}
+
+impl<'a> Fork<'a> {
+    /// `document` is the case of `simulation`.
+    pub fn new(
+        lab: &'a Lab<'a>,
+        document: Document,
+        mut simulation: Simulation,
+    ) -> Result<Self, Error> {
+        let folder = tempfile::tempdir().map_err(Error::writing(&std::env::temp_dir()))?;
+        simulation.save(&folder.path().join(Self::FILE), Value::Null)?;
+        Ok(Self { lab, document, folder })
+    }
+
+    const FILE: &'static str = "fork.bin";
+
+    pub fn branch(&self, changes: &Value) -> Result<Simulation, Error> {
+        let plan = self.lab.plan(&vary(&self.document, changes)?)?;
+        Simulation::restore(plan, self.lab.hardware, &self.folder.path().join(Self::FILE))
     }
 }
 

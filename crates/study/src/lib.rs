@@ -3,11 +3,14 @@
 
 pub mod bench;
 pub mod calibrate;
+pub mod gap_table;
 mod lab;
 mod rebound;
 mod resistance;
 mod statistics;
+mod stokes;
 mod theory;
+mod unbounded;
 pub mod validate;
 
 pub use lab::Lab;

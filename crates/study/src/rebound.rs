@@ -30,6 +30,9 @@ pub struct Moment {
     /// The contact force away from the wall.
     #[serde(default)]
     pub pressing: f64,
+    /// The contact force along x.
+    #[serde(default)]
+    pub rubbing: f64,
 }
 
 /// A path from the approach on, with time 0 at its smallest gap.
@@ -69,6 +72,7 @@ impl Target {
             normal_speed: velocity.dot(normal),
             slip: (velocity - radius * angular_velocity.cross(normal)).x,
             pressing: contact.force.dot(normal),
+            rubbing: contact.force.x,
         })
     }
 
@@ -163,7 +167,14 @@ mod tests {
     fn thinning_keeps_the_deepest_overlap_and_the_end() {
         let moment = |step: i32| {
             let time = f64::from(step - 503);
-            Moment { time, gap: time.abs() - 0.5, normal_speed: 0.0, slip: 0.0, pressing: 0.0 }
+            Moment {
+                time,
+                gap: time.abs() - 0.5,
+                normal_speed: 0.0,
+                slip: 0.0,
+                pressing: 0.0,
+                rubbing: 0.0,
+            }
         };
         let thin = Path((0..1000).map(moment).collect()).thinned(10);
         assert_eq!(thin.0.len(), 11);

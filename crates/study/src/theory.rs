@@ -1,5 +1,7 @@
 //! Exact and empirical results to compare with.
 
+use std::f64::consts::PI;
+
 /// Terms of Brenner's series (Chem. Eng. Sci. 16, 1961) in bispherical coordinates, summed.
 fn bispherical(gap: f64, term: impl Fn(f64, f64) -> f64) -> f64 {
     let alpha = (1.0 + gap).acosh();
@@ -70,6 +72,49 @@ pub const WALL: [NearField; 3] = [
 /// Drag over Stokes drag, by Schiller and Naumann.
 pub fn drag_factor(reynolds: f64) -> f64 {
     1.0 + 0.15 * reynolds.powf(0.687)
+}
+
+/// Harada's model H of a sphere that settles onto a wall from rest, Lambert et al. (48)–(50):
+/// Reynolds' drag, the added mass at a wall, and Basset's force. Gives time, gap in radii and
+/// velocity, down to a gap of 0.01. The densities are the sphere's and the fluid's.
+pub fn model_h(
+    radius: f64,
+    mut gap: f64,
+    [solid, fluid]: [f64; 2],
+    viscosity: f64,
+    gravity: f64,
+) -> Vec<[f64; 3]> {
+    let volume = siltflow_dem::volume(radius);
+    // The series of the sphere's images, whose terms (49) prints without their cubes.
+    let added = |gap: f64| {
+        let first = 2.0 * (1.0 + gap);
+        let images = (0..200).scan((1.0, first), |(strength, next): &mut (f64, f64), _| {
+            (*strength, *next) = (*strength / *next, first - 1.0 / *next);
+            Some(strength.powi(3))
+        });
+        0.5 * fluid * volume * (1.0 + 3.0 * images.sum::<f64>())
+    };
+    let (weight, stokes) = ((solid - fluid) * volume * gravity, 6.0 * PI * viscosity * radius);
+    let dt = 2e-3 * (radius * gap * solid * volume / weight).sqrt();
+    let basset = 12.0 * radius * radius * (PI * fluid * viscosity / dt).sqrt();
+    let (mut velocity, mut changes, mut path) = (0.0, Vec::<f64>::new(), Vec::new());
+    while gap > 0.01 {
+        // Backward Euler, with the acceleration constant during each earlier step.
+        let earlier = changes
+            .iter()
+            .rev()
+            .zip(1..)
+            .map(|(change, age)| change * (f64::from(age + 1).sqrt() - f64::from(age).sqrt()));
+        let growth = (added(gap + 1e-5) - added(gap - 1e-5)) / (2e-5 * radius) * velocity;
+        let drag = stokes / gap + 0.5 * growth;
+        let change = -(weight + drag * velocity + basset * earlier.sum::<f64>())
+            / ((solid * volume + added(gap)) / dt + drag + basset);
+        changes.push(change);
+        velocity += change;
+        gap += dt * velocity / radius;
+        path.push([dt * changes.len() as f64, gap, velocity]);
+    }
+    path
 }
 
 /// Ψ_out of a sphere that slides throughout its impact.

@@ -4,9 +4,12 @@ mod budgets;
 mod check;
 mod collisions;
 mod flows;
+mod gap_flow;
 mod long_runs;
 mod lubrication;
+mod matched;
 mod near_contact;
+mod oblique;
 mod overlay;
 mod pressure_level;
 mod report;
@@ -17,6 +20,7 @@ pub use check::{Check, Criterion};
 pub use report::Report;
 
 use crate::Lab;
+use crate::unbounded::{BoxEffect, Partner, Rig, Terms, offsets};
 use overlay::Overlay;
 use serde::Serialize;
 use siltflow_case::suggestion;
@@ -33,7 +37,7 @@ pub enum Level {
     Paper,
 }
 
-const LUBRICATION_MODELS: [&str; 4] = ["jeffrey_onishi", "asymptotic", "local", "none"];
+const LUBRICATION_MODELS: [&str; 5] = ["jeffrey_onishi", "asymptotic", "local", "matched", "none"];
 const CONTACT_MODELS: [&str; 3] = ["spring_dashpot", "inelastic", "gluey"];
 
 /// What a case has to work with, and what it has found so far.
@@ -41,6 +45,8 @@ pub struct Trial<'a> {
     lab: &'a Lab<'a>,
     level: Level,
     overlay: &'a Overlay,
+    /// Those that earlier cases have measured.
+    boxes: &'a mut Vec<(Partner, BoxEffect)>,
     outcome: Outcome,
 }
 
@@ -64,6 +70,46 @@ impl Trial<'_> {
         let check = Check::new(quantity.into(), measured, reference, criterion);
         (self.lab.say)(&check.line());
         self.outcome.checks.push(check);
+    }
+
+    /// Judges the point that is furthest off. Each is a label, a measured value and its reference.
+    fn check_worst(
+        &mut self,
+        quantity: &str,
+        points: impl IntoIterator<Item = (String, f64, f64)>,
+        criterion: Criterion,
+    ) {
+        let checks = points.into_iter().map(|(label, measured, reference)| {
+            Check::new(format!("{quantity}, worst: {label}"), measured, reference, criterion)
+        });
+        let worst = checks.max_by(|a, b| a.error.abs().total_cmp(&b.error.abs())).expect("a point");
+        self.check(worst.quantity, worst.measured, worst.reference, criterion);
+    }
+
+    /// The diameter in cells at which a box's effect is measured.
+    fn coarse(&self) -> f64 {
+        self.pick([6.0, 10.0, 12.0])
+    }
+
+    fn box_effect(&mut self, rig: &Rig) -> Result<Terms, Error> {
+        if !self.boxes.iter().any(|(partner, _)| *partner == rig.partner) {
+            self.boxes
+                .push((rig.partner, BoxEffect::measure(self.lab, rig.partner, self.coarse())?));
+        }
+        Ok(self
+            .boxes
+            .iter()
+            .find(|(partner, _)| *partner == rig.partner)
+            .expect("just added")
+            .1
+            .on(rig))
+    }
+
+    /// The resistances under a lubrication model in an unbounded fluid, as a mean over offsets.
+    fn resistances(&mut self, rig: &Rig, model: &str, count: usize) -> Result<Terms, Error> {
+        let changes = serde_json::json!({"lubrication.model": model});
+        let [resolved, added] = rig.measure(self.lab, &offsets(count, 0), 1.0, &changes)?;
+        Ok(resolved + added - self.box_effect(rig)?)
     }
 
     fn note(&mut self, text: impl Into<String>) {
@@ -105,8 +151,8 @@ pub const CASES: &[Case] = &[
     lubrication::RESISTANCE,
     settling::SETTLING,
     collisions::BOUNCE,
-    collisions::DRY_OBLIQUE,
-    collisions::WET_OBLIQUE,
+    oblique::DRY,
+    oblique::WET,
     flows::RIPPLE,
     settling::DRAFTING,
     suspensions::HINDERED,
@@ -114,7 +160,10 @@ pub const CASES: &[Case] = &[
     near_contact::APPROACH,
     collisions::RESTITUTION,
     near_contact::GLUEY,
-    near_contact::GAP_FIELD,
+    gap_flow::GAP_FIELD,
+    matched::RESISTANCES,
+    gap_flow::OUTSIDE,
+    matched::FREE_SPHERE,
     pressure_level::PRESSURE_LEVEL,
     long_runs::LONG_RUNS,
     budgets::BUDGETS,
@@ -155,12 +204,19 @@ impl Suite {
     /// Runs the cases, and writes the report into `folder` anew after each.
     pub fn run(&self, lab: &Lab, folder: &Path) -> Result<Report, Error> {
         let mut report = Report::new(lab, self.level, self.chosen.len());
+        let mut boxes = Vec::new();
         for &index in &self.chosen {
             let (&Case { number, name, title, source, run }, clock) =
                 (&CASES[index], Instant::now());
             (lab.say)(&format!("{number}. {title} ({name})"));
             let outcome = Outcome { number, name, title, source, ..Outcome::default() };
-            let mut trial = Trial { lab, level: self.level, overlay: &self.overlay, outcome };
+            let mut trial = Trial {
+                lab,
+                level: self.level,
+                overlay: &self.overlay,
+                boxes: &mut boxes,
+                outcome,
+            };
             match lab.hardware.install(|| run(&mut trial)) {
                 Err(Error::Diverged(message)) => {
                     trial.check("runs that diverged", 1.0, 1.0, Criterion::Below);

@@ -12,6 +12,8 @@ use std::f64::consts::{PI, TAU};
 
 /// The Λ that puts a bounce-back wall half way along its links.
 pub const MAGIC: f64 = 0.1875;
+/// The default ratio of bulk to shear viscosity, where a collision model raises it.
+pub const BULK_FACTOR: f64 = 100.0;
 
 /// A starting flow that varies along one axis: a + b s + c sin(2π s), with s from 0 to 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -178,7 +180,8 @@ impl Flow {
             "gives τ = {}, which is far too high; shorten the time step, or leave it to be derived",
             number(tau)
         );
-        let bulk = positive("numerics.bulk_factor", *numerics.bulk_factor.get_or_insert(100.0))?;
+        let bulk =
+            positive("numerics.bulk_factor", *numerics.bulk_factor.get_or_insert(BULK_FACTOR))?;
         let magic = positive("numerics.magic", *numerics.magic.get_or_insert(MAGIC))?;
         let (magic, bulk_far, bulk_shell) = match numerics.collision {
             spec::Collision::TrtAb => (magic, 1.0, bulk),

@@ -1,14 +1,17 @@
 //! The contact and lubrication models that a case names.
 
+use super::fluid::{BULK_FACTOR, MAGIC};
 use super::{FluidPlan, materials};
 use crate::error::{at_most_one, non_negative, positive, require};
 use crate::spec::{self, LubricationModel};
 use crate::{Error, Units, limits, number};
-use siltflow_dem::lubrication::{Asymptotic, JeffreyOnishi, Local, Model};
+use siltflow_dem::lubrication::{Asymptotic, JeffreyOnishi, Local, Matched, Model};
 use siltflow_dem::{CollisionTime, ContactModel, Fluid, MinimumGap, Rules, Space, Sphere};
 use std::sync::Arc;
 
 pub const SUBCYCLES: u64 = 10;
+/// In cells.
+pub const TANGENTIAL_CUTOFF: f64 = 0.5;
 
 pub fn rules(
     case: &mut spec::Case,
@@ -33,6 +36,9 @@ pub fn rules(
     let fluid = fluid
         .map(|fluid| lubrication(&mut case.lubrication, fluid.viscosity(), only_radius))
         .transpose()?;
+    if fluid.is_some() && case.lubrication.model == LubricationModel::Matched {
+        fits_the_matched_table(&case.numerics)?;
+    }
     let surfaces = materials::surfaces(case, units);
     require!(
         spheres.is_empty() || surfaces.largest_roughness() <= smallest_radius,
@@ -54,6 +60,25 @@ pub fn rules(
         );
     }
     Ok(rules)
+}
+
+/// What the lattice resolves in a gap depends on its relaxation rates, and was measured with these.
+fn fits_the_matched_table(numerics: &spec::Numerics) -> Result<(), Error> {
+    let refusal = |key: &str, value: String| {
+        let remedy = format!("set it to {value}, or `lubrication.model` to \"jeffrey_onishi\"");
+        Err(Error::new(key, format!("is not one that the `matched` model holds for; {remedy}")))
+    };
+    if !matches!(numerics.collision, spec::Collision::TrtAb | spec::Collision::TrtB) {
+        return refusal("numerics.collision", "\"trt+ab\" or \"trt+b\"".into());
+    }
+    let rates = [
+        ("numerics.magic", numerics.magic, MAGIC),
+        ("numerics.bulk_factor", numerics.bulk_factor, BULK_FACTOR),
+    ];
+    match rates.into_iter().find(|&(_, given, needed)| given != Some(needed)) {
+        Some((key, _, needed)) => refusal(key, needed.to_string()),
+        None => Ok(()),
+    }
 }
 
 fn contact(
@@ -111,8 +136,8 @@ fn lubrication(
         Ok(cells)
     };
     let normal = cutoff("cutoff_normal", &mut keys.cutoff_normal, 2.0 / 3.0)?;
-    let sliding = cutoff("cutoff_sliding", &mut keys.cutoff_sliding, 0.5)?;
-    let rolling = cutoff("cutoff_rolling", &mut keys.cutoff_rolling, 0.5)?;
+    let sliding = cutoff("cutoff_sliding", &mut keys.cutoff_sliding, TANGENTIAL_CUTOFF)?;
+    let rolling = cutoff("cutoff_rolling", &mut keys.cutoff_rolling, TANGENTIAL_CUTOFF)?;
     let rim = cutoff("cutoff_local", &mut keys.cutoff_local, 2.0)?;
     let model: Option<Arc<dyn Model>> = match keys.model {
         LubricationModel::JeffreyOnishi => {
@@ -127,6 +152,7 @@ fn lubrication(
             );
             Some(Arc::new(Local { rim }))
         }
+        LubricationModel::Matched => Some(Arc::new(Matched)),
         LubricationModel::None => None,
     };
     keys.minimum_gap =
@@ -143,5 +169,6 @@ fn lubrication(
         viscosity,
         lubrication: model,
         minimum_gap: keys.minimum_gap.map_or(MinimumGap::BySize, MinimumGap::Fraction),
+        watched_gap: rim,
     })
 }

@@ -212,7 +212,7 @@ fn check_sizes(key: &str, sizes: &Sizes) -> Result<(), Error> {
         Ok(min..=max)
     };
     match *sizes {
-        Sizes::Uniform { min, max } => drop(range(&format!("{key}.uniform"), min, max)?),
+        Sizes::Uniform { min, max } => _ = range(&format!("{key}.uniform"), min, max)?,
         Sizes::Lognormal { median, sigma, min, max } => {
             let key = format!("{key}.lognormal");
             positive(&format!("{key}.sigma"), sigma)?;

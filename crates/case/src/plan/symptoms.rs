@@ -25,7 +25,7 @@ const SLACK: f64 = 1.001;
 /// The cells across a sphere with which its settling speed is within 3%. `docs/method.md` has the
 /// runs behind it.
 fn cells_needed(reynolds: f64) -> f64 {
-    0.65 * reynolds.sqrt()
+    1.15 * reynolds.powf(0.4)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -171,7 +171,7 @@ impl Vitals {
             Symptom::Coarse => flow.filter(|flow| flow.shortfall() > SLACK).map(|flow| {
                 let [reynolds, cells] = flow.coarsest;
                 format!(
-                    "a sphere at a Reynolds number of {} has {} cells per diameter, and with fewer than {} its settling speed is off by more than 3%",
+                    "a sphere at a Reynolds number of {} has {} cells per diameter, and with fewer than {} its settling speed may be off by more than 3%",
                     number(reynolds), number(cells), cells_needed(reynolds).ceil()
                 )
             }),

@@ -3,6 +3,7 @@
 //! A cure is worked out on a copy of the case, key by key, until the symptom is gone and no new one
 //! has appeared. So following advice never leads in a circle.
 
+use super::models::TANGENTIAL_CUTOFF;
 use super::symptoms::{HIGHEST_SPEED, INFLOW_REYNOLDS, STABLE_MAGIC, Symptom, TAU_EXCESS, Vitals};
 use super::time_step::{LATTICE_VELOCITY, Scene};
 use crate::{Error, limits, number, spec};
@@ -29,7 +30,18 @@ pub fn find(scene: &Scene) -> Result<Vec<String>, Error> {
     if driven && scene.case.numerics.storage == spec::Storage::F16 {
         warnings.push("f16 storage rounds away much of a driving acceleration; set `numerics.storage` to \"f32\"".into());
     }
+    warnings.extend(scene.flow.and(unequal_cutoffs(&scene.case.lubrication)));
     Ok(warnings)
+}
+
+fn unequal_cutoffs(keys: &spec::Lubrication) -> Option<String> {
+    let [sliding, rolling] =
+        [keys.cutoff_sliding, keys.cutoff_rolling].map(|cut| cut.unwrap_or(TANGENTIAL_CUTOFF));
+    let differ = sliding.max(rolling) > 1.1 * sliding.min(rolling) * (1.0 + 1e-9);
+    (differ && keys.model == spec::LubricationModel::JeffreyOnishi).then(|| {
+        let mean = number(0.5 * (sliding + rolling));
+        format!("the sliding and rolling cut-offs differ by more than 10%, so lubrication resists a rigid rotation and can create energy; set `lubrication.cutoff_sliding` to {mean} and `lubrication.cutoff_rolling` to {mean}")
+    })
 }
 
 /// To the digits that `number` shows.
@@ -100,8 +112,10 @@ impl<'a> Patient<'a> {
             self.changed("numerics.subcycles", subcycles)?;
         }
         let settings = format!("set {}", self.settings.join(" and "));
+        let magic_is_free = self.case.numerics.collision != spec::Collision::Srt
+            && self.case.lubrication.model != spec::LubricationModel::Matched;
         Ok(match aim {
-            Symptom::Inflow if self.case.numerics.collision != spec::Collision::Srt => {
+            Symptom::Inflow if magic_is_free => {
                 format!("{settings}, or set `numerics.magic` to {STABLE_MAGIC}")
             }
             _ if finer => format!("only more cells help: {settings}"),

@@ -48,18 +48,21 @@ impl Film {
     }
 
     /// Moves the force towards what `velocities`, which already include its effect, call for.
-    #[inline]
+    #[inline(always)]
     pub fn relax(&mut self, velocities: [Twist; 2], yields: [f64; 2]) {
         let (Resistance { squeeze, shear, pump }, beta) = (self.resistance, self.asymmetry);
         let relative = velocities[0].linear - velocities[1].linear;
         let (approach, both) = (relative.dot(self.normal), yields[0] + yields[1]);
-        self.squeeze -= (squeeze * approach + self.squeeze) / (1.0 + squeeze * both);
+        self.squeeze -= (squeeze * approach + self.squeeze) / (1.0 + squeeze.max(0.0) * both);
 
         let sliding = relative - approach * self.normal;
-        let [first, second] =
-            [0, 1].map(|side| self.arms[side] * self.normal.cross(velocities[side].angular));
+        let first = self.arms[0] * self.normal.cross(velocities[0].angular);
+        let second = self.arms[1] * self.normal.cross(velocities[1].angular);
         let shear_error = shear[0] * sliding + shear[1] * (first + second) + self.shear;
         let pump_error = -pump[0] * beta * sliding + pump[1] * (first - second) + self.pump;
+        // A negative resistance takes back part of the grid's. It is weak, and so acts explicitly.
+        let (shear, pump) =
+            (DVec2::from(shear).max(DVec2::ZERO), DVec2::from(pump).max(DVec2::ZERO));
         // A force at a sphere's surface moves that surface 2.5 times as much by turning it.
         let (sum, difference) = (2.5 * both, 2.5 * (yields[0] - yields[1]));
         let coupling = DMat2::from_cols(

@@ -2,7 +2,7 @@
 //! Lambert et al. (32)–(42). The caller drops the resolved stress on that cap, and applies the
 //! resolved pressure of its rim instead.
 
-use super::{Model, Resistance};
+use super::{Model, Resistance, Treatment};
 use crate::Geometry;
 
 #[derive(Clone, Copy, Debug)]
@@ -25,7 +25,7 @@ impl Model for Local {
         Resistance::leading_order(gap, squeeze, [shear; 2], [pump; 2])
     }
 
-    fn replaces_up_to(&self) -> Option<f64> {
-        Some(self.rim)
+    fn treatment(&self) -> Treatment {
+        Treatment::Replace(self.rim)
     }
 }

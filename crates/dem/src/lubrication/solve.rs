@@ -18,6 +18,8 @@ struct Gap {
     film: Film,
     /// The velocity changes of both sides per unit force, with their masses shared out.
     yields: [f64; 2],
+    /// Whether it undoes so little of its own force that one sweep is within the tolerance.
+    weak: bool,
     load: PairLoad,
 }
 
@@ -44,10 +46,11 @@ impl Assembly {
             let mobilities = pair.mobilities(&self.spheres);
             let yields = [0, 1].map(|side| film.share * kick * counts[side] * mobilities[side]);
             // A film with no other on its spheres is exact after one sweep.
+            let own = film.stiffness(yields);
             if counts[0].max(counts[1]) > 1.0 {
-                stiffness = stiffness.max(film.stiffness(yields));
+                stiffness = stiffness.max(own);
             }
-            Gap { index, pair, film, yields, load: PairLoad::default() }
+            Gap { index, pair, film, yields, weak: own < FILM_TOLERANCE, load: PairLoad::default() }
         };
         let mut gaps: Vec<Gap> = active.into_iter().map(gap).collect();
         let stiffness = peers.max(stiffness);
@@ -57,14 +60,16 @@ impl Assembly {
 
         let unlubricated: Vec<Twist> =
             self.spheres.iter().map(|sphere| sphere.acceleration).collect();
-        for _ in 0..(sweeps as usize).max(1) {
+        for sweep in 0..(sweeps as usize).max(1) {
             let (spheres, space) = (&self.spheres, &self.rules.space);
             let coming =
                 |index: usize| spheres[index].velocity + spheres[index].acceleration * kick;
-            gaps.par_iter_mut().with_min_len(GRAIN).for_each(|gap| {
-                gap.film.relax(gap.pair.velocities(space, coming), gap.yields);
-                gap.load = gap.film.load().times(gap.film.share);
-            });
+            gaps.par_iter_mut().with_min_len(GRAIN).filter(|gap| sweep == 0 || !gap.weak).for_each(
+                |gap| {
+                    gap.film.relax(gap.pair.velocities(space, coming), gap.yields);
+                    gap.load = gap.film.load().times(gap.film.share);
+                },
+            );
             let all =
                 (&mut self.spheres, &unlubricated).into_par_iter().with_min_len(GRAIN).enumerate();
             all.filter(|(index, _)| shares[*index].linear.x > 0.0).for_each(

@@ -32,14 +32,20 @@ fn load(model: &dyn Model, geometry: &Geometry, velocities: [Twist; 2]) -> PairL
     film.load()
 }
 
+/// `Matched` may take away from what the lattice resolves, so only their sum dissipates.
+const PUBLISHED: [&dyn Model; 3] = [
+    &JeffreyOnishi { normal: 2.0 / 3.0, sliding: 0.5, rolling: 0.5 },
+    &Asymptotic { cutoff: 2.0 / 3.0 },
+    &Local { rim: 2.0 },
+];
+
 fn for_every_model(check: impl Fn(&dyn Model, Geometry, [Twist; 2])) {
+    for_models(&[&PUBLISHED[..], &[&Matched]].concat(), check);
+}
+
+fn for_models(models: &[&dyn Model], check: impl Fn(&dyn Model, Geometry, [Twist; 2])) {
     let mut rng = ChaCha8Rng::seed_from_u64(3);
-    let models: [&dyn Model; 3] = [
-        &JeffreyOnishi { normal: 2.0 / 3.0, sliding: 0.5, rolling: 0.5 },
-        &Asymptotic { cutoff: 2.0 / 3.0 },
-        &Local { rim: 2.0 },
-    ];
-    for model in models {
+    for &model in models {
         for _ in 0..500 {
             let (geometry, velocities) = draw(&mut rng);
             check(model, geometry, velocities);
@@ -48,8 +54,8 @@ fn for_every_model(check: impl Fn(&dyn Model, Geometry, [Twist; 2])) {
 }
 
 #[test]
-fn every_model_dissipates() {
-    for_every_model(|model, geometry, velocities| {
+fn every_published_model_dissipates() {
+    for_models(&PUBLISHED, |model, geometry, velocities| {
         let load = load(model, &geometry, velocities);
         let power = |side: usize| {
             let (wrench, twist) = (load.on(side), velocities[side]);
@@ -135,7 +141,7 @@ fn jeffrey_onishi_equals_the_papers_formulas_with_unequal_cutoffs() {
 
 #[test]
 fn a_lone_film_is_backward_euler_after_one_sweep() {
-    for_every_model(|model, geometry, velocities| {
+    for_models(&PUBLISHED, |model, geometry, velocities| {
         let yields = [0.3, if geometry.radii[1].is_finite() { 0.05 } else { 0.0 }];
         let mut film = Film::new(&geometry, model.resistance(&geometry), 1.0);
         film.relax(velocities, yields);
@@ -153,5 +159,14 @@ fn a_lone_film_is_backward_euler_after_one_sweep() {
             (explicit.torques[0] - film.load().torques[0]).length()
                 < 1e-7 * explicit.force.length()
         );
+    });
+}
+
+#[test]
+fn the_matched_model_fades_out_at_its_range() {
+    for_models(&[&Matched], |model, geometry, velocities| {
+        let [near, far] = [0.01, model.range() - 1e-9]
+            .map(|gap| load(model, &Geometry { gap, ..geometry }, velocities).force.length());
+        assert!(far < 1e-7 * near, "{geometry:?}");
     });
 }

@@ -1,16 +1,42 @@
 //! One narrow gap: how the kernels are told of it, and how its two sides share a load.
 
 use glam::{DVec3, IVec3};
+use siltflow_dem::lubrication::Treatment;
 use siltflow_dem::{Boundary, Geometry, Other, Space, Sphere, Wrench};
-use siltflow_fluid::{Cap, Gap};
+use siltflow_fluid::{Cap, Gap, Marker, WIDEST_BLIND_GAP};
 
 /// Half the width of the band in which a rim's pressure is taken, in cells.
 const BAND: f64 = 0.5;
+/// Widths in cells. Between two spheres, the core fades out from the first to the second, and the
+/// fluid is fed from there to the third.
+const CORE: [f64; 3] = [0.8, WIDEST_BLIND_GAP, 2.1];
+/// A wall lies along the grid, and needs no core. The fluid is fed out to where the gap is this much
+/// wider than on its axis.
+const WALL_FEED: f64 = 1.5;
 
 /// The cosine of the angle from a gap's axis to the rim at which it is `width` wide, on a sphere
 /// of `radius`. It stops at 60°, beyond which no gap is narrow.
 pub fn rim_cosine(geometry: &Geometry, width: f64, radius: f64) -> f64 {
     (1.0 - (width - geometry.gap) * geometry.reduced_radius() / (radius * radius)).max(0.5)
+}
+
+/// The band and the rim of a `Cap` on a sphere of `radius`, if the gap needs one.
+fn cosines(film: &Geometry, treatment: Treatment, radius: f64) -> Option<[f64; 3]> {
+    let at = |width: f64| rim_cosine(film, width, radius);
+    match treatment {
+        Treatment::Replace(width) if film.gap < width => {
+            let (angle, band) = (at(width).acos(), BAND / radius);
+            let inner = if angle > band { (angle - band).cos() } else { 2.0 };
+            Some([inner, (angle.max(band) + band).cos(), at(width)])
+        }
+        Treatment::Feed if film.gap < WIDEST_BLIND_GAP => Some(if film.radii[1].is_finite() {
+            // On a tiny sphere the band would have no width.
+            [at(CORE[0]) + 1e-6, at(CORE[1]), at(CORE[2])]
+        } else {
+            [3.0, 2.0, at(film.gap.max(0.0) + WALL_FEED)]
+        }),
+        _ => None,
+    }
 }
 
 pub struct Site {
@@ -94,30 +120,43 @@ impl Site {
         }
     }
 
-    /// On each side that is a sphere, the cap on which the film is narrower than `width`.
-    pub fn caps(&self, width: f64) -> impl Iterator<Item = (usize, Cap)> {
+    /// The cap that `treatment` needs on each side, for the scene's gap of this number.
+    pub fn caps(&self, treatment: Treatment, gap: u32, markers: &[Marker]) -> [Option<Cap>; 2] {
         let film = if self.is_mirror() { self.geometry.mirrored() } else { self.geometry };
-        let second = match self.other {
-            Other::Sphere(second) => Some((1, second)),
-            Other::Face(_) => None,
+        let cap = |side: usize, body: usize| {
+            let radius = film.radii[side];
+            let [band_inner, band_outer, rim] =
+                cosines(&film, treatment, radius)?.map(|cosine| cosine as f32);
+            let surface = markers[body].velocity_at(self.arm(side));
+            Some(Cap {
+                axis: if side == 0 { -film.normal } else { film.normal }.as_vec3().into(),
+                rim,
+                band_inner,
+                band_outer,
+                body: body as u32,
+                radius: radius as f32,
+                slip: (surface - self.velocity(markers)).as_vec3().into(),
+                gap,
+            })
         };
-        let lubricated = film.gap < width && self.boundary != Some(Boundary::Sieve);
-        [Some((0, self.first)), second].into_iter().flatten().filter(move |_| lubricated).map(
-            move |(side, body)| {
-                let radius = film.radii[side];
-                let rim = rim_cosine(&film, width, radius);
-                let (angle, band) = (rim.acos(), BAND / radius);
-                let cap = Cap {
-                    axis: if side == 0 { -film.normal } else { film.normal }.as_vec3().into(),
-                    rim: rim as f32,
-                    band_inner: if angle > band { (angle - band).cos() as f32 } else { 2.0 },
-                    band_outer: (angle.max(band) + band).cos() as f32,
-                    body: body as u32,
-                    radius: radius as f32,
-                };
-                (side, cap)
-            },
-        )
+        match self.other {
+            Other::Sphere(second) => [cap(0, self.first), cap(1, second)],
+            Other::Face(_) => {
+                [cap(0, self.first).filter(|_| self.boundary != Some(Boundary::Sieve)), None]
+            }
+        }
+    }
+
+    /// That of the gap itself, as it follows the centres.
+    fn velocity(&self, markers: &[Marker]) -> DVec3 {
+        let (first, Geometry { normal, gap, radii: [a, b] }) =
+            (markers[self.first].velocity, self.geometry);
+        match self.other {
+            Other::Sphere(second) => {
+                first.lerp(markers[second].velocity, (a + 0.5 * gap) / (a + b + gap))
+            }
+            Other::Face(_) => first.reject_from_normalized(normal),
+        }
     }
 
     /// The δρ around the gap, from the means over the spheres' surfaces.
@@ -133,9 +172,10 @@ impl Site {
         }
     }
 
-    /// Of a load on one side, the part that the two sides can exert on each other, as a load on the
+    /// Of a load on one of the two bodies, the part that the two sides can exert on each other, as a load on the
     /// first. The rest stands for what the fluid in the gap passes on to its rim.
-    pub fn mutual_part(&self, side: usize, load: Wrench) -> Wrench {
+    pub fn mutual_part(&self, body: usize, load: Wrench) -> Wrench {
+        let side = usize::from(body != self.first);
         let (load, normal) = (about(load, self.arm(side)), self.geometry.normal);
         let part = match self.boundary {
             None => load * if side == 0 { 0.5 } else { -0.5 },

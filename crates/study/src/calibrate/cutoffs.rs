@@ -16,6 +16,9 @@ const GAPS: [f64; 7] = [0.05, 0.1, 0.2, 0.35, 0.6, 1.0, 2.0];
 /// A best fit that is still this far off is no answer.
 const WORST_FIT: f64 = 0.15;
 
+/// One value for two keys: if they differ, the model resists a rigid rotation.
+const TANGENTIAL: &str = "cutoff_sliding and cutoff_rolling";
+
 struct Sweep {
     radius: f64,
     gaps: Vec<f64>,
@@ -93,6 +96,9 @@ fn best(
 
 pub fn run(bench: &mut Workbench, side: f64, offsets: u64) -> Result<Finding, Error> {
     let (case, radius) = (bench.plan.case.clone(), bench.plan.rules.smallest_radius);
+    if case.lubrication.model == LubricationModel::Matched {
+        return Err(Error::Input("lubrication.model: \"matched\" has no cut-off to fit; go on to `calibrate collision-time`, or choose another model".into()));
+    }
     let sweep = Sweep {
         radius,
         gaps: GAPS
@@ -143,9 +149,8 @@ pub fn run(bench: &mut Workbench, side: f64, offsets: u64) -> Result<Finding, Er
                 trials.into_iter().collect::<Result<_, Error>>()?,
             )]
         }
-        LubricationModel::JeffreyOnishi | LubricationModel::None => {
-            let keys: [(_, &[usize]); 3] =
-                [("cutoff_normal", &[0]), ("cutoff_sliding", &[1, 2]), ("cutoff_rolling", &[3, 4])];
+        _ => {
+            let keys: [(_, &[usize]); 2] = [("cutoff_normal", &[0]), (TANGENTIAL, &[1, 2, 3, 4])];
             keys.map(|(key, quantities)| {
                 best(
                     &sweep,
@@ -204,8 +209,10 @@ fn report(sweep: &Sweep, resolved: &[Measured], fits: &[Fit]) -> Finding {
         .collect::<Vec<_>>()
         .join(", ");
     if fits.iter().all(|fit| fit.misfit < WORST_FIT) {
-        let keys: Map<String, Value> =
-            fits.iter().map(|fit| (fit.key.into(), fit.value.into())).collect();
+        let keys: Map<String, Value> = fits
+            .iter()
+            .flat_map(|fit| fit.key.split(" and ").map(|key| (key.into(), fit.value.into())))
+            .collect();
         finding.conclude(
             format!("The corrected resistances follow theory with rms errors of {errors}."),
             Some(json!({"lubrication": keys})),

@@ -120,10 +120,11 @@ fn budgets(trial: &mut Trial) -> Result<(), Error> {
     Ok(())
 }
 
-/// A sphere near a mirror against the same sphere near its image.
+/// A sphere near a mirror against the same sphere near its image. `matched` knows where a mirror
+/// lies in the grid, and not where a pair does, so it is judged against the exact solution instead.
 fn mirror(trial: &mut Trial) -> Result<(), Error> {
     const RADIUS: f64 = 0.005;
-    for model in LUBRICATION_MODELS.into_iter().filter(|&model| model != "none") {
+    for model in LUBRICATION_MODELS.into_iter().take(3) {
         let mut worst = (1.0f64, "");
         for gap in trial.pick([&[0.0001][..], &[0.0001, 0.0007], &[0.0001, 0.0003, 0.0007]]) {
             let sphere = |middle: f64, side: f64| json!({"material": "solid", "diameter": 2.0 * RADIUS, "position": [0.0152, 0.0147, middle + side * (RADIUS + gap)], "motion": "fixed", "velocity": [0.001, 0, -0.0003 * side], "angular_velocity": [0.2 * side, 0, 0]});

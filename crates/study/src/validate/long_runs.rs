@@ -91,12 +91,14 @@ fn long_runs(trial: &mut Trial) -> Result<(), Error> {
     }
 
     // A random suspension's speed wanders. What can drift is its frame: the speed of the whole box.
-    for (aim, steps) in [(0.2, 7 * steps / 20), (0.3, steps)] {
-        let changes = json!({"domain.size": [0.003, 0.003, 0.004], "particles.0.pack.volume_fraction": aim, "time.steps": steps});
-        let (run, label) = (
-            Run::new(trial, "hindered_settling", &changes)?,
-            format!("random at {}%", 100.0 * aim),
-        );
+    for (aim, model, steps) in [
+        (0.2, "jeffrey_onishi", 7 * steps / 20),
+        (0.3, "jeffrey_onishi", steps),
+        (0.3, "matched", steps),
+    ] {
+        let changes = json!({"domain.size": [0.003, 0.003, 0.004], "particles.0.pack.volume_fraction": aim, "lubrication.model": model, "time.steps": steps});
+        let (run, label) =
+            (Run::new(trial, "hindered_settling", &changes)?, format!("{}%, {model}", 100.0 * aim));
         let mass = 1000.0 * run.volume * (1.0 + 1.5 * run.fraction);
         let frame = run.over(9..10, |monitor| monitor.momentum.z) / mass;
         trial.check(
@@ -108,7 +110,7 @@ fn long_runs(trial: &mut Trial) -> Result<(), Error> {
         run.check_density(trial, &label, &mut plot);
         trial.note(format!("{label}: the mean speed is {:.5} m/s from 20% to 60% of the run, and {:.5} m/s after that.", run.speed(2..6), run.speed(6..10)));
     }
-    trial.note(format!("The arrays and the suspension at 30% run for {steps} steps. Densities are means over each tenth of a run."));
+    trial.note(format!("The arrays and the suspensions at 30% run for {steps} steps. Densities are means over each tenth of a run."));
     trial.plot(plot);
     Ok(())
 }

@@ -1,8 +1,10 @@
 //! Resolved plus corrected forces in narrow gaps.
 
 use super::Criterion::Relative;
-use super::{Case, Trial};
+use super::{Case, LUBRICATION_MODELS, Trial};
 use crate::resistance::{Against, QUANTITIES, Rig};
+use crate::unbounded::{self, Partner, TERMS};
+use glam::DVec3;
 use serde_json::json;
 use siltflow_engine::Error;
 use siltflow_output::plot::Plot;
@@ -12,7 +14,7 @@ pub const RESISTANCE: Case = Case {
     name: "lubrication",
     title: "Lubrication",
     source: "Jeffrey and Onishi (1984), Brenner (1961), O'Neill (1964) and Dean and O'Neill (1963), as set up by Rettinger and Rüde, section 3.2",
-    run: resistance,
+    run: |trial| resistance(trial).and_then(|()| every_model(trial)),
 };
 
 fn resistance(trial: &mut Trial) -> Result<(), Error> {
@@ -78,5 +80,37 @@ fn resistance(trial: &mut Trial) -> Result<(), Error> {
         trial.plot(plot);
     }
     trial.note(format!("Gaps of {gaps:?} cells, each the mean of {offsets} offsets from the grid, in a box of {side} D."));
+    Ok(())
+}
+
+/// The gaps between a half and a whole cell, where the cut-offs end, with the box's effect taken out.
+fn every_model(trial: &mut Trial) -> Result<(), Error> {
+    let (pair, unequal) = (Partner::Sphere(1.0, DVec3::Z), Partner::Sphere(2.0, DVec3::Z));
+    let all =
+        [(Partner::Wall, 10.0), (pair, 10.0), (Partner::Wall, 20.0), (pair, 20.0), (unequal, 10.0)];
+    let (rigs, count) = (&all[..trial.pick([2, 5, 5])], trial.pick([5, 5, 13]));
+    let rigs: Vec<_> = rigs
+        .iter()
+        .flat_map(|&(partner, diameter)| {
+            [0.55, 0.8].map(|gap| unbounded::Rig::new(partner, diameter, gap))
+        })
+        .collect();
+    for model in LUBRICATION_MODELS.into_iter().take(4) {
+        let mut points = Vec::new();
+        for rig in &rigs {
+            let (found, exact) = (trial.resistances(rig, model, count)?, rig.exact());
+            points.extend([0, 1, 4, 5].into_iter().filter(|&term| rig.has(term)).map(|term| {
+                (
+                    format!(
+                        "{}, {}, D {}, gap {}",
+                        TERMS[term], rig.partner, rig.diameter, rig.gap
+                    ),
+                    found[term],
+                    exact[term],
+                )
+            }));
+        }
+        trial.check_worst(&format!("{model}: direct terms"), points, Relative(0.2));
+    }
     Ok(())
 }

@@ -1,23 +1,23 @@
 //! The optional models for the last fraction of a cell.
 
 use super::Criterion::{Above, Below, Relative};
-use super::{Case, Trial};
+use super::{Case, LUBRICATION_MODELS, Level, Trial};
 use crate::lab::run;
 use crate::rebound::{LEAST_HEIGHT, Target};
 use crate::resistance::{self, Against, Rig};
 use crate::statistics::{interpolate, largest, mean};
-use crate::theory::wall_approach;
+use crate::theory::{model_h, wall_approach};
+use crate::unbounded::{self, Partner};
 use serde_json::json;
-use siltflow_engine::{Error, GapField};
+use siltflow_engine::Error;
 use siltflow_output::plot::Plot;
-use std::f64::consts::PI;
 
 pub const APPROACH: Case = Case {
     number: 13,
     name: "wall-approach",
     title: "Approach to a wall",
     source: "Brenner, Chem. Eng. Sci. 16 (1961); the set-up of Harada et al. (2001) in Table 1 of Lambert et al.",
-    run: approach,
+    run: |trial| approach(trial).and_then(|()| side_by_side(trial)).and_then(|()| settling(trial)),
 };
 
 pub const GLUEY: Case = Case {
@@ -28,18 +28,10 @@ pub const GLUEY: Case = Case {
     run: gluey,
 };
 
-pub const GAP_FIELD: Case = Case {
-    number: 16,
-    name: "gap-field",
-    title: "Gap fields",
-    source: "Reynolds' lubrication equation",
-    run: gap_field,
-};
-
 const MODELS: [&str; 3] = ["jeffrey_onishi", "asymptotic", "local"];
 
 /// A sphere whose surface only squeezes towards the wall.
-fn squeezing(model: &str, diameter: f64, side: f64, offsets: u64) -> Rig {
+pub fn squeezing(model: &str, diameter: f64, side: f64, offsets: u64) -> Rig {
     let changes = json!({"lubrication.model": model, "particles.0.velocity": [0, 0, -resistance::APPROACH], "particles.0.angular_velocity": null});
     Rig { against: Against::Wall, diameter, side, offsets, changes }
 }
@@ -56,8 +48,6 @@ fn approach(trial: &mut Trial) -> Result<(), Error> {
     ]);
     let mut drags =
         Plot::new("Drag on a sphere that approaches a wall", "gap, radii", "simulation / Brenner");
-    let mut speeds = Plot::new("Settling onto a wall", "gap, radii", "m/s");
-    let mut paths = Vec::new();
     for (colour, model) in MODELS.into_iter().enumerate() {
         let rig = if model == "local" {
             squeezing(model, fine, 4.0, 1)
@@ -81,7 +71,67 @@ fn approach(trial: &mut Trial) -> Result<(), Error> {
             Relative(0.1),
         );
         drags.line(model, colour, found.iter().map(|point| [point[0], ratio(point)]));
+    }
+    let table = trial.overlay.points("brenner1961_wall_normal.csv", "");
+    drags.markers(
+        "reference file",
+        6,
+        table.into_iter().map(|[gap, drag]| [gap, drag / wall_approach(gap.max(1e-6))]),
+    );
+    trial.note(format!("At D = 10 the drag is the mean of {offsets} offsets from the grid."));
+    trial.plot(drags);
+    Ok(())
+}
 
+/// Every model on the same grids, with the box's effect taken out.
+fn side_by_side(trial: &mut Trial) -> Result<(), Error> {
+    let gaps: &[f64] = trial.pick([
+        &[0.55, 0.8][..],
+        &[0.05, 0.25, 0.42, 0.55, 0.8, 1.25, 2.0],
+        &[0.05, 0.1, 0.25, 0.42, 0.55, 0.8, 1.0, 1.25, 2.0],
+    ]);
+    for (diameter, count) in
+        [(10.0, 5), (20.0, trial.pick([0, 2, 7]))].into_iter().filter(|size| size.1 > 0)
+    {
+        let mut plot = Plot::new(
+            &format!("Drag at a wall, with {diameter} cells per diameter"),
+            "gap, cells",
+            "simulation / Brenner",
+        );
+        for (colour, model) in LUBRICATION_MODELS.into_iter().enumerate().take(4) {
+            let mut points = Vec::new();
+            for &gap in gaps {
+                let rig = unbounded::Rig::new(Partner::Wall, diameter, gap).squeezing();
+                points.push((
+                    gap,
+                    trial.resistances(&rig, model, count)?[0],
+                    wall_approach(2.0 * gap / diameter),
+                ));
+            }
+            plot.line(model, colour, points.iter().map(|(gap, drag, exact)| [*gap, drag / exact]));
+            let labelled = points
+                .into_iter()
+                .map(|(gap, drag, exact)| (format!("gap {gap} cells"), drag, exact));
+            trial.check_worst(&format!("{model}, D = {diameter}: drag"), labelled, Relative(0.2));
+        }
+        trial.plot(plot);
+    }
+    Ok(())
+}
+
+fn settling(trial: &mut Trial) -> Result<(), Error> {
+    /// Model H's own rms distance from Harada's measurements, in m/s: Lambert et al., section 5.1.1.
+    const MODEL_H_ERROR: f64 = 3.2e-3;
+    let fine = trial.pick([12.0, 20.0, 40.0]);
+    let (mut speeds, mut paths, mut distances) =
+        (Plot::new("Settling onto a wall", "gap, radii", "m/s"), Vec::new(), Vec::new());
+    let theory = model_h(0.0127, 0.4181, [1127.0, 985.0], 0.142, 9.781);
+    speeds.markers(
+        "model H",
+        6,
+        theory.iter().step_by(theory.len() / 25).map(|&[_, gap, speed]| [gap, speed]),
+    );
+    for (colour, model) in LUBRICATION_MODELS.into_iter().enumerate().take(4) {
         let mut simulation = trial.lab.start(
             "harada",
             &json!({"lubrication.model": model, "numerics.cells_per_diameter": fine}),
@@ -106,6 +156,14 @@ fn approach(trial: &mut Trial) -> Result<(), Error> {
             colour,
             path.iter().map(|moment| [2.0 * moment.gap, moment.normal_speed]),
         );
+        let speed = |time: f64| {
+            interpolate(path.iter().map(|moment| [moment.time, moment.normal_speed]), time)
+        };
+        let apart = theory
+            .iter()
+            .filter(|point| point[0] > path[0].time)
+            .map(|&[time, _, exact]| (speed(time) - exact).powi(2));
+        distances.push(mean(apart).sqrt());
         paths.push(path.iter().map(|moment| moment.normal_speed).collect::<Vec<_>>());
     }
     let spread = |step: usize| {
@@ -118,14 +176,8 @@ fn approach(trial: &mut Trial) -> Result<(), Error> {
         0.1,
         Below,
     );
-    let table = trial.overlay.points("brenner1961_wall_normal.csv", "");
-    drags.markers(
-        "reference file",
-        6,
-        table.into_iter().map(|[gap, drag]| [gap, drag / wall_approach(gap.max(1e-6))]),
-    );
-    trial.note(format!("At D = 10 the drag is the mean of {offsets} offsets from the grid. The sphere settles at D = {fine}."));
-    trial.plot(drags);
+    trial.check("largest rms distance from model H, m/s", largest(distances), MODEL_H_ERROR, Below);
+    trial.note(format!("The sphere settles at D = {fine}. It is compared with model H at equal times, until that has a gap of 0.01 R."));
     trial.plot(speeds);
     Ok(())
 }
@@ -146,102 +198,52 @@ fn gluey(trial: &mut Trial) -> Result<(), Error> {
     );
 
     let cells = trial.pick([6.0, 10.0, 20.0]);
+    let mut changes =
+        json!({"numerics.cells_per_diameter": cells, "numerics.time_step": 0.05 / (cells * cells)});
+    if trial.level == Level::Quick {
+        changes["domain.size.1"] = 0.4.into();
+        (changes["particles.0.position.1"], changes["particles.1.position.1"]) =
+            (0.2.into(), 0.2.into());
+    }
     let mut plot =
         Plot::new("Two spheres in shear", "separation along the flow, D", "offset across it, D");
     for (colour, model) in ["gluey", "inelastic"].into_iter().enumerate() {
-        let changes = json!({"contact.model": model, "numerics.cells_per_diameter": cells, "numerics.time_step": 0.05 / (cells * cells)});
-        let (mut simulation, mut path, mut closest) =
-            (trial.lab.start("gluey_shear", &changes)?, Vec::new(), f64::INFINITY);
+        changes["contact.model"] = model.into();
+        let mut simulation = trial.lab.start("gluey_shear", &changes)?;
+        let (mut path, mut closest, mut end) =
+            (Vec::<[f64; 2]>::new(), f64::INFINITY, f64::INFINITY);
+        // A reversible encounter takes as long to part as to meet.
         run(&mut simulation, |simulation| {
             let pair = simulation.particles();
             let between = (pair[0].position - pair[1].position) / 0.1;
             closest = closest.min(between.length() - 1.0);
             path.push([between.x, between.z]);
-            Ok(between.x < 3.0)
+            if between.x > 0.0 {
+                end = end.min(2.0 * simulation.time());
+            }
+            Ok(simulation.time() < end)
         })?;
-        let offset = interpolate(path.iter().copied(), 3.0);
+        let [start, last] = [path[0], path[path.len() - 1]].map(|[x, z]| x.hypot(z));
+        let (last, offset) = (
+            if simulation.time() < end { f64::NAN } else { last },
+            interpolate(path.iter().copied(), 3.0),
+        );
         if model == "gluey" {
-            trial.check("gluey: offset after the encounter, D", offset, 0.5, Relative(0.065));
+            trial.check("gluey: final distance, D", last, start, Relative(0.065));
+            let before = interpolate(path.iter().copied(), -3.0);
+            trial.check(
+                "gluey: offset 3 D after the encounter, D",
+                offset,
+                before,
+                Relative(0.065),
+            );
             trial.check("gluey: deepest overlap, D", -closest, 1e-6, Below);
         } else {
-            trial.check("inelastic: offset after the encounter, D", offset, 0.5 * 1.065, Above);
+            trial.check("inelastic: final distance, D", last, 1.065 * start, Above);
         }
         plot.line(model, colour, path);
     }
-    trial.note(format!("D = {cells} in 8 × 4 × 6 D, at a shear Reynolds number of 0.1, without lubrication correction."));
-    trial.plot(plot);
-    Ok(())
-}
-
-fn gap_field(trial: &mut Trial) -> Result<(), Error> {
-    const RADIUS: f64 = 0.005;
-    let diameter = trial.pick([16.0, 20.0, 40.0]);
-    let mut plot = Plot::new(
-        "Pressure in the gap, above the rim's",
-        "distance from the axis, radii",
-        "share of the peak in theory",
-    );
-    for (colour, gap) in [0.01, 0.04].into_iter().enumerate() {
-        let mut simulation =
-            squeezing("local", diameter, 3.0, 1).start(trial.lab, 0.5 * gap * diameter, 0)?;
-        run(&mut simulation, |_| Ok(true))?;
-        let (sphere, fields) = (simulation.particles()[0], simulation.gap_fields()?);
-        // Distance from the axis, and mean pressure, of each ring on the wall.
-        let ring = |field: &GapField, ring: usize| {
-            let points = || {
-                (0..GapField::SECTORS).map(|sector| field.points[GapField::index(ring, sector, 0)])
-            };
-            [
-                mean(points().map(|point| (point.position - sphere.position).truncate().length())),
-                mean(points().map(|point| point.pressure)),
-            ]
-        };
-        let rings: Vec<[f64; 2]> = fields
-            .iter()
-            .flat_map(|field| (0..GapField::RINGS).map(move |index| ring(field, index)))
-            .collect();
-        let [rim, rim_pressure] = rings.last().copied().unwrap_or([f64::NAN; 2]);
-        let width = |r: f64| RADIUS * (1.0 + gap) - (RADIUS * RADIUS - r * r).sqrt();
-        let theory = |r: f64| {
-            3.0 * resistance::VISCOSITY
-                * resistance::APPROACH
-                * RADIUS
-                * (width(r).powi(-2) - width(rim).powi(-2))
-        };
-        let errors = rings
-            .iter()
-            .filter(|[r, _]| *r < rim)
-            .map(|&[r, p]| ((p - rim_pressure) / theory(r) - 1.0).abs());
-        trial.check(
-            format!("gap {gap} R: largest relative error of the pressure"),
-            largest(errors),
-            0.05,
-            Below,
-        );
-        let force: f64 = rings
-            .windows(2)
-            .map(|w| {
-                PI * (w[1][0].powi(2) - w[0][0].powi(2))
-                    * (0.5 * (w[0][1] + w[1][1]) - rim_pressure)
-            })
-            .sum();
-        trial.check(
-            format!("gap {gap} R: its integral against the applied force, N"),
-            force,
-            sphere.lubrication.force.z,
-            Relative(0.05),
-        );
-        plot.markers(
-            &format!("gap {gap} R"),
-            colour,
-            rings.iter().map(|[r, p]| [r / RADIUS, (p - rim_pressure) / theory(0.0)]),
-        );
-        plot.line(
-            "theory",
-            colour,
-            rings.iter().map(|[r, _]| [r / RADIUS, theory(*r) / theory(0.0)]),
-        );
-    }
+    trial.note(format!("D = {cells}, at a shear Reynolds number of 0.1, without lubrication correction. The run ends at twice the time at which the spheres pass each other."));
     trial.plot(plot);
     Ok(())
 }

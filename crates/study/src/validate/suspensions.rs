@@ -1,7 +1,7 @@
 //! Many spheres: settling, sheared and fluidised.
 
-use super::Criterion::{Below, Relative};
-use super::{Case, Trial};
+use super::Criterion::{Absolute, Below, Relative};
+use super::{Case, Level, Trial};
 use crate::lab::run;
 use crate::statistics::{largest, mean, slope};
 use crate::theory::drag_factor;
@@ -23,7 +23,7 @@ pub const STRESSES: Case = Case {
     name: "suspension-stress",
     title: "Sheared suspension and fluidised bed",
     source: "Batchelor and Green, J. Fluid Mech. 56 (1972); the balance of momentum",
-    run: stresses,
+    run: |trial| sheared(trial).and_then(|()| fluidised(trial)),
 };
 
 pub const PACKING: Case = Case {
@@ -112,37 +112,53 @@ fn hindered(trial: &mut Trial) -> Result<(), Error> {
     Ok(())
 }
 
-fn stresses(trial: &mut Trial) -> Result<(), Error> {
+fn sheared(trial: &mut Trial) -> Result<(), Error> {
     let (cells, size, end) = trial.pick([
         (8, [0.004, 0.004, 0.008], 0.8),
         (10, [0.006, 0.006, 0.01], 1.5),
         (20, [0.01, 0.01, 0.02], 10.0),
     ]);
-    let mut simulation = trial.lab.start(
-        "sheared_suspension",
-        &json!({"domain.size": size, "numerics.cells_per_diameter": cells, "time.end": end}),
-    )?;
-    let fraction = solid_volume(&simulation) / size.iter().product::<f64>();
-    let clear = 1e-2 * 0.02 / size[2] * size[0] * size[1];
-    let samples = history(&mut simulation, |simulation| {
-        simulation.monitor().map(|m| 0.5 * (m.face_forces[4].x - m.face_forces[5].x) / clear)
-    })?;
-    let theory = 1.0 + 2.5 * fraction + 5.2 * fraction * fraction;
-    trial.check(
-        format!("relative viscosity at φ = {fraction:.3}"),
-        late_mean(samples.iter().map(|sample| sample.1)),
-        theory,
-        Relative(0.05),
-    );
+    let (lab, clear) = (trial.lab, 1e-2 * 0.02 / size[2] * size[0] * size[1]);
     let mut plot =
         Plot::new("Wall stress over that of the clear fluid", "time, s", "relative viscosity");
-    plot.line("simulation", 0, samples.into_iter().map(Into::into)).line(
-        "theory",
-        6,
-        [[0.0, theory], [end, theory]],
+    // The volume fraction that was reached, and the relative viscosity, over seeds.
+    let mut viscosity = |aim: f64, seeds: u64, end: f64| {
+        let found = lab.each(&Vec::from_iter(1..=seeds), |seed| {
+            let changes = json!({"domain.size": size, "numerics.cells_per_diameter": cells, "time.end": end, "particles.0.pack.volume_fraction": aim, "particles.0.pack.seed": seed});
+            let mut simulation = lab.start("sheared_suspension", &changes)?;
+            let stress = |simulation: &mut Simulation| simulation.monitor().map(|m| 0.5 * (m.face_forces[4].x - m.face_forces[5].x) / clear);
+            Ok((solid_volume(&simulation) / size.iter().product::<f64>(), history(&mut simulation, stress)?))
+        })?;
+        plot.line(
+            &format!("φ = {aim}"),
+            plot.curves.len(),
+            found[0].1.iter().map(|&sample| sample.into()),
+        );
+        Ok::<_, Error>((
+            found[0].0,
+            mean(found.iter().map(|(_, samples)| late_mean(samples.iter().map(|sample| sample.1)))),
+        ))
+    };
+    let seeds = trial.pick([2, 4, 8]);
+    let (fraction, dilute) = viscosity(0.1, seeds, end)?;
+    let theory = 1.0 + 2.5 * fraction + 5.2 * fraction * fraction;
+    trial.check(format!("relative viscosity at φ = {fraction:.3}"), dilute, theory, Relative(0.05));
+    trial.check(
+        format!("its excess over 1, from {seeds} seeds"),
+        dilute - 1.0,
+        theory - 1.0,
+        Relative(0.15),
     );
+    if trial.level != Level::Quick {
+        let (fraction, dense) = viscosity(0.3, seeds / 2, 2.0 * end)?;
+        trial.check(format!("relative viscosity at φ = {fraction:.3}"), dense, 3.1, Absolute(0.5));
+        trial.note("At φ = 0.3 Krieger and Dougherty give 2.75, and Maron and Pierce 3.6.");
+    }
     trial.plot(plot);
+    Ok(())
+}
 
+fn fluidised(trial: &mut Trial) -> Result<(), Error> {
     let (cells, end) = trial.pick([(7, 0.25), (10, 0.6), (20, 2.0)]);
     let mut simulation = trial
         .lab

@@ -1,0 +1,119 @@
+//! Exactly the resistance that the lattice misses: the singular terms of the two-body solution at
+//! the true gap, less the same terms at the gap that the lattice acts as if it had.
+//!
+//! Those effective gaps are measured, and stand in `matched.csv`; the example `gap_table` makes it.
+//! They follow the gap in cells, with small terms for its curvature and for its normal.
+
+use super::{Model, Resistance, Treatment};
+use crate::Geometry;
+use glam::DVec3;
+use std::f64::consts::PI;
+use std::sync::LazyLock;
+
+/// In cells. From here on the lattice misses nothing.
+pub const RANGE: f64 = 2.0;
+
+/// What the other side is. A face always lies midway between two layers of cells, and two spheres
+/// lie anywhere, so the lattice resolves them differently.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Pair,
+    Wall,
+    Mirror,
+}
+
+impl Kind {
+    pub const ALL: [Self; 3] = [Self::Pair, Self::Wall, Self::Mirror];
+
+    pub fn name(self) -> &'static str {
+        ["pair", "wall", "mirror"][self as usize]
+    }
+}
+
+/// The effective gaps for squeezing, for the two parts of shear, and for those of pumping.
+pub type Effective = [f64; 5];
+
+/// What the effective gaps are linear in: 1, the curvature 1/R*, and how oblique the normal is, from
+/// 0 along an axis of the grid to 1 along a diagonal of its cells.
+#[inline]
+pub fn features(gap: &Geometry) -> DVec3 {
+    /// That of two spheres of 8 cells. Coarser ones are not extrapolated to.
+    const SHARPEST: f64 = 0.5;
+    let oblique = 1.5 * (1.0 - (gap.normal * gap.normal).length_squared());
+    DVec3::new(1.0, (1.0 / gap.radii[0] + 1.0 / gap.radii[1]).min(SHARPEST), oblique)
+}
+
+/// A true gap, and the factors of the `features` in each of its effective ones.
+type Node = (f64, [DVec3; 5]);
+
+/// For each kind, the nodes in rising order up to `RANGE`.
+static TABLE: LazyLock<[Vec<Node>; 3]> = LazyLock::new(|| {
+    Kind::ALL.map(|kind| {
+        let rows =
+            include_str!("matched.csv").lines().filter_map(|row| row.strip_prefix(kind.name()));
+        let node = |row: &str| {
+            let cells: Vec<f64> =
+                row.split(',').skip(1).map(|cell| cell.parse().expect("a number")).collect();
+            (cells[0], std::array::from_fn(|mode| DVec3::from_slice(&cells[1 + 3 * mode..])))
+        };
+        rows.map(node).chain([(RANGE, [RANGE * DVec3::X; 5])]).collect()
+    })
+});
+
+#[inline(always)]
+fn effective(kind: Kind, gap: &Geometry) -> Effective {
+    let (nodes, features) = (&TABLE[kind as usize], features(gap));
+    let above = nodes.iter().filter(|node| node.0 < gap.gap).count().clamp(1, nodes.len() - 1);
+    let ((low, from), (high, to)) = (&nodes[above - 1], &nodes[above]);
+    let share = ((gap.gap - low) / (high - low)).clamp(0.0, 1.0);
+    let mode = |mode: usize| from[mode].lerp(to[mode], share).dot(features);
+    let (shear, pump) = (mode(1), mode(3));
+    match kind {
+        Kind::Wall => [mode(0), shear, mode(2), pump, mode(4)],
+        Kind::Pair | Kind::Mirror => [mode(0), shear, shear, pump, pump],
+    }
+}
+
+/// The resistance of `gap` beyond that of the `effective` gaps.
+#[inline]
+pub fn excess(gap: &Geometry, effective: Effective) -> Resistance {
+    let inverse = gap.gap.recip();
+    // Only at a wall do the two parts of a mode differ.
+    let logs = |[a, b]: [f64; 2]| {
+        let first = (a * inverse).ln();
+        [first, if b == a { first } else { (b * inverse).ln() }]
+    };
+    let [shear, pump] = [logs([effective[1], effective[2]]), logs([effective[3], effective[4]])];
+    let mut resistance =
+        Resistance::leading_order(gap, inverse - effective[0].recip(), shear, pump);
+    // The logarithm in Jeffrey and Onishi's squeezing, with R*/(R_i + R_j) from 0 at a wall to ¼.
+    let radius = gap.reduced_radius();
+    resistance.squeeze += 1.2
+        * PI
+        * radius
+        * (1.0 + 5.0 * radius / (gap.radii[0] + gap.radii[1]))
+        * (effective[0] * inverse).ln();
+    resistance
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Matched;
+
+impl Model for Matched {
+    fn range(&self) -> f64 {
+        RANGE
+    }
+
+    fn resistance(&self, gap: &Geometry) -> Resistance {
+        let kind = if gap.radii[1].is_finite() { Kind::Pair } else { Kind::Wall };
+        excess(gap, effective(kind, gap))
+    }
+
+    fn at_mirror(&self, gap: &Geometry) -> Resistance {
+        excess(gap, effective(Kind::Mirror, gap)).mirrored()
+    }
+
+    fn treatment(&self) -> Treatment {
+        Treatment::Feed
+    }
+}

@@ -1,0 +1,77 @@
+//! A cap's links, gathered from sparse lines into full blocks.
+
+use crate::compress::{Block, order_of, permute};
+use crate::storage::LANES;
+use bytemuck::Zeroable;
+use fearless_simd::{i32x8, prelude::*};
+use glam::IVec3;
+use siltflow_fluid::d3q19::C;
+
+/// Eight links on a cap, of any directions. Unused lanes have direction 0.
+#[derive(Clone, Copy, Zeroable)]
+#[repr(C, align(32))]
+pub struct Outlets {
+    pub q: [i32; LANES],
+    pub step: [[i32; LANES]; 3],
+    /// The cell that the link starts in, from the body's.
+    pub from: [[i32; LANES]; 3],
+    pub fraction: [f32; LANES],
+    /// Its share of the flux, over its weight w and up to a common factor.
+    pub share: [f32; LANES],
+    /// What it has pushed into the core of the gap, over w. That enters at the rim instead.
+    pub withheld: [f32; LANES],
+    /// `Slab::index` of the fluid cell and of the one behind it; `no_cell` unless this slab changes
+    /// the link.
+    pub cells: [[i32; LANES]; 2],
+    /// Of the outgoing and the returning value.
+    pub slots: [[usize; 2]; LANES],
+}
+
+/// Eight lattice lines: x, y and z of `Outlets::from`, the fraction's bits and `code`; and a bit for
+/// each that has a link on the cap.
+pub type Lines = ([Block; 5], u8);
+
+/// One thread's memory for this stage.
+#[derive(Default)]
+pub struct Scratch {
+    pub lines: Vec<Lines>,
+    /// The same five lists, of the links alone.
+    packed: Vec<i32>,
+    pub outlets: Vec<Outlets>,
+}
+
+impl Scratch {
+    /// Turns the `lines` into full blocks of `outlets`.
+    #[inline(always)]
+    pub fn pack<S: Simd>(&mut self, simd: S) {
+        let (room, mut count) = ((self.lines.len() + 1) * LANES, 0);
+        self.packed.resize(self.packed.len().max(5 * room), 0);
+        let packed = &mut self.packed[..];
+        for &(lists, hit) in &self.lines {
+            let (order, more) = order_of(simd, hit);
+            for (list, lanes) in lists.into_iter().enumerate() {
+                permute(simd, lanes, order)
+                    .store_slice(&mut packed[list * room + count..][..LANES]);
+            }
+            count += more;
+        }
+        packed[4 * room + count..][..LANES].fill(code(0));
+        self.outlets.resize(count.div_ceil(LANES), Outlets::zeroed());
+        for (first, block) in (0..).step_by(LANES).zip(&mut self.outlets) {
+            let read = |list: usize| &packed[list * room + first..][..LANES];
+            let codes = i32x8::from_slice(simd, read(4));
+            for axis in 0..3 {
+                block.from[axis].copy_from_slice(read(axis));
+                block.step[axis] = ((codes >> (8 * axis as u32 + 8) & 255) - 1).into();
+            }
+            block.fraction.copy_from_slice(bytemuck::cast_slice(read(3)));
+            block.q = (codes & 255).into();
+        }
+    }
+}
+
+/// A direction's number, with its components plus 1 in the three bytes above it.
+#[inline(always)]
+pub fn code(q: usize) -> i32 {
+    q as i32 + (C[q] + 1).dot(IVec3::new(1 << 8, 1 << 16, 1 << 24))
+}

@@ -1,0 +1,315 @@
+//! The resistances of one gap in an unbounded fluid: measured on fixed spheres whose surfaces move,
+//! and exact.
+//!
+//! What the grid gets wrong lies in the gap, and what the box adds does not depend on the grid. So a
+//! fine grid runs in a small box, and the box's effect is measured on a coarse one, as the
+//! difference to a box three times as large.
+
+use crate::lab::{Lab, builtin, run, vary};
+use crate::stokes::{Flow, TwoBodies};
+use glam::{DMat3, DVec3};
+use rand::{RngExt, SeedableRng};
+use serde_json::{Value, json};
+use siltflow_dem::{Geometry, Twist, Wrench};
+use siltflow_engine::{Error, Simulation};
+use std::f64::consts::PI;
+
+/// Loads on the first sphere, over 6πμU R or 6πμU R², where U is the speed of each surface.
+pub const TERMS: [&str; 6] =
+    ["squeezing", "sliding", "torque of sliding", "force of rolling", "rolling", "counter-rolling"];
+pub const CROSS_TERMS: [usize; 2] = [2, 3];
+pub type Terms = nalgebra::SVector<f64, 6>;
+
+/// The speed of the surfaces, in cells per step.
+pub const SPEED: f64 = 1e-5;
+/// The lattice viscosity, at which τ = 1.5. A steady Stokes flow does not depend on it.
+pub const VISCOSITY: f64 = 1.0 / 3.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Partner {
+    Wall,
+    Mirror,
+    /// With its radius over the first sphere's, and the line of centres.
+    Sphere(f64, DVec3),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Rig {
+    pub partner: Partner,
+    /// Of the first sphere, in cells.
+    pub diameter: f64,
+    /// In cells. At a mirror it is the gap to the image.
+    pub gap: f64,
+    /// Of both sides under each motion, with the normal along z and surface speeds of 1.
+    velocities: [[Twist; 2]; 2],
+    pub motions: &'static [Motion],
+}
+
+impl std::fmt::Display for Partner {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match *self {
+            Self::Wall => write!(f, "wall"),
+            Self::Mirror => write!(f, "mirror"),
+            Self::Sphere(ratio, axis) => {
+                write!(f, "1:{ratio} along {}{}{}", axis.x, axis.y, axis.z)
+            }
+        }
+    }
+}
+
+/// Flow is linear, so one run gives two responses at right angles.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Motion {
+    SqueezeAndCounterRoll,
+    SlideAndRoll,
+}
+
+impl Motion {
+    const ALL: [Self; 2] = [Self::SqueezeAndCounterRoll, Self::SlideAndRoll];
+}
+
+/// The share of the squeezing speed that is applied. Its large force would disturb the other.
+pub const SQUEEZE: f64 = 0.25;
+
+/// Places within a cell that are evenly spread along every axis, and along the cell's diagonal.
+pub fn offsets(count: usize, seed: u64) -> Vec<DVec3> {
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+    let start = DVec3::from_array([0; 3].map(|_| rng.random()));
+    // A lattice rule: each factor, and their sum, goes through all residues if `count` is a prime above 3.
+    let step = DVec3::new(2.0, 3.0, 1.0) / count as f64;
+    (0..count).map(|index| (start + index as f64 * step).fract()).collect()
+}
+
+/// Steps in which the slowest mode of a box of this side decays four times, and in which
+/// the pressure in a gap settles.
+pub fn settling_steps(side: f64) -> u64 {
+    (4.0 * side * side / (4.0 * PI * PI * VISCOSITY)).round() as u64 + 400
+}
+
+/// What a box adds to a result, given that in the box and in one `LARGER` times as large. It falls
+/// with the cube of the side.
+pub fn box_effect<T: std::ops::Sub<Output = T> + std::ops::Mul<f64, Output = T>>(
+    small: T,
+    large: T,
+) -> T {
+    (small - large) * (1.0 / (1.0 - LARGER.powi(-3)))
+}
+
+pub const LARGER: f64 = 3.0;
+
+impl Rig {
+    pub fn new(partner: Partner, diameter: f64, gap: f64) -> Self {
+        let motions = &Motion::ALL[..if partner == Partner::Mirror { 1 } else { 2 }];
+        let rig = Self { partner, diameter, gap, motions, velocities: Default::default() };
+        Self { velocities: Motion::ALL.map(|motion| rig.find_velocities(motion)), ..rig }
+    }
+
+    /// The same without sliding and rolling.
+    pub fn squeezing(self) -> Self {
+        Self { motions: &self.motions[..1], ..self }
+    }
+
+    fn ratio(&self) -> f64 {
+        match self.partner {
+            Partner::Wall => f64::INFINITY,
+            Partner::Mirror => 1.0,
+            Partner::Sphere(ratio, _) => ratio,
+        }
+    }
+
+    /// With the normal along z.
+    pub fn geometry(&self) -> Geometry {
+        let radius = 0.5 * self.diameter;
+        Geometry { normal: DVec3::Z, gap: self.gap, radii: [radius, self.ratio() * radius] }
+    }
+
+    /// Whether the rig has this one of the `TERMS`.
+    pub fn has(&self, term: usize) -> bool {
+        match self.partner {
+            Partner::Wall => term < 5,
+            Partner::Mirror => term == 0 || term == 5,
+            Partner::Sphere(..) => true,
+        }
+    }
+
+    fn find_velocities(&self, motion: Motion) -> [Twist; 2] {
+        let Geometry { radii, gap, .. } = self.geometry();
+        let mut both = [0, 1].map(|side| {
+            let (sign, spin) = ([1.0, -1.0][side], DVec3::X / radii[side]);
+            match motion {
+                _ if radii[side].is_infinite() => Twist::default(),
+                Motion::SlideAndRoll => Twist { linear: sign * DVec3::X, angular: spin },
+                Motion::SqueezeAndCounterRoll => Twist {
+                    linear: -sign * SQUEEZE * DVec3::Z,
+                    angular: if self.partner == Partner::Wall { DVec3::ZERO } else { sign * spin },
+                },
+            }
+        });
+        // A net force would reach far, and make the box matter. A common drift cancels it.
+        if matches!(self.partner, Partner::Sphere(..)) {
+            let force = |motions: [Twist; 2]| {
+                let flow = TwoBodies::new(radii, gap).flow(motions);
+                flow.load(0).force + flow.load(1).force
+            };
+            let drift =
+                -force(both) / force([Twist { linear: DVec3::ONE, angular: DVec3::ZERO }; 2]);
+            both.iter_mut().for_each(|twist| twist.linear += drift);
+        }
+        both
+    }
+
+    /// The terms that a load under `motion` shows, at a viscosity of 1; the others are 0.
+    pub fn terms(&self, motion: Motion, load: Wrench) -> Terms {
+        let radius = 0.5 * self.diameter;
+        let (force, torque) =
+            (load.force / (6.0 * PI * radius), load.torque / (6.0 * PI * radius * radius));
+        match motion {
+            Motion::SqueezeAndCounterRoll => {
+                [force.z / SQUEEZE, 0.0, 0.0, 0.0, 0.0, -torque.x].into()
+            }
+            Motion::SlideAndRoll => [0.0, -force.x, torque.y, -force.y, -torque.x, 0.0].into(),
+        }
+    }
+
+    /// The terms of a law that gives the load on the first sphere at a viscosity of 1.
+    pub fn terms_of(&self, law: impl Fn([Twist; 2]) -> Wrench) -> Terms {
+        self.motions
+            .iter()
+            .map(|&motion| self.terms(motion, law(self.velocities[motion as usize])))
+            .sum()
+    }
+
+    pub fn exact(&self) -> Terms {
+        let bodies = TwoBodies::new(self.geometry().radii, self.gap);
+        self.terms_of(|velocities| bodies.flow(velocities).load(0))
+    }
+
+    /// The exact flow under `motion` at a viscosity of 1, in the axes of `geometry`, and the first
+    /// sphere's centre there.
+    pub fn flow(&self, motion: Motion) -> (Flow, DVec3) {
+        let bodies = TwoBodies::new(self.geometry().radii, self.gap);
+        (bodies.flow(self.velocities[motion as usize].map(|twist| twist * SPEED)), bodies.centre(0))
+    }
+
+    /// From the axes of `geometry` to those of the box.
+    pub fn frame(&self) -> DMat3 {
+        let Partner::Sphere(_, axis) = self.partner else { return DMat3::IDENTITY };
+        let (normal, across) = (axis.normalize(), DVec3::Y.cross(axis).normalize());
+        DMat3::from_cols(across, normal.cross(across), normal)
+    }
+
+    fn largest(&self) -> f64 {
+        self.diameter * if self.partner == Partner::Wall { 1.0 } else { self.ratio().max(1.0) }
+    }
+
+    /// The keys of a case in lattice units, in a box that is `scale` times the small one.
+    pub fn case(&self, velocities: [Twist; 2], offset: DVec3, scale: f64) -> Value {
+        let ([a, b], frame) = (self.geometry().radii, self.frame());
+        let sides = match self.partner {
+            Partner::Sphere(ratio, _) => DVec3::splat(if ratio == 1.0 { 3.0 } else { 2.5 }),
+            _ => DVec3::new(3.0, 3.0, 2.5),
+        };
+        let size = ((sides * self.largest()).round() * scale).round();
+        let sphere = |side: usize, position: DVec3| {
+            let Twist { linear, angular } = velocities[side] * SPEED;
+            json!({"material": "solid", "diameter": 2.0 * [a, b][side], "position": position.to_array(), "motion": "fixed",
+                "velocity": (frame * linear).to_array(), "angular_velocity": (frame * angular).to_array()})
+        };
+        let middle = (0.5 * size).floor() + offset;
+        let (face, particles) = match self.partner {
+            Partner::Wall => ("wall", vec![sphere(0, middle.with_z(a + self.gap))]),
+            Partner::Mirror => ("free_slip", vec![sphere(0, middle.with_z(a + 0.5 * self.gap))]),
+            Partner::Sphere(..) => {
+                let at = |height: f64| middle + height * frame.z_axis;
+                (
+                    "periodic",
+                    vec![sphere(0, at(a + 0.5 * self.gap)), sphere(1, at(-b - 0.5 * self.gap))],
+                )
+            }
+        };
+        json!({
+            "domain.size": size.to_array(), "domain.boundaries.z": face, "particles": particles,
+            "fluid": {"density": 1, "kinematic_viscosity": VISCOSITY}, "materials.solid.density": 2,
+            "numerics": {"cell_size": 1, "time_step": 1}, "time.steps": settling_steps(size.x),
+        })
+    }
+
+    /// A simulation in the steady state of `motion`. `changes` hold for its case.
+    pub fn settle(
+        &self,
+        lab: &Lab,
+        motion: Motion,
+        offset: DVec3,
+        scale: f64,
+        changes: &Value,
+    ) -> Result<Simulation, Error> {
+        let case = builtin(
+            "lubrication_pair",
+            &self.case(self.velocities[motion as usize], offset, scale),
+        )?;
+        let mut simulation = lab.simulate(&vary(&case, changes)?)?;
+        run(&mut simulation, |_| Ok(true))?;
+        Ok(simulation)
+    }
+
+    /// What the lattice resolves and what the model adds, in a simulation that has settled.
+    pub fn read(&self, simulation: &Simulation, motion: Motion) -> [Terms; 2] {
+        let (sphere, back) = (simulation.particles()[0], self.frame().transpose());
+        [sphere.fluid, sphere.lubrication].map(|load| {
+            let load = Wrench { force: back * load.force, torque: back * load.torque };
+            self.terms(motion, load * (1.0 / (SPEED * VISCOSITY)))
+        })
+    }
+
+    /// The same for all motions, as the mean over offsets from the grid, in a box of `scale`.
+    pub fn measure(
+        &self,
+        lab: &Lab,
+        offsets: &[DVec3],
+        scale: f64,
+        changes: &Value,
+    ) -> Result<[Terms; 2], Error> {
+        let runs: Vec<(DVec3, Motion)> = offsets
+            .iter()
+            .flat_map(|&offset| self.motions.iter().map(move |&motion| (offset, motion)))
+            .collect();
+        let found = lab.each(&runs, |&(offset, motion)| {
+            Ok(self.read(&self.settle(lab, motion, offset, scale, changes)?, motion))
+        })?;
+        Ok([0, 1].map(|part| {
+            found.iter().map(|parts| parts[part]).sum::<Terms>() / offsets.len() as f64
+        }))
+    }
+}
+
+/// What the small box adds to the terms of one kind of partner. It changes little with the gap, so
+/// two gaps give it.
+#[derive(Clone, Copy)]
+pub struct BoxEffect([(f64, Terms); 2]);
+
+impl BoxEffect {
+    /// `coarse` is the diameter in cells. The smaller of two unequal spheres gets fewer.
+    pub fn measure(lab: &Lab, partner: Partner, coarse: f64) -> Result<Self, Error> {
+        let diameter = if matches!(partner, Partner::Sphere(ratio, _) if ratio > 1.0) {
+            (0.3 * coarse).round() * 2.0
+        } else {
+            coarse
+        };
+        let at = |gap: f64| {
+            let (rig, matched) = (
+                Rig::new(partner, diameter, gap * diameter),
+                json!({"lubrication.model": "matched"}),
+            );
+            let resolved = |scale: f64| {
+                rig.measure(lab, &offsets(1, 0), scale, &matched).map(|[resolved, _]| resolved)
+            };
+            Ok::<_, Error>((gap, box_effect(resolved(1.0)?, resolved(LARGER)?)))
+        };
+        Ok(Self([at(0.01)?, at(0.12)?]))
+    }
+
+    pub fn on(&self, rig: &Rig) -> Terms {
+        let [(narrow, from), (wide, to)] = self.0;
+        from + (to - from) * (rig.gap / rig.diameter - narrow) / (wide - narrow)
+    }
+}

@@ -1,0 +1,125 @@
+//! The `matched` lubrication model, together with the lattice that it corrects.
+
+use crate::support::*;
+use glam::DVec3;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde_json::{Value, json};
+use siltflow_engine::Options;
+
+fn vector(rng: &mut ChaCha8Rng) -> DVec3 {
+    DVec3::from_array([0; 3].map(|_| rng.random_range(-1.0..1.0)))
+}
+
+/// A sphere near a wall or a mirror, with a second one near it. Their surfaces move in one mode, or
+/// in several at once.
+fn two_gaps(seed: u64) -> Value {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let radii = [0; 2].map(|_| rng.random_range(2.5..6.0));
+    let gaps = [0; 2].map(|_| rng.random_range(0.0..1.4f64).powi(2) + 0.01);
+    let first = (DVec3::splat(14.0) + vector(&mut rng)).with_z(radii[0] + gaps[0]);
+    let normal = (vector(&mut rng) + 1.2 * DVec3::Z).normalize().abs();
+    let centres = [first, first + (radii[0] + radii[1] + gaps[1]) * normal];
+    let particles = [0, 1].map(|side| {
+        let (moves, spins) = *[(1.0, 0.0), (0.0, 1.0), (1.0, 1.0)].choose(&mut rng).unwrap();
+        let velocity = moves * 1e-4 * vector(&mut rng) * DVec3::new(1.0, 1.0, rng.random::<f64>().powi(4));
+        let spin = spins * 1e-4 / radii[side] * vector(&mut rng);
+        let motion = json!({"motion": "fixed", "velocity": velocity.to_array(), "angular_velocity": spin.to_array()});
+        let centre = centres[side].with_z(centres[side].z.max(radii[side] + 0.01));
+        sphere(2.0 * radii[side], centre.into(), motion)
+    });
+    let face = ["wall", "free_slip"].choose(&mut rng);
+    lattice_case(
+        [30, 30, 30],
+        json!({"domain.boundaries.z": {"low": face, "high": "wall"}, "fluid.kinematic_viscosity": 0.3, "particles": particles, "lubrication.model": "matched", "time.steps": 500}),
+    )
+}
+
+#[test]
+fn lattice_and_correction_together_dissipate_energy() {
+    let mut negative = 0;
+    for seed in 0..60 {
+        let spheres = finish(&two_gaps(seed), &cpu()).particles();
+        let (mut resolved, mut added, mut alone) = (0.0, 0.0, 0.0);
+        for sphere in spheres {
+            let (velocity, spin) = (sphere.velocity, sphere.angular_velocity);
+            resolved -= sphere.fluid.force.dot(velocity) + sphere.fluid.torque.dot(spin);
+            added -= sphere.lubrication.force.dot(velocity) + sphere.lubrication.torque.dot(spin);
+            let drag =
+                6.0 * velocity.length_squared() + 8.0 * (sphere.radius * spin).length_squared();
+            alone += std::f64::consts::PI * 0.3 * sphere.radius * drag;
+        }
+        // Two spheres that shelter each other still dissipate half of what they would far apart.
+        assert!(resolved + added > 0.5 * alone, "seed {seed}: {resolved} + {added} of {alone}");
+        negative += u32::from(added < 0.0);
+    }
+    assert!(negative > 0, "the draws must include corrections that give energy back");
+}
+
+#[test]
+fn free_spheres_in_a_dense_suspension_only_slow_down() {
+    for (seed, density, viscosity) in [(0, 0.1, 0.3), (1, 1.0, 0.004), (2, 8.0, 0.05)] {
+        let half = |speed: f64| json!({"material": "m", "diameter": 8, "velocity": [speed, 0, 0], "angular_velocity": [0, speed / 4.0, 0], "pack": {"volume_fraction": 0.22, "seed": seed}});
+        let changes = json!({"domain.boundaries": {"x": "free_slip", "y": "periodic"}, "particles": [half(0.002), half(-0.002)], "materials.m.density": density, "fluid.kinematic_viscosity": viscosity, "lubrication.model": "matched"});
+        let mut simulation = start(&lattice_case([26; 3], changes), &cpu());
+        let energies = [0, 100, 300, 1200].map(|steps| {
+            advance(&mut simulation, steps, |_| {});
+            simulation
+                .particles()
+                .iter()
+                .map(|sphere| sphere.velocity.length_squared())
+                .sum::<f64>()
+        });
+        assert!(
+            energies[1] < energies[0] && energies[3] < 0.01 * energies[0],
+            "{seed}: {energies:?}"
+        );
+    }
+}
+
+#[test]
+fn a_bed_of_half_the_volume_settles_and_rests_at_low_and_high_tau() {
+    for (tau, gravity, steps) in [(0.51, 2e-5, 8000), (1.0, 1e-3, 16000)] {
+        let changes = json!({
+            "domain.boundaries.z": "wall", "fluid.kinematic_viscosity": (tau - 0.5) / 3.0, "gravity": [0, 0, -gravity], "materials.m.density": 2.5,
+            "particles": [{"material": "m", "diameter": 10, "pack": {"volume_fraction": 0.5, "shake": true}}], "lubrication.model": "matched", "contact.collision_steps": 15,
+        });
+        let mut simulation =
+            start(&lattice_case([32, 32, 44], changes), &Options { threads: None, ..cpu() });
+        let mut fastest = Vec::new();
+        advance(&mut simulation, steps, |simulation| {
+            let spheres = simulation.particles();
+            fastest.push(
+                spheres.iter().map(|sphere| sphere.velocity.z).sum::<f64>().abs()
+                    / spheres.len() as f64,
+            );
+        });
+        let monitor = simulation.monitor().unwrap();
+        simulation.judge(&monitor).unwrap();
+        let count = simulation.particles().len();
+        let weight = 1.5 * gravity * siltflow_dem::volume(5.0) * count as f64;
+        let peak = fastest.iter().copied().fold(0.0, f64::max);
+        let carried =
+            simulation.particles().iter().map(|sphere| sphere.contact.force.z).sum::<f64>();
+        println!(
+            "τ {tau}: {} of {peak}, {carried} of {weight}, {monitor:?}",
+            fastest[fastest.len() - 1]
+        );
+        assert!(fastest[fastest.len() - 100..].iter().all(|&speed| speed < 0.02 * peak));
+        assert!((carried / weight - 1.0).abs() < 0.05 && monitor.max_overlap_ratio < 0.03);
+        assert!(monitor.mass_drift.abs() < 1e-4);
+    }
+}
+
+#[test]
+fn collision_models_outside_the_table_are_refused_by_name() {
+    let desk = Desk::with(&builtin("settling", json!({"lubrication.model": "matched"})));
+    for (key, value) in
+        [("collision", "srt"), ("collision", "trt"), ("magic", "0.25"), ("bulk_factor", "10")]
+    {
+        let text = desk.expect(2, &format!("check case.json --set numerics.{key}={value}"));
+        assert_mentions(&text, &[&format!("numerics.{key}"), "matched", "jeffrey_onishi"]);
+    }
+    desk.expect(0, "check case.json --set numerics.collision=trt+b");
+}

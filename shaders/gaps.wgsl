@@ -96,7 +96,8 @@ fn from_beyond(body: Body, position: vec3i, face: u32) -> mat4x4f {
                 total += reflected(body, next, c + 2 * outward(face), q, arm);
             }
         } else if is_own(solid) && (face < edge || params.faces[min(edge, 5u)].kind == OUTFLOW) {
-            total += columns(arm, 2.0 * weight(q) * vec3f(c), vec3f(0.0), 0.0);
+            let along = body.velocity * vec3f(1 - abs(outward(face))) * f32(params.faces[face].kind == FREE_SLIP);
+            total += columns(arm, 2.0 * weight(q) * vec3f(c), carried(q, along), 0.0);
         }
     }
     return total;

@@ -2,6 +2,7 @@
 
 use crate::support::*;
 use serde_json::json;
+use siltflow_engine::GapField;
 
 #[test]
 fn five_hundred_gluey_spheres_in_shear_do_not_overlap_and_resume_exactly() {
@@ -85,7 +86,7 @@ fn a_gap_field_moves_with_both_surfaces() {
     );
     let (spheres, fields) = (simulation.particles(), simulation.gap_fields().unwrap());
     assert_eq!(fields.iter().map(|field| field.ids).collect::<Vec<_>>(), [(0, Some(1))]);
-    for column in fields[0].points.chunks(siltflow_engine::GapField::LAYERS) {
+    for column in fields[0].points.chunks(GapField::LAYERS) {
         for (point, sphere) in [(column[0], spheres[1]), (column[column.len() - 1], spheres[0])] {
             let arm = point.position - sphere.position;
             assert!((arm.length() - sphere.radius).abs() < 1e-9);
@@ -96,8 +97,7 @@ fn a_gap_field_moves_with_both_surfaces() {
         }
     }
     // At the rim, the field is the resolved flow.
-    let rim = fields[0].points
-        [siltflow_engine::GapField::index(siltflow_engine::GapField::RINGS - 1, 5, 3)];
+    let rim = fields[0].points[GapField::index(GapField::RINGS - 1, 5, 3)];
     let probed = lattice_case(
         [26, 26, 32],
         json!({"particles": particles, "lubrication.model": "local", "output.probes": [{"position": rim.position.to_array()}]}),
@@ -176,9 +176,25 @@ fn the_gap_field_at_a_mirror_is_half_of_that_between_a_sphere_and_its_image() {
         let fields = finish(&lattice_case([24, 24, size], changes), &cpu()).gap_fields().unwrap();
         assert_eq!(fields.len(), 1);
         let lowest = fields[0].points.iter().map(|point| point.position.z).fold(99.0, f64::min);
-        (fields[0].points[0].pressure, lowest)
+        // Midway between the sphere and its image, where the mirror is.
+        let layer = if size == 20 { 0 } else { GapField::LAYERS / 2 };
+        let pressure =
+            |ring, sector| fields[0].points[GapField::index(ring, sector, layer)].pressure;
+        (pressure(0, 0) - pressure(GapField::RINGS - 1, 0), lowest)
     };
     let (mirrored, lowest) = peak(20, json!([closing(6.05, -1e-4)]));
     let (paired, _) = peak(40, json!([closing(26.05, -1e-4), closing(13.95, 1e-4)]));
     assert!((mirrored / paired - 1.0).abs() < 0.01 && lowest.abs() < 1e-9, "{mirrored} {paired}");
+}
+
+#[test]
+fn gap_fields_reach_as_far_as_their_cutoff_under_any_model() {
+    let fixed = sphere(12.0, [12.3, 12.1, 9.5], json!({"motion": "fixed"}));
+    for model in MODELS {
+        let count = |cutoff: f64| {
+            let changes = json!({"domain.boundaries.z": "wall", "particles": [fixed], "lubrication": {"model": model, "cutoff_local": cutoff}});
+            start(&lattice_case([24; 3], changes), &cpu()).gap_fields().unwrap().len()
+        };
+        assert_eq!([count(3.0), count(4.0)], [0, 1], "{model}");
+    }
 }

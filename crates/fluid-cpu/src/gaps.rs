@@ -7,7 +7,7 @@
 use crate::lines::Quadric;
 use crate::state::{State, View};
 use crate::storage::Stored;
-use crate::vectors::total;
+use crate::vectors::{total, unroll};
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::{IVec3, Vec3, Vec4};
 use rayon::prelude::*;
@@ -61,9 +61,10 @@ fn between_bodies<S: Simd, T>(simd: S, view: &View<T>, grid: &Grid, gap: &Gap) -
     let Some(whole) = lens((centre, radius + 1.42), far_ball) else { return Default::default() };
     let plain = is_plain(view, [body, other], (cell.as_vec3() + whole.0, whole.1 + 1.42));
     let (mut sums, mut flux, zero) = (GapSums::default(), 0.0, f32x8::splat(simd, 0.0));
-    for (q, &step) in C.iter().enumerate().skip(1) {
-        let (c, weight) = (step.as_vec3(), weight(q) as f32);
-        let Some(ball) = lens((centre - c, radius), far_ball) else { continue };
+    // Unrolled, so that each direction's arithmetic is folded.
+    unroll!(q in links { 'direction: {
+        let (step, c, weight) = (C[q], C[q].as_vec3(), weight(q) as f32);
+        let Some(ball) = lens((centre - c, radius), far_ball) else { break 'direction };
         let (mut count, mut cells, mut all, mut counted) = (0, [zero; 3], Tally::ZERO, Tally::ZERO);
         own.entries(
             simd,
@@ -104,7 +105,7 @@ fn between_bodies<S: Simd, T>(simd: S, view: &View<T>, grid: &Grid, gap: &Gap) -
             let closing = other.velocity_at(at - far_ball.0) - body.velocity_at(at - centre);
             flux += 6.0 * all.w * weight * c.dot(closing);
         }
-    }
+    }});
     (sums, flux)
 }
 
@@ -166,6 +167,10 @@ fn at_face<T: Stored>(view: &View<T>, grid: &Grid, body: &Body, face: usize) -> 
                 }
             } else if slab.owns(solid) && (next.is_some() || counts_edge(grid, face, aside)) {
                 sums.unit_pressure += Load::at(arm, 2.0 * weight * c);
+                if mirror {
+                    let along = Vec3::from(body.velocity) * (a + b).as_vec3();
+                    sums.load += Load::at(arm, carried(q, along));
+                }
             }
         }
     }

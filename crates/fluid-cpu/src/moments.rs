@@ -1,12 +1,16 @@
 //! Density and velocity for output, cell by cell or summed.
 
 use crate::state::State;
-use crate::storage::{LANES, Stored};
+use crate::storage::{LANES, Stored, prefetch};
+use crate::vectors::{is_fluid, unroll};
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::{IVec3, Vec3, Vec4};
 use rayon::prelude::*;
-use siltflow_fluid::d3q19::{AXES, C, Q};
+use siltflow_fluid::d3q19::{C, Q};
 use siltflow_fluid::{Cell, Region, Totals, flag};
+
+/// Values between the one being fetched and the one in use.
+const AHEAD: usize = 96;
 
 /// The moments of one row, with zeros in solid cells and after its end. They equal
 /// `State::moments` to the bit, which two slabs rely on when both refill a cell.
@@ -29,17 +33,21 @@ impl Row {
         self.blocks.clear();
         for x in (0..width).step_by(LANES) {
             // Reading past the row's end is harmless: the arrays are padded, and it is masked below.
-            let load = |q: usize| *values[runs[q] + x..].first_chunk().expect("padded arrays");
+            let load = |q: usize| {
+                prefetch(values.as_ptr().wrapping_add(runs[q] + x + AHEAD));
+                *values[runs[q] + x..].first_chunk().expect("padded arrays")
+            };
             let zero = f32x8::splat(simd, 0.0);
             let mut sums = [zero, zero, zero, T::widen_lanes(simd, load(0))];
-            for q in (0..AXES).map(|axis| 2 * axis + 1) {
+            unroll!(pair in axes {
+                let q = 2 * pair + 1;
                 let (ahead, back) =
                     (T::widen_lanes(simd, load(q)), T::widen_lanes(simd, load(q + 1)));
                 sums[3] += ahead + back;
                 for (axis, sum) in sums[..3].iter_mut().enumerate() {
                     *sum = (ahead - back).mul_add(C[q][axis] as f32, *sum);
                 }
-            }
+            });
             let mut block = [[0.0; LANES]; 4];
             for (index, lead) in
                 Vec3::from(k.half_acceleration).extend(0.0).to_array().into_iter().enumerate()
@@ -52,10 +60,14 @@ impl Row {
             self.set(x, state.moments(start.with_x(x as i32)));
         }
         let flags = &state.flags[slab.flag_index(start)..][..width];
-        if flags.iter().fold(0, |any, flags| any | flags) >= flag::SOLID {
-            (0..width).filter(|&x| flags[x] >= flag::SOLID).for_each(|x| self.set(x, Vec4::ZERO));
+        let ((whole, rest), mut last) = (flags.as_chunks(), [flag::SOLID; LANES]);
+        last[..rest.len()].copy_from_slice(rest);
+        for (block, flags) in self.blocks.iter_mut().zip(whole.iter().chain([&last])) {
+            let fluid = is_fluid(simd, flags);
+            for lanes in block {
+                *lanes = fluid.select((*lanes).simd_into(simd), f32x8::splat(simd, 0.0)).into();
+            }
         }
-        (width..width.next_multiple_of(LANES)).for_each(|x| self.set(x, Vec4::ZERO));
     }
 
     #[inline(always)]

@@ -117,7 +117,7 @@ impl<'a, T: Stored> Rim<'a, T> {
         let ask =
             |slots: &[usize]| slots.iter().for_each(|&slot| prefetch(values.wrapping_add(slot)));
         lines.clear();
-        unroll!(q in [1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18] {
+        unroll!(q in links {
             self.along(simd, q, #[inline(always)] |found| {
                 wanted.next().inspect(|slots| ask(slots));
                 lines.push(found);

@@ -10,6 +10,9 @@ macro_rules! unroll {
     ($index:ident in directions $body:block) => {
         unroll!($index in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18] $body)
     };
+    ($index:ident in links $body:block) => {
+        unroll!($index in [1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18] $body)
+    };
     ($index:ident in axes $body:block) => { unroll!($index in [0 1 2 3 4 5 6 7 8] $body) };
 }
 

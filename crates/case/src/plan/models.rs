@@ -5,7 +5,7 @@ use super::{FluidPlan, materials};
 use crate::error::{at_most_one, non_negative, positive, require};
 use crate::spec::{self, LubricationModel};
 use crate::{Error, Units, limits, number};
-use siltflow_dem::lubrication::{Asymptotic, JeffreyOnishi, Local, Matched, Model};
+use siltflow_dem::lubrication::{Asymptotic, JeffreyOnishi, Local, Matched, Model, matched};
 use siltflow_dem::{CollisionTime, ContactModel, Fluid, MinimumGap, Rules, Space, Sphere};
 use std::sync::Arc;
 
@@ -152,7 +152,10 @@ fn lubrication(
             );
             Some(Arc::new(Local { rim }))
         }
-        LubricationModel::Matched => Some(Arc::new(Matched)),
+        LubricationModel::Matched => {
+            keys.minimum_gap.get_or_insert(matched::MINIMUM_GAP);
+            Some(Arc::new(Matched))
+        }
         LubricationModel::None => None,
     };
     keys.minimum_gap =

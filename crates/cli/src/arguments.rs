@@ -171,9 +171,9 @@ pub struct Bench {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Level {
-    /// Small grids, about two minutes in all on two cores
+    /// Small grids, about four minutes in all on two cores
     Quick,
-    /// About an hour in all on two cores
+    /// About an hour and a half in all on two cores
     Standard,
     /// The published sizes, meant for a GPU
     Paper,

@@ -131,8 +131,8 @@ pub enum ContactModel {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum MinimumGap {
     Fraction(f64),
-    /// Rettinger and Rüde (56), with the pair's size in cells.
-    BySize,
+    /// This many times Rettinger and Rüde (56), with the pair's size in cells.
+    BySize(f64),
 }
 
 impl MinimumGap {
@@ -141,7 +141,7 @@ impl MinimumGap {
     pub fn fraction(self, radius: f64) -> f64 {
         match self {
             Self::Fraction(fraction) => fraction,
-            Self::BySize => 0.001 + 0.00007 * radius,
+            Self::BySize(factor) => factor * (0.001 + 0.00007 * radius),
         }
     }
 }

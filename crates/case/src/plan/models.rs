@@ -152,14 +152,12 @@ fn lubrication(
             );
             Some(Arc::new(Local { rim }))
         }
-        LubricationModel::Matched => {
-            keys.minimum_gap.get_or_insert(matched::MINIMUM_GAP);
-            Some(Arc::new(Matched))
-        }
+        LubricationModel::Matched => Some(Arc::new(Matched)),
         LubricationModel::None => None,
     };
-    keys.minimum_gap =
-        keys.minimum_gap.or(only_radius.map(|radius| MinimumGap::BySize.fraction(radius)));
+    let is_matched = keys.model == LubricationModel::Matched;
+    let by_size = MinimumGap::BySize(if is_matched { matched::MINIMUM_GAP_FACTOR } else { 1.0 });
+    keys.minimum_gap = keys.minimum_gap.or(only_radius.map(|radius| by_size.fraction(radius)));
     if let Some(fraction) = keys.minimum_gap {
         let key = "lubrication.minimum_gap";
         require!(
@@ -171,7 +169,7 @@ fn lubrication(
     Ok(Fluid {
         viscosity,
         lubrication: model,
-        minimum_gap: keys.minimum_gap.map_or(MinimumGap::BySize, MinimumGap::Fraction),
+        minimum_gap: keys.minimum_gap.map_or(by_size, MinimumGap::Fraction),
         watched_gap: rim,
     })
 }

@@ -13,9 +13,9 @@ use std::sync::LazyLock;
 /// In cells. From here on the lattice misses nothing.
 pub const RANGE: f64 = 2.0;
 
-/// The default, in radii. It stands for roughness alone, so it is the same on every grid. It is
-/// fitted to Gondret's rebound at St 27, with 10 cells per diameter.
-pub const MINIMUM_GAP: f64 = 0.00193;
+/// The default minimum gap, over that of Rettinger and Rüde. It is fitted to Gondret's rebound at
+/// St 27, with 10 cells per diameter.
+pub const MINIMUM_GAP_FACTOR: f64 = 1.43;
 
 /// What the other side is. A face always lies midway between two layers of cells, and two spheres
 /// lie anywhere, so the lattice resolves them differently.

@@ -313,3 +313,17 @@ fn the_full_size_settling_case_keeps_to_its_memory() {
         assert!(simulation.grid_bytes() <= most * simulation.grid().cell_count() as u64);
     }
 }
+
+#[test]
+fn a_schedulers_choice_of_gpu_is_not_ignored_in_silence() {
+    if !has_gpu() {
+        return;
+    }
+    let desk = Desk::with(&lattice_case([8; 3], json!({"time.steps": 1})));
+    let warns = |flags: &str| {
+        let mut command = desk.tool(PROGRAM, &format!("run case.json --overwrite {flags}"));
+        expect(0, command.env("CUDA_VISIBLE_DEVICES", "1").output().unwrap())
+            .contains("CUDA_VISIBLE")
+    };
+    assert_eq!(["--backend gpu", "--device 0", "--backend cpu"].map(warns), [true, false, false]);
+}

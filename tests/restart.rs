@@ -121,9 +121,22 @@ fn after_a_kill_at_any_moment_resuming_gives_the_same_files() {
 }
 
 #[test]
+fn a_wall_time_limit_leaves_a_checkpoint() {
+    let desk = Desk::with(&with(case(), json!({"output.checkpoint_every": 0, "time.steps": 1e9})));
+    let command = "run case.json --backend cpu --threads 1 --out out --wall-time";
+    for bad in ["0", "12:30", "soon", "1e400"] {
+        assert_mentions(&desk.expect(2, &format!("{command} {bad}")), &["--wall-time", "HH:MM:SS"]);
+    }
+    assert_mentions(&desk.expect(1, &format!("{command} 0:00:00.3")), &["interrupted", "--resume"]);
+    let end = desk.json("out/summary.json")["steps"].as_u64().unwrap() + 5;
+    assert!(desk.path("out/checkpoint.bin").exists());
+    desk.run(&format!("--out out --resume --set time.steps={end}"));
+}
+
+#[test]
 #[cfg(unix)]
 fn a_signal_leaves_a_checkpoint_even_if_none_was_asked_for() {
-    for signal in ["INT", "TERM"] {
+    for signal in ["INT", "TERM", "USR1"] {
         let desk =
             Desk::with(&with(case(), json!({"output.checkpoint_every": 0, "time.steps": 1000000})));
         let child = spawn(&desk, "--out parts");

@@ -13,7 +13,9 @@ fn store(slot: u32, value: f32) {
 }
 
 // Rounds to nearest even by hand: a device may convert towards zero, which would damp the flow.
+// A NaN passes as it is, since the carry would turn NVIDIA's 0x7fffffff into −0.
 fn rounded(value: f32) -> f32 {
     let bits = bitcast<u32>(value);
-    return bitcast<f32>((bits + 0xfffu + ((bits >> 13u) & 1u)) & 0xffffe000u);
+    let nearest = (bits + 0xfffu + ((bits >> 13u) & 1u)) & 0xffffe000u;
+    return bitcast<f32>(select(nearest, bits, (bits & 0x7f800000u) == 0x7f800000u));
 }

@@ -4,6 +4,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use siltflow_case::Document;
 use siltflow_engine::{BackendChoice, Error, Options};
 use std::path::PathBuf;
+use std::time::Duration;
 
 /// Spheres that settle and collide in a viscous fluid, on a GPU or the CPU.
 ///
@@ -123,8 +124,23 @@ pub struct Run {
     /// Replace the results in an existing folder
     #[arg(long)]
     pub overwrite: bool,
+    /// Write a checkpoint and stop after this long, as in 3600 or 23:50:00
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    pub wall_time: Option<Duration>,
     #[command(flatten)]
     pub machine: Machine,
+}
+
+/// Seconds, or hours, minutes and seconds. Two parts could mean either, and are refused.
+fn duration(text: &str) -> Result<Duration, String> {
+    let number = |part: &str| part.parse().ok().filter(|value: &f64| *value >= 0.0);
+    let seconds = match text.split(':').map(number).collect::<Option<Vec<f64>>>().as_deref() {
+        Some(&[seconds]) => Some(seconds),
+        Some(&[hours, minutes, seconds]) => Some(3600.0 * hours + 60.0 * minutes + seconds),
+        _ => None,
+    };
+    let found = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    found.filter(|limit| !limit.is_zero()).ok_or_else(|| "give seconds above 0, or HH:MM:SS".into())
 }
 
 #[derive(Args)]

@@ -12,11 +12,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+/// With these, schedulers hand out GPUs to compute APIs. Their numbers are not those of `devices`.
+const DEVICE_VARIABLES: [&str; 4] =
+    ["CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES", "ZE_AFFINITY_MASK"];
+
 /// SIGHUP is left alone, so that `nohup` works.
 fn catch_signals(stop: &Arc<AtomicBool>) -> std::io::Result<()> {
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register(signal, stop.clone())?;
     }
+    // `mpirun` passes this one on without killing the ranks a second later.
+    #[cfg(unix)]
+    signal_hook::flag::register(signal_hook::consts::SIGUSR1, stop.clone())?;
     // A file that passes `ulimit -f` then fails to be written, instead of ending the process.
     #[cfg(unix)]
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
@@ -24,6 +31,7 @@ fn catch_signals(stop: &Arc<AtomicBool>) -> std::io::Result<()> {
 }
 
 pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
+    let deadline = arguments.wall_time.and_then(|limit| Instant::now().checked_add(limit));
     let document = team.agree(arguments.case.read())?;
     let hardware =
         team.agree(Hardware::new(&Options { team: team.clone(), ..arguments.machine.options() }))?;
@@ -36,6 +44,7 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
     let plan = team.agree(siltflow_output::plan_for(&document, &hardware, &folder, mode))?;
     let mut progress = Progress {
         stop: Arc::default(),
+        deadline,
         quiet: !team.is_leader(),
         bar: None,
         start: None,
@@ -44,6 +53,13 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
     plan.notes.iter().for_each(|note| progress.note(note));
     plan.warnings.iter().for_each(|warning| progress.note(&format!("warning: {warning}")));
     progress.note(&format!("back end: {} ({})", hardware.backend(), hardware.description()));
+    if !hardware.gpus.is_empty() && arguments.machine.options().devices.is_empty() {
+        for name in DEVICE_VARIABLES.into_iter().filter(|name| std::env::var_os(name).is_some()) {
+            progress.note(&format!(
+                "warning: {name} is set, but graphics drivers may ignore it; choose the GPU with --device"
+            ));
+        }
+    }
 
     team.agree(
         catch_signals(&progress.stop)
@@ -79,6 +95,7 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
 /// A bar on a terminal, and a line now and then in a log.
 struct Progress {
     stop: Arc<AtomicBool>,
+    deadline: Option<Instant>,
     quiet: bool,
     bar: Option<ProgressBar>,
     /// When the loop began, and at which step.
@@ -132,6 +149,6 @@ impl Observer for Progress {
         if !self.quiet {
             self.show(simulation);
         }
-        !self.stop.load(Ordering::Relaxed)
+        !self.stop.load(Ordering::Relaxed) && self.deadline.is_none_or(|end| Instant::now() < end)
     }
 }

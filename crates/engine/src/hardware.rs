@@ -189,6 +189,7 @@ fn choose_adapters(options: &Options) -> Result<Vec<Adapter>, Error> {
     if options.backend == BackendChoice::Auto || adapters.iter().any(Adapter::is_hardware) {
         adapters.retain(Adapter::is_hardware);
     }
+    siltflow_fluid_gpu::keep_alike(&mut adapters);
     if adapters.is_empty() && options.backend == BackendChoice::Gpu {
         return Err(Error::Failed("no GPU adapter was found; install a Vulkan, Metal or DX12 driver, or use --backend cpu".into()));
     }

@@ -25,8 +25,9 @@ pub fn create(
 ) -> Result<Box<dyn Backend>, Error> {
     if setup.storage == Storage::F16 && !gpu.device.features().contains(wgpu::Features::SHADER_F16)
     {
+        let hint = if gpu.adapter.is_direct3d() { " without dxcompiler.dll" } else { "" };
         return Err(Error(format!(
-            "numerics.storage: {} has no 16-bit floats; use \"f32\", or --backend cpu",
+            "numerics.storage: {} has no 16-bit floats{hint}; use \"f32\", or --backend cpu",
             gpu.adapter.name()
         )));
     }

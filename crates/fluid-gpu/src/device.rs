@@ -23,6 +23,20 @@ pub fn adapters() -> Vec<Adapter> {
     found.into_iter().map(Adapter).collect()
 }
 
+/// Leaves the adapters of the first one's kind and API. Ranks would else take an integrated GPU
+/// beside discrete ones, or one card through two APIs.
+pub fn keep_alike(adapters: &mut Vec<Adapter>) {
+    keep_like_first(adapters, |adapter| {
+        let info = adapter.0.get_info();
+        (info.device_type, info.backend)
+    });
+}
+
+pub(crate) fn keep_like_first<T, K: PartialEq>(all: &mut Vec<T>, kind: impl Fn(&T) -> K) {
+    let first = all.first().map(&kind);
+    all.retain(|each| Some(kind(each)) == first);
+}
+
 impl Adapter {
     pub fn name(&self) -> String {
         let info = self.0.get_info();
@@ -31,6 +45,10 @@ impl Adapter {
 
     pub fn is_hardware(&self) -> bool {
         self.0.get_info().device_type != wgpu::DeviceType::Cpu
+    }
+
+    pub(crate) fn is_direct3d(&self) -> bool {
+        self.0.get_info().backend == wgpu::Backend::Dx12
     }
 
     pub fn has_f16(&self) -> bool {

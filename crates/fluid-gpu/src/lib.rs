@@ -12,7 +12,7 @@ mod sums;
 
 pub use backend::create;
 pub use bandwidth::Bandwidth;
-pub use device::{Adapter, Counters, Gpu, Settings, adapters};
+pub use device::{Adapter, Counters, Gpu, Settings, adapters, keep_alike};
 
 #[cfg(test)]
 mod tests;

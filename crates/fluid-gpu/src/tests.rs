@@ -1,4 +1,4 @@
-//! Checks of the shaders that need no device.
+//! Checks of the shaders, and of the choice of adapters.
 
 use crate::params::{FaceParams, Params};
 use naga::back::{hlsl, msl, spv};
@@ -79,4 +79,47 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
     same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile);
     same!(Gap: shift body velocity other);
     same!(Cap: axis rim band_inner band_outer body radius slip gap);
+}
+
+#[test]
+fn ranks_get_adapters_of_one_kind_and_one_api() {
+    use wgpu::Backend::{Dx12, Vulkan};
+    use wgpu::DeviceType::{DiscreteGpu, IntegratedGpu};
+    let mut listed = vec![
+        (0, DiscreteGpu, Vulkan),
+        (1, DiscreteGpu, Vulkan),
+        (0, DiscreteGpu, Dx12),
+        (2, IntegratedGpu, Vulkan),
+    ];
+    crate::device::keep_like_first(&mut listed, |&(_, kind, api)| (kind, api));
+    assert_eq!(listed, [(0, DiscreteGpu, Vulkan), (1, DiscreteGpu, Vulkan)]);
+}
+
+#[test]
+fn rounding_to_16_bits_keeps_every_nan() {
+    let Some(adapter) = crate::adapters().into_iter().find(crate::Adapter::has_f16) else {
+        assert!(std::env::var_os("SILTFLOW_NO_SKIP").is_none(), "this test may not be skipped");
+        let why = b"SKIPPED rounding_to_16_bits_keeps_every_nan: no GPU adapter with f16\n";
+        return std::io::Write::write_all(&mut std::io::stderr(), why).unwrap();
+    };
+    let gpu = crate::Gpu::open(&adapter, Default::default()).unwrap();
+    let source = SHADERS[0].source(true)
+        + "@group(0) @binding(20) var<storage, read_write> tried: array<f32>;
+        @compute @workgroup_size(4) fn round_all(@builtin(local_invocation_index) lane: u32) {
+            tried[lane] = rounded(tried[lane]);
+        }";
+    let pipeline = crate::pipelines::compile(&gpu, &source, "round_all", None);
+    let (values, back) = (gpu.storage("tried", 16), gpu.readback(16));
+    gpu.write(&values, 0, &[0x7fff_ffffu32, 0xffff_ffff, 0x7fc0_0000, 1.0004f32.to_bits()]);
+    let group = gpu.bind(&pipeline.get_bind_group_layout(0), std::iter::once((20, &values)));
+    let mut encoder = gpu.device.create_command_encoder(&Default::default());
+    let mut pass = encoder.begin_compute_pass(&Default::default());
+    pass.set_pipeline(&pipeline);
+    pass.set_bind_group(0, &group, &[]);
+    pass.dispatch_workgroups(1, 1, 1);
+    drop(pass);
+    encoder.copy_buffer_to_buffer(&values, 0, &back, 0, 16);
+    gpu.queue.submit([encoder.finish()]);
+    let found = gpu.read::<f32>(None, &[(&back, 16)]).unwrap().remove(0);
+    assert!(found[..3].iter().all(|value| value.is_nan()) && found[3] == 1.0, "{found:?}");
 }

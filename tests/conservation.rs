@@ -193,3 +193,28 @@ fn a_periodic_box_keeps_its_mass_and_momentum_and_shows_the_corrections() {
         );
     }
 }
+
+#[test]
+fn walls_carry_exactly_what_drives_a_suspension_along_them() {
+    let packed = json!([{"material": "m", "diameter": 8, "pack": {"volume_fraction": 0.3}}]);
+    let walls = json!({"domain.boundaries.x": "wall", "particles": packed, "lubrication.model": "asymptotic"});
+    for drive in [json!({"gravity": [0, 0, 2e-4]}), json!({"fluid.acceleration": [0, 0, 6e-5]})] {
+        let case = with(lattice_case([22, 20, 24], walls.clone()), drive.clone());
+        let mut simulation = start(&case, &cpu());
+        let solid = simulation.particles().len() as f64 * siltflow_dem::volume(4.0);
+        let force =
+            if drive["gravity"].is_null() { 6e-5 * 22.0 * 20.0 * 24.0 } else { 2e-4 * solid };
+        let (mut left, mut mean) = (-simulation.monitor().unwrap().momentum.z, 0.0);
+        advance(&mut simulation, 3000, |simulation| {
+            let monitor = simulation.monitor().unwrap();
+            left += monitor.face_forces.iter().sum::<DVec3>().z - force;
+            if simulation.steps() > 2500 {
+                mean += (left + monitor.momentum.z) / 500.0;
+            }
+        });
+        let corrected = simulation.monitor().unwrap().momentum_correction.z;
+        let [mean, corrected] = [mean, corrected].map(|momentum| momentum / (3000.0 * force));
+        println!("{drive}: {mean} is left, and {corrected} was corrected");
+        assert!(mean.abs() < 0.002 && corrected != 0.0 && corrected.abs() < 0.03);
+    }
+}

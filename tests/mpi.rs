@@ -66,7 +66,8 @@ fn colliding_spheres_cross_ranks_with_the_same_result() {
 #[test]
 fn gaps_at_walls_and_budgets_are_the_same_on_any_number_of_ranks() {
     for model in MODELS.into_iter().filter(|model| !["asymptotic", "none"].contains(model)) {
-        let changes = json!({"domain.boundaries.x": "free_slip", "lubrication.model": model, "time.steps": 270, "fluid.kinematic_viscosity": 0.05});
+        let faces = json!({"low": "free_slip", "high": if model == "matched" { "wall" } else { "free_slip" }});
+        let changes = json!({"domain.boundaries.x": faces, "lubrication.model": model, "time.steps": 270, "fluid.kinematic_viscosity": 0.05});
         let desk = Desk::with(&with(case(), changes));
         desk.run("--out one");
         mpirun(&desk, 0, 3, "--backend cpu --out three");

@@ -36,7 +36,8 @@ fn wait_for(desk: &Desk, file: &str) {
 #[test]
 fn an_extended_run_equals_an_unbroken_one_bit_for_bit() {
     let open = json!({"domain.boundaries.z": {"low": {"inflow": {"velocity": [0, 0, 0.02]}}, "high": "outflow"}, "materials.m.density": 0.5});
-    for changes in [json!({}), json!({"numerics.storage": "f16"}), open] {
+    let along_walls = json!({"domain.boundaries.x": "wall", "lubrication.model": "matched"});
+    for changes in [json!({}), json!({"numerics.storage": "f16"}), open, along_walls] {
         let desk = Desk::with(&with(case(), changes.clone()));
         desk.run("--out whole");
         desk.run("--out parts --set time.steps=45");

@@ -4,12 +4,17 @@
 //! way to lose the excess mass, nor a periodic one the momentum, so they would add up for ever. A
 //! uniform source and a uniform acceleration take them out. Neither changes a flow: the one shifts
 //! the pressure level, and the other the frame of reference.
+//!
+//! A suspension that is driven along walls has a leak too, which they would carry as a false load.
+//! There the momentum is held to what the drive has given and the walls have taken.
 
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 /// Steps between two counts of the box's mass and momentum. A count reads the whole grid.
 pub const AUDIT_INTERVAL: u64 = 125;
+/// Steps between two samples of the fluid's drag on the walls. Odd, so that both kinds of step count.
+pub const DRAG_INTERVAL: u64 = 25;
 
 /// A proportional and integral controller for one conserved sum.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -36,8 +41,8 @@ pub struct Count {
     /// Σ δρ.
     pub mass: f64,
     pub momentum: DVec3,
-    /// The axes along which nothing can take momentum from fluid and spheres.
-    pub isolated: [bool; 3],
+    /// The axes along which all that gives or takes momentum is booked.
+    pub booked: [bool; 3],
 }
 
 /// In lattice units. A checkpoint's header holds it under these names.
@@ -51,7 +56,7 @@ pub struct Budget {
     /// What the last step's links added. It is known without a count, so it goes at once.
     link_mass: f64,
     momentum: [Account; 3],
-    /// What the momentum should be, along the axes that are isolated.
+    /// What the momentum should be, along the axes that are booked.
     expected: [Option<f64>; 3],
     /// All corrections so far.
     pub mass_added: f64,
@@ -66,7 +71,11 @@ impl Budget {
     pub fn audit(&mut self, step: u64, count: &Count) {
         (self.next_audit, self.fluid_cells) = (step + AUDIT_INTERVAL, count.fluid_cells);
         self.mass.audit(count.mass - self.level * count.fluid_cells as f64 - self.link_mass);
-        for axis in (0..3).filter(|&axis| count.isolated[axis]) {
+        for axis in 0..3 {
+            if !count.booked[axis] {
+                (self.expected[axis], self.momentum[axis]) = Default::default();
+                continue;
+            }
             let expected = *self.expected[axis].get_or_insert(count.momentum[axis]);
             self.momentum[axis].audit(count.momentum[axis] - expected);
         }
@@ -83,7 +92,18 @@ impl Budget {
         self.mass_added += self.mass.rate - std::mem::replace(&mut self.link_mass, link_mass);
         for axis in 0..3 {
             self.momentum_added[axis] += self.momentum[axis].rate;
-            self.expected[axis] = self.expected[axis].map(|expected| expected + impulse[axis]);
+        }
+        self.expect(impulse);
+    }
+
+    pub fn keeps_momentum(&self) -> bool {
+        self.expected.iter().any(Option::is_some)
+    }
+
+    /// Books an impulse from outside.
+    pub fn expect(&mut self, impulse: DVec3) {
+        for (expected, impulse) in self.expected.iter_mut().zip(impulse.to_array()) {
+            *expected = expected.map(|expected| expected + impulse);
         }
     }
 }
@@ -98,8 +118,8 @@ mod tests {
         let (leak, push, steps) = (DVec3::splat(1e-3), DVec3::splat(0.01), 40 * AUDIT_INTERVAL);
         for step in 0..steps {
             if budget.is_due(step) {
-                let isolated = [true, false, true];
-                budget.audit(step, &Count { fluid_cells: 10, mass, momentum, isolated });
+                let booked = [true, false, true];
+                budget.audit(step, &Count { fluid_cells: 10, mass, momentum, booked });
             }
             let (source, force) = budget.corrections();
             mass += 10.0 * source + 2e-3 + 5e-3;

@@ -1,6 +1,6 @@
 //! Sums over the whole box, in SI units, and the test for divergence.
 
-use crate::budget::Count;
+use crate::budget::{Count, DRAG_INTERVAL};
 use crate::{Error, Simulation};
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
@@ -80,22 +80,42 @@ impl Simulation {
         Ok((shares, fluid))
     }
 
+    /// Books what the last step's weight has given and the walls have taken, where the budget keeps
+    /// the momentum along walls.
+    pub(crate) fn book_walls(&mut self) -> Result<(), Error> {
+        let walled = self.closed_fluid().is_some_and(|fluid| !fluid.balanced.any());
+        if !walled || !self.budget.keeps_momentum() {
+            return Ok(());
+        }
+        let mut taken: DVec3 = self.assembly.face_forces.iter().sum();
+        if let Some(lattice) = &mut self.lattice
+            && self.step % DRAG_INTERVAL == DRAG_INTERVAL / 2
+        {
+            let totals = self.hardware.team.alone(self.hardware.install(|| lattice.totals()))?;
+            taken += DRAG_INTERVAL as f64 * totals.face_forces.iter().sum::<DVec3>();
+        }
+        let own = self.excess_mass() * self.plan.gravity(self.step - 1) - taken;
+        self.budget.expect(self.hardware.team.all_gather(vec![own]).iter().sum());
+        Ok(())
+    }
+
     /// Counts mass and momentum for the budget, if that is due.
     pub(crate) fn audit(&mut self) -> Result<(), Error> {
-        let Some(balanced) = self
-            .closed_fluid()
-            .filter(|_| self.budget.is_due(self.step))
-            .map(|fluid| fluid.balanced)
-        else {
+        let Some(fluid) = self.closed_fluid().filter(|_| self.budget.is_due(self.step)) else {
             return Ok(());
         };
+        let drives = [fluid.acceleration, self.plan.gravity(self.step)];
+        let booked = [0, 1, 2].map(|axis| {
+            let driven = drives.iter().any(|drive| drive[axis] != 0.0);
+            fluid.balanced.test(axis) || (fluid.setup.grid.is_periodic(axis) && driven)
+        });
         let (shares, fluid) = self.shares()?;
         let loose = shares.iter().all(|share| share.anchored == 0);
         let count = Count {
             fluid_cells: fluid.cells,
             mass: fluid.density,
             momentum: fluid.velocity + shares.iter().map(|share| share.momentum).sum::<DVec3>(),
-            isolated: [0, 1, 2].map(|axis| loose && balanced.test(axis)),
+            booked: booked.map(|booked| loose && booked),
         };
         self.budget.audit(self.step, &count);
         Ok(())

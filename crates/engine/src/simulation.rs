@@ -99,6 +99,7 @@ impl Simulation {
         let moved = self.move_spheres();
         self.remap()?;
         self.hardware.team.agree(moved)?;
+        self.book_walls()?;
         self.audit()
     }
 
@@ -150,15 +151,19 @@ impl Simulation {
         fluid.filter(|fluid| !fluid.setup.grid.has_outflow())
     }
 
+    /// Of this process's free spheres, over the fluid that they displace.
+    pub(crate) fn excess_mass(&self) -> f64 {
+        let free = self.assembly.own().filter(|(sphere, _)| sphere.phase == Phase::Free);
+        free.map(|(sphere, detail)| detail.mass - volume(sphere.radius)).sum()
+    }
+
     fn next_drive(&self) -> Drive {
         let Some(fluid) = &self.plan.fluid else { return Drive::default() };
         let (source, mut force) = self.budget.corrections();
         let unsupported = DVec3::select(fluid.balanced, self.plan.gravity(self.step), DVec3::ZERO);
         if unsupported != DVec3::ZERO {
             // A pressure gradient through the whole box carries the free spheres' buoyant weight.
-            let free = self.assembly.own().filter(|(sphere, _)| sphere.phase == Phase::Free);
-            let excess = free.map(|(sphere, detail)| detail.mass - volume(sphere.radius)).sum();
-            force -= unsupported * self.hardware.team.sum(excess);
+            force -= unsupported * self.hardware.team.sum(self.excess_mass());
         }
         Drive {
             acceleration: fluid.acceleration + force / fluid.setup.grid.cell_count() as f64,

@@ -4,6 +4,7 @@ use super::Criterion::{Absolute, Relative};
 use super::suspensions::{history, late_mean, solid_volume};
 use super::{Case, LUBRICATION_MODELS, Trial};
 use crate::lab::{run, run_to};
+use crate::statistics::largest;
 use glam::DVec3;
 use serde_json::{Value, json};
 use siltflow_engine::{Error, Simulation};
@@ -56,9 +57,9 @@ fn outflow(simulation: &mut Simulation) -> Result<f64, Error> {
     Ok(fluxes.sum::<f64>() * simulation.plan.units.length.powi(2))
 }
 
-/// The momentum along z that nothing accounts for, over the impulse of the spheres' buoyant weight.
-/// A global correction does not count as an account.
-fn remainder(trial: &Trial, name: &str, changes: &Value) -> Result<f64, Error> {
+/// The momentum along z that weight and faces do not account for, and how much the global correction
+/// has taken out; both over the impulse of the spheres' buoyant weight.
+fn remainder(trial: &Trial, name: &str, changes: &Value) -> Result<[f64; 2], Error> {
     let mut simulation = trial.lab.start(name, changes)?;
     let fluid = simulation.plan.fluid.clone().expect("a wet case");
     let (weight, step) =
@@ -73,7 +74,8 @@ fn remainder(trial: &Trial, name: &str, changes: &Value) -> Result<f64, Error> {
     })?;
     let (end, impulse) = (simulation.monitor()?, weight * simulation.time());
     let given = if fluid.balanced.z { 0.0 } else { impulse };
-    Ok((end.momentum.z - end.momentum_correction.z - start + taken - given) / impulse)
+    Ok([end.momentum.z - start + taken - given, -end.momentum_correction.z]
+        .map(|part| part / impulse))
 }
 
 fn budgets(trial: &mut Trial) -> Result<(), Error> {
@@ -100,21 +102,18 @@ fn budgets(trial: &mut Trial) -> Result<(), Error> {
         .chain(["inelastic", "gluey"].map(|model| ("contact.model", model)))
         .collect();
     for (label, name, changes) in boxes {
-        let mut worst = (0.0f64, "");
-        for &(key, model) in &models {
+        let found = trial.lab.each(&models, |&(key, model)| {
             let mut changes = changes.clone();
             (changes[key], changes["time.steps"]) = (model.into(), steps.into());
-            let found = remainder(trial, name, &changes)?;
-            if found.abs() >= worst.0.abs() || found.is_nan() {
-                worst = (found, model);
-            }
-        }
-        trial.check(
-            format!("{label}: momentum unaccounted, worst ({})", worst.1),
-            worst.0,
-            0.0,
-            Absolute(0.01),
-        );
+            remainder(trial, name, &changes)
+        })?;
+        let points = models
+            .iter()
+            .zip(&found)
+            .map(|((_, model), [left, _])| (model.to_string(), *left, 0.0));
+        trial.check_worst(&format!("{label}: momentum unaccounted"), points, Absolute(0.01));
+        let corrected = 100.0 * largest(found.iter().map(|[_, corrected]| corrected.abs()));
+        trial.note(format!("{label}: the global correction has taken out up to {corrected:.2}%."));
     }
     trial.note(format!("Budgets are over the impulse of the weight, for {steps} steps at 35% by volume, under each lubrication model and each hard contact model."));
     Ok(())

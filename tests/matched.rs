@@ -6,7 +6,6 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
-use siltflow_engine::Options;
 
 fn vector(rng: &mut ChaCha8Rng) -> DVec3 {
     DVec3::from_array([0; 3].map(|_| rng.random_range(-1.0..1.0)))
@@ -80,16 +79,19 @@ fn free_spheres_in_a_dense_suspension_only_slow_down() {
 
 #[test]
 fn a_bed_of_half_the_volume_settles_and_rests_at_low_and_high_tau() {
-    for (tau, gravity, steps) in [(0.51, 2e-5, 8000), (1.0, 1e-3, 16000)] {
+    for (tau, gravity, steps) in [(0.51, 2e-5, 20000), (1.0, 1e-3, 16000)] {
         let changes = json!({
             "domain.boundaries.z": "wall", "fluid.kinematic_viscosity": (tau - 0.5) / 3.0, "gravity": [0, 0, -gravity], "materials.m.density": 2.5,
             "particles": [{"material": "m", "diameter": 10, "pack": {"volume_fraction": 0.5, "shake": true}}], "lubrication.model": "matched", "contact.collision_steps": 15,
         });
-        let mut simulation =
-            start(&lattice_case([32, 32, 44], changes), &Options { threads: None, ..cpu() });
-        let mut fastest = Vec::new();
+        let mut simulation = start(&lattice_case([32, 32, 44], changes), &cpu());
+        let (mut fastest, mut carried) = (Vec::new(), 0.0);
         advance(&mut simulation, steps, |simulation| {
             let spheres = simulation.particles();
+            if simulation.steps() > steps - 1000 {
+                carried +=
+                    spheres.iter().map(|sphere| sphere.contact.force.z).sum::<f64>() / 1000.0;
+            }
             fastest.push(
                 spheres.iter().map(|sphere| sphere.velocity.z).sum::<f64>().abs()
                     / spheres.len() as f64,
@@ -100,8 +102,6 @@ fn a_bed_of_half_the_volume_settles_and_rests_at_low_and_high_tau() {
         let count = simulation.particles().len();
         let weight = 1.5 * gravity * siltflow_dem::volume(5.0) * count as f64;
         let peak = fastest.iter().copied().fold(0.0, f64::max);
-        let carried =
-            simulation.particles().iter().map(|sphere| sphere.contact.force.z).sum::<f64>();
         println!(
             "τ {tau}: {} of {peak}, {carried} of {weight}, {monitor:?}",
             fastest[fastest.len() - 1]

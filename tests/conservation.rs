@@ -216,5 +216,11 @@ fn walls_carry_exactly_what_drives_a_suspension_along_them() {
         let [mean, corrected] = [mean, corrected].map(|momentum| momentum / (3000.0 * force));
         println!("{drive}: {mean} is left, and {corrected} was corrected");
         assert!(mean.abs() < 0.002 && corrected != 0.0 && corrected.abs() < 0.03);
+        if has_gpu() {
+            let case = with(case, json!({"time.steps": 260}));
+            let [on_cpu, on_gpu] = [cpu(), Options { slabs: Some(2), ..gpu() }]
+                .map(|options| finish(&case, &options).monitor().unwrap().momentum_correction.z);
+            assert!((on_gpu / on_cpu - 1.0).abs() < 0.01, "{on_gpu} against {on_cpu}");
+        }
     }
 }

@@ -261,7 +261,7 @@ fn any_value_at_any_key_runs_or_is_refused() {
             let document =
                 Document::parse(&with(case.clone(), json!({path: value})).to_string(), "case")
                     .unwrap();
-            match document.plan(Memory { bytes: 1 << 26, grid_share: 1.0 }) {
+            match document.plan(Memory { bytes: 1 << 26, share: 1.0, holds_grid: true }) {
                 Err(error) => assert!(!error.key.is_empty()),
                 Ok(plan) => {
                     drop(siltflow_engine::Simulation::new(plan, &hardware).and_then(

@@ -7,6 +7,7 @@ mod commands;
 mod conservation;
 mod dry;
 mod faces;
+mod hardware;
 mod matched;
 #[cfg(feature = "mpi")]
 mod mpi;

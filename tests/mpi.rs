@@ -2,14 +2,20 @@
 
 use crate::support::*;
 use serde_json::{Value, json};
+use std::process::{Command, Stdio};
+use std::time::Duration;
 
-fn mpirun(desk: &Desk, code: i32, ranks: usize, arguments: &str) -> String {
-    let launcher = format!(
+fn launcher(desk: &Desk, ranks: usize, arguments: &str) -> Command {
+    let flags = format!(
         "-n {ranks} --allow-run-as-root --oversubscribe --timeout 300 --mca btl self,vader --mca pml ob1 --mca oob_tcp_if_include lo"
     );
-    let mut command = desk.tool("mpirun", &launcher);
+    let mut command = desk.tool("mpirun", &flags);
     command.arg(PROGRAM).args(format!("run case.json --threads 1 {arguments}").split_whitespace());
-    expect(code, command.output().expect("mpirun is installed"))
+    command
+}
+
+fn mpirun(desk: &Desk, code: i32, ranks: usize, arguments: &str) -> String {
+    expect(code, launcher(desk, ranks, arguments).output().expect("mpirun is installed"))
 }
 
 fn case() -> Value {
@@ -115,4 +121,35 @@ fn an_error_ends_all_ranks_with_one_message() {
     // Only the last rank writes this file.
     std::fs::create_dir_all(desk.path("out/fluid/000000100_2.vti/in_the_way")).unwrap();
     once(1, "", "cannot write");
+    let list = desk.read("out/fluid.pvd");
+    assert!(!list.contains("000000100.pvti"), "a frame without its pieces is in {list}");
+}
+
+#[test]
+fn a_checkpoint_on_request_is_whole_however_long_it_takes() {
+    let desk =
+        Desk::with(&with(case(), json!({"time.steps": 1_000_000, "output.fields_every": 0})));
+    let mut command = launcher(&desk, 2, "--backend cpu --out out");
+    let job = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    while !desk.path("out/monitor.csv").exists() {
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    let signal = |program: &str, arguments: &str| {
+        assert!(
+            desk.tool(program, &format!("{arguments} {}", job.id())).status().unwrap().success()
+        );
+    };
+    // A rank that is stopped holds up the checkpoint as a slow disk would.
+    signal("pkill", "-STOP --newest --parent");
+    signal("kill", "-USR1");
+    std::thread::sleep(Duration::from_secs(4));
+    signal("pkill", "-CONT --parent");
+    assert_mentions(&expect(1, job.wait_with_output().unwrap()), &["interrupted"]);
+    let end = format!(
+        "--set time.steps={}",
+        desk.json("out/summary.json")["steps"].as_u64().unwrap() + 20
+    );
+    assert_mentions(&desk.run(&format!("--out out --resume {end}")), &["resuming at step"]);
+    desk.run(&format!("--out whole {end}"));
+    assert_same_run(&desk, "whole", "out");
 }

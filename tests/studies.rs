@@ -161,15 +161,15 @@ fn bench_reports_every_scene_and_stage() {
             .output()
             .unwrap();
         let report: Value = serde_json::from_slice(&output.stdout).unwrap();
-        assert_eq!(report["scenes"].as_array().unwrap().len(), 4);
+        assert_eq!(report["scenes"].as_array().unwrap().len(), 5);
         let dense = &report["scenes"][3];
         assert!(
-            ["mlups", "share_of_limit", "bytes_per_cell"]
+            ["mlups", "share_of_limit", "host_milliseconds", "host_limit_mlups", "bytes_per_cell"]
                 .iter()
                 .all(|key| dense[key].as_f64().is_some())
         );
         assert!(
-            ["links", "stream_collide", "remap", "refill", "dem"]
+            ["links", "stream_collide", "remap", "refill", "dem", "scene"]
                 .iter()
                 .all(|stage| dense["stages"][stage].as_f64().is_some())
         );

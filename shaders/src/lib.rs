@@ -70,5 +70,6 @@ pub const SHADERS: [Shader; 11] = [
     shader!("transfer", entries ["export_plane", "import_plane"], includes [], binds [Scratch]),
 ];
 
-/// Stands alone, with one storage buffer.
+/// These stand alone, each with one storage buffer.
+pub const TALLY: &str = include_str!("../tally.wgsl");
 pub const BANDWIDTH: &str = include_str!("../bandwidth.wgsl");

@@ -26,16 +26,21 @@ use std::path::Path;
 /// Bytes per sphere, with its share of the neighbour list in a dense bed and of the output.
 const BYTES_PER_SPHERE: f64 = 2500.0;
 
+/// Bytes per cell of a frame of the whole flow, which waits in memory while it is written.
+const FRAME_BYTES_PER_CELL: f64 = 17.0;
+
 /// The memory that a run may count on.
 #[derive(Clone, Copy, Debug)]
 pub struct Memory {
     pub bytes: u64,
-    /// The share of the grid that it must hold: 0 if a GPU has the grid.
-    pub grid_share: f64,
+    /// The share of the grid that this process computes and writes.
+    pub share: f64,
+    /// False if a GPU has the grid in memory of its own.
+    pub holds_grid: bool,
 }
 
 impl Memory {
-    pub const UNLIMITED: Self = Self { bytes: u64::MAX, grid_share: 0.0 };
+    pub const UNLIMITED: Self = Self { bytes: u64::MAX, share: 0.0, holds_grid: false };
 }
 
 #[derive(Clone, Debug)]
@@ -55,7 +60,7 @@ pub struct Plan {
     pub output: OutputPlan,
     /// The reference velocity or, without one, the highest speed to be expected; in m/s.
     pub speed: f64,
-    /// An estimate for the grid and the spheres.
+    /// An estimate for the grid, the spheres and the frame being written.
     pub bytes: u64,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
@@ -241,7 +246,10 @@ fn check_memory(
     } else {
         0.0
     };
-    let (for_grid, for_spheres) = (grid * memory.grid_share, spheres * BYTES_PER_SPHERE);
+    let frames = case.fluid.is_some() && case.output.fields_every != Some(0.0);
+    let frame = if frames { cells.element_product() * FRAME_BYTES_PER_CELL } else { 0.0 };
+    let for_grid = (frame + if memory.holds_grid { grid } else { 0.0 }) * memory.share;
+    let for_spheres = spheres * BYTES_PER_SPHERE;
     let (key, remedy) = match () {
         () if for_spheres > for_grid => ("particles", "use fewer spheres"),
         () if case.numerics.cell_size.is_some() => (
@@ -260,7 +268,7 @@ fn check_memory(
         number((for_grid + for_spheres) / 1e9),
         number(memory.bytes as f64 / 1e9)
     );
-    Ok((grid + for_spheres) as u64)
+    Ok((grid + frame + for_spheres) as u64)
 }
 
 fn steps(time: &spec::Time, time_step: f64) -> Result<u64, Error> {

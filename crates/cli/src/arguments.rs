@@ -25,7 +25,11 @@ pub enum Command {
     /// List the built-in cases, or write one out as EXAMPLE.json
     New { example: Option<String> },
     /// List the GPUs and the CPU
-    Devices,
+    Devices {
+        /// Compare a tiny case on each adapter with the CPU, and remember the outcome
+        #[arg(long)]
+        test: bool,
+    },
     /// Print the JSON Schema of the case file
     Schema,
     /// Compare the engine with theory and experiments
@@ -99,14 +103,15 @@ impl Machine {
             Backend::Gpu => BackendChoice::Gpu,
             Backend::Cpu => BackendChoice::Cpu,
         };
-        let gpu = siltflow_fluid_gpu::Settings { baseline: self.default_limits, profile: false };
+        let gpu =
+            siltflow_fluid_gpu::Settings { baseline: self.default_limits, ..Default::default() };
         Options {
             backend,
             devices: self.device.clone(),
             threads: self.threads,
             slabs: self.slabs,
             gpu,
-            team: Default::default(),
+            ..Options::default()
         }
     }
 }
@@ -163,7 +168,7 @@ fn positive(text: &str) -> Result<f64, String> {
 
 #[derive(Args)]
 pub struct Bench {
-    /// fluid, ten_cate, suspension_10, suspension_30 or dry [default: all but dry]
+    /// fluid, ten_cate, suspension_10, suspension_30, bed or dry [default: all but dry]
     #[arg(value_name = "SCENE")]
     pub scenes: Vec<String>,
     /// Print JSON

@@ -3,7 +3,7 @@
 use crate::arguments::Check;
 use crate::{print, say};
 use siltflow_case::{Overview, suggestion};
-use siltflow_engine::{BackendChoice, Error, Hardware, Options};
+use siltflow_engine::{BackendChoice, Error, Hardware, Options, Storage, self_test};
 use std::io::IsTerminal;
 use std::path::Path;
 
@@ -23,7 +23,11 @@ pub fn check(arguments: &Check) -> Result<(), Error> {
             &lines.chain(overview.notes.iter().map(|note| format!("{note}\n"))).collect::<String>(),
         )?;
     }
-    overview.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    hardware
+        .warnings
+        .iter()
+        .chain(&overview.warnings)
+        .for_each(|warning| say(&format!("warning: {warning}")));
     Ok(())
 }
 
@@ -54,7 +58,10 @@ pub fn devices() -> Result<(), Error> {
     let (adapters, mut text) = (siltflow_fluid_gpu::adapters(), String::new());
     for (number, adapter) in adapters.iter().enumerate() {
         let kind = if adapter.is_hardware() { "GPU" } else { "software adapter" };
-        let storage = if adapter.has_f16() { "f32 and f16" } else { "f32 only" };
+        let storage = match adapter.has_f16() {
+            true => "f32 and f16".into(),
+            false => format!("f32 only{}", adapter.f16_hint()),
+        };
         text += &format!(
             "{number:<5}{}: {kind}, {storage}, slabs of up to {} MiB\n",
             adapter.name(),
@@ -68,4 +75,27 @@ pub fn devices() -> Result<(), Error> {
         "the CPU, since there is no hardware GPU"
     };
     print(&format!("{text}cpu  {}\n--backend auto takes {choice}\n", cpu.description()))
+}
+
+pub fn test_devices() -> Result<(), Error> {
+    let cpu = Hardware::new(&Options { backend: BackendChoice::Cpu, ..Options::default() })?;
+    let (adapters, mut failures) = (siltflow_fluid_gpu::adapters(), Vec::new());
+    if adapters.is_empty() {
+        return print("there is no adapter to test\n");
+    }
+    for (number, adapter) in adapters.iter().enumerate() {
+        for storage in
+            std::iter::once(Storage::F32).chain(adapter.has_f16().then_some(Storage::F16))
+        {
+            let clock = std::time::Instant::now();
+            let outcome = self_test::run(&cpu, adapter, Default::default(), storage);
+            let seconds = clock.elapsed().as_secs_f64();
+            let verdict = outcome.as_ref().map_or("FAILED".into(), |apart| {
+                format!("passed in {seconds:.1} s, within {apart:.0e} of the CPU")
+            });
+            print(&format!("{number:<5}{}, {}: {verdict}\n", adapter.name(), storage.name()))?;
+            failures.extend(outcome.err());
+        }
+    }
+    if failures.is_empty() { Ok(()) } else { Err(Error::Failed(failures.join("\n"))) }
 }

@@ -5,6 +5,7 @@ use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 use siltflow_engine::{Comm, Halo, Remote, Team};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::process::ExitCode;
 use std::sync::Arc;
 
@@ -33,7 +34,18 @@ pub fn with_world(launched: usize, work: impl FnOnce(Team) -> ExitCode) -> ExitC
     }));
     let machine = world().split_shared(0);
     let on_machine = (machine.rank() as usize, machine.size() as usize);
-    work(Team(Some(Arc::new(World { on_machine }))))
+    let (own, mut all) = (allowed_cores(), vec![0; on_machine.1]);
+    machine.all_gather_into(&own, &mut all[..]);
+    let on_same_cores = all.iter().filter(|&&cores| cores == own).count();
+    work(Team(Some(Arc::new(World { on_machine, on_same_cores }))))
+}
+
+/// Stands for the set of cores that the launcher has bound this process to. Where the system does not
+/// tell, it is the same for all.
+fn allowed_cores() -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find(|line| line.starts_with("Cpus_allowed:"));
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(mask)
 }
 
 fn world() -> SimpleCommunicator {
@@ -43,6 +55,7 @@ fn world() -> SimpleCommunicator {
 #[derive(Debug)]
 struct World {
     on_machine: (usize, usize),
+    on_same_cores: usize,
 }
 
 impl Comm for World {
@@ -58,10 +71,13 @@ impl Comm for World {
         self.on_machine
     }
 
-    fn max(&self, value: f64) -> f64 {
-        let mut largest = 0.0;
-        world().all_reduce_into(&value, &mut largest, SystemOperation::max());
-        largest
+    fn on_same_cores(&self) -> usize {
+        self.on_same_cores
+    }
+
+    fn max(&self, values: &mut [f64]) {
+        let own = values.to_vec();
+        world().all_reduce_into(&own[..], values, SystemOperation::max());
     }
 
     fn all_gather(&self, bytes: &[u8]) -> Vec<Vec<u8>> {
@@ -128,6 +144,7 @@ impl Remote for Neighbours {
     ) -> [Option<Halo>; 2] {
         let world = world();
         let mut received = self.0.map(|neighbour| neighbour.map(|_| vec![0.0; capacity]));
+        let mut lengths = [0; 2];
         mpi::request::scope(|scope| {
             let mut transfers = Vec::new();
             for (side, (outgoing, incoming)) in halos.iter().zip(&mut received).enumerate() {
@@ -141,17 +158,21 @@ impl Remote for Neighbours {
                         HALO_TAGS[1 - side],
                     );
                     transfers.push((
+                        side,
                         receive,
                         neighbour.immediate_send_with_tag(scope, &outgoing[..], HALO_TAGS[side]),
                     ));
                 }
             }
             meanwhile();
-            for (receive, send) in transfers {
-                receive.wait_without_status();
+            for (side, receive, send) in transfers {
+                lengths[side] = receive.wait().count(f32::equivalent_datatype()) as usize;
                 send.wait_without_status();
             }
         });
+        for (halo, length) in received.iter_mut().zip(lengths) {
+            halo.iter_mut().for_each(|halo| halo.truncate(length));
+        }
         received
     }
 }

@@ -41,7 +41,8 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
         (_, true) => Mode::Overwrite,
         _ => Mode::Create,
     };
-    let plan = team.agree(siltflow_output::plan_for(&document, &hardware, &folder, mode))?;
+    let mut plan = team.agree(siltflow_output::plan_for(&document, &hardware, &folder, mode))?;
+    plan.warnings.extend(hardware.all_warnings());
     let mut progress = Progress {
         stop: Arc::default(),
         deadline,

@@ -1,9 +1,8 @@
 //! All spheres of one process, and their advance over one fluid step.
 
-use crate::lubrication::film::Film;
 use crate::pairs::PairList;
 use crate::rules::NARROW_GAP;
-use crate::touch::{Activity, Touches};
+use crate::touch::{Activity, BATCH, Touches, sift};
 use crate::{
     Boundary, Detail, GRAIN, Geometry, Other, Pair, Phase, Rules, Sphere, Twist, Wrench, volume,
 };
@@ -23,10 +22,10 @@ pub enum Error {
 /// The other processes of a distributed run.
 pub trait Peers: Send {
     fn is_alone(&self) -> bool;
-    /// Overwrites the value of each ghost with its owner's.
-    fn share(&mut self, values: &mut [Twist]);
-    /// The largest of all processes' values.
-    fn max(&mut self, value: f64) -> f64;
+    /// Overwrites each ghost's acceleration and number of films with its owner's.
+    fn share(&mut self, spheres: &mut [Sphere], film_counts: &mut [u32]);
+    /// Raises each value to the largest of all processes'.
+    fn max(&mut self, values: &mut [f64]);
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -47,7 +46,7 @@ pub struct Assembly {
     pub(crate) list: PairList,
     // The rest is scratch memory: by pair, and then by sphere.
     pub(crate) touches: Touches,
-    pub(crate) films: Vec<Film>,
+    pub(crate) film_counts: Vec<u32>,
     /// The loads that are constant during a step. Empty without a fluid, where there is only weight.
     pub(crate) steady: Vec<Wrench>,
     /// Centre and radius, packed closely for the test of which pairs are near.
@@ -56,7 +55,6 @@ pub struct Assembly {
     /// Position and velocities when the last step began. Empty without a fluid.
     start: Vec<(DVec3, Twist)>,
     pub(crate) gravity: DVec3,
-    /// Whether any sphere is `Phase::Gone`.
     departed: bool,
 }
 
@@ -77,12 +75,12 @@ impl Assembly {
             gravity: DVec3::ZERO,
             departed: spheres.iter().any(|sphere| sphere.phase == Phase::Gone),
             start: wet.iter().map(|sphere| (sphere.position, sphere.velocity)).collect(),
+            film_counts: vec![0; spheres.len()],
             spheres,
             details,
             face_forces: Default::default(),
             list: PairList::default(),
             touches: Touches::default(),
-            films: Vec::new(),
         };
         assembly.list.pairs = pairs;
         assembly.rebuild();
@@ -91,10 +89,7 @@ impl Assembly {
 
     pub(crate) fn rebuild(&mut self) {
         self.list = PairList::new(&self.spheres, &self.rules, &self.list.pairs);
-        let pairs = self.list.pairs.len();
-        self.touches.resize(pairs);
-        self.films
-            .resize(if self.rules.lubrication().is_some() { pairs } else { 0 }, Film::default());
+        self.touches.resize(self.list.pairs.len());
     }
 
     pub fn spheres(&self) -> &[Sphere] {
@@ -131,6 +126,28 @@ impl Assembly {
         })
     }
 
+    /// Whether any sphere is `Phase::Gone`.
+    pub fn has_departures(&self) -> bool {
+        self.departed
+    }
+
+    pub fn pairs(&self) -> &[Pair] {
+        &self.list.pairs
+    }
+
+    /// The places among `pairs` of those of two spheres with a gap below `range`, as for `gaps`.
+    pub fn near_pairs(&self, range: f64) -> Vec<u32> {
+        let near = |pair: &Pair| {
+            pair.may_be_within(&self.places, &self.rules.space, range)
+                & matches!(pair.other(), Other::Sphere(_))
+        };
+        let batches = self.list.pairs.par_chunks(BATCH).enumerate();
+        let each = batches.flat_map_iter(|(number, pairs)| {
+            sift(pairs, near).map(move |place| (number * BATCH + place) as u32)
+        });
+        each.collect()
+    }
+
     /// Contacts whose first sphere is this process's own, and that a force can open.
     pub fn contacts(&self) -> Contacts {
         let mut contacts = Contacts::default();
@@ -155,11 +172,13 @@ impl Assembly {
 
     /// Takes one step's momentum exchange. Its mean over two steps acts, which removes the
     /// lattice's odd–even oscillation.
-    pub fn set_fluid_loads(&mut self, loads: impl Iterator<Item = Wrench>) {
-        for (detail, load) in self.details.iter_mut().zip(loads) {
-            detail.fluid = (load + detail.last_fluid) * 0.5;
-            detail.last_fluid = load;
-        }
+    pub fn set_fluid_loads(&mut self, loads: &[Wrench]) {
+        (&mut self.details, loads).into_par_iter().with_min_len(GRAIN).for_each(
+            |(detail, &load)| {
+                detail.fluid = (load + detail.last_fluid) * 0.5;
+                detail.last_fluid = load;
+            },
+        );
     }
 
     /// Finds the forces at time 0.
@@ -170,7 +189,7 @@ impl Assembly {
         peers: &mut dyn Peers,
     ) -> Result<(), Error> {
         self.begin(gravity, drive);
-        self.accelerate(0.0, true, peers)
+        self.accelerate(0.0, None, peers)
     }
 
     /// Advances from `step` to the next. `drive` is the fluid's acceleration, whose pressure
@@ -268,26 +287,27 @@ impl Assembly {
 
     /// Books the last subcycle's pair forces by sphere and by face.
     pub(crate) fn report(&mut self, contact: &[(usize, DVec3)]) {
-        let (list, touches, films) = (&self.list, &self.touches, &self.films);
-        let load = |pair: usize| match touches.activity[pair] {
-            Activity::Lubricated => Some(films[pair].load()),
-            _ => touches.load(pair).copied(),
-        };
-        self.details.par_iter_mut().with_min_len(GRAIN).enumerate().for_each(|(index, detail)| {
-            (detail.contact, detail.lubrication) = Default::default();
-            for (pair, side) in list.members.of(index) {
-                if let Some(load) = load(pair) {
-                    let lubricated = touches.activity[pair] == Activity::Lubricated;
-                    *(if lubricated { &mut detail.lubrication } else { &mut detail.contact }) +=
-                        load.on(side);
-                }
+        let Touches { loads, batches, .. } = &mut self.touches;
+        (loads.par_chunks_mut(BATCH), batches).into_par_iter().for_each(|(loads, batch)| {
+            for each in batch.films.iter().filter(|each| each.film.share != 1.0) {
+                loads[each.pair % BATCH] = each.film.load();
             }
+        });
+        let (list, touches) = (&self.list, &self.touches);
+        self.details.par_iter_mut().with_min_len(GRAIN).enumerate().for_each(|(index, detail)| {
+            let mut sums = [Wrench::default(); 3];
+            for (pair, side) in list.members.of(index) {
+                sums[touches.activity[pair] as usize] += touches.load(pair).on(side);
+            }
+            detail.contact = sums[Activity::Touching as usize];
+            detail.lubrication = sums[Activity::Lubricated as usize];
         });
         self.face_forces = Default::default();
         for &(pair, face) in &list.at_faces {
-            self.face_forces[face] -= load(pair).unwrap_or_default().force;
+            self.face_forces[face] -= touches.load(pair).force;
         }
-        let unweighted = touches.added.iter().map(|&(pair, force)| (pair, -force));
+        let added = touches.batches.iter().flat_map(|batch| &batch.added);
+        let unweighted = added.map(|&(pair, force)| (pair, -force));
         for (pair, force) in contact.iter().copied().chain(unweighted) {
             self.details[list.pairs[pair].first as usize].contact.force += force;
             match list.pairs[pair].other() {

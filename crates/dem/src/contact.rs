@@ -7,7 +7,7 @@ use crate::Wrench;
 use glam::DVec3;
 
 /// A force across a pair, with the torque that goes with it on each side.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PairLoad {
     /// On the first; the second gets its opposite.
     pub force: DVec3,
@@ -15,6 +15,8 @@ pub struct PairLoad {
 }
 
 impl PairLoad {
+    pub const ZERO: Self = Self { force: DVec3::ZERO, torques: [DVec3::ZERO; 2] };
+
     #[inline]
     pub fn times(&self, factor: f64) -> Self {
         Self { force: factor * self.force, torques: self.torques.map(|torque| factor * torque) }
@@ -22,10 +24,7 @@ impl PairLoad {
 
     #[inline]
     pub fn on(&self, side: usize) -> Wrench {
-        Wrench {
-            force: if side == 0 { self.force } else { -self.force },
-            torque: self.torques[side],
-        }
+        Wrench { force: self.force * [1.0, -1.0][side], torque: self.torques[side] }
     }
 }
 

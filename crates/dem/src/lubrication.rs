@@ -8,7 +8,7 @@ pub(crate) mod film;
 mod jeffrey_onishi;
 mod local;
 pub mod matched;
-mod solve;
+pub(crate) mod solve;
 
 pub use asymptotic::Asymptotic;
 pub use jeffrey_onishi::JeffreyOnishi;
@@ -72,7 +72,7 @@ impl Resistance {
     /// The load on the first side at these velocities, in a fluid of viscosity 1.
     pub fn load(self, gap: &Geometry, velocities: [Twist; 2]) -> Wrench {
         let mut film = film::Film::new(gap, self, 1.0);
-        film.relax(velocities, [0.0; 2]);
+        film.start(velocities);
         film.load().on(0)
     }
 

@@ -28,6 +28,30 @@ pub struct Pair {
     padding: u32,
 }
 
+/// The two sides of a pair, without its history.
+#[derive(Clone, Copy)]
+pub(crate) struct Ends([u32; 2]);
+
+impl Ends {
+    /// A value for each side: that of its sphere, or `at_face`.
+    #[inline(always)]
+    pub fn map<T>(self, of: impl Fn(usize) -> T, at_face: T) -> [T; 2] {
+        let [first, second] = self.0;
+        [of(first as usize), if second < FIRST_FACE { of(second as usize) } else { at_face }]
+    }
+
+    #[inline(always)]
+    pub fn velocities(self, space: &Space, of: impl Fn(usize) -> Twist) -> [Twist; 2] {
+        let [first, second] = self.0;
+        let second = match second.checked_sub(FIRST_FACE).map(|at| space.boundaries[at as usize]) {
+            None => of(second as usize),
+            Some(Boundary::Wall { velocity }) => Twist { linear: velocity, angular: DVec3::ZERO },
+            Some(_) => Twist::default(),
+        };
+        [of(first as usize), second]
+    }
+}
+
 /// How a pair lies. A face is a second sphere of infinite radius.
 #[derive(Clone, Copy, Debug)]
 pub struct Geometry {
@@ -53,7 +77,7 @@ impl Geometry {
     /// R*.
     #[inline]
     pub fn reduced_radius(&self) -> f64 {
-        1.0 / (1.0 / self.radii[0] + 1.0 / self.radii[1])
+        self.radii[0] / (1.0 + self.radii[0] / self.radii[1])
     }
 
     /// The one radius that size rules use for the pair: the harmonic mean, or the sphere's own
@@ -137,14 +161,12 @@ impl Pair {
     /// The velocities of both sides, given those of the spheres.
     #[inline]
     pub fn velocities(&self, space: &Space, of: impl Fn(usize) -> Twist) -> [Twist; 2] {
-        let second = match self.other() {
-            Other::Sphere(second) => of(second),
-            Other::Face(face) => match space.boundaries[face] {
-                Boundary::Wall { velocity } => Twist { linear: velocity, angular: DVec3::ZERO },
-                _ => Twist::default(),
-            },
-        };
-        [of(self.first as usize), second]
+        self.ends().velocities(space, of)
+    }
+
+    #[inline]
+    pub(crate) fn ends(&self) -> Ends {
+        Ends([self.first, self.second])
     }
 
     /// The inverse masses of both sides.
@@ -260,16 +282,7 @@ impl Members {
     /// The pairs that a sphere is part of, each with its side: 0 if it is the first.
     #[inline]
     pub fn of(&self, sphere: usize) -> impl ExactSizeIterator<Item = (usize, usize)> {
-        self.of_all(sphere..sphere + 1)
-    }
-
-    #[inline]
-    pub fn of_all(
-        &self,
-        spheres: std::ops::Range<usize>,
-    ) -> impl ExactSizeIterator<Item = (usize, usize)> {
-        let members =
-            &self.members[self.starts[spheres.start] as usize..self.starts[spheres.end] as usize];
+        let members = &self.members[self.starts[sphere] as usize..self.starts[sphere + 1] as usize];
         members.iter().map(|&member| (member as usize / 2, member as usize % 2))
     }
 }

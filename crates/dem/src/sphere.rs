@@ -125,6 +125,12 @@ impl Sphere {
         }
     }
 
+    /// The velocity after a kick of this length.
+    #[inline(always)]
+    pub fn coming(&self, kick: f64) -> Twist {
+        self.velocity + self.acceleration * kick
+    }
+
     /// Whether this process reports the sphere.
     pub fn is_own(&self) -> bool {
         !self.ghost && self.phase != Phase::Gone

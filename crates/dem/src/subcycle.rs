@@ -4,17 +4,14 @@
 //! last drift. Lubrication and hard constraints are solved for the velocity of the next one.
 
 use crate::contact::projection::{self, Row};
+use crate::lubrication::solve::NEGLIGIBLE;
 use crate::pairs::PairList;
 use crate::{
-    Assembly, ContactModel, Detail, Error, GRAIN, Peers, Phase, Rules, Sphere, Twist, Wrench,
-    motion, prefetch,
+    Assembly, ContactModel, Detail, Error, GRAIN, Peers, Phase, Rules, Sphere, Wrench, motion,
 };
 use glam::{DVec3, DVec4};
 use rayon::prelude::*;
-use std::ops::Add;
 
-/// Spheres between the one being fetched and the one in use.
-const AHEAD: usize = 12;
 /// No sphere in a fluid may outrun the lattice's sound, in cells per step.
 const SPEED_LIMIT: f64 = 0.577;
 
@@ -27,7 +24,7 @@ struct Drift<'a> {
     dt: f64,
     kick: f64,
     /// The square of how far a sphere may stray before the pair list is stale.
-    leash: f64,
+    slack: f64,
 }
 
 /// Whether the pair list is stale, and the first sphere that is too fast.
@@ -46,8 +43,8 @@ impl<'a> Drift<'a> {
         time: f64,
         kick: f64,
     ) -> Self {
-        let (dt, leash) = (rules.dt(), (0.5 * PairList::skin(rules)).powi(2));
-        Self { rules, details, anchors: &list.anchors, time, dt, kick, leash }
+        let (dt, slack) = (rules.dt(), (0.5 * PairList::skin(rules)).powi(2));
+        Self { rules, details, anchors: &list.anchors, time, dt, kick, slack }
     }
 
     #[inline(always)]
@@ -69,7 +66,7 @@ impl<'a> Drift<'a> {
             _ => motion::follow(sphere, &self.details[index].script, &rules.space, time, dt),
         }
         *place = sphere.position.extend(sphere.radius);
-        (sphere.position.distance_squared(self.anchors[index]) > self.leash, u32::MAX)
+        (sphere.position.distance_squared(self.anchors[index]) > self.slack, u32::MAX)
     }
 }
 
@@ -78,25 +75,14 @@ impl Assembly {
     pub(crate) fn subcycles(&mut self, step: u64, peers: &mut dyn Peers) -> Result<(), Error> {
         let (count, dt) = (self.rules.subcycles, self.rules.dt());
         let end_of = |subcycle: u32| step as f64 + f64::from(subcycle) / f64::from(count);
-        // Where nothing comes between the contact forces and the next drift, one pass does both.
-        let direct = peers.is_alone()
-            && self.rules.lubrication().is_none()
-            && self.tethered.is_empty()
-            && matches!(self.rules.contact, ContactModel::SpringDashpot(_));
         let mut outcome = self.drift(end_of(1), 0.5 * dt);
         for next in 2..=count {
             if outcome.is_err() && peers.is_alone() {
                 return outcome;
             }
-            if direct {
-                self.touch(dt, false);
-                outcome = self.respond(Some(end_of(next)));
-            } else {
-                outcome = outcome.and(self.accelerate(dt, false, peers));
-                outcome = outcome.and(self.drift(end_of(next), dt));
-            }
+            outcome = outcome.and(self.accelerate(dt, Some(end_of(next)), peers));
         }
-        outcome.and(self.accelerate(dt, true, peers))
+        outcome.and(self.accelerate(dt, None, peers))
     }
 
     fn drift(&mut self, time: f64, kick: f64) -> Result<(), Error> {
@@ -116,70 +102,59 @@ impl Assembly {
         if runaway == u32::MAX { Ok(()) } else { Err(Error::TooFast(runaway)) }
     }
 
-    /// Sets the accelerations that the steady loads and soft contacts give, and then drifts to
-    /// `time`, if there is one.
-    fn respond(&mut self, time: Option<f64>) -> Result<(), Error> {
+    /// Sets the accelerations that the steady loads and the pairs give, and then drifts to `time`, if
+    /// there is one.
+    fn respond(&mut self, time: Option<f64>, peers: &mut dyn Peers) -> Result<(), Error> {
         let (list, touches, steady, gravity) =
             (&self.list, &self.touches, &self.steady, self.gravity);
         let drift =
             time.map(|time| Drift::new(&self.rules, &self.details, list, time, self.rules.dt()));
-        let all =
-            (self.spheres.par_chunks_mut(GRAIN), self.places.par_chunks_mut(GRAIN)).into_par_iter();
-        let drifted = all.enumerate().map(|(chunk, (spheres, places))| {
-            let mut drifted = CALM;
-            let members = list.members.of_all(chunk * GRAIN..chunk * GRAIN + spheres.len());
-            touches.fetch(members.map(|(pair, _)| pair));
-            for ((index, sphere), place) in (chunk * GRAIN..).zip(spheres).zip(places) {
-                prefetch(std::ptr::from_ref(sphere).wrapping_add(AHEAD));
-                let weight = Wrench { force: sphere.inertia * gravity, torque: DVec3::ZERO };
-                let loads = list
-                    .members
-                    .of(index)
-                    .filter_map(|(pair, side)| Some(touches.load(pair)?.on(side)));
-                sphere.acceleration =
-                    sphere.response(loads.fold(*steady.get(index).unwrap_or(&weight), Add::add));
-                if let Some(drift) = &drift {
-                    drifted = worse(drifted, drift.apply(index, sphere, place));
-                }
-            }
-            drifted
+        let all = (&mut self.spheres, &mut self.places, &mut self.film_counts).into_par_iter();
+        let each = all.with_min_len(GRAIN).enumerate().map(|(index, (sphere, place, films))| {
+            let weight = Wrench { force: sphere.inertia * gravity, torque: DVec3::ZERO };
+            let load;
+            (load, *films) =
+                touches.sum(*steady.get(index).unwrap_or(&weight), list.members.of(index));
+            sphere.acceleration = sphere.response(load);
+            drift.as_ref().map_or(CALM, |drift| drift.apply(index, sphere, place))
         });
-        let drifted = drifted.reduce(|| CALM, worse);
+        let drifted = each.reduce(|| CALM, worse);
+        peers.share(&mut self.spheres, &mut self.film_counts);
         self.settle(drifted)
     }
 
-    /// Sets every sphere's acceleration. `elapsed` is the time since the last call.
+    /// Sets every sphere's acceleration; `elapsed` is the time since the last call. Then drifts to
+    /// `time` or, without one, books the forces for the output.
     pub(crate) fn accelerate(
         &mut self,
         elapsed: f64,
-        report: bool,
+        time: Option<f64>,
         peers: &mut dyn Peers,
     ) -> Result<(), Error> {
         // At the start only half a kick is due.
         let kick = if elapsed > 0.0 { elapsed } else { 0.5 * self.rules.dt() };
-        self.touch(elapsed, report);
-        self.respond(None)?;
-        self.share_accelerations(peers);
+        let mut stiffness = [self.touch(elapsed, kick, time.is_none())];
         if self.rules.lubrication().is_some() {
-            self.lubricate(kick, peers);
+            peers.max(&mut stiffness);
         }
+        let (mut sweeps, mut done) = (0, stiffness[0] < NEGLIGIBLE);
+        while !done {
+            self.respond(None, peers)?;
+            sweeps += 1;
+            done = self.sweep(kick, peers).is_done(sweeps);
+        }
+        let soft = matches!(self.rules.contact, ContactModel::SpringDashpot(_));
+        if time.is_some() && soft && self.tethered.is_empty() && peers.is_alone() {
+            // Nothing comes between the forces and the drift, so one pass does both.
+            return self.respond(time, peers);
+        }
+        self.respond(None, peers)?;
         let constrained = self.constrain(kick);
-        if report {
+        let Some(time) = time else {
             self.report(constrained.as_deref().unwrap_or_default());
-        }
-        constrained.map(drop)
-    }
-
-    pub(crate) fn share_accelerations(&mut self, peers: &mut dyn Peers) {
-        if !peers.is_alone() {
-            let mut values: Vec<Twist> =
-                self.spheres.iter().map(|sphere| sphere.acceleration).collect();
-            peers.share(&mut values);
-            self.spheres
-                .iter_mut()
-                .zip(values)
-                .for_each(|(sphere, value)| sphere.acceleration = value);
-        }
+            return constrained.map(drop);
+        };
+        constrained.and(self.drift(time, kick))
     }
 
     /// Applies strings and hard contacts. Returns the force on the first sphere of each such contact.

@@ -3,86 +3,88 @@
 use crate::contact::spring_dashpot::Contact;
 use crate::contact::{PairLoad, time_share};
 use crate::lubrication::film::Film;
-use crate::{Assembly, Boundary, ContactModel, Geometry, Other, Pair, Rules, Sphere, prefetch};
+use crate::lubrication::solve::Lubricated;
+use crate::{Assembly, Boundary, ContactModel, Geometry, Other, Pair, Rules, Sphere, Wrench};
 use glam::DVec3;
 use rayon::prelude::*;
 
-/// Pairs that are sifted together.
-const CHUNK: usize = 1024;
-/// Pairs between the one being fetched and the one being sifted.
-const SIFT_AHEAD: usize = 32;
-/// Near pairs between the one whose spheres are being fetched and the one in use.
-const AHEAD: usize = 3;
+/// Pairs in one task.
+pub(crate) const BATCH: usize = 256;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Activity {
     #[default]
     Idle,
-    /// With the number of touching pairs before it in its chunk.
-    Touching(u16),
+    Touching,
     Lubricated,
+}
+
+/// What one task has found, besides the loads.
+#[derive(Default)]
+pub(crate) struct Batch {
+    pub films: Vec<Lubricated>,
+    /// What `time_share` has added to the force on each pair's first sphere, where it has.
+    pub added: Vec<(usize, DVec3)>,
 }
 
 /// What the pairs are doing in the present subcycle.
 #[derive(Default)]
 pub(crate) struct Touches {
     pub activity: Vec<Activity>,
-    /// Those of each chunk's touching pairs, packed at its start.
-    loads: Vec<PairLoad>,
-    /// What `time_share` has added to the force on each pair's first sphere, where it has.
-    pub added: Vec<(usize, DVec3)>,
+    /// Stale where a pair is idle.
+    pub loads: Vec<PairLoad>,
+    pub batches: Vec<Batch>,
 }
 
 impl Touches {
     pub fn resize(&mut self, pairs: usize) {
         self.activity.resize(pairs, Activity::Idle);
-        self.loads.resize(pairs, PairLoad::default());
+        self.loads.resize(pairs, PairLoad::ZERO);
+        self.batches.resize_with(pairs.div_ceil(BATCH), Batch::default);
     }
 
     #[inline(always)]
-    fn slot(&self, pair: usize) -> Option<usize> {
-        match self.activity[pair] {
-            Activity::Touching(rank) => Some(pair - pair % CHUNK + usize::from(rank)),
-            _ => None,
-        }
+    pub fn load(&self, pair: usize) -> &PairLoad {
+        let idle = self.activity[pair] == Activity::Idle;
+        std::hint::select_unpredictable(idle, &PairLoad::ZERO, &self.loads[pair])
     }
 
-    /// The load of a pair's soft contact, if it touches.
+    /// Adds the loads of a sphere's pairs to `steady`, and counts its films.
     #[inline(always)]
-    pub fn load(&self, pair: usize) -> Option<&PairLoad> {
-        self.slot(pair).map(|slot| &self.loads[slot])
-    }
-
-    /// Asks for some pairs' loads ahead of their use.
-    #[inline(always)]
-    pub fn fetch(&self, pairs: impl Iterator<Item = usize>) {
-        pairs.for_each(|pair| {
-            prefetch(self.loads.as_ptr().wrapping_add(self.slot(pair).unwrap_or(0)))
-        });
+    pub fn sum(
+        &self,
+        steady: Wrench,
+        members: impl Iterator<Item = (usize, usize)>,
+    ) -> (Wrench, u32) {
+        // Adding zero turns −0 into 0, as an idle pair would.
+        members.fold((steady + Wrench::default(), 0), |(sum, films), (pair, side)| {
+            let lubricated = self.activity[pair] == Activity::Lubricated;
+            (sum + self.load(pair).on(side), films + u32::from(lubricated))
+        })
     }
 }
 
-/// What the pairs of one subcycle are judged by.
-struct Judge<'a> {
+/// What all pairs of one subcycle have in common.
+struct Subcycle<'a> {
     spheres: &'a [Sphere],
     rules: &'a Rules,
     /// The widest gap across which anything acts.
     range: f64,
     elapsed: f64,
+    kick: f64,
+    report: bool,
 }
 
-impl Judge<'_> {
-    /// Fills in `load` if the pair touches, and `film` if it is lubricated. `weighted` hears of any
-    /// force that `time_share` adds to `load`.
+impl Subcycle<'_> {
+    /// Fills in `load`, unless the pair is idle.
     #[inline(always)]
-    fn classify(
+    fn evaluate(
         &self,
-        pair: &mut Pair,
-        (rank, load): (u16, &mut PairLoad),
-        film: Option<&mut Film>,
-        mut weighted: impl FnMut(DVec3),
+        (index, pair): (usize, &mut Pair),
+        load: &mut PairLoad,
+        batch: &mut Batch,
     ) -> Option<Activity> {
-        let Self { spheres, rules, range, elapsed } = *self;
+        let Self { spheres, rules, range, elapsed, kick, report } = *self;
         let soft = match rules.contact {
             ContactModel::SpringDashpot(time) => Some(time),
             ContactModel::Gluey | ContactModel::Inelastic => None,
@@ -93,16 +95,18 @@ impl Judge<'_> {
             (spheres[pair.first as usize].material, pair.partner(spheres).map(|s| s.material));
         let surface = rules.surfaces.between(materials.0, materials.1);
         let velocities = pair.velocities(&rules.space, |i| spheres[i].velocity);
-        let mobility: f64 = pair.mobilities(spheres).iter().sum();
+        let mobilities = pair.mobilities(spheres);
+        let mobility = mobilities[0] + mobilities[1];
         let Some(time) = soft.filter(|_| geometry.gap < surface.roughness) else {
-            let travel =
-                elapsed * (velocities[0].linear - velocities[1].linear).dot(geometry.normal);
-            let can_touch = soft.is_some() && mobility > 0.0;
-            let film = film?;
-            *film = new_film(pair, geometry, rules)?;
-            if can_touch {
-                film.share = time_share(geometry.gap - surface.roughness, travel);
+            let mut film = new_film(pair, geometry, rules)?;
+            if soft.is_some() && mobility > 0.0 {
+                let speed = (velocities[0].linear - velocities[1].linear).dot(geometry.normal);
+                film.share = time_share(geometry.gap - surface.roughness, elapsed * speed);
             }
+            let yields = mobilities.map(|mobility| film.share * kick * mobility);
+            let film = Lubricated::new((index, pair), film, yields, (spheres, &rules.space, kick));
+            *load = film.applied();
+            batch.films.push(film);
             return Some(Activity::Lubricated);
         };
         (mobility > 0.0).then(|| {
@@ -117,81 +121,63 @@ impl Judge<'_> {
             let contact = Contact { surface: &surface, geometry, mass, duration };
             let added;
             (*load, added) = contact.load(velocities, elapsed, &mut pair.history);
-            if added != 0.0 {
-                weighted(added * geometry.normal);
+            if report && added != 0.0 {
+                batch.added.push((index, added * geometry.normal));
             }
-            Activity::Touching(rank)
+            Activity::Touching
         })
     }
 }
 
+/// The places in `pairs` of those that pass `test`. Either outcome is likely, so nothing branches.
+#[inline(always)]
+pub(crate) fn sift(
+    pairs: &[Pair],
+    test: impl Fn(&Pair) -> bool,
+) -> impl Iterator<Item = usize> + 'static {
+    let (mut passed, mut count) = ([0u16; BATCH], 0);
+    for (place, pair) in (0..).zip(pairs) {
+        passed[count] = place;
+        count += usize::from(test(pair));
+    }
+    (0..count).map(move |index| passed[index].into())
+}
+
 impl Assembly {
-    /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces.
-    /// `Touches::added` stays empty unless they are to be reported.
-    pub(crate) fn touch(&mut self, elapsed: f64, report: bool) {
-        let (spheres, rules) = (&self.spheres, &self.rules);
+    /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces and a
+    /// first guess for the films. Returns the highest stiffness of a film by itself.
+    pub(crate) fn touch(&mut self, elapsed: f64, kick: f64, report: bool) -> f64 {
+        let (spheres, rules, places) = (&self.spheres, &self.rules, &self.places);
         let lubricated = rules.lubrication().map_or(0.0, |model| model.range());
         let range = rules.surfaces.largest_roughness().max(lubricated);
-        let judge = Judge { spheres, rules, range, elapsed };
-        let places = &self.places;
-        let chunk = |number: usize,
-                     pairs: &mut [Pair],
-                     loads: &mut [PairLoad],
-                     activity: &mut [Activity],
-                     films: &mut [Film]| {
-            let mut chosen = [false; CHUNK];
-            for (chosen, pair) in chosen.iter_mut().zip(&*pairs) {
-                prefetch(std::ptr::from_ref(pair).wrapping_add(SIFT_AHEAD));
-                *chosen =
-                    pair.may_be_within(places, &rules.space, range) | (pair.history != DVec3::ZERO);
-            }
-            let (mut near, mut count) = ([0; CHUNK], 0);
-            for (index, chosen) in (0..pairs.len() as u16).zip(chosen) {
-                near[count] = index;
-                count += usize::from(chosen);
-            }
-            activity.fill(Activity::Idle);
-            let (near, mut rank, mut added) = (&near[..count], 0, Vec::new());
-            for turn in 0..count + AHEAD {
-                if let Some(pair) = near.get(turn).map(|&index| &pairs[usize::from(index)]) {
-                    prefetch(&spheres[pair.first as usize]);
-                    pair.partner(spheres).inspect(|&sphere| prefetch(sphere));
-                    prefetch(loads.as_ptr().wrapping_add(usize::from(rank) + AHEAD));
-                }
-                if let Some(index) = turn.checked_sub(AHEAD).map(|turn| usize::from(near[turn])) {
-                    let load = (rank, &mut loads[usize::from(rank)]);
-                    let weighted =
-                        |force| added.extend(report.then_some((number * CHUNK + index, force)));
-                    activity[index] = judge
-                        .classify(&mut pairs[index], load, films.get_mut(index), weighted)
-                        .unwrap_or_default();
-                    rank += u16::from(matches!(activity[index], Activity::Touching(_)));
-                }
-            }
-            added
-        };
+        let subcycle = Subcycle { spheres, rules, range, elapsed, kick, report };
+        let Touches { activity, loads, batches } = &mut self.touches;
         let all = (
-            self.list.pairs.par_chunks_mut(CHUNK),
-            self.touches.loads.par_chunks_mut(CHUNK),
-            self.touches.activity.par_chunks_mut(CHUNK),
-        )
-            .into_par_iter()
-            .enumerate();
-        self.touches.added = if self.films.is_empty() {
-            all.flat_map_iter(|(number, (pairs, loads, activity))| {
-                chunk(number, pairs, loads, activity, &mut [])
-            })
-            .collect()
-        } else {
-            all.zip(self.films.par_chunks_mut(CHUNK))
-                .flat_map_iter(|((number, (pairs, loads, activity)), films)| {
-                    chunk(number, pairs, loads, activity, films)
-                })
-                .collect()
-        };
+            self.list.pairs.par_chunks_mut(BATCH),
+            loads.par_chunks_mut(BATCH),
+            activity.par_chunks_mut(BATCH),
+            batches,
+        );
+        let each =
+            all.into_par_iter().enumerate().map(|(number, (pairs, loads, activity, batch))| {
+                activity.fill(Activity::Idle);
+                batch.films.clear();
+                batch.added.clear();
+                let near = |pair: &Pair| {
+                    pair.may_be_within(places, &rules.space, range) | (pair.history != DVec3::ZERO)
+                };
+                for place in sift(pairs, near) {
+                    let pair = (number * BATCH + place, &mut pairs[place]);
+                    activity[place] =
+                        subcycle.evaluate(pair, &mut loads[place], batch).unwrap_or_default();
+                }
+                batch.films.iter().map(|film| film.alone).fold(0.0, f64::max)
+            });
+        each.reduce(|| 0.0, f64::max)
     }
 }
 
+#[inline(always)]
 fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules) -> Option<Film> {
     let (fluid, model) = (rules.fluid.as_ref()?, rules.lubrication()?);
     let boundary = match pair.other() {

@@ -119,6 +119,7 @@ impl Simulation {
     /// Continues from a checkpoint. Whether `plan` may differ from the saved one is for the caller
     /// to judge, by `Setup::difference`; its spheres are not used.
     pub fn restore(mut plan: Plan, hardware: &Hardware, path: &Path) -> Result<Self, Error> {
+        hardware.vouch_for(&plan)?;
         (plan.spheres, plan.details) = (Vec::new(), Vec::new());
         let read = || {
             let mut reader = Reader::open(path)?;

@@ -6,11 +6,15 @@ pub use site::rim_cosine;
 
 use crate::distribution::Distribution;
 use glam::{DVec2, DVec3};
+use rayon::prelude::*;
 use siltflow_dem::lubrication::Treatment;
 use siltflow_dem::{Assembly, Geometry, Other, Phase, Sphere, Wrench};
-use siltflow_fluid::{CapTask, Exchange, Gauge, Load, Marker, Scene, WIDEST_BLIND_GAP};
+use siltflow_fluid::{CapTask, Exchange, Gap, Gauge, Load, Marker, Scene, WIDEST_BLIND_GAP};
 use site::Site;
-use std::cell::LazyCell;
+use std::sync::LazyLock;
+
+/// Items per task, below which threads cost more than they save.
+const GRAIN: usize = 128;
 
 #[derive(Default)]
 pub struct Coupling {
@@ -18,12 +22,22 @@ pub struct Coupling {
     /// One for each of the scene's gaps.
     sites: Vec<Site>,
     treatment: Treatment,
+    /// What each site gives its two sides.
+    site_loads: Vec<[Wrench; 2]>,
     /// What the gaps gave to each face in the last step, beyond the links that end on it.
     pub face_forces: [DVec3; 6],
 }
 
 fn wrench(load: Load) -> Wrench {
     Wrench { force: load.force, torque: load.torque }
+}
+
+fn apply(gap: &Gap, both: &[Wrench; 2], loads: &mut [Wrench], face_forces: &mut [DVec3; 6]) {
+    loads[gap.body as usize] += both[0];
+    match gap.face() {
+        Some(face) => face_forces[face] += both[1].force,
+        None => loads[gap.other as usize] += both[1],
+    }
 }
 
 /// By how much the gauge of a sphere's links exceeds δρ in a fluid that moves with its surface.
@@ -38,15 +52,15 @@ fn kinetic_excess(marker: &Marker) -> f64 {
 impl Coupling {
     /// The spheres for a remap. `moved` is false for the first one.
     pub fn describe(&mut self, assembly: &Assembly, moved: bool) -> &Scene {
-        let markers = &mut self.scene.markers;
-        markers.clear();
-        markers.extend(assembly.spheres().iter().enumerate().map(|(index, sphere)| Marker {
+        let spheres = assembly.spheres().par_iter().with_min_len(GRAIN);
+        let markers = spheres.enumerate().map(|(index, sphere)| Marker {
             radius: sphere.radius,
             position: (sphere.phase != Phase::Gone).then_some(sphere.position),
             before: moved.then(|| assembly.previous_position(index)),
             velocity: sphere.velocity.linear,
             spin: sphere.velocity.angular,
-        }));
+        });
+        markers.collect_into_vec(&mut self.scene.markers);
         self.treatment =
             assembly.rules.lubrication().map_or(Treatment::None, |model| model.treatment());
         let replaced = if let Treatment::Replace(width) = self.treatment { width } else { 0.0 };
@@ -57,37 +71,50 @@ impl Coupling {
 
     fn find_gaps(&mut self, assembly: &Assembly, range: f64) {
         let (spheres, space) = (assembly.spheres(), &assembly.rules.space);
-        let Scene { overlaps, gaps, .. } = &mut self.scene;
-        let travel =
-            |index: usize| spheres[index].position.distance(assembly.previous_position(index));
+        let Scene { overlaps, gaps, markers, .. } = &mut self.scene;
         let present = |sphere: &Sphere| sphere.phase != Phase::Gone;
-        overlaps.clear();
-        self.sites.clear();
-        for (pair, geometry) in assembly.gaps(range) {
+        let site = |&place: &u32| {
+            let pair = &assembly.pairs()[place as usize];
             let (first, Other::Sphere(second)) = (pair.first as usize, pair.other()) else {
-                continue;
+                unreachable!("near pairs are of two spheres")
             };
+            let geometry = pair.geometry(spheres, space, f64::INFINITY).expect("a finite gap");
+            let site = Site::between(spheres, [first, second], pair.image(), geometry);
+            let gap = site.gap(spheres, space);
+            (site, gap)
+        };
+        let near = assembly.near_pairs(range);
+        near.par_iter().with_min_len(GRAIN).map(site).unzip_into_vecs(&mut self.sites, gaps);
+        let travel = |index: u32| {
+            spheres[index as usize].position.distance(assembly.previous_position(index as usize))
+        };
+        let overlapping = |(site, gap): (&Site, &Gap)| {
             // The margin covers the rounding of the kernels' fixed-point positions.
-            if geometry.gap < travel(first) + travel(second) + 0.05 {
-                overlaps.push([second as u32, pair.first]);
-            }
-            if present(&spheres[first]) && present(&spheres[second]) {
-                self.sites.push(Site::between(spheres, [first, second], pair.image(), geometry));
-            }
+            let near = site.width() < travel(gap.body) + travel(gap.other) + 0.05;
+            near.then_some([gap.body, gap.other])
+        };
+        overlaps.clear();
+        overlaps.par_extend(
+            (&self.sites, &*gaps).into_par_iter().with_min_len(4 * GRAIN).filter_map(overlapping),
+        );
+        if assembly.has_departures() {
+            let stays =
+                |gap: &Gap| [gap.body, gap.other].iter().all(|&at| present(&spheres[at as usize]));
+            (self.sites, *gaps) =
+                self.sites.drain(..).zip(gaps.drain(..)).filter(|(_, gap)| stays(gap)).unzip();
         }
-        overlaps.sort_unstable();
         // Ghosts have no pairs with faces, but their links there may be this process's.
         for face in space.walls() {
-            for (index, sphere) in spheres.iter().enumerate().filter(|(_, sphere)| present(sphere))
-            {
-                let geometry = Geometry::at_face(sphere, face, space);
-                if geometry.gap < range {
-                    self.sites.push(Site::at_face(spheres, index, face, geometry, space));
-                }
+            let near = |marker: &Marker| {
+                marker.position.is_some_and(|at| space.distance(face, at) - marker.radius < range)
+            };
+            for index in (0..markers.len()).filter(|&index| near(&markers[index])) {
+                let geometry = Geometry::at_face(&spheres[index], face, space);
+                let site = Site::at_face(spheres, index, face, geometry, space);
+                gaps.push(site.gap(spheres, space));
+                self.sites.push(site);
             }
         }
-        gaps.clear();
-        gaps.extend(self.sites.iter().map(|site| site.gap(spheres, space)));
     }
 
     fn find_caps(&mut self) {
@@ -112,7 +139,7 @@ impl Coupling {
         let (surfaces, rims) =
             (self.surface_densities(exchange, peers), self.rim_densities(exchange, peers));
         // For spheres that lie wholly inside others, and so have no links.
-        let level = LazyCell::new(|| {
+        let level = LazyLock::new(|| {
             surfaces.iter().flatten().sum::<f64>() / surfaces.iter().flatten().count().max(1) as f64
         });
         let density = |index: usize| {
@@ -122,9 +149,13 @@ impl Coupling {
             })
         };
         let mut face_forces = Default::default();
-        for (index, (site, sums)) in self.sites.iter().zip(&exchange.gaps).enumerate() {
-            let load = wrench(sums.unit_pressure) * density(index) + wrench(sums.load);
-            site.apply(load, &mut loads, &mut face_forces);
+        let all = (&self.sites, &exchange.gaps).into_par_iter().with_min_len(GRAIN).enumerate();
+        let each = all.map(|(index, (site, sums))| {
+            site.on_both(wrench(sums.unit_pressure) * density(index) + wrench(sums.load))
+        });
+        each.collect_into_vec(&mut self.site_loads);
+        for (gap, both) in self.scene.gaps.iter().zip(&self.site_loads) {
+            apply(gap, both, &mut loads, &mut face_forces);
         }
         for (cap, sums) in self.scene.caps.iter().zip(&exchange.caps) {
             if self.treatment == Treatment::Feed {
@@ -137,7 +168,8 @@ impl Coupling {
             if site.is_mirror() {
                 change += wrench(gap.unit_reflected) * density(index) - wrench(gap.load);
             }
-            site.apply(site.mutual_part(cap.body as usize, change), &mut loads, &mut face_forces);
+            let both = site.on_both(site.mutual_part(cap.body as usize, change));
+            apply(&self.scene.gaps[index], &both, &mut loads, &mut face_forces);
         }
         self.face_forces = face_forces;
         peers.collect(loads)

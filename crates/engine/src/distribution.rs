@@ -225,11 +225,19 @@ impl Peers for Distribution {
         self.team.size() == 1
     }
 
-    fn share(&mut self, values: &mut [Twist]) {
-        self.lend(values);
+    fn share(&mut self, spheres: &mut [Sphere], film_counts: &mut [u32]) {
+        #[repr(C)]
+        #[derive(Clone, Copy, Pod, Zeroable)]
+        struct Entry(Twist, u64);
+
+        let entry = |&index: &usize| Entry(spheres[index].acceleration, film_counts[index].into());
+        let received = self.exchange(self.lent.iter().map(|own| own.iter().map(entry).collect()));
+        for (&index, entry) in self.borrowed.iter().flatten().zip(received.into_iter().flatten()) {
+            (spheres[index].acceleration, film_counts[index]) = (entry.0, entry.1 as u32);
+        }
     }
 
-    fn max(&mut self, value: f64) -> f64 {
-        self.team.max(value)
+    fn max(&mut self, values: &mut [f64]) {
+        self.team.0.iter().for_each(|comm| comm.max(values));
     }
 }

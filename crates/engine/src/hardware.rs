@@ -1,9 +1,10 @@
 //! What a run computes on: threads, devices, processes, and the grid's cut among them.
 
-use crate::{Error, Team};
-use siltflow_case::Memory;
-use siltflow_fluid::{Backend, Grid, Lattice, Setup, cut};
+use crate::{Error, Team, memory, self_test};
+use siltflow_case::{Memory, Plan};
+use siltflow_fluid::{Backend, Grid, Lattice, Setup, Storage, cut};
 use siltflow_fluid_gpu::{Adapter, Gpu, Settings};
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -26,6 +27,8 @@ pub struct Options {
     /// The least number of slabs in each process.
     pub slabs: Option<usize>,
     pub gpu: Settings,
+    /// Lets `BackendChoice::Auto` take a software adapter, as it would a GPU; for tests.
+    pub any_adapter: bool,
     pub team: Team,
 }
 
@@ -34,6 +37,8 @@ pub struct Hardware {
     /// None on the CPU back end.
     pub gpus: Vec<Arc<Gpu>>,
     pub team: Team,
+    /// Why a GPU was passed over.
+    pub warnings: Vec<String>,
     pool: Arc<rayon::ThreadPool>,
     slabs: usize,
 }
@@ -42,12 +47,11 @@ const MOST_THREADS: usize = 4096;
 
 impl Hardware {
     pub fn new(options: &Options) -> Result<Self, Error> {
-        let (place, sharing) = options.team.0.as_ref().map_or((0, 1), |comm| comm.on_machine());
+        let comm = options.team.0.as_ref();
+        let (place, sharing) =
+            comm.map_or((0, 1), |comm| (comm.on_machine().0, comm.on_same_cores()));
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        // A launcher that has bound this rank to some cores has already shared them out.
-        let whole_machine = sysinfo::System::physical_core_count().is_ok_and(|all| cores >= all);
-        let threads =
-            options.threads.unwrap_or(if whole_machine { (cores / sharing).max(1) } else { cores });
+        let threads = options.threads.unwrap_or((cores / sharing).max(1));
         if !(1..=MOST_THREADS).contains(&threads) {
             return Err(Error::Input(format!(
                 "--threads: {threads} is out of range; give 1 to {MOST_THREADS}"
@@ -66,16 +70,48 @@ impl Hardware {
         } else if options.devices.is_empty() {
             adapters.truncate(1);
         }
-        let gpus = adapters
-            .iter()
-            .map(|adapter| Gpu::open(adapter, options.gpu))
-            .collect::<Result<_, _>>()?;
-        Ok(Self {
-            gpus,
+        let mut hardware = Self {
+            gpus: Vec::new(),
             team: options.team.clone(),
+            warnings: Vec::new(),
             pool: Arc::new(pool),
             slabs: options.slabs.unwrap_or(1),
-        })
+        };
+        let test = |adapter| self_test::recall(&hardware, adapter, options.gpu, Storage::F32);
+        if let Err(failure) = adapters.iter().try_for_each(test) {
+            if options.backend == BackendChoice::Gpu || !options.devices.is_empty() {
+                return Err(Error::Failed(format!("{failure}, or use --backend cpu")));
+            }
+            hardware.warnings.push(format!("{failure}. Until then the CPU is used"));
+            adapters.clear();
+        }
+        let gpus = adapters.iter().map(|adapter| Gpu::open(adapter, options.gpu));
+        hardware.gpus = gpus.collect::<Result<_, _>>()?;
+        Ok(hardware)
+    }
+
+    /// The same threads, alone, with one device or none.
+    pub(crate) fn with_device(&self, gpu: Option<Arc<Gpu>>) -> Self {
+        Self { gpus: Vec::from_iter(gpu), team: Team::default(), slabs: 2, ..self.clone() }
+    }
+
+    /// Fails if a device has not passed its self-test with the plan's storage.
+    pub(crate) fn vouch_for(&self, plan: &Plan) -> Result<(), Error> {
+        let storage = plan.fluid.as_ref().map_or(Storage::F32, |fluid| fluid.setup.storage);
+        let test = |gpu: &Arc<Gpu>| self_test::recall(self, &gpu.adapter, gpu.settings, storage);
+        let mut able = self.gpus.iter().filter(|gpu| storage == Storage::F16 && gpu.has_f16());
+        self.team.agree(able.try_for_each(test).map_err(|failure| {
+            Error::Failed(format!("numerics.storage: {failure}, or use \"f32\""))
+        }))
+    }
+
+    /// Those of every rank, each once.
+    pub fn all_warnings(&self) -> Vec<String> {
+        let own: String = self.warnings.iter().map(|warning| format!("{warning}\n")).collect();
+        let all = self.team.all_gather(own.into_bytes());
+        let lines: BTreeSet<String> =
+            String::from_utf8_lossy(&all).lines().map(String::from).collect();
+        lines.into_iter().collect()
     }
 
     pub fn backend(&self) -> &'static str {
@@ -105,16 +141,12 @@ impl Hardware {
     }
 
     pub fn memory(&self) -> Memory {
-        let Ok(mut system) = sysinfo::System::new() else { return Memory::UNLIMITED };
-        system.refresh_memory();
-        let total = system.total_memory() + system.total_swap();
-        let limit = system.cgroup_limits().map_or(total, |limits| limits.total_memory.min(total));
         let sharing = self.team.0.as_ref().map_or(1, |comm| comm.on_machine().1);
-        let on_card = self.gpus.iter().any(|gpu| gpu.adapter.is_hardware());
-        // A system that does not tell its memory reports 0.
+        let on_card = self.gpus.iter().any(|gpu| gpu.adapter.has_own_memory());
         Memory {
-            bytes: if limit == 0 { u64::MAX } else { limit / sharing as u64 },
-            grid_share: if on_card { 0.0 } else { 1.0 / self.team.size() as f64 },
+            bytes: memory::limit().map_or(u64::MAX, |limit| limit / sharing as u64),
+            share: 1.0 / self.team.size() as f64,
+            holds_grid: !on_card,
         }
     }
 
@@ -186,7 +218,8 @@ fn choose_adapters(options: &Options) -> Result<Vec<Adapter>, Error> {
             .map(|&index| adapters.get(index).cloned().ok_or_else(|| missing(index)))
             .collect();
     }
-    if options.backend == BackendChoice::Auto || adapters.iter().any(Adapter::is_hardware) {
+    let choosy = options.backend == BackendChoice::Auto && !options.any_adapter;
+    if choosy || adapters.iter().any(Adapter::is_hardware) {
         adapters.retain(Adapter::is_hardware);
     }
     siltflow_fluid_gpu::keep_alike(&mut adapters);

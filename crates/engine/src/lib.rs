@@ -11,8 +11,10 @@ mod fields;
 mod gap_field;
 mod hardware;
 mod initial_flow;
+mod memory;
 mod monitor;
 mod particles;
+pub mod self_test;
 mod simulation;
 mod team;
 
@@ -22,6 +24,6 @@ pub use gap_field::GapField;
 pub use hardware::{BackendChoice, Hardware, Options};
 pub use monitor::{HEALTH_INTERVAL, Monitor};
 pub use particles::Particle;
-pub use siltflow_fluid::{Halo, Remote};
+pub use siltflow_fluid::{Halo, Remote, Storage};
 pub use simulation::Simulation;
 pub use team::{Comm, Team};

@@ -33,7 +33,13 @@ pub(crate) struct Spheres {
 }
 
 impl Simulation {
-    pub fn new(mut plan: Plan, hardware: &Hardware) -> Result<Self, Error> {
+    pub fn new(plan: Plan, hardware: &Hardware) -> Result<Self, Error> {
+        hardware.vouch_for(&plan)?;
+        Self::untested(plan, hardware)
+    }
+
+    /// On devices that may not have had their self-test.
+    pub(crate) fn untested(mut plan: Plan, hardware: &Hardware) -> Result<Self, Error> {
         let all = Spheres {
             spheres: std::mem::take(&mut plan.spheres),
             details: std::mem::take(&mut plan.details),
@@ -109,7 +115,7 @@ impl Simulation {
         let exchange = self.hardware.team.alone(lattice.exchange_and_stream(&self.drive))?;
         let clock = &mut Instant::now();
         let loads = self.coupling.loads(&exchange, &self.distribution);
-        self.assembly.set_fluid_loads(loads.into_iter());
+        self.assembly.set_fluid_loads(&loads);
         if let Some(fluid) = self.closed_fluid() {
             let impulse = fluid.acceleration * fluid.setup.grid.cell_count() as f64;
             self.budget.book(self.hardware.team.sum(exchange.mass()), impulse);

@@ -8,7 +8,7 @@ use crate::{caps, faces, gaps, halos, moments, refill, rims, stream_collide, wav
 use glam::IVec3;
 use siltflow_fluid::d3q19::{Q, opposite};
 use siltflow_fluid::{
-    Backend, CapTask, Cell, Drive, Error, Exchange, GHOST_PLANES, Halo, Region, Scene, Setup,
+    Backend, CapTask, Cell, Drive, Error, Exchange, GHOST_PLANES, Halo, Region, Setup, Slab,
     SlabScene, Storage, Timings, Totals,
 };
 use std::ops::Range;
@@ -65,8 +65,8 @@ impl<T: Stored> Cpu<T> {
 }
 
 impl<T: Stored> Backend for Cpu<T> {
-    fn planes(&self) -> Range<i32> {
-        self.state.layout.slab.planes()
+    fn slabs(&self) -> Vec<Slab> {
+        vec![self.state.layout.slab]
     }
 
     fn begin_step(&mut self, drive: &Drive) -> Result<(), Error> {
@@ -94,7 +94,8 @@ impl<T: Stored> Backend for Cpu<T> {
 
     fn collect(&mut self, exchange: &mut Exchange) -> Result<[Option<Halo>; 2], Error> {
         let clock = &mut Instant::now();
-        exchange.add(&self.state.scene, &self.sums);
+        exchange.add(&self.state.scene, std::mem::take(&mut self.sums));
+        self.timings.lap("scene", clock);
         let halos = [0, 1].map(|side| halos::pack(&self.state, side));
         self.timings.lap("faces", clock);
         Ok(halos)
@@ -110,11 +111,11 @@ impl<T: Stored> Backend for Cpu<T> {
         Ok(())
     }
 
-    fn remap(&mut self, scene: &Scene, halos: [Option<Halo>; 2]) -> Result<(), Error> {
+    fn remap(&mut self, scenes: &mut [SlabScene], halos: [Option<Halo>; 2]) -> Result<(), Error> {
         let interior = self.interior();
         let (state, clock) = (&mut self.state, &mut Instant::now());
         state.inbox = halos.map(Option::unwrap_or_default);
-        state.scene = SlabScene::new(scene, &state.layout.slab);
+        std::mem::swap(&mut state.scene, &mut scenes[0]);
         let changes;
         (changes, self.slices) =
             rayon::join(|| Changes::new(state), || Slices::new(&state.layout.slab, &state.scene));

@@ -219,12 +219,13 @@ mod tests {
     use fearless_simd::{Level, dispatch};
     use glam::DVec3;
     use rand::{RngExt, SeedableRng};
-    use siltflow_fluid::{Face, Grid, Marker, Scene, Slab, SlabScene};
+    use siltflow_fluid::{Dealer, Face, Grid, Marker, Scene, Slab, SlabScene};
 
     #[test]
     fn finds_exactly_the_links_that_brute_force_finds() {
         let (mut rng, mut links) = (rand_chacha::ChaCha8Rng::seed_from_u64(3), Links::default());
-        let slab = Slab::new(&Grid { cells: IVec3::splat(400), faces: [Face::Wall; 6] }, 0..400, 1);
+        let grid = Grid { cells: IVec3::splat(400), faces: [Face::Wall; 6] };
+        let mut dealer = Dealer::new(&grid, vec![Slab::new(&grid, 0..400, 1)]);
         let mut total = 0;
         for trial in 0..600 {
             // Every third sphere has cells exactly on its surface.
@@ -235,8 +236,9 @@ mod tests {
                 position: Some(DVec3::from_array([200.0; 3].map(&mut draw))),
                 ..Marker::default()
             };
-            let body = SlabScene::new(&Scene { markers: vec![marker], ..Scene::default() }, &slab)
-                .bodies[0];
+            let mut share = [SlabScene::default()];
+            dealer.deal(&Scene { markers: vec![marker], ..Scene::default() }, &mut share);
+            let body = share[0].bodies[0];
             let start =
                 IVec3::from_array([0; 3].map(|_| rng.random_range(-body.reach..=body.reach)));
             let start = if trial % 2 == 0 { start.with_x(-body.reach) } else { start };

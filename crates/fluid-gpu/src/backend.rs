@@ -9,12 +9,13 @@ use crate::readout::Readout;
 use crate::recorder::{Profiler, Recorder, groups};
 use crate::slab::{GpuSlab, population_bytes};
 use siltflow_fluid::{
-    Backend, CapTask, Cell, Drive, Error, Exchange, Face, Halo, Parity, Region, Scene, Setup, Slab,
-    Storage, Timings, Totals, cut,
+    Backend, CapTask, Cell, Drive, Error, Exchange, Face, Halo, Parity, Region, Setup, Slab,
+    SlabScene, Storage, Timings, Totals, cut,
 };
 use siltflow_shaders::Binding;
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::Instant;
 
 /// Puts `planes` on a device, in at least `slabs` slabs: more if one would not fit a binding.
 pub fn create(
@@ -23,9 +24,8 @@ pub fn create(
     planes: Range<i32>,
     slabs: usize,
 ) -> Result<Box<dyn Backend>, Error> {
-    if setup.storage == Storage::F16 && !gpu.device.features().contains(wgpu::Features::SHADER_F16)
-    {
-        let hint = if gpu.adapter.is_direct3d() { " without dxcompiler.dll" } else { "" };
+    if setup.storage == Storage::F16 && !gpu.has_f16() {
+        let hint = gpu.adapter.f16_hint();
         return Err(Error(format!(
             "numerics.storage: {} has no 16-bit floats{hint}; use \"f32\", or --backend cpu",
             gpu.adapter.name()
@@ -77,6 +77,7 @@ pub fn create(
         parity: Parity::Local,
         drive: None,
         pending: None,
+        timings: Timings::default(),
     }))
 }
 
@@ -91,6 +92,8 @@ pub struct Device {
     drive: Option<Drive>,
     /// The submission that ends with the sums.
     pending: Option<wgpu::SubmissionIndex>,
+    /// The host's own.
+    timings: Timings,
 }
 
 fn per_tile(slab: &GpuSlab) -> [u32; 3] {
@@ -165,11 +168,12 @@ impl Device {
 }
 
 impl Backend for Device {
-    fn planes(&self) -> Range<i32> {
-        self.slabs[0].slab.first..self.slabs[self.slabs.len() - 1].slab.planes().end
+    fn slabs(&self) -> Vec<Slab> {
+        self.slabs.iter().map(|slab| slab.slab).collect()
     }
 
     fn begin_step(&mut self, drive: &Drive) -> Result<(), Error> {
+        let clock = &mut Instant::now();
         self.set_drive(drive);
         let (slabs, setup, before, after) =
             (&self.slabs, &self.setup, self.parity, self.parity.flipped());
@@ -199,7 +203,7 @@ impl Backend for Device {
         first.stage("stream_collide", slabs, after, &[("stream_collide_edges", &edges)]);
         pack(&mut first, slabs, after, true);
         send_down(&mut first, slabs);
-        self.pending = Some(first.submit()?);
+        self.pending = Some(first.submit_to_read()?);
 
         let mut second = Recorder::new(&self.gpu, &self.pipelines, self.profiler.as_mut());
         let interior =
@@ -208,7 +212,9 @@ impl Backend for Device {
         pack(&mut second, slabs, after, false);
         send_across(&mut second, slabs);
         self.parity = after;
-        second.submit().map(drop)
+        second.submit()?;
+        self.timings.lap("submit", clock);
+        Ok(())
     }
 
     fn collect(&mut self, exchange: &mut Exchange) -> Result<[Option<Halo>; 2], Error> {
@@ -221,16 +227,17 @@ impl Backend for Device {
         };
         let parts: Vec<_> = self.slabs.iter().map(|slab| (&slab.readback, length(slab))).collect();
         let mut halos = [None, None];
-        for (slab, values) in
-            self.slabs.iter().zip(self.gpu.read::<f32>(self.pending.take(), &parts)?)
-        {
+        let values = self.pipelines.tally.read(&self.gpu, self.pending.take(), &parts)?;
+        let clock = &mut Instant::now();
+        for (slab, values) in self.slabs.iter().zip(values) {
             let (sums, mut rest) = values.split_at(slab.sum_bytes() as usize / 4);
-            exchange.add(&slab.scene, &crate::sums::read(&slab.scene, sums));
+            exchange.add(&slab.scene, crate::sums::read(&slab.scene, sums));
             for side in (0..2).filter(|&side| slab.remote[side]) {
                 halos[side] =
                     rest.split_off(..slab.halo_bytes(side) as usize / 4).map(<[f32]>::to_vec);
             }
         }
+        self.timings.lap("scene", clock);
         Ok(halos)
     }
 
@@ -238,8 +245,9 @@ impl Backend for Device {
         self.gpu.check()
     }
 
-    fn remap(&mut self, scene: &Scene, halos: [Option<Halo>; 2]) -> Result<(), Error> {
-        for slab in &mut self.slabs {
+    fn remap(&mut self, scenes: &mut [SlabScene], halos: [Option<Halo>; 2]) -> Result<(), Error> {
+        let clock = &mut Instant::now();
+        for (slab, scene) in self.slabs.iter_mut().zip(scenes) {
             slab.set_scene(&self.gpu, &self.pipelines, scene);
             for (side, halo) in halos.iter().enumerate().filter(|(side, _)| slab.remote[*side]) {
                 self.gpu.write(
@@ -259,6 +267,7 @@ impl Backend for Device {
         );
         third.stage("faces", &self.slabs, self.parity, &[("halo_unpack", &per_halo_cell)]);
         third.submit()?;
+        self.timings.lap("submit", clock);
         self.profiler.as_mut().map_or(Ok(()), |profiler| profiler.settle(&self.gpu))
     }
 
@@ -268,7 +277,7 @@ impl Backend for Device {
         recorder.stage("faces", &self.slabs, self.parity, &[("halo_pack", &per_halo_cell)]);
         send_down(&mut recorder, &self.slabs);
         send_across(&mut recorder, &self.slabs);
-        self.pending = Some(recorder.submit()?);
+        self.pending = Some(recorder.submit_to_read()?);
         self.collect(&mut Exchange::default())
     }
 
@@ -298,11 +307,10 @@ impl Backend for Device {
 
     fn take_timings(&mut self) -> Result<Timings, Error> {
         self.gpu.finish()?;
-        Ok(self
-            .profiler
-            .as_mut()
-            .map(|profiler| std::mem::take(&mut profiler.timings))
-            .unwrap_or_default())
+        if let Some(profiler) = &mut self.profiler {
+            self.timings.merge(std::mem::take(&mut profiler.timings));
+        }
+        Ok(std::mem::take(&mut self.timings))
     }
 
     fn bytes(&self) -> u64 {

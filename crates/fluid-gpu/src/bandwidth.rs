@@ -44,8 +44,8 @@ impl Bandwidth {
             moved += 2 * bytes;
         }
         drop(pass);
-        let (commands, start) = (encoder.finish(), Instant::now());
-        self.gpu.queue.submit([commands]);
+        let start = Instant::now();
+        self.gpu.submit(encoder)?;
         self.gpu.finish()?;
         Ok(moved as f64 / start.elapsed().as_secs_f64())
     }

@@ -1,69 +1,11 @@
-//! Finding and opening a device. Every request to it goes through here, to be counted and to have
-//! its failure turned into a message.
+//! An open device. Every request to it goes through here, to be counted and to have its
+//! failure turned into a message.
 
+use crate::adapter::{Adapter, largest_binding};
+use crate::uploads::Uploads;
 use siltflow_fluid::Error;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use wgpu::{BufferUsages, Features};
-
-#[derive(Clone, Debug)]
-pub struct Adapter(wgpu::Adapter);
-
-/// All adapters, the most capable first.
-pub fn adapters() -> Vec<Adapter> {
-    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
-    descriptor.flags = wgpu::InstanceFlags::empty();
-    let instance = wgpu::Instance::new(descriptor.with_env());
-    let mut found = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
-    found.sort_by_key(|adapter| match adapter.get_info().device_type {
-        wgpu::DeviceType::DiscreteGpu => 0,
-        wgpu::DeviceType::IntegratedGpu => 1,
-        wgpu::DeviceType::Cpu => 3,
-        _ => 2,
-    });
-    found.into_iter().map(Adapter).collect()
-}
-
-/// Leaves the adapters of the first one's kind and API. Ranks would else take an integrated GPU
-/// beside discrete ones, or one card through two APIs.
-pub fn keep_alike(adapters: &mut Vec<Adapter>) {
-    keep_like_first(adapters, |adapter| {
-        let info = adapter.0.get_info();
-        (info.device_type, info.backend)
-    });
-}
-
-pub(crate) fn keep_like_first<T, K: PartialEq>(all: &mut Vec<T>, kind: impl Fn(&T) -> K) {
-    let first = all.first().map(&kind);
-    all.retain(|each| Some(kind(each)) == first);
-}
-
-impl Adapter {
-    pub fn name(&self) -> String {
-        let info = self.0.get_info();
-        format!("{} ({:?})", info.name, info.backend)
-    }
-
-    pub fn is_hardware(&self) -> bool {
-        self.0.get_info().device_type != wgpu::DeviceType::Cpu
-    }
-
-    pub(crate) fn is_direct3d(&self) -> bool {
-        self.0.get_info().backend == wgpu::Backend::Dx12
-    }
-
-    pub fn has_f16(&self) -> bool {
-        self.0.features().contains(Features::SHADER_F16)
-    }
-
-    pub fn largest_binding(&self) -> u64 {
-        largest_binding(&self.0.limits())
-    }
-}
-
-fn largest_binding(limits: &wgpu::Limits) -> u64 {
-    // The shaders add up indices in 31 bits.
-    limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(1 << 31)
-}
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Settings {
@@ -71,6 +13,8 @@ pub struct Settings {
     pub baseline: bool,
     /// Times each stage on the device, at the cost of a second wait per step.
     pub profile: bool,
+    /// Replaces the first text by the second in every shader, to test the self-test.
+    pub sabotage: Option<[&'static str; 2]>,
 }
 
 /// What the host has asked of a device.
@@ -82,6 +26,7 @@ pub struct Counters {
     pub dispatches: u64,
     pub bytes_up: u64,
     pub bytes_down: u64,
+    pub submissions: u64,
 }
 
 #[derive(Debug)]
@@ -91,6 +36,10 @@ pub struct Gpu {
     pub(crate) queue: wgpu::Queue,
     failure: Arc<Mutex<Option<String>>>,
     counters: Mutex<Counters>,
+    uploads: Mutex<Uploads>,
+    pub settings: Settings,
+    /// The number of a submission to leave out.
+    dropped: Mutex<Option<u64>>,
 }
 
 fn lock<T>(value: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -137,7 +86,14 @@ impl Gpu {
             queue,
             failure,
             counters: Mutex::default(),
+            uploads: Mutex::default(),
+            settings,
+            dropped: Mutex::default(),
         }))
+    }
+
+    pub fn has_f16(&self) -> bool {
+        self.device.features().contains(Features::SHADER_F16)
     }
 
     pub fn counters(&self) -> Counters {
@@ -147,6 +103,15 @@ impl Gpu {
     /// Does to the device what a driver reset does.
     pub fn destroy(&self) {
         self.device.destroy();
+    }
+
+    /// Does to a coming submission what Metal does when it kills one: nothing runs, and nothing fails.
+    pub fn drop_submission(&self, ahead: u64) {
+        *lock(&self.dropped) = Some(self.counters().submissions + ahead);
+    }
+
+    pub(crate) fn largest_buffer(&self) -> u64 {
+        self.device.limits().max_buffer_size / 16 * 16
     }
 
     pub(crate) fn count(&self) -> MutexGuard<'_, Counters> {
@@ -162,7 +127,11 @@ impl Gpu {
     }
 
     pub(crate) fn lost(&self) -> Error {
-        self.error(&format!("was lost; {LOST_REMEDY}"))
+        self.gave_up("was lost")
+    }
+
+    pub(crate) fn gave_up(&self, how: &str) -> Error {
+        self.error(&format!("{how}; {LOST_REMEDY}"))
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
@@ -187,7 +156,7 @@ impl Gpu {
             label: Some(label),
             size,
             usage,
-            mapped_at_creation: false,
+            mapped_at_creation: usage.contains(BufferUsages::MAP_WRITE),
         })
     }
 
@@ -229,8 +198,26 @@ impl Gpu {
     pub(crate) fn write<T: bytemuck::Pod>(&self, buffer: &wgpu::Buffer, offset: u64, values: &[T]) {
         if !values.is_empty() {
             self.count().bytes_up += size_of_val(values) as u64;
-            self.queue.write_buffer(buffer, offset, bytemuck::cast_slice(values));
+            lock(&self.uploads).write(buffer, offset, bytemuck::cast_slice(values));
         }
+    }
+
+    /// Submits the writes so far, and then the encoder's commands.
+    pub(crate) fn submit(
+        &self,
+        encoder: wgpu::CommandEncoder,
+    ) -> Result<wgpu::SubmissionIndex, Error> {
+        let commands = encoder.finish();
+        self.check()?;
+        let number = self.counters().submissions;
+        self.count().submissions += 1;
+        let commands = Some(commands).filter(|_| *lock(&self.dropped) != Some(number));
+        // Held to the end, so that another thread's commands cannot overtake its writes.
+        let mut uploads = lock(&self.uploads);
+        let writes = uploads.flush(self);
+        self.check()?;
+        let submitted = self.queue.submit(writes.into_iter().chain(commands));
+        submitted.ok_or_else(|| self.check().err().unwrap_or_else(|| self.lost()))
     }
 
     /// Waits for `submission`, or for everything, and returns the start of each readback buffer.

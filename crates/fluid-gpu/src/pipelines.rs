@@ -1,6 +1,7 @@
 //! The compiled shaders. Each is compiled when it is first used, since most runs need only some.
 
-use crate::Gpu;
+use crate::tally::Tally;
+use crate::{Gpu, Settings};
 use siltflow_fluid::{Parity, Storage};
 use siltflow_shaders::{Binding, SHADERS};
 use std::sync::{Arc, OnceLock};
@@ -13,12 +14,22 @@ struct Kernel {
 
 pub struct Pipelines {
     gpu: Arc<Gpu>,
-    storage: Storage,
+    sources: Vec<String>,
     /// Group 0 of each shader.
     pub layouts: Vec<wgpu::BindGroupLayout>,
     parity_layout: wgpu::BindGroupLayout,
     parities: [wgpu::BindGroup; 2],
     kernels: Vec<Kernel>,
+    pub tally: Tally,
+}
+
+/// The text of each shader.
+pub fn sources(settings: Settings, storage: Storage) -> Vec<String> {
+    let texts = SHADERS.iter().map(|shader| shader.source(storage == Storage::F16));
+    match settings.sabotage {
+        Some([sound, broken]) => texts.map(|text| text.replace(sound, broken)).collect(),
+        None => texts.collect(),
+    }
 }
 
 fn layout(gpu: &Gpu, bindings: impl Iterator<Item = Binding>) -> wgpu::BindGroupLayout {
@@ -66,11 +77,12 @@ impl Pipelines {
         let layouts = SHADERS.iter().map(|shader| layout(gpu, shader.bindings())).collect();
         Self {
             gpu: gpu.clone(),
-            storage,
+            sources: sources(gpu.settings, storage),
             layouts,
             parity_layout,
             parities,
             kernels: kernels.collect(),
+            tally: Tally::new(gpu),
         }
     }
 
@@ -91,12 +103,7 @@ impl Pipelines {
                 ],
                 immediate_size: 0,
             });
-            compile(
-                &self.gpu,
-                &SHADERS[kernel.shader].source(self.storage == Storage::F16),
-                entry,
-                Some(&layout),
-            )
+            compile(&self.gpu, &self.sources[kernel.shader], entry, Some(&layout))
         });
         (pipeline, kernel.shader)
     }

@@ -59,8 +59,9 @@ impl Device {
         count: usize,
     ) -> Result<Vec<f32>, Error> {
         recorder.copy(from, (&self.readout.readback, 0), 4 * count as u64);
-        recorder.submit()?;
-        Ok(self.gpu.read(None, &[(&self.readout.readback, 4 * count as u64)])?.swap_remove(0))
+        recorder.submit_to_read()?;
+        let part = &[(&self.readout.readback, 4 * count as u64)];
+        Ok(self.pipelines.tally.read(&self.gpu, None, part)?.swap_remove(0))
     }
 
     pub(crate) fn read_cells(&mut self, region: Region) -> Result<Vec<Cell>, Error> {
@@ -177,6 +178,7 @@ impl Device {
                     .split_off(..slab.slab.size.z as usize * grid.side_memory())
                     .unwrap_or_default();
                 self.gpu.write(slab.buffer(Binding::Outflow), 0, &[ends, own].concat());
+                Recorder::new(&self.gpu, &self.pipelines, None).submit()?;
             }
         }
         self.gpu.check()

@@ -49,7 +49,7 @@ impl Profiler {
         let mut encoder = gpu.device.create_command_encoder(&Default::default());
         encoder.resolve_query_set(&self.queries, 0..count, &self.resolved, 0);
         encoder.copy_buffer_to_buffer(&self.resolved, 0, &self.readback, 0, 8 * u64::from(count));
-        gpu.queue.submit([encoder.finish()]);
+        gpu.submit(encoder)?;
         let ticks = gpu.read::<[u64; 2]>(None, &[(&self.readback, 8 * u64::from(count))])?.concat();
         for (stage, [start, end]) in self.stages.drain(..).zip(ticks) {
             let seconds = end.saturating_sub(start) as f64
@@ -116,6 +116,7 @@ impl<'a> Recorder<'a> {
             pass.dispatch_workgroups(x, y, z);
             self.gpu.count().dispatches += 1;
         }
+        self.pipelines.tally.count(&mut pass);
     }
 
     pub fn copy(&mut self, from: (&wgpu::Buffer, u64), to: (&wgpu::Buffer, u64), bytes: u64) {
@@ -125,11 +126,12 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn submit(self) -> Result<wgpu::SubmissionIndex, Error> {
-        let commands = self.encoder.finish();
-        self.gpu.check()?;
-        self.gpu
-            .queue
-            .submit([commands])
-            .ok_or_else(|| self.gpu.check().err().unwrap_or_else(|| self.gpu.lost()))
+        self.gpu.submit(self.encoder)
+    }
+
+    /// Submits commands whose results go through `Tally::read`.
+    pub fn submit_to_read(mut self) -> Result<wgpu::SubmissionIndex, Error> {
+        self.pipelines.tally.report(&mut self.encoder);
+        self.submit()
     }
 }

@@ -4,7 +4,7 @@ use crate::Gpu;
 use crate::params::{Params, stride};
 use crate::pipelines::Pipelines;
 use siltflow_fluid::d3q19::Q;
-use siltflow_fluid::{Body, Cap, GHOST_PLANES, Gap, HaloLayout, Scene, Setup, Slab, SlabScene};
+use siltflow_fluid::{Body, Cap, GHOST_PLANES, Gap, HaloLayout, Setup, Slab, SlabScene};
 use siltflow_shaders::{Binding, SHADERS};
 
 pub struct GpuSlab {
@@ -86,15 +86,15 @@ impl GpuSlab {
         gpu.write(self.buffer(Binding::Params), 0, &[self.params]);
     }
 
-    /// Sends the slab's part of the scene. Buffers start with room for every sphere, and with
-    /// room to spare for what varies, so that a run hardly ever makes new ones.
-    pub fn set_scene(&mut self, gpu: &Gpu, pipelines: &Pipelines, scene: &Scene) {
-        self.scene = SlabScene::new(scene, &self.slab);
+    /// Swaps its scene for `scene`, and sends that. Buffers have room to spare, so that a run hardly
+    /// ever makes new ones.
+    pub fn set_scene(&mut self, gpu: &Gpu, pipelines: &Pipelines, scene: &mut SlabScene) {
+        std::mem::swap(&mut self.scene, scene);
         let SlabScene { bodies, partners, gaps, caps, tiles, .. } = &self.scene;
         self.params.gap_count = gaps.len() as u32;
         (self.params.body_count, self.params.cap_count, self.params.tile_count) =
             (bodies.len() as u32, caps.len() as u32, *tiles);
-        let all = scene.markers.len() as u64;
+        let all = self.scene.all_bodies as u64;
         let needs = [
             (Binding::Bodies, size_of_val(&bodies[..]) as u64, all * size_of::<Body>() as u64),
             (Binding::Partners, size_of_val(&partners[..]) as u64, all * 32),

@@ -28,9 +28,9 @@ pub fn read(scene: &SlabScene, values: &[f32]) -> Exchange {
         rim: gauge(v),
         mass: v[11].into(),
     };
-    Exchange {
-        bodies: bodies.chunks(12).map(body).collect(),
-        gaps: gaps.chunks(24).map(gap).collect(),
-        caps: caps.chunks(16).map(cap).collect(),
-    }
+    Exchange::new(
+        bodies.chunks(12).map(body).collect(),
+        gaps.chunks(24).map(gap).collect(),
+        caps.chunks(16).map(cap).collect(),
+    )
 }

@@ -4,7 +4,7 @@ use crate::params::{FaceParams, Params};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use siltflow_fluid::{Body, Cap, Coefficients, Gap, Pose};
-use siltflow_shaders::{BANDWIDTH, SHADERS};
+use siltflow_shaders::{BANDWIDTH, SHADERS, TALLY};
 
 fn parse(source: &str, capabilities: Capabilities) -> (naga::Module, ModuleInfo) {
     let module = naga::front::wgsl::parse_str(source)
@@ -19,7 +19,9 @@ fn every_shader_translates_to_spirv_msl_and_hlsl() {
     let sources = SHADERS
         .iter()
         .flat_map(|shader| [false, true].map(|f16| (shader.source(f16), f16, shader.entry_points)));
-    for (source, f16, entries) in sources.chain([(BANDWIDTH.to_owned(), false, &["bandwidth"][..])])
+    let alone = [(BANDWIDTH, &["bandwidth"][..]), (TALLY, &["tally"])];
+    for (source, f16, entries) in
+        sources.chain(alone.map(|(text, entries)| (text.to_owned(), false, entries)))
     {
         let (module, info) =
             parse(&source, if f16 { Capabilities::SHADER_FLOAT16 } else { Capabilities::empty() });
@@ -91,16 +93,38 @@ fn ranks_get_adapters_of_one_kind_and_one_api() {
         (0, DiscreteGpu, Dx12),
         (2, IntegratedGpu, Vulkan),
     ];
-    crate::device::keep_like_first(&mut listed, |&(_, kind, api)| (kind, api));
+    crate::adapter::keep_like_first(&mut listed, |&(_, kind, api)| (kind, api));
     assert_eq!(listed, [(0, DiscreteGpu, Vulkan), (1, DiscreteGpu, Vulkan)]);
+}
+
+/// The software drivers report no budget, so the refusal itself cannot be provoked on them.
+#[test]
+fn the_memory_budget_reaches_wgpu() {
+    let thresholds = crate::adapter::instance_descriptor().memory_budget_thresholds;
+    assert!(thresholds.for_resource_creation.is_some_and(|percent| percent <= 100));
+}
+
+#[test]
+fn unified_memory_and_direct3d_are_told_apart() {
+    use wgpu::DeviceType::{Cpu, DiscreteGpu, IntegratedGpu};
+    assert_eq!(
+        [DiscreteGpu, IntegratedGpu, Cpu].map(crate::adapter::has_own_memory),
+        [true, false, false]
+    );
+    let hints = [wgpu::Backend::Dx12, wgpu::Backend::Vulkan].map(crate::adapter::f16_hint);
+    assert!(hints[0].contains("dxcompiler.dll") && hints[1].is_empty());
+}
+
+fn skip(why: &str) {
+    assert!(std::env::var_os("SILTFLOW_NO_SKIP").is_none(), "may not be skipped: {why}");
+    std::io::Write::write_all(&mut std::io::stderr(), format!("SKIPPED {why}\n").as_bytes())
+        .unwrap();
 }
 
 #[test]
 fn rounding_to_16_bits_keeps_every_nan() {
     let Some(adapter) = crate::adapters().into_iter().find(crate::Adapter::has_f16) else {
-        assert!(std::env::var_os("SILTFLOW_NO_SKIP").is_none(), "this test may not be skipped");
-        let why = b"SKIPPED rounding_to_16_bits_keeps_every_nan: no GPU adapter with f16\n";
-        return std::io::Write::write_all(&mut std::io::stderr(), why).unwrap();
+        return skip("rounding_to_16_bits_keeps_every_nan: no GPU adapter with f16");
     };
     let gpu = crate::Gpu::open(&adapter, Default::default()).unwrap();
     let source = SHADERS[0].source(true)
@@ -119,7 +143,7 @@ fn rounding_to_16_bits_keeps_every_nan() {
     pass.dispatch_workgroups(1, 1, 1);
     drop(pass);
     encoder.copy_buffer_to_buffer(&values, 0, &back, 0, 16);
-    gpu.queue.submit([encoder.finish()]);
+    gpu.submit(encoder).unwrap();
     let found = gpu.read::<f32>(None, &[(&back, 16)]).unwrap().remove(0);
     assert!(found[..3].iter().all(|value| value.is_nan()) && found[3] == 1.0, "{found:?}");
 }

@@ -1,6 +1,6 @@
 //! What a back end does for its run of planes.
 
-use crate::{Exchange, Halo, Scene, Timings};
+use crate::{Exchange, Halo, Slab, SlabScene, Timings};
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, IVec3};
 use std::ops::{AddAssign, Range};
@@ -88,7 +88,8 @@ impl AddAssign for Totals {
 /// A step is `begin_step`, `collect`, `finish_stream`, `remap`. Between steps the state is the
 /// post-collision populations. Halos are indexed by side: 0 is the bottom and 1 the top.
 pub trait Backend: Send {
-    fn planes(&self) -> Range<i32>;
+    /// From the bottom up.
+    fn slabs(&self) -> Vec<Slab>;
 
     /// Starts `links`, `gaps`, `faces` and `stream_collide`.
     fn begin_step(&mut self, drive: &Drive) -> Result<(), Error>;
@@ -100,8 +101,9 @@ pub trait Backend: Send {
     /// Does whatever streaming `begin_step` left, while the halos travel; or leaves it to `remap`.
     fn finish_stream(&mut self) -> Result<(), Error>;
 
-    /// Runs `remap` and `refill`, and takes in the neighbours' halos.
-    fn remap(&mut self, scene: &Scene, halos: [Option<Halo>; 2]) -> Result<(), Error>;
+    /// Runs `remap` and `refill`, and takes in the neighbours' halos. It swaps each slab's scene
+    /// for its old one, whose memory is used again.
+    fn remap(&mut self, scenes: &mut [SlabScene], halos: [Option<Halo>; 2]) -> Result<(), Error>;
 
     /// The halos of the state as it stands, for the first `remap` after `import`.
     fn pack(&mut self, drive: &Drive) -> Result<[Option<Halo>; 2], Error>;

@@ -2,9 +2,9 @@
 //!
 //! Whether a cell is solid is decided in integers, so every stage and back end agrees on it.
 
-use crate::{Cap, CapTask, GHOST_PLANES, Gap, Slab};
+use crate::Slab;
 use bytemuck::{Pod, Zeroable};
-use glam::{DVec3, IVec3, Vec3};
+use glam::{DVec3, I64Vec3, IVec3, Vec3};
 
 /// Cells within this distance of a surface get the raised bulk viscosity.
 pub const SHELL_THICKNESS: f64 = 2.0;
@@ -41,18 +41,6 @@ impl Marker {
     pub fn velocity_at(&self, arm: DVec3) -> DVec3 {
         self.velocity + self.spin.cross(arm)
     }
-}
-
-/// All spheres at one remap. Where spheres overlap, the one listed first owns the cell.
-#[derive(Clone, Debug, Default)]
-pub struct Scene {
-    pub markers: Vec<Marker>,
-    /// `[later, earlier]` for every two spheres that overlap now or did at the last remap, sorted.
-    pub overlaps: Vec<[u32; 2]>,
-    pub gaps: Vec<Gap>,
-    /// Sorted by body.
-    pub caps: Vec<Cap>,
-    pub cap_task: CapTask,
 }
 
 /// A cell at `p` from `cell` is inside if `scale |p|² − 2 p·offset < inside`; 0 holds no cell.
@@ -95,28 +83,46 @@ pub struct Body {
     pub first_tile: u32,
 }
 
+/// The cell that holds a point. Like `nearest`, it spares the call that rounding is on plain x86-64.
+#[inline]
+pub fn cell_of(point: DVec3) -> I64Vec3 {
+    let inwards = point.as_i64vec3();
+    inwards - I64Vec3::from(point.cmplt(inwards.as_dvec3()))
+}
+
+#[inline]
+fn nearest(value: f64) -> i32 {
+    (value + 0.5f64.copysign(value)) as i32
+}
+
 impl Body {
-    fn new(marker: &Marker, slab: &Slab) -> Option<Self> {
+    /// In the coordinates of the whole grid, which has this `period`.
+    pub(crate) fn new(marker: &Marker, period: IVec3) -> Option<Self> {
         let radius = marker.radius;
         // The largest power of two that keeps the inside test within 31 bits over a whole tile.
-        let scale = (2f64.powi(30) / (3.0 * (radius + 12.0).powi(2))).log2().floor().exp2();
-        let anchor = marker.position.or(marker.before)?;
-        let global = anchor.floor().as_i64vec3();
+        let scale =
+            f64::from(1 << ((2f64.powi(30) / (3.0 * (radius + 12.0).powi(2))) as u32).ilog2());
+        let global = cell_of(marker.position.or(marker.before)?);
         let local = IVec3::from_array(std::array::from_fn(|axis| {
-            let cell = global[axis] - if axis == 2 { i64::from(slab.first) } else { 0 };
-            let (low, period) = (i64::from(slab.low[axis]), i64::from(slab.period[axis]));
-            (if period > 0 { (cell - low).rem_euclid(period) + low } else { cell }) as i32
+            let (cell, period) = (global[axis], i64::from(period[axis]));
+            (if period == 0 || (0..period).contains(&cell) {
+                cell
+            } else {
+                cell.rem_euclid(period)
+            }) as i32
         }));
         let pose = |position: Option<DVec3>| {
             let Some(position) = position else {
                 return Pose { cell: local.to_array(), ..Pose::zeroed() };
             };
-            let offset = ((position - position.floor() - 0.5) * scale).round();
-            let level = |r: f64| (r * r * scale - offset.length_squared() / scale).round() as i32;
+            let cell = cell_of(position);
+            let offset = ((position - cell.as_dvec3() - 0.5) * scale).to_array().map(nearest);
+            let square = IVec3::from(offset).as_dvec3().length_squared() / scale;
+            let level = |r: f64| nearest(r * r * scale - square);
             Pose {
-                cell: (local + (position.floor().as_i64vec3() - global).as_ivec3()).to_array(),
+                cell: (local + (cell - global).as_ivec3()).to_array(),
                 inside: level(radius).max(0),
-                offset: offset.as_ivec3().to_array(),
+                offset,
                 shell: level(radius + SHELL_THICKNESS),
             }
         };
@@ -133,8 +139,21 @@ impl Body {
         })
     }
 
+    /// The same in the coordinates of a slab.
+    pub(crate) fn within(mut self, slab: &Slab) -> Self {
+        let z = self.now.cell[2] - slab.first;
+        let wrapped = match () {
+            () if z < slab.low.z => z + slab.period.z,
+            () if z >= slab.low.z + slab.period.z => z - slab.period.z,
+            () => z,
+        };
+        self.before.cell[2] += wrapped - self.now.cell[2];
+        self.now.cell[2] = wrapped;
+        self
+    }
+
     /// Whether the body comes near any of the local planes `low..high`.
-    fn nears(&self, slab: &Slab, low: i32, high: i32) -> bool {
+    pub(crate) fn nears(&self, slab: &Slab, low: i32, high: i32) -> bool {
         [-1, 0, 1].iter().any(|image| {
             let z = self.now.cell[2] + image * slab.period.z;
             z + self.reach >= low && z - self.reach < high
@@ -160,87 +179,8 @@ impl Body {
         Vec3::from(self.velocity) + Vec3::from(self.spin).cross(arm)
     }
 
-    fn tiles(&self) -> u32 {
+    pub(crate) fn tiles(&self) -> u32 {
         let across = |reach: i32| (2 * reach as u32 + 1).div_ceil(8);
         across(self.wide_reach) * across(self.reach)
-    }
-}
-
-/// The part of a scene that concerns one slab, in its coordinates.
-#[derive(Clone, Debug, Default)]
-pub struct SlabScene {
-    pub bodies: Vec<Body>,
-    pub partners: Vec<u32>,
-    pub gaps: Vec<Gap>,
-    pub caps: Vec<Cap>,
-    pub cap_task: CapTask,
-    /// Index in the scene of each body, gap and cap.
-    pub body_origins: Vec<u32>,
-    pub gap_origins: Vec<u32>,
-    pub cap_origins: Vec<u32>,
-    pub tiles: u32,
-    /// Whether the neighbour on each side may need moments for a refill.
-    pub near_cut: [bool; 2],
-}
-
-/// Where `origin` is in a sorted list. Unless an earlier one is left out, it has kept its number.
-fn place(origins: &[u32], origin: u32) -> Option<u32> {
-    if origins.get(origin as usize) == Some(&origin) {
-        return Some(origin);
-    }
-    origins.binary_search(&origin).ok().map(|index| index as u32)
-}
-
-impl SlabScene {
-    pub fn new(scene: &Scene, slab: &Slab) -> Self {
-        let mut part = Self { cap_task: scene.cap_task, ..Self::default() };
-        let mut overlaps = scene.overlaps.iter().peekable();
-        for (index, marker) in (0u32..).zip(&scene.markers) {
-            let near = Body::new(marker, slab).filter(|b| b.nears(slab, slab.low.z, slab.high.z));
-            let partners_start = part.partners.len() as u32;
-            while let Some([_, earlier]) = overlaps.next_if(|pair| pair[0] == index) {
-                part.partners.extend(part.body_of(*earlier));
-            }
-            let Some(body) = near else { continue };
-            for (side, cut) in [0, slab.size.z].into_iter().enumerate() {
-                part.near_cut[side] |= body.nears(slab, cut - GHOST_PLANES, cut + GHOST_PLANES);
-            }
-            let partners_end = part.partners.len() as u32;
-            part.bodies.push(Body { partners_start, partners_end, first_tile: part.tiles, ..body });
-            part.body_origins.push(index);
-            part.tiles += body.tiles();
-        }
-        for (index, gap) in (0u32..).zip(&scene.gaps) {
-            let other =
-                if gap.face().is_some() { Some(gap.other) } else { part.body_of(gap.other) };
-            if let (Some(body), Some(other)) = (part.body_of(gap.body), other) {
-                part.gaps.push(Gap { body, other, ..*gap });
-                part.gap_origins.push(index);
-            }
-        }
-        for (index, cap) in (0u32..).zip(&scene.caps) {
-            if let Some(body) = part.body_of(cap.body) {
-                let gap = place(&part.gap_origins, cap.gap).unwrap_or(Cap::NO_GAP);
-                part.caps.push(Cap { body, gap, ..*cap });
-                part.cap_origins.push(index);
-            }
-        }
-        part
-    }
-
-    fn body_of(&self, origin: u32) -> Option<u32> {
-        place(&self.body_origins, origin)
-    }
-
-    /// Whether an earlier body holds the local `cell`, so that it is not `body`'s.
-    #[inline(always)]
-    pub fn is_taken(&self, body: &Body, cell: IVec3, slab: &Slab) -> bool {
-        self.partners_of(body).any(|earlier| earlier.holds(&earlier.now, cell, slab.period))
-    }
-
-    /// The earlier bodies that may take cells from `body`.
-    pub fn partners_of(&self, body: &Body) -> impl Iterator<Item = &Body> {
-        let range = body.partners_start as usize..body.partners_end as usize;
-        self.partners[range].iter().map(|&index| &self.bodies[index as usize])
     }
 }

@@ -97,25 +97,36 @@ pub struct Exchange {
     pub bodies: Vec<BodySums>,
     pub gaps: Vec<GapSums>,
     pub caps: Vec<CapSums>,
+    /// How long these lists are once a slab has been added.
+    counts: [usize; 3],
 }
 
 impl Exchange {
-    pub fn zeros([bodies, gaps, caps]: [usize; 3]) -> Self {
-        Self {
-            bodies: vec![Default::default(); bodies],
-            gaps: vec![Default::default(); gaps],
-            caps: vec![Default::default(); caps],
-        }
+    pub fn new(bodies: Vec<BodySums>, gaps: Vec<GapSums>, caps: Vec<CapSums>) -> Self {
+        Self { counts: [bodies.len(), gaps.len(), caps.len()], bodies, gaps, caps }
+    }
+
+    /// To add up the shares of a scene with these numbers of bodies, gaps and caps.
+    pub fn expecting(counts: [usize; 3]) -> Self {
+        Self { counts, ..Self::default() }
     }
 
     /// Adds one slab's `share`, which is in the order of that slab's `scene`.
-    pub fn add(&mut self, scene: &SlabScene, share: &Self) {
-        fn scatter<T: AddAssign + Copy>(whole: &mut [T], origins: &[u32], share: &[T]) {
-            origins.iter().zip(share).for_each(|(&origin, &sums)| whole[origin as usize] += sums);
+    pub fn add(&mut self, scene: &SlabScene, share: Self) {
+        fn scatter<T>((whole, count): (&mut Vec<T>, usize), origins: &[u32], share: Vec<T>)
+        where
+            T: AddAssign + Clone + Default,
+        {
+            if whole.is_empty() && share.len() == count {
+                *whole = share;
+                return;
+            }
+            whole.resize(count, T::default());
+            origins.iter().zip(share).for_each(|(&origin, sums)| whole[origin as usize] += sums);
         }
-        scatter(&mut self.bodies, &scene.body_origins, &share.bodies);
-        scatter(&mut self.gaps, &scene.gap_origins, &share.gaps);
-        scatter(&mut self.caps, &scene.cap_origins, &share.caps);
+        scatter((&mut self.bodies, self.counts[0]), &scene.body_origins, share.bodies);
+        scatter((&mut self.gaps, self.counts[1]), &scene.gap_origins, share.gaps);
+        scatter((&mut self.caps, self.counts[2]), &scene.cap_origins, share.caps);
     }
 
     /// The mass that all links have added to the fluid. Exact bounce-back would add none.

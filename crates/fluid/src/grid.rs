@@ -71,6 +71,10 @@ pub enum Storage {
 }
 
 impl Storage {
+    pub fn name(self) -> &'static str {
+        ["f32", "f16"][self as usize]
+    }
+
     pub fn bytes(self) -> usize {
         match self {
             Self::F32 => 4,

@@ -2,10 +2,11 @@
 
 use crate::d3q19::Q;
 use crate::{
-    Backend, Cell, Drive, Error, Exchange, Grid, Halo, HaloLayout, Region, Scene, Slab, Timings,
-    Totals,
+    Backend, Cell, Dealer, Drive, Error, Exchange, Grid, Halo, HaloLayout, Region, Scene, Slab,
+    SlabScene, Timings, Totals,
 };
 use std::ops::Range;
+use std::time::Instant;
 
 /// Carries the outermost halos to and from other processes.
 pub trait Remote: Send {
@@ -22,6 +23,11 @@ pub trait Remote: Send {
 pub struct Lattice {
     grid: Grid,
     parts: Vec<Box<dyn Backend>>,
+    /// Each part's planes, and its places among `scenes`.
+    extents: Vec<(Range<i32>, Range<usize>)>,
+    dealer: Dealer,
+    scenes: Vec<SlabScene>,
+    timings: Timings,
     remote: Option<Box<dyn Remote>>,
     /// What each part will take in at the next remap.
     inboxes: Vec<[Option<Halo>; 2]>,
@@ -32,11 +38,19 @@ pub struct Lattice {
 impl Lattice {
     pub fn new(grid: Grid, parts: Vec<Box<dyn Backend>>, remote: Option<Box<dyn Remote>>) -> Self {
         let inboxes = vec![[None, None]; parts.len()];
-        Self { grid, parts, remote, inboxes, counts: [0; 3] }
+        let (mut slabs, mut extents) = (Vec::new(), Vec::new());
+        for own in parts.iter().map(|part| part.slabs()) {
+            let planes = own[0].first..own[own.len() - 1].planes().end;
+            extents.push((planes, slabs.len()..slabs.len() + own.len()));
+            slabs.extend(own);
+        }
+        let (scenes, timings) = (vec![SlabScene::default(); slabs.len()], Timings::default());
+        let dealer = Dealer::new(&grid, slabs);
+        Self { grid, parts, extents, dealer, scenes, timings, remote, inboxes, counts: [0; 3] }
     }
 
     pub fn planes(&self) -> Range<i32> {
-        self.parts[0].planes().start..self.parts[self.parts.len() - 1].planes().end
+        self.extents[0].0.start..self.extents[self.extents.len() - 1].0.end
     }
 
     /// Completes a lattice whose planes have all been imported. No marker may have a `before`.
@@ -49,7 +63,7 @@ impl Lattice {
     /// Returns the loads on the spheres, and streams and collides. A GPU is still streaming when
     /// this returns.
     pub fn exchange_and_stream(&mut self, drive: &Drive) -> Result<Exchange, Error> {
-        let mut exchange = Exchange::zeros(self.counts);
+        let mut exchange = Exchange::expecting(self.counts);
         self.parts.iter_mut().try_for_each(|part| part.begin_step(drive))?;
         let halos = self.parts.iter_mut().map(|part| part.collect(&mut exchange));
         let halos = halos.collect::<Result<_, _>>()?;
@@ -59,8 +73,13 @@ impl Lattice {
 
     pub fn remap(&mut self, scene: &Scene) -> Result<(), Error> {
         self.counts = [scene.markers.len(), scene.gaps.len(), scene.caps.len()];
-        let mut work = self.parts.iter_mut().zip(&mut self.inboxes);
-        work.try_for_each(|(part, inbox)| part.remap(scene, std::mem::take(inbox)))
+        let clock = &mut Instant::now();
+        self.dealer.deal(scene, &mut self.scenes);
+        self.timings.lap("scene", clock);
+        let mut work = self.parts.iter_mut().zip(&mut self.inboxes).zip(&self.extents);
+        work.try_for_each(|((part, inbox), (_, places))| {
+            part.remap(&mut self.scenes[places.clone()], std::mem::take(inbox))
+        })
     }
 
     /// Delivers each part's halos, and has each part do `work` while they travel.
@@ -90,8 +109,8 @@ impl Lattice {
     /// The cells of `region` that lie in this process's planes.
     pub fn moments(&mut self, region: Region) -> Result<Vec<Cell>, Error> {
         let mut cells = Vec::new();
-        for part in &mut self.parts {
-            let own = region.within(&part.planes());
+        for (part, (planes, _)) in self.parts.iter_mut().zip(&self.extents) {
+            let own = region.within(planes);
             if own.cell_count() > 0 {
                 let mut more = part.moments(own)?;
                 if cells.is_empty() { cells = more } else { cells.append(&mut more) }
@@ -114,7 +133,7 @@ impl Lattice {
             return Vec::new();
         }
         let (plane, side) = (self.grid.plane(), self.grid.side_memory());
-        let start = 2 * plane + (z - self.parts[part].planes().start) as usize * side;
+        let start = 2 * plane + (z - self.extents[part].0.start) as usize * side;
         let ends = [
             (z == 0).then_some(0..plane),
             (z == self.grid.cells.z - 1).then_some(plane..2 * plane),
@@ -130,7 +149,7 @@ impl Lattice {
     ) -> Result<(), E> {
         for part in 0..self.parts.len() {
             let memory = self.parts[part].outflow()?;
-            for z in self.parts[part].planes() {
+            for z in self.extents[part].0.clone() {
                 let mut state = self.parts[part].export(z)?;
                 for range in self.outflow_ranges(z, part) {
                     state.extend_from_slice(&memory[range]);
@@ -149,7 +168,7 @@ impl Lattice {
         let populations = Q * self.grid.plane();
         for part in 0..self.parts.len() {
             let mut memory = self.parts[part].outflow()?;
-            for z in self.parts[part].planes() {
+            for z in self.extents[part].0.clone() {
                 let ranges = self.outflow_ranges(z, part);
                 let mut state = vec![0.0; self.grid.saved_len(z)];
                 read(z, &mut state)?;
@@ -164,7 +183,7 @@ impl Lattice {
     }
 
     pub fn take_timings(&mut self) -> Result<Timings, Error> {
-        let mut timings = Timings::default();
+        let mut timings = std::mem::take(&mut self.timings);
         for part in &mut self.parts {
             timings.merge(part.take_timings()?);
         }

@@ -1,6 +1,6 @@
 //! Samples the simulation and hands the writing of one frame or row to the background.
 
-use crate::background::Background;
+use crate::background::{Background, Job};
 use crate::series::Series;
 use crate::{tables, vtk};
 use siltflow_engine::{Error, GapField, Monitor, Particle, Sample, Simulation};
@@ -18,18 +18,17 @@ fn frame_path(files: &Series, series: &str, file: &str) -> Result<PathBuf, Error
 }
 
 /// Writes a frame, and only then lists it.
-fn submit_frame(
-    writer: &Background,
+fn frame_job(
     simulation: &Simulation,
     (series, extension): (&str, &str),
     write: impl FnOnce(&std::path::Path) -> Result<(), Error> + Send + 'static,
-) {
+) -> Job {
     let (series, file, time) =
         (series.to_owned(), format!("{:09}.{extension}", simulation.steps()), simulation.time());
-    writer.submit(move |files| {
+    Box::new(move |files| {
         write(&frame_path(files, &series, &file)?)?;
         files.list_frame(&series, time, &file)
-    });
+    })
 }
 
 pub fn image(
@@ -51,9 +50,9 @@ pub fn image(
         .map(|piece| simulation.fields(piece))
         .collect::<Result<Vec<_>, _>>()?;
     if team.size() == 1 {
-        submit_frame(writer, simulation, (series, "vti"), move |path| {
+        writer.submit(frame_job(simulation, (series, "vti"), move |path| {
             format.write(path, whole, pieces)
-        });
+        }));
         return Ok(());
     }
     let step = simulation.steps();
@@ -63,17 +62,16 @@ pub fn image(
         writer.submit(move |files| format.write(&frame_path(files, &series, &file)?, own, pieces));
     }
     let planes = team.gather(vec![[own.origin.z, own.origin.z + own.size.z]]);
-    if team.is_leader() {
-        let parts = planes
-            .iter()
-            .enumerate()
-            .map(|(rank, &[start, end])| (whole.within(&(start..end)), file_of(rank)));
-        let parts: Vec<(Region, String)> =
-            parts.filter(|(region, _)| region.cell_count() > 0).collect();
-        submit_frame(writer, simulation, (series, "pvti"), move |path| {
-            format.write_index(path, whole, &parts)
-        });
-    }
+    let parts = planes
+        .iter()
+        .enumerate()
+        .map(|(rank, &[start, end])| (whole.within(&(start..end)), file_of(rank)));
+    let parts: Vec<(Region, String)> =
+        parts.filter(|(region, _)| region.cell_count() > 0).collect();
+    let index = frame_job(simulation, (series, "pvti"), move |path| {
+        format.write_index(path, whole, &parts)
+    });
+    writer.defer(if team.is_leader() { index } else { Box::new(|_| Ok(())) });
     Ok(())
 }
 
@@ -94,9 +92,9 @@ pub fn particles(writer: &mut Background, simulation: &Simulation, rows: bool, f
         });
     }
     if frame && simulation.hardware.team.is_leader() {
-        submit_frame(writer, simulation, ("particles", "vtp"), move |path| {
+        writer.submit(frame_job(simulation, ("particles", "vtp"), move |path| {
             vtk::write_particles(path, &particles, compression)
-        });
+        }));
     }
 }
 
@@ -129,8 +127,8 @@ pub fn probes(writer: &Background, simulation: &mut Simulation) -> Result<(), Er
 pub fn gaps(writer: &mut Background, simulation: &mut Simulation) -> Result<(), Error> {
     let (gaps, compression) = (simulation.gap_fields()?, simulation.plan.output.compression);
     writer.reserve(gaps.len() * GapField::index(GapField::RINGS, 0, 0) * size_of::<Sample>());
-    submit_frame(writer, simulation, ("gaps", "vtu"), move |path| {
+    writer.submit(frame_job(simulation, ("gaps", "vtu"), move |path| {
         vtk::write_gaps(path, &gaps, compression)
-    });
+    }));
     Ok(())
 }

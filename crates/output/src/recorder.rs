@@ -89,7 +89,7 @@ impl Recorder {
     /// drops it again and ends with the same files as an unbroken one.
     pub fn close(&mut self, simulation: &mut Simulation) -> Result<(), Error> {
         self.write(simulation, Due::new(simulation, Schedule::is_on, true))?;
-        simulation.hardware.team.agree(self.writer.wait(|_| Ok(())))
+        self.writer.finish(&simulation.hardware.team)
     }
 
     fn write(
@@ -125,10 +125,12 @@ impl Recorder {
         if due.fields {
             frames::image(&mut self.writer, simulation, "fluid", simulation.grid())?;
         }
+        self.writer.release(&simulation.hardware.team);
         simulation.hardware.team.agree(self.writer.check()).map(|()| monitor)
     }
 
     pub fn checkpoint(&mut self, simulation: &mut Simulation) -> Result<(), Error> {
+        self.writer.finish(&simulation.hardware.team)?;
         let marks = simulation.hardware.team.agree(self.writer.wait(|files| files.marks()))?;
         simulation.save(&self.folder.join(CHECKPOINT), serde_json::json!(marks))
     }

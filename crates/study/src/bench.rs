@@ -1,10 +1,12 @@
 //! Fixed scenes, timed against the memory bandwidth of the same device at the same moment.
 
-use crate::lab::{Lab, builtin};
+mod scenes;
+
+use crate::lab::Lab;
 use crate::statistics::median;
+use scenes::{SCENES, scene};
 use serde::Serialize;
-use serde_json::{Value, json};
-use siltflow_case::{Document, suggestion};
+use siltflow_case::Document;
 use siltflow_engine::{Error, Hardware, Simulation};
 use std::collections::BTreeMap;
 use std::time::Instant;
@@ -15,7 +17,8 @@ const BYTES_PER_UPDATE: f64 = 152.0;
 const PROBE_BYTES: usize = 320 << 20;
 const WARM_UP_STEPS: u64 = 10;
 
-pub const SCENES: [&str; 4] = ["fluid", "ten_cate", "suspension_10", "suspension_30"];
+/// The stages that stay on the host when a GPU has the fluid.
+const HOST_STAGES: [&str; 3] = ["dem", "scene", "submit"];
 
 pub struct Settings {
     /// Any of `SCENES`, or `dry`; all of `SCENES` if empty.
@@ -34,6 +37,8 @@ pub struct Report {
     pub hardware: String,
     /// The median over all repeats, in GB/s.
     pub bandwidth: f64,
+    /// The lowest and the highest.
+    pub bandwidth_range: [f64; 2],
     pub limit_mlups: f64,
     pub scenes: Vec<Scene>,
 }
@@ -48,45 +53,14 @@ pub struct Scene {
     pub mlups: f64,
     /// Each repeat is compared with the bandwidth just before and after it.
     pub share_of_limit: f64,
+    /// The lowest and the highest.
+    pub share_range: [f64; 2],
+    /// All work per step that stays on the host, and the speed at which it takes a whole step.
+    pub host_milliseconds: f64,
+    pub host_limit_mlups: f64,
     pub bytes_per_cell: f64,
     /// Milliseconds per step. On a GPU, `dem` overlaps `stream_collide`.
     pub stages: BTreeMap<&'static str, f64>,
-}
-
-/// The case of a scene.
-pub fn scene(name: &str, scale: f64) -> Result<Document, Error> {
-    let side = (160.0 * scale.cbrt()).round() / 16e3;
-    let suspension = |particles: Value| {
-        let changes = json!({"domain.size": [side, side, side], "numerics.cell_size": 0.001 / 16.0, "numerics.lattice_velocity": 0.02, "particles": particles});
-        builtin("hindered_settling", &changes)
-    };
-    // The spheres start at full speed, so that cells are covered and uncovered from the first step.
-    let packed = |fraction: f64| json!([{"material": "glass", "diameter": 0.001, "velocity": [0, 0, -0.07], "pack": {"volume_fraction": fraction}}]);
-    match name {
-        "fluid" => suspension(json!([])),
-        "ten_cate" => {
-            let size = [0.1, 0.1, 0.16].map(|side| side * scale.cbrt());
-            let sphere = [size[0] / 2.0, size[1] / 2.0, size[2] * 0.82];
-            builtin(
-                "settling",
-                &json!({"domain.size": size, "numerics.cells_per_diameter": 20.25, "particles.0.position": sphere, "particles.0.velocity": [0, 0, -0.1]}),
-            )
-        }
-        "suspension_10" => suspension(packed(0.1)),
-        "suspension_30" => suspension(packed(0.3)),
-        // A granular gas at 30% by volume: two interleaved clouds meet head on, and keep colliding.
-        "dry" => {
-            let cloud = |speed: f64| json!({"material": "sand", "diameter": 0.002, "velocity": [speed, 0, 0], "pack": {"count": (5e3 * scale).round() as u64}});
-            let (side, periodic) =
-                (0.0519 * scale.cbrt(), json!({"x": "periodic", "y": "periodic", "z": "periodic"}));
-            let changes = json!({"domain": {"size": [side, side, side], "boundaries": periodic}, "gravity": null, "materials.sand.restitution": 1, "materials.sand.friction": 0.1, "particles": [cloud(0.1), cloud(-0.1)]});
-            builtin("dry_bed", &changes)
-        }
-        _ => Err(Error::Input(format!(
-            "`{name}` is not a scene; {}",
-            suggestion(name, SCENES.into_iter().chain(["dry"]))
-        ))),
-    }
 }
 
 enum Probe {
@@ -137,6 +111,10 @@ fn time_steps(
     ))
 }
 
+fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values.fold([f64::INFINITY, 0.0], |[low, high], value| [low.min(value), high.max(value)])
+}
+
 fn warmed_up(lab: &Lab, document: &Document) -> Result<Simulation, Error> {
     let mut simulation = lab.simulate(document)?;
     (0..WARM_UP_STEPS).try_for_each(|_| simulation.step())?;
@@ -151,7 +129,7 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
         settings.scenes.clone()
     };
     let documents =
-        names.iter().map(|name| scene(name, settings.scale)).collect::<Result<Vec<_>, _>>()?;
+        names.iter().map(|name| scene(lab, name, settings.scale)).collect::<Result<Vec<_>, _>>()?;
     lab.hardware.install(|| {
         let (mut probe, mut bandwidths, mut scenes) =
             (Probe::new(lab.hardware)?, Vec::new(), Vec::new());
@@ -173,25 +151,32 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
             let (grid, seconds) =
                 (simulation.grid(), median(repeats.iter().map(|repeat| repeat.0)));
             let cells = grid.cell_count() as f64;
-            let mut scene =
-                Scene {
-                    name,
-                    cells: grid.size.into(),
-                    particles: simulation.particles().len(),
-                    milliseconds_per_step: 1e3 * seconds,
-                    mlups: cells / seconds / 1e6,
-                    share_of_limit: median(repeats.iter().map(|(seconds, bandwidth, _)| {
-                        cells * BYTES_PER_UPDATE / seconds / bandwidth
-                    })),
-                    bytes_per_cell: simulation.grid_bytes() as f64 / cells.max(1.0),
-                    stages: repeats[0]
-                        .2
-                        .keys()
-                        .map(|stage| {
-                            (*stage, 1e3 * median(repeats.iter().map(|repeat| repeat.2[stage])))
-                        })
-                        .collect(),
-                };
+            let shares = repeats
+                .iter()
+                .map(|(seconds, bandwidth, _)| cells * BYTES_PER_UPDATE / seconds / bandwidth);
+            let host =
+                median(repeats.iter().map(|repeat| {
+                    HOST_STAGES.iter().filter_map(|stage| repeat.2.get(stage)).sum()
+                }));
+            let mut scene = Scene {
+                share_range: range(shares.clone()),
+                host_milliseconds: 1e3 * host,
+                host_limit_mlups: cells / host / 1e6,
+                name,
+                cells: grid.size.into(),
+                particles: simulation.particles().len(),
+                milliseconds_per_step: 1e3 * seconds,
+                mlups: cells / seconds / 1e6,
+                share_of_limit: median(shares),
+                bytes_per_cell: simulation.grid_bytes() as f64 / cells.max(1.0),
+                stages: repeats[0]
+                    .2
+                    .keys()
+                    .map(|stage| {
+                        (*stage, 1e3 * median(repeats.iter().map(|repeat| repeat.2[stage])))
+                    })
+                    .collect(),
+            };
             drop(simulation);
             if let Some(hardware) = profiled {
                 let stages = time_steps(
@@ -204,6 +189,7 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
             }
             scenes.push(scene);
         }
+        let bandwidth_range = range(bandwidths.iter().map(|bandwidth| bandwidth / 1e9));
         let bandwidth = median(bandwidths);
         let (backend, hardware) = (lab.hardware.backend(), lab.hardware.description());
         Ok(Report {
@@ -211,6 +197,7 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
             backend,
             hardware,
             bandwidth: bandwidth / 1e9,
+            bandwidth_range,
             limit_mlups: bandwidth / BYTES_PER_UPDATE / 1e6,
             scenes,
         })
@@ -219,14 +206,29 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
 
 impl Report {
     pub fn table(&self) -> String {
-        const STAGES: [&str; 7] =
-            ["stream_collide", "links", "gaps", "faces", "remap", "refill", "dem"];
+        const STAGES: [&str; 9] = [
+            "stream_collide",
+            "links",
+            "gaps",
+            "faces",
+            "remap",
+            "refill",
+            "dem",
+            "scene",
+            "submit",
+        ];
         let mut text = format!(
-            "siltflow {}, {} back end ({})\nin-place bandwidth {:.1} GB/s, so the limit is {:.0} MLUPS at 152 bytes a cell\n\n",
-            self.version, self.backend, self.hardware, self.bandwidth, self.limit_mlups
+            "siltflow {}, {} back end ({})\nin-place bandwidth {:.1} GB/s ({:.1} to {:.1}), so the limit is {:.0} MLUPS at 152 bytes a cell\n\n",
+            self.version,
+            self.backend,
+            self.hardware,
+            self.bandwidth,
+            self.bandwidth_range[0],
+            self.bandwidth_range[1],
+            self.limit_mlups
         );
         text += &format!(
-            "{:<15}{:>10}{:>9}{:>8}{:>10}{:>8}{:>9} ={}\n",
+            "{:<15}{:>10}{:>9}{:>8}{:>10}{:>8}{:>9} ={}{:>10}{:>12}{:>13}\n",
             "scene",
             "cells",
             "spheres",
@@ -234,7 +236,10 @@ impl Report {
             "of limit",
             "B/cell",
             "ms/step",
-            STAGES.map(|stage| format!(" {stage:>7}")).concat()
+            STAGES.map(|stage| format!(" {stage:>7}")).concat(),
+            "host ms",
+            "host MLUPS",
+            "share range"
         );
         for scene in &self.scenes {
             let Scene { name, particles, mlups, bytes_per_cell, milliseconds_per_step, .. } = scene;
@@ -250,7 +255,9 @@ impl Report {
                     stage.len().max(7)
                 );
             }
-            text.push('\n');
+            let [low, high] = scene.share_range.map(|share| 100.0 * share);
+            let (host, limit) = (scene.host_milliseconds, scene.host_limit_mlups);
+            text += &format!("{host:>10.2}{limit:>12.0}{:>13}\n", format!("{low:.0}-{high:.0}%"));
         }
         text
     }

@@ -25,6 +25,7 @@ pub struct Film {
 }
 
 impl Film {
+    #[inline(always)]
     pub fn new(geometry: &Geometry, resistance: Resistance, viscosity: f64) -> Self {
         let [first, second] = geometry.radii;
         let (arms, asymmetry) = match second.is_finite() {
@@ -47,19 +48,41 @@ impl Film {
         (yields[0] + yields[1]) * squeeze.max(3.5 * (shear[0].max(shear[1]) + pump[0].max(pump[1])))
     }
 
-    /// Moves the force towards what `velocities`, which already include its effect, call for.
+    /// The forces of squeezing, shear and pumping at these velocities.
     #[inline(always)]
-    pub fn relax(&mut self, velocities: [Twist; 2], yields: [f64; 2]) {
-        let (Resistance { squeeze, shear, pump }, beta) = (self.resistance, self.asymmetry);
+    fn forces(&self, velocities: [Twist; 2]) -> (f64, DVec3, DVec3) {
+        let Resistance { squeeze, shear, pump } = self.resistance;
         let relative = velocities[0].linear - velocities[1].linear;
-        let (approach, both) = (relative.dot(self.normal), yields[0] + yields[1]);
-        self.squeeze -= (squeeze * approach + self.squeeze) / (1.0 + squeeze.max(0.0) * both);
-
+        let approach = relative.dot(self.normal);
         let sliding = relative - approach * self.normal;
         let first = self.arms[0] * self.normal.cross(velocities[0].angular);
         let second = self.arms[1] * self.normal.cross(velocities[1].angular);
-        let shear_error = shear[0] * sliding + shear[1] * (first + second) + self.shear;
-        let pump_error = -pump[0] * beta * sliding + pump[1] * (first - second) + self.pump;
+        (
+            -squeeze * approach,
+            -shear[0] * sliding - shear[1] * (first + second),
+            pump[0] * self.asymmetry * sliding - pump[1] * (first - second),
+        )
+    }
+
+    /// Sets the force to what `velocities` call for.
+    #[inline(always)]
+    pub fn start(&mut self, velocities: [Twist; 2]) {
+        (self.squeeze, self.shear, self.pump) = self.forces(velocities);
+    }
+
+    #[inline(always)]
+    pub fn force_squared(&self) -> f64 {
+        self.squeeze * self.squeeze + self.shear.length_squared() + self.pump.length_squared()
+    }
+
+    /// Moves the force towards what `velocities`, which already include its effect, call for.
+    /// Returns the square of that move.
+    #[inline(always)]
+    pub fn relax(&mut self, velocities: [Twist; 2], yields: [f64; 2]) -> f64 {
+        let (Resistance { squeeze, shear, pump }, beta) = (self.resistance, self.asymmetry);
+        let (wanted, both) = (self.forces(velocities), yields[0] + yields[1]);
+        let squeezed = (wanted.0 - self.squeeze) / (1.0 + squeeze.max(0.0) * both);
+        let (shear_error, pump_error) = (wanted.1 - self.shear, wanted.2 - self.pump);
         // A negative resistance takes back part of the grid's. It is weak, and so acts explicitly.
         let (shear, pump) =
             (DVec2::from(shear).max(DVec2::ZERO), DVec2::from(pump).max(DVec2::ZERO));
@@ -76,8 +99,12 @@ impl Film {
             ),
         );
         let inverse = (DMat2::IDENTITY + coupling).inverse();
-        self.shear -= inverse.x_axis.x * shear_error + inverse.y_axis.x * pump_error;
-        self.pump -= inverse.x_axis.y * shear_error + inverse.y_axis.y * pump_error;
+        let sheared = inverse.x_axis.x * shear_error + inverse.y_axis.x * pump_error;
+        let pumped = inverse.x_axis.y * shear_error + inverse.y_axis.y * pump_error;
+        self.squeeze += squeezed;
+        self.shear += sheared;
+        self.pump += pumped;
+        squeezed * squeezed + sheared.length_squared() + pumped.length_squared()
     }
 
     #[inline]

@@ -18,8 +18,11 @@ impl Model for JeffreyOnishi {
     }
 
     fn resistance(&self, gap: &Geometry) -> Resistance {
-        let logs = [self.sliding, self.rolling]
-            .map(|cut| if gap.gap < cut { (cut / gap.gap).ln() } else { 0.0 });
-        Resistance::leading_order(gap, (1.0 / gap.gap - 1.0 / self.normal).max(0.0), logs, logs)
+        let inverse = gap.gap.recip();
+        let log = |cut: f64| if gap.gap < cut { (cut * inverse).ln() } else { 0.0 };
+        let sliding = log(self.sliding);
+        let logs =
+            [sliding, if self.rolling == self.sliding { sliding } else { log(self.rolling) }];
+        Resistance::leading_order(gap, (inverse - 1.0 / self.normal).max(0.0), logs, logs)
     }
 }

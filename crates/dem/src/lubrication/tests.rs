@@ -28,7 +28,7 @@ fn draw(rng: &mut ChaCha8Rng) -> (Geometry, [Twist; 2]) {
 
 fn load(model: &dyn Model, geometry: &Geometry, velocities: [Twist; 2]) -> PairLoad {
     let mut film = Film::new(geometry, model.resistance(geometry), 1.0);
-    film.relax(velocities, [0.0; 2]);
+    film.start(velocities);
     film.load()
 }
 
@@ -169,4 +169,76 @@ fn the_matched_model_fades_out_at_its_range() {
             .map(|gap| load(model, &Geometry { gap, ..geometry }, velocities).force.length());
         assert!(far < 1e-7 * near, "{geometry:?}");
     });
+}
+
+struct Alone;
+
+impl crate::Peers for Alone {
+    fn is_alone(&self) -> bool {
+        true
+    }
+    fn share(&mut self, _: &mut [crate::Sphere], _: &mut [u32]) {}
+    fn max(&mut self, _: &mut [f64]) {}
+}
+
+/// A jostling cubic lattice of spheres that all but touch, in a periodic box.
+fn crowd(viscosity: f64) -> crate::Assembly {
+    use crate::*;
+    let mut rng = ChaCha8Rng::seed_from_u64(5);
+    let sphere = |id: u32| {
+        let place = DVec3::from([id % 5, id / 5 % 5, id / 25].map(f64::from));
+        let mut sphere =
+            Sphere::new(id, 8.0, 2.5 * volume(8.0), 16.06 * place + 0.03 * vector(&mut rng));
+        sphere.velocity =
+            Twist { linear: 0.005 * vector(&mut rng), angular: 5e-4 * vector(&mut rng) };
+        (sphere, Detail { mass: sphere.inertia, ..Detail::default() })
+    };
+    let (spheres, details) = (0..125).map(sphere).unzip();
+    let glass = contact::spring_dashpot::Properties {
+        restitution: 0.9,
+        friction: 0.2,
+        poisson_ratio: 0.2,
+        tangential_restitution: None,
+        roughness: 0.0,
+    };
+    let lubrication =
+        Some(std::sync::Arc::new(JeffreyOnishi { normal: 0.67, sliding: 0.5, rolling: 0.5 }) as _);
+    let rules = Rules {
+        space: Space { size: DVec3::splat(5.0 * 16.06), boundaries: [Boundary::Periodic; 6] },
+        surfaces: Surfaces::new(1, |_, _| glass.surface()),
+        contact: ContactModel::SpringDashpot(CollisionTime::BySize),
+        fluid: Some(Fluid {
+            viscosity,
+            lubrication,
+            minimum_gap: MinimumGap::BySize(1.0),
+            watched_gap: 0.0,
+        }),
+        subcycles: 10,
+        smallest_radius: 8.0,
+    };
+    Assembly::new(rules, spheres, details, &[])
+}
+
+#[test]
+fn a_crowd_of_films_is_solved_within_the_tolerance() {
+    for viscosity in [1e-4, 0.003, 0.03, 0.1, 0.3] {
+        let mut crowd = crowd(viscosity);
+        crowd.prepare(DVec3::ZERO, DVec3::ZERO, &mut Alone).unwrap();
+        let mut worst: f64 = 0.0;
+        for step in 0..40 {
+            crowd.advance(step, DVec3::ZERO, DVec3::ZERO, &mut Alone).unwrap();
+            // Half of the kick has been given.
+            let coming = |index: usize| crowd.spheres()[index].coming(0.05);
+            let (mut residual, mut force) = (0.0, 0.0);
+            for each in crowd.touches.batches.iter().flat_map(|batch| &batch.films) {
+                let velocities = crowd.pairs()[each.pair].velocities(&crowd.rules.space, coming);
+                residual += each.film.clone().relax(velocities, [0.0; 2]);
+                force += each.film.force_squared();
+            }
+            assert!(force > 0.0);
+            worst = worst.max((residual / force).sqrt());
+        }
+        println!("viscosity {viscosity}: {worst:e}");
+        assert!(worst < 1e-3);
+    }
 }

@@ -3,7 +3,7 @@
 use glam::{DVec3, IVec3};
 use siltflow_dem::lubrication::Treatment;
 use siltflow_dem::{Boundary, Geometry, Other, Space, Sphere, Wrench};
-use siltflow_fluid::{Cap, Gap, Marker, WIDEST_BLIND_GAP};
+use siltflow_fluid::{Cap, Gap, Marker, WIDEST_BLIND_GAP, cell_of};
 
 /// Half the width of the band in which a rim's pressure is taken, in cells.
 const BAND: f64 = 0.5;
@@ -83,6 +83,10 @@ impl Site {
         }
     }
 
+    pub fn width(&self) -> f64 {
+        self.geometry.gap
+    }
+
     pub fn is_mirror(&self) -> bool {
         self.boundary == Some(Boundary::Mirror)
     }
@@ -113,7 +117,9 @@ impl Site {
         };
         let image = IVec3::from_slice(&self.key).as_dvec3() * space.size;
         Gap {
-            shift: (b.position.floor() + image - a.position.floor()).as_ivec3().into(),
+            shift: (cell_of(b.position) + image.as_i64vec3() - cell_of(a.position))
+                .as_ivec3()
+                .into(),
             body,
             velocity: (0.5 * (surface(a, 0) + surface(b, 1))).as_vec3().into(),
             other: second as u32,
@@ -188,16 +194,16 @@ impl Site {
         about(part, -self.arm(0))
     }
 
-    /// Gives `load` to the first side, and its opposite to the other.
-    pub fn apply(&self, load: Wrench, loads: &mut [Wrench], face_forces: &mut [DVec3; 6]) {
-        loads[self.first] += load;
-        match self.other {
-            Other::Sphere(second) => loads[second] += about(load, self.arm(0) - self.arm(1)) * -1.0,
+    /// `load` for the first side, and its opposite for the other.
+    pub fn on_both(&self, load: Wrench) -> [Wrench; 2] {
+        let other = match self.other {
+            Other::Sphere(_) => about(load, self.arm(0) - self.arm(1)),
             // Along a mirror, the fluid has given the force.
-            Other::Face(face) if self.is_mirror() => {
-                face_forces[face] -= load.force.project_onto_normalized(self.geometry.normal);
+            Other::Face(_) if self.is_mirror() => {
+                Wrench { force: load.force.project_onto_normalized(self.geometry.normal), ..load }
             }
-            Other::Face(face) => face_forces[face] -= load.force,
-        }
+            Other::Face(_) => load,
+        };
+        [load, other * -1.0]
     }
 }

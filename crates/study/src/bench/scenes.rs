@@ -1,0 +1,64 @@
+//! The cases that `bench` times.
+
+use crate::lab::{Lab, builtin, run, vary};
+use serde_json::{Value, json};
+use siltflow_case::{Document, suggestion};
+use siltflow_engine::Error;
+
+/// Those that are timed by default.
+pub const SCENES: [&str; 5] = ["fluid", "ten_cate", "suspension_10", "suspension_30", "bed"];
+
+/// The case of a scene.
+pub fn scene(lab: &Lab, name: &str, scale: f64) -> Result<Document, Error> {
+    let side = (160.0 * scale.cbrt()).round() / 16e3;
+    let suspension = |particles: Value| {
+        let changes = json!({"domain.size": [side, side, side], "numerics.cell_size": 0.001 / 16.0, "numerics.lattice_velocity": 0.02, "particles": particles});
+        builtin("hindered_settling", &changes)
+    };
+    // The spheres start at full speed, so that cells are covered and uncovered from the first step.
+    let packed = |fraction: f64| json!([{"material": "glass", "diameter": 0.001, "velocity": [0, 0, -0.07], "pack": {"volume_fraction": fraction}}]);
+    match name {
+        "fluid" => suspension(json!([])),
+        "ten_cate" => {
+            let size = [0.1, 0.1, 0.16].map(|side| side * scale.cbrt());
+            let sphere = [size[0] / 2.0, size[1] / 2.0, size[2] * 0.82];
+            builtin(
+                "settling",
+                &json!({"domain.size": size, "numerics.cells_per_diameter": 20.25, "particles.0.position": sphere, "particles.0.velocity": [0, 0, -0.1]}),
+            )
+        }
+        "suspension_10" => suspension(packed(0.1)),
+        "suspension_30" => suspension(packed(0.3)),
+        "bed" => settled(lab, &suspension(packed(if scale < 0.1 { 0.35 } else { 0.52 }))?),
+        // A granular gas at 30% by volume: two interleaved clouds meet head on, and keep colliding.
+        "dry" => {
+            let cloud = |speed: f64| json!({"material": "sand", "diameter": 0.002, "velocity": [speed, 0, 0], "pack": {"count": (5e3 * scale).round() as u64}});
+            let (side, periodic) =
+                (0.0519 * scale.cbrt(), json!({"x": "periodic", "y": "periodic", "z": "periodic"}));
+            let changes = json!({"domain": {"size": [side, side, side], "boundaries": periodic}, "gravity": null, "materials.sand.restitution": 1, "materials.sand.friction": 0.1, "particles": [cloud(0.1), cloud(-0.1)]});
+            builtin("dry_bed", &changes)
+        }
+        _ => Err(Error::Input(format!(
+            "`{name}` is not a scene; {}",
+            suggestion(name, SCENES.into_iter().chain(["dry"]))
+        ))),
+    }
+}
+
+/// The spheres of `wet` where they come to rest on a floor. They settle without the fluid, which is
+/// far quicker, under the same buoyant weight and contact stiffness.
+fn settled(lab: &Lab, wet: &Document) -> Result<Document, Error> {
+    let (lab, wet) =
+        (Lab { overrides: &[], ..*lab }, vary(wet, &json!({"domain.boundaries.z": "wall"}))?);
+    let overview = siltflow_case::Overview::new(&lab.plan(&wet)?);
+    let changes = json!({
+        "fluid": null, "gravity": [0, 0, -9.81 * 0.6], "materials.glass.restitution": 0.2,
+        "numerics": {"time_step": overview.time_step, "subcycles": 1},
+        "contact.collision_time": overview.collision_time, "time.end": 0.15,
+    });
+    let mut dry = lab.simulate(&vary(&wet, &changes)?)?;
+    run(&mut dry, |_| Ok(true))?;
+    let particles = dry.particles().into_iter();
+    let resting = particles.map(|each| json!({"material": "glass", "diameter": 2.0 * each.radius, "position": each.position.to_array()}));
+    vary(&wet, &json!({"particles": resting.collect::<Value>()}))
+}

@@ -105,7 +105,9 @@ impl Comm for Bound {
     fn on_same_cores(&self) -> usize {
         self.0
     }
-    fn max(&self, _: &mut [f64]) {}
+    fn max(&self, value: f64) -> f64 {
+        value
+    }
     fn all_gather(&self, _: &[u8]) -> Vec<Vec<u8>> {
         unreachable!()
     }

@@ -75,9 +75,10 @@ impl Comm for World {
         self.on_same_cores
     }
 
-    fn max(&self, values: &mut [f64]) {
-        let own = values.to_vec();
-        world().all_reduce_into(&own[..], values, SystemOperation::max());
+    fn max(&self, value: f64) -> f64 {
+        let mut largest = 0.0;
+        world().all_reduce_into(&value, &mut largest, SystemOperation::max());
+        largest
     }
 
     fn all_gather(&self, bytes: &[u8]) -> Vec<Vec<u8>> {

@@ -1,5 +1,6 @@
 //! All spheres of one process, and their advance over one fluid step.
 
+use crate::lubrication::solve::Stir;
 use crate::pairs::PairList;
 use crate::rules::NARROW_GAP;
 use crate::touch::{Activity, BATCH, Touches, sift};
@@ -8,6 +9,7 @@ use crate::{
 };
 use glam::{DVec3, DVec4};
 use rayon::prelude::*;
+use std::sync::atomic::AtomicBool;
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 pub enum Error {
@@ -22,10 +24,10 @@ pub enum Error {
 /// The other processes of a distributed run.
 pub trait Peers: Send {
     fn is_alone(&self) -> bool;
-    /// Overwrites each ghost's acceleration and number of films with its owner's.
-    fn share(&mut self, spheres: &mut [Sphere], film_counts: &mut [u32]);
-    /// Raises each value to the largest of all processes'.
-    fn max(&mut self, values: &mut [f64]);
+    /// Overwrites each ghost's acceleration and stir with its owner's.
+    fn share(&mut self, spheres: &mut [Sphere], stirs: &mut [Stir]);
+    /// The largest of all processes' values.
+    fn max(&mut self, value: f64) -> f64;
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -46,7 +48,9 @@ pub struct Assembly {
     pub(crate) list: PairList,
     // The rest is scratch memory: by pair, and then by sphere.
     pub(crate) touches: Touches,
-    pub(crate) film_counts: Vec<u32>,
+    pub(crate) stirs: Vec<Stir>,
+    /// Whether one of its films has changed since its loads were summed.
+    pub(crate) unsettled: Vec<AtomicBool>,
     /// The loads that are constant during a step. Empty without a fluid, where there is only weight.
     pub(crate) steady: Vec<Wrench>,
     /// Centre and radius, packed closely for the test of which pairs are near.
@@ -75,7 +79,8 @@ impl Assembly {
             gravity: DVec3::ZERO,
             departed: spheres.iter().any(|sphere| sphere.phase == Phase::Gone),
             start: wet.iter().map(|sphere| (sphere.position, sphere.velocity)).collect(),
-            film_counts: vec![0; spheres.len()],
+            stirs: vec![Stir::default(); spheres.len()],
+            unsettled: spheres.iter().map(|_| false.into()).collect(),
             spheres,
             details,
             face_forces: Default::default(),

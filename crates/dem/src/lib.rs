@@ -16,6 +16,7 @@ mod subcycle;
 mod touch;
 
 pub use assembly::{Assembly, Contacts, Error, Peers};
+pub use lubrication::solve::Stir;
 pub use pairs::{Geometry, Other, Pair};
 pub use rules::{
     Boundary, CollisionTime, ContactModel, Fluid, MinimumGap, Rules, Space, Surface, Surfaces,

@@ -4,13 +4,14 @@
 //! last drift. Lubrication and hard constraints are solved for the velocity of the next one.
 
 use crate::contact::projection::{self, Row};
-use crate::lubrication::solve::NEGLIGIBLE;
+use crate::lubrication::solve::{Stir, most_sweeps};
 use crate::pairs::PairList;
 use crate::{
     Assembly, ContactModel, Detail, Error, GRAIN, Peers, Phase, Rules, Sphere, Wrench, motion,
 };
 use glam::{DVec3, DVec4};
 use rayon::prelude::*;
+use std::sync::atomic::AtomicBool;
 
 /// No sphere in a fluid may outrun the lattice's sound, in cells per step.
 const SPEED_LIMIT: f64 = 0.577;
@@ -102,24 +103,43 @@ impl Assembly {
         if runaway == u32::MAX { Ok(()) } else { Err(Error::TooFast(runaway)) }
     }
 
-    /// Sets the accelerations that the steady loads and the pairs give, and then drifts to `time`, if
-    /// there is one.
-    fn respond(&mut self, time: Option<f64>, peers: &mut dyn Peers) -> Result<(), Error> {
+    /// Sets the accelerations that the steady loads and the pairs give to `all` spheres, or else to the
+    /// unsettled ones. Then drifts to `time`, if there is one.
+    fn respond(
+        &mut self,
+        all: bool,
+        time: Option<f64>,
+        peers: &mut dyn Peers,
+    ) -> Result<(), Error> {
         let (list, touches, steady, gravity) =
             (&self.list, &self.touches, &self.steady, self.gravity);
         let drift =
             time.map(|time| Drift::new(&self.rules, &self.details, list, time, self.rules.dt()));
-        let all = (&mut self.spheres, &mut self.places, &mut self.film_counts).into_par_iter();
-        let each = all.with_min_len(GRAIN).enumerate().map(|(index, (sphere, place, films))| {
+        let sum = |index: usize, sphere: &mut Sphere, stir: &mut Stir| {
             let weight = Wrench { force: sphere.inertia * gravity, torque: DVec3::ZERO };
-            let load;
-            (load, *films) =
+            let (load, films) =
                 touches.sum(*steady.get(index).unwrap_or(&weight), list.members.of(index));
+            let before = sphere.acceleration;
             sphere.acceleration = sphere.response(load);
+            if time.is_none() {
+                let change = sphere.acceleration - before;
+                let change = [change.linear.length(), sphere.radius * change.angular.length()];
+                *stir = Stir { films, change: change.map(|change| change as f32) };
+            }
+        };
+        let each = (&mut self.spheres, &mut self.places, &mut self.stirs, &mut self.unsettled);
+        let each = each.into_par_iter().with_min_len(GRAIN).enumerate();
+        let drifted = each.map(|(index, (sphere, place, stir, unsettled))| {
+            if all || *AtomicBool::get_mut(unsettled) {
+                *unsettled = false.into();
+                sum(index, sphere, stir);
+            } else {
+                stir.change = [0.0; 2];
+            }
             drift.as_ref().map_or(CALM, |drift| drift.apply(index, sphere, place))
         });
-        let drifted = each.reduce(|| CALM, worse);
-        peers.share(&mut self.spheres, &mut self.film_counts);
+        let drifted = drifted.reduce(|| CALM, worse);
+        peers.share(&mut self.spheres, &mut self.stirs);
         self.settle(drifted)
     }
 
@@ -133,22 +153,20 @@ impl Assembly {
     ) -> Result<(), Error> {
         // At the start only half a kick is due.
         let kick = if elapsed > 0.0 { elapsed } else { 0.5 * self.rules.dt() };
-        let mut stiffness = [self.touch(elapsed, kick, time.is_none())];
-        if self.rules.lubrication().is_some() {
-            peers.max(&mut stiffness);
-        }
-        let (mut sweeps, mut done) = (0, stiffness[0] < NEGLIGIBLE);
-        while !done {
-            self.respond(None, peers)?;
-            sweeps += 1;
-            done = self.sweep(kick, peers).is_done(sweeps);
+        let films = self.touch(elapsed, kick, time.is_none());
+        let films = self.rules.lubrication().is_some() && peers.max(films.into()) > 0.0;
+        let (mut sweeps, mut stiffness) = (0.0, 0.0f64);
+        while films && (sweeps == 0.0 || sweeps < most_sweeps(stiffness)) {
+            self.respond(sweeps == 0.0, None, peers)?;
+            let Some(stiffest) = self.sweep(kick, peers) else { break };
+            (sweeps, stiffness) = (sweeps + 1.0, stiffness.max(stiffest));
         }
         let soft = matches!(self.rules.contact, ContactModel::SpringDashpot(_));
         if time.is_some() && soft && self.tethered.is_empty() && peers.is_alone() {
             // Nothing comes between the forces and the drift, so one pass does both.
-            return self.respond(time, peers);
+            return self.respond(!films, time, peers);
         }
-        self.respond(None, peers)?;
+        self.respond(!films, None, peers)?;
         let constrained = self.constrain(kick);
         let Some(time) = time else {
             self.report(constrained.as_deref().unwrap_or_default());

@@ -145,8 +145,8 @@ pub(crate) fn sift(
 
 impl Assembly {
     /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces and a
-    /// first guess for the films. Returns the highest stiffness of a film by itself.
-    pub(crate) fn touch(&mut self, elapsed: f64, kick: f64, report: bool) -> f64 {
+    /// first guess for the films. Returns whether there are any films.
+    pub(crate) fn touch(&mut self, elapsed: f64, kick: f64, report: bool) -> bool {
         let (spheres, rules, places) = (&self.spheres, &self.rules, &self.places);
         let lubricated = rules.lubrication().map_or(0.0, |model| model.range());
         let range = rules.surfaces.largest_roughness().max(lubricated);
@@ -171,9 +171,9 @@ impl Assembly {
                     activity[place] =
                         subcycle.evaluate(pair, &mut loads[place], batch).unwrap_or_default();
                 }
-                batch.films.iter().map(|film| film.alone).fold(0.0, f64::max)
+                !batch.films.is_empty()
             });
-        each.reduce(|| 0.0, f64::max)
+        each.reduce(|| false, |a, b| a | b)
     }
 }
 

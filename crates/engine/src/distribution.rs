@@ -8,7 +8,9 @@ use crate::{Error, Hardware, Team};
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec2, DVec3};
 use siltflow_case::Plan;
-use siltflow_dem::{Assembly, ContactModel, Detail, Other, Pair, Peers, Phase, Sphere, Twist};
+use siltflow_dem::{
+    Assembly, ContactModel, Detail, Other, Pair, Peers, Phase, Sphere, Stir, Twist,
+};
 use std::collections::HashMap;
 use std::ops::{AddAssign, Range};
 
@@ -225,19 +227,19 @@ impl Peers for Distribution {
         self.team.size() == 1
     }
 
-    fn share(&mut self, spheres: &mut [Sphere], film_counts: &mut [u32]) {
+    fn share(&mut self, spheres: &mut [Sphere], stirs: &mut [Stir]) {
         #[repr(C)]
         #[derive(Clone, Copy, Pod, Zeroable)]
-        struct Entry(Twist, u64);
+        struct Entry(Twist, Stir, u32);
 
-        let entry = |&index: &usize| Entry(spheres[index].acceleration, film_counts[index].into());
+        let entry = |&index: &usize| Entry(spheres[index].acceleration, stirs[index], 0);
         let received = self.exchange(self.lent.iter().map(|own| own.iter().map(entry).collect()));
         for (&index, entry) in self.borrowed.iter().flatten().zip(received.into_iter().flatten()) {
-            (spheres[index].acceleration, film_counts[index]) = (entry.0, entry.1 as u32);
+            (spheres[index].acceleration, stirs[index]) = (entry.0, entry.1);
         }
     }
 
-    fn max(&mut self, values: &mut [f64]) {
-        self.team.0.iter().for_each(|comm| comm.max(values));
+    fn max(&mut self, value: f64) -> f64 {
+        self.team.max(value)
     }
 }

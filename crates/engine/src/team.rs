@@ -13,8 +13,7 @@ pub trait Comm: std::fmt::Debug + Send + Sync {
     fn on_machine(&self) -> (usize, usize);
     /// The number of processes on its machine that may run on just the cores that this one may.
     fn on_same_cores(&self) -> usize;
-    /// Raises each value to the largest of all processes'.
-    fn max(&self, values: &mut [f64]);
+    fn max(&self, value: f64) -> f64;
     /// Every process's bytes, in the order of their ranks.
     fn all_gather(&self, bytes: &[u8]) -> Vec<Vec<u8>>;
     /// The same on rank 0, and nothing elsewhere.
@@ -56,9 +55,7 @@ impl Team {
     }
 
     pub fn max(&self, value: f64) -> f64 {
-        let mut values = [value];
-        self.0.iter().for_each(|comm| comm.max(&mut values));
-        values[0]
+        self.0.as_ref().map_or(value, |comm| comm.max(value))
     }
 
     /// Adds in the order of the ranks, so that all get the same.

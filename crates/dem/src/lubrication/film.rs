@@ -48,6 +48,13 @@ impl Film {
         (yields[0] + yields[1]) * squeeze.max(3.5 * (shear[0].max(shear[1]) + pump[0].max(pump[1])))
     }
 
+    /// The most that its force changes with the speed of a centre, and with that of a turning surface.
+    #[inline(always)]
+    pub fn sensitivity(&self) -> [f64; 2] {
+        let Resistance { squeeze, shear, pump } = self.resistance;
+        [squeeze.abs() + shear[0].abs() + pump[0].abs(), shear[1].abs() + pump[1].abs()]
+    }
+
     /// The forces of squeezing, shear and pumping at these velocities.
     #[inline(always)]
     fn forces(&self, velocities: [Twist; 2]) -> (f64, DVec3, DVec3) {

@@ -1,34 +1,49 @@
 //! Solves all films together, for the velocities of the coming drift.
 //!
 //! A mild film starts from the force at the velocities that the last subcycle's accelerations
-//! predict, and is swept until what it may still be off is negligible. A stiff one would amplify the
-//! error of that prediction, so it starts from zero and gets the sweeps that its stiffness calls for.
+//! predict. A stiff one would amplify the error of that prediction, and starts from zero. Each keeps a
+//! bound on its residual, which grows as its spheres' accelerations change, and a sweep relaxes only
+//! the films whose bound is too high.
 
 use super::film::Film;
 use crate::contact::PairLoad;
 use crate::pairs::Ends;
 use crate::touch::{BATCH, Touches};
 use crate::{Assembly, Pair, Peers, Space, Sphere};
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
+use std::sync::atomic::Ordering;
 
-/// The share of its error that the iteration leaves, unless it takes too many sweeps.
+/// The residual that each film may keep, over its force, unless that takes too many sweeps.
 const TOLERANCE: f64 = 1e-3;
 const MOST_SWEEPS: f64 = 30.0;
-/// Stiffnesses of a film by itself. Up to the first, the prediction is within the tolerance even
-/// with a dozen films on each sphere; up to the second, it is better than none.
-pub(crate) const NEGLIGIBLE: f64 = TOLERANCE / 12.0;
+/// The stiffness of a film by itself up to which the prediction helps, with a dozen on each sphere.
 const MILD: f64 = 1.0 / 12.0;
 
-/// A film, with what a sweep needs of its pair.
+/// What the films need to know of a sphere, besides its motion.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+pub struct Stir {
+    pub(crate) films: u32,
+    /// By how much the last sum of its loads has changed its acceleration, and that of its surface
+    /// by turning.
+    pub(crate) change: [f32; 2],
+}
+
+/// A film, with what a sweep needs of its pair. What every sweep reads comes first.
+#[repr(C)]
 pub(crate) struct Lubricated {
+    ends: Ends,
+    /// What a `Stir::change` can add to the residual.
+    sensitivity: [f64; 2],
+    residual: f64,
+    /// The square of the residual that is allowed.
+    allowed: f64,
     /// In the pair list.
     pub pair: usize,
-    ends: Ends,
-    pub film: Film,
     /// The velocity changes of both sides per unit force, if no other film acted on them.
     yields: [f64; 2],
-    /// The stiffness that goes with those.
-    pub alone: f64,
+    pub film: Film,
 }
 
 impl Lubricated {
@@ -39,86 +54,75 @@ impl Lubricated {
         yields: [f64; 2],
         (spheres, space, kick): (&[Sphere], &Space, f64),
     ) -> Self {
-        let (ends, alone) = (pair.ends(), film.stiffness(yields));
-        if alone <= MILD {
+        let (ends, mild) = (pair.ends(), film.stiffness(yields) <= MILD);
+        if mild {
             film.start(ends.velocities(space, |index| spheres[index].coming(kick)));
         }
-        Self { pair: index, ends, film, yields, alone }
+        let [moving, turning] = film.sensitivity();
+        Self {
+            ends,
+            sensitivity: [kick * moving, kick * turning],
+            residual: if mild { 0.0 } else { f64::INFINITY },
+            allowed: TOLERANCE * TOLERANCE * film.force_squared(),
+            pair: index,
+            yields,
+            film,
+        }
     }
 
     #[inline(always)]
     pub fn applied(&self) -> PairLoad {
         self.film.load().times(self.film.share)
     }
-}
-
-/// The largest values over all films, in one sweep.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Progress {
-    /// Of the films that share a sphere with another, and of those among them that started from zero.
-    stiffness: f64,
-    cold_stiffness: f64,
-    /// The squares of a bound on the error that is left in a force, and of a force.
-    error: f64,
-    force: f64,
-}
-
-impl Progress {
-    fn to_array(self) -> [f64; 4] {
-        [self.stiffness, self.cold_stiffness, self.error, self.force]
-    }
-
-    fn from_array([stiffness, cold_stiffness, error, force]: [f64; 4]) -> Self {
-        Self { stiffness, cold_stiffness, error, force }
-    }
 
     #[inline(always)]
-    fn max(self, other: Self) -> Self {
-        let (a, b) = (self.to_array(), other.to_array());
-        Self::from_array(std::array::from_fn(|i| if a[i] < b[i] { b[i] } else { a[i] }))
+    fn is_off(&mut self, stirs: &[Stir; 2]) -> bool {
+        let change = |part: usize| f64::from(stirs[0].change[part] + stirs[1].change[part]);
+        self.residual += self.sensitivity[0] * change(0) + self.sensitivity[1] * change(1);
+        self.residual * self.residual > self.allowed
     }
 
-    pub fn is_done(&self, sweeps: u32) -> bool {
-        // A sweep leaves at most s/(1 + s) of the error.
-        let enough = |stiffness: f64| {
-            let needed = TOLERANCE.ln() / (stiffness / (1.0 + stiffness)).ln();
-            f64::from(sweeps) >= needed.min(MOST_SWEEPS)
-        };
-        enough(self.stiffness)
-            || (enough(self.cold_stiffness) && self.error <= TOLERANCE.powi(2) * self.force)
+    /// Returns its stiffness; or 0 if no other film is on its spheres, since it is exact then.
+    fn relax(
+        &mut self,
+        stirs: &[Stir; 2],
+        (spheres, space, kick): (&[Sphere], &Space, f64),
+    ) -> f64 {
+        let yields = [0, 1].map(|side| f64::from(stirs[side].films) * self.yields[side]);
+        let coming = self.ends.velocities(space, |index| spheres[index].coming(kick));
+        let (change, stiffness) = (self.film.relax(coming, yields), self.film.stiffness(yields));
+        self.residual = stiffness * change.sqrt();
+        self.allowed = TOLERANCE * TOLERANCE * self.film.force_squared();
+        if stirs[0].films.max(stirs[1].films) > 1 { stiffness } else { 0.0 }
     }
+}
+
+/// The sweeps after which films up to this stiffness are within the tolerance from any start. Each
+/// leaves at most s/(1 + s) of the error.
+pub(crate) fn most_sweeps(stiffness: f64) -> f64 {
+    (TOLERANCE.ln() / (stiffness / (1.0 + stiffness)).ln()).min(MOST_SWEEPS)
 }
 
 impl Assembly {
-    /// Relaxes every film once, against the present accelerations.
-    pub(crate) fn sweep(&mut self, kick: f64, peers: &mut dyn Peers) -> Progress {
-        let (spheres, space, counts) = (&self.spheres, &self.rules.space, &self.film_counts);
-        let relax = |each: &mut Lubricated, loads: &mut [PairLoad]| {
-            let counts = each.ends.map(|index| f64::from(counts[index]), 0.0);
-            let yields = [counts[0] * each.yields[0], counts[1] * each.yields[1]];
-            let stiffness = each.film.stiffness(yields);
-            if stiffness < TOLERANCE {
-                return Progress::default();
-            }
-            let coming = each.ends.velocities(space, |index| spheres[index].coming(kick));
-            let change = each.film.relax(coming, yields);
-            loads[each.pair % BATCH] = each.applied();
-            // A film with no other on its spheres is exact after one sweep.
-            let stiffness = if counts[0].max(counts[1]) > 1.0 { stiffness } else { 0.0 };
-            Progress {
-                stiffness,
-                cold_stiffness: if each.alone > MILD { stiffness } else { 0.0 },
-                error: stiffness * stiffness * change,
-                force: each.film.force_squared(),
-            }
-        };
+    /// Relaxes the films that may be off, and marks their spheres as unsettled. Returns the highest
+    /// stiffness among them on any process, unless there is none.
+    pub(crate) fn sweep(&mut self, kick: f64, peers: &mut dyn Peers) -> Option<f64> {
+        let (motion, stirs) = ((&self.spheres[..], &self.rules.space, kick), &self.stirs);
         let Touches { loads, batches, .. } = &mut self.touches;
+        let unsettle = |index: usize| self.unsettled[index].store(true, Ordering::Relaxed);
         let each = (loads.par_chunks_mut(BATCH), batches).into_par_iter().map(|(loads, batch)| {
-            let films = batch.films.iter_mut();
-            films.fold(Progress::default(), |worst, film| worst.max(relax(film, loads)))
+            let mut stiffest: f64 = -1.0;
+            for each in &mut batch.films {
+                let stirs = each.ends.map(|index| stirs[index], Stir::default());
+                if each.is_off(&stirs) {
+                    stiffest = stiffest.max(each.relax(&stirs, motion));
+                    loads[each.pair % BATCH] = each.applied();
+                    each.ends.map(unsettle, ());
+                }
+            }
+            stiffest
         });
-        let mut worst = each.reduce(Progress::default, Progress::max).to_array();
-        peers.max(&mut worst);
-        Progress::from_array(worst)
+        let stiffest = peers.max(each.reduce(|| -1.0, f64::max));
+        (stiffest >= 0.0).then_some(stiffest)
     }
 }

@@ -177,8 +177,10 @@ impl crate::Peers for Alone {
     fn is_alone(&self) -> bool {
         true
     }
-    fn share(&mut self, _: &mut [crate::Sphere], _: &mut [u32]) {}
-    fn max(&mut self, _: &mut [f64]) {}
+    fn share(&mut self, _: &mut [crate::Sphere], _: &mut [crate::Stir]) {}
+    fn max(&mut self, value: f64) -> f64 {
+        value
+    }
 }
 
 /// A jostling cubic lattice of spheres that all but touch, in a periodic box.

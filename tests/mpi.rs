@@ -130,8 +130,9 @@ fn a_checkpoint_on_request_is_whole_however_long_it_takes() {
     let desk =
         Desk::with(&with(case(), json!({"time.steps": 1_000_000, "output.fields_every": 0})));
     let mut command = launcher(&desk, 2, "--backend cpu --out out");
-    let job = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut job = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     while !desk.path("out/monitor.csv").exists() {
+        assert!(job.try_wait().unwrap().is_none(), "it has ended too soon");
         std::thread::sleep(Duration::from_millis(10));
     }
     let signal = |program: &str, arguments: &str| {

@@ -84,6 +84,10 @@ impl Comm for World {
     fn all_gather(&self, bytes: &[u8]) -> Vec<Vec<u8>> {
         let mut counts = vec![0; self.size()];
         world().all_gather_into(&(bytes.len() as i32), &mut counts[..]);
+        // An empty vector's address is the one by which Open MPI means "in place".
+        if counts.iter().all(|&count| count == 0) {
+            return vec![Vec::new(); counts.len()];
+        }
         let starts: Vec<i32> = counts
             .iter()
             .scan(0, |end, count| Some(std::mem::replace(end, *end + count)))

@@ -12,8 +12,10 @@ pub struct Adapter(pub(crate) wgpu::Adapter);
 pub(crate) fn instance_descriptor() -> wgpu::InstanceDescriptor {
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
     descriptor.flags = wgpu::InstanceFlags::empty();
+    // This resets the budget.
+    descriptor = descriptor.with_env();
     descriptor.memory_budget_thresholds.for_resource_creation = Some(MEMORY_BUDGET);
-    descriptor.with_env()
+    descriptor
 }
 
 /// All adapters, the most capable first.

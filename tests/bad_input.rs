@@ -111,10 +111,10 @@ fn table_desk() -> Desk {
     Desk::with(&lattice_case([40; 3], json!({"particles": [{"material": "m", "file": "bed.csv"}]})))
 }
 
-fn read(desk: &Desk) -> Result<Vec<siltflow_dem::Sphere>, String> {
+fn read(desk: &Desk) -> Result<Vec<siltflow_dem::Particle>, String> {
     Document::from_file(&desk.path("case.json"))
         .and_then(|document| document.plan(Memory::UNLIMITED))
-        .map(|plan| plan.spheres)
+        .map(|plan| plan.particles)
         .map_err(|error| error.to_string())
 }
 

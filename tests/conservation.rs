@@ -127,8 +127,9 @@ fn a_uniform_pressure_loads_no_sphere_and_each_face_by_its_area() {
     for (hardware, seeds) in hardware.zip([30, 2]) {
         for (seed, model) in (0..seeds).flat_map(|seed| MODELS.map(|model| (seed, model))) {
             let case = heap(seed, json!({"lubrication.model": model}));
-            let mut simulation = Simulation::new(plan(&case), &hardware).unwrap();
-            simulation.raise_pressure(0.003).unwrap();
+            let mut raised = plan(&case);
+            raised.fluid.as_mut().unwrap().level = 0.003;
+            let mut simulation = Simulation::new(raised, &hardware).unwrap();
             advance(&mut simulation, 3, |_| {});
             for sphere in simulation.particles() {
                 let load =

@@ -6,7 +6,8 @@ use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 use siltflow_case::{Document, Memory};
 use siltflow_engine::{Hardware, Options, Simulation};
-use siltflow_output::{Mode, Observer};
+use siltflow_output::Mode;
+use siltflow_run::Observer;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
@@ -203,7 +204,7 @@ fn a_full_disk_gives_a_clear_error_and_harms_nothing() {
             (Hardware::new(&cpu()).unwrap(), desk.path(&format!("parts/{victim}")));
         // Writes to /dev/full fail as those to a full disk do.
         let mut fill = At(70, || std::os::unix::fs::symlink("/dev/full", &link).unwrap());
-        let error = siltflow_output::run(
+        let error = siltflow_run::run(
             plan(&case()),
             &hardware,
             &desk.path("parts"),
@@ -255,7 +256,7 @@ fn a_lost_gpu_gives_a_clear_error_and_the_run_resumes_on_the_cpu() {
     let (desk, hardware) = (Desk::with(&case()), Hardware::new(&gpu()).unwrap());
     let mut lose = At(33, || hardware.gpus[0].destroy());
     let error =
-        siltflow_output::run(plan(&case()), &hardware, &desk.path("out"), Mode::Create, &mut lose)
+        siltflow_run::run(plan(&case()), &hardware, &desk.path("out"), Mode::Create, &mut lose)
             .unwrap_err();
     assert_mentions(&error.to_string(), &["was lost", "--resume"]);
     assert_mentions(&desk.run("--out out --resume"), &["resuming at step 30"]);

@@ -35,14 +35,14 @@ impl Overview {
     pub fn new(plan: &Plan) -> Self {
         let (units, fluid, space) = (plan.units, plan.fluid.as_ref(), plan.rules.space);
         let speed = plan.speed / units.velocity();
-        let smallest = (!plan.spheres.is_empty()).then_some(plan.rules.smallest_radius);
-        let largest = plan.spheres.iter().map(|sphere| 2.0 * sphere.radius).reduce(f64::max);
+        let smallest = (!plan.particles.is_empty()).then_some(plan.rules.smallest_radius);
+        let largest = plan.particles.iter().map(|sphere| 2.0 * sphere.radius).reduce(f64::max);
         let width = (0..3)
             .filter(|&axis| !space.periodic().test(axis))
             .map(|axis| space.size[axis])
             .reduce(f64::min);
         let inertia = plan
-            .spheres
+            .particles
             .iter()
             .zip(&plan.details)
             .map(|(s, detail)| detail.mass / volume(s.radius) * 2.0 * s.radius / 9.0);
@@ -57,9 +57,9 @@ impl Overview {
             time_step: units.time,
             steps: plan.steps,
             end_time: plan.steps as f64 * units.time,
-            particles: plan.spheres.len(),
+            particles: plan.particles.len(),
             volume_fraction: plan
-                .spheres
+                .particles
                 .iter()
                 .fold(0.0, |sum, sphere| sum + volume(sphere.radius))
                 / space.size.element_product(),

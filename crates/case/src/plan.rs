@@ -8,6 +8,7 @@ mod output;
 mod packing;
 mod placement;
 mod rows;
+mod seed;
 mod sources;
 mod symptoms;
 mod time_step;
@@ -19,7 +20,7 @@ pub use output::{OutputPlan, Probe, Schedule, Slice};
 use crate::error::{at_most_one, non_negative, positive, require, vector};
 use crate::{Error, Units, limits, number, spec};
 use glam::DVec3;
-use siltflow_dem::{Detail, Rules, Space, Sphere};
+use siltflow_dem::{Detail, Particle, Rules, Space};
 use sources::Sources;
 use std::path::Path;
 
@@ -54,7 +55,7 @@ pub struct Plan {
     pub rules: Rules,
     /// Gravity, each value from its step on.
     gravity: Vec<(f64, DVec3)>,
-    pub spheres: Vec<Sphere>,
+    pub particles: Vec<Particle>,
     pub details: Vec<Detail>,
     pub steps: u64,
     pub output: OutputPlan,
@@ -114,7 +115,7 @@ impl Plan {
             size: if fluid.is_some() { (size / cell_size).round() } else { size },
             boundaries: faces.for_spheres(&units),
         };
-        let (spheres, details): (Vec<Sphere>, Vec<Detail>) =
+        let (spheres, details): (Vec<Particle>, Vec<Detail>) =
             placement::convert(&mut case, &seeds, &units)?;
         let rules = models::rules(&mut case, space, &spheres, fluid.as_ref(), &units)?;
         let output = OutputPlan::new(&mut case, steps, &space, spheres.len(), &units)?;
@@ -129,7 +130,7 @@ impl Plan {
             fluid,
             rules,
             gravity,
-            spheres,
+            particles: spheres,
             details,
             steps,
             output,
@@ -148,7 +149,7 @@ impl Plan {
             .map_or(DVec3::ZERO, |(_, gravity)| *gravity)
     }
 
-    /// Material names, in the order of `Sphere::material`.
+    /// Material names, in the order of `Particle::material`.
     pub fn material_names(&self) -> Vec<&str> {
         self.case.materials.keys().map(String::as_str).collect()
     }

@@ -6,7 +6,8 @@ use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use siltflow_case::number;
 use siltflow_engine::{Error, Hardware, Options, Simulation, Team};
-use siltflow_output::{Mode, Observer, Status};
+use siltflow_output::{Mode, Status};
+use siltflow_run::Observer;
 use std::io::IsTerminal;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -41,7 +42,7 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
         (_, true) => Mode::Overwrite,
         _ => Mode::Create,
     };
-    let mut plan = team.agree(siltflow_output::plan_for(&document, &hardware, &folder, mode))?;
+    let mut plan = team.agree(siltflow_run::plan_for(&document, &hardware, &folder, mode))?;
     plan.warnings.extend(hardware.all_warnings());
     let mut progress = Progress {
         stop: Arc::default(),
@@ -66,7 +67,7 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
         catch_signals(&progress.stop)
             .map_err(|error| Error::Failed(format!("cannot catch signals: {error}"))),
     )?;
-    let outcome = siltflow_output::run(plan, &hardware, &folder, mode, &mut progress);
+    let outcome = siltflow_run::run(plan, &hardware, &folder, mode, &mut progress);
     progress.bar.take().inspect(ProgressBar::finish_and_clear);
     let (summary, folder) = (outcome?, folder.display());
     match summary.status {

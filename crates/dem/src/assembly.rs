@@ -1,11 +1,11 @@
-//! All spheres of one process, and their advance over one fluid step.
+//! All particles of one process, and their advance over one fluid step.
 
 use crate::lubrication::solve::Stir;
 use crate::pairs::PairList;
 use crate::rules::NARROW_GAP;
 use crate::touch::{Activity, BATCH, Touches, sift};
 use crate::{
-    Boundary, Detail, GRAIN, Geometry, Other, Pair, Phase, Rules, Sphere, Twist, Wrench, volume,
+    Boundary, Detail, GRAIN, Geometry, Other, Pair, Particle, Phase, Rules, Twist, Wrench, volume,
 };
 use glam::{DVec3, DVec4};
 use rayon::prelude::*;
@@ -25,7 +25,7 @@ pub enum Error {
 pub trait Peers: Send {
     fn is_alone(&self) -> bool;
     /// Overwrites each ghost's acceleration and stir with its owner's.
-    fn share(&mut self, spheres: &mut [Sphere], stirs: &mut [Stir]);
+    fn share(&mut self, particles: &mut [Particle], stirs: &mut [Stir]);
     /// The largest of all processes' values.
     fn max(&mut self, value: f64) -> f64;
 }
@@ -38,15 +38,23 @@ pub struct Contacts {
     pub max_overlap_ratio: f64,
 }
 
+/// All that is kept of some particles from step to step, in the order of their ids.
+pub struct Particles {
+    pub particles: Vec<Particle>,
+    pub details: Vec<Detail>,
+    /// In terms of ids, and sorted.
+    pub history: Vec<Pair>,
+}
+
 pub struct Assembly {
     pub rules: Rules,
     /// In the order of their ids.
-    pub(crate) spheres: Vec<Sphere>,
+    pub(crate) particles: Vec<Particle>,
     pub details: Vec<Detail>,
     /// Contact and lubrication forces on each face, at the last subcycle.
     pub face_forces: [DVec3; 6],
     pub(crate) list: PairList,
-    // The rest is scratch memory: by pair, and then by sphere.
+    // The rest is scratch memory: by pair, and then by particle.
     pub(crate) touches: Touches,
     pub(crate) stirs: Vec<Stir>,
     /// Whether one of its films has changed since its loads were summed.
@@ -63,25 +71,28 @@ pub struct Assembly {
 }
 
 impl Assembly {
-    /// `history` is in terms of ids, and sorted. Call `prepare` unless the spheres are a saved state.
-    pub fn new(rules: Rules, spheres: Vec<Sphere>, details: Vec<Detail>, history: &[Pair]) -> Self {
+    /// Call `prepare` unless the particles are a saved state.
+    pub fn new(rules: Rules, Particles { particles, details, history }: Particles) -> Self {
         let index_of =
-            |id: u32| spheres.binary_search_by_key(&id, |s| s.id).ok().map(|index| index as u32);
+            |id: u32| particles.binary_search_by_key(&id, |s| s.id).ok().map(|index| index as u32);
         let pairs = history.iter().filter_map(|pair| pair.renumbered(index_of)).collect();
-        let wet = if rules.fluid.is_some() { &spheres[..] } else { &[] };
+        let wet = if rules.fluid.is_some() { &particles[..] } else { &[] };
         let mut assembly = Self {
             rules,
             steady: vec![Wrench::default(); wet.len()],
-            places: spheres.iter().map(|sphere| sphere.position.extend(sphere.radius)).collect(),
-            tethered: (0..spheres.len())
+            places: particles
+                .iter()
+                .map(|particle| particle.position.extend(particle.radius))
+                .collect(),
+            tethered: (0..particles.len())
                 .filter(|&index| details[index].tether.length > 0.0)
                 .collect(),
             gravity: DVec3::ZERO,
-            departed: spheres.iter().any(|sphere| sphere.phase == Phase::Gone),
-            start: wet.iter().map(|sphere| (sphere.position, sphere.velocity)).collect(),
-            stirs: vec![Stir::default(); spheres.len()],
-            unsettled: spheres.iter().map(|_| false.into()).collect(),
-            spheres,
+            departed: particles.iter().any(|particle| particle.phase == Phase::Gone),
+            start: wet.iter().map(|particle| (particle.position, particle.velocity)).collect(),
+            stirs: vec![Stir::default(); particles.len()],
+            unsettled: particles.iter().map(|_| false.into()).collect(),
+            particles,
             details,
             face_forces: Default::default(),
             list: PairList::default(),
@@ -93,20 +104,20 @@ impl Assembly {
     }
 
     pub(crate) fn rebuild(&mut self) {
-        self.list = PairList::new(&self.spheres, &self.rules, &self.list.pairs);
+        self.list = PairList::new(&self.particles, &self.rules, &self.list.pairs);
         self.touches.resize(self.list.pairs.len());
     }
 
-    pub fn spheres(&self) -> &[Sphere] {
-        &self.spheres
+    pub fn particles(&self) -> &[Particle] {
+        &self.particles
     }
 
-    /// The spheres that this process reports.
-    pub fn own(&self) -> impl Iterator<Item = (&Sphere, &Detail)> {
-        self.spheres.iter().zip(&self.details).filter(|(sphere, _)| sphere.is_own())
+    /// The particles that this process reports.
+    pub fn own(&self) -> impl Iterator<Item = (&Particle, &Detail)> {
+        self.particles.iter().zip(&self.details).filter(|(particle, _)| particle.is_own())
     }
 
-    /// Where a sphere in a fluid was when the last step began.
+    /// Where a particle in a fluid was when the last step began.
     pub fn previous_position(&self, index: usize) -> DVec3 {
         self.start[index].0
     }
@@ -114,7 +125,7 @@ impl Assembly {
     /// The pairs that have a history, in terms of ids.
     pub fn history(&self) -> impl Iterator<Item = Pair> {
         let id = |index: u32| {
-            Some(&self.spheres[index as usize]).filter(|s| s.phase != Phase::Gone).map(|s| s.id)
+            Some(&self.particles[index as usize]).filter(|s| s.phase != Phase::Gone).map(|s| s.id)
         };
         self.list
             .pairs
@@ -127,11 +138,11 @@ impl Assembly {
     pub fn gaps(&self, range: f64) -> impl Iterator<Item = (&Pair, Geometry)> {
         let pairs = self.list.pairs.iter();
         pairs.filter_map(move |pair| {
-            Some((pair, pair.geometry(&self.spheres, &self.rules.space, range)?))
+            Some((pair, pair.geometry(&self.particles, &self.rules.space, range)?))
         })
     }
 
-    /// Whether any sphere is `Phase::Gone`.
+    /// Whether any particle is `Phase::Gone`.
     pub fn has_departures(&self) -> bool {
         self.departed
     }
@@ -140,11 +151,11 @@ impl Assembly {
         &self.list.pairs
     }
 
-    /// The places among `pairs` of those of two spheres with a gap below `range`, as for `gaps`.
+    /// The places among `pairs` of those of two particles with a gap below `range`, as for `gaps`.
     pub fn near_pairs(&self, range: f64) -> Vec<u32> {
         let near = |pair: &Pair| {
             pair.may_be_within(&self.places, &self.rules.space, range)
-                & matches!(pair.other(), Other::Sphere(_))
+                & matches!(pair.other(), Other::Particle(_))
         };
         let batches = self.list.pairs.par_chunks(BATCH).enumerate();
         let each = batches.flat_map_iter(|(number, pairs)| {
@@ -153,18 +164,19 @@ impl Assembly {
         each.collect()
     }
 
-    /// Contacts whose first sphere is this process's own, and that a force can open.
+    /// Contacts whose first particle is this process's own, and that a force can open.
     pub fn contacts(&self) -> Contacts {
         let mut contacts = Contacts::default();
-        let present = |sphere: &Sphere| sphere.phase != Phase::Gone;
+        let present = |particle: &Particle| particle.phase != Phase::Gone;
         for (pair, geometry) in self.gaps(self.rules.range()) {
-            let (first, second) = (&self.spheres[pair.first as usize], pair.partner(&self.spheres));
+            let (first, second) =
+                (&self.particles[pair.first as usize], pair.partner(&self.particles));
             let overlap =
                 self.rules.surfaces.between(first.material, second.map(|s| s.material)).roughness
                     - geometry.gap;
             let counted = first.is_own()
                 && second.is_none_or(present)
-                && pair.mobilities(&self.spheres) != [0.0; 2];
+                && pair.mobilities(&self.particles) != [0.0; 2];
             if counted && (overlap > 0.0 || pair.history != DVec3::ZERO) {
                 contacts.count += 1;
                 contacts.max_overlap = contacts.max_overlap.max(overlap);
@@ -198,7 +210,7 @@ impl Assembly {
     }
 
     /// Advances from `step` to the next. `drive` is the fluid's acceleration, whose pressure
-    /// gradient acts on the spheres too. All processes finish the step even if one of them fails.
+    /// gradient acts on the particles too. All processes finish the step even if one of them fails.
     pub fn advance(
         &mut self,
         step: u64,
@@ -215,35 +227,37 @@ impl Assembly {
     fn drop_departed(&mut self) {
         if self.departed {
             let history: Vec<Pair> = self.history().collect();
-            let all = self.spheres.iter().copied().zip(self.details.iter().copied());
-            let (spheres, details) = all.filter(|(sphere, _)| sphere.phase != Phase::Gone).unzip();
-            *self = Self::new(self.rules.clone(), spheres, details, &history);
+            let all = self.particles.iter().copied().zip(self.details.iter().copied());
+            let (particles, details) =
+                all.filter(|(particle, _)| particle.phase != Phase::Gone).unzip();
+            *self = Self::new(self.rules.clone(), Particles { particles, details, history });
         }
     }
 
     fn begin(&mut self, gravity: DVec3, drive: DVec3) {
         self.gravity = gravity;
-        let all = (&self.spheres, &self.details, &mut self.steady, &mut self.start).into_par_iter();
-        all.with_min_len(GRAIN).for_each(|(sphere, detail, steady, start)| {
-            *start = (sphere.position, sphere.velocity);
+        let all =
+            (&self.particles, &self.details, &mut self.steady, &mut self.start).into_par_iter();
+        all.with_min_len(GRAIN).for_each(|(particle, detail, steady, start)| {
+            *start = (particle.position, particle.velocity);
             *steady = Wrench { force: detail.mass * gravity, torque: DVec3::ZERO } + detail.fluid;
-            // Virtual mass steadies a light sphere; this force gives its inertia back.
-            let extra = sphere.inertia - detail.mass;
+            // Virtual mass steadies a light particle; this force gives its inertia back.
+            let extra = particle.inertia - detail.mass;
             steady.force +=
-                volume(sphere.radius) * (drive - gravity) + extra * detail.lagged.linear;
-            steady.torque += 0.4 * extra * sphere.radius.powi(2) * detail.lagged.angular;
+                volume(particle.radius) * (drive - gravity) + extra * detail.lagged.linear;
+            steady.torque += 0.4 * extra * particle.radius.powi(2) * detail.lagged.angular;
         });
     }
 
-    /// Gives the last half kick, and looks for spheres that have left the box.
+    /// Gives the last half kick, and looks for particles that have left the box.
     fn end(&mut self) -> Result<(), Error> {
         let (space, kick) = (&self.rules.space, 0.5 * self.rules.dt());
-        let left = self.spheres.par_iter_mut().with_min_len(GRAIN).enumerate().filter_map(
-            |(index, sphere)| {
-                sphere.velocity += sphere.acceleration * kick;
+        let left = self.particles.par_iter_mut().with_min_len(GRAIN).enumerate().filter_map(
+            |(index, particle)| {
+                particle.velocity += particle.acceleration * kick;
                 let crossed = |&face: &usize| {
                     space.boundaries[face] != Boundary::Periodic
-                        && space.distance(face, sphere.position) < 0.0
+                        && space.distance(face, particle.position) < 0.0
                 };
                 (0..6).find(crossed).map(|face| (index, space.boundaries[face]))
             },
@@ -255,34 +269,34 @@ impl Assembly {
         let mut outcome = Ok(());
         for (index, boundary) in left {
             if boundary == Boundary::Open {
-                (self.spheres[index].phase, self.departed) = (Phase::Gone, true);
+                (self.particles[index].phase, self.departed) = (Phase::Gone, true);
             } else {
-                outcome = outcome.and(Err(Error::ThroughWall(self.spheres[index].id)));
+                outcome = outcome.and(Err(Error::ThroughWall(self.particles[index].id)));
             }
         }
         outcome
     }
 
     /// Sets the acceleration by which virtual mass is paid back. Paying back feeds oscillations
-    /// unless the fluid around the sphere acts as a mass. It acts as a dashpot in a narrow gap, and
-    /// at a lattice viscosity above about 0.25; there a sphere keeps its virtual mass.
+    /// unless the fluid around the particle acts as a mass. It acts as a dashpot in a narrow gap, and
+    /// at a lattice viscosity above about 0.25; there a particle keeps its virtual mass.
     fn note_accelerations(&mut self) {
-        let (spheres, list, rules) = (&self.spheres, &self.list, &self.rules);
+        let (particles, list, rules) = (&self.particles, &self.list, &self.rules);
         let share = rules
             .fluid
             .as_ref()
             .map_or(0.0, |fluid| ((0.25 - fluid.viscosity) / 0.15).clamp(0.0, 1.0));
-        let all = (spheres, &mut self.details, &self.start)
+        let all = (particles, &mut self.details, &self.start)
             .into_par_iter()
             .with_min_len(GRAIN)
             .enumerate();
-        all.filter(|(_, (sphere, detail, _))| sphere.inertia > detail.mass).for_each(
-            |(index, (sphere, detail, (_, velocity)))| {
+        all.filter(|(_, (particle, detail, _))| particle.inertia > detail.mass).for_each(
+            |(index, (particle, detail, (_, velocity)))| {
                 let crowded = list.members.of(index).any(|(pair, _)| {
-                    list.pairs[pair].geometry(spheres, &rules.space, NARROW_GAP).is_some()
+                    list.pairs[pair].geometry(particles, &rules.space, NARROW_GAP).is_some()
                 });
-                detail.lagged = if sphere.phase == Phase::Free && !crowded {
-                    (sphere.velocity - *velocity) * share
+                detail.lagged = if particle.phase == Phase::Free && !crowded {
+                    (particle.velocity - *velocity) * share
                 } else {
                     Twist::default()
                 };
@@ -290,7 +304,7 @@ impl Assembly {
         );
     }
 
-    /// Books the last subcycle's pair forces by sphere and by face.
+    /// Books the last subcycle's pair forces by particle and by face.
     pub(crate) fn report(&mut self, contact: &[(usize, DVec3)]) {
         let Touches { loads, batches, .. } = &mut self.touches;
         (loads.par_chunks_mut(BATCH), batches).into_par_iter().for_each(|(loads, batch)| {
@@ -316,7 +330,7 @@ impl Assembly {
         for (pair, force) in contact.iter().copied().chain(unweighted) {
             self.details[list.pairs[pair].first as usize].contact.force += force;
             match list.pairs[pair].other() {
-                Other::Sphere(second) => self.details[second].contact.force -= force,
+                Other::Particle(second) => self.details[second].contact.force -= force,
                 Other::Face(face) => self.face_forces[face] -= force,
             }
         }

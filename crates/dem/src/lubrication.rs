@@ -25,7 +25,7 @@ pub trait Model: std::fmt::Debug + Send + Sync {
     /// The resistance of a gap, which has already been raised to the minimum.
     fn resistance(&self, gap: &Geometry) -> Resistance;
 
-    /// The same against a mirror, given the gap to the sphere's image.
+    /// The same against a mirror, given the gap to the particle's image.
     fn at_mirror(&self, gap: &Geometry) -> Resistance {
         self.resistance(gap).mirrored()
     }
@@ -59,7 +59,7 @@ pub struct Resistance {
 }
 
 impl Resistance {
-    /// Against a mirror, given that against the sphere's image. The image doubles squeezing, and
+    /// Against a mirror, given that against the particle's image. The image doubles squeezing, and
     /// it doubles pumping since it rolls the other way. It slides along, so nothing is sheared.
     fn mirrored(self) -> Self {
         Self {

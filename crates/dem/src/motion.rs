@@ -1,26 +1,27 @@
-//! Spheres that follow a script, and their release.
+//! Particles that follow a script, and their release.
 
-use crate::{Phase, Script, Space, Sphere, Twist};
+use crate::{Particle, Phase, Script, Space, Twist};
 
-/// Moves a scripted sphere from `time − dt` to `time`, and frees it when its script ends.
-pub fn follow(sphere: &mut Sphere, script: &Script, space: &Space, time: f64, dt: f64) {
+/// Moves a scripted particle from `time − dt` to `time`, and frees it when its script ends.
+pub fn follow(particle: &mut Particle, script: &Script, space: &Space, time: f64, dt: f64) {
     let ramp = |time: f64| script.target * -(-time / script.time_constant).exp_m1();
-    match sphere.phase {
-        Phase::Prescribed => sphere.position += dt * sphere.velocity.linear,
+    match particle.phase {
+        Phase::Prescribed => particle.position += dt * particle.velocity.linear,
         Phase::Ramp => {
-            sphere.position += dt * ramp(time - 0.5 * dt).linear;
-            sphere.velocity = ramp(time);
+            particle.position += dt * ramp(time - 0.5 * dt).linear;
+            particle.velocity = ramp(time);
         }
         _ => {}
     }
     let arrived = |face: usize| {
         Space::inward(face).dot(script.target.linear) < 0.0
-            && space.distance(face, sphere.position) - sphere.radius <= script.release_gap
+            && space.distance(face, particle.position) - particle.radius <= script.release_gap
     };
-    if time >= script.release_time || (sphere.phase == Phase::Ramp && space.walls().any(arrived)) {
-        if sphere.phase == Phase::Held {
-            sphere.velocity = script.target;
+    if time >= script.release_time || (particle.phase == Phase::Ramp && space.walls().any(arrived))
+    {
+        if particle.phase == Phase::Held {
+            particle.velocity = script.target;
         }
-        (sphere.phase, sphere.acceleration) = (Phase::Free, Twist::default());
+        (particle.phase, particle.acceleration) = (Phase::Free, Twist::default());
     }
 }

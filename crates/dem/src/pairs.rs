@@ -1,6 +1,6 @@
 //! The neighbour list, which also carries each contact's history.
 
-use crate::{Boundary, GRAIN, Rules, Search, Space, Sphere, Twist};
+use crate::{Boundary, GRAIN, Particle, Rules, Search, Space, Twist};
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, DVec4, IVec3};
 use rayon::prelude::*;
@@ -10,7 +10,7 @@ const FIRST_FACE: u32 = u32::MAX - 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Other {
-    Sphere(usize),
+    Particle(usize),
     Face(usize),
 }
 
@@ -23,7 +23,7 @@ pub struct Pair {
     pub first: u32,
     /// Greater than `first`.
     second: u32,
-    /// The second sphere acts from its position plus this many box lengths.
+    /// The second particle acts from its position plus this many box lengths.
     image: IVec3,
     padding: u32,
 }
@@ -33,7 +33,7 @@ pub struct Pair {
 pub(crate) struct Ends([u32; 2]);
 
 impl Ends {
-    /// A value for each side: that of its sphere, or `at_face`.
+    /// A value for each side: that of its particle, or `at_face`.
     #[inline(always)]
     pub fn map<T>(self, of: impl Fn(usize) -> T, at_face: T) -> [T; 2] {
         let [first, second] = self.0;
@@ -52,7 +52,7 @@ impl Ends {
     }
 }
 
-/// How a pair lies. A face is a second sphere of infinite radius.
+/// How a pair lies. A face is a second particle of infinite radius.
 #[derive(Clone, Copy, Debug)]
 pub struct Geometry {
     /// From the second to the first.
@@ -63,12 +63,12 @@ pub struct Geometry {
 
 impl Geometry {
     #[inline]
-    pub fn at_face(sphere: &Sphere, face: usize, space: &Space) -> Self {
-        let gap = space.distance(face, sphere.position) - sphere.radius;
-        Self { normal: Space::inward(face), gap, radii: [sphere.radius, f64::INFINITY] }
+    pub fn at_face(particle: &Particle, face: usize, space: &Space) -> Self {
+        let gap = space.distance(face, particle.position) - particle.radius;
+        Self { normal: Space::inward(face), gap, radii: [particle.radius, f64::INFINITY] }
     }
 
-    /// Between a sphere and its image, if this is its gap to a mirror.
+    /// Between a particle and its image, if this is its gap to a mirror.
     #[inline]
     pub fn mirrored(&self) -> Self {
         Self { gap: 2.0 * self.gap, radii: [self.radii[0]; 2], ..*self }
@@ -80,7 +80,7 @@ impl Geometry {
         self.radii[0] / (1.0 + self.radii[0] / self.radii[1])
     }
 
-    /// The one radius that size rules use for the pair: the harmonic mean, or the sphere's own
+    /// The one radius that size rules use for the pair: the harmonic mean, or the particle's own
     /// against a face.
     #[inline]
     pub fn size(&self) -> f64 {
@@ -106,14 +106,14 @@ impl Pair {
     pub fn other(&self) -> Other {
         match self.second.checked_sub(FIRST_FACE) {
             Some(face) => Other::Face(face as usize),
-            None => Other::Sphere(self.second as usize),
+            None => Other::Particle(self.second as usize),
         }
     }
 
-    /// The second sphere, unless it is a face.
+    /// The second particle, unless it is a face.
     #[inline]
-    pub fn partner<'a, T>(&self, per_sphere: &'a [T]) -> Option<&'a T> {
-        per_sphere.get(self.second as usize)
+    pub fn partner<'a, T>(&self, per_particle: &'a [T]) -> Option<&'a T> {
+        per_particle.get(self.second as usize)
     }
 
     /// The same pair under another numbering, which must keep the order.
@@ -135,14 +135,14 @@ impl Pair {
 
     /// `None` if the gap is `range` or more.
     #[inline]
-    pub fn geometry(&self, spheres: &[Sphere], space: &Space, range: f64) -> Option<Geometry> {
-        let first = &spheres[self.first as usize];
+    pub fn geometry(&self, particles: &[Particle], space: &Space, range: f64) -> Option<Geometry> {
+        let first = &particles[self.first as usize];
         match self.other() {
             Other::Face(face) => {
                 Some(Geometry::at_face(first, face, space)).filter(|found| found.gap < range)
             }
-            Other::Sphere(second) => {
-                let second = &spheres[second];
+            Other::Particle(second) => {
+                let second = &particles[second];
                 let between = first.position - second.position - self.image.as_dvec3() * space.size;
                 let (square, touching) = (between.length_squared(), first.radius + second.radius);
                 (square < (touching + range).powi(2)).then(|| {
@@ -158,7 +158,7 @@ impl Pair {
         }
     }
 
-    /// The velocities of both sides, given those of the spheres.
+    /// The velocities of both sides, given those of the particles.
     #[inline]
     pub fn velocities(&self, space: &Space, of: impl Fn(usize) -> Twist) -> [Twist; 2] {
         self.ends().velocities(space, of)
@@ -171,15 +171,15 @@ impl Pair {
 
     /// The inverse masses of both sides.
     #[inline]
-    pub fn mobilities(&self, spheres: &[Sphere]) -> [f64; 2] {
+    pub fn mobilities(&self, particles: &[Particle]) -> [f64; 2] {
         [
-            spheres[self.first as usize].mobility(),
-            self.partner(spheres).map_or(0.0, Sphere::mobility),
+            particles[self.first as usize].mobility(),
+            self.partner(particles).map_or(0.0, Particle::mobility),
         ]
     }
 }
 
-/// All pairs that can come within range before some sphere has moved by half the skin, in the
+/// All pairs that can come within range before some particle has moved by half the skin, in the
 /// order of their keys. Sums follow that order, so they do not depend on idle pairs.
 #[derive(Clone, Debug, Default)]
 pub struct PairList {
@@ -187,7 +187,7 @@ pub struct PairList {
     pub members: Members,
     /// The pairs with a face, and that face.
     pub at_faces: Vec<(usize, usize)>,
-    /// Where each sphere was at the last build.
+    /// Where each particle was at the last build.
     pub anchors: Vec<DVec3>,
 }
 
@@ -197,18 +197,18 @@ impl PairList {
     }
 
     /// Builds the list, taking over the history of the sorted pairs `old`.
-    pub fn new(spheres: &[Sphere], rules: &Rules, old: &[Pair]) -> Self {
+    pub fn new(particles: &[Particle], rules: &Rules, old: &[Pair]) -> Self {
         let (space, reach) = (&rules.space, rules.range() + Self::skin(rules));
         let search = Search::new(
             space.size,
             space.periodic(),
             reach,
-            spheres.iter().map(|s| (s.position, s.radius)),
+            particles.iter().map(|s| (s.position, s.radius)),
         );
-        let found = spheres.par_chunks(GRAIN).enumerate().map(|(chunk, part)| {
+        let found = particles.par_chunks(GRAIN).enumerate().map(|(chunk, part)| {
             let mut pairs = Vec::new();
-            for (i, sphere) in ((chunk * GRAIN) as u32..).zip(part) {
-                search.neighbours(i, sphere.position, sphere.radius, |j, image| {
+            for (i, particle) in ((chunk * GRAIN) as u32..).zip(part) {
+                search.neighbours(i, particle.position, particle.radius, |j, image| {
                     pairs.push(if i < j {
                         Pair::new(i, j, image)
                     } else {
@@ -216,7 +216,8 @@ impl PairList {
                     });
                 });
                 let near = |&face: &usize| {
-                    !sphere.ghost && space.distance(face, sphere.position) < sphere.radius + reach
+                    !particle.ghost
+                        && space.distance(face, particle.position) < particle.radius + reach
                 };
                 pairs.extend(
                     space
@@ -246,43 +247,44 @@ impl PairList {
         };
         Self {
             at_faces: pairs.iter().enumerate().filter_map(at_face).collect(),
-            members: Members::new(spheres.len(), pairs.iter()),
+            members: Members::new(particles.len(), pairs.iter()),
             pairs,
-            anchors: spheres.iter().map(|s| s.position).collect(),
+            anchors: particles.iter().map(|s| s.position).collect(),
         }
     }
 }
 
-/// For each sphere, which of some pairs it is part of, in their order.
+/// For each particle, which of some pairs it is part of, in their order.
 #[derive(Clone, Debug, Default)]
 pub struct Members {
-    /// For each sphere, its run in `members`.
+    /// For each particle, its run in `members`.
     starts: Vec<u32>,
-    /// Twice the pair's index, plus 1 if the sphere is its second.
+    /// Twice the pair's index, plus 1 if the particle is its second.
     members: Vec<u32>,
 }
 
 impl Members {
     pub fn new<'a>(count: usize, pairs: impl Iterator<Item = &'a Pair> + Clone) -> Self {
         let all = pairs.flat_map(|pair| [pair.first as usize, pair.second as usize]);
-        let sides = all.enumerate().filter(|&(_, sphere)| sphere < count);
+        let sides = all.enumerate().filter(|&(_, particle)| particle < count);
         let mut starts = vec![0; count + 2];
-        sides.clone().for_each(|(_, sphere)| starts[sphere + 2] += 1);
-        for sphere in 2..starts.len() {
-            starts[sphere] += starts[sphere - 1];
+        sides.clone().for_each(|(_, particle)| starts[particle + 2] += 1);
+        for particle in 2..starts.len() {
+            starts[particle] += starts[particle - 1];
         }
         let mut members = vec![0; starts[count + 1] as usize];
-        sides.for_each(|(member, sphere)| {
-            members[starts[sphere + 1] as usize] = member as u32;
-            starts[sphere + 1] += 1;
+        sides.for_each(|(member, particle)| {
+            members[starts[particle + 1] as usize] = member as u32;
+            starts[particle + 1] += 1;
         });
         Self { starts, members }
     }
 
-    /// The pairs that a sphere is part of, each with its side: 0 if it is the first.
+    /// The pairs that a particle is part of, each with its side: 0 if it is the first.
     #[inline]
-    pub fn of(&self, sphere: usize) -> impl ExactSizeIterator<Item = (usize, usize)> {
-        let members = &self.members[self.starts[sphere] as usize..self.starts[sphere + 1] as usize];
+    pub fn of(&self, particle: usize) -> impl ExactSizeIterator<Item = (usize, usize)> {
+        let members =
+            &self.members[self.starts[particle] as usize..self.starts[particle + 1] as usize];
         members.iter().map(|&member| (member as usize / 2, member as usize % 2))
     }
 }

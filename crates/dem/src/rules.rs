@@ -1,4 +1,4 @@
-//! What stays fixed while spheres move: the box, the materials and the models.
+//! What stays fixed while particles move: the box, the materials and the models.
 
 use crate::lubrication::Model;
 use glam::{BVec3, DVec3};
@@ -7,23 +7,23 @@ use std::sync::Arc;
 /// In cells. In a fluid, pairs are tracked at least this far, whatever the lubrication model.
 pub const NARROW_GAP: f64 = 2.0;
 
-/// A face of the box, as a sphere meets it.
+/// A face of the box, as a particle meets it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Boundary {
     Periodic,
     Wall {
         velocity: DVec3,
     },
-    /// A plane of symmetry: no friction, and the lubrication of the sphere's mirror image.
+    /// A plane of symmetry: no friction, and the lubrication of the particle's mirror image.
     Mirror,
-    /// Holds spheres but lets fluid through, so it has no lubrication.
+    /// Holds particles but lets fluid through, so it has no lubrication.
     Sieve,
-    /// A sphere whose centre crosses it leaves the run.
+    /// A particle whose centre crosses it leaves the run.
     Open,
 }
 
 impl Boundary {
-    pub fn holds_spheres(self) -> bool {
+    pub fn holds_particles(self) -> bool {
         !matches!(self, Self::Periodic | Self::Open)
     }
 }
@@ -57,7 +57,7 @@ impl Space {
     }
 
     pub fn walls(&self) -> impl Iterator<Item = usize> {
-        (0..6).filter(|&face| self.boundaries[face].holds_spheres())
+        (0..6).filter(|&face| self.boundaries[face].holds_particles())
     }
 }
 
@@ -146,7 +146,7 @@ impl MinimumGap {
     }
 }
 
-/// The fluid as the spheres feel it. Its density is 1, and the cell is the unit of length.
+/// The fluid as the particles feel it. Its density is 1, and the cell is the unit of length.
 #[derive(Clone, Debug)]
 pub struct Fluid {
     pub viscosity: f64,

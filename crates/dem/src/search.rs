@@ -1,7 +1,7 @@
-//! Finds the spheres near a point in constant time, however much their sizes differ.
+//! Finds the particles near a point in constant time, however much their sizes differ.
 //!
 //! Each class of sizes, a factor of two wide, has its own grid. Grids are hashed into tables as
-//! long as their sphere lists, so empty space costs nothing.
+//! long as their particle lists, so empty space costs nothing.
 
 use glam::{BVec3, DVec3, I64Vec3, IVec3};
 
@@ -32,17 +32,17 @@ pub struct Search {
 }
 
 impl Search {
-    /// Indexes `spheres`, given as centre and radius, for gaps below `reach`.
+    /// Indexes `particles`, given as centre and radius, for gaps below `reach`.
     pub fn new(
         size: DVec3,
         periodic: BVec3,
         reach: f64,
-        spheres: impl Iterator<Item = (DVec3, f64)> + Clone,
+        particles: impl Iterator<Item = (DVec3, f64)> + Clone,
     ) -> Self {
-        let smallest = spheres.clone().map(|(_, radius)| radius).fold(f64::INFINITY, f64::min);
+        let smallest = particles.clone().map(|(_, radius)| radius).fold(f64::INFINITY, f64::min);
         let mut search = Self { size, periodic, reach, smallest, levels: Vec::new() };
         let mut classes = std::collections::BTreeMap::<i32, Vec<Entry>>::new();
-        for (index, (position, radius)) in (0..).zip(spheres) {
+        for (index, (position, radius)) in (0..).zip(particles) {
             let (wrapped, turns) = search.wrap(position);
             classes.entry(search.class(radius)).or_default().push(Entry {
                 wrapped,
@@ -68,8 +68,8 @@ impl Search {
         (position - turns * self.size, turns.as_ivec3())
     }
 
-    /// Calls `found(other, image)` for the neighbours of sphere `index`, where the neighbour is at
-    /// its own position plus `image` box lengths. Asked for every sphere, it gives each pair once.
+    /// Calls `found(other, image)` for the neighbours of particle `index`, where the neighbour is at
+    /// its own position plus `image` box lengths. Asked for every particle, it gives each pair once.
     #[inline]
     pub fn neighbours(
         &self,
@@ -183,16 +183,16 @@ mod tests {
             let periodic = BVec3::from_array([1, 2, 4].map(|bit| trial & bit != 0));
             let size =
                 DVec3::from_array([0; 3].map(|_| rng.random_range(5.0..[9.0, 60.0][trial / 24])));
-            let spheres: Vec<(DVec3, f64)> = (0..60)
+            let particles: Vec<(DVec3, f64)> = (0..60)
                 .map(|_| {
                     let unit = DVec3::from_array([0; 3].map(|_| rng.random::<f64>()));
                     let position = size * DVec3::select(periodic, unit * 3.0 - 1.0, unit);
                     (position, 0.1 * 24f64.powf(rng.random()))
                 })
                 .collect();
-            let search = Search::new(size, periodic, 0.7, spheres.iter().copied());
+            let search = Search::new(size, periodic, 0.7, particles.iter().copied());
             let (mut found, mut expected) = (Vec::new(), Vec::new());
-            for (i, &(position, radius)) in (0..).zip(&spheres) {
+            for (i, &(position, radius)) in (0..).zip(&particles) {
                 search.neighbours(i, position, radius, |j, image| {
                     found.push(if i < j {
                         (i, j, image.to_array())
@@ -200,7 +200,7 @@ mod tests {
                         (j, i, (-image).to_array())
                     });
                 });
-                for (j, &(other, other_radius)) in (0..).zip(&spheres).filter(|(j, _)| *j > i) {
+                for (j, &(other, other_radius)) in (0..).zip(&particles).filter(|(j, _)| *j > i) {
                     let images = (0..729).map(|n| IVec3::new(n % 9, n / 9 % 9, n / 81) - 4);
                     for image in images.filter(|image| (image.cmpeq(IVec3::ZERO) | periodic).all())
                     {

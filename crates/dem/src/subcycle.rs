@@ -1,22 +1,22 @@
 //! One step of velocity Verlet: kick, drift, forces, kick.
 //!
-//! Between subcycles the two half kicks are merged, so `Sphere::velocity` is the velocity of the
+//! Between subcycles the two half kicks are merged, so `Particle::velocity` is the velocity of the
 //! last drift. Lubrication and hard constraints are solved for the velocity of the next one.
 
 use crate::contact::projection::{self, Row};
 use crate::lubrication::solve::{Stir, most_sweeps};
 use crate::pairs::PairList;
 use crate::{
-    Assembly, ContactModel, Detail, Error, GRAIN, Peers, Phase, Rules, Sphere, Wrench, motion,
+    Assembly, ContactModel, Detail, Error, GRAIN, Particle, Peers, Phase, Rules, Wrench, motion,
 };
 use glam::{DVec3, DVec4};
 use rayon::prelude::*;
 use std::sync::atomic::AtomicBool;
 
-/// No sphere in a fluid may outrun the lattice's sound, in cells per step.
+/// No particle in a fluid may outrun the lattice's sound, in cells per step.
 const SPEED_LIMIT: f64 = 0.577;
 
-/// A kick by the sphere's acceleration, and the drift that ends at `time`.
+/// A kick by the particle's acceleration, and the drift that ends at `time`.
 struct Drift<'a> {
     rules: &'a Rules,
     details: &'a [Detail],
@@ -24,11 +24,11 @@ struct Drift<'a> {
     time: f64,
     dt: f64,
     kick: f64,
-    /// The square of how far a sphere may stray before the pair list is stale.
+    /// The square of how far a particle may stray before the pair list is stale.
     slack: f64,
 }
 
-/// Whether the pair list is stale, and the first sphere that is too fast.
+/// Whether the pair list is stale, and the first particle that is too fast.
 type Drifted = (bool, u32);
 const CALM: Drifted = (false, u32::MAX);
 
@@ -49,25 +49,25 @@ impl<'a> Drift<'a> {
     }
 
     #[inline(always)]
-    fn apply(&self, index: usize, sphere: &mut Sphere, place: &mut DVec4) -> Drifted {
+    fn apply(&self, index: usize, particle: &mut Particle, place: &mut DVec4) -> Drifted {
         let Self { rules, dt, time, .. } = *self;
-        sphere.velocity += sphere.acceleration * self.kick;
+        particle.velocity += particle.acceleration * self.kick;
         let limit = if rules.fluid.is_some() {
             SPEED_LIMIT
         } else {
-            sphere.radius * f64::from(rules.subcycles)
+            particle.radius * f64::from(rules.subcycles)
         };
         // Also true for NaN, which must not reach a position.
-        let within = sphere.velocity.linear.length_squared() <= limit * limit;
+        let within = particle.velocity.linear.length_squared() <= limit * limit;
         if !within {
-            return (false, sphere.id);
+            return (false, particle.id);
         }
-        match sphere.phase {
-            Phase::Free => sphere.position += dt * sphere.velocity.linear,
-            _ => motion::follow(sphere, &self.details[index].script, &rules.space, time, dt),
+        match particle.phase {
+            Phase::Free => particle.position += dt * particle.velocity.linear,
+            _ => motion::follow(particle, &self.details[index].script, &rules.space, time, dt),
         }
-        *place = sphere.position.extend(sphere.radius);
-        (sphere.position.distance_squared(self.anchors[index]) > self.slack, u32::MAX)
+        *place = particle.position.extend(particle.radius);
+        (particle.position.distance_squared(self.anchors[index]) > self.slack, u32::MAX)
     }
 }
 
@@ -89,9 +89,9 @@ impl Assembly {
     fn drift(&mut self, time: f64, kick: f64) -> Result<(), Error> {
         let drift = Drift::new(&self.rules, &self.details, &self.list, time, kick);
         let all =
-            (&mut self.spheres, &mut self.places).into_par_iter().with_min_len(GRAIN).enumerate();
+            (&mut self.particles, &mut self.places).into_par_iter().with_min_len(GRAIN).enumerate();
         let drifted = all
-            .map(|(index, (sphere, place))| drift.apply(index, sphere, place))
+            .map(|(index, (particle, place))| drift.apply(index, particle, place))
             .reduce(|| CALM, worse);
         self.settle(drifted)
     }
@@ -103,7 +103,7 @@ impl Assembly {
         if runaway == u32::MAX { Ok(()) } else { Err(Error::TooFast(runaway)) }
     }
 
-    /// Sets the accelerations that the steady loads and the pairs give to `all` spheres, or else to the
+    /// Sets the accelerations that the steady loads and the pairs give to `all` particles, or else to the
     /// unsettled ones. Then drifts to `time`, if there is one.
     fn respond(
         &mut self,
@@ -115,35 +115,35 @@ impl Assembly {
             (&self.list, &self.touches, &self.steady, self.gravity);
         let drift =
             time.map(|time| Drift::new(&self.rules, &self.details, list, time, self.rules.dt()));
-        let sum = |index: usize, sphere: &mut Sphere, stir: &mut Stir| {
-            let weight = Wrench { force: sphere.inertia * gravity, torque: DVec3::ZERO };
+        let sum = |index: usize, particle: &mut Particle, stir: &mut Stir| {
+            let weight = Wrench { force: particle.inertia * gravity, torque: DVec3::ZERO };
             let (load, films) =
                 touches.sum(*steady.get(index).unwrap_or(&weight), list.members.of(index));
-            let before = sphere.acceleration;
-            sphere.acceleration = sphere.response(load);
+            let before = particle.acceleration;
+            particle.acceleration = particle.response(load);
             if time.is_none() {
-                let change = sphere.acceleration - before;
-                let change = [change.linear.length(), sphere.radius * change.angular.length()];
+                let change = particle.acceleration - before;
+                let change = [change.linear.length(), particle.radius * change.angular.length()];
                 *stir = Stir { films, change: change.map(|change| change as f32) };
             }
         };
-        let each = (&mut self.spheres, &mut self.places, &mut self.stirs, &mut self.unsettled);
+        let each = (&mut self.particles, &mut self.places, &mut self.stirs, &mut self.unsettled);
         let each = each.into_par_iter().with_min_len(GRAIN).enumerate();
-        let drifted = each.map(|(index, (sphere, place, stir, unsettled))| {
+        let drifted = each.map(|(index, (particle, place, stir, unsettled))| {
             if all || *AtomicBool::get_mut(unsettled) {
                 *unsettled = false.into();
-                sum(index, sphere, stir);
+                sum(index, particle, stir);
             } else {
                 stir.change = [0.0; 2];
             }
-            drift.as_ref().map_or(CALM, |drift| drift.apply(index, sphere, place))
+            drift.as_ref().map_or(CALM, |drift| drift.apply(index, particle, place))
         });
         let drifted = drifted.reduce(|| CALM, worse);
-        peers.share(&mut self.spheres, &mut self.stirs);
+        peers.share(&mut self.particles, &mut self.stirs);
         self.settle(drifted)
     }
 
-    /// Sets every sphere's acceleration; `elapsed` is the time since the last call. Then drifts to
+    /// Sets every particle's acceleration; `elapsed` is the time since the last call. Then drifts to
     /// `time` or, without one, books the forces for the output.
     pub(crate) fn accelerate(
         &mut self,
@@ -175,26 +175,26 @@ impl Assembly {
         constrained.and(self.drift(time, kick))
     }
 
-    /// Applies strings and hard contacts. Returns the force on the first sphere of each such contact.
+    /// Applies strings and hard contacts. Returns the force on the first particle of each such contact.
     fn constrain(&mut self, kick: f64) -> Result<Vec<(usize, DVec3)>, Error> {
         let (dt, rules) = (self.rules.dt(), &self.rules);
         let strings = self
             .tethered
             .iter()
-            .filter_map(|&i| Row::string(i, &self.spheres[i], &self.details[i].tether, dt));
+            .filter_map(|&i| Row::string(i, &self.particles[i], &self.details[i].tether, dt));
         let mut rows: Vec<Row> = strings.collect();
         if !matches!(rules.contact, ContactModel::SpringDashpot(_)) {
             let pairs = self.list.pairs.iter().enumerate();
             rows.extend(
                 pairs.filter_map(|(index, pair)| {
-                    Row::contact(index, pair, &self.spheres, rules, dt)
+                    Row::contact(index, pair, &self.particles, rules, dt)
                 }),
             );
         }
         if rows.is_empty() {
             return Ok(Vec::new());
         }
-        projection::solve(&mut rows, &mut self.spheres, rules, kick)
+        projection::solve(&mut rows, &mut self.particles, rules, kick)
             .map_err(Error::NotConverged)?;
         let mut forces = Vec::new();
         for (pair, row) in rows.iter().filter_map(|row| Some((row.pair?, row))) {

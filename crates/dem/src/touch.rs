@@ -4,7 +4,7 @@ use crate::contact::spring_dashpot::Contact;
 use crate::contact::{PairLoad, time_share};
 use crate::lubrication::film::Film;
 use crate::lubrication::solve::Lubricated;
-use crate::{Assembly, Boundary, ContactModel, Geometry, Other, Pair, Rules, Sphere, Wrench};
+use crate::{Assembly, Boundary, ContactModel, Geometry, Other, Pair, Particle, Rules, Wrench};
 use glam::DVec3;
 use rayon::prelude::*;
 
@@ -23,7 +23,7 @@ pub(crate) enum Activity {
 #[derive(Default)]
 pub(crate) struct Batch {
     pub films: Vec<Lubricated>,
-    /// What `time_share` has added to the force on each pair's first sphere, where it has.
+    /// What `time_share` has added to the force on each pair's first particle, where it has.
     pub added: Vec<(usize, DVec3)>,
 }
 
@@ -49,7 +49,7 @@ impl Touches {
         std::hint::select_unpredictable(idle, &PairLoad::ZERO, &self.loads[pair])
     }
 
-    /// Adds the loads of a sphere's pairs to `steady`, and counts its films.
+    /// Adds the loads of a particle's pairs to `steady`, and counts its films.
     #[inline(always)]
     pub fn sum(
         &self,
@@ -66,7 +66,7 @@ impl Touches {
 
 /// What all pairs of one subcycle have in common.
 struct Subcycle<'a> {
-    spheres: &'a [Sphere],
+    particles: &'a [Particle],
     rules: &'a Rules,
     /// The widest gap across which anything acts.
     range: f64,
@@ -84,18 +84,18 @@ impl Subcycle<'_> {
         load: &mut PairLoad,
         batch: &mut Batch,
     ) -> Option<Activity> {
-        let Self { spheres, rules, range, elapsed, kick, report } = *self;
+        let Self { particles, rules, range, elapsed, kick, report } = *self;
         let soft = match rules.contact {
             ContactModel::SpringDashpot(time) => Some(time),
             ContactModel::Gluey | ContactModel::Inelastic => None,
         };
         let spring = if soft.is_some() { std::mem::take(&mut pair.history) } else { DVec3::ZERO };
-        let geometry = pair.geometry(spheres, &rules.space, range)?;
+        let geometry = pair.geometry(particles, &rules.space, range)?;
         let materials =
-            (spheres[pair.first as usize].material, pair.partner(spheres).map(|s| s.material));
+            (particles[pair.first as usize].material, pair.partner(particles).map(|s| s.material));
         let surface = rules.surfaces.between(materials.0, materials.1);
-        let velocities = pair.velocities(&rules.space, |i| spheres[i].velocity);
-        let mobilities = pair.mobilities(spheres);
+        let velocities = pair.velocities(&rules.space, |i| particles[i].velocity);
+        let mobilities = pair.mobilities(particles);
         let mobility = mobilities[0] + mobilities[1];
         let Some(time) = soft.filter(|_| geometry.gap < surface.roughness) else {
             let mut film = new_film(pair, geometry, rules)?;
@@ -104,7 +104,8 @@ impl Subcycle<'_> {
                 film.share = time_share(geometry.gap - surface.roughness, elapsed * speed);
             }
             let yields = mobilities.map(|mobility| film.share * kick * mobility);
-            let film = Lubricated::new((index, pair), film, yields, (spheres, &rules.space, kick));
+            let film =
+                Lubricated::new((index, pair), film, yields, (particles, &rules.space, kick));
             *load = film.applied();
             batch.films.push(film);
             return Some(Activity::Lubricated);
@@ -147,10 +148,10 @@ impl Assembly {
     /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces and a
     /// first guess for the films. Returns whether there are any films.
     pub(crate) fn touch(&mut self, elapsed: f64, kick: f64, report: bool) -> bool {
-        let (spheres, rules, places) = (&self.spheres, &self.rules, &self.places);
+        let (particles, rules, places) = (&self.particles, &self.rules, &self.places);
         let lubricated = rules.lubrication().map_or(0.0, |model| model.range());
         let range = rules.surfaces.largest_roughness().max(lubricated);
-        let subcycle = Subcycle { spheres, rules, range, elapsed, kick, report };
+        let subcycle = Subcycle { particles, rules, range, elapsed, kick, report };
         let Touches { activity, loads, batches } = &mut self.touches;
         let all = (
             self.list.pairs.par_chunks_mut(BATCH),
@@ -182,7 +183,7 @@ fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules) -> Option<Film> {
     let (fluid, model) = (rules.fluid.as_ref()?, rules.lubrication()?);
     let boundary = match pair.other() {
         Other::Face(face) => Some(rules.space.boundaries[face]),
-        Other::Sphere(_) => None,
+        Other::Particle(_) => None,
     };
     let geometry = match boundary {
         Some(Boundary::Sieve) => return None,

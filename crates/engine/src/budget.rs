@@ -51,7 +51,7 @@ pub struct Budget {
     next_audit: u64,
     fluid_cells: u64,
     /// The mean δρ that a closed box keeps.
-    pub level: f64,
+    level: f64,
     mass: Account,
     /// What the last step's links added. It is known without a count, so it goes at once.
     link_mass: f64,
@@ -64,6 +64,10 @@ pub struct Budget {
 }
 
 impl Budget {
+    pub fn keeping(level: f64) -> Self {
+        Self { level, ..Self::default() }
+    }
+
     pub fn is_due(&self, step: u64) -> bool {
         step >= self.next_audit
     }

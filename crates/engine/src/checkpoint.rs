@@ -1,7 +1,7 @@
 //! The whole state of a run in one file, the same for every back end, cut and number of ranks.
 //!
 //! After a signature and the format version come blocks, each a length, its bytes and their CRC-32:
-//! the header in JSON, the spheres, their details, the contact histories, and one block for each
+//! the header in JSON, the particles, their details, the contact histories, and one block for each
 //! plane of the grid. All is little-endian.
 
 mod blocks;
@@ -10,14 +10,13 @@ mod setup;
 pub use setup::Setup;
 
 use crate::budget::Budget;
-use crate::simulation::Spheres;
 use crate::team::records;
 use crate::{Error, Hardware, Simulation};
 use blocks::{Reader, Writer};
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 use siltflow_case::Plan;
-use siltflow_dem::{Detail, Pair, Sphere};
+use siltflow_dem::{Detail, Pair, Particle, Particles};
 use siltflow_fluid::{Drive, Grid};
 use std::path::Path;
 
@@ -69,15 +68,15 @@ impl Simulation {
         let team = self.hardware.team.clone();
         let own = |id: u32| {
             self.assembly
-                .spheres()
+                .particles()
                 .binary_search_by_key(&id, |s| s.id)
-                .is_ok_and(|index| self.assembly.spheres()[index].is_own())
+                .is_ok_and(|index| self.assembly.particles()[index].is_own())
         };
-        let spheres = team.gather(self.assembly.own().map(|(sphere, _)| *sphere).collect());
+        let particles = team.gather(self.assembly.own().map(|(particle, _)| *particle).collect());
         let details = team.gather(self.assembly.own().map(|(_, detail)| *detail).collect());
-        let mut records: Vec<(Sphere, Detail)> = spheres.into_iter().zip(details).collect();
-        records.sort_by_key(|(sphere, _)| sphere.id);
-        let (spheres, details): (Vec<Sphere>, Vec<Detail>) = records.into_iter().unzip();
+        let mut records: Vec<(Particle, Detail)> = particles.into_iter().zip(details).collect();
+        records.sort_by_key(|(particle, _)| particle.id);
+        let (particles, details): (Vec<Particle>, Vec<Detail>) = records.into_iter().unzip();
         let mut history =
             team.gather(self.assembly.history().filter(|pair| own(pair.first)).collect());
         history.sort_by_key(Pair::key);
@@ -96,7 +95,7 @@ impl Simulation {
         let lead = || {
             let mut writer = Writer::create(path)?;
             writer.block(&serde_json::to_vec(&header).expect("plain data"))?;
-            writer.block(bytemuck::cast_slice(&spheres))?;
+            writer.block(bytemuck::cast_slice(&particles))?;
             writer.block(bytemuck::cast_slice(&details))?;
             writer.block(bytemuck::cast_slice(&history))?;
             writer.finish()
@@ -117,25 +116,26 @@ impl Simulation {
     }
 
     /// Continues from a checkpoint. Whether `plan` may differ from the saved one is for the caller
-    /// to judge, by `Setup::difference`; its spheres are not used.
+    /// to judge, by `Setup::difference`; its particles are not used.
     pub fn restore(mut plan: Plan, hardware: &Hardware, path: &Path) -> Result<Self, Error> {
         hardware.vouch_for(&plan)?;
-        (plan.spheres, plan.details) = (Vec::new(), Vec::new());
+        (plan.particles, plan.details) = (Vec::new(), Vec::new());
         let read = || {
             let mut reader = Reader::open(path)?;
             let header = reader.header()?;
-            let (spheres, details, history) = (
-                records::<Sphere>(&reader.block()?),
+            let (particles, details, history) = (
+                records::<Particle>(&reader.block()?),
                 records(&reader.block()?),
                 records(&reader.block()?),
             );
-            let known =
-                |sphere: &Sphere| usize::from(sphere.material) < plan.rules.surfaces.materials();
-            match (spheres, details, history) {
-                (Some(spheres), Some(details), Some(history))
-                    if spheres.len() == details.len() && spheres.iter().all(known) =>
+            let known = |particle: &Particle| {
+                usize::from(particle.material) < plan.rules.surfaces.materials()
+            };
+            match (particles, details, history) {
+                (Some(particles), Some(details), Some(history))
+                    if particles.len() == details.len() && particles.iter().all(known) =>
                 {
-                    Ok((reader, header, Spheres { spheres, details, history }))
+                    Ok((reader, header, Particles { particles, details, history }))
                 }
                 _ => Err(reader.damaged("its particles do not fit the case")),
             }

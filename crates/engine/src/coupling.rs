@@ -1,4 +1,4 @@
-//! Translates between the spheres' dynamics and the fluid's view of them.
+//! Translates between the particles' dynamics and the fluid's view of them.
 
 mod site;
 
@@ -8,7 +8,7 @@ use crate::distribution::Distribution;
 use glam::{DVec2, DVec3};
 use rayon::prelude::*;
 use siltflow_dem::lubrication::Treatment;
-use siltflow_dem::{Assembly, Geometry, Other, Phase, Sphere, Wrench};
+use siltflow_dem::{Assembly, Geometry, Other, Particle, Phase, Wrench};
 use siltflow_fluid::{CapTask, Exchange, Gap, Gauge, Load, Marker, Scene, WIDEST_BLIND_GAP};
 use site::Site;
 use std::sync::LazyLock;
@@ -40,7 +40,7 @@ fn apply(gap: &Gap, both: &[Wrench; 2], loads: &mut [Wrench], face_forces: &mut 
     }
 }
 
-/// By how much the gauge of a sphere's links exceeds δρ in a fluid that moves with its surface.
+/// By how much the gauge of a particle's links exceeds δρ in a fluid that moves with its surface.
 ///
 /// That is the mean of 4.5 (c·u)² − 1.5 u² over the links, whose number grows with |c|.
 fn kinetic_excess(marker: &Marker) -> f64 {
@@ -50,15 +50,15 @@ fn kinetic_excess(marker: &Marker) -> f64 {
 }
 
 impl Coupling {
-    /// The spheres for a remap. `moved` is false for the first one.
+    /// The particles for a remap. `moved` is false for the first one.
     pub fn describe(&mut self, assembly: &Assembly, moved: bool) -> &Scene {
-        let spheres = assembly.spheres().par_iter().with_min_len(GRAIN);
-        let markers = spheres.enumerate().map(|(index, sphere)| Marker {
-            radius: sphere.radius,
-            position: (sphere.phase != Phase::Gone).then_some(sphere.position),
+        let particles = assembly.particles().par_iter().with_min_len(GRAIN);
+        let markers = particles.enumerate().map(|(index, particle)| Marker {
+            radius: particle.radius,
+            position: (particle.phase != Phase::Gone).then_some(particle.position),
             before: moved.then(|| assembly.previous_position(index)),
-            velocity: sphere.velocity.linear,
-            spin: sphere.velocity.angular,
+            velocity: particle.velocity.linear,
+            spin: particle.velocity.angular,
         });
         markers.collect_into_vec(&mut self.scene.markers);
         self.treatment =
@@ -70,23 +70,23 @@ impl Coupling {
     }
 
     fn find_gaps(&mut self, assembly: &Assembly, range: f64) {
-        let (spheres, space) = (assembly.spheres(), &assembly.rules.space);
+        let (particles, space) = (assembly.particles(), &assembly.rules.space);
         let Scene { overlaps, gaps, markers, .. } = &mut self.scene;
-        let present = |sphere: &Sphere| sphere.phase != Phase::Gone;
+        let present = |particle: &Particle| particle.phase != Phase::Gone;
         let site = |&place: &u32| {
             let pair = &assembly.pairs()[place as usize];
-            let (first, Other::Sphere(second)) = (pair.first as usize, pair.other()) else {
-                unreachable!("near pairs are of two spheres")
+            let (first, Other::Particle(second)) = (pair.first as usize, pair.other()) else {
+                unreachable!("near pairs are of two particles")
             };
-            let geometry = pair.geometry(spheres, space, f64::INFINITY).expect("a finite gap");
-            let site = Site::between(spheres, [first, second], pair.image(), geometry);
-            let gap = site.gap(spheres, space);
+            let geometry = pair.geometry(particles, space, f64::INFINITY).expect("a finite gap");
+            let site = Site::between(particles, [first, second], pair.image(), geometry);
+            let gap = site.gap(particles, space);
             (site, gap)
         };
         let near = assembly.near_pairs(range);
         near.par_iter().with_min_len(GRAIN).map(site).unzip_into_vecs(&mut self.sites, gaps);
         let travel = |index: u32| {
-            spheres[index as usize].position.distance(assembly.previous_position(index as usize))
+            particles[index as usize].position.distance(assembly.previous_position(index as usize))
         };
         let overlapping = |(site, gap): (&Site, &Gap)| {
             // The margin covers the rounding of the kernels' fixed-point positions.
@@ -98,8 +98,9 @@ impl Coupling {
             (&self.sites, &*gaps).into_par_iter().with_min_len(4 * GRAIN).filter_map(overlapping),
         );
         if assembly.has_departures() {
-            let stays =
-                |gap: &Gap| [gap.body, gap.other].iter().all(|&at| present(&spheres[at as usize]));
+            let stays = |gap: &Gap| {
+                [gap.body, gap.other].iter().all(|&at| present(&particles[at as usize]))
+            };
             (self.sites, *gaps) =
                 self.sites.drain(..).zip(gaps.drain(..)).filter(|(_, gap)| stays(gap)).unzip();
         }
@@ -109,9 +110,9 @@ impl Coupling {
                 marker.position.is_some_and(|at| space.distance(face, at) - marker.radius < range)
             };
             for index in (0..markers.len()).filter(|&index| near(&markers[index])) {
-                let geometry = Geometry::at_face(&spheres[index], face, space);
-                let site = Site::at_face(spheres, index, face, geometry, space);
-                gaps.push(site.gap(spheres, space));
+                let geometry = Geometry::at_face(&particles[index], face, space);
+                let site = Site::at_face(particles, index, face, geometry, space);
+                gaps.push(site.gap(particles, space));
                 self.sites.push(site);
             }
         }
@@ -128,7 +129,7 @@ impl Coupling {
         *cap_task = if treatment == Treatment::Feed { CapTask::Emit } else { CapTask::Sum };
     }
 
-    /// The whole load of the fluid on each sphere that this process owns.
+    /// The whole load of the fluid on each particle that this process owns.
     ///
     /// Missing links carry the pressure of their rim if it has caps, and else that of their
     /// surroundings. On a cap that is replaced, it acts in place of the links too.
@@ -138,7 +139,7 @@ impl Coupling {
         let mut loads: Vec<Wrench> = exchange.bodies.iter().map(|sums| wrench(sums.load)).collect();
         let (surfaces, rims) =
             (self.surface_densities(exchange, peers), self.rim_densities(exchange, peers));
-        // For spheres that lie wholly inside others, and so have no links.
+        // For particles that lie wholly inside others, and so have no links.
         let level = LazyLock::new(|| {
             surfaces.iter().flatten().sum::<f64>() / surfaces.iter().flatten().count().max(1) as f64
         });
@@ -175,7 +176,7 @@ impl Coupling {
         peers.collect(loads)
     }
 
-    /// The mean δρ over each sphere's surface. A gap's raised pressure is a small part of that.
+    /// The mean δρ over each particle's surface. A gap's raised pressure is a small part of that.
     fn surface_densities(&self, exchange: &Exchange, peers: &Distribution) -> Vec<Option<f64>> {
         let own = exchange.bodies.iter().map(|sums| DVec2::new(sums.gauge.sum, sums.gauge.weight));
         let mut gauges = peers.collect(own.collect());

@@ -1,21 +1,20 @@
-//! Which process holds which spheres. Each owns those centred in its planes, and keeps ghosts of
-//! those that can touch its planes or its own spheres. Ghosts move in step with their originals,
+//! Which process holds which particles. Each owns those centred in its planes, and keeps ghosts of
+//! those that can touch its planes or its own particles. Ghosts move in step with their originals,
 //! since both get the same accelerations; only those travel within a step.
 
-use crate::simulation::Spheres;
 use crate::team::from_peer;
 use crate::{Error, Hardware, Team};
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec2, DVec3};
 use siltflow_case::Plan;
 use siltflow_dem::{
-    Assembly, ContactModel, Detail, Other, Pair, Peers, Phase, Sphere, Stir, Twist,
+    Assembly, ContactModel, Detail, Other, Pair, Particle, Particles, Peers, Phase, Stir, Twist,
 };
 use std::collections::HashMap;
 use std::ops::{AddAssign, Range};
 
-/// Spheres are handed out anew once any has moved this many cells.
-const LEASH: f64 = 1.0;
+/// Particles are handed out anew once any has moved this many cells.
+const MOST_DRIFT: f64 = 1.0;
 
 #[derive(Default)]
 pub struct Distribution {
@@ -23,10 +22,10 @@ pub struct Distribution {
     ranks: Vec<Range<i32>>,
     /// The box's height if z is periodic.
     period: Option<f64>,
-    /// A rank needs every sphere whose surface is this near its planes.
+    /// A rank needs every particle whose surface is this near its planes.
     margin: f64,
     peers: Vec<usize>,
-    /// For each peer, the own spheres that it has ghosts of, and the ghosts that it owns.
+    /// For each peer, the own particles that it has ghosts of, and the ghosts that it owns.
     lent: Vec<Vec<usize>>,
     borrowed: Vec<Vec<usize>>,
     anchors: Vec<DVec3>,
@@ -37,7 +36,7 @@ fn refuse_undistributable(plan: &Plan) -> Result<(), Error> {
         (plan.fluid.is_none(), "fluid: a dry run has no grid to share out"),
         (
             !matches!(plan.rules.contact, ContactModel::SpringDashpot(_)),
-            "contact.model: hard contacts are solved for all spheres at once",
+            "contact.model: hard contacts are solved for all particles at once",
         ),
         (
             plan.output.gaps_every.is_on(),
@@ -54,15 +53,19 @@ fn refuse_undistributable(plan: &Plan) -> Result<(), Error> {
 
 impl Distribution {
     /// Also returns this process's share of `all`.
-    pub fn new(plan: &Plan, hardware: &Hardware, all: Spheres) -> Result<(Self, Spheres), Error> {
+    pub fn new(
+        plan: &Plan,
+        hardware: &Hardware,
+        all: Particles,
+    ) -> Result<(Self, Particles), Error> {
         if hardware.team.size() == 1 {
             return Ok((Self::default(), all));
         }
         refuse_undistributable(plan)?;
         let grid = plan.fluid.as_ref().expect("refused above").setup.grid;
-        let largest = all.spheres.iter().map(|sphere| sphere.radius).fold(0.0, f64::max);
-        // Both spheres of a pair may drift by the leash, and then by one more step.
-        let drift = LEASH + 1.0;
+        let largest = all.particles.iter().map(|particle| particle.radius).fold(0.0, f64::max);
+        // Both particles of a pair may drift by that much, and then by one more step.
+        let drift = MOST_DRIFT + 1.0;
         let mut this = Self {
             team: hardware.team.clone(),
             ranks: hardware.ranks(&grid)?,
@@ -81,8 +84,11 @@ impl Distribution {
             *other != rank && between(rank, *other) <= this.margin + largest + drift
         };
         this.peers = (0..this.ranks.len()).filter(near).collect();
-        let needed =
-            all.spheres.into_iter().zip(all.details).filter(|(sphere, _)| this.needs(rank, sphere));
+        let needed = all
+            .particles
+            .into_iter()
+            .zip(all.details)
+            .filter(|(particle, _)| this.needs(rank, particle));
         let own = this.adopt(needed.collect(), all.history);
         Ok((this, own))
     }
@@ -97,37 +103,40 @@ impl Distribution {
         self.period.map_or(to(z), |period| to(z).min(to(z - period)).min(to(z + period)))
     }
 
-    fn owner(&self, sphere: &Sphere) -> usize {
-        let z = self.height(sphere.position.z);
+    fn owner(&self, particle: &Particle) -> usize {
+        let z = self.height(particle.position.z);
         self.ranks.partition_point(|planes| f64::from(planes.end) <= z).min(self.ranks.len() - 1)
     }
 
-    fn needs(&self, rank: usize, sphere: &Sphere) -> bool {
-        self.distance(rank, sphere.position.z) <= sphere.radius + self.margin
+    fn needs(&self, rank: usize, particle: &Particle) -> bool {
+        self.distance(rank, particle.position.z) <= particle.radius + self.margin
     }
 
-    /// Takes over the spheres that this rank needs. Who lends what to whom follows from their
+    /// Takes over the particles that this rank needs. Who lends what to whom follows from their
     /// positions, which are the same everywhere.
-    fn adopt(&mut self, mut records: Vec<(Sphere, Detail)>, mut history: Vec<Pair>) -> Spheres {
-        records.sort_by_key(|(sphere, _)| sphere.id);
+    fn adopt(&mut self, mut records: Vec<(Particle, Detail)>, mut history: Vec<Pair>) -> Particles {
+        records.sort_by_key(|(particle, _)| particle.id);
         history.sort_by_key(Pair::key);
         history.dedup_by_key(|pair| pair.key());
-        let (mut spheres, details): (Vec<Sphere>, Vec<Detail>) = records.into_iter().unzip();
-        for sphere in &mut spheres {
-            sphere.ghost = self.owner(sphere) != self.team.rank();
+        let (mut particles, details): (Vec<Particle>, Vec<Detail>) = records.into_iter().unzip();
+        for particle in &mut particles {
+            particle.ghost = self.owner(particle) != self.team.rank();
         }
-        let those = |chosen: &dyn Fn(&Sphere) -> bool| {
-            (0..spheres.len()).filter(|&index| chosen(&spheres[index])).collect()
+        let those = |chosen: &dyn Fn(&Particle) -> bool| {
+            (0..particles.len()).filter(|&index| chosen(&particles[index])).collect()
         };
         self.lent = self
             .peers
             .iter()
-            .map(|&peer| those(&|sphere| !sphere.ghost && self.needs(peer, sphere)))
+            .map(|&peer| those(&|particle| !particle.ghost && self.needs(peer, particle)))
             .collect();
-        self.borrowed =
-            self.peers.iter().map(|&peer| those(&|sphere| self.owner(sphere) == peer)).collect();
-        self.anchors = spheres.iter().map(|sphere| sphere.position).collect();
-        Spheres { spheres, details, history }
+        self.borrowed = self
+            .peers
+            .iter()
+            .map(|&peer| those(&|particle| self.owner(particle) == peer))
+            .collect();
+        self.anchors = particles.iter().map(|particle| particle.position).collect();
+        Particles { particles, details, history }
     }
 
     fn exchange<T: bytemuck::NoUninit + bytemuck::CheckedBitPattern>(
@@ -179,46 +188,46 @@ impl Distribution {
         }
     }
 
-    /// Moves spheres, with their contact history, to the ranks that now need them.
+    /// Moves particles, with their contact history, to the ranks that now need them.
     pub fn rebalance(&mut self, assembly: &mut Assembly) {
-        let strayed = |(sphere, anchor): (&Sphere, &DVec3)| {
-            sphere.phase == Phase::Gone || (sphere.position.z - anchor.z).abs() > LEASH
+        let strayed = |(particle, anchor): (&Particle, &DVec3)| {
+            particle.phase == Phase::Gone || (particle.position.z - anchor.z).abs() > MOST_DRIFT
         };
         if self.is_alone()
-            || !self.team.any(assembly.spheres().iter().zip(&self.anchors).any(strayed))
+            || !self.team.any(assembly.particles().iter().zip(&self.anchors).any(strayed))
         {
             return;
         }
         let history: Vec<Pair> = assembly.history().collect();
         let parcel = |rank: usize| {
-            let records: Vec<(Sphere, Detail)> = assembly
+            let records: Vec<(Particle, Detail)> = assembly
                 .own()
                 .filter(|(s, _)| self.needs(rank, s))
                 .map(|(s, d)| (*s, *d))
                 .collect();
             let sent = |id: usize| {
-                records.binary_search_by_key(&id, |(sphere, _)| sphere.id as usize).is_ok()
+                records.binary_search_by_key(&id, |(particle, _)| particle.id as usize).is_ok()
             };
             let involved = |pair: &&Pair| {
-                sent(pair.first as usize) || matches!(pair.other(), Other::Sphere(id) if sent(id))
+                sent(pair.first as usize) || matches!(pair.other(), Other::Particle(id) if sent(id))
             };
             let history: Vec<Pair> = history.iter().filter(involved).copied().collect();
             (records, history)
         };
         let parcels: Vec<_> = self.peers.iter().map(|&peer| parcel(peer)).collect();
         let (mut records, mut history) = parcel(self.team.rank());
-        let spheres = self.exchange::<Sphere>(
+        let particles = self.exchange::<Particle>(
             parcels.iter().map(|(records, _)| records.iter().map(|record| record.0).collect()),
         );
         let details = self.exchange::<Detail>(
             parcels.iter().map(|(records, _)| records.iter().map(|record| record.1).collect()),
         );
-        records.extend(spheres.into_iter().flatten().zip(details.into_iter().flatten()));
+        records.extend(particles.into_iter().flatten().zip(details.into_iter().flatten()));
         history.extend(
             self.exchange(parcels.into_iter().map(|(_, history)| history)).into_iter().flatten(),
         );
         let own = self.adopt(records, history);
-        *assembly = Assembly::new(assembly.rules.clone(), own.spheres, own.details, &own.history);
+        *assembly = Assembly::new(assembly.rules.clone(), own);
     }
 }
 
@@ -227,15 +236,15 @@ impl Peers for Distribution {
         self.team.size() == 1
     }
 
-    fn share(&mut self, spheres: &mut [Sphere], stirs: &mut [Stir]) {
+    fn share(&mut self, particles: &mut [Particle], stirs: &mut [Stir]) {
         #[repr(C)]
         #[derive(Clone, Copy, Pod, Zeroable)]
         struct Entry(Twist, Stir, u32);
 
-        let entry = |&index: &usize| Entry(spheres[index].acceleration, stirs[index], 0);
+        let entry = |&index: &usize| Entry(particles[index].acceleration, stirs[index], 0);
         let received = self.exchange(self.lent.iter().map(|own| own.iter().map(entry).collect()));
         for (&index, entry) in self.borrowed.iter().flatten().zip(received.into_iter().flatten()) {
-            (spheres[index].acceleration, stirs[index]) = (entry.0, entry.1);
+            (particles[index].acceleration, stirs[index]) = (entry.0, entry.1);
         }
     }
 

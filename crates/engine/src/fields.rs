@@ -25,7 +25,7 @@ impl Fields {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Sample {
     pub position: DVec3,
-    /// 0 deep inside a sphere.
+    /// 0 deep inside a particle.
     pub pressure: f64,
     pub velocity: DVec3,
 }
@@ -74,27 +74,28 @@ impl Simulation {
             solid: cells.iter().map(|cell| cell.solid as u8).collect(),
         };
         if fields.solid.contains(&1) {
-            self.paint_spheres(&mut fields);
+            self.paint_particles(&mut fields);
         }
         Ok(fields)
     }
 
-    fn paint_spheres(&self, fields: &mut Fields) {
+    fn paint_particles(&self, fields: &mut Fields) {
         let (space, region) = (&self.plan.rules.space, fields.region);
         let turns = IVec3::select(space.periodic(), IVec3::ONE, IVec3::ZERO);
-        // The earliest sphere owns a shared cell, so it paints last.
-        for sphere in self.assembly.spheres().iter().rev() {
+        // The earliest particle owns a shared cell, so it paints last.
+        for particle in self.assembly.particles().iter().rev() {
             // A little more than the radius, to cover every cell that the kernels count as inside.
-            let reach = sphere.radius * (1.0 + 1e-4);
+            let reach = particle.radius * (1.0 + 1e-4);
             for image in cells(-turns, turns) {
-                let centre = space.wrap(sphere.position) + image.as_dvec3() * space.size - 0.5;
+                let centre = space.wrap(particle.position) + image.as_dvec3() * space.size - 0.5;
                 let low = (centre - reach).ceil().as_ivec3().max(region.origin);
                 let high = (centre + reach).floor().as_ivec3().min(region.origin + region.size - 1);
                 for cell in cells(low, high) {
                     let (arm, index) =
                         (cell.as_dvec3() - centre, fields.index(cell).expect("cut to the region"));
                     if fields.solid[index] == 1 && arm.length_squared() < reach * reach {
-                        let velocity = sphere.velocity.linear + sphere.velocity.angular.cross(arm);
+                        let velocity =
+                            particle.velocity.linear + particle.velocity.angular.cross(arm);
                         fields.velocity[index] =
                             (velocity * self.plan.units.velocity()).as_vec3().into();
                     }
@@ -150,7 +151,7 @@ impl Simulation {
         sums
     }
 
-    /// The flow at each of the plan's probes; `None` for one whose sphere has left, or has
+    /// The flow at each of the plan's probes; `None` for one whose particle has left, or has
     /// carried it out of the box.
     pub fn probes(&mut self) -> Result<Vec<Option<Sample>>, Error> {
         let (team, space) = (self.hardware.team.clone(), self.plan.rules.space);
@@ -159,8 +160,8 @@ impl Simulation {
             let carrier = |id: u32| {
                 self.assembly
                     .own()
-                    .find(|(sphere, _)| sphere.id == id)
-                    .map(|(sphere, _)| sphere.position)
+                    .find(|(particle, _)| particle.id == id)
+                    .map(|(particle, _)| particle.position)
             };
             let origin = probe
                 .particle

@@ -11,7 +11,7 @@ use std::f64::consts::TAU;
 /// A polar mesh between two surfaces, in SI units.
 #[derive(Clone, Debug)]
 pub struct GapField {
-    /// The ids of the spheres; the second is `None` for a face.
+    /// The ids of the particles; the second is `None` for a face.
     pub ids: (u32, Option<u32>),
     /// By ring from the axis to the rim, then by sector, then by layer from the second surface.
     pub points: Vec<Sample>,
@@ -36,7 +36,7 @@ struct Gap {
     viscosity: f64,
     rim: f64,
     /// The share of the way to the first surface at which the fluid begins: ½ at a mirror, whose
-    /// second side is the sphere's image.
+    /// second side is the particle's image.
     lowest: f64,
 }
 
@@ -147,13 +147,13 @@ impl Simulation {
     /// The flow in every open gap narrower than `lubrication.cutoff_local`.
     pub fn gap_fields(&mut self) -> Result<Vec<GapField>, Error> {
         let Some(fluid) = self.plan.rules.fluid.clone() else { return Ok(Vec::new()) };
-        let (spheres, rules, width) =
-            (self.assembly.spheres(), &self.plan.rules, fluid.watched_gap);
+        let (particles, rules, width) =
+            (self.assembly.particles(), &self.plan.rules, fluid.watched_gap);
         let describe = |(pair, geometry): (&siltflow_dem::Pair, Geometry)| {
-            let (first, second) = (&spheres[pair.first as usize], pair.partner(spheres));
+            let (first, second) = (&particles[pair.first as usize], pair.partner(particles));
             let boundary = match pair.other() {
                 Other::Face(face) => Some(rules.space.boundaries[face]),
-                Other::Sphere(_) => None,
+                Other::Particle(_) => None,
             };
             let mirror = boundary == Some(Boundary::Mirror);
             let geometry = if mirror { geometry.mirrored() } else { geometry };
@@ -162,7 +162,7 @@ impl Simulation {
                 && boundary != Some(Boundary::Sieve)
                 && first.is_own()
                 && second.is_none_or(|second| second.phase != Phase::Gone);
-            let mut velocities = pair.velocities(&rules.space, |index| spheres[index].velocity);
+            let mut velocities = pair.velocities(&rules.space, |index| particles[index].velocity);
             if mirror {
                 let Twist { linear, angular } = velocities[0];
                 velocities[1] = Twist {

@@ -5,11 +5,11 @@ use siltflow_fluid::d3q19::{C, Q, weight};
 use siltflow_fluid::{Drive, equilibrium};
 
 /// The starting flow as it is after a collision: equilibrium, plus the stress of its shear.
-pub fn plane(fluid: &FluidPlan, drive: &Drive, density: f64, z: i32, state: &mut [f32]) {
+pub fn plane(fluid: &FluidPlan, drive: &Drive, z: i32, state: &mut [f32]) {
     let (grid, axis) = (&fluid.setup.grid, fluid.initial.axis);
     let at = |coordinate: i32| {
         let (velocity, slope) = fluid.initial.at(f64::from(coordinate) + 0.5);
-        let rest = equilibrium(density, velocity + 0.5 * drive.acceleration);
+        let rest = equilibrium(fluid.level, velocity + 0.5 * drive.acceleration);
         let stress = |q: usize| {
             3.0 * (fluid.setup.collision.tau - 1.0)
                 * weight(q)

@@ -23,7 +23,7 @@ pub use fields::{Fields, Sample};
 pub use gap_field::GapField;
 pub use hardware::{BackendChoice, Hardware, Options};
 pub use monitor::{HEALTH_INTERVAL, Monitor};
-pub use particles::Particle;
+pub use particles::ParticleRecord;
 pub use siltflow_fluid::{Halo, Remote, Storage};
 pub use simulation::Simulation;
 pub use team::{Comm, Team};

@@ -16,13 +16,13 @@ pub struct Monitor {
     pub mean_velocity: DVec3,
     /// The fluid's excess mass, over that of a box full of fluid.
     pub mass_drift: f64,
-    /// Of the fluid or, in a dry run, of the spheres.
+    /// Of the fluid or, in a dry run, of the particles.
     pub max_speed: f64,
     pub contacts: u64,
     pub max_overlap: f64,
     /// Over the smaller diameter of its pair.
     pub max_overlap_ratio: f64,
-    /// Of fluid and spheres together.
+    /// Of fluid and particles together.
     pub momentum: DVec3,
     /// From the fluid, lubrication and contact; low x first.
     pub face_forces: [DVec3; 6],
@@ -66,13 +66,13 @@ impl Simulation {
         };
         own.fluid += Totals { face_forces: self.assembly.face_forces, ..Totals::default() };
         let space = &self.plan.rules.space;
-        for (sphere, detail) in self.assembly.own() {
+        for (particle, detail) in self.assembly.own() {
             own.particles += 1;
-            own.anchored += u64::from(sphere.phase != Phase::Free || detail.tether.length > 0.0);
-            own.position += space.wrap(sphere.position);
-            own.velocity += sphere.velocity.linear;
-            own.momentum += detail.mass * sphere.velocity.linear;
-            own.max_speed = own.max_speed.max(sphere.velocity.linear.length());
+            own.anchored += u64::from(particle.phase != Phase::Free || detail.tether.length > 0.0);
+            own.position += space.wrap(particle.position);
+            own.velocity += particle.velocity.linear;
+            own.momentum += detail.mass * particle.velocity.linear;
+            own.max_speed = own.max_speed.max(particle.velocity.linear.length());
         }
         let shares = self.hardware.team.all_gather(vec![own]);
         let mut fluid = Totals::default();
@@ -156,7 +156,7 @@ impl Simulation {
     }
 
     /// Fails if the flow that `monitor` describes has blown up.
-    pub fn judge(&self, monitor: &Monitor) -> Result<(), Error> {
+    pub fn check_flow(&self, monitor: &Monitor) -> Result<(), Error> {
         // Nothing on the lattice can move by more than a cell a step.
         let sound =
             monitor.max_speed <= self.plan.units.velocity() && monitor.mass_drift.is_finite();
@@ -169,6 +169,6 @@ impl Simulation {
 
     pub fn check_health(&mut self) -> Result<(), Error> {
         let monitor = self.monitor()?;
-        self.judge(&monitor)
+        self.check_flow(&monitor)
     }
 }

@@ -1,13 +1,13 @@
-//! The spheres in SI units.
+//! The particles in SI units.
 
 use crate::Simulation;
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
-use siltflow_dem::{Detail, Sphere, Wrench};
+use siltflow_dem::{Detail, Particle, Wrench};
 
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
-pub struct Particle {
+pub struct ParticleRecord {
     pub id: u32,
     /// Index into `Plan::material_names`.
     pub material: u32,
@@ -23,20 +23,20 @@ pub struct Particle {
 }
 
 impl Simulation {
-    /// All spheres in the order of their ids. In a team, only the leader gets them.
-    pub fn particles(&self) -> Vec<Particle> {
+    /// All particles in the order of their ids. In a team, only the leader gets them.
+    pub fn particles(&self) -> Vec<ParticleRecord> {
         let (units, space) = (self.plan.units, &self.plan.rules.space);
         let load = |load: Wrench| Wrench {
             force: load.force * units.force(),
             torque: load.torque * units.torque(),
         };
-        let convert = |(sphere, detail): (&Sphere, &Detail)| Particle {
-            id: sphere.id,
-            material: sphere.material.into(),
-            radius: sphere.radius * units.length,
-            position: space.wrap(sphere.position) * units.length,
-            velocity: sphere.velocity.linear * units.velocity(),
-            angular_velocity: sphere.velocity.angular / units.time,
+        let convert = |(particle, detail): (&Particle, &Detail)| ParticleRecord {
+            id: particle.id,
+            material: particle.material.into(),
+            radius: particle.radius * units.length,
+            position: space.wrap(particle.position) * units.length,
+            velocity: particle.velocity.linear * units.velocity(),
+            angular_velocity: particle.velocity.angular / units.time,
             fluid: load(detail.fluid),
             lubrication: load(detail.lubrication),
             contact: load(detail.contact),

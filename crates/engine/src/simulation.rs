@@ -6,12 +6,12 @@ use crate::distribution::Distribution;
 use crate::{Error, Hardware, initial_flow};
 use glam::DVec3;
 use siltflow_case::{FluidPlan, Plan, number};
-use siltflow_dem::{Assembly, Detail, Pair, Phase, Sphere, volume};
+use siltflow_dem::{Assembly, Particles, Phase, volume};
 use siltflow_fluid::{Drive, Lattice, Timings};
 use std::time::Instant;
 
 pub struct Simulation {
-    /// Without its spheres, which have moved to `assembly`.
+    /// Without its particles, which have moved to `assembly`.
     pub plan: Plan,
     pub hardware: Hardware,
     pub(crate) step: u64,
@@ -25,13 +25,6 @@ pub struct Simulation {
     timings: Timings,
 }
 
-/// The spheres of a whole run, with their contacts in terms of ids.
-pub(crate) struct Spheres {
-    pub spheres: Vec<Sphere>,
-    pub details: Vec<Detail>,
-    pub history: Vec<Pair>,
-}
-
 impl Simulation {
     pub fn new(plan: Plan, hardware: &Hardware) -> Result<Self, Error> {
         hardware.vouch_for(&plan)?;
@@ -40,8 +33,8 @@ impl Simulation {
 
     /// On devices that may not have had their self-test.
     pub(crate) fn untested(mut plan: Plan, hardware: &Hardware) -> Result<Self, Error> {
-        let all = Spheres {
-            spheres: std::mem::take(&mut plan.spheres),
+        let all = Particles {
+            particles: std::mem::take(&mut plan.particles),
             details: std::mem::take(&mut plan.details),
             history: Vec::new(),
         };
@@ -51,7 +44,7 @@ impl Simulation {
             let Self { plan, lattice, assembly, distribution, drive, .. } = &mut simulation;
             if let (Some(lattice), Some(fluid)) = (lattice, &plan.fluid) {
                 hardware.team.agree(lattice.load(|z, state| {
-                    initial_flow::plane(fluid, drive, 0.0, z, state);
+                    initial_flow::plane(fluid, drive, z, state);
                     Ok(())
                 }))?;
             }
@@ -65,12 +58,13 @@ impl Simulation {
     }
 
     /// A simulation whose lattice is still to be loaded and started.
-    pub(crate) fn assemble(plan: Plan, hardware: &Hardware, all: Spheres) -> Result<Self, Error> {
+    pub(crate) fn assemble(plan: Plan, hardware: &Hardware, all: Particles) -> Result<Self, Error> {
         let (distribution, own) = Distribution::new(&plan, hardware, all)?;
         let lattice = hardware
             .team
             .agree(plan.fluid.as_ref().map(|fluid| hardware.lattice(&fluid.setup)).transpose())?;
-        let assembly = Assembly::new(plan.rules.clone(), own.spheres, own.details, &own.history);
+        let assembly = Assembly::new(plan.rules.clone(), own);
+        let budget = Budget::keeping(plan.fluid.as_ref().map_or(0.0, |fluid| fluid.level));
         let (drive, coupling, timings) = Default::default();
         Ok(Self {
             plan,
@@ -79,7 +73,7 @@ impl Simulation {
             lattice,
             assembly,
             drive,
-            budget: Budget::default(),
+            budget,
             distribution,
             coupling,
             timings,
@@ -102,14 +96,14 @@ impl Simulation {
         self.drive = self.next_drive();
         self.exchange_momentum()?;
         // A GPU is still streaming.
-        let moved = self.move_spheres();
+        let moved = self.move_particles();
         self.remap()?;
         self.hardware.team.agree(moved)?;
         self.book_walls()?;
         self.audit()
     }
 
-    /// Applies the links, hands their loads to the spheres, and streams and collides.
+    /// Applies the links, hands their loads to the particles, and streams and collides.
     fn exchange_momentum(&mut self) -> Result<(), Error> {
         let Some(lattice) = &mut self.lattice else { return Ok(()) };
         let exchange = self.hardware.team.alone(lattice.exchange_and_stream(&self.drive))?;
@@ -125,7 +119,7 @@ impl Simulation {
     }
 
     /// The subcycles. A process finishes the step even if they fail.
-    fn move_spheres(&mut self) -> Result<(), Error> {
+    fn move_particles(&mut self) -> Result<(), Error> {
         let (clock, gravity) = (&mut Instant::now(), self.plan.gravity(self.step));
         self.distribution.rebalance(&mut self.assembly);
         let moved = self.assembly.advance(
@@ -150,17 +144,17 @@ impl Simulation {
         self.hardware.team.alone(lattice.remap(scene))
     }
 
-    /// The fluid, if it needs a budget. Without spheres nothing leaks, and an outflow lets any
+    /// The fluid, if it needs a budget. Without particles nothing leaks, and an outflow lets any
     /// excess out.
     pub(crate) fn closed_fluid(&self) -> Option<&FluidPlan> {
         let fluid = self.plan.fluid.as_ref().filter(|_| !self.plan.case.particles.is_empty());
         fluid.filter(|fluid| !fluid.setup.grid.has_outflow())
     }
 
-    /// Of this process's free spheres, over the fluid that they displace.
+    /// Of this process's free particles, over the fluid that they displace.
     pub(crate) fn excess_mass(&self) -> f64 {
-        let free = self.assembly.own().filter(|(sphere, _)| sphere.phase == Phase::Free);
-        free.map(|(sphere, detail)| detail.mass - volume(sphere.radius)).sum()
+        let free = self.assembly.own().filter(|(particle, _)| particle.phase == Phase::Free);
+        free.map(|(particle, detail)| detail.mass - volume(particle.radius)).sum()
     }
 
     fn next_drive(&self) -> Drive {
@@ -168,7 +162,7 @@ impl Simulation {
         let (source, mut force) = self.budget.corrections();
         let unsupported = DVec3::select(fluid.balanced, self.plan.gravity(self.step), DVec3::ZERO);
         if unsupported != DVec3::ZERO {
-            // A pressure gradient through the whole box carries the free spheres' buoyant weight.
+            // A pressure gradient through the whole box carries the free particles' buoyant weight.
             force -= unsupported * self.hardware.team.sum(self.excess_mass());
         }
         Drive {
@@ -214,19 +208,6 @@ impl Simulation {
     /// The memory that this process's part of the grid takes.
     pub fn grid_bytes(&self) -> u64 {
         self.lattice.as_ref().map_or(0, Lattice::bytes)
-    }
-
-    /// Adds a uniform δρ to a simulation on one slab that has not yet stepped, for tests.
-    pub fn raise_pressure(&mut self, density: f64) -> Result<(), Error> {
-        let (Some(lattice), Some(fluid)) = (&mut self.lattice, &self.plan.fluid) else {
-            return Ok(());
-        };
-        lattice.load(|z, state| {
-            initial_flow::plane(fluid, &self.drive, density, z, state);
-            Ok::<_, Error>(())
-        })?;
-        self.budget.level = density;
-        Ok(())
     }
 
     /// The post-collision populations of this process's planes, for comparing back ends.

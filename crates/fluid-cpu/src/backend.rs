@@ -1,7 +1,7 @@
 //! The order of the stages on one slab.
 
+use crate::patches::Patches;
 use crate::remap::Changes;
-use crate::slices::Slices;
 use crate::state::State;
 use crate::storage::Stored;
 use crate::{caps, faces, gaps, halos, moments, refill, rims, stream_collide, wavefront};
@@ -30,9 +30,9 @@ pub fn simd_name() -> String {
 struct Cpu<T> {
     state: State<T>,
     /// The coming step's links.
-    slices: Slices,
+    patches: Patches,
     /// Whether the interior has yet to stream, which it then does in `remap`.
-    put_off: bool,
+    deferred: bool,
     sums: Exchange,
     timings: Timings,
 }
@@ -41,9 +41,9 @@ impl<T: Stored> Cpu<T> {
     fn new(setup: &Setup, planes: Range<i32>) -> Result<Self, Error> {
         let state = State::new(setup, planes)?;
         Ok(Self {
-            slices: Slices::new(&state.layout.slab, &state.scene),
+            patches: Patches::new(&state.layout.slab, &state.scene),
             state,
-            put_off: false,
+            deferred: false,
             sums: Exchange::default(),
             timings: Timings::default(),
         })
@@ -73,7 +73,7 @@ impl<T: Stored> Backend for Cpu<T> {
         let interior = self.interior();
         let (state, clock) = (&mut self.state, &mut Instant::now());
         state.set_drive(drive);
-        self.sums.bodies = self.slices.finish(state);
+        self.sums.bodies = self.patches.finish(state);
         self.timings.lap("links", clock);
         let fluxes;
         (self.sums.gaps, fluxes) = gaps::run(state);
@@ -103,8 +103,8 @@ impl<T: Stored> Backend for Cpu<T> {
 
     fn finish_stream(&mut self) -> Result<(), Error> {
         let (interior, clock) = (self.interior(), &mut Instant::now());
-        self.put_off = wavefront::pays(&self.state);
-        if !self.put_off {
+        self.deferred = wavefront::pays(&self.state);
+        if !self.deferred {
             stream_collide::run(&mut self.state, interior);
         }
         self.timings.lap("stream_collide", clock);
@@ -117,13 +117,14 @@ impl<T: Stored> Backend for Cpu<T> {
         state.inbox = halos.map(Option::unwrap_or_default);
         std::mem::swap(&mut state.scene, &mut scenes[0]);
         let changes;
-        (changes, self.slices) =
-            rayon::join(|| Changes::new(state), || Slices::new(&state.layout.slab, &state.scene));
-        let left = if std::mem::take(&mut self.put_off) {
+        (changes, self.patches) =
+            rayon::join(|| Changes::new(state), || Patches::new(&state.layout.slab, &state.scene));
+        let left = if std::mem::take(&mut self.deferred) {
             self.timings.lap("remap", clock);
-            let rim = wavefront::run(state, interior, &changes, &self.slices, &mut self.timings);
+            let margin =
+                wavefront::run(state, interior, &changes, &self.patches, &mut self.timings);
             *clock = Instant::now();
-            rim
+            margin
         } else {
             changes.apply(state);
             self.timings.lap("remap", clock);

@@ -5,7 +5,9 @@
 //! cell towards the fluid. So links never conflict.
 #![expect(unsafe_code, reason = "links of all bodies update one array from several threads")]
 
-use crate::courses::{BEHIND, Course, Courses, FAR, FLUID, NEAR, OUTGOING, RETURNING, SOLID};
+use crate::directions::{
+    BEHIND, Direction, Directions, FAR, FLUID, NEAR, OUTGOING, RETURNING, SOLID,
+};
 use crate::lines::Cells;
 use crate::link_search::{Links, Window, unpack};
 use crate::state::{View, no_cell};
@@ -24,8 +26,8 @@ const RING: usize = LAG.next_power_of_two();
 #[derive(Clone, Copy, Zeroable)]
 #[repr(C, align(32))]
 struct Block {
-    /// For the solid cell, the fluid cell and the one behind it: the index into a `Course`'s arrays.
-    /// Inland all three are the fluid cell's `Slab::index`, and only that is given. At an edge a
+    /// For the solid cell, the fluid cell and the one behind it: the index into a `Direction`'s arrays.
+    /// Away from the faces all three are the fluid cell's `Slab::index`, and only that is given. At an edge a
     /// missing cell is `no_cell`, which is flagged as solid and holds zeros.
     cells: [[i32; LANES]; 3],
     /// The index of the `FAR` value; `no_cell` where no fluid is behind.
@@ -54,7 +56,7 @@ impl Default for Scratch {
 
 /// The part of a body's surface whose links start in a box of the slab's own cells.
 #[derive(Clone, Copy)]
-pub struct Slice<'a> {
+pub struct Patch<'a> {
     pub body: &'a Body,
     /// The body's cell, or a periodic image of it.
     pub centre: IVec3,
@@ -64,21 +66,21 @@ pub struct Slice<'a> {
 
 pub struct Stage<'a, T> {
     view: &'a View<'a, T>,
-    courses: Courses<T>,
+    directions: Directions<T>,
 }
 
 impl<'a, T: Stored> Stage<'a, T> {
     pub fn new(view: &'a View<'a, T>) -> Self {
-        Self { view, courses: Courses::new(view) }
+        Self { view, directions: Directions::new(view) }
     }
 
-    /// Applies a slice's links, and returns their sums.
+    /// Applies a patch's links, and returns their sums.
     ///
     /// # Safety
     /// Meanwhile no other kernel may write the flags or values of the cells within one of the
-    /// slice's rows, nor read what leaves the solid ones.
-    pub unsafe fn run(&self, slice: &Slice, Scratch { links, ring }: &mut Scratch) -> BodySums {
-        let (Slice { body, centre, start, end }, level) = (*slice, self.view.level);
+    /// patch's rows, nor read what leaves the solid ones.
+    pub unsafe fn run(&self, patch: &Patch, Scratch { links, ring }: &mut Scratch) -> BodySums {
+        let (Patch { body, centre, start, end }, level) = (*patch, self.view.level);
         let slab = &self.view.layout.slab;
         assert!((start.cmpge(IVec3::ZERO) & start.cmplt(end) & end.cmple(slab.size)).all());
         let window = Window {
@@ -93,22 +95,22 @@ impl<'a, T: Stored> Stage<'a, T> {
         unsafe {
             dispatch!(level, simd => links.find(simd, body, &window));
             if edges.contains(&true) {
-                dispatch!(level, simd => Pass::<T, true>::new(self, slice, edges).run(simd, links, ring))
+                dispatch!(level, simd => Pass::<T, true>::new(self, patch, edges).run(simd, links, ring))
             } else {
-                dispatch!(level, simd => Pass::<T, false>::new(self, slice, edges).run(simd, links, ring))
+                dispatch!(level, simd => Pass::<T, false>::new(self, patch, edges).run(simd, links, ring))
             }
         }
     }
 }
 
-/// What is done to each block of a slice. The unsafe steps need the promise of `Stage::run`, and a
+/// What is done to each block of a patch. The unsafe steps need the promise of `Stage::run`, and a
 /// block that has been through the steps before.
 struct Pass<'a, T, const EDGE: bool> {
     stage: &'a Stage<'a, T>,
     body: &'a Body,
     /// The axes along which a link may cross a face or a cut. There are some if `EDGE`.
     edges: [bool; 3],
-    /// The slice's first cell: in the slab, as an index, and from the body's centre.
+    /// The patch's first cell: in the slab, as an index, and from the body's centre.
     start: IVec3,
     first: i32,
     from_centre: Vec3,
@@ -120,8 +122,8 @@ struct Pass<'a, T, const EDGE: bool> {
 
 impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
     #[inline(always)]
-    fn new(stage: &'a Stage<'a, T>, slice: &Slice<'a>, edges: [bool; 3]) -> Self {
-        let (Slice { body, centre, start, .. }, slab) = (*slice, &stage.view.layout.slab);
+    fn new(stage: &'a Stage<'a, T>, patch: &Patch<'a>, edges: [bool; 3]) -> Self {
+        let (Patch { body, centre, start, .. }, slab) = (*patch, &stage.view.layout.slab);
         let offset = body.centre();
         Self {
             stage,
@@ -140,30 +142,30 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
     #[inline(always)]
     unsafe fn run<S: Simd>(self, simd: S, links: &Links, ring: &mut [Block; RING]) -> BodySums {
         let (mut blocks, mut sums) = (links.blocks(), [splat(simd, [0.0; 3]); 3]);
-        let (count, mut courses) = (blocks.len(), [self.stage.courses.along(0); RING]);
+        let (count, mut directions) = (blocks.len(), [self.stage.directions.along(0); RING]);
         let overlaps = self.body.partners_start != self.body.partners_end;
         for lead in 0..count + LAG {
             if let Some((cells, q)) = blocks.next() {
-                courses[lead % RING] = self.stage.courses.along(q);
-                self.locate(simd, cells, &mut ring[lead % RING], courses[lead % RING]);
+                directions[lead % RING] = self.stage.directions.along(q);
+                self.locate(simd, cells, &mut ring[lead % RING], directions[lead % RING]);
             }
             let (middle, last) = (lead.wrapping_sub(1), lead.wrapping_sub(LAG));
             // SAFETY: the caller's promise.
             unsafe {
                 if middle < count {
-                    self.fetch(&ring[middle % RING], courses[middle % RING], [OUTGOING, NEAR]);
+                    self.fetch(&ring[middle % RING], directions[middle % RING], [OUTGOING, NEAR]);
                 }
                 if last < count {
-                    let (block, course) = (&mut ring[last % RING], courses[last % RING]);
+                    let (block, direction) = (&mut ring[last % RING], directions[last % RING]);
                     if overlaps {
-                        self.drop_taken(block, course);
+                        self.drop_taken(block, direction);
                     }
-                    sums = self.bounce(simd, block, course, sums);
+                    sums = self.bounce(simd, block, direction, sums);
                 }
                 if middle < count {
-                    let (block, course) = (&mut ring[middle % RING], courses[middle % RING]);
-                    self.fetch(block, course, [FAR, RETURNING]);
-                    self.look_behind(simd, block, course);
+                    let (block, direction) = (&mut ring[middle % RING], directions[middle % RING]);
+                    self.fetch(block, direction, [FAR, RETURNING]);
+                    self.look_behind(simd, block, direction);
                 }
             }
         }
@@ -184,20 +186,26 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
 
     /// Where one of a link's values is.
     #[inline(always)]
-    fn slot(&self, block: &Block, course: &Course<T>, value: usize, lane: usize) -> *mut T {
-        let index = Self::indices(block, self.stage.courses.cells[value])[lane];
-        course.values[value].wrapping_offset(index as isize)
+    fn slot(&self, block: &Block, direction: &Direction<T>, value: usize, lane: usize) -> *mut T {
+        let index = Self::indices(block, self.stage.directions.cells[value])[lane];
+        direction.values[value].wrapping_offset(index as isize)
     }
 
     /// Finds the links' cells, and where they meet the surface.
     #[inline(always)]
-    fn locate<S: Simd>(&self, simd: S, cells: [i32; LANES], block: &mut Block, course: &Course<T>) {
+    fn locate<S: Simd>(
+        &self,
+        simd: S,
+        cells: [i32; LANES],
+        block: &mut Block,
+        direction: &Direction<T>,
+    ) {
         let (at, mut counted) = unpack(simd, cells);
         let here = at[0] + at[1] * self.strides.y + at[2] * self.strides.z + self.first;
         (block.cells[FLUID], block.live) = (here.into(), u8::MAX);
         if EDGE {
             let ((solid, ends), (behind, _)) =
-                (self.next(simd, at, here, course, 1), self.next(simd, at, here, course, -1));
+                (self.next(simd, at, here, direction, 1), self.next(simd, at, here, direction, -1));
             (block.cells[SOLID], block.cells[BEHIND]) = (solid.into(), behind.into());
             (block.live, counted) = (ends.to_bitmask() as u8, counted & ends);
         }
@@ -210,8 +218,8 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
             block.position[a] = p[a].into();
         }
         let level = p[0].mul_add(p[0], p[1].mul_add(p[1], p[2].mul_sub(p[2], self.radius_squared)));
-        let middle = dot(p, course.backwards);
-        let half = middle.mul_sub(middle, level * course.inverse_square).max(0.0).sqrt();
+        let middle = dot(p, direction.backwards);
+        let half = middle.mul_sub(middle, level * direction.inverse_square).max(0.0).sqrt();
         block.fraction = (middle - half).into();
     }
 
@@ -223,58 +231,58 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         simd: S,
         at: Cells<S>,
         mut index: i32x8<S>,
-        course: &Course<T>,
+        direction: &Direction<T>,
         sense: i32,
     ) -> (i32x8<S>, mask32x8<S>) {
         let (slab, mut known) = (&self.stage.view.layout.slab, mask32x8::splat(simd, true));
         for axis in 0..3 {
             if self.edges[axis] {
                 let (low, period) = (slab.low[axis], slab.period[axis]);
-                let at = at[axis] + (self.start[axis] + sense * course.c[axis] as i32);
+                let at = at[axis] + (self.start[axis] + sense * direction.c[axis] as i32);
                 let shift = (at.simd_lt(low).to_vector() & period)
                     - (at.simd_ge(low + period).to_vector() & period);
                 index += shift * self.strides[axis];
                 known &= (at + shift).simd_ge(low) & (at + shift).simd_lt(slab.high[axis]);
             }
         }
-        let none = i32x8::splat(simd, no_cell(slab) as i32 - sense * course.step);
+        let none = i32x8::splat(simd, no_cell(slab) as i32 - sense * direction.step);
         (known.select(index, none), known)
     }
 
     /// Asks for two of the four values: a processor drops prefetches that come all at once.
     #[inline(always)]
-    fn fetch(&self, block: &Block, &course: &Course<T>, values: [usize; 2]) {
+    fn fetch(&self, block: &Block, &direction: &Direction<T>, values: [usize; 2]) {
         for lane in 0..LANES {
             for value in values {
-                prefetch(self.slot(block, &course, value, lane));
+                prefetch(self.slot(block, &direction, value, lane));
             }
         }
     }
 
     /// Turns the links with no fluid behind them into plain bounce-backs, half way along.
     #[inline(always)]
-    unsafe fn look_behind<S: Simd>(&self, simd: S, block: &mut Block, course: &Course<T>) {
+    unsafe fn look_behind<S: Simd>(&self, simd: S, block: &mut Block, direction: &Direction<T>) {
         let mut flags = [0; LANES];
         for (found, &index) in flags.iter_mut().zip(Self::indices(block, BEHIND)) {
             // SAFETY: the caller's promise.
-            *found = unsafe { course.flags[BEHIND].wrapping_offset(index as isize).read() };
+            *found = unsafe { direction.flags[BEHIND].wrapping_offset(index as isize).read() };
         }
         let backed = is_fluid(simd, &flags);
-        let far = i32x8::simd_from(simd, *Self::indices(block, self.stage.courses.cells[FAR]));
-        block.far = backed.select(far, i32x8::splat(simd, course.no_far)).into();
+        let far = i32x8::simd_from(simd, *Self::indices(block, self.stage.directions.cells[FAR]));
+        block.far = backed.select(far, i32x8::splat(simd, direction.no_far)).into();
         let fraction = f32x8::simd_from(simd, block.fraction).max(0.0).min(1.0);
         block.fraction = backed.select(fraction, f32x8::splat(simd, 0.5)).into();
     }
 
     /// Drops the links whose solid cell belongs to an earlier body.
-    unsafe fn drop_taken(&self, block: &mut Block, course: &Course<T>) {
+    unsafe fn drop_taken(&self, block: &mut Block, direction: &Direction<T>) {
         let (View { layout, scene, .. }, strides) = (self.stage.view, self.strides);
         for lane in 0..LANES {
             let index = Self::indices(block, SOLID)[lane];
             // SAFETY: the caller's promise.
-            let flags = unsafe { course.flags[SOLID].wrapping_offset(index as isize).read() };
+            let flags = unsafe { direction.flags[SOLID].wrapping_offset(index as isize).read() };
             if flags & flag::SOLID_MASK >= 2 * flag::SOLID {
-                let solid = index + course.step;
+                let solid = index + direction.step;
                 let (z, rest) = (solid / strides.z - 1, solid % strides.z);
                 let cell = IVec3::new(rest % strides.y, rest / strides.y, z);
                 if scene.is_taken(self.body, cell, &layout.slab) {
@@ -292,22 +300,23 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         &self,
         simd: S,
         block: &Block,
-        course: &Course<T>,
+        direction: &Direction<T>,
         [mut force, torque, [gauge, weight, mass]]: [Vector<S>; 3],
     ) -> [Vector<S>; 3] {
         let mut found = [[T::zeroed(); LANES]; 3];
-        let mut targets = [course.values[RETURNING]; LANES];
+        let mut targets = [direction.values[RETURNING]; LANES];
         for (lane, target) in targets.iter_mut().enumerate() {
-            let far = course.values[FAR].wrapping_offset(block.far[lane] as isize);
+            let far = direction.values[FAR].wrapping_offset(block.far[lane] as isize);
             // SAFETY: the caller's promise.
             unsafe {
-                found[OUTGOING][lane] = self.slot(block, course, OUTGOING, lane).read();
+                found[OUTGOING][lane] = self.slot(block, direction, OUTGOING, lane).read();
                 found[FAR][lane] = far.read();
-                found[NEAR][lane] = self.slot(block, course, NEAR, lane).read();
+                found[NEAR][lane] = self.slot(block, direction, NEAR, lane).read();
             }
-            *target = self.slot(block, course, RETURNING, lane);
+            *target = self.slot(block, direction, RETURNING, lane);
         }
-        let (fraction, mut arm) = (f32x8::simd_from(simd, block.fraction), splat(simd, course.c));
+        let (fraction, mut arm) =
+            (f32x8::simd_from(simd, block.fraction), splat(simd, direction.c));
         for (arm, position) in arm.iter_mut().zip(block.position) {
             *arm = fraction.mul_add(*arm, f32x8::simd_from(simd, position));
         }
@@ -315,10 +324,10 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         let outgoing = T::widen_lanes(simd, found[OUTGOING]);
         let slope = T::widen_lanes(simd, found[FAR]) - T::widen_lanes(simd, found[NEAR]);
         let change =
-            fraction.mul_add(-2.0, 1.0).mul_add(slope, dot(velocity, course.c) * course.drag);
+            fraction.mul_add(-2.0, 1.0).mul_add(slope, dot(velocity, direction.c) * direction.drag);
         let share = f32x8::splat(simd, 1.0) / fraction.mul_add(2.0, 1.0);
         let returning = T::narrow_lanes(simd, change.mul_add(share, outgoing));
-        let (c, live, counted) = (course.c, block.live, i32x8::simd_from(simd, block.counted));
+        let (c, live, counted) = (direction.c, block.live, i32x8::simd_from(simd, block.counted));
         // SAFETY: the slot that this link alone writes.
         let write = |lane: usize| unsafe { targets[lane].write(returning[lane]) };
         if live == u8::MAX {
@@ -336,7 +345,7 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
             push[a] = difference.mul_add(velocity[a], sum * c[a]);
             force[a] += push[a];
         }
-        let weight = weight + kept(f32x8::splat(simd, course.weight));
+        let weight = weight + kept(f32x8::splat(simd, direction.weight));
         [force, add_cross(torque, arm, push), [gauge + sum, weight, mass + difference]]
     }
 }

@@ -16,14 +16,14 @@ pub type Region = [Range<i32>; 2];
 
 /// Tiles that lie `shift` rows and planes lower than those of `stream_collide`.
 ///
-/// They keep `shift` away from the slab's edges. Around them is a ring of rim tiles for the rest.
+/// They keep `shift` away from the slab's edges. Around them is a ring of margin tiles for the rest.
 #[derive(Clone, Copy)]
 pub struct Tiles {
     /// The slab's rows and planes, and a tile's.
     extent: IVec2,
     size: IVec2,
     shift: i32,
-    /// Strips and layers. They count from 1, since the rim has 0 and one more than these.
+    /// Strips and layers. They count from 1, since the margin has 0 and one more than these.
     pub inner: IVec2,
 }
 
@@ -71,7 +71,7 @@ impl Tiles {
         })
     }
 
-    /// The strip or layer that holds a row or plane. Ghost planes count as rim.
+    /// The strip or layer that holds a row or plane. Ghost planes count as margin.
     pub fn along(&self, axis: usize, at: i32) -> i32 {
         match self.bounds(axis) {
             (low, _) if at < low => 0,

@@ -9,8 +9,8 @@
 #![expect(unsafe_code, reason = "it orders kernels that share the same arrays")]
 
 use crate::links::Scratch;
+use crate::patches::Patches;
 use crate::remap::{Change, Changes, Vacated};
-use crate::slices::Slices;
 use crate::state::{State, View};
 use crate::storage::Stored;
 use crate::tiles::{ByTile, Tiles};
@@ -53,18 +53,18 @@ struct Wavefront<'a, T> {
     tiles: Tiles,
     changes: ByTile<Change>,
     vacated: ByTile<Vacated>,
-    slices: &'a Slices,
+    patches: &'a Patches,
     refills: Progress,
     links: Progress,
 }
 
 /// Streams `planes`, and makes all `changes` to the flags. Returns the vacated cells at the slab's
-/// rim, which are still to be refilled. The links there are left too.
+/// margin, which are still to be refilled. The links there are left too.
 pub fn run<T: Stored>(
     state: &mut State<T>,
     planes: Range<i32>,
     changes: &Changes,
-    slices: &Slices,
+    patches: &Patches,
     timings: &mut Timings,
 ) -> Vec<Vacated> {
     let clock = &mut Instant::now();
@@ -78,13 +78,13 @@ pub fn run<T: Stored>(
         tiles,
         changes: ByTile::new(&tiles, &listed),
         vacated: ByTile::new(&tiles, &vacated),
-        slices,
+        patches,
         refills: Progress::new(&tiles),
         links: Progress::new(&tiles),
     };
-    let rim = || (0..tiles.len()).filter(|&tile| !tiles.is_inner(tiles.tile(tile)));
+    let margin = || (0..tiles.len()).filter(|&tile| !tiles.is_inner(tiles.tile(tile)));
     // SAFETY: nothing else runs yet.
-    rim()
+    margin()
         .flat_map(|tile| front.changes.of(tile))
         .for_each(|change| unsafe { change.apply(&front.view) });
     timings.lap("remap", clock);
@@ -103,7 +103,7 @@ pub fn run<T: Stored>(
     timings.add("stream_collide", clock.elapsed().saturating_sub(refill + links));
     timings.add("refill", refill);
     timings.add("links", links);
-    rim().flat_map(|tile| front.vacated.of(tile)).copied().collect()
+    margin().flat_map(|tile| front.vacated.of(tile)).copied().collect()
 }
 
 impl<T: Stored> Wavefront<'_, T> {
@@ -126,7 +126,7 @@ impl<T: Stored> Wavefront<'_, T> {
                 self.vacated.of(tiles.index(tile)).iter().for_each(|&cell| refill::own(view, cell));
                 let refilled = Instant::now();
                 for tile in self.links.after(tiles, tile) {
-                    self.slices.apply(view, tiles.index(tile), scratch);
+                    self.patches.apply(view, tiles.index(tile), scratch);
                 }
                 times = [times[0] + (refilled - start), times[1] + refilled.elapsed()];
             }

@@ -5,7 +5,7 @@
 
 use crate::Gpu;
 use crate::pipelines::Pipelines;
-use crate::readout::Readout;
+use crate::readout::{Access, Readout};
 use crate::recorder::{Profiler, Recorder, groups};
 use crate::slab::{GpuSlab, population_bytes};
 use siltflow_fluid::{
@@ -81,13 +81,13 @@ pub fn create(
     }))
 }
 
-pub struct Device {
-    pub gpu: Arc<Gpu>,
-    pub setup: Setup,
-    pub pipelines: Pipelines,
-    pub slabs: Vec<GpuSlab>,
-    pub readout: Readout,
-    pub parity: Parity,
+struct Device {
+    gpu: Arc<Gpu>,
+    setup: Setup,
+    pipelines: Pipelines,
+    slabs: Vec<GpuSlab>,
+    readout: Readout,
+    parity: Parity,
     profiler: Option<Profiler>,
     drive: Option<Drive>,
     /// The submission that ends with the sums.
@@ -157,6 +157,11 @@ fn send_across(recorder: &mut Recorder, slabs: &[GpuSlab]) {
 }
 
 impl Device {
+    fn access(&mut self) -> Access<'_> {
+        let Self { gpu, setup, pipelines, slabs, readout, parity, .. } = self;
+        Access { gpu, setup, pipelines, slabs, readout, parity: *parity }
+    }
+
     fn set_drive(&mut self, drive: &Drive) {
         if self.drive.replace(*drive) != Some(*drive) {
             for slab in &mut self.slabs {
@@ -282,27 +287,27 @@ impl Backend for Device {
     }
 
     fn moments(&mut self, region: Region) -> Result<Vec<Cell>, Error> {
-        self.read_cells(region)
+        self.access().read_cells(region)
     }
 
     fn totals(&mut self) -> Result<Totals, Error> {
-        self.read_totals()
+        self.access().read_totals()
     }
 
     fn export(&mut self, z: i32) -> Result<Vec<f32>, Error> {
-        self.transfer(z, None)
+        self.access().transfer(z, None)
     }
 
     fn import(&mut self, z: i32, populations: &[f32]) -> Result<(), Error> {
-        self.transfer(z, Some(populations)).map(drop)
+        self.access().transfer(z, Some(populations)).map(drop)
     }
 
     fn outflow(&mut self) -> Result<Vec<f32>, Error> {
-        self.read_outflow()
+        self.access().read_outflow()
     }
 
     fn set_outflow(&mut self, memory: &[f32]) -> Result<(), Error> {
-        self.write_outflow(memory)
+        self.access().write_outflow(memory)
     }
 
     fn take_timings(&mut self) -> Result<Timings, Error> {

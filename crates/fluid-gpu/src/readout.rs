@@ -1,11 +1,12 @@
 //! Everything that passes between host and device outside a step, through one small buffer.
 
 use crate::Gpu;
-use crate::backend::Device;
+use crate::pipelines::Pipelines;
 use crate::recorder::{Recorder, groups};
+use crate::slab::GpuSlab;
 use glam::{IVec3, Vec3};
 use siltflow_fluid::d3q19::Q;
-use siltflow_fluid::{Cell, Error, Grid, Region, Totals};
+use siltflow_fluid::{Cell, Error, Grid, Parity, Region, Setup, Totals};
 use siltflow_shaders::Binding;
 
 /// Values that `moments` writes per cell, and `totals` per workgroup of 64 × 16 cells.
@@ -33,7 +34,17 @@ impl Readout {
     }
 }
 
-impl Device {
+/// The slabs of a device between two steps.
+pub struct Access<'a> {
+    pub gpu: &'a Gpu,
+    pub setup: &'a Setup,
+    pub pipelines: &'a Pipelines,
+    pub slabs: &'a mut [GpuSlab],
+    pub readout: &'a Readout,
+    pub parity: Parity,
+}
+
+impl Access<'_> {
     /// Runs `entry` over a window of one slab, and returns the first `count` values of the scratch.
     fn run(
         &mut self,
@@ -46,8 +57,8 @@ impl Device {
         let slab = &mut self.slabs[index];
         slab.params.window_origin = (window.origin - IVec3::Z * slab.slab.first).into();
         slab.params.window_size = window.size.into();
-        slab.upload_params(&self.gpu);
-        let mut recorder = Recorder::new(&self.gpu, &self.pipelines, None);
+        slab.upload_params(self.gpu);
+        let mut recorder = Recorder::new(self.gpu, self.pipelines, None);
         recorder.stage("moments", &self.slabs[index..=index], self.parity, &[(entry, &|_| shape)]);
         self.fetch(recorder, (&self.readout.scratch, 0), count)
     }
@@ -61,10 +72,10 @@ impl Device {
         recorder.copy(from, (&self.readout.readback, 0), 4 * count as u64);
         recorder.submit_to_read()?;
         let part = &[(&self.readout.readback, 4 * count as u64)];
-        Ok(self.pipelines.tally.read(&self.gpu, None, part)?.swap_remove(0))
+        Ok(self.pipelines.tally.read(self.gpu, None, part)?.swap_remove(0))
     }
 
-    pub(crate) fn read_cells(&mut self, region: Region) -> Result<Vec<Cell>, Error> {
+    pub fn read_cells(&mut self, region: Region) -> Result<Vec<Cell>, Error> {
         let mut cells = Vec::with_capacity(region.cell_count());
         for index in 0..self.slabs.len() {
             for piece in region
@@ -89,7 +100,7 @@ impl Device {
         Ok(cells)
     }
 
-    pub(crate) fn read_totals(&mut self) -> Result<Totals, Error> {
+    pub fn read_totals(&mut self) -> Result<Totals, Error> {
         let (mut totals, grid) = (Totals::default(), self.setup.grid);
         let [x, y] = [(grid.cells.x as u32).div_ceil(64), (grid.cells.y as u32).div_ceil(16)];
         let per_plane = GROUP_VALUES * (x * y) as usize;
@@ -124,11 +135,7 @@ impl Device {
     }
 
     /// Writes plane `z` if `populations` are given, and otherwise reads it.
-    pub(crate) fn transfer(
-        &mut self,
-        z: i32,
-        populations: Option<&[f32]>,
-    ) -> Result<Vec<f32>, Error> {
+    pub fn transfer(&mut self, z: i32, populations: Option<&[f32]>) -> Result<Vec<f32>, Error> {
         let index = self
             .slabs
             .iter()
@@ -147,12 +154,12 @@ impl Device {
     }
 
     /// Each slab's buffer has the two end faces and then its own planes.
-    pub(crate) fn read_outflow(&self) -> Result<Vec<f32>, Error> {
+    pub fn read_outflow(&self) -> Result<Vec<f32>, Error> {
         let (grid, mut memory) = (&self.setup.grid, Vec::new());
         for slab in self.slabs.iter().filter(|_| grid.has_outflow()) {
             let (length, mut own) = (grid.outflow_len(slab.slab.size.z), Vec::new());
             while own.len() < length {
-                let recorder = Recorder::new(&self.gpu, &self.pipelines, None);
+                let recorder = Recorder::new(self.gpu, self.pipelines, None);
                 let count = (length - own.len()).min(self.readout.capacity());
                 own.extend(self.fetch(
                     recorder,
@@ -170,15 +177,15 @@ impl Device {
         Ok(memory)
     }
 
-    pub(crate) fn write_outflow(&self, memory: &[f32]) -> Result<(), Error> {
+    pub fn write_outflow(&self, memory: &[f32]) -> Result<(), Error> {
         let grid = &self.setup.grid;
         if let Some((ends, mut sides)) = memory.split_at_checked(2 * grid.plane()) {
-            for slab in &self.slabs {
+            for slab in &*self.slabs {
                 let own = sides
                     .split_off(..slab.slab.size.z as usize * grid.side_memory())
                     .unwrap_or_default();
                 self.gpu.write(slab.buffer(Binding::Outflow), 0, &[ends, own].concat());
-                Recorder::new(&self.gpu, &self.pipelines, None).submit()?;
+                Recorder::new(self.gpu, self.pipelines, None).submit()?;
             }
         }
         self.gpu.check()

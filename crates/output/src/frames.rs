@@ -3,7 +3,7 @@
 use crate::background::{Background, Job};
 use crate::series::Series;
 use crate::{tables, vtk};
-use siltflow_engine::{Error, GapField, Monitor, Particle, Sample, Simulation};
+use siltflow_engine::{Error, GapField, Monitor, ParticleRecord, Sample, Simulation};
 use siltflow_fluid::Region;
 use std::path::PathBuf;
 
@@ -79,7 +79,7 @@ pub fn image(
 pub fn particles(writer: &mut Background, simulation: &Simulation, rows: bool, frame: bool) {
     let (step, time, compression) =
         (simulation.steps(), simulation.time(), simulation.plan.output.compression);
-    let particles: std::sync::Arc<[Particle]> = simulation.particles().into();
+    let particles: std::sync::Arc<[ParticleRecord]> = simulation.particles().into();
     writer.reserve(size_of_val(&*particles));
     if rows && simulation.hardware.team.is_leader() {
         let particles = particles.clone();

@@ -1,19 +1,21 @@
-//! Runs a plan into an output folder. One loop fires all output, outside the physics.
+//! Writes the output folder.
 //!
 //! Internal to `siltflow`: no stable API.
 
 mod background;
-mod folder;
+pub mod folder;
 mod frames;
 pub mod html;
-mod picture;
+pub mod picture;
 pub mod plot;
 mod recorder;
-mod report;
-mod run;
+pub mod report;
 mod series;
+mod summary;
 pub mod tables;
 mod vtk;
 
 pub use folder::{Mode, claim, remove, write_atomically};
-pub use run::{Observer, Status, Summary, plan_for, run};
+pub use recorder::Recorder;
+pub use series::{Marks, Series};
+pub use summary::{Status, Summary};

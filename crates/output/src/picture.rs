@@ -6,14 +6,14 @@ use base64::Engine;
 use glam::Vec3;
 use plotters::style::colors::colormaps::ViridisRGB;
 use siltflow_case::number;
-use siltflow_engine::{Error, Particle, Simulation};
+use siltflow_engine::{Error, ParticleRecord, Simulation};
 
 const LONGEST_SIDE: f64 = 520.0;
 /// A dry run's picture shows no more than this many spheres, the nearest ones.
 const MOST_SPHERES: usize = 4000;
 
 /// An HTML figure. The view is along the box's shortest side but never along gravity, y by default.
-pub fn draw(simulation: &mut Simulation, particles: &[Particle]) -> Result<String, Error> {
+pub fn draw(simulation: &mut Simulation, particles: &[ParticleRecord]) -> Result<String, Error> {
     let (plan, team) = (&simulation.plan, simulation.hardware.team.clone());
     let (size, gravity) = (plan.rules.space.size, plan.gravity(0));
     let level =
@@ -34,10 +34,10 @@ pub fn draw(simulation: &mut Simulation, particles: &[Particle]) -> Result<Strin
     let names = ["x", "y", "z"];
     let axes = format!("{} runs to the right and {} up", names[across], names[up]);
     if plan.fluid.is_none() {
-        let mut nearest: Vec<&Particle> = particles.iter().collect();
+        let mut nearest: Vec<&ParticleRecord> = particles.iter().collect();
         nearest.sort_by(|a, b| b.position[view].total_cmp(&a.position[view]));
         let scale = width / size[across];
-        let disc = |p: &&Particle| {
+        let disc = |p: &&ParticleRecord| {
             format!(
                 "<circle cx=\"{:.1}\" cy=\"{:.1}\" r=\"{:.2}\"/>",
                 p.position[across] * scale,

@@ -1,7 +1,7 @@
 //! The rows of the CSV files. Numbers are written with all their digits.
 
 use glam::DVec3;
-use siltflow_engine::{Monitor, Particle, Sample};
+use siltflow_engine::{Monitor, ParticleRecord, Sample};
 use std::fmt::Write;
 
 pub const PARTICLES: &str = "step,time,id,x,y,z,vx,vy,vz,wx,wy,wz,\
@@ -40,7 +40,7 @@ pub fn text_cell(text: &str) -> String {
     String::from_utf8_lossy(&bytes[..bytes.len() - 1]).into_owned()
 }
 
-pub fn particle_rows(step: u64, time: f64, particles: &[Particle]) -> String {
+pub fn particle_rows(step: u64, time: f64, particles: &[ParticleRecord]) -> String {
     let (start, mut rows) = (format!("{step},{time:?},"), String::new());
     for p in particles {
         rows += &start;
@@ -58,7 +58,7 @@ pub fn particle_rows(step: u64, time: f64, particles: &[Particle]) -> String {
 }
 
 /// A table that a case's `file` key reads back.
-pub fn particle_table(particles: &[Particle], materials: &[&str]) -> String {
+pub fn particle_table(particles: &[ParticleRecord], materials: &[&str]) -> String {
     let materials: Vec<String> = materials.iter().map(|name| text_cell(name)).collect();
     let mut table = String::from("id,x,y,z,vx,vy,vz,wx,wy,wz,diameter,material\n");
     for p in particles {

@@ -3,7 +3,7 @@
 use crate::folder::{write_atomically, write_with};
 use glam::DVec3;
 use siltflow_case::spec::{Compression, Field};
-use siltflow_engine::{Error, Fields, GapField, Particle};
+use siltflow_engine::{Error, Fields, GapField, ParticleRecord};
 use siltflow_fluid::Region;
 use std::io::Write;
 use std::path::Path;
@@ -161,11 +161,11 @@ impl Image {
 
 pub fn write_particles(
     path: &Path,
-    particles: &[Particle],
+    particles: &[ParticleRecord],
     compression: Compression,
 ) -> Result<(), Error> {
     let vectors =
-        |name: &str, part: fn(&Particle) -> DVec3| vectors(name, particles.iter().map(part));
+        |name: &str, part: fn(&ParticleRecord) -> DVec3| vectors(name, particles.iter().map(part));
     let point = vec![
         scalars("id", particles.iter().map(|p| p.id).collect::<Vec<_>>()),
         scalars("material", particles.iter().map(|p| p.material).collect::<Vec<_>>()),

@@ -31,7 +31,7 @@ pub struct Particle {
 }
 
 impl Particle {
-    pub(crate) fn new(p: &siltflow_engine::Particle) -> Self {
+    pub(crate) fn new(p: &siltflow_engine::ParticleRecord) -> Self {
         let [fluid, lubrication, contact] = [p.fluid, p.lubrication, p.contact]
             .map(|load| Load { force: load.force.into(), torque: load.torque.into() });
         let [position, velocity, angular_velocity] =

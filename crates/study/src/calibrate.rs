@@ -123,7 +123,7 @@ pub fn run(
 ) -> Result<Finding, Error> {
     lab.hardware.install(|| {
         let plan = lab.plan(document)?;
-        if plan.fluid.is_none() || plan.spheres.is_empty() {
+        if plan.fluid.is_none() || plan.particles.is_empty() {
             let key = if plan.fluid.is_none() { "fluid" } else { "particles" };
             return Err(Error::Input(format!(
                 "{key}: is missing; calibration needs a fluid and a sphere"

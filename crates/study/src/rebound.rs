@@ -4,7 +4,7 @@ use crate::lab::run_to;
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 use siltflow_dem::Space;
-use siltflow_engine::{Error, Particle, Simulation};
+use siltflow_engine::{Error, ParticleRecord, Simulation};
 
 /// A rebound lower than this many diameters is none: it is within the lubrication layer.
 pub const LEAST_HEIGHT: f64 = 0.01;
@@ -60,7 +60,7 @@ impl Target {
                 "particles: the sphere leaves the box before it meets a wall; aim it at one".into(),
             )
         };
-        let Particle { position, velocity, angular_velocity, radius, contact, .. } =
+        let ParticleRecord { position, velocity, angular_velocity, radius, contact, .. } =
             *simulation.particles().first().ok_or_else(gone)?;
         let (length, normal): (f64, DVec3) =
             (simulation.plan.units.length, Space::inward(self.face));

@@ -1,7 +1,7 @@
 //! The fluid: its properties, its start, and what drives it.
 
 use super::faces::{Face, Faces};
-use super::sources::Seed;
+use super::seed::Seed;
 use crate::error::{at_most_one, positive, require, vector};
 use crate::spec::{self, Either, InitialName};
 use crate::{Error, Units, number};
@@ -10,6 +10,8 @@ use siltflow_fluid::d3q19::SOUND_SPEED;
 use siltflow_fluid::{Collision, Grid, Setup, Storage};
 use std::f64::consts::{PI, TAU};
 
+/// The default speed, in cells per step.
+pub const LATTICE_VELOCITY: f64 = 0.02;
 /// The Λ that puts a bounce-back wall half way along its links.
 pub const MAGIC: f64 = 0.1875;
 /// The default ratio of bulk to shear viscosity, where a collision model raises it.
@@ -96,6 +98,8 @@ pub struct FluidPlan {
     pub setup: Setup,
     pub acceleration: DVec3,
     pub initial: Initial,
+    /// The δρ at the start, on which no result may depend.
+    pub level: f64,
     /// Axes along which no wall carries the spheres' weight, so that a counter-force must.
     pub balanced: BVec3,
     /// Each face's velocity, and the steps over which it rises.
@@ -167,7 +171,7 @@ impl Flow {
         units: &Units,
     ) -> Result<FluidPlan, Error> {
         let numerics = &mut case.numerics;
-        numerics.lattice_velocity.get_or_insert(super::time_step::LATTICE_VELOCITY);
+        numerics.lattice_velocity.get_or_insert(LATTICE_VELOCITY);
         let tau = 0.5 + 3.0 * self.viscosity * units.time / units.length.powi(2);
         let key = if numerics.reference_velocity.is_some() {
             "numerics.reference_velocity"
@@ -234,6 +238,7 @@ impl Flow {
             setup,
             acceleration: self.acceleration / units.acceleration(),
             initial: Initial { axis, length: length / units.length, uniform, linear, wave },
+            level: 0.0,
             balanced: faces.unresisted(),
             faces: motions.map(|(velocity, ramp)| (velocity, ramp / units.time)),
         })

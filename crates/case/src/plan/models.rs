@@ -6,7 +6,7 @@ use crate::error::{at_most_one, non_negative, positive, require};
 use crate::spec::{self, LubricationModel};
 use crate::{Error, Units, limits, number};
 use siltflow_dem::lubrication::{Asymptotic, JeffreyOnishi, Local, Matched, Model, matched};
-use siltflow_dem::{CollisionTime, ContactModel, Fluid, MinimumGap, Rules, Space, Sphere};
+use siltflow_dem::{CollisionTime, ContactModel, Fluid, MinimumGap, Particle, Rules, Space};
 use std::sync::Arc;
 
 pub const SUBCYCLES: u64 = 10;
@@ -16,7 +16,7 @@ pub const TANGENTIAL_CUTOFF: f64 = 0.5;
 pub fn rules(
     case: &mut spec::Case,
     space: Space,
-    spheres: &[Sphere],
+    spheres: &[Particle],
     fluid: Option<&FluidPlan>,
     units: &Units,
 ) -> Result<Rules, Error> {

@@ -2,7 +2,7 @@
 //! the spheres whose positions are given.
 
 use super::faces::Faces;
-use super::sources::Seed;
+use super::seed::Seed;
 use crate::error::{at_most_one, positive, require, vector};
 use crate::pack::{self, Grain};
 use crate::spec::{self, Share, Sizes};

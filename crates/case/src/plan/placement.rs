@@ -1,12 +1,12 @@
 //! Checks that the spheres fit the box and each other, and converts them to solver units.
 
 use super::faces::{AXES, Faces};
-use super::sources::Seed;
+use super::seed::Seed;
 use crate::error::{non_negative, positive, require, vector};
 use crate::spec::{self, Either, MotionName};
 use crate::{Error, Units, limits, number};
 use glam::DVec3;
-use siltflow_dem::{Detail, Phase, Script, Search, Sphere, Tether, Twist, volume};
+use siltflow_dem::{Detail, Particle, Phase, Script, Search, Tether, Twist, volume};
 
 /// Overlaps above this share of a diameter get a warning.
 pub const DEEP_OVERLAP: f64 = 0.03;
@@ -222,7 +222,7 @@ pub fn convert(
     case: &mut spec::Case,
     seeds: &[Seed],
     units: &Units,
-) -> Result<(Vec<Sphere>, Vec<Detail>), Error> {
+) -> Result<(Vec<Particle>, Vec<Detail>), Error> {
     let entries = case.particles.iter_mut().enumerate();
     let scripts = entries
         .map(|(index, entry)| script(entry, &format!("particles[{index}]"), units))
@@ -246,7 +246,7 @@ pub fn convert(
             angular: seed.velocity.angular * units.time,
         };
         let (phase, script) = scripts[seed.entry];
-        let sphere = Sphere {
+        let sphere = Particle {
             velocity: if matches!(phase, Phase::Held | Phase::Ramp) {
                 Twist::default()
             } else {
@@ -254,7 +254,7 @@ pub fn convert(
             },
             material: seed.material,
             phase,
-            ..Sphere::new(
+            ..Particle::new(
                 id,
                 radius,
                 (density + extra) * volume(radius),

@@ -1,7 +1,7 @@
 //! The spheres in the rows of a table.
 
 use super::materials;
-use super::sources::Seed;
+use super::seed::Seed;
 use crate::error::positive;
 use crate::table::{self, Column, Kind, Row};
 use crate::{limits, spec, suggestion};

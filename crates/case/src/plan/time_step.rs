@@ -1,16 +1,15 @@
 //! The time step, and the estimates of speed and load behind the automatic one.
 
 use super::faces::{Face, Faces};
-use super::fluid::Flow;
+use super::fluid::{Flow, LATTICE_VELOCITY};
 use super::placement::becomes_free;
-use super::sources::Seed;
+use super::seed::Seed;
 use crate::error::{at_most_one, positive};
 use crate::{Error, spec};
 use glam::DVec3;
 use siltflow_dem::{CollisionTime, volume};
 use std::f64::consts::PI;
 
-pub const LATTICE_VELOCITY: f64 = 0.02;
 /// The overlap, in diameters, that the automatic step allows at the bottom of a bed.
 const BED_OVERLAP: f64 = 0.02;
 

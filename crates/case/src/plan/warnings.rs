@@ -3,9 +3,10 @@
 //! A cure is worked out on a copy of the case, key by key, until the symptom is gone and no new one
 //! has appeared. So following advice never leads in a circle.
 
+use super::fluid::LATTICE_VELOCITY;
 use super::models::TANGENTIAL_CUTOFF;
 use super::symptoms::{HIGHEST_SPEED, INFLOW_REYNOLDS, STABLE_MAGIC, Symptom, TAU_EXCESS, Vitals};
-use super::time_step::{LATTICE_VELOCITY, Scene};
+use super::time_step::Scene;
 use crate::{Error, limits, number, spec};
 use glam::DVec3;
 

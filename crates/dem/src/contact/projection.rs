@@ -4,7 +4,7 @@
 //!
 //! A pair's history is its glue γ ≤ 0 and its last multiplier, which starts the next solve.
 
-use crate::{Pair, Rules, Sphere, Tether};
+use crate::{Pair, Particle, Rules, Tether};
 use glam::DVec3;
 
 /// The largest violation left, over the smallest radius.
@@ -15,7 +15,7 @@ const MOST_SWEEPS: usize = 20_000;
 pub struct Row {
     /// The pair behind the row, if it is not a string.
     pub pair: Option<usize>,
-    spheres: [Option<usize>; 2],
+    particles: [Option<usize>; 2],
     mobilities: [f64; 2],
     pub normal: DVec3,
     floor: f64,
@@ -28,24 +28,24 @@ impl Row {
     pub fn contact(
         index: usize,
         pair: &Pair,
-        spheres: &[Sphere],
+        particles: &[Particle],
         rules: &Rules,
         dt: f64,
     ) -> Option<Self> {
-        let geometry = pair.geometry(spheres, &rules.space, rules.range())?;
-        let (first, mobilities) = (pair.first as usize, pair.mobilities(spheres));
+        let geometry = pair.geometry(particles, &rules.space, rules.range())?;
+        let (first, mobilities) = (pair.first as usize, pair.mobilities(particles));
         let surface = rules
             .surfaces
-            .between(spheres[first].material, pair.partner(spheres).map(|s| s.material));
+            .between(particles[first].material, pair.partner(particles).map(|s| s.material));
         let second = match pair.other() {
-            crate::Other::Sphere(second) => Some(second),
+            crate::Other::Particle(second) => Some(second),
             crate::Other::Face(_) => None,
         };
         // An overlap from the input is worked off slowly instead of in one violent subcycle.
         let gap = (geometry.gap - surface.roughness).max(-10.0 * TOLERANCE * rules.smallest_radius);
         (mobilities != [0.0; 2]).then(|| Self {
             pair: Some(index),
-            spheres: [Some(first), second],
+            particles: [Some(first), second],
             mobilities,
             normal: geometry.normal,
             floor: -gap / dt,
@@ -54,14 +54,14 @@ impl Row {
         })
     }
 
-    pub fn string(index: usize, sphere: &Sphere, tether: &Tether, dt: f64) -> Option<Self> {
-        let (inward, distance) = (tether.anchor - sphere.position).normalize_and_length();
-        let sideways = dt * sphere.velocity.linear.reject_from_normalized(inward).length();
+    pub fn string(index: usize, particle: &Particle, tether: &Tether, dt: f64) -> Option<Self> {
+        let (inward, distance) = (tether.anchor - particle.position).normalize_and_length();
+        let sideways = dt * particle.velocity.linear.reject_from_normalized(inward).length();
         let allowed = (tether.length.powi(2) - sideways.powi(2)).max(0.0).sqrt();
-        (sphere.mobility() > 0.0 && distance > 0.0).then(|| Self {
+        (particle.mobility() > 0.0 && distance > 0.0).then(|| Self {
             pair: None,
-            spheres: [Some(index), None],
-            mobilities: [sphere.mobility(), 0.0],
+            particles: [Some(index), None],
+            mobilities: [particle.mobility(), 0.0],
             normal: inward,
             floor: (distance - allowed) / dt,
             glued: false,
@@ -69,46 +69,52 @@ impl Row {
         })
     }
 
-    fn push(&self, force: f64, spheres: &mut [Sphere]) {
+    fn push(&self, force: f64, particles: &mut [Particle]) {
         for (side, sign) in [(0, force), (1, -force)] {
-            if let Some(sphere) = self.spheres[side] {
-                spheres[sphere].acceleration.linear += sign * self.mobilities[side] * self.normal;
+            if let Some(particle) = self.particles[side] {
+                particles[particle].acceleration.linear +=
+                    sign * self.mobilities[side] * self.normal;
             }
         }
     }
 
     /// Makes this row hold, and returns by how much that moved its gap.
-    fn relax(&mut self, spheres: &mut [Sphere], dt: f64) -> f64 {
-        // A fixed sphere's velocity moves only its surface.
-        let moving = |sphere: &usize| spheres[*sphere].phase != crate::Phase::Fixed;
-        let coming = |sphere: usize| {
-            spheres[sphere].velocity.linear + dt * spheres[sphere].acceleration.linear
+    fn relax(&mut self, particles: &mut [Particle], dt: f64) -> f64 {
+        // A fixed particle's velocity moves only its surface.
+        let moving = |particle: &usize| particles[*particle].phase != crate::Phase::Fixed;
+        let coming = |particle: usize| {
+            particles[particle].velocity.linear + dt * particles[particle].acceleration.linear
         };
         let [first, second] =
-            self.spheres.map(|sphere| sphere.filter(moving).map_or(DVec3::ZERO, coming));
+            self.particles.map(|particle| particle.filter(moving).map_or(DVec3::ZERO, coming));
         let compliance = dt * (self.mobilities[0] + self.mobilities[1]);
         let wanted = self.force + (self.floor - self.normal.dot(first - second)) / compliance;
         let change = if self.glued { wanted } else { wanted.max(0.0) } - self.force;
         if change != 0.0 {
             self.force += change;
-            self.push(change, spheres);
+            self.push(change, particles);
         }
         (change * compliance * dt).abs()
     }
 }
 
-/// Adds the constraint forces to the spheres' accelerations. Fails with the violation left, over
+/// Adds the constraint forces to the particles' accelerations. Fails with the violation left, over
 /// the smallest radius.
-pub fn solve(rows: &mut [Row], spheres: &mut [Sphere], rules: &Rules, dt: f64) -> Result<(), f64> {
+pub fn solve(
+    rows: &mut [Row],
+    particles: &mut [Particle],
+    rules: &Rules,
+    dt: f64,
+) -> Result<(), f64> {
     for row in rows.iter_mut() {
         row.force = if row.glued { row.force } else { row.force.max(0.0) };
         if row.force != 0.0 {
-            row.push(row.force, spheres);
+            row.push(row.force, particles);
         }
     }
     let mut worst = 0.0;
     for _ in 0..MOST_SWEEPS {
-        worst = rows.iter_mut().map(|row| row.relax(spheres, dt)).fold(0.0, f64::max)
+        worst = rows.iter_mut().map(|row| row.relax(particles, dt)).fold(0.0, f64::max)
             / rules.smallest_radius;
         if worst <= TOLERANCE {
             return Ok(());

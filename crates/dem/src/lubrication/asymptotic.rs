@@ -9,7 +9,7 @@ pub struct Asymptotic {
     pub cutoff: f64,
 }
 
-/// λ: the force on the first sphere over its Stokes drag.
+/// λ: the force on the first particle over its Stokes drag.
 fn amplification(gap: f64, [first, second]: [f64; 2]) -> f64 {
     let (xi, [g1, g2, g3]) = if second.is_finite() {
         let k = second / first;

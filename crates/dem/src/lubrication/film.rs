@@ -93,7 +93,7 @@ impl Film {
         // A negative resistance takes back part of the grid's. It is weak, and so acts explicitly.
         let (shear, pump) =
             (DVec2::from(shear).max(DVec2::ZERO), DVec2::from(pump).max(DVec2::ZERO));
-        // A force at a sphere's surface moves that surface 2.5 times as much by turning it.
+        // A force at a particle's surface moves that surface 2.5 times as much by turning it.
         let (sum, difference) = (2.5 * both, 2.5 * (yields[0] - yields[1]));
         let coupling = DMat2::from_cols(
             DVec2::new(

@@ -17,7 +17,7 @@ pub const RANGE: f64 = 2.0;
 /// St 27, with 10 cells per diameter.
 pub const MINIMUM_GAP_FACTOR: f64 = 1.43;
 
-/// What the other side is. A face always lies midway between two layers of cells, and two spheres
+/// What the other side is. A face always lies midway between two layers of cells, and two particles
 /// lie anywhere, so the lattice resolves them differently.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -41,7 +41,7 @@ pub type Effective = [f64; 5];
 /// 0 along an axis of the grid to 1 along a diagonal of its cells.
 #[inline]
 pub fn features(gap: &Geometry) -> DVec3 {
-    /// That of two spheres of 8 cells. Coarser ones are not extrapolated to.
+    /// That of two particles of 8 cells. Coarser ones are not extrapolated to.
     const SHARPEST: f64 = 0.5;
     let oblique = 1.5 * (1.0 - (gap.normal * gap.normal).length_squared());
     DVec3::new(1.0, (1.0 / gap.radii[0] + 1.0 / gap.radii[1]).min(SHARPEST), oblique)

@@ -2,14 +2,14 @@
 //!
 //! A mild film starts from the force at the velocities that the last subcycle's accelerations
 //! predict. A stiff one would amplify the error of that prediction, and starts from zero. Each keeps a
-//! bound on its residual, which grows as its spheres' accelerations change, and a sweep relaxes only
+//! bound on its residual, which grows as its particles' accelerations change, and a sweep relaxes only
 //! the films whose bound is too high.
 
 use super::film::Film;
 use crate::contact::PairLoad;
 use crate::pairs::Ends;
 use crate::touch::{BATCH, Touches};
-use crate::{Assembly, Pair, Peers, Space, Sphere};
+use crate::{Assembly, Pair, Particle, Peers, Space};
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use std::sync::atomic::Ordering;
@@ -17,10 +17,10 @@ use std::sync::atomic::Ordering;
 /// The residual that each film may keep, over its force, unless that takes too many sweeps.
 const TOLERANCE: f64 = 1e-3;
 const MOST_SWEEPS: f64 = 30.0;
-/// The stiffness of a film by itself up to which the prediction helps, with a dozen on each sphere.
+/// The stiffness of a film by itself up to which the prediction helps, with a dozen on each particle.
 const MILD: f64 = 1.0 / 12.0;
 
-/// What the films need to know of a sphere, besides its motion.
+/// What the films need to know of a particle, besides its motion.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 pub struct Stir {
@@ -52,11 +52,11 @@ impl Lubricated {
         (index, pair): (usize, &Pair),
         mut film: Film,
         yields: [f64; 2],
-        (spheres, space, kick): (&[Sphere], &Space, f64),
+        (particles, space, kick): (&[Particle], &Space, f64),
     ) -> Self {
         let (ends, mild) = (pair.ends(), film.stiffness(yields) <= MILD);
         if mild {
-            film.start(ends.velocities(space, |index| spheres[index].coming(kick)));
+            film.start(ends.velocities(space, |index| particles[index].coming(kick)));
         }
         let [moving, turning] = film.sensitivity();
         Self {
@@ -82,14 +82,14 @@ impl Lubricated {
         self.residual * self.residual > self.allowed
     }
 
-    /// Returns its stiffness; or 0 if no other film is on its spheres, since it is exact then.
+    /// Returns its stiffness; or 0 if no other film is on its particles, since it is exact then.
     fn relax(
         &mut self,
         stirs: &[Stir; 2],
-        (spheres, space, kick): (&[Sphere], &Space, f64),
+        (particles, space, kick): (&[Particle], &Space, f64),
     ) -> f64 {
         let yields = [0, 1].map(|side| f64::from(stirs[side].films) * self.yields[side]);
-        let coming = self.ends.velocities(space, |index| spheres[index].coming(kick));
+        let coming = self.ends.velocities(space, |index| particles[index].coming(kick));
         let (change, stiffness) = (self.film.relax(coming, yields), self.film.stiffness(yields));
         self.residual = stiffness * change.sqrt();
         self.allowed = TOLERANCE * TOLERANCE * self.film.force_squared();
@@ -104,10 +104,10 @@ pub(crate) fn most_sweeps(stiffness: f64) -> f64 {
 }
 
 impl Assembly {
-    /// Relaxes the films that may be off, and marks their spheres as unsettled. Returns the highest
+    /// Relaxes the films that may be off, and marks their particles as unsettled. Returns the highest
     /// stiffness among them on any process, unless there is none.
     pub(crate) fn sweep(&mut self, kick: f64, peers: &mut dyn Peers) -> Option<f64> {
-        let (motion, stirs) = ((&self.spheres[..], &self.rules.space, kick), &self.stirs);
+        let (motion, stirs) = ((&self.particles[..], &self.rules.space, kick), &self.stirs);
         let Touches { loads, batches, .. } = &mut self.touches;
         let unsettle = |index: usize| self.unsettled[index].store(true, Ordering::Relaxed);
         let each = (loads.par_chunks_mut(BATCH), batches).into_par_iter().map(|(loads, batch)| {

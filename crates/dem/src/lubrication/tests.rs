@@ -10,7 +10,7 @@ fn vector(rng: &mut ChaCha8Rng) -> DVec3 {
     DVec3::from_array([0; 3].map(|_| rng.random_range(-1.0..1.0)))
 }
 
-/// Unequal spheres, and one time in four a wall.
+/// Unequal particles, and one time in four a wall.
 fn draw(rng: &mut ChaCha8Rng) -> (Geometry, [Twist; 2]) {
     let wall = rng.random_ratio(1, 4);
     let radii = [
@@ -66,7 +66,7 @@ fn every_published_model_dissipates() {
 }
 
 #[test]
-fn every_model_gives_the_same_loads_seen_from_either_sphere_and_conserves_angular_momentum() {
+fn every_model_gives_the_same_loads_seen_from_either_particle_and_conserves_angular_momentum() {
     for_every_model(|model, geometry, [first, second]| {
         let Geometry { normal, gap, radii: [a, b] } = geometry;
         if b.is_finite() {
@@ -86,7 +86,7 @@ fn every_model_gives_the_same_loads_seen_from_either_sphere_and_conserves_angula
 fn no_model_resists_rigid_motion() {
     for_every_model(|model, geometry, [motion, other]| {
         let scale = load(model, &geometry, [motion, other]).force.length();
-        // The theory is of leading order in the gap, so the lever is that of touching spheres.
+        // The theory is of leading order in the gap, so the lever is that of touching particles.
         let lever = geometry.radii[0] + geometry.radii[1];
         let angular = if lever.is_finite() { motion.angular } else { DVec3::ZERO };
         let ahead =
@@ -177,25 +177,25 @@ impl crate::Peers for Alone {
     fn is_alone(&self) -> bool {
         true
     }
-    fn share(&mut self, _: &mut [crate::Sphere], _: &mut [crate::Stir]) {}
+    fn share(&mut self, _: &mut [crate::Particle], _: &mut [crate::Stir]) {}
     fn max(&mut self, value: f64) -> f64 {
         value
     }
 }
 
-/// A jostling cubic lattice of spheres that all but touch, in a periodic box.
+/// A jostling cubic lattice of particles that all but touch, in a periodic box.
 fn crowd(viscosity: f64) -> crate::Assembly {
     use crate::*;
     let mut rng = ChaCha8Rng::seed_from_u64(5);
-    let sphere = |id: u32| {
+    let particle = |id: u32| {
         let place = DVec3::from([id % 5, id / 5 % 5, id / 25].map(f64::from));
-        let mut sphere =
-            Sphere::new(id, 8.0, 2.5 * volume(8.0), 16.06 * place + 0.03 * vector(&mut rng));
-        sphere.velocity =
+        let mut particle =
+            Particle::new(id, 8.0, 2.5 * volume(8.0), 16.06 * place + 0.03 * vector(&mut rng));
+        particle.velocity =
             Twist { linear: 0.005 * vector(&mut rng), angular: 5e-4 * vector(&mut rng) };
-        (sphere, Detail { mass: sphere.inertia, ..Detail::default() })
+        (particle, Detail { mass: particle.inertia, ..Detail::default() })
     };
-    let (spheres, details) = (0..125).map(sphere).unzip();
+    let (particles, details) = (0..125).map(particle).unzip();
     let glass = contact::spring_dashpot::Properties {
         restitution: 0.9,
         friction: 0.2,
@@ -218,7 +218,7 @@ fn crowd(viscosity: f64) -> crate::Assembly {
         subcycles: 10,
         smallest_radius: 8.0,
     };
-    Assembly::new(rules, spheres, details, &[])
+    Assembly::new(rules, Particles { particles, details, history: Vec::new() })
 }
 
 #[test]
@@ -230,7 +230,7 @@ fn a_crowd_of_films_is_solved_within_the_tolerance() {
         for step in 0..40 {
             crowd.advance(step, DVec3::ZERO, DVec3::ZERO, &mut Alone).unwrap();
             // Half of the kick has been given.
-            let coming = |index: usize| crowd.spheres()[index].coming(0.05);
+            let coming = |index: usize| crowd.particles()[index].coming(0.05);
             let (mut residual, mut force) = (0.0, 0.0);
             for each in crowd.touches.batches.iter().flat_map(|batch| &batch.films) {
                 let velocities = crowd.pairs()[each.pair].velocities(&crowd.rules.space, coming);

@@ -2,25 +2,25 @@
 
 use glam::{DVec3, IVec3};
 use siltflow_dem::lubrication::Treatment;
-use siltflow_dem::{Boundary, Geometry, Other, Space, Sphere, Wrench};
+use siltflow_dem::{Boundary, Geometry, Other, Particle, Space, Wrench};
 use siltflow_fluid::{Cap, Gap, Marker, WIDEST_BLIND_GAP, cell_of};
 
 /// Half the width of the band in which a rim's pressure is taken, in cells.
 const BAND: f64 = 0.5;
-/// Widths in cells. Between two spheres, the core fades out from the first to the second, and the
+/// Widths in cells. Between two particles, the core fades out from the first to the second, and the
 /// fluid is fed from there to the third.
 const CORE: [f64; 3] = [0.8, WIDEST_BLIND_GAP, 2.1];
 /// A wall lies along the grid, and needs no core. The fluid is fed out to where the gap is this much
 /// wider than on its axis.
 const WALL_FEED: f64 = 1.5;
 
-/// The cosine of the angle from a gap's axis to the rim at which it is `width` wide, on a sphere
+/// The cosine of the angle from a gap's axis to the rim at which it is `width` wide, on a particle
 /// of `radius`. It stops at 60°, beyond which no gap is narrow.
 pub fn rim_cosine(geometry: &Geometry, width: f64, radius: f64) -> f64 {
     (1.0 - (width - geometry.gap) * geometry.reduced_radius() / (radius * radius)).max(0.5)
 }
 
-/// The band and the rim of a `Cap` on a sphere of `radius`, if the gap needs one.
+/// The band and the rim of a `Cap` on a particle of `radius`, if the gap needs one.
 fn cosines(film: &Geometry, treatment: Treatment, radius: f64) -> Option<[f64; 3]> {
     let at = |width: f64| rim_cosine(film, width, radius);
     match treatment {
@@ -30,7 +30,7 @@ fn cosines(film: &Geometry, treatment: Treatment, radius: f64) -> Option<[f64; 3
             Some([inner, (angle.max(band) + band).cos(), at(width)])
         }
         Treatment::Feed if film.gap < WIDEST_BLIND_GAP => Some(if film.radii[1].is_finite() {
-            // On a tiny sphere the band would have no width.
+            // On a tiny particle the band would have no width.
             [at(CORE[0]) + 1e-6, at(CORE[1]), at(CORE[2])]
         } else {
             [3.0, 2.0, at(film.gap.max(0.0) + WALL_FEED)]
@@ -44,7 +44,7 @@ pub struct Site {
     pub key: [i32; 6],
     first: usize,
     other: Other,
-    /// `None` between two spheres.
+    /// `None` between two particles.
     boundary: Option<Boundary>,
     geometry: Geometry,
 }
@@ -56,24 +56,30 @@ fn about(load: Wrench, arm: DVec3) -> Wrench {
 
 impl Site {
     pub fn between(
-        spheres: &[Sphere],
+        particles: &[Particle],
         [first, second]: [usize; 2],
         image: IVec3,
         geometry: Geometry,
     ) -> Self {
-        let key =
-            [image.x, image.y, image.z, spheres[first].id as i32, spheres[second].id as i32, -1];
-        Self { key, first, other: Other::Sphere(second), boundary: None, geometry }
+        let key = [
+            image.x,
+            image.y,
+            image.z,
+            particles[first].id as i32,
+            particles[second].id as i32,
+            -1,
+        ];
+        Self { key, first, other: Other::Particle(second), boundary: None, geometry }
     }
 
     pub fn at_face(
-        spheres: &[Sphere],
+        particles: &[Particle],
         first: usize,
         face: usize,
         geometry: Geometry,
         space: &Space,
     ) -> Self {
-        let key = [0, 0, 0, spheres[first].id as i32, -1, face as i32];
+        let key = [0, 0, 0, particles[first].id as i32, -1, face as i32];
         Self {
             key,
             first,
@@ -91,17 +97,17 @@ impl Site {
         self.boundary == Some(Boundary::Mirror)
     }
 
-    /// From the centre of one side's sphere to the middle of the gap, which a face runs through.
+    /// From the centre of one side's particle to the middle of the gap, which a face runs through.
     fn arm(&self, side: usize) -> DVec3 {
         let Geometry { normal, gap, radii } = self.geometry;
         let share = if self.boundary.is_some() { 1.0 } else { 0.5 };
         (radii[side] + share * gap) * if side == 0 { -normal } else { normal }
     }
 
-    pub fn gap(&self, spheres: &[Sphere], space: &Space) -> Gap {
+    pub fn gap(&self, particles: &[Particle], space: &Space) -> Gap {
         let body = self.first as u32;
         let second = match self.other {
-            Other::Sphere(second) => second,
+            Other::Particle(second) => second,
             Other::Face(face) => {
                 return Gap {
                     body,
@@ -111,9 +117,9 @@ impl Site {
                 };
             }
         };
-        let (a, b) = (&spheres[self.first], &spheres[second]);
-        let surface = |sphere: &Sphere, side: usize| {
-            sphere.velocity.linear + sphere.velocity.angular.cross(self.arm(side))
+        let (a, b) = (&particles[self.first], &particles[second]);
+        let surface = |particle: &Particle, side: usize| {
+            particle.velocity.linear + particle.velocity.angular.cross(self.arm(side))
         };
         let image = IVec3::from_slice(&self.key).as_dvec3() * space.size;
         Gap {
@@ -146,7 +152,7 @@ impl Site {
             })
         };
         match self.other {
-            Other::Sphere(second) => [cap(0, self.first), cap(1, second)],
+            Other::Particle(second) => [cap(0, self.first), cap(1, second)],
             Other::Face(_) => {
                 [cap(0, self.first).filter(|_| self.boundary != Some(Boundary::Sieve)), None]
             }
@@ -158,21 +164,21 @@ impl Site {
         let (first, Geometry { normal, gap, radii: [a, b] }) =
             (markers[self.first].velocity, self.geometry);
         match self.other {
-            Other::Sphere(second) => {
+            Other::Particle(second) => {
                 first.lerp(markers[second].velocity, (a + 0.5 * gap) / (a + b + gap))
             }
             Other::Face(_) => first.reject_from_normalized(normal),
         }
     }
 
-    /// The δρ around the gap, from the means over the spheres' surfaces.
+    /// The δρ around the gap, from the means over the particles' surfaces.
     pub fn surroundings(&self, surfaces: &[Option<f64>]) -> Option<f64> {
         let ([a, b], first) = (self.geometry.radii, surfaces[self.first]);
         match (first, self.other) {
             (_, Other::Face(_)) => first,
-            (None, Other::Sphere(second)) => surfaces[second],
-            // Each mean is the value at its sphere's centre.
-            (Some(own), Other::Sphere(second)) => {
+            (None, Other::Particle(second)) => surfaces[second],
+            // Each mean is the value at its particle's centre.
+            (Some(own), Other::Particle(second)) => {
                 surfaces[second].map(|far| (b * own + a * far) / (a + b)).or(first)
             }
         }
@@ -197,7 +203,7 @@ impl Site {
     /// `load` for the first side, and its opposite for the other.
     pub fn on_both(&self, load: Wrench) -> [Wrench; 2] {
         let other = match self.other {
-            Other::Sphere(_) => about(load, self.arm(0) - self.arm(1)),
+            Other::Particle(_) => about(load, self.arm(0) - self.arm(1)),
             // Along a mirror, the fluid has given the force.
             Other::Face(_) if self.is_mirror() => {
                 Wrench { force: load.force.project_onto_normalized(self.geometry.normal), ..load }

@@ -20,7 +20,7 @@ pub struct Bounce {
 
 /// The wall that a case's only sphere is bound for.
 fn wall_ahead(plan: &Plan) -> Option<usize> {
-    let ([sphere], [detail]) = (&plan.spheres[..], &plan.details[..]) else { return None };
+    let ([sphere], [detail]) = (&plan.particles[..], &plan.details[..]) else { return None };
     let weight = plan.gravity(0) * (detail.mass - volume(sphere.radius));
     let heading = match sphere.phase {
         Phase::Ramp if detail.script.release_gap >= 0.0 => detail.script.target.linear,
@@ -43,12 +43,12 @@ fn wall_ahead(plan: &Plan) -> Option<usize> {
 /// A bounce of the case's smallest sphere, at its reference speed and in its own fluid.
 fn stand_in(plan: &Plan) -> Result<Document, Error> {
     let (case, units) = (&plan.case, plan.units);
-    let smallest = (0..plan.spheres.len())
-        .min_by(|a, b| plan.spheres[*a].radius.total_cmp(&plan.spheres[*b].radius))
+    let smallest = (0..plan.particles.len())
+        .min_by(|a, b| plan.particles[*a].radius.total_cmp(&plan.particles[*b].radius))
         .expect("checked");
     let (sphere, excess) = (
-        &plan.spheres[smallest],
-        plan.details[smallest].mass - volume(plan.spheres[smallest].radius),
+        &plan.particles[smallest],
+        plan.details[smallest].mass - volume(plan.particles[smallest].radius),
     );
     let (d, gravity) = (2.0 * sphere.radius * units.length, DVec3::from(case.gravity).length());
     if gravity == 0.0 || excess.abs() < 1e-6 * volume(sphere.radius) {
@@ -94,7 +94,7 @@ impl Bounce {
         };
         let plan = bench.lab.plan(&document)?;
         let (face, cells) = (wall_ahead(&plan).expect("made so"), 2.0 * plan.rules.smallest_radius);
-        let release = if plan.spheres[0].phase == Phase::Ramp {
+        let release = if plan.particles[0].phase == Phase::Ramp {
             plan.details[0].script.release_gap
         } else {
             cells
@@ -123,7 +123,7 @@ impl Bounce {
             (lab.say)(&format!("{changes}: rebound height {:.4}, from before", path.height()));
             return Ok(path);
         }
-        let start = (self.plan.spheres[0].position - lowered * Space::inward(self.target.face))
+        let start = (self.plan.particles[0].position - lowered * Space::inward(self.target.face))
             * self.plan.units.length;
         let document = vary(&self.document, &json!({"particles.0.position": start.to_array()}))?;
         let saved = bench.ledger.approach(&lowered.to_string(), |file| {

@@ -5,7 +5,7 @@ use super::{CONTACT_MODELS, Case, LUBRICATION_MODELS, Trial};
 use crate::lab::{run, run_to};
 use crate::statistics::largest;
 use serde_json::{Value, json};
-use siltflow_engine::{Error, Particle};
+use siltflow_engine::{Error, ParticleRecord};
 use siltflow_output::plot::Plot;
 
 pub const PRESSURE_LEVEL: Case = Case {
@@ -43,8 +43,9 @@ fn offset(trial: &mut Trial) -> Result<(), Error> {
             changes["lubrication.model"] = lubrication.into();
             changes["contact.model"] = contact.into();
             let after = |offset: f64| {
-                let mut simulation = trial.lab.start("channel", &changes)?;
-                simulation.raise_pressure(offset)?;
+                let mut plan = trial.lab.plan(&crate::lab::builtin("channel", &changes)?)?;
+                plan.fluid.iter_mut().for_each(|fluid| fluid.level = offset);
+                let mut simulation = siltflow_engine::Simulation::new(plan, trial.lab.hardware)?;
                 run_to(&mut simulation, 20, |_| Ok(true))?;
                 let units = simulation.plan.units;
                 Ok::<_, Error>((simulation.particles(), units.force() * OFFSET / 3.0))
@@ -68,7 +69,7 @@ fn offset(trial: &mut Trial) -> Result<(), Error> {
 }
 
 /// Fixed spheres in the channel at a Reynolds number of 0.001, at these places in diameters.
-fn held(trial: &Trial, places: &[[f64; 3]]) -> Result<Vec<Particle>, Error> {
+fn held(trial: &Trial, places: &[[f64; 3]]) -> Result<Vec<ParticleRecord>, Error> {
     let sphere = |at: &[f64; 3]| json!({"material": "bead", "diameter": DIAMETER, "position": at.map(|x| x * DIAMETER), "motion": "fixed"});
     let changes = json!({
         "domain.boundaries.z.low.inflow.velocity": [0, 0, 0.001], "fluid.dynamic_viscosity": 1,

@@ -145,7 +145,7 @@ fn drafting(trial: &mut Trial) -> Result<(), Error> {
             .start("dkt", &json!({"numerics.cells_per_diameter": diameter, "time.end": 0.7}))?,
         Vec::new(),
     );
-    let tilt = |pair: &[siltflow_engine::Particle]| {
+    let tilt = |pair: &[siltflow_engine::ParticleRecord]| {
         (pair[0].position - pair[1].position).angle_between(glam::DVec3::Z).to_degrees()
     };
     run(&mut simulation, |simulation| {

@@ -1,8 +1,8 @@
-//! One step's links, cut into slices by tile, and how far they have been applied.
+//! One step's links, cut into patches by tile, and how far they have been applied.
 #![expect(unsafe_code, reason = "it runs the links kernel")]
 
 use crate::lines::Quadric;
-use crate::links::{Scratch, Slice, Stage};
+use crate::links::{Patch, Scratch, Stage};
 use crate::state::{State, View};
 use crate::storage::Stored;
 use crate::tiles::{ByTile, Tiles};
@@ -12,11 +12,11 @@ use siltflow_fluid::{Body, BodySums, Slab, SlabScene};
 use std::ops::Range;
 use std::sync::OnceLock;
 
-pub struct Slices {
+pub struct Patches {
     pub tiles: Tiles,
     /// Each body's index, with the periodic image of its cell that is near the tile.
     bodies: ByTile<(u32, IVec3)>,
-    /// For each tile that is done, the sums of each of its slices.
+    /// For each tile that is done, the sums of each of its patches.
     sums: Vec<OnceLock<Vec<BodySums>>>,
 }
 
@@ -41,12 +41,12 @@ fn within(range: Range<i32>, at: i32, bounds: &Range<i32>) -> Range<i32> {
 }
 
 /// The layers of a strip whose links are applied together, with the first of them. The few rows of
-/// a rim strip would give tiny slices.
+/// a margin strip would give tiny patches.
 fn joined(tiles: &Tiles, strip: i32) -> i32 {
     if (1..=tiles.inner.x).contains(&strip) { 1 } else { 16 }
 }
 
-impl Slices {
+impl Patches {
     pub fn new(slab: &Slab, scene: &SlabScene) -> Self {
         // Links wait for the refills next to them, which wait for the cells next to those.
         let (tiles, mut listed) = (Tiles::new(slab, 2), Vec::new());
@@ -104,7 +104,7 @@ impl Slices {
                 let end = IVec3::new(columns.end, rows.end, planes.end);
                 if start.cmplt(end).all() {
                     // SAFETY: the caller's promise.
-                    total += unsafe { stage.run(&Slice { body, centre, start, end }, scratch) };
+                    total += unsafe { stage.run(&Patch { body, centre, start, end }, scratch) };
                 }
             }
             total

@@ -1,4 +1,4 @@
-//! One sphere's state. Checkpoints store these records as they are, so their layout is a format.
+//! One particle's state. Checkpoints store these records as they are, so their layout is a format.
 
 use bytemuck::{CheckedBitPattern, NoUninit, Pod, Zeroable};
 use glam::DVec3;
@@ -61,7 +61,7 @@ macro_rules! vector_space {
 vector_space!(Twist { linear, angular });
 vector_space!(Wrench { force, torque });
 
-/// What moves a sphere at present.
+/// What moves a particle at present.
 #[repr(u8)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
 pub enum Phase {
@@ -79,7 +79,7 @@ pub enum Phase {
 /// What every subcycle needs.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, NoUninit, CheckedBitPattern)]
-pub struct Sphere {
+pub struct Particle {
     /// Never wrapped into a periodic box.
     pub position: DVec3,
     pub velocity: Twist,
@@ -90,11 +90,11 @@ pub struct Sphere {
     pub id: u32,
     pub material: u16,
     pub phase: Phase,
-    /// A copy of a sphere that another process owns.
+    /// A copy of a particle that another process owns.
     pub ghost: bool,
 }
 
-impl Sphere {
+impl Particle {
     pub fn new(id: u32, radius: f64, mass: f64, position: DVec3) -> Self {
         let (velocity, acceleration) = Default::default();
         Self {
@@ -110,7 +110,7 @@ impl Sphere {
         }
     }
 
-    /// Inverse mass, or 0 if forces do not move the sphere.
+    /// Inverse mass, or 0 if forces do not move the particle.
     #[inline]
     pub fn mobility(&self) -> f64 {
         if self.phase == Phase::Free { 1.0 / self.inertia } else { 0.0 }
@@ -131,7 +131,7 @@ impl Sphere {
         self.velocity + self.acceleration * kick
     }
 
-    /// Whether this process reports the sphere.
+    /// Whether this process reports the particle.
     pub fn is_own(&self) -> bool {
         !self.ghost && self.phase != Phase::Gone
     }

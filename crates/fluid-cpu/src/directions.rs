@@ -27,7 +27,7 @@ fn places(parity: Parity) -> [(usize, bool); 4] {
 /// What the links along one direction have in common.
 #[derive(Clone, Copy)]
 #[repr(align(128))]
-pub struct Course<T> {
+pub struct Direction<T> {
     pub c: [f32; 3],
     /// 1/|c|².
     pub inverse_square: f32,
@@ -47,14 +47,14 @@ pub struct Course<T> {
     pub flags: [*mut u16; 3],
 }
 
-pub struct Courses<T> {
+pub struct Directions<T> {
     /// Padded, so that no direction needs a check.
-    all: [Course<T>; Q.next_power_of_two()],
+    all: [Direction<T>; Q.next_power_of_two()],
     /// The cell of each value.
     pub cells: [usize; 4],
 }
 
-impl<T: Stored> Courses<T> {
+impl<T: Stored> Directions<T> {
     pub fn new(view: &View<T>) -> Self {
         let (slab, places) = (&view.layout.slab, places(view.layout.parity));
         let array = |q: usize| view.values.span(q * view.layout.stride, no_cell(slab) + 1);
@@ -63,7 +63,7 @@ impl<T: Stored> Courses<T> {
             let q = q.min(Q - 1);
             let step = C[q].dot(slab.strides());
             let shifts = [step as isize, 0, -step as isize];
-            Course {
+            Direction {
                 c: C[q].as_vec3().into(),
                 inverse_square: C[q].as_vec3().length_squared().recip(),
                 backwards: (-C[q].as_vec3() / C[q].as_vec3().length_squared()).into(),
@@ -81,7 +81,7 @@ impl<T: Stored> Courses<T> {
     }
 
     #[inline(always)]
-    pub fn along(&self, q: usize) -> &Course<T> {
+    pub fn along(&self, q: usize) -> &Direction<T> {
         &self.all[q % self.all.len()]
     }
 }

@@ -1,50 +1,19 @@
-//! The run loop, from a fresh or resumed start to the summary.
+//! The run loop, from a fresh or resumed start to the summary. It steps the engine and calls the writers.
+//!
+//! Internal to `siltflow`: no stable API.
 
-use crate::folder::{
-    self, CHECKPOINT, FINAL_PARTICLES, Mode, REPORT, RESOLVED, SUMMARY, write_atomically,
-};
-use crate::recorder::Recorder;
-use crate::series::{Marks, Series};
-use crate::{picture, report, tables};
-use serde::Serialize;
 use siltflow_case::{Document, Overview, Plan};
 use siltflow_engine::checkpoint::{self, Setup};
 use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Simulation};
+use siltflow_output::folder::{
+    self, CHECKPOINT, FINAL_PARTICLES, Mode, REPORT, RESOLVED, SUMMARY, write_atomically,
+};
+use siltflow_output::{Marks, Recorder, Series, Status, Summary, picture, report, tables};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 /// Unless checkpoints are off, one is written at least this often.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30 * 60);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Status {
-    Finished,
-    Interrupted,
-    Diverged,
-}
-
-#[derive(Clone, Debug, Serialize)]
-pub struct Summary {
-    pub status: Status,
-    pub steps: u64,
-    pub time: f64,
-    pub backend: &'static str,
-    pub hardware: String,
-    pub ranks: usize,
-    pub cells: [u32; 3],
-    pub cell_size: Option<f64>,
-    pub time_step: f64,
-    pub particles: usize,
-    /// All cells × steps ÷ `loop_seconds`, for the steps since the start or the resume.
-    pub mlups: f64,
-    pub loop_seconds: f64,
-    pub version: &'static str,
-    pub warnings: Vec<String>,
-    /// Why the run diverged.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub message: Option<String>,
-}
 
 /// Follows a run, and may stop it.
 pub trait Observer: Send {
@@ -252,7 +221,7 @@ fn advance(
         simulation.plan.steps,
         simulation.plan.output.checkpoint_every,
     );
-    let (mut judged, mut saved) = (simulation.steps(), Instant::now());
+    let (mut checked, mut saved) = (simulation.steps(), Instant::now());
     loop {
         let stop = !observer.proceed(simulation);
         if simulation.steps() >= last {
@@ -270,10 +239,10 @@ fn advance(
         let save = checkpoints.is_on()
             && (checkpoints.is_due(step) || team.any(saved.elapsed() > CHECKPOINT_INTERVAL));
         let monitor = recorder.record(simulation)?;
-        if monitor.is_some() || save || step >= judged + HEALTH_INTERVAL {
+        if monitor.is_some() || save || step >= checked + HEALTH_INTERVAL {
             let monitor = monitor.map_or_else(|| simulation.monitor(), Ok)?;
-            simulation.judge(&monitor)?;
-            judged = step;
+            simulation.check_flow(&monitor)?;
+            checked = step;
         }
         if save {
             recorder.checkpoint(simulation)?;

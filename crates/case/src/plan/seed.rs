@@ -1,0 +1,35 @@
+//! A particle as the case gives it.
+
+use crate::{Error, spec};
+use glam::DVec3;
+use siltflow_dem::Twist;
+
+/// One sphere in SI units.
+#[derive(Clone, Copy, Debug)]
+pub struct Seed {
+    /// Its entry in `particles`, and its line in that entry's table.
+    pub entry: usize,
+    pub line: usize,
+    pub material: u16,
+    pub radius: f64,
+    pub position: DVec3,
+    pub velocity: Twist,
+    /// Starts with the fluid's velocity.
+    pub carried: bool,
+}
+
+impl Seed {
+    /// An error about this sphere's `field`, or about its row or packing.
+    pub fn error(&self, case: &spec::Case, field: &str, message: &str) -> Error {
+        let (entry, key) = (&case.particles[self.entry], format!("particles[{}]", self.entry));
+        match &entry.file {
+            Some(file) => {
+                Error::new(format!("{key}.file"), format!("{file}, line {}: {message}", self.line))
+            }
+            None if entry.pack.is_some() && field == "position" => {
+                Error::new(format!("{key}.pack"), message)
+            }
+            None => Error::new(format!("{key}.{field}"), message),
+        }
+    }
+}

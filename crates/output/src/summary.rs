@@ -1,0 +1,33 @@
+//! How a run has ended, as `summary.json` tells it.
+
+use serde::Serialize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Finished,
+    Interrupted,
+    Diverged,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Summary {
+    pub status: Status,
+    pub steps: u64,
+    pub time: f64,
+    pub backend: &'static str,
+    pub hardware: String,
+    pub ranks: usize,
+    pub cells: [u32; 3],
+    pub cell_size: Option<f64>,
+    pub time_step: f64,
+    pub particles: usize,
+    /// All cells × steps ÷ `loop_seconds`, for the steps since the start or the resume.
+    pub mlups: f64,
+    pub loop_seconds: f64,
+    pub version: &'static str,
+    pub warnings: Vec<String>,
+    /// Why the run diverged.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub message: Option<String>,
+}

@@ -40,7 +40,7 @@ fn caps(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: ve
     let body = bodies[cap_list[number].body];
     var total = mat4x4f();
     for (var q = 1u; q < 19u; q++) {
-        let lines = bundle(q, ball_around(cap_list[number], body));
+        let lines = bundle(q, zone_around(cap_list[number], body));
         for (var at = lane; at < lines.across.x * lines.across.y; at += 64u) {
             total += on_link(number, body, entry(body, q, lines, at), q);
         }

@@ -37,12 +37,12 @@ fn between_bodies(gap: Gap, lane: u32) -> mat4x4f {
     for (var q = 1u; q < 19u; q++) {
         let c = vec3f(direction(q));
         let ball = lens(ball_of(body) - vec4f(c, 0.0), ball_of(other) + vec4f(vec3f(gap.shift), 0.0));
-        let lines = bundle(q, ball);
-        for (var at = lane; at < select(0u, lines.across.x * lines.across.y, ball.w > 0.0); at += 64u) {
+        let lines = bundle(q, zone(gap.bounds, ball));
+        for (var at = lane; at < lines.across.x * lines.across.y; at += 64u) {
             let found = entry(body, q, lines, at);
             let start = body.now.cell + found.position;
             let end = start + direction(q);
-            if !found.hit || !holds_at(other, other.now, found.position - gap.shift) || !belongs_to(body, end) || !belongs_to(other, start) {
+            if !found.hit || !holds_at(other, NOW, found.position - gap.shift) || !belongs_to(body, end) || !belongs_to(other, start) {
                 continue;
             }
             let arm = from_centre(body, found.position) + 0.5 * c;
@@ -75,7 +75,7 @@ fn reflected(body: Body, cell: vec3i, way: vec3i, q: u32, arm: vec3f) -> mat4x4f
 fn from_beyond(body: Body, position: vec3i, face: u32) -> mat4x4f {
     let solid = wrap(body.now.cell + position);
     var total = mat4x4f();
-    if !holds_at(body, body.now, position) || !belongs_to(body, body.now.cell + position) {
+    if !holds_at(body, NOW, position) || !belongs_to(body, body.now.cell + position) {
         return total;
     }
     for (var q = 1u; q < 19u; q++) {
@@ -85,7 +85,7 @@ fn from_beyond(body: Body, position: vec3i, face: u32) -> mat4x4f {
         }
         let arm = from_centre(body, position) - 0.5 * vec3f(c);
         let aside = position - c - outward(face);
-        if params.faces[face].kind != FREE_SLIP || (holds_at(body, body.now, aside) && is_in_box(body.now.cell + aside)) {
+        if params.faces[face].kind != FREE_SLIP || (holds_at(body, NOW, aside) && is_in_box(body.now.cell + aside)) {
             total[1].w -= 6.0 * weight(q) * dot(vec3f(c), surface_velocity(body, arm));
         }
         let next = wrap(body.now.cell + aside);
@@ -114,7 +114,9 @@ fn at_face(body: Body, face: u32, lane: u32) -> mat4x4f {
     var total = mat4x4f();
     for (var at = i32(lane); at < across * across; at += 64) {
         let position = depth * axis + (at % across - reach) * axis.zxy + (at / across - reach) * axis.yzx;
-        total += from_beyond(body, position, face);
+        if all(position == in_plane(position)) {
+            total += from_beyond(body, position, face);
+        }
     }
     return total;
 }

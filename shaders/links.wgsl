@@ -40,11 +40,11 @@ fn links(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: v
     for (var axis = 0u; axis < 9u; axis++) {
         let q = 2u * axis + 1u;
         let c = direction(q);
-        let start = line_start(axis, numbers);
-        let found = chord(body.scale, body.now.offset, body.now.inside, start, c);
+        let start = line_start(axis, select(numbers, numbers.yx, second_is_idle(axis)));
+        let found = chord(surface(body, NOW), start, c);
         if found.hit {
-            total += bounce(body, start + (found.first - 1) * c, q, found.roots.x - f32(found.first - 1));
-            total += bounce(body, start + (found.last + 1) * c, q + 1u, f32(found.last + 1) - found.roots.y);
+            total += bounce(body, in_plane(start + (found.first - 1) * c), q, found.roots.x - f32(found.first - 1));
+            total += bounce(body, in_plane(start + (found.last + 1) * c), q + 1u, f32(found.last + 1) - found.roots.y);
         }
     }
     write_load(tile_sums(tile), lane, total);

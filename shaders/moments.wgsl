@@ -1,6 +1,6 @@
 // Density and velocity in the window, for output: cell by cell, or summed.
 
-@group(0) @binding(11) var<storage, read_write> scratch: array<f32>;
+@group(0) @binding(12) var<storage, read_write> scratch: array<f32>;
 
 // Rows that one workgroup of `totals` sums.
 const ROWS = 16;

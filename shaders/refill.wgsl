@@ -54,15 +54,15 @@ fn fill(body: Body, cell: vec3i) {
     }
 }
 
-// Visits the cells that a sphere has left on one row, to fill them or to clear their mark.
+// Visits the cells that a body has left on one row, to fill them or to clear their mark.
 fn visit(tile: u32, lane: u32, filling: bool) {
     if tile >= params.tile_count {
         return;
     }
     let body = body_of_tile(tile);
     let row = body.now.cell + vec3i(0, line_in_tile(body, tile, lane));
-    let now = row_span(body, body.now, body.now.inside, row);
-    let before = row_span(body, body.before, body.before.inside, row);
+    let now = row_span(body, NOW, row);
+    let before = row_span(body, BEFORE, row);
     for (var x = skip_span(before.x, now); x < before.y; x = skip_span(x + 1, now)) {
         let cell = wrap(vec3i(x, row.yz));
         if !is_known(cell) {
@@ -70,7 +70,7 @@ fn visit(tile: u32, lane: u32, filling: bool) {
         }
         if !filling {
             atomicAnd(&flags[flag_index(cell) >> 1u], ~(UNCOVERED << ((flag_index(cell) & 1u) * 16u)));
-        } else if cell.z >= -1 && cell.z <= params.size.z && is_fluid(cell) && !is_taken(body, cell, false) {
+        } else if cell.z >= -1 && cell.z <= params.size.z && is_fluid(cell) && !is_taken(body, cell, BEFORE) {
             fill(body, cell);
         }
     }

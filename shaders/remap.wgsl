@@ -1,7 +1,7 @@
-// Moves the spheres' flags. An invocation takes one row of one sphere, and touches only the cells
+// Moves the bodies' flags. An invocation takes one row of one body, and touches only the cells
 // that a surface has crossed. Flags are counts, so the order of the updates does not matter.
 
-// Counts one sphere more, or one less, in the cells of `span` that are not in `other`.
+// Counts one body more, or one less, in the cells of `span` that are not in `other`.
 fn count(row: vec3i, span: vec2i, other: vec2i, amount: u32, adding: bool) {
     for (var x = skip_span(span.x, other); x < span.y; x = skip_span(x + 1, other)) {
         let cell = wrap(vec3i(x, row.yz));
@@ -34,6 +34,6 @@ fn remap(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: v
     }
     let body = body_of_tile(tile);
     let row = body.now.cell + vec3i(0, line_in_tile(body, tile, lane));
-    update(row, row_span(body, body.now, body.now.inside, row), row_span(body, body.before, body.before.inside, row), SOLID);
-    update(row, row_span(body, body.now, body.now.shell, row), row_span(body, body.before, body.before.shell, row), SHELL);
+    update(row, row_span(body, NOW, row), row_span(body, BEFORE, row), SOLID);
+    update(row, row_span(body, NOW + OF_SHELL, row), row_span(body, BEFORE + OF_SHELL, row), SHELL);
 }

@@ -24,7 +24,7 @@ fn shares(number: u32, body: Body, found: Entry, q: u32) -> vec2f {
     if gap.other < FIRST_FACE {
         let first = gap.body == cap.body;
         let other = bodies[select(gap.body, gap.other, first)];
-        if holds_at(other, other.now, found.position - select(-gap.shift, gap.shift, first)) {
+        if holds_at(other, NOW, found.position - select(-gap.shift, gap.shift, first)) {
             return vec2f(0.0);
         }
     }
@@ -63,7 +63,7 @@ fn visit(number: u32, lane: u32, emitting: bool, rate: f32) -> mat4x4f {
     let body = bodies[cap.body];
     var total = mat4x4f();
     for (var q = 1u; q < 19u; q++) {
-        let lines = bundle(q, ball_around(cap, body));
+        let lines = bundle(q, zone_around(cap, body));
         for (var at = lane; at < select(0u, lines.across.x * lines.across.y, cap.gap < params.gap_count); at += 64u) {
             let found = entry(body, q, lines, at);
             let own = shares(number, body, found, q);

@@ -4,7 +4,7 @@ use crate::support::*;
 use glam::DVec3;
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
-use siltflow_engine::Particle;
+use siltflow_engine::ParticleRecord;
 
 fn dry(changes: Value) -> Value {
     with(
@@ -16,7 +16,7 @@ fn dry(changes: Value) -> Value {
     )
 }
 
-fn mass(sphere: &Particle) -> f64 {
+fn mass(sphere: &ParticleRecord) -> f64 {
     2.0 * siltflow_dem::volume(sphere.radius)
 }
 
@@ -33,7 +33,7 @@ fn random_collisions_conserve_both_momenta_and_lose_energy() {
         };
         let mut simulation =
             start(&dry(json!({"particles": [at(1.0, sizes.x), at(-1.0, sizes.y)]})), &cpu());
-        let sums = |spheres: Vec<Particle>| {
+        let sums = |spheres: Vec<ParticleRecord>| {
             spheres.iter().fold((DVec3::ZERO, DVec3::ZERO, 0.0), |(linear, angular, energy), p| {
                 let (momentum, spin) = (
                     mass(p) * p.velocity,
@@ -149,7 +149,7 @@ fn a_dry_bed_comes_to_rest_and_stays_there() {
     assert!(monitor.max_overlap_ratio < 0.03);
     advance(&mut simulation, 5000, |_| {});
     // Without rolling friction, a sphere that lies loose on the floor may roll on.
-    let loaded = |sphere: &Particle| sphere.position.z > 1.01 * sphere.radius;
+    let loaded = |sphere: &ParticleRecord| sphere.position.z > 1.01 * sphere.radius;
     let moved = settled
         .iter()
         .zip(simulation.particles())

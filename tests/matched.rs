@@ -98,7 +98,7 @@ fn a_bed_of_half_the_volume_settles_and_rests_at_low_and_high_tau() {
             );
         });
         let monitor = simulation.monitor().unwrap();
-        simulation.judge(&monitor).unwrap();
+        simulation.check_flow(&monitor).unwrap();
         let count = simulation.particles().len();
         let weight = 1.5 * gravity * siltflow_dem::volume(5.0) * count as f64;
         let peak = fastest.iter().copied().fold(0.0, f64::max);

@@ -90,7 +90,7 @@ fn a_thousand_spheres_of_two_sizes_settle_for_5000_steps_with_small_overlaps() {
     for _ in 0..200 {
         advance(&mut simulation, 25, |_| {});
         let monitor = simulation.monitor().unwrap();
-        simulation.judge(&monitor).unwrap();
+        simulation.check_flow(&monitor).unwrap();
         (deepest, contacts) =
             (deepest.max(monitor.max_overlap_ratio), contacts.max(monitor.contacts));
     }

@@ -19,12 +19,13 @@ macro_rules! builtins {
     };
 }
 
-pub const EXAMPLES: &[Builtin] = builtins!("": "settling" "bounce" "dkt" "hindered_settling" "fluidised_bed" "sheared_suspension" "rising_sphere" "dry_bed");
+pub const EXAMPLES: &[Builtin] = builtins!("": "settling" "bounce" "dkt" "hindered_settling" "fluidised_bed" "sheared_suspension" "rising_sphere" "dry_bed"
+    "dkt_2d" "jeffery_orbit" "spheroid_cloud");
 
 const VALIDATION: &[Builtin] = builtins!("validation/":
     "couette" "poiseuille" "shear_wave" "periodic_array" "wall_shear" "lubrication_pair" "lubrication_wall"
     "dry_oblique" "wet_oblique" "ripple" "harada" "pendulum" "gluey_wall" "gluey_shear" "bounce_small" "bounce_st152"
-    "channel" "fine_grain" "sand_bed" "packed_bed"
+    "channel" "fine_grain" "sand_bed" "packed_bed" "stokes_box" "disc_gap" "gluey_discs" "spinning_top"
 );
 
 pub fn all() -> impl Iterator<Item = &'static Builtin> {

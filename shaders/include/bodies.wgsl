@@ -1,5 +1,5 @@
-// Spheres in fixed point, and the lattice lines that cross them. A workgroup takes a tile of
-// 8 × 8 lines of one sphere, so the work per invocation is the same for any size and number.
+// Bodies in fixed point, and the lattice lines that cross them. A workgroup takes a tile of
+// 64 lines of one body, so the work per invocation is the same for any size and number.
 
 struct Pose {
     cell: vec3i,
@@ -19,10 +19,54 @@ struct Body {
     partners_start: u32,
     partners_end: u32,
     first_tile: u32,
+    form: u32,
 }
+
+struct Quadric {
+    diagonal: vec3i,
+    threshold: i32,
+    mixed: vec3i,
+    linear: vec3i,
+}
+
+struct Form {
+    quadrics: array<Quadric, 4>,
+    link_reach: vec3f,
+}
+
+const ROUND = 0xffffffffu;
+// Added up, they give a place in `Form::quadrics`.
+const NOW = 0u;
+const BEFORE = 1u;
+const OF_SHELL = 2u;
 
 @group(0) @binding(3) var<storage, read> bodies: array<Body>;
 @group(0) @binding(4) var<storage, read> partners: array<u32>;
+@group(0) @binding(11) var<storage, read> forms: array<Form>;
+
+// The one place that knows which shape a body has.
+fn surface(body: Body, which: u32) -> Quadric {
+    if body.form != ROUND {
+        return forms[body.form].quadrics[which];
+    }
+    let now = (which & BEFORE) == 0u;
+    let levels = select(vec2i(body.before.inside, body.before.shell), vec2i(body.now.inside, body.now.shell), now);
+    return Quadric(vec3i(body.scale), select(levels.x, levels.y, which >= OF_SHELL), vec3i(0), select(body.before.offset, body.now.offset, now));
+}
+
+fn times(quadric: Quadric, p: vec3i) -> vec3i {
+    return quadric.diagonal * p + quadric.mixed.zzy * p.yxx + quadric.mixed.yxx * p.zzy;
+}
+
+// Negative inside.
+fn level(quadric: Quadric, p: vec3i) -> i32 {
+    return dot(p, times(quadric, p) - 2 * quadric.linear) - quadric.threshold;
+}
+
+// A flat grid has one cell along y.
+fn in_plane(position: vec3i) -> vec3i {
+    return position * vec3i(1, i32(params.is_flat == 0u), 1);
+}
 
 fn body_of_tile(tile: u32) -> Body {
     var low = 0u;
@@ -38,10 +82,13 @@ fn body_of_tile(tile: u32) -> Body {
     return bodies[low];
 }
 
-// The two numbers of an invocation's line.
+// The two numbers of an invocation's line. On a flat grid the first is 0.
 fn line_in_tile(body: Body, tile: u32, lane: u32) -> vec2i {
     let across = (2u * u32(body.wide_reach) + 8u) / 8u;
     let own = tile - body.first_tile;
+    if params.is_flat == 1u {
+        return vec2i(0, min(i32(64u * own + lane) - body.wide_reach, body.wide_reach + 1));
+    }
     let corner = vec2u(own % across, own / across) * 8u;
     return vec2i(corner + vec2u(lane % 8u, lane / 8u)) - vec2i(body.wide_reach, body.reach);
 }
@@ -50,6 +97,11 @@ fn line_in_tile(body: Body, tile: u32, lane: u32) -> vec2i {
 fn line_axes(axis: u32) -> array<vec3i, 2> {
     let wide = unit(u32(axis == 0u || axis >= 7u));
     return array(wide, unit(select(select(2u, 1u, axis == 2u || axis >= 5u), 0u, axis >= 7u)));
+}
+
+// On a flat grid, lines that differ only in y are one and the same. Whether that is the second number.
+fn second_is_idle(axis: u32) -> bool {
+    return params.is_flat == 1u && line_axes(axis)[1].y == 1;
 }
 
 // The cell nearest the centre on a line along `axis`.
@@ -72,12 +124,13 @@ fn is_inside(test: vec3i, t: i32) -> bool {
     return (test.x * t + test.y) * t + test.z < 0;
 }
 
-fn chord(scale: i32, offset: vec3i, threshold: i32, start: vec3i, c: vec3i) -> Chord {
-    let test = vec3i(
-        scale * dot(c, c),
-        2 * (scale * dot(start, c) - dot(offset, c)),
-        scale * dot(start, start) - 2 * dot(start, offset) - threshold,
-    );
+fn chord(quadric: Quadric, start: vec3i, c: vec3i) -> Chord {
+    let slope = times(quadric, c);
+    // No line along y enters a flat body.
+    if dot(c, slope) == 0 {
+        return Chord(false, 0, 0, vec2f(0.0));
+    }
+    let test = vec3i(dot(c, slope), 2 * (dot(start, slope) - dot(quadric.linear, c)), level(quadric, start));
     let middle = -0.5 * f32(test.y) / f32(test.x);
     let spread = sqrt(max(middle * middle - f32(test.z) / f32(test.x), 0.0));
     // Rounding can put a root one cell off; the exact test settles it.
@@ -91,9 +144,10 @@ fn chord(scale: i32, offset: vec3i, threshold: i32, start: vec3i, c: vec3i) -> C
 }
 
 // Start and end in x of the cells inside, on the row through `row`. An empty row gives (0, 0).
-fn row_span(body: Body, pose: Pose, threshold: i32, row: vec3i) -> vec2i {
-    let found = chord(body.scale, pose.offset, threshold, vec3i(0, (row - pose.cell).yz), vec3i(1, 0, 0));
-    return select(vec2i(0), vec2i(found.first, found.last + 1) + pose.cell.x, found.hit);
+fn row_span(body: Body, which: u32, row: vec3i) -> vec2i {
+    let cell = select(body.before.cell, body.now.cell, (which & BEFORE) == 0u);
+    let found = chord(surface(body, which), vec3i(0, (row - cell).yz), vec3i(1, 0, 0));
+    return select(vec2i(0), vec2i(found.first, found.last + 1) + cell.x, found.hit);
 }
 
 // The next x from `x` on that is not in `other`.
@@ -107,32 +161,28 @@ fn towards(pose: Pose, cell: vec3i) -> vec3i {
     return p - ahead + select(vec3i(0), params.period, 2 * p < -params.period);
 }
 
-fn holds(body: Body, pose: Pose, cell: vec3i) -> bool {
-    return holds_at(body, pose, towards(pose, cell));
+// Whether a body holds, or held, the cell at `p` from its own.
+fn holds_at(body: Body, which: u32, p: vec3i) -> bool {
+    return all(abs(p) <= vec3i(body.reach)) && level(surface(body, which), p) < 0;
 }
 
-// The same for the cell at `p` from the pose's own.
-fn holds_at(body: Body, pose: Pose, p: vec3i) -> bool {
-    return all(abs(p) <= vec3i(body.reach)) && body.scale * dot(p, p) - 2 * dot(p, pose.offset) < pose.inside;
-}
-
-// Whether an earlier body holds `cell` now or, if not `now`, held it at the last remap.
-fn is_taken(body: Body, cell: vec3i, now: bool) -> bool {
+// Whether an earlier body holds `cell` `NOW`, or held it `BEFORE`.
+fn is_taken(body: Body, cell: vec3i, which: u32) -> bool {
     for (var at = body.partners_start; at < body.partners_end; at++) {
         let other = bodies[partners[at]];
-        if (now && holds(other, other.now, cell)) || (!now && holds(other, other.before, cell)) {
+        if holds_at(other, which, select(towards(other.before, cell), towards(other.now, cell), which == NOW)) {
             return true;
         }
     }
     return false;
 }
 
-// From the sphere's centre to the cell at `position` from the body's own.
+// From a body's centre to the cell at `position` from its own.
 fn from_centre(body: Body, position: vec3i) -> vec3f {
     return vec3f(position) - vec3f(body.now.offset) / f32(body.scale);
 }
 
-// As `Quadric::ball`: the centre, from the body's cell, and a radius that is slightly too large.
+// As `Ball::ball`: the centre, from the body's cell, and a radius that holds all its cells.
 fn ball_of(body: Body) -> vec4f {
     let centre = -from_centre(body, vec3i(0));
     return vec4f(centre, 1.0001 * sqrt(f32(body.now.inside) / f32(body.scale) + dot(centre, centre)));

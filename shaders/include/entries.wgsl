@@ -1,4 +1,4 @@
-// The links of one direction whose lines pass through a ball, and some more: `Quadric::entries`.
+// The links of one direction whose lines pass through a region, and some more: `Surface::entries`.
 
 // Line numbers from `low` on.
 struct Bundle {
@@ -6,16 +6,36 @@ struct Bundle {
     across: vec2u,
 }
 
-// The ball is its centre, from the body's cell, and its radius.
-fn bundle(q: u32, ball: vec4f) -> Bundle {
+// All points within `radius` of a box, counted from the body's cell.
+struct Zone {
+    centre: vec3f,
+    half: vec3f,
+    radius: f32,
+}
+
+// The box of `Bounds` if there is one, and else a ball, which is its centre and radius.
+fn zone(bounds: vec3u, ball: vec4f) -> Zone {
+    if bounds.x == 0u {
+        return Zone(ball.xyz, vec3f(0.0), ball.w);
+    }
+    let low = vec3f(bounds & vec3u(0xffffu)) - 32768.0;
+    let high = vec3f(bounds >> vec3u(16u)) - 32768.0;
+    return Zone(0.5 * (low + high), 0.5 * (high - low), select(0.0, 0.01, all(low <= high)));
+}
+
+// Empty if the zone's radius is 0.
+fn bundle(q: u32, region: Zone) -> Bundle {
     let axes = line_axes((q - 1u) / 2u);
     let c = vec3f(direction(q));
     let third = 1.0 - vec3f(axes[0] + axes[1]);
-    let through = ball.xyz - c * dot(ball.xyz, third) * dot(c, third);
-    let middle = vec2f(dot(through, vec3f(axes[0])), dot(through, vec3f(axes[1])));
-    let reach = ball.w * vec2f(length(c), 1.0);
-    let low = ceil(middle - reach);
-    return Bundle(vec2i(low), vec2u(floor(middle + reach) + 1.0 - low));
+    let wide = vec3f(axes[0]) - third * dot(c, third) * dot(c, vec3f(axes[0]));
+    let middle = vec2f(dot(region.centre, wide), dot(region.centre, vec3f(axes[1])));
+    let reach = region.radius * vec2f(length(c), 1.0) + vec2f(dot(region.half, abs(wide)), dot(region.half, vec3f(axes[1])));
+    let second = second_is_idle((q - 1u) / 2u);
+    let idle = vec2<bool>(params.is_flat == 1u && !second, second);
+    let low = select(ceil(middle - reach), vec2f(0.0), idle);
+    let across = select(vec2u(floor(middle + reach) + 1.0 - low), vec2u(1u), idle);
+    return Bundle(vec2i(low), across * u32(region.radius > 0.0));
 }
 
 struct Entry {
@@ -29,7 +49,7 @@ struct Entry {
 fn entry(body: Body, q: u32, lines: Bundle, number: u32) -> Entry {
     let numbers = lines.low + vec2i(vec2u(number % lines.across.x, number / lines.across.x));
     let start = line_start((q - 1u) / 2u, numbers);
-    let found = chord(body.scale, body.now.offset, body.now.inside, start, direction(q));
+    let found = chord(surface(body, NOW), start, direction(q));
     let before = found.first - 1;
-    return Entry(found.hit, start + before * direction(q), clamp(found.roots.x - f32(before), 0.0, 1.0));
+    return Entry(found.hit, in_plane(start + before * direction(q)), clamp(found.roots.x - f32(before), 0.0, 1.0));
 }

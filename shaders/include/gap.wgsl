@@ -5,6 +5,7 @@ struct Gap {
     body: u32,
     velocity: vec3f,
     other: u32,
+    bounds: vec3u,
 }
 
 const FIRST_FACE = 0xfffffffau;
@@ -19,5 +20,5 @@ fn is_in_box(cell: vec3i) -> bool {
 
 // Whether a cell that `body` holds is in the box, and not an earlier body's.
 fn belongs_to(body: Body, cell: vec3i) -> bool {
-    return is_in_box(cell) && !is_taken(body, cell, true);
+    return is_in_box(cell) && !is_taken(body, cell, NOW);
 }

@@ -40,6 +40,7 @@ struct Params {
     outflow_memory: vec3f,
     edge_planes: i32,
     gap_count: u32,
+    is_flat: u32,
     faces: array<FaceParams, 6>,
     k: Coefficients,
 }

@@ -1,4 +1,4 @@
-// One link, from a fluid cell along q into a sphere.
+// One link, from a fluid cell along q into a body.
 
 struct Link {
     exists: bool,
@@ -17,7 +17,7 @@ fn find_link(body: Body, position: vec3i, q: u32, fraction: f32) -> Link {
     let cell = body.now.cell + position;
     var link = Link(false, false, wrap(cell), wrap(cell + c), wrap(cell - c), 0.5, vec3f(0.0));
     link.exists = is_known(link.fluid) && is_own(link.fluid) && is_known(link.solid)
-        && is_fluid(link.fluid) && !is_taken(body, link.solid, true);
+        && is_fluid(link.fluid) && !is_taken(body, link.solid, NOW);
     link.backed = link.exists && is_known(link.behind) && is_fluid(link.behind);
     link.fraction = select(0.5, clamp(fraction, 0.0, 1.0), link.backed);
     link.arm = from_centre(body, position) + link.fraction * vec3f(c);

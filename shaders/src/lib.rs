@@ -16,7 +16,8 @@ pub enum Binding {
     Outbox = 8,
     Outflow = 9,
     Gaps = 10,
-    Scratch = 11,
+    Forms = 11,
+    Scratch = 12,
 }
 
 /// A file with its includes.
@@ -58,14 +59,14 @@ macro_rules! shader {
 
 pub const SHADERS: [Shader; 11] = [
     shader!("stream_collide", entries ["stream_collide", "stream_collide_edges"], includes [], binds []),
-    shader!("links", entries ["links", "links_sum"], includes ["bodies", "link", "reduce", "sums"], binds [Bodies, Partners, Sums]),
-    shader!("gaps", entries ["gaps"], includes ["bodies", "link", "entries", "gap", "sides", "reduce", "sums"], binds [Bodies, Partners, Gaps, Sums]),
-    shader!("caps", entries ["caps"], includes ["bodies", "link", "entries", "cap", "reduce", "sums"], binds [Bodies, Partners, Caps, Sums]),
-    shader!("rims", entries ["rims"], includes ["bodies", "link", "entries", "gap", "cap", "reduce", "sums"], binds [Bodies, Partners, Gaps, Caps, Sums]),
+    shader!("links", entries ["links", "links_sum"], includes ["bodies", "link", "reduce", "sums"], binds [Bodies, Forms, Partners, Sums]),
+    shader!("gaps", entries ["gaps"], includes ["bodies", "link", "entries", "gap", "sides", "reduce", "sums"], binds [Bodies, Forms, Partners, Gaps, Sums]),
+    shader!("caps", entries ["caps"], includes ["bodies", "link", "entries", "cap", "reduce", "sums"], binds [Bodies, Forms, Partners, Caps, Sums]),
+    shader!("rims", entries ["rims"], includes ["bodies", "link", "entries", "gap", "cap", "reduce", "sums"], binds [Bodies, Forms, Partners, Gaps, Caps, Sums]),
     shader!("faces", entries ["faces_push", "faces_slip"], includes ["sides", "halo"], binds [Inbox, Outflow]),
     shader!("halos", entries ["halo_pack", "halo_unpack"], includes ["halo"], binds [Inbox, Outbox]),
-    shader!("remap", entries["remap"], includes["bodies"], binds[Bodies]),
-    shader!("refill", entries ["refill", "refill_done"], includes ["bodies", "halo"], binds [Bodies, Partners, Inbox]),
+    shader!("remap", entries["remap"], includes["bodies"], binds[Bodies, Forms]),
+    shader!("refill", entries ["refill", "refill_done"], includes ["bodies", "halo"], binds [Bodies, Forms, Partners, Inbox]),
     shader!("moments", entries ["moments", "totals"], includes ["sides", "reduce"], binds [Scratch]),
     shader!("transfer", entries ["export_plane", "import_plane"], includes [], binds [Scratch]),
 ];

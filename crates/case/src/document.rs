@@ -1,7 +1,7 @@
 //! A case as JSON: parsing, `--set`, and the line that each key came from.
 
-use crate::error::require;
-use crate::{Error, Memory, Plan, limits, spec, suggestion, text};
+use crate::error::{child, require};
+use crate::{Error, Memory, Plan, flat, limits, spec, suggestion, text};
 use jsonc_parser::ast;
 use jsonc_parser::common::Ranged;
 use serde_json::{Map, Value};
@@ -162,7 +162,13 @@ impl Document {
             );
             return Err(self.locate(Error::new("version", message)));
         }
-        serde_path_to_error::deserialize(&self.value).map_err(|error| {
+        let flat = flat::is_flat(&self.value);
+        let lifted = flat
+            .then(|| flat::lift(self.value.clone()))
+            .transpose()
+            .map_err(|error| self.locate(error))?;
+        let case = serde_path_to_error::deserialize(lifted.as_ref().unwrap_or(&self.value));
+        case.map(|case| spec::Case { flat, ..case }).map_err(|error| {
             let path = error.path().to_string();
             self.locate(explain(if path == "." { "" } else { &path }, &error.inner().to_string()))
         })
@@ -188,10 +194,6 @@ impl Document {
         }));
         error
     }
-}
-
-fn child(path: &str, key: &str) -> String {
-    if path.is_empty() { key.into() } else { format!("{path}.{key}") }
 }
 
 /// Rewords serde's messages for someone who knows only the case file.
@@ -222,7 +224,9 @@ fn explain(path: &str, message: &str) -> Error {
     let wanted = match expected {
         "f64" => "a number without quotes, in SI units",
         "u32" | "u64" => "a whole number, 0 or more",
-        "an array of length 3" | "fewer elements in array" => "three numbers, as in [0, 0, 1]",
+        "an array of length 3" | "fewer elements in array" => {
+            "three numbers, as in [0, 0, 1], or make `domain.size` two numbers for a two-dimensional case"
+        }
         "a sequence" => "a list in square brackets",
         "a map" => "an object in braces",
         "string or map" => "a name in quotes",

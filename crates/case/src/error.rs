@@ -110,3 +110,8 @@ pub(crate) fn at_most_one<A, B>(
     );
     Ok(())
 }
+
+/// The path of a key within the one at `path`.
+pub(crate) fn child(path: &str, key: &str) -> String {
+    if path.is_empty() { key.into() } else { format!("{path}.{key}") }
+}

@@ -5,6 +5,7 @@
 mod document;
 mod either;
 mod error;
+mod flat;
 pub mod limits;
 mod overview;
 mod pack;
@@ -22,5 +23,7 @@ pub use units::Units;
 
 /// The JSON Schema of a case file.
 pub fn schema() -> serde_json::Value {
-    schemars::schema_for!(spec::Case).to_value()
+    let mut schema = schemars::schema_for!(spec::Case).to_value();
+    flat::widen_schema(&mut schema);
+    schema
 }

@@ -11,6 +11,11 @@ pub const SUBCYCLES: u64 = 100_000;
 /// Cells across a sphere.
 pub const DIAMETER: std::ops::RangeInclusive<f64> = 2.0..=2000.0;
 pub const VOLUME_FRACTION: f64 = 0.55;
+pub const AREA_FRACTION: f64 = 0.75;
+pub const AXIS_RATIO: f64 = 8.0;
+/// An ellipsoid's cells along its longest axis, times its ratio to the power 2/3. Up to this the
+/// kernels' rounding moves its surface by less than a tenth of a cell.
+pub const SLENDER_LENGTH: f64 = 640.0;
 /// The deepest overlap at the start, over the smaller diameter.
 pub const OVERLAP: f64 = 0.1;
 /// Spheres that one scripted sphere may overlap, which keeps the counts in the cell flags in range.

@@ -2,13 +2,15 @@
 
 use crate::{Plan, number};
 use serde::Serialize;
-use siltflow_dem::{ContactModel, volume};
+use siltflow_dem::ContactModel;
 use siltflow_fluid::d3q19::SOUND_SPEED;
 
 /// In SI units. Numbers that need a fluid or a sphere are `None` without one.
 #[derive(Clone, Debug, Serialize)]
 pub struct Overview {
     pub cells: [u32; 3],
+    /// 2 or 3.
+    pub dimensions: u32,
     pub cell_size: Option<f64>,
     pub time_step: f64,
     pub steps: u64,
@@ -36,23 +38,25 @@ impl Overview {
         let (units, fluid, space) = (plan.units, plan.fluid.as_ref(), plan.rules.space);
         let speed = plan.speed / units.velocity();
         let smallest = (!plan.particles.is_empty()).then_some(plan.rules.smallest_radius);
-        let largest = plan.particles.iter().map(|sphere| 2.0 * sphere.radius).reduce(f64::max);
+        let largest =
+            plan.particles.iter().map(|sphere| 2.0 * sphere.figure.radius).reduce(f64::max);
         let width = (0..3)
-            .filter(|&axis| !space.periodic().test(axis))
+            .filter(|&axis| !space.periodic().test(axis) && (axis < 2 || !space.is_flat()))
             .map(|axis| space.size[axis])
             .reduce(f64::min);
         let inertia = plan
             .particles
             .iter()
             .zip(&plan.details)
-            .map(|(s, detail)| detail.mass / volume(s.radius) * 2.0 * s.radius / 9.0);
+            .map(|(s, detail)| detail.mass / s.figure.volume() * 2.0 * s.figure.radius / 9.0);
         let per_length = fluid.map(|fluid| speed / fluid.viscosity());
         let collision_steps = match plan.rules.contact {
             ContactModel::SpringDashpot(time) => smallest.map(|radius| time.steps(radius)),
             ContactModel::Gluey | ContactModel::Inelastic => None,
         };
         Self {
-            cells: fluid.map_or([0; 3], |fluid| fluid.setup.grid.cells.as_uvec3().to_array()),
+            cells: fluid.map_or([0; 3], |_| space.size.as_uvec3().to_array()),
+            dimensions: 3 - u32::from(space.is_flat()),
             cell_size: fluid.map(|_| units.length),
             time_step: units.time,
             steps: plan.steps,
@@ -61,7 +65,7 @@ impl Overview {
             volume_fraction: plan
                 .particles
                 .iter()
-                .fold(0.0, |sum, sphere| sum + volume(sphere.radius))
+                .fold(0.0, |sum, sphere| sum + sphere.figure.volume())
                 / space.size.element_product(),
             cells_per_diameter: fluid.and(smallest).map(|radius| 2.0 * radius),
             reference_velocity: plan.speed,
@@ -91,6 +95,8 @@ impl Overview {
                 "Grid",
                 Some(if x == 0 {
                     "none (dry run)".into()
+                } else if self.dimensions == 2 {
+                    format!("{x} × {y} = {} cells, in two dimensions", x * y)
                 } else {
                     format!("{x} × {y} × {z} = {} cells", x * y * z)
                 }),

@@ -1,4 +1,4 @@
-//! Random packings: spheres are thrown in at random, then pushed apart until none overlaps.
+//! Random packings: particles are thrown in at random, then pushed apart until none overlaps.
 //!
 //! The pushing minimises the energy of harmonic springs by FIRE (Bitzek et al., Phys. Rev. Lett.
 //! 97, 2006), which reaches dense packings that sequential addition cannot.
@@ -7,9 +7,9 @@ mod shake;
 
 pub use shake::shake;
 
-use glam::{BVec3, DVec3, IVec3};
+use glam::{BVec3, DQuat, DVec3, IVec3};
 use rayon::prelude::*;
-use siltflow_dem::Search;
+use siltflow_dem::{Figure, Geometry, Search, Twist, Wrench};
 
 /// Springs act up to this factor on the radii, so that true overlaps vanish in finite time.
 const INFLATION: f64 = 1.005;
@@ -20,10 +20,19 @@ const PATIENCE: usize = 150;
 #[derive(Clone, Copy, Debug)]
 pub struct Grain {
     pub position: DVec3,
-    pub radius: f64,
-    /// The box that the whole sphere must stay in, infinite along a periodic axis. `None` for a
-    /// sphere that may not move.
+    pub figure: Figure,
+    /// The box that the whole grain must stay in, infinite along a periodic axis. `None` for a
+    /// grain that may not move.
     pub bounds: Option<[DVec3; 2]>,
+    pub turns: bool,
+}
+
+impl Grain {
+    fn turn(&mut self, angle: DVec3) {
+        let angle = if self.figure.shape.is_flat() { angle * DVec3::Z } else { angle };
+        self.figure.orientation =
+            (DQuat::from_scaled_axis(angle) * self.figure.orientation).normalize();
+    }
 }
 
 /// The pairs that can touch before a grain has moved by half the skin.
@@ -33,11 +42,13 @@ struct Neighbours {
     skin: f64,
     anchors: Vec<DVec3>,
     pairs: Vec<(u32, u32, IVec3)>,
+    /// Each pair's last normal.
+    guesses: Vec<DVec3>,
 }
 
 impl Neighbours {
     fn new(size: DVec3, periodic: BVec3, skin: f64) -> Self {
-        Self { size, periodic, skin, anchors: Vec::new(), pairs: Vec::new() }
+        Self { size, periodic, skin, anchors: Vec::new(), pairs: Vec::new(), guesses: Vec::new() }
     }
 
     fn update(&mut self, grains: &[Grain]) {
@@ -51,64 +62,97 @@ impl Neighbours {
             self.size,
             self.periodic,
             self.skin,
-            grains.iter().map(|g| (g.position, g.radius * INFLATION)),
+            grains.iter().map(|g| (g.position, g.figure.reach() * INFLATION)),
         );
         let found = grains.par_chunks(1024).enumerate().flat_map_iter(|(chunk, part)| {
             let mut pairs = Vec::new();
             for (i, grain) in (1024 * chunk as u32..).zip(part) {
-                search.neighbours(i, grain.position, grain.radius * INFLATION, |j, image| {
-                    if grain.bounds.is_some() || grains[j as usize].bounds.is_some() {
-                        pairs.push((i, j, image));
-                    }
-                });
+                search.neighbours(
+                    i,
+                    grain.position,
+                    grain.figure.reach() * INFLATION,
+                    |j, image| {
+                        if grain.bounds.is_some() || grains[j as usize].bounds.is_some() {
+                            pairs.push((i, j, image));
+                        }
+                    },
+                );
             }
             pairs
         });
         self.pairs = found.collect();
+        self.guesses = vec![DVec3::ZERO; self.pairs.len()];
     }
 
-    /// Sets the springs' forces. Returns the energy, and the deepest true overlap over its diameter.
-    fn forces(&self, grains: &[Grain], forces: &mut [DVec3]) -> (f64, f64) {
+    /// Sets the springs' loads. Returns the energy, and the deepest true overlap over its diameter.
+    fn loads(&mut self, grains: &[Grain], loads: &mut [Wrench]) -> (f64, f64) {
         let (mut energy, mut deepest) = (0.0, 0.0f64);
-        for (grain, force) in grains.iter().zip(forces.iter_mut()) {
+        let pushed = |grain: &Grain, force: DVec3| match force
+            .try_normalize()
+            .filter(|_| grain.turns)
+        {
+            Some(direction) => Wrench { force, torque: grain.figure.tip(-direction).cross(force) },
+            None => Wrench { force, torque: DVec3::ZERO },
+        };
+        for (grain, load) in grains.iter().zip(loads.iter_mut()) {
             let Some([low, high]) = grain.bounds else { continue };
-            let excess = |radius: f64| {
-                (low + radius - grain.position).max(DVec3::ZERO)
-                    - (grain.position + radius - high).max(DVec3::ZERO)
+            let (extents, radius) = (grain.figure.extents(), grain.figure.radius);
+            let excess = |extents: DVec3| {
+                [
+                    (low + extents - grain.position).max(DVec3::ZERO),
+                    -(grain.position + extents - high).max(DVec3::ZERO),
+                ]
             };
-            *force = excess(grain.radius * INFLATION);
-            energy += force.length_squared();
-            deepest = deepest.max(excess(grain.radius).abs().max_element() / (2.0 * grain.radius));
+            let pushes = excess(extents * INFLATION);
+            let each =
+                pushes.iter().flat_map(|push| DVec3::AXES.map(|axis| pushed(grain, *push * axis)));
+            *load = each.fold(Wrench::default(), |sum, load| sum + load);
+            energy += (pushes[0] - pushes[1]).length_squared();
+            let [below, above] = excess(extents);
+            deepest = deepest.max(below.max(-above).max_element() / (2.0 * radius));
         }
-        for &(i, j, image) in &self.pairs {
+        for (&(i, j, image), guess) in self.pairs.iter().zip(&mut self.guesses) {
             let (a, b) = (&grains[i as usize], &grains[j as usize]);
-            let (between, touching) =
-                (a.position - b.position - image.as_dvec3() * self.size, a.radius + b.radius);
-            if between.length_squared() < (touching * INFLATION).powi(2) {
-                let (direction, distance) = between.normalize_and_length();
-                let push = touching * INFLATION - distance;
-                forces[i as usize] += push * direction;
-                forces[j as usize] -= push * direction;
+            let between = a.position - b.position - image.as_dvec3() * self.size;
+            if let Some((direction, push, overlap)) = spring([&a.figure, &b.figure], between, guess)
+            {
+                loads[i as usize] += pushed(a, push * direction);
+                loads[j as usize] += pushed(b, -(push * direction));
                 energy += push * push;
-                deepest = deepest.max((touching - distance) / (2.0 * a.radius.min(b.radius)));
+                deepest = deepest.max(overlap / (2.0 * a.figure.radius.min(b.figure.radius)));
             }
         }
         (energy, deepest)
     }
 }
 
+/// If two inflated figures overlap: the normal, by how much, and at most how much the true ones do.
+fn spring([a, b]: [&Figure; 2], between: DVec3, guess: &mut DVec3) -> Option<(DVec3, f64, f64)> {
+    let touching = a.reach() + b.reach();
+    if between.length_squared() >= (touching * INFLATION).powi(2) {
+        return None;
+    }
+    if a.shape.is_round() && b.shape.is_round() {
+        let (direction, distance) = between.normalize_and_length();
+        return Some((direction, touching * INFLATION - distance, touching - distance));
+    }
+    let inflated = [a, b].map(|figure| Figure { radius: figure.radius * INFLATION, ..*figure });
+    let Geometry { normal, gap, .. } = Geometry::between(inflated.each_ref(), between, 0.0, guess)?;
+    Some((normal, -gap, a.extent(normal) + b.extent(normal) - normal.dot(between)))
+}
+
 /// Moves the grains until none overlaps another or its bounds. Fails with the deepest overlap
 /// left, over its diameter.
 pub fn separate(grains: &mut [Grain], size: DVec3, periodic: BVec3) -> Result<(), f64> {
-    let smallest = grains.iter().map(|grain| grain.radius).fold(f64::INFINITY, f64::min);
+    let smallest = grains.iter().map(|grain| grain.figure.radius).fold(f64::INFINITY, f64::min);
     let mut springs = Neighbours::new(size, periodic, 0.6 * smallest);
     let (mut forces, mut velocities) =
-        (vec![DVec3::ZERO; grains.len()], vec![DVec3::ZERO; grains.len()]);
+        (vec![Wrench::default(); grains.len()], vec![Twist::default(); grains.len()]);
     let (mut dt, mut steering, mut milestone, mut deepest) = (0.3f64, 0.2, f64::INFINITY, 0.0);
     for iteration in 0..MOST_ITERATIONS {
         springs.update(grains);
         let energy;
-        (energy, deepest) = springs.forces(grains, &mut forces);
+        (energy, deepest) = springs.loads(grains, &mut forces);
         if deepest <= 0.0 {
             return Ok(());
         }
@@ -118,10 +162,15 @@ pub fn separate(grains: &mut [Grain], size: DVec3, periodic: BVec3) -> Result<()
         let (mut power, mut speed, mut strength) = (0.0, 0.0, 0.0);
         for ((grain, force), velocity) in grains.iter().zip(&mut forces).zip(&velocities) {
             // Large spheres carry many springs, so they get more inertia.
-            *force *= if grain.bounds.is_some() { (smallest / grain.radius).powi(2) } else { 0.0 };
-            power += force.dot(*velocity) * grain.radius.powi(2);
-            speed += velocity.length_squared();
-            strength += force.length_squared();
+            let (radius, reach) = (grain.figure.radius, grain.figure.reach());
+            *force =
+                *force * if grain.bounds.is_some() { (smallest / radius).powi(2) } else { 0.0 };
+            // Turns count by how far they move the tips.
+            force.torque /= reach;
+            power += (force.force.dot(velocity.linear) + force.torque.dot(velocity.angular))
+                * radius.powi(2);
+            speed += velocity.linear.length_squared() + velocity.angular.length_squared();
+            strength += force.force.length_squared() + force.torque.length_squared();
         }
         let (keep, steer) = if power < 0.0 {
             (dt, steering) = ((0.5 * dt).max(0.05), 0.2);
@@ -134,9 +183,17 @@ pub fn separate(grains: &mut [Grain], size: DVec3, periodic: BVec3) -> Result<()
             )
         };
         for ((grain, force), velocity) in grains.iter_mut().zip(&forces).zip(&mut velocities) {
-            *velocity =
-                (keep * *velocity + (steer + dt) * *force).clamp_length_max(0.5 * grain.radius);
-            grain.position += dt * *velocity;
+            let next = |old: DVec3, force: DVec3| {
+                (keep * old + (steer + dt) * force).clamp_length_max(0.5 * grain.figure.radius)
+            };
+            *velocity = Twist {
+                linear: next(velocity.linear, force.force),
+                angular: next(velocity.angular, force.torque),
+            };
+            grain.position += dt * velocity.linear;
+            if grain.turns {
+                grain.turn(dt * velocity.angular / grain.figure.reach());
+            }
         }
     }
     Err(deepest)

@@ -9,6 +9,7 @@ mod packing;
 mod placement;
 mod rows;
 mod seed;
+mod shapes;
 mod sources;
 mod symptoms;
 mod time_step;
@@ -57,6 +58,8 @@ pub struct Plan {
     gravity: Vec<(f64, DVec3)>,
     pub particles: Vec<Particle>,
     pub details: Vec<Detail>,
+    /// Or ellipses.
+    pub has_ellipsoids: bool,
     pub steps: u64,
     pub output: OutputPlan,
     /// The reference velocity or, without one, the highest speed to be expected; in m/s.
@@ -76,7 +79,12 @@ impl Plan {
         materials::check(&mut case)?;
         let sources = Sources::read(&case, folder, &mut warnings)?;
         let (cell_size, size) = resolution(&mut case, &sources, &mut warnings)?;
-        let bytes = check_memory(&case, size / cell_size, sources.estimated_count(size), memory)?;
+        let bytes = check_memory(
+            &case,
+            in_cells(&case, size, cell_size),
+            sources.estimated_count(size),
+            memory,
+        )?;
         let (mut seeds, tables) = sources.place(&case, size, &faces, &mut notes)?;
         placement::check(
             &case,
@@ -86,6 +94,9 @@ impl Plan {
             case.fluid.as_ref().map(|_| cell_size),
             &mut warnings,
         )?;
+
+        let stretched = seeds.iter().map(|seed| seed.figure.shape).find(|shape| !shape.is_round());
+        shapes::refuse_unbuilt(&case, stretched)?;
 
         let flow = fluid::Flow::new(&case, &faces, size)?;
         if let Some(flow) = &flow {
@@ -104,15 +115,17 @@ impl Plan {
             length: cell_size,
             time: time_step,
             density: flow.as_ref().map_or(1.0, |flow| flow.density),
+            depth: if case.flat { 1.0 } else { cell_size },
         };
         warnings.append(&mut warnings::find(&scene)?);
         if case.numerics.reference_velocity.is_none() {
             case.numerics.time_step = Some(time_step);
         }
         let steps = steps(&case.time, time_step)?;
-        let fluid = flow.map(|flow| flow.plan(&mut case, &faces, &units)).transpose()?;
+        let cells = in_cells(&case, size, cell_size);
+        let fluid = flow.map(|flow| flow.plan(&mut case, &faces, &units, cells)).transpose()?;
         let space = Space {
-            size: if fluid.is_some() { (size / cell_size).round() } else { size },
+            size: if fluid.is_some() { cells } else { size },
             boundaries: faces.for_spheres(&units),
         };
         let (spheres, details): (Vec<Particle>, Vec<Detail>) =
@@ -131,6 +144,7 @@ impl Plan {
             rules,
             gravity,
             particles: spheres,
+            has_ellipsoids: stretched.is_some(),
             details,
             steps,
             output,
@@ -172,6 +186,12 @@ fn gravity(case: &spec::Case) -> Result<Vec<(f64, DVec3)>, Error> {
     Ok(values)
 }
 
+/// A box's sides in whole cells.
+fn in_cells(case: &spec::Case, size: DVec3, cell_size: f64) -> DVec3 {
+    let cells = (size / cell_size).round();
+    if case.flat { cells.with_z(1.0) } else { cells }
+}
+
 /// The cell size, which is 1 m in a dry run, and the box rounded to whole cells.
 fn resolution(
     case: &mut spec::Case,
@@ -204,8 +224,11 @@ fn resolution(
             ));
         }
     };
-    let cells = (asked / cell_size).round();
-    let shape = format!("{} × {} × {}", number(cells.x), number(cells.y), number(cells.z));
+    let cells = in_cells(case, asked, cell_size);
+    let list = |vector: DVec3, joint: &str| {
+        vector.to_array().map(number)[..3 - usize::from(case.flat)].join(joint)
+    };
+    let shape = list(cells, " × ");
     require!(
         cells.min_element() >= 1.0,
         "domain.size",
@@ -218,11 +241,11 @@ fn resolution(
         "gives {shape} cells, and the limit is {} along a side; use larger cells or a smaller `domain.size`",
         limits::CELLS_PER_SIDE
     );
-    let size = cells * cell_size;
+    let size = if case.flat { (cells * cell_size).with_z(asked.z) } else { cells * cell_size };
     if (size - asked).abs().max_element() > 1e-6 * cell_size {
-        let [x, y, z] = size.to_array().map(number);
         warnings.push(format!(
-            "domain.size: rounded to whole cells ({shape}), which is [{x}, {y}, {z}] m"
+            "domain.size: rounded to whole cells ({shape}), which is [{}] m",
+            list(size, ", ")
         ));
     }
     Ok((cell_size, size))
@@ -243,7 +266,9 @@ fn check_memory(
     );
     let per_cell = fluid::storage(case.numerics.storage).bytes_per_cell() as f64;
     let grid = if case.fluid.is_some() {
-        (cells + DVec3::new(1.0, 0.0, 2.0)).element_product() * per_cell
+        (cells + if case.flat { DVec3::new(1.0, 2.0, 0.0) } else { DVec3::new(1.0, 0.0, 2.0) })
+            .element_product()
+            * per_cell
     } else {
         0.0
     };

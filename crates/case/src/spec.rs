@@ -34,7 +34,7 @@ macro_rules! choice {
 }
 
 table! {
-    /// A siltflow case: spheres in a box, with or without a fluid.
+    /// A siltflow case: particles in a box, with or without a fluid.
     Case {
         domain: Domain,
         /// m/s²; acts on the spheres, less their buoyancy.
@@ -51,6 +51,9 @@ table! {
         #[serde(default)]
         lubrication: Lubrication,
         time: Time,
+        /// Whether it is two-dimensional.
+        #[serde(skip)]
+        flat: bool,
         #[serde(default)]
         output: Output,
         ? {
@@ -67,10 +70,18 @@ table! {
     }
 }
 
+impl Case {
+    /// As a case file has it.
+    pub fn to_value(&self) -> serde_json::Value {
+        let value = serde_json::to_value(self).expect("plain data");
+        if self.flat { crate::flat::lower(value) } else { value }
+    }
+}
+
 table! {
     /// A box that starts at the origin.
     Domain {
-        /// m; each side is rounded to whole cells.
+        /// m; each side is rounded to whole cells. Two numbers make the case two-dimensional.
         size: Vector,
         #[serde(default)]
         boundaries: Boundaries,
@@ -233,8 +244,12 @@ table! {
         ? {
             /// A name from `materials`.
             material: String,
-            /// m.
+            /// m; of the sphere or disc of equal volume.
             diameter: f64,
+            /// The ratios of an ellipsoid's or an ellipse's own axes, up to 8 to 1.
+            axes: Vector,
+            /// {"axis": V, "angle": A} in rad, a quaternion [w, x, y, z], or one angle in two dimensions. A packing's is random by default.
+            orientation: serde_json::Value,
             /// m, of the centre.
             position: Vector,
             /// A CSV table, relative to the case file.

@@ -23,6 +23,7 @@ pub enum Kind {
     Length,
     Speed,
     Spin,
+    Angle,
     Time,
 }
 
@@ -227,7 +228,9 @@ fn unit_factor(kind: Kind, unit: &str) -> Option<f64> {
         (_, "")
         | (Kind::Text | Kind::Number | Kind::Label, _)
         | (Kind::Spin, "rad/s" | "1/s")
+        | (Kind::Angle, "rad")
         | (Kind::Time, "s") => Some(1.0),
+        (Kind::Angle, "deg" | "°") => Some(1f64.to_radians()),
         (Kind::Time, "ms") => Some(1e-3),
         (Kind::Length, _) => length(unit),
         (Kind::Speed, _) => length(unit.strip_suffix("/s")?),

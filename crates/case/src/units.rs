@@ -7,6 +7,8 @@ pub struct Units {
     pub length: f64,
     pub time: f64,
     pub density: f64,
+    /// That of a cell; or 1 m in two dimensions, where masses and loads are per metre.
+    pub depth: f64,
 }
 
 impl Units {
@@ -19,7 +21,7 @@ impl Units {
     }
 
     pub fn mass(&self) -> f64 {
-        self.density * self.length.powi(3)
+        self.density * self.length.powi(2) * self.depth
     }
 
     pub fn force(&self) -> f64 {

@@ -168,7 +168,7 @@ fn positive(text: &str) -> Result<f64, String> {
 
 #[derive(Args)]
 pub struct Bench {
-    /// fluid, ten_cate, suspension_10, suspension_30, bed or dry [default: all but dry]
+    /// fluid, ten_cate, suspension_10, suspension_30, bed, dry, spheroids_10 or discs_10 [default: the first five]
     #[arg(value_name = "SCENE")]
     pub scenes: Vec<String>,
     /// Print JSON

@@ -1,13 +1,14 @@
 //! All particles of one process, and their advance over one fluid step.
 
 use crate::lubrication::solve::Stir;
-use crate::pairs::PairList;
+use crate::neighbours::PairList;
 use crate::rules::NARROW_GAP;
 use crate::touch::{Activity, BATCH, Touches, sift};
 use crate::{
-    Boundary, Detail, GRAIN, Geometry, Other, Pair, Particle, Phase, Rules, Twist, Wrench, volume,
+    Boundary, Detail, GRAIN, Geometry, Memory, Other, Pair, Particle, Phase, Rules, Twist, Wrench,
+    rotation,
 };
-use glam::{DVec3, DVec4};
+use glam::{DQuat, DVec3, DVec4};
 use rayon::prelude::*;
 use std::sync::atomic::AtomicBool;
 
@@ -43,7 +44,32 @@ pub struct Particles {
     pub particles: Vec<Particle>,
     pub details: Vec<Detail>,
     /// In terms of ids, and sorted.
-    pub history: Vec<Pair>,
+    pub history: Vec<Memory>,
+}
+
+/// A particle when the last step began.
+#[derive(Clone, Copy)]
+pub struct Start {
+    pub position: DVec3,
+    pub orientation: DQuat,
+    velocity: Twist,
+}
+
+impl Start {
+    fn of(particle: &Particle) -> Self {
+        Self {
+            position: particle.position,
+            orientation: particle.figure.orientation,
+            velocity: particle.velocity,
+        }
+    }
+}
+
+/// Nothing depends on how a round particle is turned, so that follows only the spin at each end of a step.
+fn half_turn(particle: &mut Particle) {
+    if particle.phase == Phase::Free && particle.figure.shape.is_round() {
+        rotation::turn(&mut particle.figure, 0.5 * particle.velocity.angular);
+    }
 }
 
 pub struct Assembly {
@@ -61,13 +87,14 @@ pub struct Assembly {
     pub(crate) unsettled: Vec<AtomicBool>,
     /// The loads that are constant during a step. Empty without a fluid, where there is only weight.
     pub(crate) steady: Vec<Wrench>,
-    /// Centre and radius, packed closely for the test of which pairs are near.
+    /// A ball around each particle, packed closely for the test of which pairs are near.
     pub(crate) places: Vec<DVec4>,
     pub(crate) tethered: Vec<usize>,
-    /// Position and velocities when the last step began. Empty without a fluid.
-    start: Vec<(DVec3, Twist)>,
+    /// Empty without a fluid.
+    start: Vec<Start>,
     pub(crate) gravity: DVec3,
     departed: bool,
+    all_spheres: bool,
 }
 
 impl Assembly {
@@ -75,37 +102,39 @@ impl Assembly {
     pub fn new(rules: Rules, Particles { particles, details, history }: Particles) -> Self {
         let index_of =
             |id: u32| particles.binary_search_by_key(&id, |s| s.id).ok().map(|index| index as u32);
-        let pairs = history.iter().filter_map(|pair| pair.renumbered(index_of)).collect();
+        let indexed =
+            |each: &Memory| Some(Memory::new(each.pair.renumbered(index_of)?, each.history));
+        let list = PairList::remembering(history.iter().filter_map(indexed));
         let wet = if rules.fluid.is_some() { &particles[..] } else { &[] };
         let mut assembly = Self {
             rules,
             steady: vec![Wrench::default(); wet.len()],
             places: particles
                 .iter()
-                .map(|particle| particle.position.extend(particle.radius))
+                .map(|particle| particle.position.extend(particle.figure.reach()))
                 .collect(),
             tethered: (0..particles.len())
                 .filter(|&index| details[index].tether.length > 0.0)
                 .collect(),
             gravity: DVec3::ZERO,
+            all_spheres: particles.iter().all(|each| each.figure.shape.kind == crate::Kind::Sphere),
             departed: particles.iter().any(|particle| particle.phase == Phase::Gone),
-            start: wet.iter().map(|particle| (particle.position, particle.velocity)).collect(),
+            start: wet.iter().map(Start::of).collect(),
             stirs: vec![Stir::default(); particles.len()],
             unsettled: particles.iter().map(|_| false.into()).collect(),
             particles,
             details,
             face_forces: Default::default(),
-            list: PairList::default(),
+            list,
             touches: Touches::default(),
         };
-        assembly.list.pairs = pairs;
         assembly.rebuild();
         assembly
     }
 
     pub(crate) fn rebuild(&mut self) {
-        self.list = PairList::new(&self.particles, &self.rules, &self.list.pairs);
-        self.touches.resize(self.list.pairs.len());
+        self.list = PairList::new(&self.particles, &self.rules, &self.list);
+        self.touches.reset(&self.list.histories);
     }
 
     pub fn particles(&self) -> &[Particle] {
@@ -117,21 +146,23 @@ impl Assembly {
         self.particles.iter().zip(&self.details).filter(|(particle, _)| particle.is_own())
     }
 
-    /// Where a particle in a fluid was when the last step began.
-    pub fn previous_position(&self, index: usize) -> DVec3 {
-        self.start[index].0
+    /// Only in a fluid.
+    pub fn start(&self, index: usize) -> &Start {
+        &self.start[index]
     }
 
     /// The pairs that have a history, in terms of ids.
-    pub fn history(&self) -> impl Iterator<Item = Pair> {
+    pub fn history(&self) -> impl Iterator<Item = Memory> {
         let id = |index: u32| {
             Some(&self.particles[index as usize]).filter(|s| s.phase != Phase::Gone).map(|s| s.id)
         };
-        self.list
+        let all = self
+            .list
             .pairs
             .iter()
-            .filter(|pair| pair.history != DVec3::ZERO)
-            .filter_map(move |pair| pair.renumbered(id))
+            .zip(&self.list.histories)
+            .filter(|(_, history)| !history.is_empty());
+        all.filter_map(move |(pair, history)| Some(Memory::new(pair.renumbered(id)?, *history)))
     }
 
     /// The pairs with a gap below `range`, which may not exceed `Rules::range`.
@@ -147,19 +178,32 @@ impl Assembly {
         self.departed
     }
 
+    pub fn is_all_spheres(&self) -> bool {
+        self.all_spheres
+    }
+
+    /// The particles whose gap to a face may be below `range`.
+    pub fn near_face(&self, face: usize, range: f64) -> impl Iterator<Item = u32> {
+        let near =
+            move |ball: &DVec4| self.rules.space.distance(face, ball.truncate()) < ball.w + range;
+        (0..).zip(&self.places).filter(move |(_, ball)| near(ball)).map(|(index, _)| index)
+    }
+
     pub fn pairs(&self) -> &[Pair] {
         &self.list.pairs
     }
 
-    /// The places among `pairs` of those of two particles with a gap below `range`, as for `gaps`.
+    /// The places among `pairs` of those of two particles whose gap may be below `range`.
     pub fn near_pairs(&self, range: f64) -> Vec<u32> {
-        let near = |pair: &Pair| {
+        let near = |_, pair: &Pair| {
             pair.may_be_within(&self.places, &self.rules.space, range)
                 & matches!(pair.other(), Other::Particle(_))
         };
         let batches = self.list.pairs.par_chunks(BATCH).enumerate();
         let each = batches.flat_map_iter(|(number, pairs)| {
-            sift(pairs, near).map(move |place| (number * BATCH + place) as u32)
+            sift(pairs, near)
+                .into_iter()
+                .map(move |place| (number * BATCH) as u32 + u32::from(place))
         });
         each.collect()
     }
@@ -168,20 +212,26 @@ impl Assembly {
     pub fn contacts(&self) -> Contacts {
         let mut contacts = Contacts::default();
         let present = |particle: &Particle| particle.phase != Phase::Gone;
-        for (pair, geometry) in self.gaps(self.rules.range()) {
+        let Rules { space, surfaces, .. } = &self.rules;
+        for (pair, history) in self.list.pairs.iter().zip(&self.list.histories) {
             let (first, second) =
                 (&self.particles[pair.first as usize], pair.partner(&self.particles));
-            let overlap =
-                self.rules.surfaces.between(first.material, second.map(|s| s.material)).roughness
-                    - geometry.gap;
+            let roughness = surfaces.of(pair, &self.particles).roughness;
+            let range = if history.is_empty() { roughness } else { self.rules.range() };
             let counted = first.is_own()
                 && second.is_none_or(present)
                 && pair.mobilities(&self.particles) != [0.0; 2];
-            if counted && (overlap > 0.0 || pair.history != DVec3::ZERO) {
+            if let Some(geometry) = pair.geometry(&self.particles, space, range).filter(|_| counted)
+            {
+                let overlap = roughness - geometry.gap;
+                let smaller = first
+                    .figure
+                    .radius
+                    .min(second.map_or(f64::INFINITY, |each| each.figure.radius));
                 contacts.count += 1;
                 contacts.max_overlap = contacts.max_overlap.max(overlap);
-                let ratio = overlap / (2.0 * geometry.radii[0].min(geometry.radii[1]));
-                contacts.max_overlap_ratio = contacts.max_overlap_ratio.max(ratio);
+                contacts.max_overlap_ratio =
+                    contacts.max_overlap_ratio.max(overlap / (2.0 * smaller));
             }
         }
         contacts
@@ -220,13 +270,14 @@ impl Assembly {
     ) -> Result<(), Error> {
         self.drop_departed();
         self.begin(gravity, drive);
+        self.particles.par_iter_mut().with_min_len(4 * GRAIN).for_each(half_turn);
         let outcome = self.subcycles(step, peers);
         outcome.and(self.end())
     }
 
     fn drop_departed(&mut self) {
         if self.departed {
-            let history: Vec<Pair> = self.history().collect();
+            let history: Vec<Memory> = self.history().collect();
             let all = self.particles.iter().copied().zip(self.details.iter().copied());
             let (particles, details) =
                 all.filter(|(particle, _)| particle.phase != Phase::Gone).unzip();
@@ -239,13 +290,15 @@ impl Assembly {
         let all =
             (&self.particles, &self.details, &mut self.steady, &mut self.start).into_par_iter();
         all.with_min_len(GRAIN).for_each(|(particle, detail, steady, start)| {
-            *start = (particle.position, particle.velocity);
+            *start = Start::of(particle);
             *steady = Wrench { force: detail.mass * gravity, torque: DVec3::ZERO } + detail.fluid;
             // Virtual mass steadies a light particle; this force gives its inertia back.
             let extra = particle.inertia - detail.mass;
             steady.force +=
-                volume(particle.radius) * (drive - gravity) + extra * detail.lagged.linear;
-            steady.torque += 0.4 * extra * particle.radius.powi(2) * detail.lagged.angular;
+                particle.figure.volume() * (drive - gravity) + extra * detail.lagged.linear;
+            if extra != 0.0 {
+                steady.torque += extra * particle.angular_momentum(detail.lagged.angular);
+            }
         });
     }
 
@@ -255,6 +308,7 @@ impl Assembly {
         let left = self.particles.par_iter_mut().with_min_len(GRAIN).enumerate().filter_map(
             |(index, particle)| {
                 particle.velocity += particle.acceleration * kick;
+                half_turn(particle);
                 let crossed = |&face: &usize| {
                     space.boundaries[face] != Boundary::Periodic
                         && space.distance(face, particle.position) < 0.0
@@ -291,12 +345,12 @@ impl Assembly {
             .with_min_len(GRAIN)
             .enumerate();
         all.filter(|(_, (particle, detail, _))| particle.inertia > detail.mass).for_each(
-            |(index, (particle, detail, (_, velocity)))| {
+            |(index, (particle, detail, start))| {
                 let crowded = list.members.of(index).any(|(pair, _)| {
                     list.pairs[pair].geometry(particles, &rules.space, NARROW_GAP).is_some()
                 });
                 detail.lagged = if particle.phase == Phase::Free && !crowded {
-                    (particle.velocity - *velocity) * share
+                    (particle.velocity - start.velocity) * share
                 } else {
                     Twist::default()
                 };
@@ -308,8 +362,8 @@ impl Assembly {
     pub(crate) fn report(&mut self, contact: &[(usize, DVec3)]) {
         let Touches { loads, batches, .. } = &mut self.touches;
         (loads.par_chunks_mut(BATCH), batches).into_par_iter().for_each(|(loads, batch)| {
-            for each in batch.films.iter().filter(|each| each.film.share != 1.0) {
-                loads[each.pair % BATCH] = each.film.load();
+            for each in batch.films.iter().filter(|each| each.share != 1.0) {
+                loads[each.index % BATCH] = each.reported(&self.particles);
             }
         });
         let (list, touches) = (&self.list, &self.touches);

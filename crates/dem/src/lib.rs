@@ -6,23 +6,30 @@
 
 mod assembly;
 pub mod contact;
+mod gap;
+mod laws;
 pub mod lubrication;
 mod motion;
+mod neighbours;
 mod pairs;
 mod particle;
+mod rotation;
 mod rules;
 mod search;
+mod shape;
 mod subcycle;
 mod touch;
 
-pub use assembly::{Assembly, Contacts, Error, Particles, Peers};
+pub use assembly::{Assembly, Contacts, Error, Particles, Peers, Start};
+pub use gap::Geometry;
 pub use lubrication::solve::Stir;
-pub use pairs::{Geometry, Other, Pair};
-pub use particle::{Detail, Particle, Phase, Script, Tether, Twist, Wrench, volume};
+pub use pairs::{History, Memory, Offsets, Other, Pair};
+pub use particle::{Detail, Particle, Phase, Script, Tether, Twist, Wrench};
 pub use rules::{
     Boundary, CollisionTime, ContactModel, Fluid, MinimumGap, Rules, Space, Surface, Surfaces,
 };
 pub use search::Search;
+pub use shape::{Figure, Kind, Shape, volume};
 
 /// Particles per task, below which threads cost more than they save.
 const GRAIN: usize = 128;

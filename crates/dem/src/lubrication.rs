@@ -5,6 +5,7 @@
 
 mod asymptotic;
 pub(crate) mod film;
+pub mod flat;
 mod jeffrey_onishi;
 mod local;
 pub mod matched;
@@ -71,14 +72,14 @@ impl Resistance {
 
     /// The load on the first side at these velocities, in a fluid of viscosity 1.
     pub fn load(self, gap: &Geometry, velocities: [Twist; 2]) -> Wrench {
-        let mut film = film::Film::new(gap, self, 1.0);
+        let mut film = film::Film::new(gap, self, 1.0, 0.0);
         film.start(velocities);
         film.load().on(0)
     }
 
     /// The leading-order coefficients, given the factor that each takes from the gap width.
     fn leading_order(gap: &Geometry, squeeze: f64, shear: [f64; 2], pump: [f64; 2]) -> Self {
-        let radius = gap.reduced_radius();
+        let radius = gap.reduced_radius;
         Self {
             squeeze: 6.0 * PI * radius * radius * squeeze,
             shear: shear.map(|factor| 2.0 * PI * radius * factor),

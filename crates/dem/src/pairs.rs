@@ -1,9 +1,9 @@
-//! The neighbour list, which also carries each contact's history.
+//! Two surfaces that may meet, and what they remember.
 
-use crate::{Boundary, GRAIN, Particle, Rules, Search, Space, Twist};
+use crate::contact::PairLoad;
+use crate::{Boundary, Geometry, Particle, Space, Twist};
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, DVec4, IVec3};
-use rayon::prelude::*;
 
 /// Values of `Pair::second` from here on are faces of the box.
 const FIRST_FACE: u32 = u32::MAX - 5;
@@ -14,95 +14,80 @@ pub enum Other {
     Face(usize),
 }
 
-/// Checkpoints store this record as it is, with ids in place of indices.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 pub struct Pair {
-    /// The contact model's state; zero while the pair does not touch.
-    pub history: DVec3,
     pub first: u32,
     /// Greater than `first`.
     second: u32,
     /// The second particle acts from its position plus this many box lengths.
-    image: IVec3,
+    pub image: IVec3,
+}
+
+/// The contact model's state. It is zero while the pair does not touch.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+pub struct History {
+    /// A soft contact's tangential spring, or a hard one's glue and force.
+    pub contact: DVec3,
+}
+
+impl History {
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+/// A pair in terms of ids, with its history.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+pub struct Memory {
+    pub history: History,
+    pub pair: Pair,
     padding: u32,
 }
 
-/// The two sides of a pair, without its history.
+impl Memory {
+    pub fn new(pair: Pair, history: History) -> Self {
+        Self { history, pair, padding: 0 }
+    }
+}
+
+/// From each side's centre to that of the sphere which the laws see in its place.
 #[derive(Clone, Copy)]
-pub(crate) struct Ends([u32; 2]);
+pub struct Offsets(pub [DVec3; 2]);
 
-impl Ends {
-    /// A value for each side: that of its particle, or `at_face`.
-    #[inline(always)]
-    pub fn map<T>(self, of: impl Fn(usize) -> T, at_face: T) -> [T; 2] {
-        let [first, second] = self.0;
-        [of(first as usize), if second < FIRST_FACE { of(second as usize) } else { at_face }]
-    }
-
-    #[inline(always)]
-    pub fn velocities(self, space: &Space, of: impl Fn(usize) -> Twist) -> [Twist; 2] {
-        let [first, second] = self.0;
-        let second = match second.checked_sub(FIRST_FACE).map(|at| space.boundaries[at as usize]) {
-            None => of(second as usize),
-            Some(Boundary::Wall { velocity }) => Twist { linear: velocity, angular: DVec3::ZERO },
-            Some(_) => Twist::default(),
-        };
-        [of(first as usize), second]
-    }
-}
-
-/// How a pair lies. A face is a second particle of infinite radius.
-#[derive(Clone, Copy, Debug)]
-pub struct Geometry {
-    /// From the second to the first.
-    pub normal: DVec3,
-    pub gap: f64,
-    pub radii: [f64; 2],
-}
-
-impl Geometry {
+impl Offsets {
     #[inline]
-    pub fn at_face(particle: &Particle, face: usize, space: &Space) -> Self {
-        let gap = space.distance(face, particle.position) - particle.radius;
-        Self { normal: Space::inward(face), gap, radii: [particle.radius, f64::INFINITY] }
+    pub(crate) fn motions(&self, [first, second]: [Twist; 2]) -> [Twist; 2] {
+        [first.at(self.0[0]), second.at(self.0[1])]
     }
 
-    /// Between a particle and its image, if this is its gap to a mirror.
+    /// A load about those centres, as one about the sides' own.
     #[inline]
-    pub fn mirrored(&self) -> Self {
-        Self { gap: 2.0 * self.gap, radii: [self.radii[0]; 2], ..*self }
-    }
-
-    /// R*.
-    #[inline]
-    pub fn reduced_radius(&self) -> f64 {
-        self.radii[0] / (1.0 + self.radii[0] / self.radii[1])
-    }
-
-    /// The one radius that size rules use for the pair: the harmonic mean, or the particle's own
-    /// against a face.
-    #[inline]
-    pub fn size(&self) -> f64 {
-        let [a, b] = self.radii;
-        if b.is_finite() && a != b { 2.0 * a * b / (a + b) } else { a }
+    pub(crate) fn load(&self, PairLoad { force, torques }: PairLoad) -> PairLoad {
+        let torques = [torques[0] + self.0[0].cross(force), torques[1] - self.0[1].cross(force)];
+        PairLoad { force, torques }
     }
 }
 
 impl Pair {
-    fn new(first: u32, second: u32, image: IVec3) -> Self {
-        Self { history: DVec3::ZERO, first, second, image, padding: 0 }
+    pub fn new(first: u32, other: Other, image: IVec3) -> Self {
+        match other {
+            Other::Particle(second) if (second as u32) < first => {
+                Self { first: second as u32, second: first, image: -image }
+            }
+            Other::Particle(second) => Self { first, second: second as u32, image },
+            Other::Face(face) => Self { first, second: FIRST_FACE + face as u32, image },
+        }
     }
 
     pub fn key(&self) -> (u32, u32, [i32; 3]) {
         (self.first, self.second, self.image.to_array())
     }
 
-    pub fn image(&self) -> IVec3 {
-        self.image
-    }
-
-    #[inline]
+    #[inline(always)]
     pub fn other(&self) -> Other {
         match self.second.checked_sub(FIRST_FACE) {
             Some(face) => Other::Face(face as usize),
@@ -111,9 +96,21 @@ impl Pair {
     }
 
     /// The second particle, unless it is a face.
-    #[inline]
+    #[inline(always)]
     pub fn partner<'a, T>(&self, per_particle: &'a [T]) -> Option<&'a T> {
         per_particle.get(self.second as usize)
+    }
+
+    /// Each side's entry.
+    #[inline(always)]
+    pub fn sides<'a, T>(&self, per_particle: &'a [T]) -> [Option<&'a T>; 2] {
+        [Some(&per_particle[self.first as usize]), self.partner(per_particle)]
+    }
+
+    /// The kind of face that the second side is, if it is one.
+    #[inline(always)]
+    pub fn boundary(&self, space: &Space) -> Option<Boundary> {
+        self.second.checked_sub(FIRST_FACE).map(|face| space.boundaries[face as usize])
     }
 
     /// The same pair under another numbering, which must keep the order.
@@ -122,9 +119,8 @@ impl Pair {
         Some(Self { first: number(self.first)?, second, ..*self })
     }
 
-    /// False only if the gap is `range` or more. It has no branch that could go either way, so a
-    /// loop over pairs has many cache misses under way at once.
-    #[inline]
+    /// False only if the gap is `range` or more. `places` are balls around the particles.
+    #[inline(always)]
     pub(crate) fn may_be_within(&self, places: &[DVec4], space: &Space, range: f64) -> bool {
         let first = places[self.first as usize];
         self.partner(places).is_none_or(|second| {
@@ -136,155 +132,79 @@ impl Pair {
     /// `None` if the gap is `range` or more.
     #[inline]
     pub fn geometry(&self, particles: &[Particle], space: &Space, range: f64) -> Option<Geometry> {
+        self.geometry_from(&mut { DVec3::ZERO }, particles, space, range)
+    }
+
+    /// The same from a guess at the normal; see `Geometry::between`.
+    #[inline(always)]
+    pub(crate) fn geometry_from(
+        &self,
+        guess: &mut DVec3,
+        particles: &[Particle],
+        space: &Space,
+        range: f64,
+    ) -> Option<Geometry> {
         let first = &particles[self.first as usize];
         match self.other() {
-            Other::Face(face) => {
-                Some(Geometry::at_face(first, face, space)).filter(|found| found.gap < range)
-            }
+            Other::Face(face) => Some(space.gap_at(face, first)).filter(|found| found.gap < range),
             Other::Particle(second) => {
                 let second = &particles[second];
-                let between = first.position - second.position - self.image.as_dvec3() * space.size;
-                let (square, touching) = (between.length_squared(), first.radius + second.radius);
-                (square < (touching + range).powi(2)).then(|| {
-                    let distance = square.sqrt();
-                    let normal = if distance > 0.0 { between * distance.recip() } else { DVec3::Z };
-                    Geometry {
-                        normal,
-                        gap: distance - touching,
-                        radii: [first.radius, second.radius],
-                    }
-                })
+                let apart = first.position - second.position - self.image.as_dvec3() * space.size;
+                Geometry::between([&first.figure, &second.figure], apart, range, guess)
             }
         }
     }
 
-    /// The velocities of both sides, given those of the particles.
-    #[inline]
-    pub fn velocities(&self, space: &Space, of: impl Fn(usize) -> Twist) -> [Twist; 2] {
-        self.ends().velocities(space, of)
+    /// `None` if both sides are round, and so are those spheres themselves.
+    #[inline(always)]
+    pub fn offsets(
+        &self,
+        particles: &[Particle],
+        normal: DVec3,
+        radii: [f64; 2],
+    ) -> Option<Offsets> {
+        let sides =
+            self.sides(particles).map(|side| side.filter(|side| !side.figure.shape.is_round()));
+        (sides[0].is_some() || sides[1].is_some()).then(|| {
+            let offset = |side: usize, outward: DVec3| {
+                sides[side]
+                    .map_or(DVec3::ZERO, |each| each.figure.tip(outward) - radii[side] * outward)
+            };
+            Offsets([offset(0, -normal), offset(1, normal)])
+        })
     }
 
-    #[inline]
-    pub(crate) fn ends(&self) -> Ends {
-        Ends([self.first, self.second])
+    /// The velocities of both sides, given those of the particles.
+    #[inline(always)]
+    pub fn velocities(&self, space: &Space, of: impl Fn(usize) -> Twist) -> [Twist; 2] {
+        let second = match self.boundary(space) {
+            None => of(self.second as usize),
+            Some(Boundary::Wall { velocity }) => Twist { linear: velocity, angular: DVec3::ZERO },
+            Some(_) => Twist::default(),
+        };
+        [of(self.first as usize), second]
     }
 
     /// The inverse masses of both sides.
-    #[inline]
+    #[inline(always)]
     pub fn mobilities(&self, particles: &[Particle]) -> [f64; 2] {
         [
             particles[self.first as usize].mobility(),
             self.partner(particles).map_or(0.0, Particle::mobility),
         ]
     }
-}
 
-/// All pairs that can come within range before some particle has moved by half the skin, in the
-/// order of their keys. Sums follow that order, so they do not depend on idle pairs.
-#[derive(Clone, Debug, Default)]
-pub struct PairList {
-    pub pairs: Vec<Pair>,
-    pub members: Members,
-    /// The pairs with a face, and that face.
-    pub at_faces: Vec<(usize, usize)>,
-    /// Where each particle was at the last build.
-    pub anchors: Vec<DVec3>,
-}
-
-impl PairList {
-    pub fn skin(rules: &Rules) -> f64 {
-        (if rules.fluid.is_some() { 0.2 } else { 0.5 }) * rules.smallest_radius
-    }
-
-    /// Builds the list, taking over the history of the sorted pairs `old`.
-    pub fn new(particles: &[Particle], rules: &Rules, old: &[Pair]) -> Self {
-        let (space, reach) = (&rules.space, rules.range() + Self::skin(rules));
-        let search = Search::new(
-            space.size,
-            space.periodic(),
-            reach,
-            particles.iter().map(|s| (s.position, s.radius)),
-        );
-        let found = particles.par_chunks(GRAIN).enumerate().map(|(chunk, part)| {
-            let mut pairs = Vec::new();
-            for (i, particle) in ((chunk * GRAIN) as u32..).zip(part) {
-                search.neighbours(i, particle.position, particle.radius, |j, image| {
-                    pairs.push(if i < j {
-                        Pair::new(i, j, image)
-                    } else {
-                        Pair::new(j, i, -image)
-                    });
-                });
-                let near = |&face: &usize| {
-                    !particle.ghost
-                        && space.distance(face, particle.position) < particle.radius + reach
-                };
-                pairs.extend(
-                    space
-                        .walls()
-                        .filter(near)
-                        .map(|face| Pair::new(i, FIRST_FACE + face as u32, IVec3::ZERO)),
-                );
-            }
-            pairs.sort_unstable_by_key(Pair::key);
-            pairs
-        });
-        let mut pairs = found.collect::<Vec<_>>().concat();
-        // Already in order, unless sizes fall into several classes.
-        if !pairs.is_sorted_by_key(Pair::key) {
-            pairs.par_sort_unstable_by_key(Pair::key);
-        }
-        let mut old = old.iter().filter(|pair| pair.history != DVec3::ZERO).peekable();
-        for pair in &mut pairs {
-            while let Some(earlier) = old.next_if(|earlier| earlier.key() <= pair.key()) {
-                if earlier.key() == pair.key() {
-                    pair.history = earlier.history;
-                }
-            }
-        }
-        let at_face = |(index, pair): (usize, &Pair)| {
-            Some((index, pair.second.checked_sub(FIRST_FACE)? as usize))
+    /// The torque on each side that goes with a unit force along the normal, and the angular
+    /// acceleration that it gives. They are zero for a round side.
+    pub(crate) fn levers(&self, particles: &[Particle], normal: DVec3) -> [[DVec3; 2]; 2] {
+        let lever = |side: Option<&Particle>, pushed: DVec3| {
+            let Some(particle) = side.filter(|side| !side.figure.shape.is_round()) else {
+                return [DVec3::ZERO; 2];
+            };
+            let torque = particle.figure.tip(-pushed).cross(pushed);
+            [torque, particle.response(crate::Wrench { force: DVec3::ZERO, torque }).angular]
         };
-        Self {
-            at_faces: pairs.iter().enumerate().filter_map(at_face).collect(),
-            members: Members::new(particles.len(), pairs.iter()),
-            pairs,
-            anchors: particles.iter().map(|s| s.position).collect(),
-        }
-    }
-}
-
-/// For each particle, which of some pairs it is part of, in their order.
-#[derive(Clone, Debug, Default)]
-pub struct Members {
-    /// For each particle, its run in `members`.
-    starts: Vec<u32>,
-    /// Twice the pair's index, plus 1 if the particle is its second.
-    members: Vec<u32>,
-}
-
-impl Members {
-    pub fn new<'a>(count: usize, pairs: impl Iterator<Item = &'a Pair> + Clone) -> Self {
-        let all = pairs.flat_map(|pair| [pair.first as usize, pair.second as usize]);
-        let sides = all.enumerate().filter(|&(_, particle)| particle < count);
-        let mut starts = vec![0; count + 2];
-        sides.clone().for_each(|(_, particle)| starts[particle + 2] += 1);
-        for particle in 2..starts.len() {
-            starts[particle] += starts[particle - 1];
-        }
-        let mut members = vec![0; starts[count + 1] as usize];
-        sides.for_each(|(member, particle)| {
-            members[starts[particle + 1] as usize] = member as u32;
-            starts[particle + 1] += 1;
-        });
-        Self { starts, members }
-    }
-
-    /// The pairs that a particle is part of, each with its side: 0 if it is the first.
-    #[inline]
-    pub fn of(&self, particle: usize) -> impl ExactSizeIterator<Item = (usize, usize)> {
-        let members =
-            &self.members[self.starts[particle] as usize..self.starts[particle + 1] as usize];
-        members.iter().map(|&member| (member as usize / 2, member as usize % 2))
+        let [first, second] = self.sides(particles);
+        [lever(first, normal), lever(second, -normal)]
     }
 }

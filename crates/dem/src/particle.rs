@@ -1,12 +1,9 @@
-//! One particle's state. Checkpoints store these records as they are, so their layout is a format.
+//! One particle's state.
 
+use crate::Figure;
 use bytemuck::{CheckedBitPattern, NoUninit, Pod, Zeroable};
 use glam::DVec3;
 use std::ops::{Add, AddAssign, Mul, Sub};
-
-pub fn volume(radius: f64) -> f64 {
-    4.0 / 3.0 * std::f64::consts::PI * radius.powi(3)
-}
 
 /// A velocity and an angular velocity, or their rates.
 #[repr(C)]
@@ -61,6 +58,14 @@ macro_rules! vector_space {
 vector_space!(Twist { linear, angular });
 vector_space!(Wrench { force, torque });
 
+impl Twist {
+    /// The same motion, as seen at a point `arm` further on.
+    #[inline(always)]
+    pub fn at(self, arm: DVec3) -> Self {
+        Self { linear: self.linear + self.angular.cross(arm), ..self }
+    }
+}
+
 /// What moves a particle at present.
 #[repr(u8)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
@@ -84,7 +89,6 @@ pub struct Particle {
     pub position: DVec3,
     pub velocity: Twist,
     pub acceleration: Twist,
-    pub radius: f64,
     /// With any virtual mass.
     pub inertia: f64,
     pub id: u32,
@@ -92,16 +96,17 @@ pub struct Particle {
     pub phase: Phase,
     /// A copy of a particle that another process owns.
     pub ghost: bool,
+    pub figure: Figure,
 }
 
 impl Particle {
-    pub fn new(id: u32, radius: f64, mass: f64, position: DVec3) -> Self {
+    pub fn new(id: u32, figure: Figure, mass: f64, position: DVec3) -> Self {
         let (velocity, acceleration) = Default::default();
         Self {
             position,
             velocity,
             acceleration,
-            radius,
+            figure,
             inertia: mass,
             id,
             material: 0,
@@ -119,10 +124,18 @@ impl Particle {
     #[inline]
     pub fn response(&self, load: Wrench) -> Twist {
         let mobility = self.mobility();
-        Twist {
-            linear: load.force * mobility,
-            angular: load.torque * (2.5 * mobility / (self.radius * self.radius)),
-        }
+        let (Figure { radius, shape, .. }, linear) = (&self.figure, load.force * mobility);
+        let per_moment = |gyration: f64| mobility / (gyration * radius * radius);
+        let angular = match shape.is_round() {
+            true => load.torque * per_moment(shape.gyration().z),
+            false => self.figure.scaled(shape.gyration().map(per_moment), load.torque),
+        };
+        Twist { linear, angular }
+    }
+
+    /// The angular momentum at this spin, per unit mass.
+    pub fn angular_momentum(&self, spin: DVec3) -> DVec3 {
+        self.figure.scaled(self.figure.shape.gyration() * self.figure.radius.powi(2), spin)
     }
 
     /// The velocity after a kick of this length.

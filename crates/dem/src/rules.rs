@@ -1,6 +1,7 @@
 //! What stays fixed while particles move: the box, the materials and the models.
 
 use crate::lubrication::Model;
+use crate::{Geometry, Pair, Particle};
 use glam::{BVec3, DVec3};
 use std::sync::Arc;
 
@@ -20,11 +21,13 @@ pub enum Boundary {
     Sieve,
     /// A particle whose centre crosses it leaves the run.
     Open,
+    /// Either end of z in a two-dimensional case.
+    Absent,
 }
 
 impl Boundary {
     pub fn holds_particles(self) -> bool {
-        !matches!(self, Self::Periodic | Self::Open)
+        !matches!(self, Self::Periodic | Self::Open | Self::Absent)
     }
 }
 
@@ -38,6 +41,11 @@ pub struct Space {
 impl Space {
     pub fn periodic(&self) -> BVec3 {
         BVec3::from_array([0, 2, 4].map(|face| self.boundaries[face] == Boundary::Periodic))
+    }
+
+    /// Whether the case is two-dimensional. Its depth is then 1, and its particles lie at z = 0.
+    pub fn is_flat(&self) -> bool {
+        self.boundaries[4] == Boundary::Absent
     }
 
     pub fn wrap(&self, position: DVec3) -> DVec3 {
@@ -54,6 +62,15 @@ impl Space {
     #[inline]
     pub fn distance(&self, face: usize, point: DVec3) -> f64 {
         if face.is_multiple_of(2) { point[face / 2] } else { self.size[face / 2] - point[face / 2] }
+    }
+
+    #[inline]
+    pub fn gap_at(&self, face: usize, particle: &Particle) -> Geometry {
+        Geometry::at_plane(
+            &particle.figure,
+            Self::inward(face),
+            self.distance(face, particle.position),
+        )
     }
 
     pub fn walls(&self) -> impl Iterator<Item = usize> {
@@ -90,8 +107,12 @@ impl Surfaces {
         }
     }
 
-    #[inline]
-    pub fn between(&self, a: u16, b: Option<u16>) -> &Surface {
+    #[inline(always)]
+    pub fn of(&self, pair: &Pair, particles: &[Particle]) -> &Surface {
+        let (a, b) = (
+            particles[pair.first as usize].material,
+            pair.partner(particles).map(|each| each.material),
+        );
         &self.table[usize::from(a) * (self.materials + 1) + b.map_or(self.materials, usize::from)]
     }
 

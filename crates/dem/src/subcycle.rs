@@ -5,9 +5,10 @@
 
 use crate::contact::projection::{self, Row};
 use crate::lubrication::solve::{Stir, most_sweeps};
-use crate::pairs::PairList;
+use crate::neighbours::PairList;
 use crate::{
     Assembly, ContactModel, Detail, Error, GRAIN, Particle, Peers, Phase, Rules, Wrench, motion,
+    rotation,
 };
 use glam::{DVec3, DVec4};
 use rayon::prelude::*;
@@ -55,18 +56,24 @@ impl<'a> Drift<'a> {
         let limit = if rules.fluid.is_some() {
             SPEED_LIMIT
         } else {
-            particle.radius * f64::from(rules.subcycles)
+            particle.figure.radius * f64::from(rules.subcycles)
         };
         // Also true for NaN, which must not reach a position.
         let within = particle.velocity.linear.length_squared() <= limit * limit;
-        if !within {
+        let (round, reach) = (particle.figure.shape.is_round(), particle.figure.reach());
+        if !(within && (round || particle.velocity.angular.length() * reach <= limit)) {
             return (false, particle.id);
         }
         match particle.phase {
-            Phase::Free => particle.position += dt * particle.velocity.linear,
+            Phase::Free => {
+                particle.position += dt * particle.velocity.linear;
+                if !round {
+                    rotation::tumble(&mut particle.figure, &mut particle.velocity.angular, dt);
+                }
+            }
             _ => motion::follow(particle, &self.details[index].script, &rules.space, time, dt),
         }
-        *place = particle.position.extend(particle.radius);
+        *place = particle.position.extend(reach);
         (particle.position.distance_squared(self.anchors[index]) > self.slack, u32::MAX)
     }
 }
@@ -76,6 +83,8 @@ impl Assembly {
     pub(crate) fn subcycles(&mut self, step: u64, peers: &mut dyn Peers) -> Result<(), Error> {
         let (count, dt) = (self.rules.subcycles, self.rules.dt());
         let end_of = |subcycle: u32| step as f64 + f64::from(subcycle) / f64::from(count);
+        // Each step starts its searches afresh, so that a resumed run goes on alike.
+        self.list.guesses.fill(DVec3::ZERO);
         let mut outcome = self.drift(end_of(1), 0.5 * dt);
         for next in 2..=count {
             if outcome.is_err() && peers.is_alone() {
@@ -123,7 +132,8 @@ impl Assembly {
             particle.acceleration = particle.response(load);
             if time.is_none() {
                 let change = particle.acceleration - before;
-                let change = [change.linear.length(), particle.radius * change.angular.length()];
+                let change =
+                    [change.linear.length(), particle.figure.radius * change.angular.length()];
                 *stir = Stir { films, change: change.map(|change| change as f32) };
             }
         };
@@ -184,7 +194,7 @@ impl Assembly {
             .filter_map(|&i| Row::string(i, &self.particles[i], &self.details[i].tether, dt));
         let mut rows: Vec<Row> = strings.collect();
         if !matches!(rules.contact, ContactModel::SpringDashpot(_)) {
-            let pairs = self.list.pairs.iter().enumerate();
+            let pairs = self.list.pairs.iter().zip(&self.list.histories).enumerate();
             rows.extend(
                 pairs.filter_map(|(index, pair)| {
                     Row::contact(index, pair, &self.particles, rules, dt)
@@ -198,7 +208,7 @@ impl Assembly {
             .map_err(Error::NotConverged)?;
         let mut forces = Vec::new();
         for (pair, row) in rows.iter().filter_map(|row| Some((row.pair?, row))) {
-            let history = &mut self.list.pairs[pair].history;
+            let history = &mut self.list.histories[pair].contact;
             let glue = if rules.contact == ContactModel::Gluey {
                 (history.x - kick * row.force).min(0.0)
             } else {

@@ -1,11 +1,13 @@
 //! Finds what each listed pair does in one subcycle.
 
-use crate::contact::spring_dashpot::Contact;
-use crate::contact::{PairLoad, time_share};
-use crate::lubrication::film::Film;
+use crate::contact::PairLoad;
+use crate::laws::Subcycle;
 use crate::lubrication::solve::Lubricated;
-use crate::{Assembly, Boundary, ContactModel, Geometry, Other, Pair, Particle, Rules, Wrench};
-use glam::DVec3;
+use crate::neighbours::PairList;
+use crate::{Assembly, ContactModel, Geometry, History, Pair, Wrench};
+use arrayvec::ArrayVec;
+use fearless_simd::{Level, dispatch};
+use glam::{DVec3, DVec4};
 use rayon::prelude::*;
 
 /// Pairs in one task.
@@ -37,8 +39,15 @@ pub(crate) struct Touches {
 }
 
 impl Touches {
-    pub fn resize(&mut self, pairs: usize) {
-        self.activity.resize(pairs, Activity::Idle);
+    /// For a new list, whose pairs have these histories.
+    pub fn reset(&mut self, histories: &[History]) {
+        let pairs = histories.len();
+        self.activity.clear();
+        self.activity.extend(
+            histories.iter().map(|history| {
+                if history.is_empty() { Activity::Idle } else { Activity::Touching }
+            }),
+        );
         self.loads.resize(pairs, PairLoad::ZERO);
         self.batches.resize_with(pairs.div_ceil(BATCH), Batch::default);
     }
@@ -64,144 +73,151 @@ impl Touches {
     }
 }
 
-/// What all pairs of one subcycle have in common.
-struct Subcycle<'a> {
-    particles: &'a [Particle],
-    rules: &'a Rules,
+/// The places in `pairs` of those that pass `test`. Either outcome is likely, so nothing branches.
+#[inline(always)]
+pub(crate) fn sift(pairs: &[Pair], test: impl Fn(usize, &Pair) -> bool) -> ArrayVec<u16, BATCH> {
+    let (mut passed, mut count) = (ArrayVec::from([0; BATCH]), 0);
+    for (place, pair) in pairs.iter().enumerate() {
+        passed[count] = place as u16;
+        count += usize::from(test(place, pair));
+    }
+    passed.truncate(count);
+    passed
+}
+
+/// One task's run of the pair list.
+struct Run<'a> {
+    /// The index of its first pair.
+    start: usize,
+    pairs: &'a [Pair],
+    histories: &'a mut [History],
+    guesses: &'a mut [DVec3],
+    activity: &'a mut [Activity],
+    loads: &'a mut [PairLoad],
+    batch: &'a mut Batch,
+}
+
+/// Places in a run, each with its pair's geometry.
+type Gaps = ArrayVec<(u16, Geometry), BATCH>;
+
+/// The stages of one subcycle. Each is a short loop of its own, in which a processor can overlap
+/// several pairs.
+struct Stages<'a> {
+    subcycle: Subcycle<'a>,
+    places: &'a [DVec4],
     /// The widest gap across which anything acts.
     range: f64,
-    elapsed: f64,
-    kick: f64,
     report: bool,
 }
 
-impl Subcycle<'_> {
-    /// Fills in `load`, unless the pair is idle.
+impl Stages<'_> {
+    /// Returns whether the run has a film.
     #[inline(always)]
-    fn evaluate(
-        &self,
-        (index, pair): (usize, &mut Pair),
-        load: &mut PairLoad,
-        batch: &mut Batch,
-    ) -> Option<Activity> {
-        let Self { particles, rules, range, elapsed, kick, report } = *self;
-        let soft = match rules.contact {
-            ContactModel::SpringDashpot(time) => Some(time),
-            ContactModel::Gluey | ContactModel::Inelastic => None,
-        };
-        let spring = if soft.is_some() { std::mem::take(&mut pair.history) } else { DVec3::ZERO };
-        let geometry = pair.geometry(particles, &rules.space, range)?;
-        let materials =
-            (particles[pair.first as usize].material, pair.partner(particles).map(|s| s.material));
-        let surface = rules.surfaces.between(materials.0, materials.1);
-        let velocities = pair.velocities(&rules.space, |i| particles[i].velocity);
-        let mobilities = pair.mobilities(particles);
-        let mobility = mobilities[0] + mobilities[1];
-        let Some(time) = soft.filter(|_| geometry.gap < surface.roughness) else {
-            let mut film = new_film(pair, geometry, rules)?;
-            if soft.is_some() && mobility > 0.0 {
-                let speed = (velocities[0].linear - velocities[1].linear).dot(geometry.normal);
-                film.share = time_share(geometry.gap - surface.roughness, elapsed * speed);
-            }
-            let yields = mobilities.map(|mobility| film.share * kick * mobility);
-            let film =
-                Lubricated::new((index, pair), film, yields, (particles, &rules.space, kick));
-            *load = film.applied();
-            batch.films.push(film);
-            return Some(Activity::Lubricated);
-        };
-        (mobility > 0.0).then(|| {
-            let mut surface = *surface;
-            if let Other::Face(face) = pair.other()
-                && rules.space.boundaries[face] == Boundary::Mirror
-            {
-                surface.friction = 0.0;
-            }
-            let (mass, duration) = (1.0 / mobility, time.steps(geometry.size()));
-            pair.history = spring;
-            let contact = Contact { surface: &surface, geometry, mass, duration };
-            let added;
-            (*load, added) = contact.load(velocities, elapsed, &mut pair.history);
-            if report && added != 0.0 {
-                batch.added.push((index, added * geometry.normal));
-            }
-            Activity::Touching
-        })
+    fn run(&self, mut run: Run) -> bool {
+        let (mut touching, mut open) = (Gaps::new(), Gaps::new());
+        self.find_gaps(&mut run, &mut touching, &mut open);
+        self.press(&mut run, &touching);
+        self.lubricate(&mut run, &open);
+        !run.batch.films.is_empty()
     }
-}
 
-/// The places in `pairs` of those that pass `test`. Either outcome is likely, so nothing branches.
-#[inline(always)]
-pub(crate) fn sift(
-    pairs: &[Pair],
-    test: impl Fn(&Pair) -> bool,
-) -> impl Iterator<Item = usize> + 'static {
-    let (mut passed, mut count) = ([0u16; BATCH], 0);
-    for (place, pair) in (0..).zip(pairs) {
-        passed[count] = place;
-        count += usize::from(test(pair));
+    #[inline(always)]
+    fn find_gaps(&self, run: &mut Run, touching: &mut Gaps, open: &mut Gaps) {
+        let Subcycle { particles, rules, .. } = self.subcycle;
+        let soft = matches!(rules.contact, ContactModel::SpringDashpot(_));
+        let near = sift(run.pairs, |place, pair| {
+            pair.may_be_within(self.places, &rules.space, self.range)
+                | (run.activity[place] == Activity::Touching)
+        });
+        for number in near {
+            let (place, mut unused) = (usize::from(number), DVec3::ZERO);
+            let (pair, guess) =
+                (&run.pairs[place], run.guesses.get_mut(place).unwrap_or(&mut unused));
+            match pair.geometry_from(guess, particles, &rules.space, self.range) {
+                Some(found) if soft && found.gap < self.subcycle.surface(pair).roughness => {
+                    touching.push((number, found));
+                    continue;
+                }
+                Some(found) => open.push((number, found)),
+                None => {}
+            }
+            if soft && run.activity[place] == Activity::Touching {
+                run.histories[place] = History::default();
+            }
+        }
+        run.activity.fill(Activity::Idle);
     }
-    (0..count).map(move |index| passed[index].into())
+
+    #[inline(always)]
+    fn press(&self, run: &mut Run, touching: &Gaps) {
+        run.batch.added.clear();
+        for (place, geometry) in touching.iter().map(|(place, found)| (usize::from(*place), found))
+        {
+            let history = &mut run.histories[place];
+            let Some((load, added)) = self.subcycle.press(&run.pairs[place], geometry, history)
+            else {
+                continue;
+            };
+            (run.activity[place], run.loads[place]) = (Activity::Touching, load);
+            if self.report && added != 0.0 {
+                run.batch.added.push((run.start + place, added * geometry.normal));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn lubricate(&self, run: &mut Run, open: &Gaps) {
+        run.batch.films.clear();
+        for (place, geometry) in open.iter().map(|(place, found)| (usize::from(*place), found)) {
+            let pair = &run.pairs[place];
+            if let Some(film) = self.subcycle.film(pair, geometry, &run.histories[place]) {
+                run.batch.films.push(Lubricated::new(run.start + place, pair, film));
+            }
+        }
+        for each in &mut run.batch.films {
+            let place = each.index - run.start;
+            (run.activity[place], run.loads[place]) =
+                (Activity::Lubricated, each.start(&self.subcycle));
+        }
+    }
 }
 
 impl Assembly {
     /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces and a
     /// first guess for the films. Returns whether there are any films.
     pub(crate) fn touch(&mut self, elapsed: f64, kick: f64, report: bool) -> bool {
-        let (particles, rules, places) = (&self.particles, &self.rules, &self.places);
+        let (particles, rules) = (&self.particles[..], &self.rules);
         let lubricated = rules.lubrication().map_or(0.0, |model| model.range());
         let range = rules.surfaces.largest_roughness().max(lubricated);
-        let subcycle = Subcycle { particles, rules, range, elapsed, kick, report };
+        let subcycle = Subcycle { particles, rules, elapsed, kick };
+        let (stages, level) =
+            (Stages { subcycle, places: &self.places, range, report }, Level::new());
         let Touches { activity, loads, batches } = &mut self.touches;
+        let PairList { pairs, histories, guesses, .. } = &mut self.list;
+        let mut guesses: Vec<&mut [DVec3]> = guesses.chunks_mut(BATCH).collect();
+        guesses.resize_with(batches.len(), Default::default);
         let all = (
-            self.list.pairs.par_chunks_mut(BATCH),
-            loads.par_chunks_mut(BATCH),
+            pairs.par_chunks(BATCH),
+            histories.par_chunks_mut(BATCH),
+            guesses,
             activity.par_chunks_mut(BATCH),
+            loads.par_chunks_mut(BATCH),
             batches,
         );
-        let each =
-            all.into_par_iter().enumerate().map(|(number, (pairs, loads, activity, batch))| {
-                activity.fill(Activity::Idle);
-                batch.films.clear();
-                batch.added.clear();
-                let near = |pair: &Pair| {
-                    pair.may_be_within(places, &rules.space, range) | (pair.history != DVec3::ZERO)
+        let each = all.into_par_iter().enumerate().map(
+            |(number, (pairs, histories, guesses, activity, loads, batch))| {
+                let run = Run {
+                    start: number * BATCH,
+                    pairs,
+                    histories,
+                    guesses,
+                    activity,
+                    loads,
+                    batch,
                 };
-                for place in sift(pairs, near) {
-                    let pair = (number * BATCH + place, &mut pairs[place]);
-                    activity[place] =
-                        subcycle.evaluate(pair, &mut loads[place], batch).unwrap_or_default();
-                }
-                !batch.films.is_empty()
-            });
+                dispatch!(level, _simd => stages.run(run))
+            },
+        );
         each.reduce(|| false, |a, b| a | b)
     }
-}
-
-#[inline(always)]
-fn new_film(pair: &Pair, geometry: Geometry, rules: &Rules) -> Option<Film> {
-    let (fluid, model) = (rules.fluid.as_ref()?, rules.lubrication()?);
-    let boundary = match pair.other() {
-        Other::Face(face) => Some(rules.space.boundaries[face]),
-        Other::Particle(_) => None,
-    };
-    let geometry = match boundary {
-        Some(Boundary::Sieve) => return None,
-        Some(Boundary::Mirror) => geometry.mirrored(),
-        _ => geometry,
-    };
-    let size = geometry.size();
-    let geometry =
-        Geometry { gap: geometry.gap.max(size * fluid.minimum_gap.fraction(size)), ..geometry };
-    if geometry.gap >= model.range() {
-        return None;
-    }
-    let mirror = boundary == Some(Boundary::Mirror);
-    let mut resistance =
-        if mirror { model.at_mirror(&geometry) } else { model.resistance(&geometry) };
-    // A hard contact that holds already carries the whole normal load.
-    if pair.history != DVec3::ZERO {
-        resistance.squeeze = 0.0;
-    }
-    Some(Film::new(&geometry, resistance, fluid.viscosity))
 }

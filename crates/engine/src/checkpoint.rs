@@ -1,27 +1,28 @@
 //! The whole state of a run in one file, the same for every back end, cut and number of ranks.
 //!
 //! After a signature and the format version come blocks, each a length, its bytes and their CRC-32:
-//! the header in JSON, the particles, their details, the contact histories, and one block for each
-//! plane of the grid. All is little-endian.
+//! the header in JSON, the particles, the contact histories, and one block for each plane
+//! of the grid. All is little-endian.
 
 mod blocks;
+mod columns;
 mod setup;
 
 pub use setup::Setup;
 
 use crate::budget::Budget;
-use crate::team::records;
 use crate::{Error, Hardware, Simulation};
 use blocks::{Reader, Writer};
+use columns::{CONTACTS, PARTICLES, Record, Table};
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 use siltflow_case::Plan;
-use siltflow_dem::{Detail, Pair, Particle, Particles};
+use siltflow_dem::{Particle, Particles};
 use siltflow_fluid::{Drive, Grid};
 use std::path::Path;
 
 const _: () =
-    assert!(cfg!(target_endian = "little"), "checkpoints store records as they lie in memory");
+    assert!(cfg!(target_endian = "little"), "checkpoints store numbers as they lie in memory");
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Header {
@@ -33,6 +34,9 @@ pub struct Header {
     /// A file without it starts a new one.
     #[serde(default)]
     budget: Budget,
+    /// Of the particles and of the contacts. Format 1 has none.
+    #[serde(default)]
+    columns: [Vec<String>; 2],
     /// Whatever the caller wants back on resuming.
     pub notes: serde_json::Value,
 }
@@ -44,6 +48,29 @@ pub fn read_header(path: &Path) -> Result<Header, Error> {
 /// The bytes of the planes below `z`.
 fn planes_before(grid: &Grid, z: i32) -> u64 {
     (0..z).map(|z| blocks::length(4 * grid.saved_len(z))).sum()
+}
+
+fn read_particles(reader: &mut Reader, header: &Header, plan: &Plan) -> Result<Particles, Error> {
+    let tables = if reader.version == 1 {
+        Table::of_format_1([reader.block()?, reader.block()?, reader.block()?])
+    } else {
+        let blocks = [reader.block()?, reader.block()?];
+        [0, 1].map(|index| Table {
+            names: header.columns[index].clone(),
+            values: bytemuck::pod_collect_to_vec(&blocks[index]),
+        })
+    };
+    let damaged = |cause: String| reader.damaged(&cause);
+    let records = tables[0].records(PARTICLES, columns::blank_particle()).map_err(damaged)?;
+    let history = tables[1].records(CONTACTS, columns::blank_contact()).map_err(damaged)?;
+    let (particles, details): (Vec<Particle>, _) = records.into_iter().unzip();
+    if particles
+        .iter()
+        .any(|particle| usize::from(particle.material) >= plan.rules.surfaces.materials())
+    {
+        return Err(reader.damaged("its particles do not fit the case"));
+    }
+    Ok(Particles { particles, details, history })
 }
 
 impl Simulation {
@@ -74,12 +101,12 @@ impl Simulation {
         };
         let particles = team.gather(self.assembly.own().map(|(particle, _)| *particle).collect());
         let details = team.gather(self.assembly.own().map(|(_, detail)| *detail).collect());
-        let mut records: Vec<(Particle, Detail)> = particles.into_iter().zip(details).collect();
+        let mut records: Vec<Record> = particles.into_iter().zip(details).collect();
         records.sort_by_key(|(particle, _)| particle.id);
-        let (particles, details): (Vec<Particle>, Vec<Detail>) = records.into_iter().unzip();
         let mut history =
-            team.gather(self.assembly.history().filter(|pair| own(pair.first)).collect());
-        history.sort_by_key(Pair::key);
+            team.gather(self.assembly.history().filter(|memory| own(memory.pair.first)).collect());
+        history.sort_by_key(|memory| memory.pair.key());
+        let tables = [Table::new(PARTICLES, &records), Table::new(CONTACTS, &history)];
         let forces = team.gather(vec![self.assembly.face_forces]);
         let header = Header {
             step: self.step,
@@ -90,14 +117,15 @@ impl Simulation {
                 forces.iter().map(|forces| forces[face]).sum::<DVec3>().into()
             }),
             budget: self.budget.clone(),
+            columns: tables.each_ref().map(|table| table.names.clone()),
             notes,
         };
         let lead = || {
             let mut writer = Writer::create(path)?;
             writer.block(&serde_json::to_vec(&header).expect("plain data"))?;
-            writer.block(bytemuck::cast_slice(&particles))?;
-            writer.block(bytemuck::cast_slice(&details))?;
-            writer.block(bytemuck::cast_slice(&history))?;
+            tables
+                .iter()
+                .try_for_each(|table| writer.block(bytemuck::cast_slice(&table.values)))?;
             writer.finish()
         };
         let start = team.agree(if team.is_leader() { lead() } else { Ok(0) })?;
@@ -123,22 +151,8 @@ impl Simulation {
         let read = || {
             let mut reader = Reader::open(path)?;
             let header = reader.header()?;
-            let (particles, details, history) = (
-                records::<Particle>(&reader.block()?),
-                records(&reader.block()?),
-                records(&reader.block()?),
-            );
-            let known = |particle: &Particle| {
-                usize::from(particle.material) < plan.rules.surfaces.materials()
-            };
-            match (particles, details, history) {
-                (Some(particles), Some(details), Some(history))
-                    if particles.len() == details.len() && particles.iter().all(known) =>
-                {
-                    Ok((reader, header, Particles { particles, details, history }))
-                }
-                _ => Err(reader.damaged("its particles do not fit the case")),
-            }
+            let all = read_particles(&mut reader, &header, &plan)?;
+            Ok((reader, header, all))
         };
         let (mut reader, header, all) = hardware.team.agree(read())?;
         hardware.install(|| {

@@ -5,12 +5,15 @@ mod site;
 pub use site::rim_cosine;
 
 use crate::distribution::Distribution;
-use glam::{DVec2, DVec3};
+use glam::{DQuat, DVec2, DVec3, IVec3};
 use rayon::prelude::*;
 use siltflow_dem::lubrication::Treatment;
-use siltflow_dem::{Assembly, Geometry, Other, Particle, Phase, Wrench};
-use siltflow_fluid::{CapTask, Exchange, Gap, Gauge, Load, Marker, Scene, WIDEST_BLIND_GAP};
-use site::Site;
+use siltflow_dem::{Assembly, Figure, Geometry, Kind, Other, Pair, Particle, Phase, Start, Wrench};
+use siltflow_fluid::{
+    CapTask, Exchange, Gap, Gauge, Load, Marker, Outline, ROUNDING, Scene, WIDEST_BLIND_GAP,
+};
+use site::{MARGIN, Site};
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 use std::sync::LazyLock;
 
 /// Items per task, below which threads cost more than they save.
@@ -22,6 +25,7 @@ pub struct Coupling {
     /// One for each of the scene's gaps.
     sites: Vec<Site>,
     treatment: Treatment,
+    flat: bool,
     /// What each site gives its two sides.
     site_loads: Vec<[Wrench; 2]>,
     /// What the gaps gave to each face in the last step, beyond the links that end on it.
@@ -43,51 +47,78 @@ fn apply(gap: &Gap, both: &[Wrench; 2], loads: &mut [Wrench], face_forces: &mut 
 /// By how much the gauge of a particle's links exceeds δρ in a fluid that moves with its surface.
 ///
 /// That is the mean of 4.5 (c·u)² − 1.5 u² over the links, whose number grows with |c|.
-fn kinetic_excess(marker: &Marker) -> f64 {
-    const SHARE: f64 = 1.5 / (1.0 + std::f64::consts::FRAC_1_SQRT_2);
-    SHARE
-        * (marker.velocity.length_squared() + (marker.radius * marker.spin).length_squared() / 1.5)
+fn kinetic_excess(marker: &Marker, flat: bool) -> f64 {
+    const SPHERE: f64 = 1.5 / (1.0 + FRAC_1_SQRT_2);
+    /// The mean of c_x² over the links into a disc.
+    const DISC: f64 = (2.0 + SQRT_2) / (4.0 + SQRT_2);
+    let [moving, turning] =
+        if flat { [4.5 * DISC - 1.5, 3.0 * DISC - 1.5] } else { [SPHERE, SPHERE / 1.5] };
+    moving * marker.velocity.length_squared()
+        + turning * (marker.radius * marker.spin).length_squared()
+}
+
+fn outline(figure: &Figure, before: DQuat) -> Option<Outline> {
+    (figure.shape.kind != Kind::Sphere).then(|| Outline {
+        tensors: [figure.tensor(), Figure { orientation: before, ..*figure }.tensor()],
+        shortest: figure.semi_axes().min_element(),
+        longest: figure.reach(),
+    })
+}
+
+/// How far any part of a particle's outline has moved in the last step.
+fn travel(particle: &Particle, start: &Start) -> f64 {
+    let (figure, moved) = (&particle.figure, particle.position.distance(start.position));
+    match figure.shape.kind {
+        Kind::Sphere => moved,
+        _ => {
+            let turned = 2.0 * (figure.orientation * start.orientation.conjugate()).xyz().length();
+            moved + ROUNDING + turned * (figure.reach() - figure.semi_axes().min_element())
+        }
+    }
 }
 
 impl Coupling {
     /// The particles for a remap. `moved` is false for the first one.
     pub fn describe(&mut self, assembly: &Assembly, moved: bool) -> &Scene {
-        let particles = assembly.particles().par_iter().with_min_len(GRAIN);
-        let markers = particles.enumerate().map(|(index, particle)| Marker {
-            radius: particle.radius,
+        let particles = || assembly.particles().par_iter().with_min_len(GRAIN).enumerate();
+        let markers = particles().map(|(index, particle)| Marker {
+            radius: particle.figure.radius,
             position: (particle.phase != Phase::Gone).then_some(particle.position),
-            before: moved.then(|| assembly.previous_position(index)),
+            before: moved.then(|| assembly.start(index).position),
             velocity: particle.velocity.linear,
             spin: particle.velocity.angular,
         });
         markers.collect_into_vec(&mut self.scene.markers);
+        let outlined = particles().take(if assembly.is_all_spheres() { 0 } else { usize::MAX });
+        let outlines = outlined
+            .map(|(index, particle)| outline(&particle.figure, assembly.start(index).orientation));
+        outlines.collect_into_vec(&mut self.scene.outlines);
+        self.flat = assembly.rules.space.is_flat();
         self.treatment =
             assembly.rules.lubrication().map_or(Treatment::None, |model| model.treatment());
         let replaced = if let Treatment::Replace(width) = self.treatment { width } else { 0.0 };
-        self.find_gaps(assembly, replaced.max(WIDEST_BLIND_GAP));
-        self.find_caps();
+        let margin = if assembly.is_all_spheres() { 0.0 } else { MARGIN };
+        self.find_gaps(assembly, replaced.max(WIDEST_BLIND_GAP + margin));
+        self.find_caps(assembly.particles());
         &self.scene
     }
 
     fn find_gaps(&mut self, assembly: &Assembly, range: f64) {
         let (particles, space) = (assembly.particles(), &assembly.rules.space);
-        let Scene { overlaps, gaps, markers, .. } = &mut self.scene;
-        let present = |particle: &Particle| particle.phase != Phase::Gone;
-        let site = |&place: &u32| {
-            let pair = &assembly.pairs()[place as usize];
-            let (first, Other::Particle(second)) = (pair.first as usize, pair.other()) else {
-                unreachable!("near pairs are of two particles")
-            };
-            let geometry = pair.geometry(particles, space, f64::INFINITY).expect("a finite gap");
-            let site = Site::between(particles, [first, second], pair.image(), geometry);
+        let Scene { overlaps, gaps, .. } = &mut self.scene;
+        let described = |pair: Pair, geometry: Geometry| {
+            let site = Site::new(pair, geometry, particles, space);
             let gap = site.gap(particles, space);
             (site, gap)
         };
+        let site = |&place: &u32| {
+            let pair = assembly.pairs()[place as usize];
+            described(pair, pair.geometry(particles, space, f64::INFINITY).expect("a finite gap"))
+        };
         let near = assembly.near_pairs(range);
         near.par_iter().with_min_len(GRAIN).map(site).unzip_into_vecs(&mut self.sites, gaps);
-        let travel = |index: u32| {
-            particles[index as usize].position.distance(assembly.previous_position(index as usize))
-        };
+        let travel =
+            |index: u32| travel(&particles[index as usize], assembly.start(index as usize));
         let overlapping = |(site, gap): (&Site, &Gap)| {
             // The margin covers the rounding of the kernels' fixed-point positions.
             let near = site.width() < travel(gap.body) + travel(gap.other) + 0.05;
@@ -97,35 +128,37 @@ impl Coupling {
         overlaps.par_extend(
             (&self.sites, &*gaps).into_par_iter().with_min_len(4 * GRAIN).filter_map(overlapping),
         );
-        if assembly.has_departures() {
-            let stays = |gap: &Gap| {
-                [gap.body, gap.other].iter().all(|&at| present(&particles[at as usize]))
+        let present = |index: u32| particles[index as usize].phase != Phase::Gone;
+        if assembly.has_departures() || !assembly.is_all_spheres() {
+            let stays = |(site, gap): &(Site, Gap)| {
+                site.width() < range && present(gap.body) && present(gap.other)
             };
-            (self.sites, *gaps) =
-                self.sites.drain(..).zip(gaps.drain(..)).filter(|(_, gap)| stays(gap)).unzip();
+            (self.sites, *gaps) = self.sites.drain(..).zip(gaps.drain(..)).filter(stays).unzip();
         }
         // Ghosts have no pairs with faces, but their links there may be this process's.
         for face in space.walls() {
-            let near = |marker: &Marker| {
-                marker.position.is_some_and(|at| space.distance(face, at) - marker.radius < range)
-            };
-            for index in (0..markers.len()).filter(|&index| near(&markers[index])) {
-                let geometry = Geometry::at_face(&particles[index], face, space);
-                let site = Site::at_face(particles, index, face, geometry, space);
-                gaps.push(site.gap(particles, space));
-                self.sites.push(site);
+            for index in assembly.near_face(face, range).filter(|&index| present(index)) {
+                let geometry = space.gap_at(face, &particles[index as usize]);
+                if geometry.gap < range {
+                    let (site, gap) =
+                        described(Pair::new(index, Other::Face(face), IVec3::ZERO), geometry);
+                    self.sites.push(site);
+                    gaps.push(gap);
+                }
             }
         }
     }
 
-    fn find_caps(&mut self) {
+    fn find_caps(&mut self, particles: &[Particle]) {
         let (treatment, sites) = (self.treatment, &self.sites);
         let capped = if treatment == Treatment::None { &[] } else { &sites[..] };
-        let Scene { caps, cap_task, markers, .. } = &mut self.scene;
-        let on_site = |(gap, site): (u32, &Site)| site.caps(treatment, gap, markers);
+        let Scene { caps, cap_task, .. } = &mut self.scene;
+        let on_site = |(gap, site): (usize, &Site)| {
+            site.caps(treatment, gap as u32, particles).into_iter().flatten()
+        };
         caps.clear();
-        caps.extend((0..).zip(capped).flat_map(on_site).flatten());
-        caps.sort_by_key(|cap| cap.body);
+        caps.par_extend(capped.par_iter().with_min_len(GRAIN).enumerate().flat_map_iter(on_site));
+        caps.sort_by_cached_key(|cap| cap.body);
         *cap_task = if treatment == Treatment::Feed { CapTask::Emit } else { CapTask::Sum };
     }
 
@@ -182,7 +215,9 @@ impl Coupling {
         let mut gauges = peers.collect(own.collect());
         peers.lend(&mut gauges);
         let read = |(gauge, marker): (&DVec2, &Marker)| {
-            Some(Gauge { sum: gauge.x, weight: gauge.y }.read()? - kinetic_excess(marker))
+            Some(
+                Gauge { sum: gauge.x, weight: gauge.y }.read()? - kinetic_excess(marker, self.flat),
+            )
         };
         gauges.iter().zip(&self.scene.markers).map(read).collect()
     }

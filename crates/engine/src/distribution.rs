@@ -8,7 +8,7 @@ use bytemuck::{Pod, Zeroable};
 use glam::{DVec2, DVec3};
 use siltflow_case::Plan;
 use siltflow_dem::{
-    Assembly, ContactModel, Detail, Other, Pair, Particle, Particles, Peers, Phase, Stir, Twist,
+    Assembly, ContactModel, Detail, Memory, Other, Particle, Particles, Peers, Phase, Stir, Twist,
 };
 use std::collections::HashMap;
 use std::ops::{AddAssign, Range};
@@ -20,7 +20,9 @@ const MOST_DRIFT: f64 = 1.0;
 pub struct Distribution {
     team: Team,
     ranks: Vec<Range<i32>>,
-    /// The box's height if z is periodic.
+    /// That along which the grid is cut.
+    axis: usize,
+    /// The box's length there, if it is periodic.
     period: Option<f64>,
     /// A rank needs every particle whose surface is this near its planes.
     margin: f64,
@@ -63,12 +65,14 @@ impl Distribution {
         }
         refuse_undistributable(plan)?;
         let grid = plan.fluid.as_ref().expect("refused above").setup.grid;
-        let largest = all.particles.iter().map(|particle| particle.radius).fold(0.0, f64::max);
+        let largest =
+            all.particles.iter().map(|particle| particle.figure.reach()).fold(0.0, f64::max);
         // Both particles of a pair may drift by that much, and then by one more step.
         let drift = MOST_DRIFT + 1.0;
         let mut this = Self {
             team: hardware.team.clone(),
             ranks: hardware.ranks(&grid)?,
+            axis: grid.turned_axis(2),
             period: grid.is_periodic(2).then_some(f64::from(grid.cells.z)),
             margin: (largest + plan.rules.range() + drift).max(7.0) + drift,
             ..Self::default()
@@ -104,20 +108,24 @@ impl Distribution {
     }
 
     fn owner(&self, particle: &Particle) -> usize {
-        let z = self.height(particle.position.z);
+        let z = self.height(particle.position[self.axis]);
         self.ranks.partition_point(|planes| f64::from(planes.end) <= z).min(self.ranks.len() - 1)
     }
 
     fn needs(&self, rank: usize, particle: &Particle) -> bool {
-        self.distance(rank, particle.position.z) <= particle.radius + self.margin
+        self.distance(rank, particle.position[self.axis]) <= particle.figure.reach() + self.margin
     }
 
     /// Takes over the particles that this rank needs. Who lends what to whom follows from their
     /// positions, which are the same everywhere.
-    fn adopt(&mut self, mut records: Vec<(Particle, Detail)>, mut history: Vec<Pair>) -> Particles {
+    fn adopt(
+        &mut self,
+        mut records: Vec<(Particle, Detail)>,
+        mut history: Vec<Memory>,
+    ) -> Particles {
         records.sort_by_key(|(particle, _)| particle.id);
-        history.sort_by_key(Pair::key);
-        history.dedup_by_key(|pair| pair.key());
+        history.sort_by_key(|memory| memory.pair.key());
+        history.dedup_by_key(|memory| memory.pair);
         let (mut particles, details): (Vec<Particle>, Vec<Detail>) = records.into_iter().unzip();
         for particle in &mut particles {
             particle.ghost = self.owner(particle) != self.team.rank();
@@ -191,14 +199,15 @@ impl Distribution {
     /// Moves particles, with their contact history, to the ranks that now need them.
     pub fn rebalance(&mut self, assembly: &mut Assembly) {
         let strayed = |(particle, anchor): (&Particle, &DVec3)| {
-            particle.phase == Phase::Gone || (particle.position.z - anchor.z).abs() > MOST_DRIFT
+            particle.phase == Phase::Gone
+                || (particle.position[self.axis] - anchor[self.axis]).abs() > MOST_DRIFT
         };
         if self.is_alone()
             || !self.team.any(assembly.particles().iter().zip(&self.anchors).any(strayed))
         {
             return;
         }
-        let history: Vec<Pair> = assembly.history().collect();
+        let history: Vec<Memory> = assembly.history().collect();
         let parcel = |rank: usize| {
             let records: Vec<(Particle, Detail)> = assembly
                 .own()
@@ -208,10 +217,10 @@ impl Distribution {
             let sent = |id: usize| {
                 records.binary_search_by_key(&id, |(particle, _)| particle.id as usize).is_ok()
             };
-            let involved = |pair: &&Pair| {
+            let involved = |Memory { pair, .. }: &&Memory| {
                 sent(pair.first as usize) || matches!(pair.other(), Other::Particle(id) if sent(id))
             };
-            let history: Vec<Pair> = history.iter().filter(involved).copied().collect();
+            let history: Vec<Memory> = history.iter().filter(involved).copied().collect();
             (records, history)
         };
         let parcels: Vec<_> = self.peers.iter().map(|&peer| parcel(peer)).collect();

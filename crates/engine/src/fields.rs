@@ -3,7 +3,7 @@
 use crate::{Error, Simulation};
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, IVec3, Vec3};
-use siltflow_fluid::Region;
+use siltflow_fluid::{ROUNDING, Region};
 
 /// Cells are listed with x fastest. Solid cells have their particle's velocity, and no pressure.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,13 +50,17 @@ impl Simulation {
     pub fn grid(&self) -> Region {
         Region {
             origin: IVec3::ZERO,
-            size: self.plan.fluid.as_ref().map_or(IVec3::ZERO, |fluid| fluid.setup.grid.cells),
+            size: self
+                .plan
+                .fluid
+                .as_ref()
+                .map_or(IVec3::ZERO, |fluid| fluid.setup.grid.turned(fluid.setup.grid.cells)),
         }
     }
 
     /// The part of `region` that this process holds.
     pub fn own_part(&self, region: Region) -> Region {
-        region.within(&self.lattice.as_ref().map_or(0..0, |lattice| lattice.planes()))
+        self.lattice.as_ref().map_or(region.within(&(0..0)), |lattice| lattice.own_part(region))
     }
 
     /// The flow in this process's part of `region`.
@@ -84,8 +88,14 @@ impl Simulation {
         let turns = IVec3::select(space.periodic(), IVec3::ONE, IVec3::ZERO);
         // The earliest particle owns a shared cell, so it paints last.
         for particle in self.assembly.particles().iter().rev() {
-            // A little more than the radius, to cover every cell that the kernels count as inside.
-            let reach = particle.radius * (1.0 + 1e-4);
+            // A little larger, to cover every cell that the kernels count as inside.
+            let figure = &particle.figure;
+            let margin = if figure.shape.is_round() {
+                1e-4
+            } else {
+                ROUNDING / figure.semi_axes().min_element()
+            };
+            let reach = figure.extents() * (1.0 + margin);
             for image in cells(-turns, turns) {
                 let centre = space.wrap(particle.position) + image.as_dvec3() * space.size - 0.5;
                 let low = (centre - reach).ceil().as_ivec3().max(region.origin);
@@ -93,7 +103,7 @@ impl Simulation {
                 for cell in cells(low, high) {
                     let (arm, index) =
                         (cell.as_dvec3() - centre, fields.index(cell).expect("cut to the region"));
-                    if fields.solid[index] == 1 && arm.length_squared() < reach * reach {
+                    if fields.solid[index] == 1 && figure.level(arm) < 1.0 + margin {
                         let velocity =
                             particle.velocity.linear + particle.velocity.angular.cross(arm);
                         fields.velocity[index] =

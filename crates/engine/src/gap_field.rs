@@ -5,7 +5,7 @@
 use crate::coupling::rim_cosine;
 use crate::{Error, Sample, Simulation};
 use glam::DVec3;
-use siltflow_dem::{Boundary, Geometry, Other, Phase, Twist};
+use siltflow_dem::{Boundary, Geometry, Phase, Twist};
 use std::f64::consts::TAU;
 
 /// A polar mesh between two surfaces, in SI units.
@@ -61,7 +61,7 @@ impl Gap {
     }
 
     fn surface_velocity(&self, side: usize, offset: DVec3) -> DVec3 {
-        let Geometry { normal, gap, radii } = self.geometry;
+        let Geometry { normal, gap, radii, .. } = self.geometry;
         let centre = if side == 0 { gap + radii[0] } else { -radii[1] };
         let arm = if centre.is_finite() {
             self.point(offset, 1.0 - side as f64) - self.origin - centre * normal
@@ -78,7 +78,7 @@ impl Gap {
     /// The pressure of squeezing, above that of the rim. The second and third terms are of the next
     /// order in the gap over R*, and integrate to the logarithm in Jeffrey and Onishi's force.
     fn squeezing(&self, distance: f64) -> f64 {
-        let (Geometry { gap, radii, .. }, radius) = (self.geometry, self.geometry.reduced_radius());
+        let (Geometry { gap, radii, .. }, radius) = (self.geometry, self.geometry.reduced_radius);
         let alike = radius / (radii[0] + radii[1]);
         let at = |width: f64| {
             (3.0 * radius + (3.6 - 6.0 * alike) * width - (0.6 - 3.0 * alike) * gap) / width.powi(2)
@@ -91,7 +91,7 @@ impl Gap {
     /// The same for pumping, by the surfaces' motion past the gap.
     fn pumping(&self, offset: DVec3) -> f64 {
         let [first, second] = self.velocities;
-        let share = self.geometry.reduced_radius() / self.geometry.radii[0];
+        let share = self.geometry.reduced_radius / self.geometry.radii[0];
         let past = self.surface_velocity(0, DVec3::ZERO) + self.surface_velocity(1, DVec3::ZERO)
             - 2.0 * second.linear.lerp(first.linear, share);
         -1.2 * self.viscosity
@@ -151,10 +151,7 @@ impl Simulation {
             (self.assembly.particles(), &self.plan.rules, fluid.watched_gap);
         let describe = |(pair, geometry): (&siltflow_dem::Pair, Geometry)| {
             let (first, second) = (&particles[pair.first as usize], pair.partner(particles));
-            let boundary = match pair.other() {
-                Other::Face(face) => Some(rules.space.boundaries[face]),
-                Other::Particle(_) => None,
-            };
+            let boundary = pair.boundary(&rules.space);
             let mirror = boundary == Some(Boundary::Mirror);
             let geometry = if mirror { geometry.mirrored() } else { geometry };
             let open = geometry.gap < width
@@ -170,17 +167,26 @@ impl Simulation {
                     angular: -angular.reflect(geometry.normal),
                 };
             }
-            let least = geometry.size() * fluid.minimum_gap.fraction(geometry.size());
+            let least = geometry.size * fluid.minimum_gap.fraction(geometry.size);
             let geometry = Geometry { gap: geometry.gap.max(least), ..geometry };
             let smaller = geometry.radii[0].min(geometry.radii[1]);
             let gap = Gap {
                 geometry,
                 origin: rules.space.wrap(first.position)
-                    - (first.radius + geometry.gap) * geometry.normal,
+                    - (first.figure.radius + geometry.gap) * geometry.normal,
                 velocities,
                 lowest: if mirror { 0.5 } else { 0.0 },
                 viscosity: fluid.viscosity,
-                rim: smaller * (1.0 - rim_cosine(&geometry, width, smaller).powi(2)).sqrt(),
+                rim: smaller
+                    * (1.0
+                        - rim_cosine(
+                            &geometry,
+                            width,
+                            usize::from(smaller < geometry.radii[0]),
+                            smaller,
+                        )
+                        .powi(2))
+                    .sqrt(),
             };
             (open && gap.rim > 0.0).then_some(((first.id, second.map(|second| second.id)), gap))
         };
@@ -220,7 +226,7 @@ impl Simulation {
             / resolved.iter().map(|sums| sums.fluid_weight).sum::<f64>().max(f64::MIN_POSITIVE);
 
         // Rings crowd towards the axis, where the pressure peaks over a width of √(2 R* h).
-        let peak = (2.0 * gap.geometry.reduced_radius() * gap.geometry.gap).sqrt();
+        let peak = (2.0 * gap.geometry.reduced_radius * gap.geometry.gap).sqrt();
         let mut points = Vec::new();
         for ring in 0..GapField::RINGS {
             let distance = peak

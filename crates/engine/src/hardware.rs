@@ -190,8 +190,9 @@ impl Hardware {
 
 fn too_thin(grid: &Grid, count: usize, what: &str) -> Error {
     Error::Input(format!(
-        "domain.size: {} planes along z cannot be cut among {count} {what}; use fewer, so that each has 4 planes or more",
-        grid.cells.z
+        "domain.size: {} planes along {} cannot be cut among {count} {what}; use fewer, so that each has 4 planes or more",
+        grid.cells.z,
+        if grid.flat { "y" } else { "z" }
     ))
 }
 

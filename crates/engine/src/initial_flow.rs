@@ -6,10 +6,13 @@ use siltflow_fluid::{Drive, equilibrium};
 
 /// The starting flow as it is after a collision: equilibrium, plus the stress of its shear.
 pub fn plane(fluid: &FluidPlan, drive: &Drive, z: i32, state: &mut [f32]) {
-    let (grid, axis) = (&fluid.setup.grid, fluid.initial.axis);
+    let (grid, axis) = (&fluid.setup.grid, fluid.setup.grid.turned_axis(fluid.initial.axis));
+    let flow = |coordinate: f64| {
+        <[_; 2]>::from(fluid.initial.at(coordinate + 0.5)).map(|each| grid.turned(each))
+    };
     let at = |coordinate: i32| {
-        let (velocity, slope) = fluid.initial.at(f64::from(coordinate) + 0.5);
-        let rest = equilibrium(fluid.level, velocity + 0.5 * drive.acceleration);
+        let [velocity, slope] = flow(coordinate.into());
+        let rest = equilibrium(fluid.level, velocity + 0.5 * grid.turned(drive.acceleration));
         let stress = |q: usize| {
             3.0 * (fluid.setup.collision.tau - 1.0)
                 * weight(q)
@@ -43,7 +46,6 @@ pub fn plane(fluid: &FluidPlan, drive: &Drive, z: i32, state: &mut [f32]) {
             if face < 2 { index } else { index / size.x },
             z as usize,
         ];
-        *value = -siltflow_dem::Space::inward(face).dot(fluid.initial.at(cell[axis] as f64 + 0.5).0)
-            as f32;
+        *value = -siltflow_dem::Space::inward(face).dot(flow(cell[axis] as f64)[0]) as f32;
     }
 }

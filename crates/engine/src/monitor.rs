@@ -107,7 +107,7 @@ impl Simulation {
         let drives = [fluid.acceleration, self.plan.gravity(self.step)];
         let booked = [0, 1, 2].map(|axis| {
             let driven = drives.iter().any(|drive| drive[axis] != 0.0);
-            fluid.balanced.test(axis) || (fluid.setup.grid.is_periodic(axis) && driven)
+            fluid.balanced.test(axis) || (self.plan.rules.space.periodic().test(axis) && driven)
         });
         let (shares, fluid) = self.shares()?;
         let loose = shares.iter().all(|share| share.anchored == 0);

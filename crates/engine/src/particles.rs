@@ -2,7 +2,7 @@
 
 use crate::Simulation;
 use bytemuck::{Pod, Zeroable};
-use glam::DVec3;
+use glam::{DMat3, DQuat, DVec3};
 use siltflow_dem::{Detail, Particle, Wrench};
 
 #[repr(C)]
@@ -11,7 +11,11 @@ pub struct ParticleRecord {
     pub id: u32,
     /// Index into `Plan::material_names`.
     pub material: u32,
+    /// Of the round shape of equal volume.
     pub radius: f64,
+    /// Along its own axes, which `orientation` turns into the box's.
+    pub semi_axes: DVec3,
+    pub orientation: DQuat,
     /// Wrapped into a periodic box.
     pub position: DVec3,
     pub velocity: DVec3,
@@ -20,6 +24,14 @@ pub struct ParticleRecord {
     pub fluid: Wrench,
     pub lubrication: Wrench,
     pub contact: Wrench,
+}
+
+impl ParticleRecord {
+    /// With a power of 2 it is A, for which the surface is x·A⁻¹x = 1; with 1, the map from a unit ball.
+    pub fn tensor(&self, power: f64) -> DMat3 {
+        let turn = DMat3::from_quat(self.orientation);
+        turn * DMat3::from_diagonal(self.semi_axes.powf(power)) * turn.transpose()
+    }
 }
 
 impl Simulation {
@@ -33,7 +45,9 @@ impl Simulation {
         let convert = |(particle, detail): (&Particle, &Detail)| ParticleRecord {
             id: particle.id,
             material: particle.material.into(),
-            radius: particle.radius * units.length,
+            radius: particle.figure.radius * units.length,
+            semi_axes: particle.figure.semi_axes() * units.length,
+            orientation: particle.figure.orientation,
             position: space.wrap(particle.position) * units.length,
             velocity: particle.velocity.linear * units.velocity(),
             angular_velocity: particle.velocity.angular / units.time,

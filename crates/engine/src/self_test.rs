@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
-/// Two particles that cross a cut and a periodic face, with gaps to each other and to a wall.
+/// Three particles that cross a cut and a periodic face, with gaps to each other and to a wall.
 const CASE: &str = include_str!("self_test.json");
 const PASSED: &str = "passed";
 

@@ -6,7 +6,7 @@ use crate::distribution::Distribution;
 use crate::{Error, Hardware, initial_flow};
 use glam::DVec3;
 use siltflow_case::{FluidPlan, Plan, number};
-use siltflow_dem::{Assembly, Particles, Phase, volume};
+use siltflow_dem::{Assembly, Particles, Phase};
 use siltflow_fluid::{Drive, Lattice, Timings};
 use std::time::Instant;
 
@@ -154,7 +154,7 @@ impl Simulation {
     /// Of this process's free particles, over the fluid that they displace.
     pub(crate) fn excess_mass(&self) -> f64 {
         let free = self.assembly.own().filter(|(particle, _)| particle.phase == Phase::Free);
-        free.map(|(particle, detail)| detail.mass - volume(particle.radius)).sum()
+        free.map(|(particle, detail)| detail.mass - particle.figure.volume()).sum()
     }
 
     fn next_drive(&self) -> Drive {

@@ -29,16 +29,12 @@ pub trait Comm: std::fmt::Debug + Send + Sync {
 #[derive(Clone, Debug, Default)]
 pub struct Team(pub Option<Arc<dyn Comm>>);
 
-/// Reads records from bytes of any alignment; `None` if they are not valid.
-pub(crate) fn records<T: CheckedBitPattern>(bytes: &[u8]) -> Option<Vec<T>> {
-    bytes
-        .chunks(size_of::<T>())
-        .map(|record| bytemuck::checked::try_pod_read_unaligned(record).ok())
-        .collect()
-}
-
+/// Reads records from bytes of any alignment.
 pub(crate) fn from_peer<T: CheckedBitPattern>(bytes: &[u8]) -> Vec<T> {
-    records(bytes).expect("all ranks run the same program")
+    let read = |record| {
+        bytemuck::checked::try_pod_read_unaligned(record).expect("all ranks run the same program")
+    };
+    bytes.chunks(size_of::<T>()).map(read).collect()
 }
 
 impl Team {

@@ -1,7 +1,7 @@
 //! Sums over the links that face a narrow gap, for the `local` lubrication model. Runs after
 //! `links` and before `faces`, and changes nothing.
 
-use crate::lines::Quadric;
+use crate::lines::{Ball, Surface, ball_support};
 use crate::state::State;
 use crate::storage::Stored;
 use fearless_simd::{dispatch, prelude::*};
@@ -21,13 +21,13 @@ pub fn run<T: Stored>(state: &State<T>) -> Vec<CapSums> {
 fn sums<S: Simd, T: Stored>(simd: S, state: &State<T>, index: usize) -> CapSums {
     let cap = &state.scene.caps[index];
     let body = &state.scene.bodies[cap.body as usize];
-    let (sphere, mut sums) = (Quadric::of(body, &body.now, body.now.inside), CapSums::default());
+    let (sphere, mut sums) = (Ball::of(body, &body.now, body.now.inside), CapSums::default());
     let ball = ball_around(cap, body.centre());
     for q in 1..Q {
         sphere.entries(
             simd,
             q,
-            ball,
+            |along| ball_support(ball, along),
             #[inline(always)]
             |links| links.each().for_each(|link| add(state, index, link, q, &mut sums)),
         );

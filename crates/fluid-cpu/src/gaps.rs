@@ -4,14 +4,14 @@
 //! A missing link is counted by the slab that has its solid cell.
 #![expect(unsafe_code, reason = "gaps at a mirror update their links from several threads")]
 
-use crate::lines::Quadric;
+use crate::lines::{Ball, Surface, ball_support, box_support};
 use crate::state::{State, View};
 use crate::storage::Stored;
 use crate::vectors::{total, unroll};
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::{IVec3, Vec3, Vec4};
 use rayon::prelude::*;
-use siltflow_fluid::d3q19::{C, direction, opposite, weight};
+use siltflow_fluid::d3q19::{C, Q, direction, opposite, weight};
 use siltflow_fluid::{Body, CapTask, Face, Gap, GapSums, Grid, Load, flag};
 
 /// Also returns the volume per step that each gap's missing links fail to push into the fluid. That
@@ -20,7 +20,12 @@ pub fn run<T: Stored>(state: &mut State<T>) -> (Vec<GapSums>, Vec<f32>) {
     let (grid, view) = (state.setup.grid, state.view());
     let sums = |gap: &Gap| match gap.face() {
         Some(face) => at_face(&view, &grid, &view.scene.bodies[gap.body as usize], face),
-        None => dispatch!(view.level, simd => between_bodies(simd, &view, &grid, gap)),
+        None => match gap.bounds.corners() {
+            Some(bounds) => {
+                dispatch!(view.level, simd => within_bounds(simd, &view, &grid, gap, bounds))
+            }
+            None => dispatch!(view.level, simd => between_spheres(simd, &view, &grid, gap)),
+        },
     };
     view.scene.gaps.par_iter().with_min_len(16).map(sums).unzip()
 }
@@ -49,31 +54,66 @@ fn carried(q: usize, u: Vec3) -> Vec3 {
 /// Some links of one direction: the sum of the cells that they start in, and their number.
 type Tally = Vec4;
 
-#[inline(always)]
-fn between_bodies<S: Simd, T>(simd: S, view: &View<T>, grid: &Grid, gap: &Gap) -> (GapSums, f32) {
-    let (scene, slab, shift) = (view.scene, &view.layout.slab, IVec3::from(gap.shift));
-    let [body, other] = [gap.body, gap.other].map(|index| &scene.bodies[index as usize]);
-    let [own, far] = [body, other].map(|body| Quadric::of(body, &body.now, body.now.inside));
-    let ((centre, radius), (offset, far_radius)) = (own.ball(), far.ball());
-    let (far_ball, cell) = ((shift.as_vec3() + offset, far_radius), IVec3::from(body.now.cell));
-    let is_of =
-        |body: &Body, at: IVec3| slab.is_in_box(at, grid) && !scene.is_taken(body, at, slab);
-    let Some(whole) = lens((centre, radius + 1.42), far_ball) else { return Default::default() };
-    let plain = is_plain(view, [body, other], (cell.as_vec3() + whole.0, whole.1 + 1.42));
-    let (mut sums, mut flux, zero) = (GapSums::default(), 0.0, f32x8::splat(simd, 0.0));
-    // Unrolled, so that each direction's arithmetic is folded.
-    unroll!(q in links { 'direction: {
-        let (step, c, weight) = (C[q], C[q].as_vec3(), weight(q) as f32);
-        let Some(ball) = lens((centre - c, radius), far_ball) else { break 'direction };
+/// The missing links between two bodies.
+struct Missing<'a, T, B> {
+    view: &'a View<'a, T>,
+    grid: &'a Grid,
+    gap: &'a Gap,
+    bodies: [&'a Body; 2],
+    surfaces: [B; 2],
+    /// From the first body's cell.
+    centres: [Vec3; 2],
+    /// See `is_plain`.
+    plain: bool,
+    sums: GapSums,
+    flux: f32,
+}
+
+impl<'a, T, B: Surface> Missing<'a, T, B> {
+    /// All of them lie within `ball`.
+    #[inline(always)]
+    fn new(
+        view: &'a View<T>,
+        grid: &'a Grid,
+        gap: &'a Gap,
+        surfaces: [B; 2],
+        ball: (Vec3, f32),
+    ) -> Self {
+        let bodies = [gap.body, gap.other].map(|index| &view.scene.bodies[index as usize]);
+        let centres = [bodies[0].centre(), IVec3::from(gap.shift).as_vec3() + bodies[1].centre()];
+        let plain =
+            is_plain(view, bodies, (IVec3::from(bodies[0].now.cell).as_vec3() + ball.0, ball.1));
+        Self {
+            view,
+            grid,
+            gap,
+            bodies,
+            surfaces,
+            centres,
+            plain,
+            sums: GapSums::default(),
+            flux: 0.0,
+        }
+    }
+
+    /// The links along `q` that start in a region: all of them, and those that this slab counts.
+    #[inline(always)]
+    fn tally<S: Simd>(&self, simd: S, q: usize, support: impl Fn(Vec3) -> f32) -> [Tally; 2] {
+        let (&Self { view, grid, bodies: [body, other], surfaces: [own, far], .. }, zero) =
+            (self, f32x8::splat(simd, 0.0));
+        let (slab, cell) = (&view.layout.slab, IVec3::from(body.now.cell));
+        let is_of = |body: &Body, at: IVec3| {
+            slab.is_in_box(at, grid) && !view.scene.is_taken(body, at, slab)
+        };
         let (mut count, mut cells, mut all, mut counted) = (0, [zero; 3], Tally::ZERO, Tally::ZERO);
         own.entries(
             simd,
             q,
-            ball,
+            support,
             #[inline(always)]
             |mut links| {
-                links.hit &= far.holds(links.from, shift, other.reach);
-                if plain {
+                links.hit &= far.holds(links.from, self.gap.shift.into(), other.reach);
+                if self.plain {
                     count += links.hit.to_bitmask().count_ones();
                     for (sum, from) in cells.iter_mut().zip(links.from) {
                         *sum += (from & links.hit.to_vector()).to_float::<f32x8<S>>();
@@ -81,7 +121,7 @@ fn between_bodies<S: Simd, T>(simd: S, view: &View<T>, grid: &Grid, gap: &Gap) -
                     return;
                 }
                 for (from, _) in links.each() {
-                    let end = cell + from + step;
+                    let end = cell + from + C[q];
                     if is_of(body, end) && is_of(other, cell + from) {
                         all += from.as_vec3().extend(1.0);
                         if slab.locate(end).is_some_and(|end| slab.owns(end)) {
@@ -91,22 +131,73 @@ fn between_bodies<S: Simd, T>(simd: S, view: &View<T>, grid: &Grid, gap: &Gap) -
                 }
             },
         );
-        if count > 0 {
-            all = total(cells).as_vec3().extend(count as f32);
-            counted = all;
-        }
+        if count > 0 { [total(cells).as_vec3().extend(count as f32); 2] } else { [all, counted] }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, q: usize, [all, counted]: [Tally; 2]) {
+        let (c, weight, [body, other]) = (C[q].as_vec3(), weight(q) as f32, self.bodies);
         if counted.w > 0.0 {
-            let arm = counted.truncate() / counted.w + 0.5 * c - centre;
-            sums.unit_pressure += Load::at(arm, 2.0 * counted.w * weight * c);
-            sums.load += Load::at(arm, counted.w * carried(q, gap.velocity.into()));
+            let arm = counted.truncate() / counted.w + 0.5 * c - self.centres[0];
+            self.sums.unit_pressure += Load::at(arm, 2.0 * counted.w * weight * c);
+            self.sums.load += Load::at(arm, counted.w * carried(q, self.gap.velocity.into()));
         }
-        if all.w > 0.0 && scene.cap_task == CapTask::Emit {
+        if all.w > 0.0 && self.view.scene.cap_task == CapTask::Emit {
             let at = all.truncate() / all.w;
-            let closing = other.velocity_at(at - far_ball.0) - body.velocity_at(at - centre);
-            flux += 6.0 * all.w * weight * c.dot(closing);
+            let closing =
+                other.velocity_at(at - self.centres[1]) - body.velocity_at(at - self.centres[0]);
+            self.flux += 6.0 * all.w * weight * c.dot(closing);
         }
-    }});
-    (sums, flux)
+    }
+}
+
+#[inline(always)]
+fn between_spheres<S: Simd, T>(simd: S, view: &View<T>, grid: &Grid, gap: &Gap) -> (GapSums, f32) {
+    let bodies = [gap.body, gap.other].map(|index| &view.scene.bodies[index as usize]);
+    let [own, far] = bodies.map(|body| Ball::of(body, &body.now, body.now.inside));
+    let ((centre, radius), (offset, far_radius)) = (own.ball(), far.ball());
+    let far_ball = (IVec3::from(gap.shift).as_vec3() + offset, far_radius);
+    let Some(whole) = lens((centre, radius + 1.42), far_ball) else { return Default::default() };
+    let mut missing = Missing::new(view, grid, gap, [own, far], (whole.0, whole.1 + 1.42));
+    // Unrolled, so that each direction's arithmetic is folded.
+    unroll!(q in links {
+        if let Some(ball) = lens((centre - C[q].as_vec3(), radius), far_ball) {
+            missing.add(q, missing.tally(simd, q, #[inline(always)] |along| ball_support(ball, along)));
+        }
+    });
+    (missing.sums, missing.flux)
+}
+
+#[inline(always)]
+fn within_bounds<S: Simd, T>(
+    simd: S,
+    view: &View<T>,
+    grid: &Grid,
+    gap: &Gap,
+    bounds: [IVec3; 2],
+) -> (GapSums, f32) {
+    let surfaces =
+        [gap.body, gap.other].map(|index| view.scene.quadric(&view.scene.bodies[index as usize]));
+    let [low, high] = bounds.map(|corner| corner.as_vec3());
+    let mut missing = Missing::new(
+        view,
+        grid,
+        gap,
+        surfaces,
+        (0.5 * (low + high), 0.5 * low.distance(high) + 1.42),
+    );
+    for q in (1..Q).filter(|_| low.cmple(high).all()) {
+        missing.add(
+            q,
+            missing.tally(
+                simd,
+                q,
+                #[inline(always)]
+                |along| box_support(bounds, along),
+            ),
+        );
+    }
+    (missing.sums, missing.flux)
 }
 
 /// Whether all cells in a ball are the slab's own, and no third body can take one from the two.
@@ -117,7 +208,7 @@ fn is_plain<T>(view: &View<T>, bodies: [&Body; 2], (centre, radius): (Vec3, f32)
         & (centre + radius).cmplt((slab.size - 1).as_vec3()))
         | slab.period.cmpeq(slab.size);
     let reaches = |third: &Body| {
-        let (offset, own) = Quadric::of(third, &third.now, third.now.inside).ball();
+        let (offset, own) = Ball::of(third, &third.now, third.now.inside).ball();
         let (way, period) =
             (IVec3::from(third.now.cell).as_vec3() + offset - centre, slab.period.as_vec3());
         let way = way - period * (way / period.max(Vec3::ONE)).round();
@@ -132,17 +223,17 @@ fn at_face<T: Stored>(view: &View<T>, grid: &Grid, body: &Body, face: usize) -> 
     let (outward, cell) =
         (IVec3::AXES[axis] * (2 * (face % 2) as i32 - 1), IVec3::from(body.now.cell));
     let layer = (face % 2) as i32 * (grid.cells[axis] - 1) - if axis == 2 { slab.first } else { 0 };
-    let (centre, radius) = Quadric::of(body, &body.now, body.now.inside).ball();
+    let (centre, radius) = Ball::of(body, &body.now, body.now.inside).ball();
     let (depth, mut sums, mut flux) = (layer - cell[axis], GapSums::default(), 0.0);
     let reach =
         (radius * radius - (depth as f32 - centre[axis]).powi(2)).max(0.0).sqrt() as i32 + 1;
     let [a, b] = [1, 2].map(|turn| IVec3::AXES[(axis + turn) % 3]);
     let links = [IVec3::ZERO, a, -a, b, -b].map(|aside| (aside, direction(-outward - aside)));
-    let holds =
-        |cell: IVec3| body.holds(&body.now, cell, IVec3::ZERO) && slab.is_in_box(cell, grid);
+    let holds = |at: IVec3| view.scene.holds(body, at - cell) && slab.is_in_box(at, grid);
+    let span = |unit: IVec3| if grid.flat && unit == IVec3::Y { 0..=0 } else { -reach..=reach };
     // SAFETY: nothing writes flags in this stage.
     let is_fluid = |cell: &IVec3| unsafe { view.flags.get(slab.flag_index(*cell)) } < flag::SOLID;
-    for (i, j) in (-reach..=reach).flat_map(|i| (-reach..=reach).map(move |j| (i, j))) {
+    for (i, j) in span(a).flat_map(|i| span(b).map(move |j| (i, j))) {
         let position = depth * IVec3::AXES[axis] + i * a + j * b;
         if !holds(cell + position) || view.scene.is_taken(body, cell + position, slab) {
             continue;

@@ -1,18 +1,18 @@
 //! Lists the links of one body that start in one tile.
 //!
 //! A scan of the rows finds the fluid cells that border on the body. Each direction then picks
-//! those whose neighbour that way is inside. A cell's level, which is negative inside (see `Pose`),
-//! is a sum of one term per axis, so both steps need only additions.
+//! those whose neighbour that way is inside.
 #![expect(unsafe_code, reason = "the hot loops append to their lists unchecked")]
 
 use crate::compress::{Block, order, permute};
+use crate::levels::Levels;
 use crate::lines::{Cells, lane_numbers};
 use crate::storage::LANES;
 use crate::vectors::{is_fluid, unroll};
 use fearless_simd::{i32x8, mask32x8, prelude::*};
 use glam::IVec3;
 use siltflow_fluid::d3q19::{C, Q};
-use siltflow_fluid::{Body, flag};
+use siltflow_fluid::flag;
 
 // A cell is packed in 31 bits: from the lowest, x, the row and the plane.
 const ROW: u32 = 16;
@@ -44,7 +44,7 @@ pub struct Links {
     /// The blocks of `cells` that are in use, each as its place times `DIRECTIONS`, plus its direction.
     used: Vec<i32>,
     count: usize,
-    /// For each row, its term in the level, and the least of its own and its two neighbours'.
+    /// `Levels::row` of each row.
     rows: Vec<[Block; 2]>,
     /// The flags of blocks that the rows end in, filled up as solid.
     row_ends: Vec<[u16; LANES]>,
@@ -56,21 +56,6 @@ pub fn unpack<S: Simd>(simd: S, block: Block) -> (Cells<S>, mask32x8<S>) {
     let packed = i32x8::simd_from(simd, block);
     let row = (packed >> ROW) & ((1 << (PLANE - ROW)) - 1);
     ([packed & ((1 << ROW) - 1), row, (packed & i32::MAX) >> PLANE], packed.simd_gt(-1))
-}
-
-/// One axis's term in the level of the cells at `p`, and what a step up and down adds to it.
-#[inline(always)]
-fn term<S: Simd>(body: &Body, axis: usize, p: i32x8<S>) -> [i32x8<S>; 3] {
-    let (scaled, offset) = (p * body.scale, 2 * body.now.offset[axis]);
-    let slope = scaled + scaled - offset;
-    [(scaled - offset) * p, slope + body.scale, -slope + body.scale]
-}
-
-/// One axis's term in the level of the cells at `p`, and the least of it within one step.
-#[inline(always)]
-fn least<S: Simd>(body: &Body, axis: usize, p: i32x8<S>) -> [i32x8<S>; 2] {
-    let [own, up, down] = term(body, axis, p);
-    [own, own + up.min(down).min(0)]
 }
 
 #[inline(always)]
@@ -91,7 +76,7 @@ impl Links {
     /// # Safety
     /// The flags of the window's rows exist up to their ends, and no thread writes them meanwhile.
     #[inline(always)]
-    pub unsafe fn find<S: Simd>(&mut self, simd: S, body: &Body, window: &Window) {
+    pub unsafe fn find<S: Simd>(&mut self, simd: S, body: impl Levels, window: &Window) {
         assert!(window.size.cmple(MOST_CELLS).all() && window.size.x <= window.room);
         // SAFETY: the caller's promise.
         let count = unsafe { self.scan(simd, body, window) };
@@ -103,18 +88,15 @@ impl Links {
     /// # Safety
     /// As for `find`.
     #[inline(always)]
-    unsafe fn scan<S: Simd>(&mut self, simd: S, body: &Body, window: &Window) -> usize {
+    unsafe fn scan<S: Simd>(&mut self, simd: S, body: impl Levels, window: &Window) -> usize {
         let Window { start, size, flags, strides, room } = *window;
-        let (body, height, mut count) = (&{ *body }, size.y as usize, 0);
+        let (height, mut count) = (size.y as usize, 0);
         grow(&mut self.rows, height);
         let rows = &mut self.rows[..height];
         for (y, row) in (start.y..).zip(rows.iter_mut()) {
-            let [own, least] = least(body, 1, i32x8::splat(simd, y));
-            *row = [own.into(), least.into()];
+            *row = body.row(simd, y);
         }
         for z in 0..size.z {
-            let [own_z, least_z] = least(body, 2, i32x8::splat(simd, start.z + z));
-            let (own_z, least_z) = (own_z - body.now.inside, least_z - body.now.inside);
             for x in (0..size.x).step_by(LANES) {
                 let (mut flags, mut pitch) =
                     (flags.wrapping_add((z * strides.z + x) as usize), strides.y as usize);
@@ -129,15 +111,13 @@ impl Links {
                     }
                     (flags, pitch) = (self.row_ends.as_ptr().cast(), LANES);
                 }
-                let [own_x, least_x] = least(body, 0, lane_numbers(simd) + (start.x + x));
-                // A link takes a step along at most two axes.
-                let (both, either) = (least_x + least_z, (least_x + own_z).min(own_x + least_z));
+                let [y, z_lanes] = [i32x8::splat(simd, start.y), i32x8::splat(simd, start.z + z)];
+                let mut scan = body.scan([lane_numbers(simd) + (start.x + x), y, z_lanes]);
                 grow(&mut self.border, count / LANES + height + 1);
                 let list = self.border.as_flattened_mut();
                 let mut first = i32x8::splat(simd, x + (z << PLANE));
-                for &[own_y, least_y] in &*rows {
-                    let level = (both + i32x8::simd_from(simd, own_y))
-                        | (either + i32x8::simd_from(simd, least_y));
+                for row in &*rows {
+                    let level = body.next(simd, &mut scan, row);
                     // SAFETY: the row has eight more flags, and the list a block for each row.
                     unsafe {
                         let (order, found) =
@@ -154,7 +134,7 @@ impl Links {
 
     /// Sorts the links of the first `count` cells of the border by direction.
     #[inline(always)]
-    fn pick<S: Simd>(&mut self, simd: S, body: &Body, start: IVec3, count: usize) {
+    fn pick<S: Simd>(&mut self, simd: S, body: impl Levels, start: IVec3, count: usize) {
         let (blocks, zero) = (count.div_ceil(LANES), i32x8::splat(simd, 0));
         // Odd, so that the directions' stretches spread over the cache.
         let stretch = (blocks + 1) | 1;
@@ -165,16 +145,13 @@ impl Links {
         let mut numbers = lane_numbers(simd);
         for &cells in &self.border[..blocks] {
             let at = unpack(simd, cells).0;
-            let (mut level, mut rises) = (zero - body.now.inside, [[zero; 3]; 3]);
-            for axis in 0..3 {
-                let [own, up, down] = term(body, axis, at[axis] + start[axis]);
-                (level, rises[axis]) = (level + own, [down, zero, up]);
-            }
+            let (level, rises) = body.around([at[0] + start.x, at[1] + start.y, at[2] + start.z]);
             // Lanes past the end are far outside.
             let level = numbers.simd_lt(count as i32).select(level, zero + (1 << 30));
             unroll!(q in [1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18] {
-                let rise = |axis: usize| rises[axis][(C[q][axis] + 1) as usize];
-                let (order, found) = order(simd, (level + rise(0) + rise(1) + rise(2)).simd_lt(0));
+                let rise = |axis: usize| if C[q][axis] == 0 { zero } else { rises[axis][usize::from(C[q][axis] > 0)] };
+                let beyond = level + rise(0) + rise(1) + rise(2) + body.cross_term(C[q]);
+                let (order, found) = order(simd, beyond.simd_lt(0));
                 // SAFETY: a stretch has a block for each of the border's, and one more.
                 unsafe { put(list, ends[q], permute(simd, cells, order)) };
                 ends[q] += found;
@@ -217,14 +194,14 @@ mod tests {
     use super::*;
     use crate::tiles::MOST_ROWS;
     use fearless_simd::{Level, dispatch};
-    use glam::DVec3;
+    use glam::{DMat3, DQuat, DVec3};
     use rand::{RngExt, SeedableRng};
-    use siltflow_fluid::{Dealer, Face, Grid, Marker, Scene, Slab, SlabScene};
+    use siltflow_fluid::{Dealer, Face, Grid, Marker, Outline, Scene, Slab, SlabScene};
 
     #[test]
     fn finds_exactly_the_links_that_brute_force_finds() {
         let (mut rng, mut links) = (rand_chacha::ChaCha8Rng::seed_from_u64(3), Links::default());
-        let grid = Grid { cells: IVec3::splat(400), faces: [Face::Wall; 6] };
+        let grid = Grid { cells: IVec3::splat(400), faces: [Face::Wall; 6], flat: false };
         let mut dealer = Dealer::new(&grid, vec![Slab::new(&grid, 0..400, 1)]);
         let mut total = 0;
         for trial in 0..600 {
@@ -237,15 +214,25 @@ mod tests {
                 ..Marker::default()
             };
             let mut share = [SlabScene::default()];
-            dealer.deal(&Scene { markers: vec![marker], ..Scene::default() }, &mut share);
+            // Every other body is an ellipsoid.
+            let turn = DMat3::from_quat(DQuat::from_scaled_axis(DVec3::from(
+                [0; 3].map(|_| rng.random_range(-3.0..3.0)),
+            )));
+            let axes = marker.radius * DVec3::new(0.3, 0.6, 1.0);
+            let tensors = [turn * DMat3::from_diagonal(axes * axes) * turn.transpose(); 2];
+            let outlines = vec![(trial % 4 > 1).then_some(Outline {
+                tensors,
+                shortest: axes.x,
+                longest: axes.z,
+            })];
+            dealer.deal(&Scene { markers: vec![marker], outlines, ..Scene::default() }, &mut share);
             let body = share[0].bodies[0];
             let start =
                 IVec3::from_array([0; 3].map(|_| rng.random_range(-body.reach..=body.reach)));
             let start = if trial % 2 == 0 { start.with_x(-body.reach) } else { start };
             let most = IVec3::new(400, MOST_ROWS, 8).min(body.reach + 1 - start);
             let size = most.map(|most| rng.random_range(1..=most));
-            let solid =
-                |p: IVec3| body.holds(&body.now, p + IVec3::from(body.now.cell), IVec3::ZERO);
+            let solid = |p: IVec3| share[0].holds(&body, p);
             let (mut flags, mut found, mut expected) = (Vec::new(), Vec::new(), Vec::new());
             for index in 0..size.element_product() {
                 let at =
@@ -260,7 +247,10 @@ mod tests {
             let window = Window { start, size, flags: flags.as_ptr(), strides, room: size.x };
             dispatch!(Level::new(), simd => {
                 // SAFETY: `flags` holds the whole window.
-                unsafe { links.find(simd, &body, &window) };
+                unsafe { match share[0].form(&body) {
+                    Some(form) => links.find(simd, form.quadrics[0], &window),
+                    None => links.find(simd, body, &window),
+                } };
                 for (block, q) in links.blocks() {
                     let (cells, live) = unpack(simd, block);
                     for lane in 0..LANES {
@@ -278,6 +268,6 @@ mod tests {
             assert_eq!(found, expected, "{marker:?} in {size} from {start}");
             total += found.len();
         }
-        assert!(total > 100_000);
+        assert!(total > 50_000);
     }
 }

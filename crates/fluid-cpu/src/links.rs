@@ -8,7 +8,7 @@
 use crate::directions::{
     BEHIND, Direction, Directions, FAR, FLUID, NEAR, OUTGOING, RETURNING, SOLID,
 };
-use crate::lines::Cells;
+use crate::lines::{Cells, Surface};
 use crate::link_search::{Links, Window, unpack};
 use crate::state::{View, no_cell};
 use crate::storage::{LANES, Stored, prefetch};
@@ -16,7 +16,7 @@ use crate::vectors::{Vector, add_cross, dot, is_fluid, splat, total};
 use bytemuck::Zeroable;
 use fearless_simd::{dispatch, f32x8, i32x8, mask32x8, prelude::*};
 use glam::{IVec3, Vec3};
-use siltflow_fluid::{Body, BodySums, Gauge, Load, flag};
+use siltflow_fluid::{Body, BodySums, Gauge, Load, Quadric, flag};
 
 /// Blocks of links between asking for their values and using them: about one wait for memory.
 const LAG: usize = 10;
@@ -93,7 +93,10 @@ impl<'a, T: Stored> Stage<'a, T> {
         let edges: [bool; 3] = (start.cmpeq(IVec3::ZERO) | end.cmpeq(slab.size)).into();
         // SAFETY: the caller's promise, and the window lies in the slab.
         unsafe {
-            dispatch!(level, simd => links.find(simd, body, &window));
+            match self.view.scene.form(body) {
+                Some(form) => dispatch!(level, simd => links.find(simd, form.quadrics[0], &window)),
+                None => dispatch!(level, simd => links.find(simd, *body, &window)),
+            }
             if edges.contains(&true) {
                 dispatch!(level, simd => Pass::<T, true>::new(self, patch, edges).run(simd, links, ring))
             } else {
@@ -116,6 +119,8 @@ struct Pass<'a, T, const EDGE: bool> {
     from_centre: Vec3,
     strides: IVec3,
     radius_squared: f32,
+    /// Unless the body is a sphere: its surface, and the first cell from its own.
+    form: Option<(&'a Quadric, IVec3)>,
     /// The body's velocity and spin.
     motion: [[f32; 3]; 2],
 }
@@ -134,6 +139,7 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
             from_centre: (start - centre).as_vec3() - offset,
             strides: slab.strides(),
             radius_squared: body.now.inside as f32 / body.scale as f32 + offset.length_squared(),
+            form: stage.view.scene.form(body).map(|form| (&form.quadrics[0], start - centre)),
             motion: [body.velocity, body.spin],
         }
     }
@@ -211,12 +217,17 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         }
         block.counted = counted.to_vector().into();
 
-        // The first root of |p + δ c|² = R².
         let mut p = splat(simd, self.from_centre.into());
         for a in 0..3 {
             p[a] += at[a].to_float::<f32x8<S>>();
             block.position[a] = p[a].into();
         }
+        if let Some((quadric, first)) = self.form {
+            let from = [at[0] + first.x, at[1] + first.y, at[2] + first.z];
+            block.fraction = quadric.along(from, Vec3::from(direction.c).as_ivec3()).entry().into();
+            return;
+        }
+        // The first root of |p + δ c|² = R².
         let level = p[0].mul_add(p[0], p[1].mul_add(p[1], p[2].mul_sub(p[2], self.radius_squared)));
         let middle = dot(p, direction.backwards);
         let half = middle.mul_sub(middle, level * direction.inverse_square).max(0.0).sqrt();

@@ -1,7 +1,7 @@
 //! One step's links, cut into patches by tile, and how far they have been applied.
 #![expect(unsafe_code, reason = "it runs the links kernel")]
 
-use crate::lines::Quadric;
+use crate::lines::Ball;
 use crate::links::{Patch, Scratch, Stage};
 use crate::state::{State, View};
 use crate::storage::Stored;
@@ -22,10 +22,11 @@ pub struct Patches {
 
 /// Where a body's links may start along an axis, from its cell, if they are `aside` or more from
 /// that cell along another.
-fn extent(body: &Body, axis: usize, aside: i32) -> Range<i32> {
-    let (offset, radius) = Quadric::of(body, &body.now, body.now.inside).ball();
+fn extent(scene: &SlabScene, body: &Body, axis: usize, aside: i32) -> Range<i32> {
+    let (offset, radius) = Ball::of(body, &body.now, body.now.inside).ball();
     // A link starts one cell from a solid one, and the centre is within half a cell of its own.
     let half = (radius * radius - (aside as f32 - 1.5).max(0.0).powi(2)).max(0.0).sqrt() + 1.001;
+    let half = scene.form(body).map_or(half, |form| half.min(form.link_reach[axis]));
     // Casts round towards zero, which is inwards.
     (offset[axis] - half) as i32..(offset[axis] + half) as i32 + 1
 }
@@ -53,7 +54,7 @@ impl Patches {
         for (index, body) in (0..).zip(&scene.bodies) {
             let cell = IVec3::from(body.now.cell);
             let along = |axis: usize| {
-                let (period, own) = (slab.period[axis + 1], extent(body, axis + 1, 0));
+                let (period, own) = (slab.period[axis + 1], extent(scene, body, axis + 1, 0));
                 images(period).filter_map(move |image| {
                     let at = cell[axis + 1] + image;
                     let cells = within(own.clone(), at, &(0..slab.size[axis + 1]));
@@ -93,11 +94,15 @@ impl Patches {
         let (stage, slab) = (Stage::new(view), &view.layout.slab);
         let apply = |&(index, centre): &(u32, IVec3)| {
             let (body, mut total) = (&view.scene.bodies[index as usize], BodySums::default());
-            let planes = within(extent(body, 2, 0), centre.z, &planes);
+            let planes = within(extent(view.scene, body, 2, 0), centre.z, &planes);
             let aside = (planes.start - centre.z).max(centre.z + 1 - planes.end).max(0);
-            let rows = within(extent(body, 1, aside), centre.y, &rows);
-            let across =
-                extent(body, 0, aside.max(rows.start - centre.y).max(centre.y + 1 - rows.end));
+            let rows = within(extent(view.scene, body, 1, aside), centre.y, &rows);
+            let across = extent(
+                view.scene,
+                body,
+                0,
+                aside.max(rows.start - centre.y).max(centre.y + 1 - rows.end),
+            );
             for centre in images(slab.period.x).map(|image| centre + IVec3::X * image) {
                 let columns = within(across.clone(), centre.x, &(0..slab.size.x));
                 let start = IVec3::new(columns.start, rows.start, planes.start);

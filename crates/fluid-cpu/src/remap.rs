@@ -1,13 +1,13 @@
-//! Moves the spheres' flags: only cells that a surface has crossed are touched.
+//! Moves the bodies' flags: only cells that a surface has crossed are touched.
 #![expect(unsafe_code, reason = "tiles update their flags while others stream")]
 
-use crate::lines::Quadric;
+use crate::lines::{Ball, Surface};
 use crate::state::{State, View};
 use crate::storage::{LANES, Stored};
 use fearless_simd::{dispatch, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
-use siltflow_fluid::{Body, Pose, Slab, flag};
+use siltflow_fluid::{Body, Form, Pose, Slab, flag};
 
 /// A cell that a sphere has left, with that sphere's index.
 pub type Vacated = (IVec3, usize);
@@ -43,9 +43,14 @@ pub struct Changes {
 
 impl Changes {
     pub fn new<T>(state: &State<T>) -> Self {
-        let (slab, level) = (&state.layout.slab, state.level);
+        let (slab, level, scene) = (&state.layout.slab, state.level, &state.scene);
         let by_body: Vec<Vec<Change>> = (state.scene.bodies.par_iter().with_min_len(4))
-            .map(|body| dispatch!(level, simd => changes(simd, slab, body)))
+            .map(|body| match scene.form(body) {
+                Some(&Form { quadrics: [a, b, c, d], .. }) => {
+                    dispatch!(level, simd => changes(simd, slab, body, [[a, b], [c, d]]))
+                }
+                None => dispatch!(level, simd => changes(simd, slab, body, balls(body))),
+            })
             .collect();
         let mut vacated = Vec::new();
         for (body, changes) in by_body.iter().enumerate() {
@@ -77,19 +82,34 @@ impl Changes {
     }
 }
 
+/// A sphere now and at the last remap, and then its shell at both.
 #[inline(always)]
-fn changes<S: Simd>(simd: S, slab: &Slab, body: &Body) -> Vec<Change> {
-    if body.now == body.before {
+fn balls(body: &Body) -> [[Ball; 2]; 2] {
+    let poses = [&body.now, &body.before];
+    [
+        poses.map(|pose| Ball::of(body, pose, pose.inside)),
+        poses.map(|pose| Ball::of(body, pose, pose.shell)),
+    ]
+}
+
+#[inline(always)]
+fn changes<S: Simd, B: Surface + PartialEq>(
+    simd: S,
+    slab: &Slab,
+    body: &Body,
+    surfaces: [[B; 2]; 2],
+) -> Vec<Change> {
+    if body.now == body.before && surfaces.iter().all(|[now, before]| now == before) {
         return Vec::new();
     }
     let mut changes = Vec::with_capacity(32);
     let centre = IVec3::from(body.now.cell);
-    for unit in [flag::SOLID, flag::SHELL] {
+    for (unit, surfaces) in [flag::SOLID, flag::SHELL].into_iter().zip(surfaces) {
         let threshold = |pose: &Pose| if unit == flag::SOLID { pose.inside } else { pose.shell };
         // Either pose's cells lie within `radius` of `middle`, which is counted from `centre`.
         let poses = [&body.now, &body.before].map(|pose| {
             (threshold(pose) > 0).then(|| {
-                let (middle, radius) = Quadric::of(body, pose, threshold(pose)).ball();
+                let (middle, radius) = Ball::of(body, pose, threshold(pose)).ball();
                 (middle + (IVec3::from(pose.cell) - centre).as_vec3(), radius)
             })
         });
@@ -104,19 +124,20 @@ fn changes<S: Simd>(simd: S, slab: &Slab, body: &Body) -> Vec<Change> {
                 ..((middle + half).floor() as i32).min(body.reach) + 1
         };
         let (rows, [now, before]) = (around(middle.y, radius), [&body.now, &body.before]);
+        let (rows, lanes) = if surfaces[0].is_flat() { (0..1, 1) } else { (rows, u64::MAX) };
         for y in rows.step_by(LANES) {
             let aside =
                 (y as f32 - middle.y).max(middle.y - (y + LANES as i32 - 1) as f32).max(0.0);
             let half = (radius * radius - aside * aside).max(0.0).sqrt();
             let y = centre.y + y;
-            let rows_now = Quadric::of(body, now, threshold(now)).rows(simd, y - now.cell[1]);
-            let rows_before =
-                Quadric::of(body, before, threshold(before)).rows(simd, y - before.cell[1]);
+            let rows_now = surfaces[0].rows(simd, y - now.cell[1]);
+            let rows_before = surfaces[1].rows(simd, y - before.cell[1]);
             let planes = around(middle.z, half);
             for z in centre.z + planes.start..centre.z + planes.end {
                 let now = rows_now.spans(z - now.cell[2], now.cell[0]);
                 let before = rows_before.spans(z - before.cell[2], before.cell[0]);
-                let moved = (now[0].simd_ne(before[0]) | now[1].simd_ne(before[1])).to_bitmask();
+                let moved =
+                    (now[0].simd_ne(before[0]) | now[1].simd_ne(before[1])).to_bitmask() & lanes;
                 if moved != 0 {
                     let spans =
                         [[now[0].into(), now[1].into()], [before[0].into(), before[1].into()]];

@@ -13,7 +13,7 @@
 mod lists;
 mod located;
 
-use crate::lines::{Cells, Entries, Quadric};
+use crate::lines::{Ball, Cells, Entries, Surface, box_support, holds};
 use crate::state::{State, View, no_cell};
 use crate::storage::{LANES, Stored, prefetch};
 use crate::vectors::{Vector, add_cross, dot, is_fluid, splat, total, unroll};
@@ -22,7 +22,7 @@ use glam::{IVec3, Vec2, Vec3};
 use lists::{Lines, Outlets, Scratch, code};
 use located::locate;
 use rayon::prelude::*;
-use siltflow_fluid::d3q19::{C, opposite};
+use siltflow_fluid::d3q19::{C, Q, opposite};
 use siltflow_fluid::{Body, Cap, CapSums, Gauge, Grid, Load, Parity};
 
 /// Caps that one thread takes in a row.
@@ -85,6 +85,12 @@ fn product<S: Simd>(a: Vector<S>, b: Vector<S>) -> f32x8<S> {
     a[0].mul_add(b[0], a[1].mul_add(b[1], a[2] * b[2]))
 }
 
+/// Lets a closure that has a name carry an attribute.
+#[inline(always)]
+fn inlined<F>(closure: F) -> F {
+    closure
+}
+
 /// The lattice's weights of the directions `c`.
 #[inline(always)]
 fn weights<S: Simd>(c: Vector<S>) -> f32x8<S> {
@@ -117,40 +123,84 @@ impl<'a, T: Stored> Rim<'a, T> {
         let ask =
             |slots: &[usize]| slots.iter().for_each(|&slot| prefetch(values.wrapping_add(slot)));
         lines.clear();
-        unroll!(q in links {
-            self.along(simd, q, #[inline(always)] |found| {
+        let mut visit = inlined(
+            #[inline(always)]
+            |found: Lines| {
                 wanted.next().inspect(|slots| ask(slots));
                 lines.push(found);
-            });
-        });
+            },
+        );
+        match self.cap.bounds.corners() {
+            Some(bounds) => {
+                let surface = self.view.scene.quadric(self.body);
+                for q in 1..Q {
+                    self.along(
+                        simd,
+                        q,
+                        surface,
+                        #[inline(always)]
+                        |along| box_support(bounds, along),
+                        &mut visit,
+                    );
+                }
+            }
+            None => {
+                unroll!(q in links { self.on_sphere(simd, q, &mut visit) });
+            }
+        }
         wanted.for_each(ask);
     }
 
+    /// The cosine down to which links along `q` matter. Those that lead away from the gap only
+    /// withhold, in its core.
     #[inline(always)]
-    fn along<S: Simd>(&self, simd: S, q: usize, mut visit: impl FnMut(Lines)) {
-        let (Cap { rim, band_outer, radius, axis: normal, .. }, body) = (*self.cap, self.body);
-        let (axis, c, centre) = (Vec3::from(normal), C[q].as_vec3(), self.centre);
-        // Links that lead away from the gap only withhold, in its core, and few of them enter there.
-        let outward = c.dot(axis);
-        let cosine = if outward < 0.0 { rim } else { band_outer.max(rim) };
+    fn lowest_cosine(&self, q: usize) -> f32 {
+        let Cap { rim, band_outer, axis, .. } = *self.cap;
+        if C[q].as_vec3().dot(axis.into()) < 0.0 { rim } else { band_outer.max(rim) }
+    }
+
+    #[inline(always)]
+    fn on_sphere<S: Simd>(&self, simd: S, q: usize, visit: &mut impl FnMut(Lines)) {
+        let (axis, c, cosine) = (Vec3::from(self.cap.axis), C[q].as_vec3(), self.lowest_cosine(q));
         let sine = (1.0 - cosine * cosine).sqrt();
-        if cosine > 1.0 || outward > (sine + 0.01) * c.length() {
+        if cosine > 1.0 || c.dot(axis) > (sine + 0.01) * c.length() {
             return;
         }
-        let lowest = cosine * radius + centre.dot(axis);
-        Quadric::of(body, &body.now, body.now.inside).entries_within(
+        self.along(
             simd,
             q,
+            Ball::of(self.body, &self.body.now, self.body.now.inside),
             #[inline(always)]
             |along: Vec3| {
                 let (inward, square) = (along.dot(axis), along.length_squared());
                 let at_rim = cosine * inward + sine * (square - inward * inward).max(0.0).sqrt();
                 let within = inward > cosine * square.sqrt();
-                centre.dot(along) + radius * if within { square.sqrt() } else { at_rim } + 0.01
+                self.centre.dot(along)
+                    + self.cap.radius * if within { square.sqrt() } else { at_rim }
+                    + 0.01
             },
+            visit,
+        );
+    }
+
+    #[inline(always)]
+    fn along<S: Simd>(
+        &self,
+        simd: S,
+        q: usize,
+        surface: impl Surface,
+        support: impl Fn(Vec3) -> f32,
+        visit: &mut impl FnMut(Lines),
+    ) {
+        let (axis, outward) = (self.cap.axis, C[q].as_vec3().dot(self.cap.axis.into()));
+        let lowest = self.lowest_cosine(q) * self.cap.radius + self.centre.dot(axis.into());
+        surface.entries(
+            simd,
+            q,
+            support,
             #[inline(always)]
             |Entries { hit, from: [x, y, z], fraction }| {
-                let height = fraction.mul_add(outward, dot(floats([x, y, z]), normal));
+                let height = fraction.mul_add(outward, dot(floats([x, y, z]), axis));
                 let bits = fraction.bitcast::<i32x8<S>>();
                 let lists = [x.into(), y.into(), z.into(), bits.into(), [code(q); LANES]];
                 visit((lists, (hit & height.simd_gt(lowest)).to_bitmask() as u8));
@@ -165,11 +215,15 @@ impl<'a, T: Stored> Rim<'a, T> {
         let (caps, own) = (&self.view.scene.caps, dot(outward, self.cap.axis) - self.cap.rim);
         let (same_body, mut deepest) =
             (|cap: &&Cap| cap.body == self.cap.body, mask32x8::splat(simd, true));
+        let depth = inlined(
+            #[inline(always)]
+            |cap: &Cap| dot(outward, cap.axis) * (self.cap.radius / cap.radius) - cap.rim,
+        );
         for cap in caps[..self.index].iter().rev().take_while(same_body) {
-            deepest &= (dot(outward, cap.axis) - cap.rim).simd_lt(own);
+            deepest &= depth(cap).simd_lt(own);
         }
         for cap in caps[self.index + 1..].iter().take_while(same_body) {
-            deepest &= (dot(outward, cap.axis) - cap.rim).simd_le(own);
+            deepest &= depth(cap).simd_le(own);
         }
         deepest
     }
@@ -185,8 +239,7 @@ impl<'a, T: Stored> Rim<'a, T> {
                 *from = way - ((way * 2).simd_gt(period).to_vector() & period)
                     + ((way * 2).simd_lt(-period).to_vector() & period);
             }
-            let sphere = Quadric::of(earlier, &earlier.now, earlier.now.inside);
-            taken |= sphere.holds(from, IVec3::ZERO, earlier.reach);
+            taken |= holds(self.view.scene, earlier, from, IVec3::ZERO);
         }
         taken
     }
@@ -213,8 +266,7 @@ impl<'a, T: Stored> Rim<'a, T> {
             let mut ours = fluid.in_box & solid.in_box & self.is_deepest(simd, outward);
             ours &= !self.taken(simd, end);
             if let Some(other) = view.scene.bodies.get(across as usize) {
-                let sphere = Quadric::of(other, &other.now, other.now.inside);
-                ours &= !sphere.holds(from, sense * IVec3::from(gap.shift), other.reach);
+                ours &= !holds(view.scene, other, from, sense * IVec3::from(gap.shift));
             }
             let (cosine, facing) = (dot(outward, cap.axis), dot(c, cap.axis).min(0.0));
             let core = (cosine - cap.band_outer) * (cap.band_inner - cap.band_outer).recip();

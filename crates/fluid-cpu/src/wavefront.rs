@@ -25,7 +25,8 @@ use std::time::{Duration, Instant};
 /// Whether the links touch enough of the grid to make up for streaming in tiles, which is slower.
 pub fn pays<T>(state: &State<T>) -> bool {
     let surface: f32 = state.scene.bodies.iter().map(|body| (body.reach as f32).powi(2)).sum();
-    surface > 1e-3 * state.layout.slab.size.as_vec3().element_product()
+    // One row has no inner tiles.
+    !state.setup.grid.flat && surface > 1e-3 * state.layout.slab.size.as_vec3().element_product()
 }
 
 /// For each tile of a stage, how many of the tiles that it waits for are done.

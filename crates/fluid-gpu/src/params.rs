@@ -32,7 +32,8 @@ pub struct Params {
     /// Planes at each end that are updated before the rest.
     pub edge_planes: i32,
     pub gap_count: u32,
-    padding: [u32; 3],
+    pub is_flat: u32,
+    padding: [u32; 2],
     pub faces: [FaceParams; 6],
     pub k: Coefficients,
 }
@@ -49,6 +50,7 @@ impl Params {
             period: slab.period.into(),
             outflow_memory: [0, 1, 2].map(|axis| setup.grid.outflow_memory(axis)),
             edge_planes,
+            is_flat: setup.grid.flat.into(),
             ..Self::zeroed()
         };
         params.set_drive(setup, &Drive::default());

@@ -39,7 +39,11 @@ fn layout(gpu: &Gpu, bindings: impl Iterator<Item = Binding>) -> wgpu::BindGroup
             _ => wgpu::BufferBindingType::Storage {
                 read_only: matches!(
                     binding,
-                    Binding::Bodies | Binding::Partners | Binding::Gaps | Binding::Caps
+                    Binding::Bodies
+                        | Binding::Forms
+                        | Binding::Partners
+                        | Binding::Gaps
+                        | Binding::Caps
                 ),
             },
         };

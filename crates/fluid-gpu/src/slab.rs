@@ -51,6 +51,7 @@ impl GpuSlab {
             gpu.storage("outbox", halos as u64),
             gpu.storage("outflow", 4 * setup.grid.outflow_len(slab.size.z) as u64),
             gpu.storage("gaps", 0),
+            gpu.storage("forms", 0),
             scratch.clone(),
         ];
         let params =
@@ -90,13 +91,14 @@ impl GpuSlab {
     /// ever makes new ones.
     pub fn set_scene(&mut self, gpu: &Gpu, pipelines: &Pipelines, scene: &mut SlabScene) {
         std::mem::swap(&mut self.scene, scene);
-        let SlabScene { bodies, partners, gaps, caps, tiles, .. } = &self.scene;
+        let SlabScene { bodies, forms, partners, gaps, caps, tiles, .. } = &self.scene;
         self.params.gap_count = gaps.len() as u32;
         (self.params.body_count, self.params.cap_count, self.params.tile_count) =
             (bodies.len() as u32, caps.len() as u32, *tiles);
         let all = self.scene.all_bodies as u64;
         let needs = [
             (Binding::Bodies, size_of_val(&bodies[..]) as u64, all * size_of::<Body>() as u64),
+            (Binding::Forms, size_of_val(&forms[..]) as u64, 0),
             (Binding::Partners, size_of_val(&partners[..]) as u64, all * 32),
             (Binding::Gaps, size_of_val(&gaps[..]) as u64, 8 * all * size_of::<Gap>() as u64),
             (Binding::Caps, size_of_val(&caps[..]) as u64, all * size_of::<Cap>() as u64),
@@ -116,6 +118,7 @@ impl GpuSlab {
             self.rebind(gpu, pipelines);
         }
         gpu.write(self.buffer(Binding::Bodies), 0, &self.scene.bodies);
+        gpu.write(self.buffer(Binding::Forms), 0, &self.scene.forms);
         gpu.write(self.buffer(Binding::Partners), 0, &self.scene.partners);
         gpu.write(self.buffer(Binding::Gaps), 0, &self.scene.gaps);
         gpu.write(self.buffer(Binding::Caps), 0, &self.scene.caps);

@@ -3,7 +3,7 @@
 use crate::params::{FaceParams, Params};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
-use siltflow_fluid::{Body, Cap, Coefficients, Gap, Pose};
+use siltflow_fluid::{Body, Cap, Coefficients, Form, Gap, Pose, Quadric};
 use siltflow_shaders::{BANDWIDTH, SHADERS, TALLY};
 
 fn parse(source: &str, capabilities: Capabilities) -> (naga::Module, ModuleInfo) {
@@ -74,13 +74,15 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
             assert_eq!(wgsl(stringify!($name)), (size_of::<$name>(), fields));
         };
     }
-    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes gap_count faces k);
+    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes gap_count is_flat faces k);
     same!(FaceParams: velocity kind);
     same!(Coefficients: half_acceleration keep_even isotropic_source keep_odd acceleration rate quadratic linear bulk_far bulk_shell scale inverse_scale tau mass_source forcing);
     same!(Pose: cell inside offset shell);
-    same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile);
-    same!(Gap: shift body velocity other);
-    same!(Cap: axis rim band_inner band_outer body radius slip gap);
+    same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile form);
+    same!(Quadric: diagonal threshold mixed linear);
+    same!(Form: quadrics link_reach);
+    same!(Gap: shift body velocity other bounds);
+    same!(Cap: axis rim band_inner band_outer body radius slip gap bounds);
 }
 
 #[test]

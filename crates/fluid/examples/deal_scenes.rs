@@ -16,7 +16,13 @@ fn scene() -> Scene {
     };
     let gap = |index: u32| {
         let other = (index + SIDE.pow(index % 3)).min(COUNT - 1);
-        Gap { shift: [0; 3], body: index, velocity: [0.0; 3], other }
+        Gap {
+            shift: [0; 3],
+            body: index,
+            velocity: [0.0; 3],
+            other,
+            ..bytemuck::Zeroable::zeroed()
+        }
     };
     Scene {
         markers: (0..COUNT).map(marker).collect(),
@@ -26,8 +32,10 @@ fn scene() -> Scene {
 }
 
 fn main() {
-    let (scene, grid) =
-        (scene(), Grid { cells: IVec3::splat(19 * SIDE as i32), faces: [Face::Periodic; 6] });
+    let (scene, grid) = (
+        scene(),
+        Grid { cells: IVec3::splat(19 * SIDE as i32), faces: [Face::Periodic; 6], flat: false },
+    );
     let mut runs = [1, 32].map(|count| {
         let planes = cut(&grid, 0..grid.cells.z, count).expect("thick enough").into_iter();
         let dealer = Dealer::new(&grid, planes.map(|run| Slab::new(&grid, run, 0)).collect());

@@ -31,7 +31,8 @@ pub struct Cell {
 }
 
 /// A box of cells in global coordinates, listed with x fastest.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 pub struct Region {
     pub origin: IVec3,
     pub size: IVec3,
@@ -49,13 +50,16 @@ impl Region {
         Self { origin: self.origin.with_z(start), size: self.size.with_z((end - start).max(0)) }
     }
 
-    /// The region in runs of whole planes, each of about `cells` cells.
+    /// The region in runs of whole planes or, if it has only one, of whole rows; each of about `cells` cells.
     pub fn pieces(self, cells: usize) -> impl Iterator<Item = Self> {
-        let plane = self.size.x as usize * self.size.y as usize;
-        let planes = (cells / plane.max(1)).clamp(1, i32::MAX as usize / 2);
-        (self.origin.z..self.origin.z + self.size.z)
-            .step_by(planes)
-            .map(move |z| self.within(&(z..z + planes as i32)))
+        let axis = if self.size.z == 1 { 1 } else { 2 };
+        let (unit, length) = (IVec3::AXES[axis], self.size[axis]);
+        let layer = self.cell_count() / length.max(1) as usize;
+        let layers = (cells / layer.max(1)).clamp(1, i32::MAX as usize / 2);
+        (0..length).step_by(layers).map(move |start| Self {
+            origin: self.origin + start * unit,
+            size: self.size + ((layers as i32).min(length - start) - length) * unit,
+        })
     }
 }
 

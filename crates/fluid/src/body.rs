@@ -1,8 +1,8 @@
-//! Spheres as the kernels see them: an integer cell and a fixed-point offset.
+//! Bodies as the kernels see them: an integer cell and a fixed-point offset.
 //!
 //! Whether a cell is solid is decided in integers, so every stage and back end agrees on it.
 
-use crate::Slab;
+use crate::{Form, Outline, ROUNDING, Slab};
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, I64Vec3, IVec3, Vec3};
 
@@ -23,13 +23,14 @@ pub const LINE_AXES: [[IVec3; 2]; 9] = [
     [IVec3::Y, IVec3::X],
 ];
 
-/// A sphere as the caller describes it. Positions are not wrapped into a periodic box.
+/// A body as the caller describes it. Positions are not wrapped into a periodic box.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Marker {
+    /// Not used if it has an `Outline`.
     pub radius: f64,
-    /// `None` once the sphere has left the box.
+    /// `None` once the body has left the box.
     pub position: Option<DVec3>,
-    /// The position of the last remap, if the sphere was part of it.
+    /// The position of the last remap, if the body was part of it.
     pub before: Option<DVec3>,
     pub velocity: DVec3,
     pub spin: DVec3,
@@ -44,6 +45,7 @@ impl Marker {
 }
 
 /// A cell at `p` from `cell` is inside if `scale |p|² − 2 p·offset < inside`; 0 holds no cell.
+/// For a body with a `Form`, that is a ball around it.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 pub struct Pose {
@@ -79,8 +81,24 @@ pub struct Body {
     /// Start and end in the list of earlier bodies that this one may overlap.
     pub partners_start: u32,
     pub partners_end: u32,
-    /// Running count of 8 × 8 tiles of lines, by which a workgroup finds its body.
+    /// Running count of tiles of 64 lines, by which a workgroup finds its body.
     pub first_tile: u32,
+    /// Its place among the scene's forms, or `ROUND` for a sphere.
+    pub form: u32,
+    pub(crate) padding: [u32; 3],
+}
+
+/// Of balls around a body, and around its shell.
+fn radii(marker: &Marker, outline: Option<&Outline>) -> [f64; 2] {
+    match outline {
+        Some(outline) => [outline.longest + ROUNDING, outline.shell().longest + ROUNDING],
+        None => [marker.radius, marker.radius + SHELL_THICKNESS],
+    }
+}
+
+/// The largest that keeps the inside test within 31 bits over a whole tile, given the shell's radius.
+fn largest_scale(outer: f64) -> f64 {
+    2f64.powi(30) / (3.0 * (outer + 10.0).powi(2))
 }
 
 /// The cell that holds a point. Like `nearest`, it spares the call that rounding is on plain x86-64.
@@ -96,12 +114,12 @@ fn nearest(value: f64) -> i32 {
 }
 
 impl Body {
+    pub const ROUND: u32 = u32::MAX;
+
     /// In the coordinates of the whole grid, which has this `period`.
-    pub(crate) fn new(marker: &Marker, period: IVec3) -> Option<Self> {
-        let radius = marker.radius;
-        // The largest power of two that keeps the inside test within 31 bits over a whole tile.
-        let scale =
-            f64::from(1 << ((2f64.powi(30) / (3.0 * (radius + 12.0).powi(2))) as u32).ilog2());
+    pub(crate) fn new(marker: &Marker, outline: Option<&Outline>, period: IVec3) -> Option<Self> {
+        let [radius, outer] = radii(marker, outline);
+        let scale = f64::from(1 << (largest_scale(outer) as u32).ilog2());
         let global = cell_of(marker.position.or(marker.before)?);
         let local = IVec3::from_array(std::array::from_fn(|axis| {
             let (cell, period) = (global[axis], i64::from(period[axis]));
@@ -123,10 +141,10 @@ impl Body {
                 cell: (local + (cell - global).as_ivec3()).to_array(),
                 inside: level(radius).max(0),
                 offset,
-                shell: level(radius + SHELL_THICKNESS),
+                shell: level(outer),
             }
         };
-        let reach = (radius + SHELL_THICKNESS + 1.5) as i32;
+        let reach = (outer + 1.5) as i32;
         Some(Self {
             now: pose(marker.position),
             before: pose(marker.before),
@@ -135,8 +153,15 @@ impl Body {
             spin: marker.spin.as_vec3().to_array(),
             reach,
             wide_reach: reach.max((radius * std::f64::consts::SQRT_2) as i32 + 2),
+            form: Self::ROUND,
             ..Self::zeroed()
         })
+    }
+
+    pub(crate) fn form(marker: &Marker, outline: &Outline, flat: bool) -> Form {
+        let centre = |position: DVec3| position - cell_of(position).as_dvec3() - 0.5;
+        let scale = largest_scale(radii(marker, Some(outline))[1]);
+        Form::new(outline, [marker.position.map(centre), marker.before.map(centre)], scale, flat)
     }
 
     /// The same in the coordinates of a slab.
@@ -160,13 +185,6 @@ impl Body {
         })
     }
 
-    /// Whether `pose`, one of this body's, holds the local `cell`.
-    pub fn holds(&self, pose: &Pose, cell: IVec3, period: IVec3) -> bool {
-        let p = pose.towards(cell, period);
-        p.abs().max_element() <= self.reach
-            && self.scale * p.dot(p) - 2 * p.dot(IVec3::from_array(pose.offset)) < pose.inside
-    }
-
     /// From the centre of its cell to its own.
     #[inline(always)]
     pub fn centre(&self) -> Vec3 {
@@ -179,7 +197,10 @@ impl Body {
         Vec3::from(self.velocity) + Vec3::from(self.spin).cross(arm)
     }
 
-    pub(crate) fn tiles(&self) -> u32 {
+    pub(crate) fn tiles(&self, flat: bool) -> u32 {
+        if flat {
+            return (2 * self.wide_reach as u32 + 1).div_ceil(64);
+        }
         let across = |reach: i32| (2 * reach as u32 + 1).div_ceil(8);
         across(self.wide_reach) * across(self.reach)
     }

@@ -3,6 +3,7 @@
 //! Where two surfaces leave no fluid cell between them, the links that would start there are
 //! missing. A body's links then no longer close around it, and a uniform pressure would move it.
 
+use crate::Bounds;
 use bytemuck::{Pod, Zeroable};
 
 /// No link is missing in a wider gap: the longest is √2, and positions are rounded.
@@ -19,6 +20,9 @@ pub struct Gap {
     pub velocity: [f32; 3],
     /// A later body, or `FIRST_FACE` plus a face's number.
     pub other: u32,
+    /// Where the missing links can start, unless both bodies are spheres.
+    pub bounds: Bounds,
+    pub padding: u32,
 }
 
 impl Gap {
@@ -29,24 +33,28 @@ impl Gap {
     }
 }
 
-/// The part of a sphere's surface that faces a narrow gap.
+/// The part of a body's surface that faces a narrow gap.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 pub struct Cap {
-    /// Unit vector from the centre to the gap.
+    /// The normal at the gap.
     pub axis: [f32; 3],
-    /// Cosine of the angle from the axis to the rim.
+    /// Cosine of the angle from the axis to the rim: the rim's height along the axis, over `radius`.
     pub rim: f32,
     /// Cosines that bound a band. Under `CapTask::Sum` the rim's pressure is taken there, and under
     /// `CapTask::Emit` the core fades out across it.
     pub band_inner: f32,
     pub band_outer: f32,
     pub body: u32,
+    /// How far the body reaches along the axis.
     pub radius: f32,
     /// The velocity of the surface against the gap, which the links in the core do not see.
     pub slip: [f32; 3],
     /// Its gap, or `NO_GAP` in a slab that is too far from the other side to have it.
     pub gap: u32,
+    /// Around the cap, unless the body is a sphere.
+    pub bounds: Bounds,
+    pub padding: u32,
 }
 
 impl Cap {

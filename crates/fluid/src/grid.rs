@@ -19,6 +19,8 @@ pub struct Grid {
     pub cells: IVec3,
     /// Low x, high x, low y, high y, low z, high z.
     pub faces: [Face; 6],
+    /// Whether it stands for a two-dimensional case; see `flat.rs`.
+    pub flat: bool,
 }
 
 impl Grid {

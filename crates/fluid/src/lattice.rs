@@ -1,9 +1,11 @@
 //! The planes of one process: its back ends in z order, and the halos between them.
+//!
+//! Its callers keep the case's axes, but for planes and saved states, which are the lattice's.
 
 use crate::d3q19::Q;
 use crate::{
     Backend, Cell, Dealer, Drive, Error, Exchange, Grid, Halo, HaloLayout, Region, Scene, Slab,
-    SlabScene, Timings, Totals,
+    SlabScene, Timings, Totals, flat,
 };
 use std::ops::Range;
 use std::time::Instant;
@@ -49,12 +51,18 @@ impl Lattice {
         Self { grid, parts, extents, dealer, scenes, timings, remote, inboxes, counts: [0; 3] }
     }
 
+    /// The part of `region` that this process holds.
+    pub fn own_part(&self, region: Region) -> Region {
+        self.grid.turned_region(self.grid.turned_region(region).within(&self.planes()))
+    }
+
     pub fn planes(&self) -> Range<i32> {
         self.extents[0].0.start..self.extents[self.extents.len() - 1].0.end
     }
 
     /// Completes a lattice whose planes have all been imported. No marker may have a `before`.
     pub fn start(&mut self, scene: &Scene, drive: &Drive) -> Result<(), Error> {
+        let drive = &self.grid.turned_drive(drive);
         let halos = self.parts.iter_mut().map(|part| part.pack(drive)).collect::<Result<_, _>>()?;
         self.route(halos, |_| Ok(()))?;
         self.remap(scene)
@@ -63,18 +71,23 @@ impl Lattice {
     /// Returns the loads on the spheres, and streams and collides. A GPU is still streaming when
     /// this returns.
     pub fn exchange_and_stream(&mut self, drive: &Drive) -> Result<Exchange, Error> {
-        let mut exchange = Exchange::expecting(self.counts);
+        let (mut exchange, drive) =
+            (Exchange::expecting(self.counts), &self.grid.turned_drive(drive));
         self.parts.iter_mut().try_for_each(|part| part.begin_step(drive))?;
         let halos = self.parts.iter_mut().map(|part| part.collect(&mut exchange));
         let halos = halos.collect::<Result<_, _>>()?;
         self.route(halos, |part| part.finish_stream())?;
+        if self.grid.flat {
+            flat::exchange(&mut exchange);
+        }
         Ok(exchange)
     }
 
     pub fn remap(&mut self, scene: &Scene) -> Result<(), Error> {
         self.counts = [scene.markers.len(), scene.gaps.len(), scene.caps.len()];
         let clock = &mut Instant::now();
-        self.dealer.deal(scene, &mut self.scenes);
+        let turned = self.grid.flat.then(|| flat::scene(scene));
+        self.dealer.deal(turned.as_ref().unwrap_or(scene), &mut self.scenes);
         self.timings.lap("scene", clock);
         let mut work = self.parts.iter_mut().zip(&mut self.inboxes).zip(&self.extents);
         work.try_for_each(|((part, inbox), (_, places))| {
@@ -108,13 +121,16 @@ impl Lattice {
 
     /// The cells of `region` that lie in this process's planes.
     pub fn moments(&mut self, region: Region) -> Result<Vec<Cell>, Error> {
-        let mut cells = Vec::new();
+        let (mut cells, region) = (Vec::new(), self.grid.turned_region(region));
         for (part, (planes, _)) in self.parts.iter_mut().zip(&self.extents) {
             let own = region.within(planes);
             if own.cell_count() > 0 {
                 let mut more = part.moments(own)?;
                 if cells.is_empty() { cells = more } else { cells.append(&mut more) }
             }
+        }
+        if self.grid.flat {
+            cells.iter_mut().for_each(flat::cell);
         }
         Ok(cells)
     }
@@ -124,7 +140,7 @@ impl Lattice {
         for part in &mut self.parts {
             totals += part.totals()?;
         }
-        Ok(totals)
+        Ok(if self.grid.flat { flat::totals(totals) } else { totals })
     }
 
     /// Where plane `z` keeps its share of its part's outflow memory.

@@ -1,6 +1,6 @@
 //! All bodies and gaps at one remap, and each slab's share of them.
 
-use crate::{Body, Cap, CapTask, GHOST_PLANES, Gap, Grid, Marker, Slab};
+use crate::{Body, Cap, CapTask, Form, GHOST_PLANES, Gap, Grid, Marker, Outline, Quadric, Slab};
 use glam::IVec3;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -12,6 +12,8 @@ const GRAIN: usize = 256;
 #[derive(Clone, Debug, Default)]
 pub struct Scene {
     pub markers: Vec<Marker>,
+    /// For each marker, unless all are spheres.
+    pub outlines: Vec<Option<Outline>>,
     /// `[earlier, later]` for every two bodies that overlap now or did at the last remap.
     pub overlaps: Vec<[u32; 2]>,
     pub gaps: Vec<Gap>,
@@ -24,6 +26,7 @@ pub struct Scene {
 #[derive(Clone, Debug, Default)]
 pub struct SlabScene {
     pub bodies: Vec<Body>,
+    pub forms: Vec<Form>,
     pub partners: Vec<u32>,
     pub gaps: Vec<Gap>,
     pub caps: Vec<Cap>,
@@ -40,10 +43,33 @@ pub struct SlabScene {
 }
 
 impl SlabScene {
+    /// `None` for a sphere.
+    #[inline(always)]
+    pub fn form(&self, body: &Body) -> Option<&Form> {
+        self.forms.get(body.form as usize)
+    }
+
+    /// A body's surface as it is now.
+    #[inline(always)]
+    pub fn quadric(&self, body: &Body) -> Quadric {
+        let ball = || Quadric::ball(body.scale, body.now.offset, body.now.inside);
+        self.form(body).map_or_else(ball, |form| form.quadrics[0])
+    }
+
+    /// Whether a body holds the cell at `p` from its own.
+    #[inline(always)]
+    pub fn holds(&self, body: &Body, p: IVec3) -> bool {
+        let in_ball =
+            || body.scale * p.dot(p) - 2 * p.dot(body.now.offset.into()) < body.now.inside;
+        p.abs().max_element() <= body.reach
+            && self.form(body).map_or_else(in_ball, |form| form.quadrics[0].level(p) < 0)
+    }
+
     /// Whether an earlier body holds the local `cell`, so that it is not `body`'s.
     #[inline(always)]
     pub fn is_taken(&self, body: &Body, cell: IVec3, slab: &Slab) -> bool {
-        self.partners_of(body).any(|earlier| earlier.holds(&earlier.now, cell, slab.period))
+        self.partners_of(body)
+            .any(|earlier| self.holds(earlier, earlier.now.towards(cell, slab.period)))
     }
 
     /// The earlier bodies that may take cells from `body`.
@@ -103,9 +129,11 @@ impl Copies {
 pub struct Dealer {
     slabs: Vec<Slab>,
     period: IVec3,
+    flat: bool,
     /// For each plane of the grid, the first slab that ends above it.
     next_slab: Vec<u32>,
     bodies: Vec<Option<Body>>,
+    forms: Vec<Option<Form>>,
     /// The slabs near each body. The numbers go on past the last slab, for a periodic image.
     near: Vec<Range<u32>>,
     body_copies: Copies,
@@ -124,7 +152,9 @@ impl Dealer {
             period: slabs[0].period,
             next_slab: (0..grid.cells.z).map(after).collect(),
             slabs,
+            flat: grid.flat,
             bodies: Vec::new(),
+            forms: Vec::new(),
             near: Vec::new(),
             body_copies: Copies::default(),
             gap_copies: Copies::default(),
@@ -155,12 +185,22 @@ impl Dealer {
     pub fn deal(&mut self, scene: &Scene, shares: &mut [SlabScene]) {
         let (mut bodies, mut near) =
             (std::mem::take(&mut self.bodies), std::mem::take(&mut self.near));
-        let converted = scene.markers.par_iter().with_min_len(GRAIN).map(|marker| {
-            let body = Body::new(marker, self.period);
-            (body, body.map_or(0..0, |body| self.slabs_near(&body)))
-        });
+        let converted =
+            scene.markers.par_iter().with_min_len(GRAIN).enumerate().map(|(index, marker)| {
+                let body = Body::new(
+                    marker,
+                    scene.outlines.get(index).and_then(Option::as_ref),
+                    self.period,
+                );
+                (body, body.map_or(0..0, |body| self.slabs_near(&body)))
+            });
         converted.unzip_into_vecs(&mut bodies, &mut near);
         (self.bodies, self.near) = (bodies, near);
+        let outlined = (&scene.markers, &scene.outlines).into_par_iter().with_min_len(GRAIN / 4);
+        let form = |(marker, outline): (&Marker, &Option<Outline>)| {
+            Some(Body::form(marker, outline.as_ref()?, self.flat))
+        };
+        outlined.map(form).collect_into_vec(&mut self.forms);
         self.assign(scene, shares);
         let each = shares.par_iter_mut().enumerate();
         each.for_each(|(slab, share)| self.fill(scene, slab, share));
@@ -215,10 +255,13 @@ impl Dealer {
         let slab = &self.slabs[number];
         let place = |body: u32| self.body_copies.index(body, number);
         let own = |body: u32| place(body).expect("assigned by its bodies");
-        let SlabScene { bodies, partners, gaps, caps, body_origins, tiles, near_cut, .. } = share;
+        let SlabScene {
+            bodies, forms, partners, gaps, caps, body_origins, tiles, near_cut, ..
+        } = share;
         let mut fill_bodies = || {
             (*tiles, *near_cut) = (0, [false; 2]);
             bodies.clear();
+            forms.clear();
             partners.clear();
             for &origin in &*body_origins {
                 let body = self.bodies[origin as usize].expect("near a slab").within(slab);
@@ -231,8 +274,17 @@ impl Dealer {
                         near_cut[side] || body.nears(slab, cut - GHOST_PLANES, cut + GHOST_PLANES);
                 }
                 let partners_end = partners.len() as u32;
-                bodies.push(Body { partners_start, partners_end, first_tile: *tiles, ..body });
-                *tiles += body.tiles();
+                let own = self.forms.get(origin as usize).and_then(Option::as_ref);
+                let form = if own.is_some() { forms.len() as u32 } else { Body::ROUND };
+                forms.extend(own);
+                bodies.push(Body {
+                    partners_start,
+                    partners_end,
+                    first_tile: *tiles,
+                    form,
+                    ..body
+                });
+                *tiles += body.tiles(self.flat);
             }
         };
         let mut fill_gaps = || {
@@ -270,7 +322,7 @@ mod tests {
         for (face, planes, count) in [Face::Wall, Face::Periodic].into_iter().flat_map(|face| {
             [(face, 0..60, 1), (face, 0..60, 7), (face, 20..44, 3), (face, 0..9, 1)]
         }) {
-            let grid = Grid { cells: IVec3::new(40, 40, 60), faces: [face; 6] };
+            let grid = Grid { cells: IVec3::new(40, 40, 60), faces: [face; 6], flat: false };
             let runs = cut(&grid, planes, count).unwrap();
             let slabs: Vec<Slab> = runs.into_iter().map(|run| Slab::new(&grid, run, 0)).collect();
             let marker = |index: i32| Marker {
@@ -283,7 +335,8 @@ mod tests {
             Dealer::new(&grid, slabs.clone()).deal(&scene, &mut shares);
             for (slab, share) in slabs.iter().zip(shares) {
                 let near = |&index: &u32| {
-                    let body = Body::new(&scene.markers[index as usize], slab.period).unwrap();
+                    let body =
+                        Body::new(&scene.markers[index as usize], None, slab.period).unwrap();
                     body.within(slab).nears(slab, slab.low.z, slab.high.z)
                 };
                 assert_eq!(share.body_origins, (0..600).filter(near).collect::<Vec<_>>());

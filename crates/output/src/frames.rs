@@ -43,6 +43,7 @@ pub fn image(
         cell_size: simulation.plan.units.length,
         fields: output.fields.clone(),
         compression: output.compression,
+        flat: simulation.plan.case.flat,
     };
     writer.reserve(own.cell_count() * BYTES_PER_CELL);
     let pieces = own
@@ -61,13 +62,13 @@ pub fn image(
         let (format, series, file) = (format.clone(), series.to_owned(), file_of(team.rank()));
         writer.submit(move |files| format.write(&frame_path(files, &series, &file)?, own, pieces));
     }
-    let planes = team.gather(vec![[own.origin.z, own.origin.z + own.size.z]]);
-    let parts = planes
-        .iter()
+    let parts = team
+        .gather(vec![own])
+        .into_iter()
         .enumerate()
-        .map(|(rank, &[start, end])| (whole.within(&(start..end)), file_of(rank)));
+        .filter(|(_, region)| region.cell_count() > 0);
     let parts: Vec<(Region, String)> =
-        parts.filter(|(region, _)| region.cell_count() > 0).collect();
+        parts.map(|(rank, region)| (region, file_of(rank))).collect();
     let index = frame_job(simulation, (series, "pvti"), move |path| {
         format.write_index(path, whole, &parts)
     });
@@ -79,6 +80,7 @@ pub fn image(
 pub fn particles(writer: &mut Background, simulation: &Simulation, rows: bool, frame: bool) {
     let (step, time, compression) =
         (simulation.steps(), simulation.time(), simulation.plan.output.compression);
+    let oriented = simulation.plan.has_ellipsoids;
     let particles: std::sync::Arc<[ParticleRecord]> = simulation.particles().into();
     writer.reserve(size_of_val(&*particles));
     if rows && simulation.hardware.team.is_leader() {
@@ -86,8 +88,8 @@ pub fn particles(writer: &mut Background, simulation: &Simulation, rows: bool, f
         writer.submit(move |files| {
             files.append(
                 "particles.csv",
-                tables::PARTICLES,
-                &tables::particle_rows(step, time, &particles),
+                &tables::particle_header(oriented),
+                &tables::particle_rows(step, time, &particles, oriented),
             )
         });
     }

@@ -28,6 +28,7 @@ pub fn draw(simulation: &mut Simulation, particles: &[ParticleRecord]) -> Result
                 .unwrap_or(std::cmp::Ordering::Equal)
         })
         .unwrap_or(1);
+    let view = if plan.case.flat { 2 } else { view };
     let [across, up] = [[1, 2], [0, 2], [0, 1]][view];
     let [width, height] = [across, up]
         .map(|axis| (LONGEST_SIDE * size[axis] / size[across].max(size[up])).max(8.0).round());
@@ -38,11 +39,17 @@ pub fn draw(simulation: &mut Simulation, particles: &[ParticleRecord]) -> Result
         nearest.sort_by(|a, b| b.position[view].total_cmp(&a.position[view]));
         let scale = width / size[across];
         let disc = |p: &&ParticleRecord| {
+            // The shadow's own axes, from the part of the tensor that lies across the view.
+            let tensor = (p.tensor(2.0) * scale * scale).to_cols_array_2d();
+            let (a, b, mixed) = (tensor[across][across], tensor[up][up], tensor[across][up]);
+            let (mean, spread) = (0.5 * (a + b), (0.5 * (a - b)).hypot(mixed));
             format!(
-                "<circle cx=\"{:.1}\" cy=\"{:.1}\" r=\"{:.2}\"/>",
+                "<ellipse rx=\"{:.2}\" ry=\"{:.2}\" transform=\"translate({:.1} {:.1})rotate({:.1})\"/>",
+                (mean + spread).sqrt(),
+                (mean - spread).sqrt(),
                 p.position[across] * scale,
                 height - p.position[up] * scale,
-                p.radius * scale
+                -0.5 * (2.0 * mixed).atan2(a - b).to_degrees()
             )
         };
         let discs: String =

@@ -94,7 +94,7 @@ pub fn page(
         body += &history.plot("Contacts", "number", &[("contacts", "")]);
         body += &history.plot("Deepest overlap", "diameters", &[("max_overlap_ratio", "")]);
     }
-    let case = serde_json::to_string_pretty(&plan.case).expect("plain data");
+    let case = serde_json::to_string_pretty(&plan.case.to_value()).expect("plain data");
     body += &format!(
         "{}<details><summary>With every default filled in</summary>{}</details>\n",
         html::element("h2", "The case"),

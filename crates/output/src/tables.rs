@@ -1,13 +1,15 @@
 //! The rows of the CSV files. Numbers are written with all their digits.
 
 use glam::DVec3;
+use siltflow_case::Plan;
 use siltflow_engine::{Monitor, ParticleRecord, Sample};
 use std::fmt::Write;
 
-pub const PARTICLES: &str = "step,time,id,x,y,z,vx,vy,vz,wx,wy,wz,\
+const PARTICLES: &str = "step,time,id,x,y,z,vx,vy,vz,wx,wy,wz,\
 fluid_fx,fluid_fy,fluid_fz,fluid_tx,fluid_ty,fluid_tz,\
 lubrication_fx,lubrication_fy,lubrication_fz,lubrication_tx,lubrication_ty,lubrication_tz,\
-contact_fx,contact_fy,contact_fz,contact_tx,contact_ty,contact_tz\n";
+contact_fx,contact_fy,contact_fz,contact_tx,contact_ty,contact_tz";
+const ORIENTATION: &str = ",qw,qx,qy,qz";
 
 pub const MONITOR: &str = "step,time,mean_ux,mean_uy,mean_uz,mass_drift,max_speed,contacts,max_overlap,\
 momentum_x,momentum_y,momentum_z,\
@@ -40,7 +42,16 @@ pub fn text_cell(text: &str) -> String {
     String::from_utf8_lossy(&bytes[..bytes.len() - 1]).into_owned()
 }
 
-pub fn particle_rows(step: u64, time: f64, particles: &[ParticleRecord]) -> String {
+pub fn quaternion(particle: &ParticleRecord) -> [f64; 4] {
+    let [x, y, z, w] = particle.orientation.to_array();
+    [w, x, y, z]
+}
+
+pub fn particle_header(oriented: bool) -> String {
+    format!("{PARTICLES}{}\n", if oriented { ORIENTATION } else { "" })
+}
+
+pub fn particle_rows(step: u64, time: f64, particles: &[ParticleRecord], oriented: bool) -> String {
     let (start, mut rows) = (format!("{step},{time:?},"), String::new());
     for p in particles {
         rows += &start;
@@ -52,19 +63,28 @@ pub fn particle_rows(step: u64, time: f64, particles: &[ParticleRecord]) -> Stri
                 .into_iter()
                 .flat_map(|load| [load.force, load.torque]),
         );
+        push(&mut rows, quaternion(p).into_iter().filter(|_| oriented));
         rows.push('\n');
     }
     rows
 }
 
 /// A table that a case's `file` key reads back.
-pub fn particle_table(particles: &[ParticleRecord], materials: &[&str]) -> String {
-    let materials: Vec<String> = materials.iter().map(|name| text_cell(name)).collect();
-    let mut table = String::from("id,x,y,z,vx,vy,vz,wx,wy,wz,diameter,material\n");
+pub fn particle_table(particles: &[ParticleRecord], plan: &Plan) -> String {
+    let materials: Vec<String> = plan.material_names().into_iter().map(text_cell).collect();
+    let shape = if plan.has_ellipsoids {
+        format!(",axes_x,axes_y,axes_z{ORIENTATION}")
+    } else {
+        String::new()
+    };
+    let mut table = format!("id,x,y,z,vx,vy,vz,wx,wy,wz,diameter,material{shape}\n");
     for p in particles {
         table += &p.id.to_string();
         push_vectors(&mut table, [p.position, p.velocity, p.angular_velocity]);
-        table += &format!(",{:?},{}\n", 2.0 * p.radius, materials[p.material as usize]);
+        table += &format!(",{:?},{}", 2.0 * p.radius, materials[p.material as usize]);
+        let shape = (p.semi_axes / p.radius).to_array().into_iter().chain(quaternion(p));
+        push(&mut table, shape.filter(|_| plan.has_ellipsoids));
+        table.push('\n');
     }
     table
 }

@@ -1,6 +1,7 @@
 //! VTK's XML formats, through vtkio.
 
 use crate::folder::{write_atomically, write_with};
+use crate::tables;
 use glam::DVec3;
 use siltflow_case::spec::{Compression, Field};
 use siltflow_engine::{Error, Fields, GapField, ParticleRecord};
@@ -56,21 +57,26 @@ fn vectors(name: &str, values: impl Iterator<Item = DVec3>) -> Attribute {
     Attribute::generic(name, 3).with_data(flatten(values))
 }
 
-fn extent(region: Region) -> Extent {
-    Extent::Ranges(
-        [0, 1, 2].map(|axis| region.origin[axis]..=region.origin[axis] + region.size[axis]),
-    )
-}
-
 /// How a grid's cells are written.
 #[derive(Clone)]
 pub struct Image {
     pub cell_size: f64,
     pub fields: Vec<Field>,
     pub compression: Compression,
+    /// Whether the cells are squares in the plane z = 0.
+    pub flat: bool,
 }
 
 impl Image {
+    fn corners(&self, region: Region) -> [[i32; 2]; 3] {
+        let end = region.origin + if self.flat { region.size.with_z(0) } else { region.size };
+        [0, 1, 2].map(|axis| [region.origin[axis], end[axis]])
+    }
+
+    fn extent(&self, region: Region) -> Extent {
+        Extent::Ranges(self.corners(region).map(|[start, end]| start..=end))
+    }
+
     fn has(&self, field: Field) -> bool {
         self.fields.contains(&field)
     }
@@ -92,7 +98,7 @@ impl Image {
                     self.has(Field::Solid).then(|| scalars("solid", solid)),
                 ];
                 let piece = ImageDataPiece {
-                    extent: extent(region),
+                    extent: self.extent(region),
                     data: Attributes {
                         point: Vec::new(),
                         cell: cell.into_iter().flatten().collect(),
@@ -102,7 +108,7 @@ impl Image {
                     ([self.cell_size as f32; 3], vec![Piece::Inline(Box::new(piece))]);
                 let text = serialise(
                     DataSet::ImageData {
-                        extent: extent(whole),
+                        extent: self.extent(whole),
                         origin: [0.0; 3],
                         spacing,
                         meta: None,
@@ -130,9 +136,7 @@ impl Image {
         parts: &[(Region, String)],
     ) -> Result<(), Error> {
         let extent = |region: Region| {
-            [0, 1, 2]
-                .map(|a| format!("{} {}", region.origin[a], region.origin[a] + region.size[a]))
-                .join(" ")
+            self.corners(region).map(|[start, end]| format!("{start} {end}")).join(" ")
         };
         let spacing = self.cell_size as f32;
         let mut text = format!(
@@ -178,6 +182,13 @@ pub fn write_particles(
         vectors("lubrication_torque", |p| p.lubrication.torque),
         vectors("contact_force", |p| p.contact.force),
         vectors("contact_torque", |p| p.contact.torque),
+        vectors("semi_axes", |p| p.semi_axes),
+        Attribute::generic("orientation", 4)
+            .with_data(particles.iter().flat_map(tables::quaternion).collect::<Vec<_>>()),
+        // A tensor glyph of a unit sphere turns it into the particle.
+        Attribute::generic("shape", 9).with_data(
+            particles.iter().flat_map(|p| p.tensor(1.0).to_cols_array()).collect::<Vec<_>>(),
+        ),
     ];
     let count = particles.len() as u64;
     let piece = PolyDataPiece {

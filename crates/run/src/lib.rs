@@ -102,7 +102,7 @@ pub fn run(
         if !particles.is_empty() && status != Status::Diverged {
             write_atomically(
                 &folder.join(FINAL_PARTICLES),
-                tables::particle_table(&particles, &simulation.plan.material_names()),
+                tables::particle_table(&particles, &simulation.plan),
             )?;
         }
         write_atomically(
@@ -207,7 +207,7 @@ fn write_case(folder: &Path, plan: &Plan) -> Result<(), Error> {
     }
     write_atomically(
         &folder.join(RESOLVED),
-        serde_json::to_string_pretty(&case).expect("plain data") + "\n",
+        serde_json::to_string_pretty(&case.to_value()).expect("plain data") + "\n",
     )
 }
 

@@ -8,14 +8,18 @@ pub struct Load {
     pub torque: [f64; 3],
 }
 
-/// One sphere at one time.
+/// One particle at one time. In two dimensions z is 0, and loads are per metre of depth.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Particle {
     /// Counts from 0 in the order of the case.
     pub id: usize,
-    /// In m.
+    /// In m, of the sphere or disc of equal volume.
     pub radius: f64,
+    /// In m, along the particle's own x, y and z axes. In two dimensions the third is `radius`.
+    pub semi_axes: [f64; 3],
+    /// The unit quaternion `[w, x, y, z]` that turns the particle's own axes into the box's.
+    pub orientation: [f64; 4],
     /// In m, wrapped into a periodic box.
     pub position: [f64; 3],
     /// In m/s.
@@ -39,6 +43,8 @@ impl Particle {
         Self {
             id: p.id as usize,
             radius: p.radius,
+            semi_axes: p.semi_axes.into(),
+            orientation: [p.orientation.w, p.orientation.x, p.orientation.y, p.orientation.z],
             position,
             velocity,
             angular_velocity,

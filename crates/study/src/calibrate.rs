@@ -129,6 +129,12 @@ pub fn run(
                 "{key}: is missing; calibration needs a fluid and a sphere"
             )));
         }
+        if plan.case.flat || plan.has_ellipsoids {
+            let key = if plan.case.flat { "domain.size" } else { "particles" };
+            return Err(Error::Input(format!(
+                "{key}: calibration is built for spheres in three dimensions; calibrate on a sphere of the same size"
+            )));
+        }
         let ledger = Ledger::open(folder, procedure.name(), &plan, overwrite)?;
         let mut bench = Workbench { lab, document, plan, ledger };
         let finding = match procedure {

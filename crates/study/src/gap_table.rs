@@ -1,6 +1,8 @@
 //! Makes the table of the `matched` lubrication model: for each gap, the effective gaps at which the
 //! singular terms would give what the lattice resolves.
 
+pub mod flat;
+
 use crate::Lab;
 use crate::unbounded::{BoxEffect, CROSS_TERMS, Partner, Rig, Terms, offsets};
 use glam::{DVec3, Vec3Swizzles};
@@ -49,6 +51,22 @@ fn least_squares(matrix: DMatrix<f64>, target: &DVector<f64>) -> DVector<f64> {
     matrix.svd(true, true).solve(target, 1e-9).expect("both factors were computed")
 }
 
+/// The width from which on a correction is no longer too weak.
+fn squeezing_width(too_weak: impl Fn(f64) -> bool) -> f64 {
+    let halve = |[low, high]: [f64; 2], _| {
+        let middle = (low * high).sqrt();
+        if too_weak(middle) { [middle, high] } else { [low, middle] }
+    };
+    (0..50).fold([1e-3, 10.0], halve)[0]
+}
+
+fn header() -> String {
+    format!(
+        "kind,gap{}\n",
+        MODES.map(|mode| format!(",{mode},{mode}_curved,{mode}_oblique")).concat()
+    )
+}
+
 /// The effective gaps with which the model adds what `resolved` lacks.
 fn invert(kind: Kind, rig: &Rig, resolved: Terms) -> Effective {
     let (geometry, exact) = (rig.geometry(), rig.exact());
@@ -56,11 +74,7 @@ fn invert(kind: Kind, rig: &Rig, resolved: Terms) -> Effective {
         rig.terms_of(|velocities| excess(&geometry, effective).load(&geometry, velocities))
     };
     let (missing, mut effective) = (exact - resolved, [rig.gap; 5]);
-    let (mut low, mut high) = (1e-3, 10.0f64);
-    for _ in 0..50 {
-        effective[0] = (low * high).sqrt();
-        *(if added(effective)[0] < missing[0] { &mut low } else { &mut high }) = effective[0];
-    }
+    effective[0] = squeezing_width(|width| added([width; 5])[0] < missing[0]);
     // The other terms are linear in the logarithms. An error of 3% in a direct term weighs as
     // much as one of 0.01 in a cross term, which is near 0.
     let weight = |term: usize| match () {
@@ -104,8 +118,7 @@ fn row(kind: Kind, gap: f64, found: &[(DVec3, Effective)]) -> String {
 
 /// The text of `matched.csv`. Each run is reported, which shows how well sizes collapse.
 pub fn make(lab: &Lab) -> Result<String, Error> {
-    let columns = MODES.map(|mode| format!(",{mode},{mode}_curved,{mode}_oblique")).concat();
-    let (mut table, mut seed) = (format!("kind,gap{columns}\n"), 1000);
+    let (mut table, mut seed) = (header(), 1000);
     for kind in Kind::ALL {
         let boxes = lab.each(&partners(kind), |&partner| {
             Ok((partner, BoxEffect::measure(lab, partner, 10.0)?))

@@ -3,6 +3,7 @@
 
 pub mod bench;
 pub mod calibrate;
+mod disc_rig;
 pub mod gap_table;
 mod lab;
 mod rebound;

@@ -120,7 +120,7 @@ impl Rig {
     /// With the normal along z.
     pub fn geometry(&self) -> Geometry {
         let radius = 0.5 * self.diameter;
-        Geometry { normal: DVec3::Z, gap: self.gap, radii: [radius, self.ratio() * radius] }
+        Geometry::round(DVec3::Z, self.gap, [radius, self.ratio() * radius], false)
     }
 
     /// Whether the rig has this one of the `TERMS`.

@@ -3,6 +3,9 @@
 mod budgets;
 mod check;
 mod collisions;
+mod disc_papers;
+mod discs;
+mod ellipsoids;
 mod flows;
 mod gap_flow;
 mod long_runs;
@@ -164,6 +167,11 @@ pub const CASES: &[Case] = &[
     matched::RESISTANCES,
     gap_flow::OUTSIDE,
     matched::FREE_SPHERE,
+    discs::STOKES,
+    discs::NEAR_A_WALL,
+    disc_papers::PAPERS,
+    ellipsoids::STOKES,
+    ellipsoids::ORBITS,
     pressure_level::PRESSURE_LEVEL,
     long_runs::LONG_RUNS,
     budgets::BUDGETS,

@@ -7,6 +7,7 @@ use super::{Grain, Neighbours};
 use glam::{BVec3, DVec3, IVec3};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
+use siltflow_dem::Geometry;
 
 /// Shaking ends once the spheres have moved by a diameter on average, or after this many moves each.
 const MOST_SWEEPS: usize = 1500;
@@ -21,7 +22,8 @@ pub fn shake(
     periodic: BVec3,
     rng: &mut ChaCha8Rng,
 ) {
-    let smallest = loose.iter().map(|&index| grains[index].radius).fold(f64::INFINITY, f64::min);
+    let smallest =
+        loose.iter().map(|&index| grains[index].figure.radius).fold(f64::INFINITY, f64::min);
     let (skin, start) = (2.0 * smallest, grains.to_vec());
     let (mut stride, mut around) =
         (0.05 * smallest, vec![Vec::<(u32, IVec3)>::new(); grains.len()]);
@@ -35,26 +37,37 @@ pub fn shake(
         }
         let mut accepted = 0;
         for &index in loose.iter().cycle().take(ROUND * loose.len()) {
-            let Grain { position, radius, bounds } = grains[index];
-            let to =
-                position + stride * DVec3::from_array([0; 3].map(|_| rng.random_range(-1.0..1.0)));
-            let inside =
-                |[low, high]: [DVec3; 2]| (to.cmpgt(low + radius) & to.cmplt(high - radius)).all();
+            let (mut to, mut draw) =
+                (grains[index], || DVec3::from_array([0; 3].map(|_| rng.random_range(-1.0..1.0))));
+            to.position +=
+                stride * draw() * DVec3::new(1.0, 1.0, f64::from(!to.figure.shape.is_flat()));
+            if to.turns {
+                to.turn(stride * draw() / to.figure.reach());
+            }
+            let (at, extents) = (to.position, to.figure.extents());
+            let inside = |[low, high]: [DVec3; 2]| {
+                (at.cmpgt(low + extents) & at.cmplt(high - extents)).all()
+            };
             let clear = |&(other, image): &(u32, IVec3)| {
                 let other = &grains[other as usize];
-                to.distance_squared(other.position + image.as_dvec3() * size)
-                    > (radius + other.radius).powi(2)
+                let apart = at - (other.position + image.as_dvec3() * size);
+                apart.length_squared() > (to.figure.reach() + other.figure.reach()).powi(2)
+                    || Geometry::between([&to.figure, &other.figure], apart, 0.0, &mut {
+                        DVec3::ZERO
+                    })
+                    .is_none()
             };
-            let listed = to.distance_squared(list.anchors[index]) < 0.25 * skin * skin;
-            if listed && bounds.is_some_and(inside) && around[index].iter().all(clear) {
-                (grains[index].position, accepted) = (to, accepted + 1);
+            let listed = at.distance_squared(list.anchors[index]) < 0.25 * skin * skin;
+            if listed && to.bounds.is_some_and(inside) && around[index].iter().all(clear) {
+                (grains[index], accepted) = (to, accepted + 1);
             }
         }
         // Spheres travel furthest if about a third of the moves succeed.
         let share = f64::from(accepted) / (ROUND * loose.len()) as f64;
         stride = (stride * (0.67 + share)).min(0.3 * smallest);
         let travel = |&index: &usize| {
-            grains[index].position.distance(start[index].position) / (2.0 * grains[index].radius)
+            grains[index].position.distance(start[index].position)
+                / (2.0 * grains[index].figure.radius)
         };
         if loose.iter().map(travel).sum::<f64>() > loose.len() as f64 {
             return;

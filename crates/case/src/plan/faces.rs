@@ -14,8 +14,13 @@ pub enum Face {
     Periodic,
     Wall(DVec3),
     FreeSlip,
-    Inflow { velocity: DVec3, ramp_time: Option<f64> },
+    Inflow {
+        velocity: DVec3,
+        ramp_time: Option<f64>,
+    },
     Outflow,
+    /// Either end of z in a two-dimensional case.
+    Absent,
 }
 
 impl Face {
@@ -32,7 +37,7 @@ impl Face {
     }
 
     pub fn holds_spheres(self) -> bool {
-        !matches!(self, Self::Periodic | Self::Outflow)
+        !matches!(self, Self::Periodic | Self::Outflow | Self::Absent)
     }
 
     fn named(name: BoundaryName) -> Self {
@@ -87,9 +92,9 @@ pub struct Faces(pub [Face; 6]);
 
 impl Faces {
     pub fn new(case: &spec::Case) -> Result<Self, Error> {
-        let mut faces = [Face::Periodic; 6];
+        let mut faces = [Face::Absent; 6];
         let spec::Boundaries { x, y, z } = &case.domain.boundaries;
-        for (face, slot) in faces.iter_mut().enumerate() {
+        for (face, slot) in faces.iter_mut().enumerate().take(if case.flat { 4 } else { 6 }) {
             let key = format!("domain.boundaries.{}", AXES[face / 2]);
             *slot = match [x, y, z][face / 2] {
                 Either::Name(name) => Face::named(*name),
@@ -139,6 +144,15 @@ impl Faces {
         Ok(Self(faces))
     }
 
+    pub fn is_flat(&self) -> bool {
+        self.0[4] == Face::Absent
+    }
+
+    /// Those that the case has.
+    pub fn axes(&self) -> std::ops::Range<usize> {
+        0..3 - usize::from(self.is_flat())
+    }
+
     pub fn periodic(&self) -> BVec3 {
         BVec3::from_array([0, 2, 4].map(|face| self.0[face] == Face::Periodic))
     }
@@ -155,6 +169,7 @@ impl Faces {
             Face::FreeSlip => Boundary::Mirror,
             Face::Inflow { .. } => Boundary::Sieve,
             Face::Outflow => Boundary::Open,
+            Face::Absent => Boundary::Absent,
         })
     }
 }

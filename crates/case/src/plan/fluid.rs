@@ -49,7 +49,7 @@ impl Initial {
     ) -> Result<Self, Error> {
         let along = |axis: usize| Self { axis, length: size[axis], ..Self::default() };
         match initial {
-            Either::Name(InitialName::Rest) => Ok(along(2)),
+            Either::Name(InitialName::Rest) => Ok(along(faces.axes().end - 1)),
             Either::Name(InitialName::Couette) => {
                 let sheared = |axis: usize| match faces.0[2 * axis..] {
                     [Face::Wall(low), Face::Wall(high), ..] if low != high => {
@@ -68,7 +68,7 @@ impl Initial {
             Either::Long(table) => {
                 let uniform = vector("fluid.initial.velocity", table.velocity)?;
                 let Some(shear) = &table.shear_wave else {
-                    return Ok(Self { uniform, ..along(2) });
+                    return Ok(Self { uniform, ..along(faces.axes().end - 1) });
                 };
                 let key = "fluid.initial.shear_wave.amplitude";
                 let wave = vector(key, shear.amplitude)?;
@@ -90,7 +90,6 @@ pub struct Flow {
     pub viscosity: f64,
     pub acceleration: DVec3,
     pub initial: Initial,
-    size: DVec3,
 }
 
 #[derive(Clone, Debug)]
@@ -151,7 +150,6 @@ impl Flow {
             viscosity,
             acceleration,
             initial: Initial::new(&fluid.initial, faces, size)?,
-            size,
         }))
     }
 
@@ -169,6 +167,7 @@ impl Flow {
         case: &mut spec::Case,
         faces: &Faces,
         units: &Units,
+        cells: DVec3,
     ) -> Result<FluidPlan, Error> {
         let numerics = &mut case.numerics;
         numerics.lattice_velocity.get_or_insert(LATTICE_VELOCITY);
@@ -193,16 +192,18 @@ impl Flow {
             spec::Collision::Trt => (magic, 1.0, 1.0),
             spec::Collision::Srt => ((tau - 0.5).powi(2), 1.0, 1.0),
         };
-        let cells = (self.size / units.length).round();
         let kinds = faces.0.map(|face| match face {
-            Face::Periodic => siltflow_fluid::Face::Periodic,
+            Face::Periodic | Face::Absent => siltflow_fluid::Face::Periodic,
             Face::Wall(DVec3::ZERO) => siltflow_fluid::Face::Wall,
             Face::Wall(_) | Face::Inflow { .. } => siltflow_fluid::Face::Moving,
             Face::FreeSlip => siltflow_fluid::Face::FreeSlip,
             Face::Outflow => siltflow_fluid::Face::Outflow,
         });
         let setup = Setup {
-            grid: Grid { cells: cells.as_ivec3(), faces: kinds },
+            grid: match faces.is_flat() {
+                true => Grid::new_flat(cells.as_ivec3(), kinds),
+                false => Grid { cells: cells.as_ivec3(), faces: kinds, flat: false },
+            },
             collision: Collision { tau, magic, bulk_far, bulk_shell },
             storage: storage(numerics.storage),
         };

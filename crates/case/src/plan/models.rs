@@ -28,10 +28,11 @@ pub fn rules(
         limits::SUBCYCLES
     );
     let smallest_radius =
-        spheres.iter().map(|sphere| sphere.radius).reduce(f64::min).unwrap_or(1.0);
+        spheres.iter().map(|each| each.figure.radius).reduce(f64::min).unwrap_or(1.0);
     // Rules that depend on size can be written down as one number only if there is one size.
-    let only_radius = (!spheres.is_empty() && spheres.iter().all(|s| s.radius == smallest_radius))
-        .then_some(smallest_radius);
+    let only_radius = (!spheres.is_empty()
+        && spheres.iter().all(|s| s.figure.radius == smallest_radius))
+    .then_some(smallest_radius);
     let contact = contact(&mut case.contact, fluid.is_some(), only_radius, units)?;
     let fluid = fluid
         .map(|fluid| lubrication(&mut case.lubrication, fluid.viscosity(), only_radius))
@@ -49,7 +50,7 @@ pub fn rules(
         Rules { space, surfaces, contact, fluid, subcycles: subcycles as u32, smallest_radius };
     if let Some(model) = rules.lubrication() {
         let room =
-            space.size - 2.0 * spheres.iter().map(|sphere| sphere.radius).fold(0.0, f64::max);
+            space.size - 2.0 * spheres.iter().map(|each| each.figure.reach()).fold(0.0, f64::max);
         let tight =
             (0..3).any(|axis| space.periodic().test(axis) && room[axis] < model.range() - 1e-6);
         require!(

@@ -7,25 +7,29 @@ use crate::error::{at_most_one, positive, require, vector};
 use crate::pack::{self, Grain};
 use crate::spec::{self, Share, Sizes};
 use crate::{Error, limits, number};
-use glam::DVec3;
+use glam::{BVec3, DQuat, DVec3, DVec4};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use siltflow_dem::volume;
+use siltflow_dem::Figure;
 
 // Each entry has a stream of random numbers for each of these.
 const SIZING: u64 = 0;
 const THROWING: u64 = 1;
 const SHAKING: u64 = 1 << 40;
+const TURNING: u64 = 1 << 41;
 
 pub struct Packing {
     key: String,
     keys: spec::Pack,
     sizes: Sizes,
     template: Seed,
+    /// Whether its particles lie at random.
+    turns: bool,
 }
 
 impl Packing {
-    pub fn new(keys: &spec::Pack, template: Seed) -> Result<Self, Error> {
+    pub fn new(keys: &spec::Pack, template: Seed, turns: bool) -> Result<Self, Error> {
+        let most = densest(&template.figure);
         let (entry, key) = (
             format!("particles[{}]", template.entry),
             format!("particles[{}].pack", template.entry),
@@ -44,9 +48,9 @@ impl Packing {
         if let Some(fraction) = keys.volume_fraction {
             let key = format!("{key}.volume_fraction");
             require!(
-                positive(&key, fraction)? <= limits::VOLUME_FRACTION,
+                positive(&key, fraction)? <= most,
                 key,
-                "{fraction} cannot be packed at random; give 0.55 or less"
+                "{fraction} cannot be packed at random; give {most} or less"
             );
         }
         if let Some(region) = &keys.region {
@@ -57,8 +61,10 @@ impl Packing {
                 "is empty; make `max` exceed `min` along every axis"
             );
         }
-        let sizes = match (&keys.sizes, template.radius > 0.0) {
-            (None, true) => Sizes::Mix(vec![Share { diameter: 2.0 * template.radius, share: 1.0 }]),
+        let sizes = match (&keys.sizes, template.figure.radius > 0.0) {
+            (None, true) => {
+                Sizes::Mix(vec![Share { diameter: 2.0 * template.figure.radius, share: 1.0 }])
+            }
             (Some(sizes), false) => sizes.clone(),
             (None, false) => {
                 return Err(Error::new(
@@ -74,7 +80,13 @@ impl Packing {
             }
         };
         check_sizes(&format!("{key}.sizes"), &sizes)?;
-        Ok(Self { key, keys: keys.clone(), sizes, template })
+        Ok(Self {
+            key,
+            keys: keys.clone(),
+            sizes,
+            template,
+            turns: turns && !template.figure.shape.is_round(),
+        })
     }
 
     fn is_shaken(&self) -> bool {
@@ -100,13 +112,18 @@ impl Packing {
         corners.map(|corner| corner.clamp(DVec3::ZERO, size))
     }
 
+    fn volume(&self, radius: f64) -> f64 {
+        self.template.figure.shape.volume(radius)
+    }
+
     fn room(&self, size: DVec3) -> f64 {
         let [low, high] = self.region(size);
         (high - low).element_product()
     }
 
     pub fn estimated_count(&self, size: DVec3) -> f64 {
-        let mean_volume = self.radii().take(1000).map(volume).sum::<f64>() / 1000.0;
+        let mean_volume =
+            self.radii().take(1000).map(|radius| self.volume(radius)).sum::<f64>() / 1000.0;
         self.keys.count.map_or(
             self.keys.volume_fraction.unwrap_or(0.0) * self.room(size) / mean_volume,
             |count| count as f64,
@@ -154,15 +171,17 @@ impl Packing {
         let ([low, high], room) = (self.region(size), self.room(size));
         require!(room > 0.0, format!("{}.region", self.key), "lies outside the box; move it in");
         // A box rounded to whole cells may be a little larger than the region that was to fill it.
-        let wraps = faces.periodic() & (high - low).cmpgt(size - 0.26 * self.smallest_diameter());
+        let (flat, most) = (faces.is_flat(), densest(&self.template.figure));
+        let wraps = faces.periodic() & (high - low).cmpgt(size - 0.26 * self.smallest_diameter())
+            | BVec3::new(false, false, flat);
         let bounds = [
             DVec3::select(wraps, DVec3::NEG_INFINITY, low),
             DVec3::select(wraps, DVec3::INFINITY, high),
         ];
         let mut left = self.keys.volume_fraction.map_or(f64::INFINITY, |fraction| fraction * room);
         let fits = |&radius: &f64| {
-            left -= volume(radius);
-            left >= -0.5 * volume(radius)
+            left -= self.volume(radius);
+            left >= -0.5 * self.volume(radius)
         };
         let radii: Vec<f64> = self
             .radii()
@@ -176,25 +195,36 @@ impl Packing {
         );
         let largest = radii.iter().copied().fold(0.0, f64::max);
         require!(
-            (high - low).min_element() > 2.0 * largest,
+            faces.axes().all(|axis| (high - low)[axis]
+                > 2.0 * largest * self.template.figure.shape.stretch.min_element()),
             &self.key,
             "a sphere of diameter {} m is too large for its region; enlarge the region or `domain.size`",
             number(2.0 * largest)
         );
-        let fraction = radii.iter().copied().map(volume).sum::<f64>() / room;
+        let fraction = radii.iter().map(|&radius| self.volume(radius)).sum::<f64>() / room;
         require!(
-            self.keys.count.is_none() || fraction <= limits::VOLUME_FRACTION + 1e-3,
+            self.keys.count.is_none() || fraction <= most + 1e-3,
             format!("{}.count", self.key),
-            "would fill {} of the region, and at most 0.55 can be packed at random; use fewer or smaller spheres",
+            "would fill {} of the region, and at most {most} can be packed at random; use fewer or smaller spheres",
             number(fraction)
         );
-        let mut rng = self.rng(THROWING);
+        let (mut rng, mut turning) = (self.rng(THROWING), self.rng(TURNING));
         let throw = |radius: f64| {
-            let margin = DVec3::select(wraps, DVec3::ZERO, DVec3::splat(radius));
+            let mut figure = Figure { radius, ..self.template.figure };
+            if self.turns {
+                figure.orientation = any_orientation(&mut turning, flat);
+            }
+            let margin =
+                DVec3::select(wraps, DVec3::ZERO, figure.extents().min(0.5 * (high - low)));
             let position = low
                 + margin
                 + (high - low - 2.0 * margin) * DVec3::from_array([0; 3].map(|_| rng.random()));
-            Grain { position, radius, bounds: Some(bounds) }
+            Grain {
+                position: if flat { position.with_z(0.0) } else { position },
+                figure,
+                bounds: Some(bounds),
+                turns: self.turns,
+            }
         };
         let mut grains: Vec<Grain> = radii.into_iter().map(throw).collect();
         grains.sort_by_cached_key(|grain| {
@@ -202,6 +232,22 @@ impl Packing {
             [cell.z, cell.y, cell.x]
         });
         Ok(grains)
+    }
+}
+
+/// The highest fraction that is packed at random.
+fn densest(figure: &Figure) -> f64 {
+    if figure.shape.is_flat() { limits::AREA_FRACTION } else { limits::VOLUME_FRACTION }
+}
+
+/// All are equally likely, as the directions of points in a ball are.
+fn any_orientation(rng: &mut ChaCha8Rng, flat: bool) -> DQuat {
+    let allowed = if flat { DVec4::new(0.0, 0.0, 1.0, 1.0) } else { DVec4::ONE };
+    loop {
+        let point = allowed * DVec4::from([0; 4].map(|_| rng.random_range(-1.0..1.0)));
+        if (0.01..1.0).contains(&point.length()) {
+            return DQuat::from_vec4(point.normalize());
+        }
     }
 }
 
@@ -254,27 +300,37 @@ pub fn add(
     let given = seeds.len();
     let mut grains: Vec<Grain> = seeds
         .iter()
-        .map(|seed| Grain { position: seed.position, radius: seed.radius, bounds: None })
+        .map(|seed| Grain {
+            position: seed.position,
+            figure: seed.figure,
+            bounds: None,
+            turns: false,
+        })
         .collect();
     let (mut filled, mut loose) = (0.0, Vec::new());
     for (index, packing) in packings.iter().enumerate() {
         let scattered = packing.scatter(size, faces)?;
-        let solid: f64 = scattered.iter().map(|grain| volume(grain.radius)).sum();
+        let solid: f64 = scattered.iter().map(|grain| grain.figure.volume()).sum();
         notes.push(format!(
-            "{}: {} spheres fill {} of the region",
+            "{}: {} {}s fill {} of the region",
             packing.key,
             scattered.len(),
+            packing.template.figure.shape.name(),
             number(solid / packing.room(size))
         ));
         filled += solid;
         let room: f64 = packings[..=index].iter().map(|packing| packing.room(size)).sum();
         require!(
-            index == 0 || filled <= 0.64 * room.min(size.element_product()),
+            index == 0
+                || filled
+                    <= (densest(&packing.template.figure) + 0.09)
+                        * room.min(size.element_product()),
             &packing.key,
-            "together with the packings before it, it overfills the box; ask for 0.55 or less in all"
+            "together with the packings before it, it overfills the box; ask for {} or less in all",
+            densest(&packing.template.figure)
         );
         seeds.extend(
-            scattered.iter().map(|grain| Seed { radius: grain.radius, ..packing.template }),
+            scattered.iter().map(|grain| Seed { figure: grain.figure, ..packing.template }),
         );
         if packing.is_shaken() {
             loose.extend(grains.len()..grains.len() + scattered.len());
@@ -284,8 +340,9 @@ pub fn add(
     // Roughness makes contact start early, so it counts as size here.
     let materials: Vec<&spec::Material> = case.materials.values().collect();
     for (grain, seed) in grains.iter_mut().zip(&*seeds) {
-        grain.radius +=
-            materials[usize::from(seed.material)].roughness.unwrap_or(0.0).min(seed.radius);
+        let roughness = materials[usize::from(seed.material)].roughness.unwrap_or(0.0);
+        grain.figure.radius +=
+            roughness.min(seed.figure.radius) / seed.figure.shape.stretch.min_element();
     }
     pack::separate(&mut grains, size, faces.periodic()).map_err(|overlap| {
         let message = format!("the spheres jam, with overlaps of {}% of a diameter left; ask for fewer, or enlarge the region", number(100.0 * overlap));
@@ -295,6 +352,7 @@ pub fn add(
         pack::shake(&mut grains, &loose, size, faces.periodic(), &mut packing.rng(SHAKING));
     }
     for (seed, grain) in seeds.iter_mut().zip(grains).skip(given) {
+        seed.figure.orientation = grain.figure.orientation;
         seed.position =
             DVec3::select(faces.periodic(), grain.position.rem_euclid(size), grain.position);
     }

@@ -6,7 +6,7 @@ use crate::error::{non_negative, positive, require, vector};
 use crate::spec::{self, Either, MotionName};
 use crate::{Error, Units, limits, number};
 use glam::DVec3;
-use siltflow_dem::{Detail, Particle, Phase, Script, Search, Tether, Twist, volume};
+use siltflow_dem::{Detail, Figure, Geometry, Particle, Phase, Script, Search, Tether, Twist};
 
 /// Overlaps above this share of a diameter get a warning.
 pub const DEEP_OVERLAP: f64 = 0.03;
@@ -36,54 +36,77 @@ pub fn check(
         size,
         faces.periodic(),
         0.0,
-        seeds.iter().map(|seed| (seed.position, seed.radius)),
+        seeds.iter().map(|seed| (seed.position, seed.figure.reach())),
     );
     let mut overlapping = vec![0u8; seeds.len()];
     for (index, seed) in seeds.iter().enumerate() {
         let mut problem = None;
-        search.neighbours(index as u32, seed.position, seed.radius, |number_of_other, image| {
-            let (id, other) = (number_of_other as usize, &seeds[number_of_other as usize]);
-            let depth = seed.radius + other.radius
-                - seed.position.distance(other.position + image.as_dvec3() * size);
-            let share = depth / (2.0 * seed.radius.min(other.radius));
-            let (earlier, later) = (index.min(id), index.max(id));
-            if [seed, other].iter().any(|seed| becomes_free(&case.particles[seed.entry])) {
-                deepest = deepest.max(share);
-                if share > limits::OVERLAP {
-                    let remedy = "move them apart, to within 10% of a diameter";
-                    problem.get_or_insert_with(|| {
-                        (
-                            later,
-                            format!(
-                                "the sphere overlaps particle {earlier} by {} m; {remedy}",
-                                number(depth)
-                            ),
-                        )
-                    });
-                }
-            } else {
-                for id in [index, id]
-                    .into_iter()
-                    .filter(|&id| seeds[id].radius <= seed.radius.min(other.radius))
-                {
-                    overlapping[id] = overlapping[id].saturating_add(1);
-                    if overlapping[id] > limits::OVERLAPPING {
+        search.neighbours(
+            index as u32,
+            seed.position,
+            seed.figure.reach(),
+            |number_of_other, image| {
+                let (id, other) = (number_of_other as usize, &seeds[number_of_other as usize]);
+                let (figures, apart) = (
+                    [&seed.figure, &other.figure],
+                    seed.position - other.position - image.as_dvec3() * size,
+                );
+                let Some(found) = Geometry::between(figures, apart, 0.0, &mut { DVec3::ZERO })
+                else {
+                    return;
+                };
+                let (depth, name) = (-found.gap, seeds[index.max(id)].figure.shape.name());
+                let share = depth / thickness(figures[0]).min(thickness(figures[1]));
+                let (earlier, later) = (index.min(id), index.max(id));
+                if [seed, other].iter().any(|seed| becomes_free(&case.particles[seed.entry])) {
+                    deepest = deepest.max(share);
+                    if share > limits::OVERLAP {
+                        let remedy = "move them apart, to within 10% of a diameter";
                         problem.get_or_insert_with(|| {
                             (
-                                id,
+                                later,
                                 format!(
-                                    "the sphere overlaps more than {} others; remove some",
-                                    limits::OVERLAPPING
+                                    "the {name} overlaps particle {earlier} by {} m; {remedy}",
+                                    number(depth)
                                 ),
                             )
                         });
                     }
+                } else {
+                    for id in [index, id].into_iter().filter(|&id| {
+                        seeds[id].figure.radius <= seed.figure.radius.min(other.figure.radius)
+                    }) {
+                        overlapping[id] = overlapping[id].saturating_add(1);
+                        if overlapping[id] > limits::OVERLAPPING {
+                            problem.get_or_insert_with(|| {
+                                (
+                                    id,
+                                    format!(
+                                        "the {name} overlaps more than {} others; remove some",
+                                        limits::OVERLAPPING
+                                    ),
+                                )
+                            });
+                        }
+                    }
                 }
-            }
-        });
+            },
+        );
         if let Some((id, message)) = problem {
             return Err(seeds[id].error(case, "position", &message));
         }
+    }
+    let thinnest = seeds
+        .iter()
+        .filter(|seed| !seed.figure.shape.is_round())
+        .map(|seed| thickness(&seed.figure));
+    if let Some(cells) = thinnest
+        .reduce(f64::min)
+        .zip(cell_size)
+        .map(|(thinnest, cell)| thinnest / cell)
+        .filter(|&cells| cells < 3.999)
+    {
+        warnings.push(format!("particles: the shortest axis has {} cells, and with fewer than 4 the forces are inaccurate; raise `numerics.cells_per_diameter` or lower `numerics.cell_size`", number(cells)));
     }
     if deepest > DEEP_OVERLAP {
         warnings.push(format!(
@@ -94,47 +117,63 @@ pub fn check(
     Ok(())
 }
 
-/// The sphere's deepest overlap with a wall, over its diameter; or the field at fault and why.
+fn thickness(figure: &Figure) -> f64 {
+    2.0 * figure.semi_axes().min_element()
+}
+
+/// Why the kernels cannot take a particle at this cell size, if they cannot.
+fn unresolved(figure: &Figure, cell_size: f64) -> Option<String> {
+    let (name, remedy) =
+        (figure.shape.name(), "change `numerics.cells_per_diameter` or `numerics.cell_size`");
+    let [shortest, longest] =
+        [thickness(figure), 2.0 * figure.reach()].map(|axis| axis / cell_size * (1.0 + 1e-12));
+    let most = limits::SLENDER_LENGTH / (longest / shortest).powf(2.0 / 3.0);
+    if !limits::DIAMETER.contains(&shortest) {
+        return Some(format!(
+            "the {name} is {} cells across, and must be 2 to 2000; {remedy}",
+            number(shortest)
+        ));
+    }
+    (!figure.shape.is_round() && longest > most).then(|| {
+        format!(
+            "the {name} is {} cells long, and with its axes may be {}; {remedy}",
+            number(longest),
+            most.floor()
+        )
+    })
+}
+
+/// The particle's deepest overlap with a wall, over its diameter; or the field at fault and why.
 fn check_fit(
     seed: &Seed,
     size: DVec3,
     faces: &Faces,
     cell_size: Option<f64>,
 ) -> Result<f64, (&'static str, String)> {
-    let diameter = 2.0 * seed.radius;
-    if let Some(cells) = cell_size
-        .map(|cell| diameter / cell * (1.0 + 1e-12))
-        .filter(|cells| !limits::DIAMETER.contains(cells))
-    {
-        return Err((
-            "diameter",
-            format!(
-                "the sphere is {} cells across, and must be 2 to 2000; change `numerics.cells_per_diameter` or `numerics.cell_size`",
-                number(cells)
-            ),
-        ));
+    if let Some(message) = cell_size.and_then(|cell| unresolved(&seed.figure, cell)) {
+        return Err(("diameter", message));
     }
-    let mut deepest = 0.0f64;
-    for (axis, name) in AXES.into_iter().enumerate() {
+    let (diameter, shape, mut deepest) =
+        (thickness(&seed.figure), seed.figure.shape.name(), 0.0f64);
+    for (axis, name) in faces.axes().zip(AXES) {
         let (at, length, periodic) = (seed.position[axis], size[axis], faces.periodic().test(axis));
-        let needed = diameter
-            + if periodic {
-                2.0 * cell_size.unwrap_or(0.0)
-            } else {
-                -2.0 * limits::OVERLAP * diameter
-            };
+        let extent = seed.figure.extent(DVec3::AXES[axis]);
+        let needed = match periodic {
+            true => 2.0 * (seed.figure.reach() + cell_size.unwrap_or(0.0)),
+            false => 2.0 * (extent - limits::OVERLAP * diameter),
+        };
         if length < needed * (1.0 - 1e-9) {
             let kind = if periodic { "periodic " } else { "" };
             return Err((
                 "diameter",
                 format!(
-                    "the sphere is too large for the {kind}box along {name}; raise `domain.size` to at least {} m there",
-                    number(needed.max(diameter))
+                    "the {shape} is too large for the {kind}box along {name}; raise `domain.size` to at least {} m there",
+                    number(needed.max(2.0 * extent))
                 ),
             ));
         }
         // Rounding to whole cells may have moved a periodic face past the centre.
-        let slack = if periodic { 0.5 * cell_size.unwrap_or(seed.radius) } else { 0.0 };
+        let slack = if periodic { 0.5 * cell_size.unwrap_or(extent) } else { 0.0 };
         if at < 0.0 || at > length + slack {
             return Err((
                 "position",
@@ -146,18 +185,18 @@ fn check_fit(
             ));
         }
         let ends = [
-            (at, 0.0, "raise", "least", seed.radius),
-            (length - at, length, "lower", "most", length - seed.radius),
+            (at, 0.0, "raise", "least", extent),
+            (length - at, length, "lower", "most", length - extent),
         ];
         for (face, (distance, wall, verb, bound, limit)) in faces.0[2 * axis..].iter().zip(ends) {
-            let depth = if face.holds_spheres() { seed.radius - distance } else { 0.0 };
+            let depth = if face.holds_spheres() { extent - distance } else { 0.0 };
             deepest = deepest.max(depth / diameter);
             if depth > limits::OVERLAP * diameter {
                 let [depth, wall, limit] = [depth, wall, limit].map(number);
                 return Err((
                     "position",
                     format!(
-                        "the sphere reaches {depth} m into the wall at {name} = {wall}; {verb} {name} to at {bound} {limit}"
+                        "the {shape} reaches {depth} m into the wall at {name} = {wall}; {verb} {name} to at {bound} {limit}"
                     ),
                 ));
             }
@@ -166,7 +205,7 @@ fn check_fit(
     Ok(deepest)
 }
 
-/// The inertia, in displaced masses, that a sphere of `radius` cells needs for the explicit
+/// The inertia, in displaced masses, that a particle whose shortest semi-axis is `radius` cells needs for the explicit
 /// coupling to be stable. Links answer a sudden turn with a torque of about 3.5/R of the angular
 /// momentum per step, and the mean over two steps is stable up to 2; this leaves a factor of two.
 fn steady_inertia(radius: f64) -> f64 {
@@ -235,9 +274,10 @@ pub fn convert(
     let densities: Vec<f64> =
         case.materials.values().map(|material| material.density / units.density).collect();
     let convert = |(id, seed): (u32, &Seed)| {
-        let (radius, density) = (seed.radius / units.length, densities[usize::from(seed.material)]);
+        let figure = Figure { radius: seed.figure.radius / units.length, ..seed.figure };
+        let density = densities[usize::from(seed.material)];
         let extra = if case.fluid.is_some() {
-            virtual_mass.unwrap_or((steady_inertia(radius) - density).max(0.0))
+            virtual_mass.unwrap_or((steady_inertia(0.5 * thickness(&figure)) - density).max(0.0))
         } else {
             0.0
         };
@@ -256,8 +296,8 @@ pub fn convert(
             phase,
             ..Particle::new(
                 id,
-                radius,
-                (density + extra) * volume(radius),
+                figure,
+                (density + extra) * figure.volume(),
                 seed.position / units.length,
             )
         };
@@ -265,7 +305,7 @@ pub fn convert(
         Ok((
             sphere,
             Detail {
-                mass: density * volume(radius),
+                mass: density * figure.volume(),
                 script: Script { target, ..script },
                 tether,
                 ..Detail::default()

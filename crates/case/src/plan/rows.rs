@@ -1,15 +1,15 @@
 //! The spheres in the rows of a table.
 
-use super::materials;
 use super::seed::Seed;
+use super::{materials, shapes};
 use crate::error::positive;
 use crate::table::{self, Column, Kind, Row};
 use crate::{limits, spec, suggestion};
-use glam::DVec3;
-use siltflow_dem::Twist;
+use glam::{DQuat, DVec3};
+use siltflow_dem::{Figure, Shape, Twist};
 use std::collections::HashMap;
 
-const COLUMNS: [Column; 15] = [
+const COLUMNS: [Column; 23] = [
     Column { names: &["x"], kind: Kind::Length },
     Column { names: &["y"], kind: Kind::Length },
     Column { names: &["z"], kind: Kind::Length },
@@ -25,12 +25,21 @@ const COLUMNS: [Column; 15] = [
     Column { names: &["time"], kind: Kind::Label },
     Column { names: &["id"], kind: Kind::Label },
     Column { names: &["material"], kind: Kind::Text },
+    Column { names: &["axes_x"], kind: Kind::Number },
+    Column { names: &["axes_y"], kind: Kind::Number },
+    Column { names: &["axes_z"], kind: Kind::Number },
+    Column { names: &["qw"], kind: Kind::Number },
+    Column { names: &["qx"], kind: Kind::Number },
+    Column { names: &["qy"], kind: Kind::Number },
+    Column { names: &["qz"], kind: Kind::Number },
+    Column { names: &["angle"], kind: Kind::Angle },
 ];
 
 const STEP: usize = 11;
 const TIME: usize = 12;
 const ID: usize = 13;
 const MATERIAL: usize = 14;
+const AXES: usize = 15;
 
 /// Of a table with several moments, such as a run's `particles.csv`, the rows of the last one.
 #[derive(Default)]
@@ -95,7 +104,7 @@ pub fn read(
         ));
     }
     let mut last = LastMoment::default();
-    let header = table::read(text, &COLUMNS, 3, |row| {
+    let header = table::read(text, &COLUMNS, 3 - usize::from(case.flat), |row| {
         if last.reaches(row)? {
             last.note_id(row);
             last.seeds.push(seed(case, row, template)?);
@@ -125,19 +134,25 @@ fn seed(case: &spec::Case, row: &Row, template: Seed) -> Result<Seed, String> {
     let [x, y, z, vx, vy, vz, wx, wy, wz, diameter, radius, ..] = row.numbers[..] else {
         unreachable!("one per column")
     };
-    let (Some(x), Some(y), Some(z)) = (x, y, z) else {
+    let (Some(x), Some(y), Some(z)) = (x, y, z.or(case.flat.then_some(0.0))) else {
         return Err("x, y or z is empty; fill it in, or remove the row".into());
     };
+    if case.flat && [Some(z), vz, wx, wy].into_iter().flatten().any(|value| value != 0.0) {
+        return Err(
+            "the case is two-dimensional, so z, vz, wx and wy must be 0; remove those columns"
+                .into(),
+        );
+    }
     let radius = match (diameter, radius) {
         (Some(d), Some(r)) if (d - 2.0 * r).abs() > 1e-6 * d.abs() => {
             return Err("`diameter` and `radius` disagree; remove one column".into());
         }
-        (None, None) if template.radius == 0.0 => {
+        (None, None) if template.figure.radius == 0.0 => {
             return Err(
                 "no size is given; add a `diameter` or `radius` column, or a `diameter` key".into(),
             );
         }
-        _ => diameter.map(|d| 0.5 * d).or(radius).unwrap_or(template.radius),
+        _ => diameter.map(|d| 0.5 * d).or(radius).unwrap_or(template.figure.radius),
     };
     positive("", radius).map_err(|error| format!("the radius {}", error.message))?;
     let material = match &row.texts[MATERIAL] {
@@ -157,9 +172,32 @@ fn seed(case: &spec::Case, row: &Row, template: Seed) -> Result<Seed, String> {
     Ok(Seed {
         line: row.line,
         material,
-        radius,
+        figure: figure(row, Figure { radius, ..template.figure }, case.flat)?,
         position: DVec3::new(x, y, z),
         velocity,
         ..template
     })
+}
+
+/// `given`, with the row's shape and orientation where it has them.
+fn figure(row: &Row, given: Figure, flat: bool) -> Result<Figure, String> {
+    let [a, b, c, w, x, y, z, angle] = row.numbers[AXES..] else { unreachable!("one per column") };
+    let shape = match (a, b, if flat { b } else { c }) {
+        (None, None, None) => given.shape,
+        (Some(a), Some(b), Some(c)) if a > 0.0 && a == b && b == c => Shape::round(flat),
+        (Some(a), Some(b), Some(c)) => shapes::stretched(DVec3::new(a, b, c), flat)?,
+        _ => {
+            return Err(
+                "only some of `axes_x`, `axes_y` and `axes_z` are given; fill in all or none"
+                    .into(),
+            );
+        }
+    };
+    let orientation = match ([w, x, y, z], angle) {
+        ([None, None, None, None], None) => given.orientation,
+        ([None, None, None, None], Some(angle)) if flat => DQuat::from_rotation_z(angle),
+        ([Some(w), Some(x), Some(y), Some(z)], None) => shapes::quaternion([w, x, y, z], flat)?,
+        _ => return Err("the orientation is not clear; give all of `qw`, `qx`, `qy` and `qz` or, in two dimensions, only `angle`".into()),
+    };
+    Ok(Figure { shape, orientation, ..given })
 }

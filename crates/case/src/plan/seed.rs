@@ -2,16 +2,16 @@
 
 use crate::{Error, spec};
 use glam::DVec3;
-use siltflow_dem::Twist;
+use siltflow_dem::{Figure, Twist};
 
-/// One sphere in SI units.
+/// One particle in SI units.
 #[derive(Clone, Copy, Debug)]
 pub struct Seed {
     /// Its entry in `particles`, and its line in that entry's table.
     pub entry: usize,
     pub line: usize,
     pub material: u16,
-    pub radius: f64,
+    pub figure: Figure,
     pub position: DVec3,
     pub velocity: Twist,
     /// Starts with the fluid's velocity.
@@ -19,7 +19,7 @@ pub struct Seed {
 }
 
 impl Seed {
-    /// An error about this sphere's `field`, or about its row or packing.
+    /// An error about this particle's `field`, or about its row or packing.
     pub fn error(&self, case: &spec::Case, field: &str, message: &str) -> Error {
         let (entry, key) = (&case.particles[self.entry], format!("particles[{}]", self.entry));
         match &entry.file {

@@ -3,8 +3,8 @@
 use super::faces::Faces;
 use super::packing::{self, Packing};
 use super::seed::Seed;
-use super::{materials, rows};
-use crate::error::{positive, require, vector};
+use super::{materials, rows, shapes};
+use crate::error::{require, vector};
 use crate::spec::{self, Either};
 use crate::{Error, limits, text};
 use glam::DVec3;
@@ -31,8 +31,6 @@ impl Sources {
             let material = entry.material.as_ref().map(|name| materials::index(case, name));
             let material =
                 material.transpose().map_err(|message| Error::new(key("material"), message))?;
-            let diameter =
-                entry.diameter.map(|diameter| positive(&key("diameter"), diameter)).transpose()?;
             let carried = matches!(entry.velocity, Some(Either::Name(_)));
             require!(
                 !carried || case.fluid.is_some(),
@@ -50,12 +48,11 @@ impl Sources {
                     entry.angular_velocity.unwrap_or_default(),
                 )?,
             };
-            let radius = 0.5 * diameter.unwrap_or(0.0);
             let seed = Seed {
                 entry: index,
                 line: 0,
                 material: material.unwrap_or(0),
-                radius,
+                figure: shapes::figure(case, index)?,
                 position: DVec3::ZERO,
                 velocity,
                 carried,
@@ -67,7 +64,11 @@ impl Sources {
             );
             match (entry.position, &entry.file, &entry.pack) {
                 (Some(position), None, None) => {
-                    require!(diameter.is_some(), key("diameter"), "is missing; give it in metres");
+                    require!(
+                        entry.diameter.is_some(),
+                        key("diameter"),
+                        "is missing; give it in metres"
+                    );
                     sources
                         .given
                         .push(Seed { position: vector(&key("position"), position)?, ..seed });
@@ -85,7 +86,9 @@ impl Sources {
                     sources.given.append(&mut seeds);
                     sources.tables.push((index, text));
                 }
-                (None, None, Some(pack)) => sources.packings.push(Packing::new(pack, seed)?),
+                (None, None, Some(pack)) => {
+                    sources.packings.push(Packing::new(pack, seed, entry.orientation.is_none())?)
+                }
                 (None, None, None) => {
                     return Err(Error::new(
                         key("position"),
@@ -105,7 +108,7 @@ impl Sources {
 
     pub fn smallest_diameter(&self) -> Option<f64> {
         let packed = self.packings.iter().map(Packing::smallest_diameter);
-        self.given.iter().map(|seed| 2.0 * seed.radius).chain(packed).reduce(f64::min)
+        self.given.iter().map(|seed| 2.0 * seed.figure.radius).chain(packed).reduce(f64::min)
     }
 
     pub fn estimated_count(&self, size: DVec3) -> f64 {

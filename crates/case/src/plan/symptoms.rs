@@ -99,8 +99,11 @@ impl Vitals {
     pub fn new(scene: &Scene) -> Result<Self, Error> {
         let (case, cell, (time_step, speed)) = (scene.case, scene.cell_size, scene.choose()?);
         let (numerics, per_step) = (&case.numerics, time_step / cell);
-        let diameter =
-            scene.seeds.iter().map(|seed| 2.0 * seed.radius / cell).fold(f64::INFINITY, f64::min);
+        let diameter = scene
+            .seeds
+            .iter()
+            .map(|seed| 2.0 * seed.figure.radius / cell)
+            .fold(f64::INFINITY, f64::min);
         let flow = scene.flow.map(|flow| {
             let tau_excess = 3.0 * flow.viscosity * per_step / cell;
             let magic = match numerics.collision {
@@ -116,7 +119,7 @@ impl Vitals {
             let inflow =
                 inflows.map(|(index, face)| face.velocity()[index / 2].abs()).fold(0.0, f64::max);
             let resolutions = scene.slip_speeds(flow).map(|(seed, slip)| {
-                [slip * 2.0 * seed.radius / flow.viscosity, 2.0 * seed.radius / cell]
+                [slip * 2.0 * seed.figure.radius / flow.viscosity, 2.0 * seed.figure.radius / cell]
             });
             let shortfall = |&[reynolds, cells]: &[f64; 2]| cells_needed(reynolds) / cells;
             FlowVitals {

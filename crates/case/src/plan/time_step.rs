@@ -7,7 +7,7 @@ use super::seed::Seed;
 use crate::error::{at_most_one, positive};
 use crate::{Error, spec};
 use glam::DVec3;
-use siltflow_dem::{CollisionTime, volume};
+use siltflow_dem::{CollisionTime, Shape};
 use std::f64::consts::PI;
 
 /// The overlap, in diameters, that the automatic step allows at the bottom of a bed.
@@ -67,7 +67,7 @@ impl Scene<'_> {
         let densities: Vec<f64> =
             self.case.materials.values().map(|material| material.density).collect();
         let free = self.seeds.iter().filter(|seed| becomes_free(&self.case.particles[seed.entry]));
-        free.map(move |seed| (seed.radius, densities[usize::from(seed.material)]))
+        free.map(move |seed| (seed.figure.radius, densities[usize::from(seed.material)]))
     }
 
     /// That of each sphere if it were alone; 0 for one that forces do not move.
@@ -79,11 +79,13 @@ impl Scene<'_> {
         let (viscosity, mut last) = (flow.viscosity, ([0.0; 2], 0.0));
         self.seeds.iter().map(move |seed| {
             let free = becomes_free(&self.case.particles[seed.entry]);
-            let kind =
-                [2.0 * seed.radius, if free { pulls[usize::from(seed.material)] } else { 0.0 }];
+            let kind = [
+                2.0 * seed.figure.radius,
+                if free { pulls[usize::from(seed.material)] } else { 0.0 },
+            ];
             // Most spheres are like the one before.
             if kind != last.0 {
-                last = (kind, terminal_speed(kind[0], kind[1], viscosity));
+                last = (kind, terminal_speed(kind[0], kind[1], viscosity, self.case.flat));
             }
             (seed, last.1)
         })
@@ -128,7 +130,7 @@ impl Scene<'_> {
     /// The highest speed of any face, sphere surface or starting flow.
     pub fn given_speed(&self) -> f64 {
         let spheres = self.seeds.iter().map(|seed| {
-            seed.velocity.linear.length() + seed.velocity.angular.length() * seed.radius
+            seed.velocity.linear.length() + seed.velocity.angular.length() * seed.figure.reach()
         });
         let faces = self.faces.0.iter().map(|face| face.velocity().length());
         spheres
@@ -159,7 +161,11 @@ impl Scene<'_> {
         });
         let fixed =
             self.seeds.iter().filter(|seed| !becomes_free(&self.case.particles[seed.entry]));
-        let drag: f64 = fixed.map(|seed| 6.0 * PI * flow.viscosity * seed.radius).sum();
+        let drag: f64 = fixed
+            .map(|seed| {
+                PI * flow.viscosity * if self.case.flat { 1.0 } else { 6.0 * seed.figure.radius }
+            })
+            .sum();
         let response = channel.fold(self.size.element_product() / drag.abs(), f64::min);
         match self.case.time.end {
             _ if push == 0.0 => 0.0,
@@ -177,7 +183,8 @@ impl Scene<'_> {
         if contact.model != spec::ContactModel::SpringDashpot || self.faces.periodic().test(axis) {
             return 0.0;
         }
-        let solid: f64 = self.free().map(|(radius, _)| volume(radius)).sum();
+        let solid: f64 =
+            self.free().map(|(radius, _)| Shape::round(self.case.flat).volume(radius)).sum();
         let depth = solid / 0.6 / (self.size.element_product() / self.size[axis]);
         let fluid = self.flow.map_or(0.0, |flow| flow.density);
         let sag = |(radius, density): (f64, f64)| {
@@ -194,9 +201,14 @@ impl Scene<'_> {
     }
 }
 
-/// The terminal speed under the drag law of Schiller and Naumann. `pull` is g |ρ_p/ρ_f − 1|.
-fn terminal_speed(diameter: f64, pull: f64, viscosity: f64) -> f64 {
+/// The terminal speed under the drag law of Schiller and Naumann or, for a disc, under White's
+/// C_D = 1 + 10 Re^(−2/3). `pull` is g |ρ_p/ρ_f − 1|.
+fn terminal_speed(diameter: f64, pull: f64, viscosity: f64, flat: bool) -> f64 {
     let stokes = pull * diameter.powi(2) / (18.0 * viscosity);
-    let drag = |reynolds: f64| (1.0 + 0.15 * reynolds.powf(0.687)).max(0.44 * reynolds / 24.0);
-    (0..12).fold(stokes, |speed, _| (speed * stokes / drag(speed * diameter / viscosity)).sqrt())
+    let drag = |reynolds: f64| match flat {
+        true => (reynolds + 10.0 * reynolds.cbrt()) / (9.0 * PI),
+        false => (1.0 + 0.15 * reynolds.powf(0.687)).max(0.44 * reynolds / 24.0),
+    };
+    let next = |speed: f64, _| (speed * stokes / drag(speed * diameter / viscosity)).sqrt();
+    if stokes > 0.0 { (0..12).fold(stokes, next) } else { 0.0 }
 }

@@ -127,8 +127,9 @@ impl<'a> Patient<'a> {
     /// Multiplies the cells along each axis by `factor` or a little more, so that a box of whole
     /// cells stays one.
     fn refine(&mut self, factor: f64) -> Result<(), Error> {
-        let (cells, old) = (self.scene.size / self.cell_size, self.cell_size);
-        let asked = DVec3::from(self.case.domain.size);
+        let sides = |size: DVec3| if self.case.flat { size.with_z(size.x) } else { size };
+        let (cells, old) = (sides(self.scene.size) / self.cell_size, self.cell_size);
+        let asked = sides(self.case.domain.size.into());
         let across = self.case.numerics.cells_per_diameter;
         let is_whole = |factor: f64| {
             let cells = asked / old * factor;

@@ -4,7 +4,7 @@
 //!
 //! A pair's history is its glue γ ≤ 0 and its last multiplier, which starts the next solve.
 
-use crate::{Pair, Particle, Rules, Tether};
+use crate::{History, Pair, Particle, Rules, Tether};
 use glam::DVec3;
 
 /// The largest violation left, over the smallest radius.
@@ -18,6 +18,8 @@ pub struct Row {
     particles: [Option<usize>; 2],
     mobilities: [f64; 2],
     pub normal: DVec3,
+    /// See `Pair::levers`.
+    levers: [[DVec3; 2]; 2],
     floor: f64,
     /// Holds the value at `floor`, pulling if need be.
     glued: bool,
@@ -27,16 +29,14 @@ pub struct Row {
 impl Row {
     pub fn contact(
         index: usize,
-        pair: &Pair,
+        (pair, history): (&Pair, &History),
         particles: &[Particle],
         rules: &Rules,
         dt: f64,
     ) -> Option<Self> {
         let geometry = pair.geometry(particles, &rules.space, rules.range())?;
         let (first, mobilities) = (pair.first as usize, pair.mobilities(particles));
-        let surface = rules
-            .surfaces
-            .between(particles[first].material, pair.partner(particles).map(|s| s.material));
+        let surface = rules.surfaces.of(pair, particles);
         let second = match pair.other() {
             crate::Other::Particle(second) => Some(second),
             crate::Other::Face(_) => None,
@@ -48,9 +48,10 @@ impl Row {
             particles: [Some(first), second],
             mobilities,
             normal: geometry.normal,
+            levers: pair.levers(particles, geometry.normal),
             floor: -gap / dt,
-            glued: pair.history.x < 0.0,
-            force: pair.history.y,
+            glued: history.contact.x < 0.0,
+            force: history.contact.y,
         })
     }
 
@@ -63,6 +64,7 @@ impl Row {
             particles: [Some(index), None],
             mobilities: [particle.mobility(), 0.0],
             normal: inward,
+            levers: Default::default(),
             floor: (distance - allowed) / dt,
             glued: false,
             force: 0.0,
@@ -72,8 +74,9 @@ impl Row {
     fn push(&self, force: f64, particles: &mut [Particle]) {
         for (side, sign) in [(0, force), (1, -force)] {
             if let Some(particle) = self.particles[side] {
-                particles[particle].acceleration.linear +=
-                    sign * self.mobilities[side] * self.normal;
+                let acceleration = &mut particles[particle].acceleration;
+                acceleration.linear += sign * self.mobilities[side] * self.normal;
+                acceleration.angular += force * self.levers[side][1];
             }
         }
     }
@@ -82,13 +85,19 @@ impl Row {
     fn relax(&mut self, particles: &mut [Particle], dt: f64) -> f64 {
         // A fixed particle's velocity moves only its surface.
         let moving = |particle: &usize| particles[*particle].phase != crate::Phase::Fixed;
-        let coming = |particle: usize| {
-            particles[particle].velocity.linear + dt * particles[particle].acceleration.linear
-        };
-        let [first, second] =
-            self.particles.map(|particle| particle.filter(moving).map_or(DVec3::ZERO, coming));
-        let compliance = dt * (self.mobilities[0] + self.mobilities[1]);
-        let wanted = self.force + (self.floor - self.normal.dot(first - second)) / compliance;
+        let coming =
+            |side: Option<usize>| side.filter(moving).map(|index| particles[index].coming(dt));
+        let [first, second] = self.particles.map(|side| coming(side).unwrap_or_default());
+        let [[torque, turn], [other_torque, other_turn]] = self.levers;
+        let opening = self.normal.dot(first.linear - second.linear)
+            + torque.dot(first.angular)
+            + other_torque.dot(second.angular);
+        let compliance = dt
+            * (self.mobilities[0]
+                + self.mobilities[1]
+                + torque.dot(turn)
+                + other_torque.dot(other_turn));
+        let wanted = self.force + (self.floor - opening) / compliance;
         let change = if self.glued { wanted } else { wanted.max(0.0) } - self.force;
         if change != 0.0 {
             self.force += change;

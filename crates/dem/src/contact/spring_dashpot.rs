@@ -2,7 +2,7 @@
 //! (41)–(52). The pair's history is the tangential spring.
 
 use super::{PairLoad, time_share};
-use crate::{Geometry, Surface, Twist};
+use crate::{Geometry, History, Surface, Twist};
 use glam::DVec3;
 use std::f64::consts::PI;
 
@@ -44,17 +44,23 @@ impl Properties {
 /// One contact, with its reduced mass and collision time.
 pub struct Contact<'a> {
     pub surface: &'a Surface,
-    pub geometry: Geometry,
+    pub geometry: &'a Geometry,
+    /// False where there is no friction.
+    pub grips: bool,
     pub mass: f64,
+    /// The root of the mass that a normal push meets, over `mass`. It is below 1 if that push turns a
+    /// side, and keeps the restitution at the contact point.
+    pub damped: f64,
     pub duration: f64,
 }
 
 impl Contact<'_> {
     /// The load to apply after the spring has been stretched for `dt` at these velocities, and what
     /// `time_share` has added to its normal force.
-    #[inline]
-    pub fn load(&self, velocities: [Twist; 2], dt: f64, spring: &mut DVec3) -> (PairLoad, f64) {
-        let (Geometry { normal, gap, radii }, surface) = (self.geometry, self.surface);
+    #[inline(always)]
+    pub fn load(&self, velocities: [Twist; 2], dt: f64, history: &mut History) -> (PairLoad, f64) {
+        let (Geometry { normal, gap, radii, .. }, surface) = (*self.geometry, self.surface);
+        let spring = &mut history.contact;
         let rate = self.duration.recip();
         let (damping, stiffness) = (self.mass * rate, self.mass * rate * rate);
         // The contact point is midway between the surfaces.
@@ -66,7 +72,7 @@ impl Contact<'_> {
         let approach = slip.dot(normal);
         let slip = slip - approach * normal;
         let (overlap, dashpot) =
-            (surface.roughness - gap, -damping * surface.normal_damping * approach);
+            (surface.roughness - gap, -damping * self.damped * surface.normal_damping * approach);
         // Not clipped at zero, which would change the restitution.
         let pressing = stiffness * surface.normal_stiffness * overlap + dashpot;
         let added = dashpot * (time_share(overlap, dt * approach) - 1.0);
@@ -78,7 +84,7 @@ impl Contact<'_> {
         let (stiffness, viscous) =
             (stiffness * surface.tangential_stiffness, damping * surface.tangential_damping * slip);
         let mut shear = -stiffness * *spring - viscous;
-        let limit = surface.friction * pressing.abs();
+        let limit = if self.grips { surface.friction * pressing.abs() } else { 0.0 };
         if shear.length_squared() > limit * limit {
             shear *= limit / shear.length();
             *spring = -(shear + viscous) / stiffness;

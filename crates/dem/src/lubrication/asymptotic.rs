@@ -33,8 +33,10 @@ impl Model for Asymptotic {
     fn resistance(&self, gap: &Geometry) -> Resistance {
         let excess = amplification(gap.gap.min(self.cutoff), gap.radii)
             - amplification(self.cutoff, gap.radii);
+        // Surfaces that curve more one way than the other resist more than their mean radii say.
+        let uneven = (gap.reduced_radius * (gap.radii[0].recip() + gap.radii[1].recip())).powi(2);
         Resistance {
-            squeeze: 6.0 * std::f64::consts::PI * gap.radii[0] * excess.max(0.0),
+            squeeze: 6.0 * std::f64::consts::PI * gap.radii[0] * uneven * excess.max(0.0),
             ..Resistance::default()
         }
     }

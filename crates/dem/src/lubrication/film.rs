@@ -9,13 +9,33 @@ use crate::contact::PairLoad;
 use crate::{Geometry, Twist};
 use glam::{DMat2, DVec2, DVec3};
 
+/// By how much a unit force at the gap changes one side's velocity: that of its centre along and
+/// across the normal, and that of its surface by turning.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Yield {
+    pub normal: f64,
+    pub sliding: f64,
+    pub turning: f64,
+}
+
+impl Yield {
+    #[inline(always)]
+    pub fn times(self, factor: f64) -> Self {
+        Self {
+            normal: factor * self.normal,
+            sliding: factor * self.sliding,
+            turning: factor * self.turning,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Film {
-    /// The share of a subcycle for which its load acts.
-    pub share: f64,
-    normal: DVec3,
+    /// How far its surfaces are from a soft contact.
+    pub clearance: f64,
+    pub normal: DVec3,
     /// The radii; 0 for a face.
-    arms: [f64; 2],
+    pub arms: [f64; 2],
     /// (R_j − R_i)/(R_i + R_j).
     asymmetry: f64,
     resistance: Resistance,
@@ -26,9 +46,15 @@ pub struct Film {
 
 impl Film {
     #[inline(always)]
-    pub fn new(geometry: &Geometry, resistance: Resistance, viscosity: f64) -> Self {
+    pub fn new(
+        geometry: &Geometry,
+        resistance: Resistance,
+        viscosity: f64,
+        clearance: f64,
+    ) -> Self {
         let [first, second] = geometry.radii;
         let (arms, asymmetry) = match second.is_finite() {
+            true if first == second => ([first; 2], 0.0),
             true => ([first, second], (second - first) / (first + second)),
             false => ([first, 0.0], 1.0),
         };
@@ -37,15 +63,19 @@ impl Film {
             shear: resistance.shear.map(|r| viscosity * r),
             pump: resistance.pump.map(|r| viscosity * r),
         };
-        Self { share: 1.0, normal: geometry.normal, arms, asymmetry, resistance, ..Self::default() }
+        Self { clearance, normal: geometry.normal, arms, asymmetry, resistance, ..Self::default() }
     }
 
-    /// How much of its own force a film undoes in one subcycle. `yields` are the velocity changes
-    /// of both sides per unit force.
-    #[inline]
-    pub fn stiffness(&self, yields: [f64; 2]) -> f64 {
+    /// How much of its own force a film undoes in one subcycle.
+    #[inline(always)]
+    pub fn stiffness(&self, [first, second]: [Yield; 2]) -> f64 {
         let Resistance { squeeze, shear, pump } = self.resistance;
-        (yields[0] + yields[1]) * squeeze.max(3.5 * (shear[0].max(shear[1]) + pump[0].max(pump[1])))
+        let across = first.sliding + second.sliding + first.turning + second.turning;
+        let larger = |a: f64, b: f64| if a < b { b } else { a };
+        larger(
+            (first.normal + second.normal) * squeeze,
+            across * (larger(shear[0], shear[1]) + larger(pump[0], pump[1])),
+        )
     }
 
     /// The most that its force changes with the speed of a centre, and with that of a turning surface.
@@ -85,16 +115,16 @@ impl Film {
     /// Moves the force towards what `velocities`, which already include its effect, call for.
     /// Returns the square of that move.
     #[inline(always)]
-    pub fn relax(&mut self, velocities: [Twist; 2], yields: [f64; 2]) -> f64 {
+    pub fn relax(&mut self, velocities: [Twist; 2], [first, second]: [Yield; 2]) -> f64 {
         let (Resistance { squeeze, shear, pump }, beta) = (self.resistance, self.asymmetry);
-        let (wanted, both) = (self.forces(velocities), yields[0] + yields[1]);
-        let squeezed = (wanted.0 - self.squeeze) / (1.0 + squeeze.max(0.0) * both);
+        let (wanted, both) = (self.forces(velocities), first.sliding + second.sliding);
+        let squeezed =
+            (wanted.0 - self.squeeze) / (1.0 + squeeze.max(0.0) * (first.normal + second.normal));
         let (shear_error, pump_error) = (wanted.1 - self.shear, wanted.2 - self.pump);
         // A negative resistance takes back part of the grid's. It is weak, and so acts explicitly.
         let (shear, pump) =
             (DVec2::from(shear).max(DVec2::ZERO), DVec2::from(pump).max(DVec2::ZERO));
-        // A force at a particle's surface moves that surface 2.5 times as much by turning it.
-        let (sum, difference) = (2.5 * both, 2.5 * (yields[0] - yields[1]));
+        let (sum, difference) = (first.turning + second.turning, first.turning - second.turning);
         let coupling = DMat2::from_cols(
             DVec2::new(
                 shear[0] * both + shear[1] * sum,
@@ -114,7 +144,7 @@ impl Film {
         squeezed * squeezed + sheared.length_squared() + pumped.length_squared()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn load(&self) -> PairLoad {
         PairLoad {
             force: self.squeeze * self.normal + self.shear - self.asymmetry * self.pump,

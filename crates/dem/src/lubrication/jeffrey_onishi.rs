@@ -1,7 +1,7 @@
 //! The singular terms of Jeffrey and Onishi, less their values at the cut-offs: Rettinger and
 //! Rüde (27)–(33).
 
-use super::{Model, Resistance};
+use super::{Model, Resistance, flat};
 use crate::Geometry;
 
 /// The three cut-offs.
@@ -18,6 +18,10 @@ impl Model for JeffreyOnishi {
     }
 
     fn resistance(&self, gap: &Geometry) -> Resistance {
+        if gap.flat {
+            let cuts = [self.normal, self.sliding, self.rolling, self.sliding, self.rolling];
+            return flat::excess(gap, cuts.map(|cut| cut.max(gap.gap)), 0.0);
+        }
         let inverse = gap.gap.recip();
         let log = |cut: f64| if gap.gap < cut { (cut * inverse).ln() } else { 0.0 };
         let sliding = log(self.sliding);

@@ -1,10 +1,11 @@
 //! Exactly the resistance that the lattice misses: the singular terms of the two-body solution at
 //! the true gap, less the same terms at the gap that the lattice acts as if it had.
 //!
-//! Those effective gaps are measured, and stand in `matched.csv`; the example `gap_table` makes it.
+//! Those effective gaps are measured, and stand in `matched.csv` and, for two dimensions, in
+//! `matched_flat.csv`; the example `gap_table` makes them.
 //! They follow the gap in cells, with small terms for its curvature and for its normal.
 
-use super::{Model, Resistance, Treatment};
+use super::{Model, Resistance, Treatment, flat};
 use crate::Geometry;
 use glam::DVec3;
 use std::f64::consts::PI;
@@ -44,17 +45,16 @@ pub fn features(gap: &Geometry) -> DVec3 {
     /// That of two particles of 8 cells. Coarser ones are not extrapolated to.
     const SHARPEST: f64 = 0.5;
     let oblique = 1.5 * (1.0 - (gap.normal * gap.normal).length_squared());
-    DVec3::new(1.0, (1.0 / gap.radii[0] + 1.0 / gap.radii[1]).min(SHARPEST), oblique)
+    DVec3::new(1.0, gap.reduced_radius.recip().min(SHARPEST), oblique)
 }
 
 /// A true gap, and the factors of the `features` in each of its effective ones.
 type Node = (f64, [DVec3; 5]);
 
 /// For each kind, the nodes in rising order up to `RANGE`.
-static TABLE: LazyLock<[Vec<Node>; 3]> = LazyLock::new(|| {
+fn nodes(table: &str) -> [Vec<Node>; 3] {
     Kind::ALL.map(|kind| {
-        let rows =
-            include_str!("matched.csv").lines().filter_map(|row| row.strip_prefix(kind.name()));
+        let rows = table.lines().filter_map(|row| row.strip_prefix(kind.name()));
         let node = |row: &str| {
             let cells: Vec<f64> =
                 row.split(',').skip(1).map(|cell| cell.parse().expect("a number")).collect();
@@ -62,11 +62,14 @@ static TABLE: LazyLock<[Vec<Node>; 3]> = LazyLock::new(|| {
         };
         rows.map(node).chain([(RANGE, [RANGE * DVec3::X; 5])]).collect()
     })
-});
+}
+
+static TABLES: LazyLock<[[Vec<Node>; 3]; 2]> =
+    LazyLock::new(|| [include_str!("matched.csv"), include_str!("matched_flat.csv")].map(nodes));
 
 #[inline(always)]
 fn effective(kind: Kind, gap: &Geometry) -> Effective {
-    let (nodes, features) = (&TABLE[kind as usize], features(gap));
+    let (nodes, features) = (&TABLES[usize::from(gap.flat)][kind as usize], features(gap));
     let above = nodes.iter().filter(|node| node.0 < gap.gap).count().clamp(1, nodes.len() - 1);
     let ((low, from), (high, to)) = (&nodes[above - 1], &nodes[above]);
     let share = ((gap.gap - low) / (high - low)).clamp(0.0, 1.0);
@@ -81,6 +84,12 @@ fn effective(kind: Kind, gap: &Geometry) -> Effective {
 /// The resistance of `gap` beyond that of the `effective` gaps.
 #[inline]
 pub fn excess(gap: &Geometry, effective: Effective) -> Resistance {
+    // From 0 at a wall to ¼ between equal particles.
+    let alike = gap.reduced_radius / (gap.radii[0] + gap.radii[1]);
+    if gap.flat {
+        // The second terms of the exact forces at a wall and at a mirror.
+        return flat::excess(gap, effective, 1.05 - 0.75 * alike);
+    }
     let inverse = gap.gap.recip();
     // Only at a wall do the two parts of a mode differ.
     let logs = |[a, b]: [f64; 2]| {
@@ -90,13 +99,9 @@ pub fn excess(gap: &Geometry, effective: Effective) -> Resistance {
     let [shear, pump] = [logs([effective[1], effective[2]]), logs([effective[3], effective[4]])];
     let mut resistance =
         Resistance::leading_order(gap, inverse - effective[0].recip(), shear, pump);
-    // The logarithm in Jeffrey and Onishi's squeezing, with R*/(R_i + R_j) from 0 at a wall to ¼.
-    let radius = gap.reduced_radius();
-    resistance.squeeze += 1.2
-        * PI
-        * radius
-        * (1.0 + 5.0 * radius / (gap.radii[0] + gap.radii[1]))
-        * (effective[0] * inverse).ln();
+    // The logarithm in Jeffrey and Onishi's squeezing.
+    let radius = gap.reduced_radius;
+    resistance.squeeze += 1.2 * PI * radius * (1.0 + 5.0 * alike) * (effective[0] * inverse).ln();
     resistance
 }
 

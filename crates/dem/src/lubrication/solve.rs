@@ -5,12 +5,13 @@
 //! bound on its residual, which grows as its particles' accelerations change, and a sweep relaxes only
 //! the films whose bound is too high.
 
-use super::film::Film;
-use crate::contact::PairLoad;
-use crate::pairs::Ends;
+use super::film::{Film, Yield};
+use crate::contact::{PairLoad, time_share};
+use crate::laws::Subcycle;
 use crate::touch::{BATCH, Touches};
-use crate::{Assembly, Pair, Particle, Peers, Space};
+use crate::{Assembly, Figure, Offsets, Pair, Particle, Peers, Phase, Twist, Wrench};
 use bytemuck::{Pod, Zeroable};
+use glam::DVec3;
 use rayon::prelude::*;
 use std::sync::atomic::Ordering;
 
@@ -33,67 +34,147 @@ pub struct Stir {
 /// A film, with what a sweep needs of its pair. What every sweep reads comes first.
 #[repr(C)]
 pub(crate) struct Lubricated {
-    ends: Ends,
+    pair: Pair,
     /// What a `Stir::change` can add to the residual.
-    sensitivity: [f64; 2],
+    sensitivity: [f32; 2],
     residual: f64,
     /// The square of the residual that is allowed.
     allowed: f64,
     /// In the pair list.
-    pub pair: usize,
-    /// The velocity changes of both sides per unit force, if no other film acted on them.
-    yields: [f64; 2],
+    pub index: usize,
+    /// The share of a subcycle for which its load acts.
+    pub share: f64,
     pub film: Film,
+}
+
+/// How a side yields, per unit impulse.
+#[inline(always)]
+fn yield_of(particle: &Particle, normal: DVec3, radius: f64, offset: DVec3) -> Yield {
+    let (mobility, Figure { radius: size, shape, .. }) = (particle.mobility(), &particle.figure);
+    if shape.is_round() {
+        let turning = if shape.is_flat() { 2.0 } else { 2.5 };
+        return Yield { normal: mobility, sliding: mobility, turning: turning * mobility };
+    }
+    // The three ways of turning are coupled. Weights whose inverses add up to less than 2 keep the
+    // sweeps convergent.
+    let (torque, easiest) =
+        (offset.cross(normal), mobility / (shape.gyration().min_element() * size * size));
+    let turn = particle.response(Wrench { force: DVec3::ZERO, torque }).angular;
+    Yield {
+        normal: mobility + 1.5 * torque.dot(turn),
+        sliding: mobility + 3.0 * easiest * offset.length_squared(),
+        turning: 3.0 * easiest * radius * radius,
+    }
 }
 
 impl Lubricated {
     #[inline(always)]
-    pub fn new(
-        (index, pair): (usize, &Pair),
-        mut film: Film,
-        yields: [f64; 2],
-        (particles, space, kick): (&[Particle], &Space, f64),
-    ) -> Self {
-        let (ends, mild) = (pair.ends(), film.stiffness(yields) <= MILD);
-        if mild {
-            film.start(ends.velocities(space, |index| particles[index].coming(kick)));
-        }
-        let [moving, turning] = film.sensitivity();
+    pub fn new(index: usize, pair: &Pair, film: Film) -> Self {
         Self {
-            ends,
-            sensitivity: [kick * moving, kick * turning],
-            residual: if mild { 0.0 } else { f64::INFINITY },
-            allowed: TOLERANCE * TOLERANCE * film.force_squared(),
-            pair: index,
-            yields,
+            pair: *pair,
+            sensitivity: [0.0; 2],
+            residual: 0.0,
+            allowed: 0.0,
+            index,
+            share: 1.0,
             film,
         }
     }
 
     #[inline(always)]
-    pub fn applied(&self) -> PairLoad {
-        self.film.load().times(self.film.share)
+    fn offsets(&self, particles: &[Particle]) -> Option<Offsets> {
+        self.pair.offsets(particles, self.film.normal, self.film.arms)
+    }
+
+    /// The velocities of both sides after a kick of this length, where the film sees them.
+    #[inline(always)]
+    fn velocities(&self, subcycle: &Subcycle, kick: f64, offsets: &Option<Offsets>) -> [Twist; 2] {
+        let own = self
+            .pair
+            .velocities(&subcycle.rules.space, |index| subcycle.particles[index].coming(kick));
+        offsets.as_ref().map_or(own, |offsets| offsets.motions(own))
+    }
+
+    /// How both sides yield in this subcycle, if each has to serve `films` at once.
+    #[inline(always)]
+    fn yields(
+        &self,
+        subcycle: &Subcycle,
+        films: [u32; 2],
+        offsets: &Option<Offsets>,
+    ) -> [Yield; 2] {
+        let (sides, offsets) =
+            (self.pair.sides(subcycle.particles), offsets.map_or([DVec3::ZERO; 2], |each| each.0));
+        let of = |side: usize| match sides[side] {
+            Some(particle) => {
+                let alone =
+                    yield_of(particle, self.film.normal, self.film.arms[side], offsets[side]);
+                alone.times(f64::from(films[side]) * self.share * subcycle.kick)
+            }
+            None => Yield::default(),
+        };
+        [of(0), of(1)]
+    }
+
+    /// The load about the particles' centres.
+    #[inline(always)]
+    fn load(&self, offsets: &Option<Offsets>) -> PairLoad {
+        offsets.as_ref().map_or(self.film.load(), |offsets| offsets.load(self.film.load()))
+    }
+
+    /// The same without its share.
+    pub fn reported(&self, particles: &[Particle]) -> PairLoad {
+        self.load(&self.offsets(particles))
+    }
+
+    /// Makes the first guess, and returns the load to apply.
+    #[inline(always)]
+    pub fn start(&mut self, subcycle: &Subcycle) -> PairLoad {
+        let Subcycle { particles, elapsed, kick, .. } = *subcycle;
+        let offsets = self.offsets(particles);
+        let ([first, second], sides) =
+            (self.velocities(subcycle, 0.0, &offsets), self.pair.sides(particles));
+        if sides.iter().flatten().any(|side| side.phase == Phase::Free) {
+            let travel = elapsed * (first.linear - second.linear).dot(self.film.normal);
+            self.share = time_share(self.film.clearance, travel);
+        }
+        if self.film.stiffness(self.yields(subcycle, [1; 2], &offsets)) <= MILD {
+            self.film.start(self.velocities(subcycle, kick, &offsets));
+        } else {
+            self.residual = f64::INFINITY;
+        }
+        let [moving, mut turning] = self.film.sensitivity();
+        if let Some(Offsets(offsets)) = offsets {
+            let at = |side: usize| {
+                let radius = sides[side].map_or(f64::INFINITY, |particle| particle.figure.radius);
+                (turning * self.film.arms[side] + moving * offsets[side].length()) / radius
+            };
+            turning = at(0).max(at(1));
+        }
+        self.sensitivity = [(kick * moving) as f32, (kick * turning) as f32];
+        self.allowed = TOLERANCE * TOLERANCE * self.film.force_squared();
+        self.load(&offsets).times(self.share)
     }
 
     #[inline(always)]
     fn is_off(&mut self, stirs: &[Stir; 2]) -> bool {
-        let change = |part: usize| f64::from(stirs[0].change[part] + stirs[1].change[part]);
-        self.residual += self.sensitivity[0] * change(0) + self.sensitivity[1] * change(1);
+        let growth =
+            |part: usize| self.sensitivity[part] * (stirs[0].change[part] + stirs[1].change[part]);
+        self.residual += f64::from(growth(0) + growth(1));
         self.residual * self.residual > self.allowed
     }
 
-    /// Returns its stiffness; or 0 if no other film is on its particles, since it is exact then.
-    fn relax(
-        &mut self,
-        stirs: &[Stir; 2],
-        (particles, space, kick): (&[Particle], &Space, f64),
-    ) -> f64 {
-        let yields = [0, 1].map(|side| f64::from(stirs[side].films) * self.yields[side]);
-        let coming = self.ends.velocities(space, |index| particles[index].coming(kick));
-        let (change, stiffness) = (self.film.relax(coming, yields), self.film.stiffness(yields));
+    /// Returns the load to apply, and its stiffness; or 0 if it is exact now, as a lone film between
+    /// round sides is.
+    fn relax(&mut self, stirs: &[Stir; 2], subcycle: &Subcycle) -> (PairLoad, f64) {
+        let (offsets, films) = (self.offsets(subcycle.particles), stirs.map(|stir| stir.films));
+        let yields = self.yields(subcycle, films, &offsets);
+        let change = self.film.relax(self.velocities(subcycle, subcycle.kick, &offsets), yields);
+        let stiffness = self.film.stiffness(yields);
         self.residual = stiffness * change.sqrt();
         self.allowed = TOLERANCE * TOLERANCE * self.film.force_squared();
-        if stirs[0].films.max(stirs[1].films) > 1 { stiffness } else { 0.0 }
+        let exact = films[0].max(films[1]) <= 1 && offsets.is_none();
+        (self.load(&offsets).times(self.share), if exact { 0.0 } else { stiffness })
     }
 }
 
@@ -107,17 +188,19 @@ impl Assembly {
     /// Relaxes the films that may be off, and marks their particles as unsettled. Returns the highest
     /// stiffness among them on any process, unless there is none.
     pub(crate) fn sweep(&mut self, kick: f64, peers: &mut dyn Peers) -> Option<f64> {
-        let (motion, stirs) = ((&self.particles[..], &self.rules.space, kick), &self.stirs);
+        let subcycle =
+            Subcycle { particles: &self.particles, rules: &self.rules, elapsed: kick, kick };
         let Touches { loads, batches, .. } = &mut self.touches;
-        let unsettle = |index: usize| self.unsettled[index].store(true, Ordering::Relaxed);
         let each = (loads.par_chunks_mut(BATCH), batches).into_par_iter().map(|(loads, batch)| {
             let mut stiffest: f64 = -1.0;
             for each in &mut batch.films {
-                let stirs = each.ends.map(|index| stirs[index], Stir::default());
+                let stirs =
+                    each.pair.sides(&self.stirs).map(|stir| stir.copied().unwrap_or_default());
                 if each.is_off(&stirs) {
-                    stiffest = stiffest.max(each.relax(&stirs, motion));
-                    loads[each.pair % BATCH] = each.applied();
-                    each.ends.map(unsettle, ());
+                    let (load, stiffness) = each.relax(&stirs, &subcycle);
+                    (loads[each.index % BATCH], stiffest) = (load, stiffest.max(stiffness));
+                    let sides = each.pair.sides(&self.unsettled).into_iter().flatten();
+                    sides.for_each(|unsettled| unsettled.store(true, Ordering::Relaxed));
                 }
             }
             stiffest

@@ -1,4 +1,4 @@
-use super::film::Film;
+use super::film::{Film, Yield};
 use super::*;
 use crate::Twist;
 use crate::contact::PairLoad;
@@ -18,7 +18,7 @@ fn draw(rng: &mut ChaCha8Rng) -> (Geometry, [Twist; 2]) {
         if wall { f64::INFINITY } else { rng.random_range(2.0..20.0) },
     ];
     let geometry =
-        Geometry { normal: vector(rng).normalize(), gap: rng.random_range(0.005..0.45), radii };
+        Geometry::round(vector(rng).normalize(), rng.random_range(0.005..0.45), radii, false);
     let mut velocities = [0; 2].map(|_| Twist { linear: vector(rng), angular: 0.2 * vector(rng) });
     if wall {
         velocities[1].angular = DVec3::ZERO;
@@ -27,7 +27,7 @@ fn draw(rng: &mut ChaCha8Rng) -> (Geometry, [Twist; 2]) {
 }
 
 fn load(model: &dyn Model, geometry: &Geometry, velocities: [Twist; 2]) -> PairLoad {
-    let mut film = Film::new(geometry, model.resistance(geometry), 1.0);
+    let mut film = Film::new(geometry, model.resistance(geometry), 1.0, 0.0);
     film.start(velocities);
     film.load()
 }
@@ -68,11 +68,11 @@ fn every_published_model_dissipates() {
 #[test]
 fn every_model_gives_the_same_loads_seen_from_either_particle_and_conserves_angular_momentum() {
     for_every_model(|model, geometry, [first, second]| {
-        let Geometry { normal, gap, radii: [a, b] } = geometry;
+        let Geometry { normal, gap, radii: [a, b], .. } = geometry;
         if b.is_finite() {
             let forward = load(model, &geometry, [first, second]);
             let backward =
-                load(model, &Geometry { normal: -normal, gap, radii: [b, a] }, [second, first]);
+                load(model, &Geometry::round(-normal, gap, [b, a], false), [second, first]);
             let tolerance = 1e-12 * forward.force.length() * (a + b);
             assert!((forward.force + backward.force).length() < tolerance);
             assert!((forward.torques[0] - backward.torques[1]).length() < tolerance);
@@ -143,8 +143,11 @@ fn jeffrey_onishi_equals_the_papers_formulas_with_unequal_cutoffs() {
 fn a_lone_film_is_backward_euler_after_one_sweep() {
     for_models(&PUBLISHED, |model, geometry, velocities| {
         let yields = [0.3, if geometry.radii[1].is_finite() { 0.05 } else { 0.0 }];
-        let mut film = Film::new(&geometry, model.resistance(&geometry), 1.0);
-        film.relax(velocities, yields);
+        let mut film = Film::new(&geometry, model.resistance(&geometry), 1.0, 0.0);
+        film.relax(
+            velocities,
+            yields.map(|each| Yield { normal: each, sliding: each, turning: 2.5 * each }),
+        );
         let after = [0, 1].map(|side| {
             let wrench = film.load().on(side) * yields[side];
             velocities[side]
@@ -189,8 +192,12 @@ fn crowd(viscosity: f64) -> crate::Assembly {
     let mut rng = ChaCha8Rng::seed_from_u64(5);
     let particle = |id: u32| {
         let place = DVec3::from([id % 5, id / 5 % 5, id / 25].map(f64::from));
-        let mut particle =
-            Particle::new(id, 8.0, 2.5 * volume(8.0), 16.06 * place + 0.03 * vector(&mut rng));
+        let mut particle = Particle::new(
+            id,
+            Figure::round(8.0, false),
+            2.5 * volume(8.0),
+            16.06 * place + 0.03 * vector(&mut rng),
+        );
         particle.velocity =
             Twist { linear: 0.005 * vector(&mut rng), angular: 5e-4 * vector(&mut rng) };
         (particle, Detail { mass: particle.inertia, ..Detail::default() })
@@ -233,8 +240,8 @@ fn a_crowd_of_films_is_solved_within_the_tolerance() {
             let coming = |index: usize| crowd.particles()[index].coming(0.05);
             let (mut residual, mut force) = (0.0, 0.0);
             for each in crowd.touches.batches.iter().flat_map(|batch| &batch.films) {
-                let velocities = crowd.pairs()[each.pair].velocities(&crowd.rules.space, coming);
-                residual += each.film.clone().relax(velocities, [0.0; 2]);
+                let velocities = crowd.pairs()[each.index].velocities(&crowd.rules.space, coming);
+                residual += each.film.clone().relax(velocities, Default::default());
                 force += each.film.force_squared();
             }
             assert!(force > 0.0);

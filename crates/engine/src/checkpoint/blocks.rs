@@ -7,7 +7,7 @@ use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 const SIGNATURE: &[u8; 8] = b"SILTFLOW";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 /// The length in the file of a block that holds `bytes`.
 pub fn length(bytes: usize) -> u64 {
@@ -55,6 +55,7 @@ pub struct Reader {
     file: File,
     path: PathBuf,
     left: u64,
+    pub version: u32,
 }
 
 impl Reader {
@@ -62,15 +63,19 @@ impl Reader {
         let unreadable =
             |error| Error::Input(format!("cannot read the checkpoint {}: {error}", path.display()));
         let file = File::open(path).map_err(unreadable)?;
-        let mut reader =
-            Self { left: file.metadata().map_err(unreadable)?.len(), file, path: path.to_owned() };
+        let mut reader = Self {
+            left: file.metadata().map_err(unreadable)?.len(),
+            file,
+            path: path.to_owned(),
+            version: 0,
+        };
         if reader.array()? != *SIGNATURE {
             return Err(reader.damaged("it does not start like one"));
         }
         match u32::from_le_bytes(reader.array()?) {
-            VERSION => Ok(reader),
+            version @ 1..=VERSION => Ok(Self { version, ..reader }),
             other => Err(Error::Input(format!(
-                "the checkpoint {} has format {other}, and this release reads format {VERSION}; upgrade siltflow",
+                "the checkpoint {} has format {other}, and this release reads formats 1 to {VERSION}; upgrade siltflow",
                 path.display()
             ))),
         }

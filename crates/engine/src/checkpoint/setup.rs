@@ -20,7 +20,7 @@ impl Setup {
             case.particles[*entry].file =
                 Some(format!("a table with checksum {:08x}", crc32fast::hash(text.as_bytes())));
         }
-        Self { case: serde_json::to_value(case).expect("plain data") }
+        Self { case: case.to_value() }
     }
 
     /// Names each key in which `new` differs, or `None` if it can continue this run.

@@ -1,9 +1,10 @@
 //! One narrow gap: how the kernels are told of it, and how its two sides share a load.
 
+use bytemuck::Zeroable;
 use glam::{DVec3, IVec3};
 use siltflow_dem::lubrication::Treatment;
-use siltflow_dem::{Boundary, Geometry, Other, Particle, Space, Wrench};
-use siltflow_fluid::{Cap, Gap, Marker, WIDEST_BLIND_GAP, cell_of};
+use siltflow_dem::{Boundary, Geometry, Offsets, Other, Pair, Particle, Space, Wrench};
+use siltflow_fluid::{Bounds, Cap, Gap, ROUNDING, WIDEST_BLIND_GAP, cell_of};
 
 /// Half the width of the band in which a rim's pressure is taken, in cells.
 const BAND: f64 = 0.5;
@@ -14,15 +15,16 @@ const CORE: [f64; 3] = [0.8, WIDEST_BLIND_GAP, 2.1];
 /// wider than on its axis.
 const WALL_FEED: f64 = 1.5;
 
-/// The cosine of the angle from a gap's axis to the rim at which it is `width` wide, on a particle
-/// of `radius`. It stops at 60°, beyond which no gap is narrow.
-pub fn rim_cosine(geometry: &Geometry, width: f64, radius: f64) -> f64 {
-    (1.0 - (width - geometry.gap) * geometry.reduced_radius() / (radius * radius)).max(0.5)
+/// The cosine of the angle from a gap's axis to the rim at which it is `width` wide, on a side that
+/// reaches `extent` along that axis. It stops at 60°, beyond which no gap is narrow.
+pub fn rim_cosine(geometry: &Geometry, width: f64, side: usize, extent: f64) -> f64 {
+    let share = 1.0 / (1.0 + geometry.radii[side] / geometry.radii[1 - side]);
+    (1.0 - (width - geometry.gap) * share / extent).max(0.5)
 }
 
-/// The band and the rim of a `Cap` on a particle of `radius`, if the gap needs one.
-fn cosines(film: &Geometry, treatment: Treatment, radius: f64) -> Option<[f64; 3]> {
-    let at = |width: f64| rim_cosine(film, width, radius);
+/// The band and the rim of a `Cap` on a side that reaches `radius` along its axis, if the gap needs one.
+fn cosines(film: &Geometry, treatment: Treatment, side: usize, radius: f64) -> Option<[f64; 3]> {
+    let at = |width: f64| rim_cosine(film, width, side, radius);
     match treatment {
         Treatment::Replace(width) if film.gap < width => {
             let (angle, band) = (at(width).acos(), BAND / radius);
@@ -39,14 +41,25 @@ fn cosines(film: &Geometry, treatment: Treatment, radius: f64) -> Option<[f64; 3
     }
 }
 
+/// By how much a gap may be wider than `WIDEST_BLIND_GAP` and still lack links, if a side is no sphere.
+pub const MARGIN: f64 = 2.0 * ROUNDING;
+
 pub struct Site {
     /// The same on every process: the ids or the face, and the periodic image.
     pub key: [i32; 6],
-    first: usize,
-    other: Other,
-    /// `None` between two particles.
-    boundary: Option<Boundary>,
+    pair: Pair,
+    kind: Kind,
     geometry: Geometry,
+    /// From each side's centre to the middle of the gap, which a face runs through.
+    arms: [DVec3; 2],
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Pair,
+    Wall,
+    Mirror,
+    Sieve,
 }
 
 /// The same load, with its torque about a point `arm` further on.
@@ -54,39 +67,39 @@ fn about(load: Wrench, arm: DVec3) -> Wrench {
     Wrench { torque: load.torque - arm.cross(load.force), ..load }
 }
 
-impl Site {
-    pub fn between(
-        particles: &[Particle],
-        [first, second]: [usize; 2],
-        image: IVec3,
-        geometry: Geometry,
-    ) -> Self {
-        let key = [
-            image.x,
-            image.y,
-            image.z,
-            particles[first].id as i32,
-            particles[second].id as i32,
-            -1,
-        ];
-        Self { key, first, other: Other::Particle(second), boundary: None, geometry }
-    }
+/// The cells of a box that is given from a particle's centre, counted from its cell.
+fn cells_within(particle: &Particle, [low, high]: [DVec3; 2]) -> Bounds {
+    let centre = particle.position - cell_of(particle.position).as_dvec3() - 0.5;
+    let plane = IVec3::new(1, 1, i32::from(!particle.figure.shape.is_flat()));
+    Bounds::new(
+        (centre + low).ceil().as_ivec3() * plane,
+        (centre + high).floor().as_ivec3() * plane,
+    )
+}
 
-    pub fn at_face(
-        particles: &[Particle],
-        first: usize,
-        face: usize,
-        geometry: Geometry,
-        space: &Space,
-    ) -> Self {
-        let key = [0, 0, 0, particles[first].id as i32, -1, face as i32];
-        Self {
-            key,
-            first,
-            other: Other::Face(face),
-            boundary: Some(space.boundaries[face]),
-            geometry,
+impl Site {
+    pub fn new(pair: Pair, geometry: Geometry, particles: &[Particle], space: &Space) -> Self {
+        let kind = match pair.boundary(space) {
+            None => Kind::Pair,
+            Some(Boundary::Mirror) => Kind::Mirror,
+            Some(Boundary::Sieve) => Kind::Sieve,
+            Some(_) => Kind::Wall,
+        };
+        let (Geometry { normal, gap, radii, .. }, IVec3 { x, y, z }) = (geometry, pair.image);
+        let first = particles[pair.first as usize].id as i32;
+        let (key, mut arms) = match pair.other() {
+            Other::Particle(second) => (
+                [x, y, z, first, particles[second].id as i32, -1],
+                [-(radii[0] + 0.5 * gap) * normal, (radii[1] + 0.5 * gap) * normal],
+            ),
+            Other::Face(face) => {
+                ([x, y, z, first, -1, face as i32], [-(radii[0] + gap) * normal, DVec3::ZERO])
+            }
+        };
+        if let Some(Offsets([a, b])) = pair.offsets(particles, normal, radii) {
+            arms = [arms[0] + a, arms[1] + b];
         }
+        Self { key, pair, kind, geometry, arms }
     }
 
     pub fn width(&self) -> f64 {
@@ -94,87 +107,98 @@ impl Site {
     }
 
     pub fn is_mirror(&self) -> bool {
-        self.boundary == Some(Boundary::Mirror)
-    }
-
-    /// From the centre of one side's particle to the middle of the gap, which a face runs through.
-    fn arm(&self, side: usize) -> DVec3 {
-        let Geometry { normal, gap, radii } = self.geometry;
-        let share = if self.boundary.is_some() { 1.0 } else { 0.5 };
-        (radii[side] + share * gap) * if side == 0 { -normal } else { normal }
+        self.kind == Kind::Mirror
     }
 
     pub fn gap(&self, particles: &[Particle], space: &Space) -> Gap {
-        let body = self.first as u32;
-        let second = match self.other {
+        let body = self.pair.first;
+        let second = match self.pair.other() {
             Other::Particle(second) => second,
             Other::Face(face) => {
-                return Gap {
-                    body,
-                    other: Gap::FIRST_FACE + face as u32,
-                    shift: [0; 3],
-                    velocity: [0.0; 3],
-                };
+                return Gap { body, other: Gap::FIRST_FACE + face as u32, ..Gap::zeroed() };
             }
         };
-        let (a, b) = (&particles[self.first], &particles[second]);
-        let surface = |particle: &Particle, side: usize| {
-            particle.velocity.linear + particle.velocity.angular.cross(self.arm(side))
-        };
-        let image = IVec3::from_slice(&self.key).as_dvec3() * space.size;
+        let (a, b) = (&particles[body as usize], &particles[second]);
+        let surfaces = a.velocity.at(self.arms[0]).linear + b.velocity.at(self.arms[1]).linear;
+        let image = self.pair.image.as_dvec3() * space.size;
+        let spheres =
+            [a, b].iter().all(|each| each.figure.shape.kind == siltflow_dem::Kind::Sphere);
         Gap {
             shift: (cell_of(b.position) + image.as_i64vec3() - cell_of(a.position))
                 .as_ivec3()
                 .into(),
             body,
-            velocity: (0.5 * (surface(a, 0) + surface(b, 1))).as_vec3().into(),
+            velocity: (0.5 * surfaces).as_vec3().into(),
             other: second as u32,
+            bounds: if spheres { Bounds::default() } else { self.missing_links(a, b) },
+            padding: 0,
         }
+    }
+
+    /// Each starts in the tip of the second, a step from that of the first.
+    fn missing_links(&self, first: &Particle, second: &Particle) -> Bounds {
+        let (normal, depth) = (self.geometry.normal, WIDEST_BLIND_GAP + MARGIN - self.geometry.gap);
+        let (own, far) =
+            (first.figure.cap_bounds(-normal, depth), second.figure.cap_bounds(normal, depth));
+        let far = far.map(|corner| corner + self.arms[0] - self.arms[1]);
+        cells_within(
+            first,
+            [(own[0] - 1.0).max(far[0]) - ROUNDING, (own[1] + 1.0).min(far[1]) + ROUNDING],
+        )
     }
 
     /// The cap that `treatment` needs on each side, for the scene's gap of this number.
-    pub fn caps(&self, treatment: Treatment, gap: u32, markers: &[Marker]) -> [Option<Cap>; 2] {
+    pub fn caps(&self, treatment: Treatment, gap: u32, particles: &[Particle]) -> [Option<Cap>; 2] {
         let film = if self.is_mirror() { self.geometry.mirrored() } else { self.geometry };
         let cap = |side: usize, body: usize| {
-            let radius = film.radii[side];
-            let [band_inner, band_outer, rim] =
-                cosines(&film, treatment, radius)?.map(|cosine| cosine as f32);
-            let surface = markers[body].velocity_at(self.arm(side));
+            let (particle, axis) = (&particles[body], film.outward(side));
+            let radius = particle.figure.extent(axis);
+            let [band_inner, band_outer, rim] = cosines(&film, treatment, side, radius)?;
+            let bounds = || {
+                let [low, high] = particle.figure.cap_bounds(axis, radius * (1.0 - rim) + ROUNDING);
+                cells_within(particle, [low - 1.0, high + 1.0])
+            };
+            let sphere = particle.figure.shape.kind == siltflow_dem::Kind::Sphere;
             Some(Cap {
-                axis: if side == 0 { -film.normal } else { film.normal }.as_vec3().into(),
-                rim,
-                band_inner,
-                band_outer,
+                axis: axis.as_vec3().into(),
+                rim: rim as f32,
+                band_inner: band_inner as f32,
+                band_outer: band_outer as f32,
                 body: body as u32,
                 radius: radius as f32,
-                slip: (surface - self.velocity(markers)).as_vec3().into(),
+                slip: (particle.velocity.at(self.arms[side]).linear - self.velocity(particles))
+                    .as_vec3()
+                    .into(),
                 gap,
+                bounds: if sphere { Bounds::default() } else { bounds() },
+                padding: 0,
             })
         };
-        match self.other {
-            Other::Particle(second) => [cap(0, self.first), cap(1, second)],
-            Other::Face(_) => {
-                [cap(0, self.first).filter(|_| self.boundary != Some(Boundary::Sieve)), None]
-            }
+        let first = cap(0, self.pair.first as usize);
+        match self.pair.other() {
+            Other::Particle(second) => [first, cap(1, second)],
+            Other::Face(_) => [first.filter(|_| self.kind != Kind::Sieve), None],
         }
     }
 
-    /// That of the gap itself, as it follows the centres.
-    fn velocity(&self, markers: &[Marker]) -> DVec3 {
-        let (first, Geometry { normal, gap, radii: [a, b] }) =
-            (markers[self.first].velocity, self.geometry);
-        match self.other {
-            Other::Particle(second) => {
-                first.lerp(markers[second].velocity, (a + 0.5 * gap) / (a + b + gap))
+    /// That of the gap itself, as it follows the centres of curvature.
+    fn velocity(&self, particles: &[Particle]) -> DVec3 {
+        let Geometry { normal, gap, radii: [a, b], .. } = self.geometry;
+        let offsets =
+            self.pair.offsets(particles, normal, [a, b]).map_or([DVec3::ZERO; 2], |each| each.0);
+        let first = particles[self.pair.first as usize].velocity.at(offsets[0]).linear;
+        match self.pair.partner(particles) {
+            Some(second) => {
+                first.lerp(second.velocity.at(offsets[1]).linear, (a + 0.5 * gap) / (a + b + gap))
             }
-            Other::Face(_) => first.reject_from_normalized(normal),
+            None => first.reject_from_normalized(normal),
         }
     }
 
     /// The δρ around the gap, from the means over the particles' surfaces.
     pub fn surroundings(&self, surfaces: &[Option<f64>]) -> Option<f64> {
-        let ([a, b], first) = (self.geometry.radii, surfaces[self.first]);
-        match (first, self.other) {
+        let ([a, b], first) = (self.geometry.radii, surfaces[self.pair.first as usize]);
+        match (first, self.pair.other()) {
             (_, Other::Face(_)) => first,
             (None, Other::Particle(second)) => surfaces[second],
             // Each mean is the value at its particle's centre.
@@ -187,23 +211,23 @@ impl Site {
     /// Of a load on one of the two bodies, the part that the two sides can exert on each other, as a load on the
     /// first. The rest stands for what the fluid in the gap passes on to its rim.
     pub fn mutual_part(&self, body: usize, load: Wrench) -> Wrench {
-        let side = usize::from(body != self.first);
-        let (load, normal) = (about(load, self.arm(side)), self.geometry.normal);
-        let part = match self.boundary {
-            None => load * if side == 0 { 0.5 } else { -0.5 },
-            Some(Boundary::Mirror) => Wrench {
+        let side = usize::from(body != self.pair.first as usize);
+        let (load, normal) = (about(load, self.arms[side]), self.geometry.normal);
+        let part = match self.kind {
+            Kind::Pair => load * if side == 0 { 0.5 } else { -0.5 },
+            Kind::Mirror => Wrench {
                 force: load.force.project_onto_normalized(normal),
                 torque: load.torque.reject_from_normalized(normal),
             },
-            Some(_) => load,
+            Kind::Wall | Kind::Sieve => load,
         };
-        about(part, -self.arm(0))
+        about(part, -self.arms[0])
     }
 
     /// `load` for the first side, and its opposite for the other.
     pub fn on_both(&self, load: Wrench) -> [Wrench; 2] {
-        let other = match self.other {
-            Other::Particle(_) => about(load, self.arm(0) - self.arm(1)),
+        let other = match self.pair.other() {
+            Other::Particle(_) => about(load, self.arms[0] - self.arms[1]),
             // Along a mirror, the fluid has given the force.
             Other::Face(_) if self.is_mirror() => {
                 Wrench { force: load.force.project_onto_normalized(self.geometry.normal), ..load }

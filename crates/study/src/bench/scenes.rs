@@ -30,6 +30,12 @@ pub fn scene(lab: &Lab, name: &str, scale: f64) -> Result<Document, Error> {
         "suspension_10" => suspension(packed(0.1)),
         "suspension_30" => suspension(packed(0.3)),
         "bed" => settled(lab, &suspension(packed(if scale < 0.1 { 0.35 } else { 0.52 }))?),
+        "spheroids_10" => vary(&suspension(packed(0.1))?, &json!({"particles.0.axes": [2, 1, 1]})),
+        "discs_10" => {
+            let side = (2048.0 * scale.sqrt()).round() / 16e3;
+            let changes = json!({"domain.size": [side, side], "domain.boundaries.z": null, "gravity": [0, -9.81], "particles.0.velocity": [0, -0.07]});
+            vary(&suspension(packed(0.1))?, &changes)
+        }
         // A granular gas at 30% by volume: two interleaved clouds meet head on, and keep colliding.
         "dry" => {
             let cloud = |speed: f64| json!({"material": "sand", "diameter": 0.002, "velocity": [speed, 0, 0], "pack": {"count": (5e3 * scale).round() as u64}});
@@ -40,7 +46,7 @@ pub fn scene(lab: &Lab, name: &str, scale: f64) -> Result<Document, Error> {
         }
         _ => Err(Error::Input(format!(
             "`{name}` is not a scene; {}",
-            suggestion(name, SCENES.into_iter().chain(["dry"]))
+            suggestion(name, SCENES.into_iter().chain(["dry", "spheroids_10", "discs_10"]))
         ))),
     }
 }

@@ -21,7 +21,7 @@ pub struct Bounce {
 /// The wall that a case's only sphere is bound for.
 fn wall_ahead(plan: &Plan) -> Option<usize> {
     let ([sphere], [detail]) = (&plan.particles[..], &plan.details[..]) else { return None };
-    let weight = plan.gravity(0) * (detail.mass - volume(sphere.radius));
+    let weight = plan.gravity(0) * (detail.mass - volume(sphere.figure.radius));
     let heading = match sphere.phase {
         Phase::Ramp if detail.script.release_gap >= 0.0 => detail.script.target.linear,
         Phase::Free => weight,
@@ -44,14 +44,17 @@ fn wall_ahead(plan: &Plan) -> Option<usize> {
 fn stand_in(plan: &Plan) -> Result<Document, Error> {
     let (case, units) = (&plan.case, plan.units);
     let smallest = (0..plan.particles.len())
-        .min_by(|a, b| plan.particles[*a].radius.total_cmp(&plan.particles[*b].radius))
+        .min_by(|a, b| {
+            plan.particles[*a].figure.radius.total_cmp(&plan.particles[*b].figure.radius)
+        })
         .expect("checked");
     let (sphere, excess) = (
         &plan.particles[smallest],
-        plan.details[smallest].mass - volume(plan.particles[smallest].radius),
+        plan.details[smallest].mass - volume(plan.particles[smallest].figure.radius),
     );
-    let (d, gravity) = (2.0 * sphere.radius * units.length, DVec3::from(case.gravity).length());
-    if gravity == 0.0 || excess.abs() < 1e-6 * volume(sphere.radius) {
+    let (d, gravity) =
+        (2.0 * sphere.figure.radius * units.length, DVec3::from(case.gravity).length());
+    if gravity == 0.0 || excess.abs() < 1e-6 * volume(sphere.figure.radius) {
         return Err(Error::Input("gravity: a rebound has a height only if the sphere has weight; give gravity, and a density other than the fluid's".into()));
     }
     let fluid = case.fluid.clone().map(|fluid| spec::Fluid {

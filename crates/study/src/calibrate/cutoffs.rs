@@ -46,11 +46,8 @@ impl Sweep {
     /// The resolved resistances with the correction that `model` would add.
     fn corrected(&self, resolved: &[Measured], model: &dyn Model) -> Vec<Measured> {
         let add = |(&gap, measured): (&f64, &Measured)| {
-            let resistance = model.resistance(&Geometry {
-                normal: glam::DVec3::Z,
-                gap,
-                radii: [self.radius; 2],
-            });
+            let resistance =
+                model.resistance(&Geometry::round(glam::DVec3::Z, gap, [self.radius; 2], false));
             let [sliding, rolling] = resistance.shear;
             // Both spheres move, so each mode has twice the speed of one.
             let correction = [resistance.squeeze, sliding, sliding, rolling, 0.75 * rolling]

@@ -1,0 +1,115 @@
+//! Two-dimensional cases. The caller's lie in x and y. The lattice has them in x and z, one periodic
+//! cell thick, so that they are cut into slabs like any other and need no ghosts across their depth.
+//!
+//! Swapping two axes is a reflection, which turns spins and torques around.
+
+use crate::{
+    Bounds, Cap, Cell, Drive, Exchange, Gap, Grid, Load, Marker, Outline, Region, Scene, Totals,
+};
+use glam::{DMat3, DVec3, IVec3, Vec3Swizzles};
+
+fn swapped<T: Copy>([x, y, z]: [T; 3]) -> [T; 3] {
+    [x, z, y]
+}
+
+fn swapped_faces<T: Copy>([a, b, c, d, e, f]: [T; 6]) -> [T; 6] {
+    [a, b, e, f, c, d]
+}
+
+/// From the lattice, without what round-off has left across the plane.
+fn in_plane(vector: DVec3) -> DVec3 {
+    vector.xzy().with_z(0.0)
+}
+
+impl Grid {
+    /// The grid of a case of these cells and faces in x and y.
+    pub fn new_flat(cells: IVec3, faces: [crate::Face; 6]) -> Self {
+        let [a, b, c, d, ..] = faces;
+        let across = crate::Face::Periodic;
+        Self {
+            cells: IVec3::new(cells.x, 1, cells.y),
+            faces: [a, b, across, across, c, d],
+            flat: true,
+        }
+    }
+
+    /// A vector of the case's as the lattice has it, or the reverse.
+    pub fn turned<V: Vec3Swizzles>(&self, vector: V) -> V {
+        if self.flat { vector.xzy() } else { vector }
+    }
+
+    /// The same for an axis.
+    pub fn turned_axis(&self, axis: usize) -> usize {
+        if self.flat { [0, 2, 1][axis] } else { axis }
+    }
+
+    pub fn turned_region(&self, region: Region) -> Region {
+        Region { origin: self.turned(region.origin), size: self.turned(region.size) }
+    }
+
+    pub fn turned_drive(&self, drive: &Drive) -> Drive {
+        let faces = drive.face_velocities.map(|velocity| self.turned(velocity));
+        let face_velocities = if self.flat { swapped_faces(faces) } else { faces };
+        Drive { acceleration: self.turned(drive.acceleration), face_velocities, ..*drive }
+    }
+}
+
+pub fn scene(scene: &Scene) -> Scene {
+    let place = |position: DVec3| position.xzy().with_y(0.5);
+    let marker = |marker: &Marker| Marker {
+        position: marker.position.map(place),
+        before: marker.before.map(place),
+        velocity: marker.velocity.xzy(),
+        spin: -marker.spin.xzy(),
+        ..*marker
+    };
+    let tensor = |a: DMat3| DMat3::from_cols(a.x_axis.xzy(), a.z_axis.xzy(), a.y_axis.xzy());
+    let outline = |outline: Outline| Outline { tensors: outline.tensors.map(tensor), ..outline };
+    let gap = |gap: &Gap| Gap {
+        shift: swapped(gap.shift),
+        velocity: swapped(gap.velocity),
+        other: gap
+            .face()
+            .map_or(gap.other, |face| Gap::FIRST_FACE + swapped_faces([0, 1, 2, 3, 4, 5])[face]),
+        bounds: Bounds(swapped(gap.bounds.0)),
+        ..*gap
+    };
+    let cap = |cap: &Cap| Cap {
+        axis: swapped(cap.axis),
+        slip: swapped(cap.slip),
+        bounds: Bounds(swapped(cap.bounds.0)),
+        ..*cap
+    };
+    Scene {
+        markers: scene.markers.iter().map(marker).collect(),
+        outlines: scene.outlines.iter().map(|each| each.map(outline)).collect(),
+        overlaps: scene.overlaps.clone(),
+        gaps: scene.gaps.iter().map(gap).collect(),
+        caps: scene.caps.iter().map(cap).collect(),
+        cap_task: scene.cap_task,
+    }
+}
+
+pub fn exchange(exchange: &mut Exchange) {
+    let bodies = exchange.bodies.iter_mut().map(|sums| &mut sums.load);
+    let gaps = exchange
+        .gaps
+        .iter_mut()
+        .flat_map(|sums| [&mut sums.unit_pressure, &mut sums.load, &mut sums.unit_reflected]);
+    let caps = exchange.caps.iter_mut().flat_map(|sums| [&mut sums.links, &mut sums.unit_pressure]);
+    for load in bodies.chain(gaps).chain(caps) {
+        *load = Load { force: in_plane(load.force), torque: DVec3::new(0.0, 0.0, -load.torque.y) };
+    }
+}
+
+pub fn cell(cell: &mut Cell) {
+    cell.velocity = [cell.velocity[0], cell.velocity[2], 0.0];
+}
+
+pub fn totals(totals: Totals) -> Totals {
+    Totals {
+        velocity: in_plane(totals.velocity),
+        face_forces: swapped_faces(totals.face_forces.map(in_plane)),
+        ..totals
+    }
+}

@@ -39,7 +39,54 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
         "z": {"low": {"inflow": {"velocity": [0.004, 0, 0.02], "ramp_time": 5}}, "high": "outflow"},
     });
     let one = json!([fixed(8.0, [9.3, 8.1, 7.7])]);
+    let stretched = |body: Value, axes: [u32; 3]| {
+        with(
+            body,
+            json!({"axes": axes, "orientation": {"axis": [1, 2, 3], "angle": 0.4 * f64::from(axes[0])}}),
+        )
+    };
+    let crowd = |axes: Value, velocity: Value, spin: Value, fraction: f64| json!({"material": "m", "diameter": 6.5, "axes": axes, "velocity": velocity, "angular_velocity": spin, "pack": {"volume_fraction": fraction}});
+    let ellipsoids = |model: &str| {
+        let particles = [
+            crowd(json!([3, 2, 1.5]), json!([0.03, 0, 0.05]), json!([0.01, 0, 0.004]), 0.25),
+            crowd(json!(null), json!([0, 0.02, 0]), json!(null), 0.15),
+        ];
+        case(
+            json!({"domain.boundaries.x": {"low": "free_slip", "high": "wall"}, "lubrication.model": model, "particles": particles}),
+        )
+    };
+    let flat = |model: &str, boundaries: Value| {
+        let particles = [
+            crowd(json!([2, 1]), json!([0.03, 0.05]), json!(0.01), 0.3),
+            crowd(json!(null), json!([-0.04, 0.02]), json!(-0.01), 0.25),
+        ];
+        let flow =
+            json!({"velocity": [0.01, 0.02], "shear_wave": {"amplitude": [0.01, 0], "axis": "y"}});
+        case(
+            json!({"domain": {"size": [41, 33], "boundaries": boundaries}, "fluid.initial": flow, "lubrication.model": model, "particles": particles}),
+        )
+    };
+    let inflow = json!({"low": {"inflow": {"velocity": [0.004, 0.02]}}, "high": "outflow"});
     vec![
+        (
+            "ellipsoids that overlap, turn and cross a corner",
+            case(
+                json!({"particles": [stretched(fast([1.0, 8.0, 16.0], 0.05), [2, 1, 1]), stretched(fast([4.0, 10.0, 2.0], -0.08), [3, 3, 1])]}),
+            ),
+        ),
+        ("gaps of ellipsoids and spheres", ellipsoids("jeffrey_onishi")),
+        ("rims of ellipsoids and spheres", ellipsoids("matched")),
+        (
+            "discs and ellipses in a periodic box",
+            flat("jeffrey_onishi", json!({"x": "periodic", "y": "periodic"})),
+        ),
+        (
+            "rims of discs and ellipses at every face",
+            flat(
+                "matched",
+                json!({"x": {"low": "free_slip", "high": {"wall": {"velocity": [0, 0.02]}}}, "y": inflow}),
+            ),
+        ),
         (
             "stream_collide with a force",
             case(json!({"fluid.acceleration": [1e-4, 2e-5, 0], "numerics.collision": "trt+b"})),

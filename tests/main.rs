@@ -14,6 +14,7 @@ mod mpi;
 mod near_contact;
 mod output;
 mod restart;
+mod shapes;
 mod studies;
 mod support;
 mod suspensions;

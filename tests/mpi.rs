@@ -87,6 +87,24 @@ fn gaps_at_walls_and_budgets_are_the_same_on_any_number_of_ranks() {
 }
 
 #[test]
+fn ellipsoids_and_ellipses_cross_ranks_with_the_same_result() {
+    let stretched = json!({"particles.0.axes": [3, 2, 2], "particles.1.axes": [2, 2, 1], "lubrication.model": "matched", "time.steps": 120});
+    let crowd = |axes: Value, speed: f64| json!({"material": "m", "diameter": 7, "axes": axes, "velocity": [0.01, speed], "pack": {"volume_fraction": 0.2}});
+    let flat = json!({"domain": {"size": [30, 96], "boundaries": {"y": "periodic"}}, "gravity": [0, -2e-5], "output.probes.0.offset": [0, 6],
+        "particles": [crowd(json!([2, 1]), 0.05), crowd(json!(null), 0.02)]});
+    for changes in [stretched, flat] {
+        let desk = Desk::with(&with(case(), changes));
+        desk.run("--out one");
+        mpirun(&desk, 0, 3, "--backend cpu --out three");
+        for name in ["x", "y", "z", "wz", "qw", "qz", "lubrication_fx"] {
+            let [one, three] =
+                ["one", "three"].map(|run| desk.column(&format!("{run}/particles.csv"), name));
+            assert!(difference(&one, &three) < 1e-3, "{name}: {:e}", difference(&one, &three));
+        }
+    }
+}
+
+#[test]
 fn a_checkpoint_from_four_ranks_resumes_on_one_and_on_two() {
     let open = json!({"domain.boundaries.z": {"low": {"inflow": {"velocity": [0, 0, 0.03], "ramp_time": 10}}, "high": "outflow"}});
     for changes in [json!({}), open] {

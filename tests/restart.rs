@@ -189,7 +189,7 @@ fn a_resume_that_cannot_work_names_the_cause_and_changes_nothing() {
     desk.write("out/checkpoint.bin", flipped(good.len() - 99));
     refused("--out out", &["checksum"]);
     desk.write("out/checkpoint.bin", flipped(8));
-    refused("--out out", &["format 5", "upgrade"]);
+    refused("--out out", &["format 6", "upgrade"]);
     std::fs::remove_file(desk.path("out/checkpoint.bin")).unwrap();
     refused("--out out", &["no checkpoint", "--overwrite"]);
 }

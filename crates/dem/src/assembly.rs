@@ -363,21 +363,21 @@ impl Assembly {
         let Touches { loads, batches, .. } = &mut self.touches;
         (loads.par_chunks_mut(BATCH), batches).into_par_iter().for_each(|(loads, batch)| {
             for each in batch.films.iter().filter(|each| each.share != 1.0) {
-                loads[each.index % BATCH] = each.reported(&self.particles);
+                loads[each.index % BATCH] = each.reported(&self.particles).on_both();
             }
         });
         let (list, touches) = (&self.list, &self.touches);
         self.details.par_iter_mut().with_min_len(GRAIN).enumerate().for_each(|(index, detail)| {
             let mut sums = [Wrench::default(); 3];
             for (pair, side) in list.members.of(index) {
-                sums[touches.activity[pair] as usize] += touches.load(pair).on(side);
+                sums[touches.activity[pair] as usize] += *touches.load(pair, side);
             }
             detail.contact = sums[Activity::Touching as usize];
             detail.lubrication = sums[Activity::Lubricated as usize];
         });
         self.face_forces = Default::default();
         for &(pair, face) in &list.at_faces {
-            self.face_forces[face] -= touches.load(pair).force;
+            self.face_forces[face] += touches.load(pair, 1).force;
         }
         let added = touches.batches.iter().flat_map(|batch| &batch.added);
         let unweighted = added.map(|&(pair, force)| (pair, -force));

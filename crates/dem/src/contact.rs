@@ -15,16 +15,25 @@ pub struct PairLoad {
 }
 
 impl PairLoad {
-    pub const ZERO: Self = Self { force: DVec3::ZERO, torques: [DVec3::ZERO; 2] };
-
-    #[inline]
+    #[inline(always)]
     pub fn times(&self, factor: f64) -> Self {
-        Self { force: factor * self.force, torques: self.torques.map(|torque| factor * torque) }
+        Self {
+            force: factor * self.force,
+            torques: [factor * self.torques[0], factor * self.torques[1]],
+        }
     }
 
-    #[inline]
+    #[inline(always)]
+    pub fn on_both(&self) -> [Wrench; 2] {
+        [self.on(0), self.on(1)]
+    }
+
+    #[inline(always)]
     pub fn on(&self, side: usize) -> Wrench {
-        Wrench { force: self.force * [1.0, -1.0][side], torque: self.torques[side] }
+        Wrench {
+            force: if side == 0 { self.force } else { -self.force },
+            torque: self.torques[side],
+        }
     }
 }
 

@@ -116,17 +116,23 @@ impl Geometry {
         if !(first.shape.is_round() && second.shape.is_round()) {
             return Self::by_search([first, second], apart, range, guess);
         }
-        let (square, touching) = (apart.length_squared(), first.radius + second.radius);
-        (square < (touching + range).powi(2)).then(|| {
-            let distance = square.sqrt();
-            let normal = if distance > 0.0 { apart * distance.recip() } else { DVec3::X };
-            Self::round(
-                normal,
-                distance - touching,
-                [first.radius, second.radius],
-                first.shape.is_flat(),
-            )
-        })
+        Self::between_round([first.radius, second.radius], apart, range, first.shape.is_flat())
+    }
+
+    #[inline(always)]
+    pub(crate) fn between_round(
+        radii: [f64; 2],
+        apart: DVec3,
+        range: f64,
+        flat: bool,
+    ) -> Option<Self> {
+        let (square, touching) = (apart.length_squared(), radii[0] + radii[1]);
+        if square >= (touching + range).powi(2) {
+            return None;
+        }
+        let distance = square.sqrt();
+        let normal = if distance > 0.0 { apart * distance.recip() } else { DVec3::X };
+        Some(Self::round(normal, distance - touching, radii, flat))
     }
 
     /// The signed gap is the largest n·d − s₁(n) − s₂(n) over unit vectors n, with s the extents. So

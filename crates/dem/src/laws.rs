@@ -2,23 +2,57 @@
 
 use crate::contact::PairLoad;
 use crate::contact::spring_dashpot::Contact;
+use crate::lubrication::Model;
 use crate::lubrication::film::Film;
-use crate::{Boundary, ContactModel, Geometry, History, Pair, Particle, Rules, Surface};
+use crate::{
+    Boundary, ContactModel, Fluid, Geometry, History, Offsets, Pair, Particle, Rules, Surface,
+};
+use glam::DVec3;
 
-/// What all pairs of one subcycle have in common.
-#[derive(Clone, Copy)]
-pub(crate) struct Subcycle<'a> {
+/// What all pairs of one subcycle have in common. `SPHERES` promises that there is no other shape,
+/// which spares asking each particle.
+pub(crate) struct Subcycle<'a, const SPHERES: bool> {
     pub particles: &'a [Particle],
     pub rules: &'a Rules,
     /// The time since the last forces, and that over which these will act.
     pub elapsed: f64,
     pub kick: f64,
+    /// Whether contacts are springs.
+    pub soft: bool,
+    /// The fluid, its lubrication model, and that model's range.
+    lubricant: Option<(&'a Fluid, &'a dyn Model, f64)>,
 }
 
-impl Subcycle<'_> {
+impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
+    pub fn new(particles: &'a [Particle], rules: &'a Rules, elapsed: f64, kick: f64) -> Self {
+        let lubricant = rules
+            .fluid
+            .as_ref()
+            .zip(rules.lubrication())
+            .map(|(fluid, model)| (fluid, model, model.range()));
+        Self {
+            particles,
+            rules,
+            elapsed,
+            kick,
+            soft: matches!(rules.contact, ContactModel::SpringDashpot(_)),
+            lubricant,
+        }
+    }
+
+    /// The widest gap across which anything acts.
+    pub fn range(&self) -> f64 {
+        self.rules.surfaces.largest_roughness().max(self.lubricant.map_or(0.0, |(.., range)| range))
+    }
+
     #[inline(always)]
     pub fn surface(&self, pair: &Pair) -> &Surface {
         self.rules.surfaces.of(pair, self.particles)
+    }
+
+    #[inline(always)]
+    pub fn offsets(&self, pair: &Pair, normal: DVec3, radii: [f64; 2]) -> Option<Offsets> {
+        if SPHERES { None } else { pair.offsets(self.particles, normal, radii) }
     }
 
     /// The load of a soft contact, and what `time_share` has added to its normal force. `None` if
@@ -31,21 +65,27 @@ impl Subcycle<'_> {
         history: &mut History,
     ) -> Option<(PairLoad, f64)> {
         let Self { particles, rules, elapsed, .. } = *self;
-        let mobility: f64 = pair.mobilities(particles).iter().sum();
-        let ContactModel::SpringDashpot(time) = rules.contact else { return None };
+        let [first, second] = pair.mobilities(particles);
+        let (mobility, ContactModel::SpringDashpot(time)) = (first + second, rules.contact) else {
+            return None;
+        };
         if mobility == 0.0 {
             return None;
         }
         let mut contact = Contact {
             surface: self.surface(pair),
             geometry,
-            grips: pair.boundary(&rules.space) != Some(Boundary::Mirror),
+            grips: !matches!(pair.boundary(&rules.space), Some(Boundary::Mirror)),
             mass: mobility.recip(),
             damped: 1.0,
             duration: time.steps(geometry.size),
         };
-        let mut velocities = pair.velocities(&rules.space, |index| particles[index].velocity);
-        let offsets = pair.offsets(particles, geometry.normal, geometry.radii);
+        let mut velocities = pair.velocities(
+            &rules.space,
+            #[inline(always)]
+            |index| particles[index].velocity,
+        );
+        let offsets = self.offsets(pair, geometry.normal, geometry.radii);
         if let Some(offsets) = &offsets {
             velocities = offsets.motions(velocities);
             let levers = pair.levers(particles, geometry.normal);
@@ -53,32 +93,41 @@ impl Subcycle<'_> {
             contact.damped = (mobility / (mobility + turning)).sqrt();
         }
         let (load, added) = contact.load(velocities, elapsed, history);
-        Some((offsets.map_or(load, |offsets| offsets.load(load)), added))
+        Some((if let Some(offsets) = offsets { offsets.load(load) } else { load }, added))
     }
 
-    /// The film in an open gap, if the model has one there.
+    /// The film in an open gap, if the model has one there. Its surfaces are `clearance` from touching.
     #[inline(always)]
-    pub fn film(&self, pair: &Pair, geometry: &Geometry, history: &History) -> Option<Film> {
-        let (fluid, model) = (self.rules.fluid.as_ref()?, self.rules.lubrication()?);
-        let boundary = pair.boundary(&self.rules.space);
-        let mut film = match boundary {
-            Some(Boundary::Sieve) => return None,
-            Some(Boundary::Mirror) => geometry.mirrored(),
-            _ => *geometry,
-        };
-        film.gap = film.gap.max(film.size * fluid.minimum_gap.fraction(film.size));
-        let mirror = boundary == Some(Boundary::Mirror);
-        if film.gap >= model.range() {
+    pub fn film(
+        &self,
+        pair: &Pair,
+        geometry: &mut Geometry,
+        clearance: f64,
+        history: &History,
+    ) -> Option<Film> {
+        let ((fluid, model, range), boundary) = (self.lubricant?, pair.boundary(&self.rules.space));
+        let mirror = matches!(boundary, Some(Boundary::Mirror));
+        if mirror {
+            *geometry = geometry.mirrored();
+        }
+        let least = geometry.size * fluid.minimum_gap.fraction(geometry.size);
+        if geometry.gap < least {
+            geometry.gap = least;
+        }
+        if geometry.gap >= range || matches!(boundary, Some(Boundary::Sieve)) {
             return None;
         }
-        let mut resistance = if mirror { model.at_mirror(&film) } else { model.resistance(&film) };
-        let soft = matches!(self.rules.contact, ContactModel::SpringDashpot(_));
+        let mut resistance =
+            if mirror { model.at_mirror(geometry) } else { model.resistance(geometry) };
         // A hard contact that holds already carries the whole normal load.
-        if !soft && !history.is_empty() {
+        if !self.soft && !history.is_empty() {
             resistance.squeeze = 0.0;
         }
-        let clearance =
-            if soft { geometry.gap - self.surface(pair).roughness } else { f64::INFINITY };
-        Some(Film::new(&film, resistance, fluid.viscosity, clearance))
+        Some(Film::new(
+            geometry,
+            resistance,
+            fluid.viscosity,
+            if self.soft { clearance } else { f64::INFINITY },
+        ))
     }
 }

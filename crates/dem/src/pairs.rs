@@ -109,8 +109,8 @@ impl Pair {
 
     /// The kind of face that the second side is, if it is one.
     #[inline(always)]
-    pub fn boundary(&self, space: &Space) -> Option<Boundary> {
-        self.second.checked_sub(FIRST_FACE).map(|face| space.boundaries[face as usize])
+    pub fn boundary<'a>(&self, space: &'a Space) -> Option<&'a Boundary> {
+        self.second.checked_sub(FIRST_FACE).map(|face| &space.boundaries[face as usize])
     }
 
     /// The same pair under another numbering, which must keep the order.
@@ -155,6 +155,31 @@ impl Pair {
         }
     }
 
+    /// The same where all particles are spheres, and so are their own `places`.
+    #[inline(always)]
+    pub(crate) fn between_spheres(
+        &self,
+        places: &[DVec4],
+        space: &Space,
+        range: f64,
+    ) -> Option<Geometry> {
+        let first = places[self.first as usize];
+        match self.other() {
+            Other::Face(face) => {
+                let gap = space.distance(face, first.truncate()) - first.w;
+                (gap < range).then(|| {
+                    Geometry::round(Space::inward(face), gap, [first.w, f64::INFINITY], false)
+                })
+            }
+            Other::Particle(second) => {
+                let second = places[second];
+                let apart =
+                    first.truncate() - second.truncate() - self.image.as_dvec3() * space.size;
+                Geometry::between_round([first.w, second.w], apart, range, false)
+            }
+        }
+    }
+
     /// `None` if both sides are round, and so are those spheres themselves.
     #[inline(always)]
     pub fn offsets(
@@ -179,7 +204,7 @@ impl Pair {
     pub fn velocities(&self, space: &Space, of: impl Fn(usize) -> Twist) -> [Twist; 2] {
         let second = match self.boundary(space) {
             None => of(self.second as usize),
-            Some(Boundary::Wall { velocity }) => Twist { linear: velocity, angular: DVec3::ZERO },
+            Some(&Boundary::Wall { velocity }) => Twist { linear: velocity, angular: DVec3::ZERO },
             Some(_) => Twist::default(),
         };
         [of(self.first as usize), second]

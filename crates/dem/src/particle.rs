@@ -116,21 +116,19 @@ impl Particle {
     }
 
     /// Inverse mass, or 0 if forces do not move the particle.
-    #[inline]
+    #[inline(always)]
     pub fn mobility(&self) -> f64 {
         if self.phase == Phase::Free { 1.0 / self.inertia } else { 0.0 }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn response(&self, load: Wrench) -> Twist {
         let mobility = self.mobility();
-        let (Figure { radius, shape, .. }, linear) = (&self.figure, load.force * mobility);
-        let per_moment = |gyration: f64| mobility / (gyration * radius * radius);
-        let angular = match shape.is_round() {
-            true => load.torque * per_moment(shape.gyration().z),
-            false => self.figure.scaled(shape.gyration().map(per_moment), load.torque),
-        };
-        Twist { linear, angular }
+        let per_moment = mobility / (self.figure.radius * self.figure.radius);
+        Twist {
+            linear: load.force * mobility,
+            angular: self.figure.spin_of(load.torque * per_moment),
+        }
     }
 
     /// The angular momentum at this spin, per unit mass.

@@ -113,9 +113,18 @@ impl Figure {
     }
 
     /// That matrix times a vector.
-    #[inline]
     pub fn scaled(&self, values: DVec3, vector: DVec3) -> DVec3 {
         self.orientation * (values * (self.orientation.conjugate() * vector))
+    }
+
+    /// The spin at which it has this angular momentum, over its mass and the square of its radius.
+    #[inline(always)]
+    pub fn spin_of(&self, momentum: DVec3) -> DVec3 {
+        match self.shape.kind {
+            Kind::Sphere => 2.5 * momentum,
+            Kind::Disc => 2.0 * momentum,
+            Kind::Ellipsoid | Kind::Ellipse => self.scaled(self.shape.gyration().recip(), momentum),
+        }
     }
 
     /// A, for which the surface is x·A⁻¹x = 1.

@@ -6,10 +6,12 @@
 use crate::contact::projection::{self, Row};
 use crate::lubrication::solve::{Stir, most_sweeps};
 use crate::neighbours::PairList;
+use crate::touch::Touches;
 use crate::{
-    Assembly, ContactModel, Detail, Error, GRAIN, Particle, Peers, Phase, Rules, Wrench, motion,
-    rotation,
+    Assembly, ContactModel, Detail, Error, GRAIN, Particle, Peers, Phase, Rules, Twist, Wrench,
+    motion, rotation,
 };
+use fearless_simd::{Level, dispatch};
 use glam::{DVec3, DVec4};
 use rayon::prelude::*;
 use std::sync::atomic::AtomicBool;
@@ -78,6 +80,55 @@ impl<'a> Drift<'a> {
     }
 }
 
+/// The sum of each particle's loads, and perhaps the drift that follows.
+struct Response<'a> {
+    list: &'a PairList,
+    touches: &'a Touches,
+    steady: &'a [Wrench],
+    gravity: DVec3,
+    /// Whether the settled particles are summed too.
+    all: bool,
+    drift: Option<Drift<'a>>,
+}
+
+impl Response<'_> {
+    /// For the particles from `start` on.
+    #[inline(always)]
+    fn apply(
+        &self,
+        start: usize,
+        (particles, places, stirs, unsettled): (
+            &mut [Particle],
+            &mut [DVec4],
+            &mut [Stir],
+            &mut [AtomicBool],
+        ),
+    ) -> Drifted {
+        let mut drifted = CALM;
+        for (((index, particle), place), (stir, unsettled)) in
+            (start..).zip(particles).zip(places).zip(stirs.iter_mut().zip(unsettled))
+        {
+            let before = particle.acceleration;
+            if std::mem::take(unsettled.get_mut()) | self.all {
+                let weight = Wrench { force: particle.inertia * self.gravity, torque: DVec3::ZERO };
+                let load;
+                (load, stir.films) = self
+                    .touches
+                    .sum(*self.steady.get(index).unwrap_or(&weight), self.list.members.of(index));
+                particle.acceleration = particle.response(load);
+            }
+            if let Some(drift) = &self.drift {
+                drifted = worse(drifted, drift.apply(index, particle, place));
+            } else {
+                let Twist { linear, angular } = particle.acceleration - before;
+                stir.change =
+                    [linear.length() as f32, (particle.figure.radius * angular.length()) as f32];
+            }
+        }
+        drifted
+    }
+}
+
 impl Assembly {
     /// All subcycles of the step that starts at `step`. All processes finish them even if one fails.
     pub(crate) fn subcycles(&mut self, step: u64, peers: &mut dyn Peers) -> Result<(), Error> {
@@ -120,34 +171,21 @@ impl Assembly {
         time: Option<f64>,
         peers: &mut dyn Peers,
     ) -> Result<(), Error> {
-        let (list, touches, steady, gravity) =
-            (&self.list, &self.touches, &self.steady, self.gravity);
-        let drift =
-            time.map(|time| Drift::new(&self.rules, &self.details, list, time, self.rules.dt()));
-        let sum = |index: usize, particle: &mut Particle, stir: &mut Stir| {
-            let weight = Wrench { force: particle.inertia * gravity, torque: DVec3::ZERO };
-            let (load, films) =
-                touches.sum(*steady.get(index).unwrap_or(&weight), list.members.of(index));
-            let before = particle.acceleration;
-            particle.acceleration = particle.response(load);
-            if time.is_none() {
-                let change = particle.acceleration - before;
-                let change =
-                    [change.linear.length(), particle.figure.radius * change.angular.length()];
-                *stir = Stir { films, change: change.map(|change| change as f32) };
-            }
-        };
-        let each = (&mut self.particles, &mut self.places, &mut self.stirs, &mut self.unsettled);
-        let each = each.into_par_iter().with_min_len(GRAIN).enumerate();
-        let drifted = each.map(|(index, (particle, place, stir, unsettled))| {
-            if all || *AtomicBool::get_mut(unsettled) {
-                *unsettled = false.into();
-                sum(index, particle, stir);
-            } else {
-                stir.change = [0.0; 2];
-            }
-            drift.as_ref().map_or(CALM, |drift| drift.apply(index, particle, place))
-        });
+        let drift = time
+            .map(|time| Drift::new(&self.rules, &self.details, &self.list, time, self.rules.dt()));
+        let Self { ref list, ref touches, ref steady, gravity, .. } = *self;
+        let (response, level) =
+            (Response { list, touches, steady, gravity, all, drift }, Level::new());
+        let each = (
+            self.particles.par_chunks_mut(GRAIN),
+            self.places.par_chunks_mut(GRAIN),
+            self.stirs.par_chunks_mut(GRAIN),
+            self.unsettled.par_chunks_mut(GRAIN),
+        );
+        let drifted = each
+            .into_par_iter()
+            .enumerate()
+            .map(|(chunk, run)| dispatch!(level, _simd => response.apply(chunk * GRAIN, run)));
         let drifted = drifted.reduce(|| CALM, worse);
         peers.share(&mut self.particles, &mut self.stirs);
         self.settle(drifted)
@@ -163,12 +201,14 @@ impl Assembly {
     ) -> Result<(), Error> {
         // At the start only half a kick is due.
         let kick = if elapsed > 0.0 { elapsed } else { 0.5 * self.rules.dt() };
-        let films = self.touch(elapsed, kick, time.is_none());
+        let touch = if self.is_all_spheres() { Self::touch::<true> } else { Self::touch::<false> };
+        let sweep = if self.is_all_spheres() { Self::sweep::<true> } else { Self::sweep::<false> };
+        let films = touch(self, elapsed, kick, time.is_none());
         let films = self.rules.lubrication().is_some() && peers.max(films.into()) > 0.0;
         let (mut sweeps, mut stiffness) = (0.0, 0.0f64);
         while films && (sweeps == 0.0 || sweeps < most_sweeps(stiffness)) {
             self.respond(sweeps == 0.0, None, peers)?;
-            let Some(stiffest) = self.sweep(kick, peers) else { break };
+            let Some(stiffest) = sweep(self, kick, peers) else { break };
             (sweeps, stiffness) = (sweeps + 1.0, stiffness.max(stiffest));
         }
         let soft = matches!(self.rules.contact, ContactModel::SpringDashpot(_));

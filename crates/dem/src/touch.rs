@@ -1,10 +1,9 @@
 //! Finds what each listed pair does in one subcycle.
 
-use crate::contact::PairLoad;
 use crate::laws::Subcycle;
 use crate::lubrication::solve::Lubricated;
 use crate::neighbours::PairList;
-use crate::{Assembly, ContactModel, Geometry, History, Pair, Wrench};
+use crate::{Assembly, Geometry, History, Pair, Wrench};
 use arrayvec::ArrayVec;
 use fearless_simd::{Level, dispatch};
 use glam::{DVec3, DVec4};
@@ -33,8 +32,8 @@ pub(crate) struct Batch {
 #[derive(Default)]
 pub(crate) struct Touches {
     pub activity: Vec<Activity>,
-    /// Stale where a pair is idle.
-    pub loads: Vec<PairLoad>,
+    /// On both sides. Stale where a pair is idle.
+    pub loads: Vec<[Wrench; 2]>,
     pub batches: Vec<Batch>,
 }
 
@@ -48,14 +47,18 @@ impl Touches {
                 if history.is_empty() { Activity::Idle } else { Activity::Touching }
             }),
         );
-        self.loads.resize(pairs, PairLoad::ZERO);
+        self.loads.resize(pairs, Default::default());
         self.batches.resize_with(pairs.div_ceil(BATCH), Batch::default);
     }
 
     #[inline(always)]
-    pub fn load(&self, pair: usize) -> &PairLoad {
-        let idle = self.activity[pair] == Activity::Idle;
-        std::hint::select_unpredictable(idle, &PairLoad::ZERO, &self.loads[pair])
+    pub fn load(&self, pair: usize, side: usize) -> &Wrench {
+        const NONE: &Wrench = &Wrench { force: DVec3::ZERO, torque: DVec3::ZERO };
+        std::hint::select_unpredictable(
+            self.activity[pair] == Activity::Idle,
+            NONE,
+            &self.loads[pair][side],
+        )
     }
 
     /// Adds the loads of a particle's pairs to `steady`, and counts its films.
@@ -66,10 +69,13 @@ impl Touches {
         members: impl Iterator<Item = (usize, usize)>,
     ) -> (Wrench, u32) {
         // Adding zero turns −0 into 0, as an idle pair would.
-        members.fold((steady + Wrench::default(), 0), |(sum, films), (pair, side)| {
-            let lubricated = self.activity[pair] == Activity::Lubricated;
-            (sum + self.load(pair).on(side), films + u32::from(lubricated))
-        })
+        let (mut sum, mut films): ([f64; 6], u32) = (bytemuck::cast(steady + Wrench::default()), 0);
+        for (pair, side) in members {
+            let load: &[f64; 6] = bytemuck::cast_ref(self.load(pair, side));
+            sum = std::array::from_fn(|part| sum[part] + load[part]);
+            films += u32::from(self.activity[pair] == Activity::Lubricated);
+        }
+        (bytemuck::cast(sum), films)
     }
 }
 
@@ -93,55 +99,62 @@ struct Run<'a> {
     histories: &'a mut [History],
     guesses: &'a mut [DVec3],
     activity: &'a mut [Activity],
-    loads: &'a mut [PairLoad],
+    loads: &'a mut [[Wrench; 2]],
     batch: &'a mut Batch,
 }
 
-/// Places in a run, each with its pair's geometry.
-type Gaps = ArrayVec<(u16, Geometry), BATCH>;
+/// Places in a run, each with its pair's geometry and how far that is from touching.
+type Gaps = ArrayVec<(usize, Geometry, f64), BATCH>;
 
 /// The stages of one subcycle. Each is a short loop of its own, in which a processor can overlap
 /// several pairs.
-struct Stages<'a> {
-    subcycle: Subcycle<'a>,
+struct Stages<'a, const SPHERES: bool> {
+    subcycle: Subcycle<'a, SPHERES>,
     places: &'a [DVec4],
     /// The widest gap across which anything acts.
     range: f64,
     report: bool,
 }
 
-impl Stages<'_> {
+impl<const SPHERES: bool> Stages<'_, SPHERES> {
     /// Returns whether the run has a film.
     #[inline(always)]
     fn run(&self, mut run: Run) -> bool {
         let (mut touching, mut open) = (Gaps::new(), Gaps::new());
         self.find_gaps(&mut run, &mut touching, &mut open);
         self.press(&mut run, &touching);
-        self.lubricate(&mut run, &open);
+        self.lubricate(&mut run, &mut open);
         !run.batch.films.is_empty()
     }
 
     #[inline(always)]
     fn find_gaps(&self, run: &mut Run, touching: &mut Gaps, open: &mut Gaps) {
-        let Subcycle { particles, rules, .. } = self.subcycle;
-        let soft = matches!(rules.contact, ContactModel::SpringDashpot(_));
-        let near = sift(run.pairs, |place, pair| {
-            pair.may_be_within(self.places, &rules.space, self.range)
-                | (run.activity[place] == Activity::Touching)
-        });
-        for number in near {
-            let (place, mut unused) = (usize::from(number), DVec3::ZERO);
-            let (pair, guess) =
-                (&run.pairs[place], run.guesses.get_mut(place).unwrap_or(&mut unused));
-            match pair.geometry_from(guess, particles, &rules.space, self.range) {
-                Some(found) if soft && found.gap < self.subcycle.surface(pair).roughness => {
-                    touching.push((number, found));
+        let (&Subcycle { particles, rules, soft, .. }, activity) =
+            (&self.subcycle, &run.activity[..run.pairs.len()]);
+        let (space, places, range) = (&rules.space, self.places, self.range);
+        let near = sift(
+            run.pairs,
+            #[inline(always)]
+            |place, pair| {
+                pair.may_be_within(places, space, range) | (activity[place] == Activity::Touching)
+            },
+        );
+        for place in near.iter().map(|&place| usize::from(place)) {
+            let pair = &run.pairs[place];
+            let found = match run.guesses.get_mut(place).filter(|_| !SPHERES) {
+                Some(guess) => pair.geometry_from(guess, particles, space, range),
+                None if SPHERES => pair.between_spheres(places, space, range),
+                None => pair.geometry(particles, space, range),
+            };
+            if let Some(found) = found {
+                let clearance = found.gap - self.subcycle.surface(pair).roughness;
+                if soft && clearance < 0.0 {
+                    touching.push((place, found, clearance));
                     continue;
                 }
-                Some(found) => open.push((number, found)),
-                None => {}
+                open.push((place, found, clearance));
             }
-            if soft && run.activity[place] == Activity::Touching {
+            if soft && activity[place] == Activity::Touching {
                 run.histories[place] = History::default();
             }
         }
@@ -151,14 +164,13 @@ impl Stages<'_> {
     #[inline(always)]
     fn press(&self, run: &mut Run, touching: &Gaps) {
         run.batch.added.clear();
-        for (place, geometry) in touching.iter().map(|(place, found)| (usize::from(*place), found))
-        {
+        for &(place, ref geometry, _) in touching {
             let history = &mut run.histories[place];
             let Some((load, added)) = self.subcycle.press(&run.pairs[place], geometry, history)
             else {
                 continue;
             };
-            (run.activity[place], run.loads[place]) = (Activity::Touching, load);
+            (run.activity[place], run.loads[place]) = (Activity::Touching, load.on_both());
             if self.report && added != 0.0 {
                 run.batch.added.push((run.start + place, added * geometry.normal));
             }
@@ -166,18 +178,19 @@ impl Stages<'_> {
     }
 
     #[inline(always)]
-    fn lubricate(&self, run: &mut Run, open: &Gaps) {
+    fn lubricate(&self, run: &mut Run, open: &mut Gaps) {
         run.batch.films.clear();
-        for (place, geometry) in open.iter().map(|(place, found)| (usize::from(*place), found)) {
+        for &mut (place, ref mut geometry, clearance) in open {
             let pair = &run.pairs[place];
-            if let Some(film) = self.subcycle.film(pair, geometry, &run.histories[place]) {
+            if let Some(film) = self.subcycle.film(pair, geometry, clearance, &run.histories[place])
+            {
                 run.batch.films.push(Lubricated::new(run.start + place, pair, film));
             }
         }
         for each in &mut run.batch.films {
             let place = each.index - run.start;
             (run.activity[place], run.loads[place]) =
-                (Activity::Lubricated, each.start(&self.subcycle));
+                (Activity::Lubricated, each.start(&self.subcycle).on_both());
         }
     }
 }
@@ -185,13 +198,17 @@ impl Stages<'_> {
 impl Assembly {
     /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces and a
     /// first guess for the films. Returns whether there are any films.
-    pub(crate) fn touch(&mut self, elapsed: f64, kick: f64, report: bool) -> bool {
-        let (particles, rules) = (&self.particles[..], &self.rules);
-        let lubricated = rules.lubrication().map_or(0.0, |model| model.range());
-        let range = rules.surfaces.largest_roughness().max(lubricated);
-        let subcycle = Subcycle { particles, rules, elapsed, kick };
-        let (stages, level) =
-            (Stages { subcycle, places: &self.places, range, report }, Level::new());
+    pub(crate) fn touch<const SPHERES: bool>(
+        &mut self,
+        elapsed: f64,
+        kick: f64,
+        report: bool,
+    ) -> bool {
+        let subcycle = Subcycle::<SPHERES>::new(&self.particles, &self.rules, elapsed, kick);
+        let (stages, level) = (
+            Stages { range: subcycle.range(), subcycle, places: &self.places, report },
+            Level::new(),
+        );
         let Touches { activity, loads, batches } = &mut self.touches;
         let PairList { pairs, histories, guesses, .. } = &mut self.list;
         let mut guesses: Vec<&mut [DVec3]> = guesses.chunks_mut(BATCH).collect();

@@ -151,7 +151,7 @@ impl Simulation {
             (self.assembly.particles(), &self.plan.rules, fluid.watched_gap);
         let describe = |(pair, geometry): (&siltflow_dem::Pair, Geometry)| {
             let (first, second) = (&particles[pair.first as usize], pair.partner(particles));
-            let boundary = pair.boundary(&rules.space);
+            let boundary = pair.boundary(&rules.space).copied();
             let mirror = boundary == Some(Boundary::Mirror);
             let geometry = if mirror { geometry.mirrored() } else { geometry };
             let open = geometry.gap < width

@@ -130,6 +130,20 @@ impl DiscRig {
         }))
     }
 
+    /// What the box adds, from runs on a coarse grid. It falls with the square of the box's side.
+    pub fn box_effect(&self, lab: &Lab) -> Result<Terms, Error> {
+        const COARSE: f64 = 8.0;
+        let rig = |factor: f64| Self {
+            diameter: COARSE,
+            gap: self.gap * COARSE / self.diameter,
+            width: factor * self.width,
+            ..*self
+        };
+        let found =
+            lab.each(&[rig(1.0), rig(2.5)], |rig| Ok(rig.measure(lab, "matched", 1, 0)?[0]))?;
+        Ok((found[0] - found[1]) / (1.0 - 2.5f64.powi(-2)))
+    }
+
     /// What the lattice resolves and what `model` adds, as means over offsets from the grid.
     pub fn measure(
         &self,

@@ -60,8 +60,8 @@ impl Film {
         };
         let resistance = Resistance {
             squeeze: viscosity * resistance.squeeze,
-            shear: resistance.shear.map(|r| viscosity * r),
-            pump: resistance.pump.map(|r| viscosity * r),
+            shear: [viscosity * resistance.shear[0], viscosity * resistance.shear[1]],
+            pump: [viscosity * resistance.pump[0], viscosity * resistance.pump[1]],
         };
         Self { clearance, normal: geometry.normal, arms, asymmetry, resistance, ..Self::default() }
     }

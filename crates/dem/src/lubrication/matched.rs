@@ -73,7 +73,7 @@ fn effective(kind: Kind, gap: &Geometry) -> Effective {
     let above = nodes.iter().filter(|node| node.0 < gap.gap).count().clamp(1, nodes.len() - 1);
     let ((low, from), (high, to)) = (&nodes[above - 1], &nodes[above]);
     let share = ((gap.gap - low) / (high - low)).clamp(0.0, 1.0);
-    let mode = |mode: usize| from[mode].lerp(to[mode], share).dot(features);
+    let mode = |mode: usize| from[mode].lerp(to[mode], share).dot(features).max(1e-3);
     let (shear, pump) = (mode(1), mode(3));
     match kind {
         Kind::Wall => [mode(0), shear, mode(2), pump, mode(4)],

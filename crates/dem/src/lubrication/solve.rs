@@ -11,9 +11,10 @@ use crate::laws::Subcycle;
 use crate::touch::{BATCH, Touches};
 use crate::{Assembly, Figure, Offsets, Pair, Particle, Peers, Phase, Twist, Wrench};
 use bytemuck::{Pod, Zeroable};
+use fearless_simd::{Level, dispatch};
 use glam::DVec3;
 use rayon::prelude::*;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The residual that each film may keep, over its force, unless that takes too many sweeps.
 const TOLERANCE: f64 = 1e-3;
@@ -47,13 +48,16 @@ pub(crate) struct Lubricated {
     pub film: Film,
 }
 
-/// How a side yields, per unit impulse.
 #[inline(always)]
+fn round_yield(mobility: f64, flat: bool) -> Yield {
+    Yield { normal: mobility, sliding: mobility, turning: mobility * if flat { 2.0 } else { 2.5 } }
+}
+
+/// How a side yields, per unit impulse.
 fn yield_of(particle: &Particle, normal: DVec3, radius: f64, offset: DVec3) -> Yield {
     let (mobility, Figure { radius: size, shape, .. }) = (particle.mobility(), &particle.figure);
     if shape.is_round() {
-        let turning = if shape.is_flat() { 2.0 } else { 2.5 };
-        return Yield { normal: mobility, sliding: mobility, turning: turning * mobility };
+        return round_yield(mobility, shape.is_flat());
     }
     // The three ways of turning are coupled. Weights whose inverses add up to less than 2 keep the
     // sweeps convergent.
@@ -81,65 +85,84 @@ impl Lubricated {
         }
     }
 
+    /// The velocities of both sides after the kick, where the film sees them.
     #[inline(always)]
-    fn offsets(&self, particles: &[Particle]) -> Option<Offsets> {
-        self.pair.offsets(particles, self.film.normal, self.film.arms)
-    }
-
-    /// The velocities of both sides after a kick of this length, where the film sees them.
-    #[inline(always)]
-    fn velocities(&self, subcycle: &Subcycle, kick: f64, offsets: &Option<Offsets>) -> [Twist; 2] {
-        let own = self
-            .pair
-            .velocities(&subcycle.rules.space, |index| subcycle.particles[index].coming(kick));
-        offsets.as_ref().map_or(own, |offsets| offsets.motions(own))
+    fn velocities<const SPHERES: bool>(
+        &self,
+        subcycle: &Subcycle<SPHERES>,
+        offsets: &Option<Offsets>,
+    ) -> [Twist; 2] {
+        let own = self.pair.velocities(
+            &subcycle.rules.space,
+            #[inline(always)]
+            |index| subcycle.particles[index].coming(subcycle.kick),
+        );
+        if let Some(offsets) = offsets { offsets.motions(own) } else { own }
     }
 
     /// How both sides yield in this subcycle, if each has to serve `films` at once.
     #[inline(always)]
-    fn yields(
+    fn yields<const SPHERES: bool>(
         &self,
-        subcycle: &Subcycle,
+        subcycle: &Subcycle<SPHERES>,
         films: [u32; 2],
         offsets: &Option<Offsets>,
     ) -> [Yield; 2] {
-        let (sides, offsets) =
-            (self.pair.sides(subcycle.particles), offsets.map_or([DVec3::ZERO; 2], |each| each.0));
-        let of = |side: usize| match sides[side] {
-            Some(particle) => {
-                let alone =
-                    yield_of(particle, self.film.normal, self.film.arms[side], offsets[side]);
-                alone.times(f64::from(films[side]) * self.share * subcycle.kick)
-            }
-            None => Yield::default(),
+        let impulse = self.share * subcycle.kick;
+        let impulses = [f64::from(films[0]) * impulse, f64::from(films[1]) * impulse];
+        let Some(Offsets(offsets)) = offsets else {
+            let ([first, second], flat) = (
+                self.pair.mobilities(subcycle.particles),
+                !SPHERES && subcycle.rules.space.is_flat(),
+            );
+            return [
+                round_yield(first * impulses[0], flat),
+                round_yield(second * impulses[1], flat),
+            ];
         };
-        [of(0), of(1)]
+        let sides = self.pair.sides(subcycle.particles);
+        let alone = |side: usize| {
+            Some(yield_of(sides[side]?, self.film.normal, self.film.arms[side], offsets[side]))
+        };
+        [0, 1].map(|side| alone(side).unwrap_or_default().times(impulses[side]))
     }
 
     /// The load about the particles' centres.
     #[inline(always)]
     fn load(&self, offsets: &Option<Offsets>) -> PairLoad {
-        offsets.as_ref().map_or(self.film.load(), |offsets| offsets.load(self.film.load()))
+        if let Some(offsets) = offsets { offsets.load(self.film.load()) } else { self.film.load() }
     }
 
     /// The same without its share.
     pub fn reported(&self, particles: &[Particle]) -> PairLoad {
-        self.load(&self.offsets(particles))
+        self.load(&self.pair.offsets(particles, self.film.normal, self.film.arms))
     }
 
     /// Makes the first guess, and returns the load to apply.
     #[inline(always)]
-    pub fn start(&mut self, subcycle: &Subcycle) -> PairLoad {
-        let Subcycle { particles, elapsed, kick, .. } = *subcycle;
-        let offsets = self.offsets(particles);
-        let ([first, second], sides) =
-            (self.velocities(subcycle, 0.0, &offsets), self.pair.sides(particles));
-        if sides.iter().flatten().any(|side| side.phase == Phase::Free) {
-            let travel = elapsed * (first.linear - second.linear).dot(self.film.normal);
-            self.share = time_share(self.film.clearance, travel);
+    pub fn start<const SPHERES: bool>(&mut self, subcycle: &Subcycle<SPHERES>) -> PairLoad {
+        let Subcycle { particles, rules, elapsed, kick, .. } = *subcycle;
+        let (offsets, sides) = (
+            subcycle.offsets(&self.pair, self.film.normal, self.film.arms),
+            self.pair.sides(particles),
+        );
+        let mut last = self.pair.velocities(
+            &rules.space,
+            #[inline(always)]
+            |index| particles[index].velocity,
+        );
+        if let Some(offsets) = &offsets {
+            last = offsets.motions(last);
+        }
+        let share = time_share(
+            self.film.clearance,
+            elapsed * (last[0].linear - last[1].linear).dot(self.film.normal),
+        );
+        if share != 1.0 && sides.iter().flatten().any(|side| side.phase == Phase::Free) {
+            self.share = share;
         }
         if self.film.stiffness(self.yields(subcycle, [1; 2], &offsets)) <= MILD {
-            self.film.start(self.velocities(subcycle, kick, &offsets));
+            self.film.start(self.velocities(subcycle, &offsets));
         } else {
             self.residual = f64::INFINITY;
         }
@@ -166,10 +189,16 @@ impl Lubricated {
 
     /// Returns the load to apply, and its stiffness; or 0 if it is exact now, as a lone film between
     /// round sides is.
-    fn relax(&mut self, stirs: &[Stir; 2], subcycle: &Subcycle) -> (PairLoad, f64) {
-        let (offsets, films) = (self.offsets(subcycle.particles), stirs.map(|stir| stir.films));
+    #[inline(always)]
+    fn relax<const SPHERES: bool>(
+        &mut self,
+        stirs: &[Stir; 2],
+        subcycle: &Subcycle<SPHERES>,
+    ) -> (PairLoad, f64) {
+        let offsets = subcycle.offsets(&self.pair, self.film.normal, self.film.arms);
+        let films = [stirs[0].films, stirs[1].films];
         let yields = self.yields(subcycle, films, &offsets);
-        let change = self.film.relax(self.velocities(subcycle, subcycle.kick, &offsets), yields);
+        let change = self.film.relax(self.velocities(subcycle, &offsets), yields);
         let stiffness = self.film.stiffness(yields);
         self.residual = stiffness * change.sqrt();
         self.allowed = TOLERANCE * TOLERANCE * self.film.force_squared();
@@ -184,26 +213,45 @@ pub(crate) fn most_sweeps(stiffness: f64) -> f64 {
     (TOLERANCE.ln() / (stiffness / (1.0 + stiffness)).ln()).min(MOST_SWEEPS)
 }
 
+/// One task of `Assembly::sweep`. Returns −1 if it has relaxed no film.
+#[inline(always)]
+fn relax_all<const SPHERES: bool>(
+    films: &mut [Lubricated],
+    loads: &mut [[Wrench; 2]],
+    subcycle: &Subcycle<SPHERES>,
+    stirs: &[Stir],
+    unsettled: &[AtomicBool],
+) -> f64 {
+    let mut stiffest: f64 = -1.0;
+    for each in films {
+        let own = [
+            stirs[each.pair.first as usize],
+            each.pair.partner(stirs).copied().unwrap_or_default(),
+        ];
+        if each.is_off(&own) {
+            let (load, stiffness) = each.relax(&own, subcycle);
+            (loads[each.index % BATCH], stiffest) = (load.on_both(), stiffest.max(stiffness));
+            for side in each.pair.sides(unsettled).into_iter().flatten() {
+                side.store(true, Ordering::Relaxed);
+            }
+        }
+    }
+    stiffest
+}
+
 impl Assembly {
     /// Relaxes the films that may be off, and marks their particles as unsettled. Returns the highest
     /// stiffness among them on any process, unless there is none.
-    pub(crate) fn sweep(&mut self, kick: f64, peers: &mut dyn Peers) -> Option<f64> {
-        let subcycle =
-            Subcycle { particles: &self.particles, rules: &self.rules, elapsed: kick, kick };
+    pub(crate) fn sweep<const SPHERES: bool>(
+        &mut self,
+        kick: f64,
+        peers: &mut dyn Peers,
+    ) -> Option<f64> {
+        let (subcycle, level) =
+            (Subcycle::<SPHERES>::new(&self.particles, &self.rules, kick, kick), Level::new());
         let Touches { loads, batches, .. } = &mut self.touches;
         let each = (loads.par_chunks_mut(BATCH), batches).into_par_iter().map(|(loads, batch)| {
-            let mut stiffest: f64 = -1.0;
-            for each in &mut batch.films {
-                let stirs =
-                    each.pair.sides(&self.stirs).map(|stir| stir.copied().unwrap_or_default());
-                if each.is_off(&stirs) {
-                    let (load, stiffness) = each.relax(&stirs, &subcycle);
-                    (loads[each.index % BATCH], stiffest) = (load, stiffest.max(stiffness));
-                    let sides = each.pair.sides(&self.unsettled).into_iter().flatten();
-                    sides.for_each(|unsettled| unsettled.store(true, Ordering::Relaxed));
-                }
-            }
-            stiffest
+            dispatch!(level, _simd => relax_all(&mut batch.films, loads, &subcycle, &self.stirs, &self.unsettled))
         });
         let stiffest = peers.max(each.reduce(|| -1.0, f64::max));
         (stiffest >= 0.0).then_some(stiffest)

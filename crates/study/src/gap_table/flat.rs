@@ -1,5 +1,4 @@
-//! The table for two dimensions. A box's effect hardly changes with the gap, so it is taken out by
-//! comparing with a gap that the lattice resolves.
+//! The table for two dimensions.
 
 use super::{gaps, header, least_squares, row, squeezing_width, unknowns};
 use crate::Lab;
@@ -10,25 +9,23 @@ use siltflow_dem::lubrication::matched::{Effective, Kind, RANGE, excess, feature
 use siltflow_engine::Error;
 
 /// Cells across a disc, with the number of offsets from the grid. Validation uses neither size.
-const SIZES: [(f64, usize); 2] = [(12.0, 23), (28.0, 11)];
-const RESOLVED_GAP: f64 = 4.0;
+const SIZES: [(f64, usize); 2] = [(12.0, 17), (28.0, 7)];
 /// In cells. An effective gap beyond this adds hardly any more.
 const WIDEST: f64 = 20.0;
 
-/// Theory less what the lattice resolves.
+/// Theory less what the lattice resolves in an unbounded fluid.
 fn shortfall(lab: &Lab, rig: &DiscRig, count: usize) -> Result<Terms, Error> {
-    Ok(rig.theory() - rig.measure(lab, "matched", count, 1000)?[0])
+    Ok(rig.theory() - rig.measure(lab, "matched", count, 1000)?[0] + rig.box_effect(lab)?)
 }
 
-/// The shortfall that is the box's. The tangential theory of a pair holds only in narrow gaps.
-fn of_the_box(lab: &Lab, rig: &DiscRig) -> Result<Terms, Error> {
-    let wide = shortfall(lab, &DiscRig { gap: RESOLVED_GAP, ..*rig }, 5)?;
-    if rig.kind == Kind::Wall {
-        return Ok(wide);
+/// The terms that the tangential theory of a pair lacks, from a gap that the lattice resolves.
+fn of_the_theory(lab: &Lab, rig: &DiscRig) -> Result<Terms, Error> {
+    let mut terms = Terms::zeros();
+    if rig.kind != Kind::Wall {
+        terms = shortfall(lab, &DiscRig { gap: RANGE, ..*rig }, 5)?;
+        terms[0] = 0.0;
     }
-    let mut narrow = shortfall(lab, &DiscRig { gap: RANGE, ..*rig }, 5)?;
-    narrow[0] = wide[0];
-    Ok(narrow)
+    Ok(terms)
 }
 
 fn invert(rig: &DiscRig, missing: Terms) -> Effective {
@@ -63,7 +60,7 @@ pub fn make(lab: &Lab) -> Result<String, Error> {
             angles.iter().flat_map(|angle| SIZES.map(|size| (angle, size)))
         {
             let rig = DiscRig { kind, diameter, gap: 0.0, angle, width: 4.0 };
-            rigs.push((rig, count, of_the_box(lab, &rig)?));
+            rigs.push((rig, count, of_the_theory(lab, &rig)?));
         }
         for &gap in gaps(kind) {
             let mut found = Vec::new();

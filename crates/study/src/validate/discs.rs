@@ -83,21 +83,13 @@ fn near_a_wall(trial: &mut Trial) -> Result<(), Error> {
         &[0.05, 0.2, 0.35, 0.6, 0.8, 1.25, 2.0],
     ]);
     let rig = DiscRig { kind: Kind::Wall, diameter, gap: 0.0, angle: 0.0, width: 6.0 };
-    // A box's effect falls with the square of its side.
-    let coarse = |width: f64| {
-        Ok::<_, Error>(
-            DiscRig { diameter: 10.0, gap: 0.5, width, ..rig }
-                .measure(trial.lab, "matched", 1, 0)?[0],
-        )
-    };
-    let own = (coarse(rig.width)? - coarse(3.0 * rig.width)?) * 9.0 / 8.0;
     let mut plot = Plot::new("Resistance of a disc at a wall", "gap, cells", "simulation / theory");
     for (model, tolerance) in [("matched", 0.05), ("jeffrey_onishi", 0.2)] {
         let mut found: Vec<(f64, Terms, Terms)> = Vec::new();
         for &gap in gaps {
             let rig = DiscRig { gap, ..rig };
             let [resolved, added] = rig.measure(trial.lab, model, count, 0)?;
-            found.push((gap, resolved + added - own, rig.theory()));
+            found.push((gap, resolved + added - rig.box_effect(trial.lab)?, rig.theory()));
         }
         for (colour, (term, name)) in
             [(0, "towards it"), (1, "along it"), (4, "torque")].into_iter().enumerate()

@@ -6,8 +6,10 @@
 
 // See `Backend::outflow`.
 @group(0) @binding(9) var<storage, read_write> outflow: array<f32>;
+@group(0) @binding(13) var<storage, read> profiles: array<f32>;
 
 const SOUND_SPEED = 0.57735027;
+const UNIFORM = 0xffffffffu;
 
 // The fluid cell with this number on `face`, or one that is not own.
 fn face_cell(face: u32, number: u32) -> vec3i {
@@ -22,7 +24,7 @@ fn face_cell(face: u32, number: u32) -> vec3i {
 }
 
 fn pushes(cell: vec3i, face: u32) -> bool {
-    return (params.faces[face].kind == MOVING || params.faces[face].kind == OUTFLOW) && touches(cell, face);
+    return (params.faces[face].kind == MOVING || params.faces[face].kind >= OUTFLOW) && touches(cell, face);
 }
 
 fn memory_index(cell: vec3i, face: u32) -> i32 {
@@ -33,14 +35,71 @@ fn memory_index(cell: vec3i, face: u32) -> i32 {
     return select(select(ends, sides + 2 * size.y + high * size.x + cell.x, face < 4u), sides + high * size.y + cell.y, face < 2u);
 }
 
+// The inflow's velocity for the link from `cell` along c; see `Fixtures::profiles`.
+fn face_velocity(cell: vec3i, face: u32, c: vec3i) -> vec3f {
+    let given = params.faces[face];
+    if given.profile == UNIFORM {
+        return given.velocity;
+    }
+    let tangents = array(unit(u32(face < 2u)), unit(select(1u, 2u, face < 4u)));
+    let global = cell + vec3i(0, 0, params.first);
+    let number = dot(global, tangents[0]) + dot(params.size, tangents[0]) * dot(global, tangents[1]);
+    let aside = vec2i(dot(c, tangents[0]), dot(c, tangents[1]));
+    let link = dot(abs(aside), vec2i(1, 3)) + i32(any(aside < vec2i(0)));
+    return given.velocity * profiles[given.profile + u32(5 * number + link)];
+}
+
+// The equilibrium of the population that returns against q.
+fn returning(q: u32, density: f32, u: vec3f) -> f32 {
+    let cu = -dot(vec3f(direction(q)), u);
+    return weight(q) * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * dot(u, u));
+}
+
+// Bounces back with the face's velocity; see also `Inlet::diffuse`.
 fn bounce(cell: vec3i, face: u32) {
+    var excess = vec2f(0.0);
     for (var q = 1u; q < 19u; q++) {
         let c = direction(q);
         if dot(c, outward(face)) > 0 {
             // At an edge, the other face adds its own part.
-            let acting = select(c, outward(face), other_face(cell, face, c) < 6u);
+            let plain = other_face(cell, face, c) == 6u;
+            let u = face_velocity(cell, face, c);
             let slot = at_home(cell, q);
-            store(slot, load(slot) - 6.0 * weight(q) * params.k.scale * dot(vec3f(acting), params.faces[face].velocity));
+            let value = rounded(load(slot) - 6.0 * weight(q) * params.k.scale * dot(vec3f(select(outward(face), c, plain)), u));
+            store(slot, value);
+            excess += f32(plain) * vec2f(value * params.k.inverse_scale - returning(q, 0.0, u), weight(q));
+        }
+    }
+    for (var q = 1u; q < 19u && params.faces[face].diffuse != 0u; q++) {
+        let c = direction(q);
+        if dot(c, outward(face)) > 0 && other_face(cell, face, c) == 6u {
+            store(at_home(cell, q), params.k.scale * returning(q, excess.x / excess.y, face_velocity(cell, face, c)));
+        }
+    }
+}
+
+fn number_of(c: vec3i) -> u32 {
+    var q = 1u;
+    while q < 18u && any(direction(q) != c) {
+        q++;
+    }
+    return q;
+}
+
+// Beyond the face lies the same flow, at the δρ that gives the face its own. Where a solid lies
+// there, the link bounces back.
+fn hold_pressure(cell: vec3i, face: u32, density: f32) {
+    let rise = 2.0 * params.k.scale * (params.faces[face].density - density);
+    for (var q = 1u; q < 19u; q++) {
+        let sideways = direction(q) - outward(face);
+        let next = wrap(cell + sideways);
+        if dot(direction(q), outward(face)) <= 0 {
+            continue;
+        }
+        if is_known(next) && is_fluid(next) {
+            store(at_home(cell, q), load(leaving(next, opposite(q))) + weight(q) * rise);
+        } else if !is_known(next) && params.faces[min(other_face(cell, face, direction(q)), 5u)].kind == FREE_SLIP {
+            store(at_home(cell, q), load(at_home(cell, number_of(sideways - outward(face)))) + weight(q) * rise);
         }
     }
 }
@@ -57,14 +116,12 @@ fn let_out(cell: vec3i, face: u32, flow: vec4f) {
     let u = flow.xyz + (SOUND_SPEED * wave - excess) * normal;
     for (var q = 1u; q < 19u; q++) {
         if dot(direction(q), outward(face)) > 0 {
-            let cu = -dot(vec3f(direction(q)), u);
-            store(at_home(cell, q), params.k.scale * weight(q) * (wave + 3.0 * cu + 4.5 * cu * cu - 1.5 * dot(u, u)));
+            store(at_home(cell, q), params.k.scale * returning(q, wave, u));
         }
     }
 }
 
-// Moving walls and inflows bounce back with their velocity. Outflows return an equilibrium. Of
-// the faces that a cell touches, the first one's invocation does all.
+// Of the faces that a cell touches, the first one's invocation does all.
 @compute @workgroup_size(64)
 fn faces_push(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
     let cell = face_cell(id.z, id.x + id.y * groups.x * 64u);
@@ -76,7 +133,7 @@ fn faces_push(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups)
         if face < id.z && pushes(cell, face) {
             return;
         }
-        open |= params.faces[face].kind == OUTFLOW && touches(cell, face);
+        open |= params.faces[face].kind >= OUTFLOW && touches(cell, face);
     }
     var flow = vec4f(0.0);
     if open {
@@ -90,6 +147,8 @@ fn faces_push(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups)
     for (var face = id.z; face < 6u; face++) {
         if params.faces[face].kind == OUTFLOW && touches(cell, face) {
             let_out(cell, face, flow);
+        } else if params.faces[face].kind == PRESSURE && touches(cell, face) {
+            hold_pressure(cell, face, flow.w);
         }
     }
 }
@@ -108,10 +167,7 @@ fn faces_slip(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups)
         if dot(sideways, outward(face)) != 0 || !is_known(next) || !is_fluid(next) {
             continue;
         }
-        var mirrored = 7u;
-        while any(direction(mirrored) != outward(face) - sideways) {
-            mirrored++;
-        }
+        let mirrored = number_of(outward(face) - sideways);
         let slot = at_home(cell, q);
         if !is_own(next) {
             let side = u32(next.z > 0);

@@ -89,13 +89,13 @@ fn from_beyond(body: Body, position: vec3i, face: u32) -> mat4x4f {
             total[1].w -= 6.0 * weight(q) * dot(vec3f(c), surface_velocity(body, arm));
         }
         let next = wrap(body.now.cell + aside);
-        // A link through an edge belongs to the first of its faces. An outflow has no gaps.
+        // A link through an edge belongs to the first of its faces. An open face has no gaps.
         let edge = other_face(solid, face, -c);
         if params.faces[face].kind == FREE_SLIP && is_known(solid) && is_known(next) && is_fluid(next) {
             if is_own(next) {
                 total += reflected(body, next, c + 2 * outward(face), q, arm);
             }
-        } else if is_own(solid) && (face < edge || params.faces[min(edge, 5u)].kind == OUTFLOW) {
+        } else if is_own(solid) && (face < edge || params.faces[min(edge, 5u)].kind >= OUTFLOW) {
             let along = body.velocity * vec3f(1 - abs(outward(face))) * f32(params.faces[face].kind == FREE_SLIP);
             total += columns(arm, 2.0 * weight(q) * vec3f(c), carried(q, along), 0.0);
         }
@@ -121,6 +121,29 @@ fn at_face(body: Body, face: u32, lane: u32) -> mat4x4f {
     return total;
 }
 
+// Goes over the walls' cells within a link of the body.
+fn at_walls(body: Body, lane: u32) -> mat4x4f {
+    let reach = in_plane(vec3i(body.reach));
+    let size = 2 * reach + 1;
+    var total = mat4x4f();
+    for (var row = i32(lane); row < size.y * size.z; row += 64) {
+        for (var x = 0; x < size.x; x++) {
+            let start = vec3i(x, row % size.y, row / size.y) - reach;
+            if !is_wall(body.now.cell + start) {
+                continue;
+            }
+            for (var q = 1u; q < 19u; q++) {
+                let end = in_plane(start + direction(q));
+                let solid = wrap(body.now.cell + end);
+                if holds_at(body, NOW, end) && is_known(solid) && is_own(solid) && !is_taken(body, solid, NOW) {
+                    total += columns(from_centre(body, start), 2.0 * weight(q) * vec3f(direction(q)), vec3f(0.0), 0.0);
+                }
+            }
+        }
+    }
+    return total;
+}
+
 @compute @workgroup_size(64)
 fn gaps(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
     let number = group_number(group, groups);
@@ -131,6 +154,8 @@ fn gaps(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: ve
     var total: mat4x4f;
     if gap.other >= FIRST_FACE {
         total = at_face(bodies[gap.body], gap.other - FIRST_FACE, lane);
+    } else if gap.other == WALLS {
+        total = at_walls(bodies[gap.body], lane);
     } else {
         total = between_bodies(gap, lane);
     }

@@ -8,11 +8,10 @@ use serde_json::{Value, json};
 use siltflow_case::{Document, Memory};
 use std::collections::BTreeSet;
 
-const KINDS: [&str; 9] = [
+const KINDS: [&str; 8] = [
     "Mach",
     "near ½",
     "too high",
-    "inflow's",
     "too few",
     "settling speed",
     "overlaps may",

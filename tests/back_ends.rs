@@ -67,7 +67,44 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
         )
     };
     let inflow = json!({"low": {"inflow": {"velocity": [0.004, 0.02]}}, "high": "outflow"});
+    let pipe = json!({"cylinder": {"position": [9.5, 9, 8], "axis": [0, 0, 1], "diameter": 18}, "fluid": "inside", "velocity": [0, 0, 0.01], "angular_velocity": [0, 0, 0.002]});
+    let block = json!({"box": {"min": [2.2, 3, -1], "max": [6.7, 7.1, 5.6]}});
+    let developed = json!({"low": {"inflow": {"velocity": [0, 0, 0.02], "profile": "developed", "ramp_time": 3}}, "high": {"pressure": 0.001}});
     vec![
+        (
+            "walls, and their gaps",
+            case(
+                json!({"domain.boundaries": {"z": "periodic"}, "walls": [pipe, block], "particles": [crowd(json!([3, 2, 2]), json!([0.03, 0, 0.05]), json!([0.01, 0, 0]), 0.3)]}),
+            ),
+        ),
+        (
+            "a body through a wall",
+            case(
+                json!({"walls": [block], "particles": [fixed(8.0, [7.3, 8.1, 6.7]), fixed(7.0, [5.0, 12.0, 1.0])]}),
+            ),
+        ),
+        (
+            "a developed and diffuse inflow into a pipe",
+            case(
+                json!({"domain.boundaries": {"z": developed}, "walls": [pipe], "fluid.kinematic_viscosity": 0.002}),
+            ),
+        ),
+        (
+            "pressure faces",
+            case(
+                json!({"domain.boundaries": {"x": {"low": "free_slip", "high": {"pressure": 0.002}}, "z": {"low": {"pressure": 0.003}, "high": {"pressure": 0}}}, "walls": [block]}),
+            ),
+        ),
+        (
+            "walls in two dimensions",
+            with(
+                flat(
+                    "jeffrey_onishi",
+                    json!({"x": {"low": {"inflow": {"velocity": [0.02, 0], "profile": "developed"}}, "high": {"pressure": 0}}}),
+                ),
+                json!({"walls": [{"cylinder": {"position": [20, 15], "diameter": 9}, "angular_velocity": 0.004}, {"plane": {"position": [0, 2], "normal": [0.1, 1]}}], "particles.1.pack.volume_fraction": 0.15}),
+            ),
+        ),
         (
             "ellipsoids that overlap, turn and cross a corner",
             case(

@@ -18,3 +18,4 @@ mod shapes;
 mod studies;
 mod support;
 mod suspensions;
+mod walls;

@@ -73,7 +73,15 @@ pub fn busy_suspension() -> Value {
 }
 
 pub fn plan(case: &Value) -> Plan {
-    Document::parse(&case.to_string(), "test").unwrap().plan(Memory::UNLIMITED).unwrap()
+    Document::parse(&case.to_string(), "test")
+        .unwrap()
+        .with_files(
+            siltflow_cases::all()
+                .filter(|_| !case["walls"].is_null())
+                .filter_map(|case| case.file()),
+        )
+        .plan(Memory::UNLIMITED)
+        .unwrap()
 }
 
 pub fn start(case: &Value, options: &Options) -> Simulation {
@@ -119,6 +127,15 @@ pub fn assert_same(a: &mut Simulation, b: &mut Simulation, tolerance: f64) {
             |values: &[f32]| values.iter().map(|&value| f64::from(value)).collect::<Vec<_>>();
         [
             ("populations", wide(&simulation.populations().unwrap())),
+            (
+                "wall loads",
+                simulation
+                    .wall_loads()
+                    .iter()
+                    .flat_map(|load| [load.force.to_array(), load.torque.to_array()])
+                    .flatten()
+                    .collect(),
+            ),
             ("solid", fields.solid.iter().map(|&solid| f64::from(solid)).collect()),
             ("velocity", wide(fields.velocity.as_flattened())),
             (

@@ -8,7 +8,7 @@ fn every_example_runs_at_low_resolution() {
     for example in siltflow_cases::EXAMPLES {
         let desk = Desk::new();
         desk.expect(0, &format!("new {}", example.name));
-        let coarse = if example.text.contains("\"fluid\": {") {
+        let coarse = if example.text.contains("cells_per_diameter") {
             "--set numerics.cells_per_diameter=5"
         } else {
             ""

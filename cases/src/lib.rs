@@ -1,5 +1,7 @@
 //! The built-in case files. Internal to `siltflow`: no stable API.
 
+pub mod geometry;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Builtin {
     pub name: &'static str,
@@ -7,6 +9,15 @@ pub struct Builtin {
 }
 
 impl Builtin {
+    /// The name and the bytes of the file that its wall is read from.
+    pub fn file(&self) -> Option<(&'static str, Vec<u8>)> {
+        match self.name {
+            "hopper" => Some(("hopper.stl", geometry::hopper())),
+            "permeability" => Some(("rock.npy", geometry::rock())),
+            _ => None,
+        }
+    }
+
     /// The comment on the file's first line.
     pub fn summary(&self) -> &'static str {
         self.text.lines().next().unwrap_or_default().trim_start_matches("// ")
@@ -20,12 +31,13 @@ macro_rules! builtins {
 }
 
 pub const EXAMPLES: &[Builtin] = builtins!("": "settling" "bounce" "dkt" "hindered_settling" "fluidised_bed" "sheared_suspension" "rising_sphere" "dry_bed"
-    "dkt_2d" "jeffery_orbit" "spheroid_cloud");
+    "dkt_2d" "jeffery_orbit" "spheroid_cloud" "tube" "drum" "hopper" "permeability");
 
 const VALIDATION: &[Builtin] = builtins!("validation/":
     "couette" "poiseuille" "shear_wave" "periodic_array" "wall_shear" "lubrication_pair" "lubrication_wall"
     "dry_oblique" "wet_oblique" "ripple" "harada" "pendulum" "gluey_wall" "gluey_shear" "bounce_small" "bounce_st152"
     "channel" "fine_grain" "sand_bed" "packed_bed" "stokes_box" "disc_gap" "gluey_discs" "spinning_top"
+    "pipe" "cylinder_flow" "rolling"
 );
 
 pub fn all() -> impl Iterator<Item = &'static Builtin> {

@@ -20,6 +20,7 @@ struct Body {
     partners_end: u32,
     first_tile: u32,
     form: u32,
+    near_wall: u32,
 }
 
 struct Quadric {
@@ -174,7 +175,7 @@ fn is_taken(body: Body, cell: vec3i, which: u32) -> bool {
             return true;
         }
     }
-    return false;
+    return body.near_wall != 0u && is_wall(cell);
 }
 
 // From a body's centre to the cell at `position` from its own.

@@ -8,6 +8,7 @@ struct Gap {
     bounds: vec3u,
 }
 
+const WALLS = 0xfffffff9u;
 const FIRST_FACE = 0xfffffffau;
 
 @group(0) @binding(10) var<storage, read> gap_list: array<Gap>;
@@ -18,7 +19,7 @@ fn is_in_box(cell: vec3i) -> bool {
     return all(((global >= vec3i(0)) & (global < vec3i(params.size.xy, params.depth))) | (params.period > vec3i(0)));
 }
 
-// Whether a cell that `body` holds is in the box, and not an earlier body's.
+// Whether a cell that `body` holds is in the box, and not a wall's or an earlier body's.
 fn belongs_to(body: Body, cell: vec3i) -> bool {
     return is_in_box(cell) && !is_taken(body, cell, NOW);
 }

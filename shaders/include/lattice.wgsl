@@ -22,6 +22,9 @@ struct Coefficients {
 struct FaceParams {
     velocity: vec3f,
     kind: u32,
+    density: f32,
+    profile: u32,
+    diffuse: u32,
 }
 
 struct Params {
@@ -41,6 +44,7 @@ struct Params {
     edge_planes: i32,
     gap_count: u32,
     is_flat: u32,
+    batch_count: u32,
     faces: array<FaceParams, 6>,
     k: Coefficients,
 }
@@ -53,13 +57,16 @@ struct Params {
 
 const SHELL = 0x0001u;
 const SOLID = 0x0100u;
+const WALL = 0x4000u;
 const SOLID_MASK = 0x7f00u;
 const UNCOVERED = 0x8000u;
 
 const PERIODIC = 0u;
 const MOVING = 2u;
 const FREE_SLIP = 3u;
+// Faces from here on are open.
 const OUTFLOW = 4u;
+const PRESSURE = 5u;
 
 // Bit q is set where c_q has a component of +1, or of -1. A table would end up in slow memory.
 const POSITIVE = vec3u(0x02a82u, 0x28488u, 0x4c820u);
@@ -115,6 +122,10 @@ fn wrap(cell: vec3i) -> vec3i {
 // Whether a wrapped cell is this slab's own or one of its ghosts.
 fn is_known(cell: vec3i) -> bool {
     return all(cell >= params.low) && all(cell < params.high);
+}
+
+fn is_wall(cell: vec3i) -> bool {
+    return is_known(wrap(cell)) && (flag(wrap(cell)) & WALL) != 0u;
 }
 
 fn is_own(cell: vec3i) -> bool {

@@ -1,5 +1,5 @@
-// The sums of a step, in vectors: three for each body, six for each gap, four for each cap, and
-// then three for each tile. The host reads all but the tiles'.
+// The sums of a step, in vectors: three for each body, six for each gap, four for each cap, three
+// for each batch of wall links, and then three for each tile. The host reads all but the tiles'.
 
 @group(0) @binding(6) var<storage, read_write> sums: array<vec4f>;
 
@@ -11,8 +11,12 @@ fn cap_sums(cap: u32) -> u32 {
     return gap_sums(params.gap_count) + 4u * cap;
 }
 
+fn wall_sums(batch: u32) -> u32 {
+    return cap_sums(params.cap_count) + 3u * batch;
+}
+
 fn tile_sums(tile: u32) -> u32 {
-    return cap_sums(params.cap_count) + 3u * tile;
+    return wall_sums(params.batch_count) + 3u * tile;
 }
 
 // Writes the sum of all invocations' values.

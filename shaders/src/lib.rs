@@ -17,7 +17,9 @@ pub enum Binding {
     Outflow = 9,
     Gaps = 10,
     Forms = 11,
-    Scratch = 12,
+    WallLinks = 12,
+    Profiles = 13,
+    Scratch = 14,
 }
 
 /// A file with its includes.
@@ -57,13 +59,14 @@ macro_rules! shader {
     };
 }
 
-pub const SHADERS: [Shader; 11] = [
+pub const SHADERS: [Shader; 12] = [
     shader!("stream_collide", entries ["stream_collide", "stream_collide_edges"], includes [], binds []),
     shader!("links", entries ["links", "links_sum"], includes ["bodies", "link", "reduce", "sums"], binds [Bodies, Forms, Partners, Sums]),
+    shader!("walls", entries ["walls"], includes ["reduce", "sums"], binds [WallLinks, Sums]),
     shader!("gaps", entries ["gaps"], includes ["bodies", "link", "entries", "gap", "sides", "reduce", "sums"], binds [Bodies, Forms, Partners, Gaps, Sums]),
     shader!("caps", entries ["caps"], includes ["bodies", "link", "entries", "cap", "reduce", "sums"], binds [Bodies, Forms, Partners, Caps, Sums]),
     shader!("rims", entries ["rims"], includes ["bodies", "link", "entries", "gap", "cap", "reduce", "sums"], binds [Bodies, Forms, Partners, Gaps, Caps, Sums]),
-    shader!("faces", entries ["faces_push", "faces_slip"], includes ["sides", "halo"], binds [Inbox, Outflow]),
+    shader!("faces", entries ["faces_push", "faces_slip"], includes ["sides", "halo"], binds [Inbox, Outflow, Profiles]),
     shader!("halos", entries ["halo_pack", "halo_unpack"], includes ["halo"], binds [Inbox, Outbox]),
     shader!("remap", entries["remap"], includes["bodies"], binds[Bodies, Forms]),
     shader!("refill", entries ["refill", "refill_done"], includes ["bodies", "halo"], binds [Bodies, Forms, Partners, Inbox]),

@@ -7,6 +7,7 @@ use jsonc_parser::common::Ranged;
 use serde_json::{Map, Value};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// Keys that say the same in two ways. Setting one removes the other.
 const ALTERNATIVES: [[&str; 2]; 7] = [
@@ -19,12 +20,16 @@ const ALTERNATIVES: [[&str; 2]; 7] = [
     ["wall", "inflow"],
 ];
 
+/// Files of walls that are found in memory, by name.
+pub type Attached = HashMap<String, Arc<Vec<u8>>>;
+
 #[derive(Clone, Debug)]
 pub struct Document {
     value: Value,
     name: String,
     /// Tables are found from here.
     folder: PathBuf,
+    attached: Attached,
     /// The line of each key, by its path; 0 if it was set later.
     lines: HashMap<String, usize>,
 }
@@ -50,7 +55,13 @@ impl Document {
             "",
             "{name} is not a case: it must be one object in braces; `siltflow new` lists examples"
         );
-        Ok(Self { value, name: name.into(), folder: PathBuf::new(), lines })
+        Ok(Self {
+            value,
+            name: name.into(),
+            folder: PathBuf::new(),
+            attached: Attached::new(),
+            lines,
+        })
     }
 
     /// Applies `PATH=JSON`. A bare word counts as text.
@@ -174,8 +185,15 @@ impl Document {
         })
     }
 
+    /// Lets the walls find these files without the disk.
+    pub fn with_files(mut self, files: impl IntoIterator<Item = (&'static str, Vec<u8>)>) -> Self {
+        self.attached.extend(files.into_iter().map(|(name, bytes)| (name.into(), Arc::new(bytes))));
+        self
+    }
+
     pub fn plan(&self, memory: Memory) -> Result<Plan, Error> {
-        Plan::new(self.case()?, &self.folder, memory).map_err(|error| self.locate(error))
+        Plan::new(self.case()?, (&self.folder, &self.attached), memory)
+            .map_err(|error| self.locate(error))
     }
 
     /// Adds the line of the error's key, or of the nearest key around it.

@@ -6,7 +6,7 @@ use crate::error::{child, require};
 use serde_json::{Value, json};
 
 /// Keys that hold a vector, and its third component. The box is 1 m deep.
-const VECTORS: [(&str, f64); 11] = [
+const VECTORS: [(&str, f64); 12] = [
     ("size", 1.0),
     ("max", 1.0),
     ("axes", 1.0),
@@ -18,6 +18,7 @@ const VECTORS: [(&str, f64); 11] = [
     ("position", 0.0),
     ("anchor", 0.0),
     ("offset", 0.0),
+    ("normal", 0.0),
 ];
 const SPIN: &str = "angular_velocity";
 const WHY: &str = "`domain.size` has two numbers, so the case is two-dimensional";
@@ -65,6 +66,12 @@ pub fn lift(mut case: Value) -> Result<Value, Error> {
                     items.len()
                 );
                 items.push(third.into());
+            }
+            (Value::Array(_), _) if path.ends_with("cylinder.axis") => {
+                return Err(Error::new(
+                    path,
+                    format!("is given, but {WHY}, where a cylinder is a circle; remove it"),
+                ));
             }
             (Value::Array(_), _) if name == SPIN => {
                 return Err(Error::new(

@@ -20,5 +20,9 @@ pub const SLENDER_LENGTH: f64 = 640.0;
 pub const OVERLAP: f64 = 0.1;
 /// Spheres that one scripted sphere may overlap, which keeps the counts in the cell flags in range.
 pub const OVERLAPPING: u8 = 100;
+/// The same among walls, whose flag takes one bit of the count.
+pub const OVERLAPPING_WITH_WALLS: u8 = 50;
 /// The magnitudes that a number other than 0 may have, so that unit conversion cannot overflow.
 pub const MAGNITUDE: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
+pub const WALLS: usize = 255;
+pub const GEOMETRY_BYTES: u64 = 4 << 30;

@@ -17,6 +17,8 @@ pub struct Overview {
     pub end_time: f64,
     pub particles: usize,
     pub volume_fraction: f64,
+    /// The share of the box that no wall holds.
+    pub porosity: f64,
     /// Of the smallest sphere, as are the collision time and its steps.
     pub cells_per_diameter: Option<f64>,
     pub reference_velocity: f64,
@@ -67,6 +69,7 @@ impl Overview {
                 .iter()
                 .fold(0.0, |sum, sphere| sum + sphere.figure.volume())
                 / space.size.element_product(),
+            porosity: plan.porosity,
             cells_per_diameter: fluid.and(smallest).map(|radius| 2.0 * radius),
             reference_velocity: plan.speed,
             tau: fluid.map(|fluid| fluid.setup.collision.tau),
@@ -112,6 +115,7 @@ impl Overview {
                     number(self.volume_fraction)
                 )),
             ),
+            ("Porosity", with(Some(self.porosity).filter(|&porosity| porosity < 1.0), "")),
             ("Cells per diameter", with(self.cells_per_diameter, "")),
             ("Reference speed", with(self.tau.and(Some(self.reference_velocity)), " m/s")),
             ("Relaxation time τ", self.tau.map(|tau| format!("{tau:.4}"))),

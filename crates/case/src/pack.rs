@@ -7,9 +7,10 @@ mod shake;
 
 pub use shake::shake;
 
-use glam::{BVec3, DQuat, DVec3, IVec3};
+use glam::{DQuat, DVec3, IVec3};
 use rayon::prelude::*;
-use siltflow_dem::{Figure, Geometry, Search, Twist, Wrench};
+use siltflow_dem::{Figure, Geometry, Search, Twist, Wrench, wall_gaps};
+use siltflow_walls::{Piece, Walls};
 
 /// Springs act up to this factor on the radii, so that true overlaps vanish in finite time.
 const INFLATION: f64 = 1.005;
@@ -36,9 +37,10 @@ impl Grain {
 }
 
 /// The pairs that can touch before a grain has moved by half the skin.
-struct Neighbours {
-    size: DVec3,
-    periodic: BVec3,
+struct Neighbours<'a> {
+    walls: &'a Walls,
+    /// The pieces of them near each grain. Empty without walls.
+    pieces: Vec<Vec<Piece>>,
     skin: f64,
     anchors: Vec<DVec3>,
     pairs: Vec<(u32, u32, IVec3)>,
@@ -46,9 +48,16 @@ struct Neighbours {
     guesses: Vec<DVec3>,
 }
 
-impl Neighbours {
-    fn new(size: DVec3, periodic: BVec3, skin: f64) -> Self {
-        Self { size, periodic, skin, anchors: Vec::new(), pairs: Vec::new(), guesses: Vec::new() }
+impl<'a> Neighbours<'a> {
+    fn new(walls: &'a Walls, skin: f64) -> Self {
+        Self {
+            walls,
+            pieces: Vec::new(),
+            skin,
+            anchors: Vec::new(),
+            pairs: Vec::new(),
+            guesses: Vec::new(),
+        }
     }
 
     fn update(&mut self, grains: &[Grain]) {
@@ -58,9 +67,17 @@ impl Neighbours {
             return;
         }
         self.anchors = grains.iter().map(|grain| grain.position).collect();
+        let around = |grain: &Grain| {
+            self.walls.pieces(grain.position, grain.figure.reach() * INFLATION + self.skin)
+        };
+        self.pieces = grains
+            .par_iter()
+            .take(if self.walls.is_empty() { 0 } else { usize::MAX })
+            .map(around)
+            .collect();
         let search = Search::new(
-            self.size,
-            self.periodic,
+            self.walls.size,
+            self.walls.periodic,
             self.skin,
             grains.iter().map(|g| (g.position, g.figure.reach() * INFLATION)),
         );
@@ -111,9 +128,33 @@ impl Neighbours {
             let [below, above] = excess(extents);
             deepest = deepest.max(below.max(-above).max_element() / (2.0 * radius));
         }
+        let gaps = |(grain, pieces): (&Grain, &Vec<Piece>)| {
+            let inflated = Figure { radius: grain.figure.radius * INFLATION, ..grain.figure };
+            let found = wall_gaps::find(self.walls, pieces, &inflated, grain.position, 0.0)
+                .into_iter()
+                .filter(|_| grain.bounds.is_some());
+            found.map(|gap| (gap.geometry.normal, -gap.geometry.gap)).collect::<Vec<_>>()
+        };
+        for (index, pushes) in grains
+            .par_iter()
+            .zip(&self.pieces)
+            .map(gaps)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .enumerate()
+        {
+            for (normal, push) in pushes {
+                let figure = &grains[index].figure;
+                loads[index] += pushed(&grains[index], push * normal);
+                energy += push * push;
+                deepest = deepest.max(
+                    (push - (INFLATION - 1.0) * figure.extent(normal)) / (2.0 * figure.radius),
+                );
+            }
+        }
         for (&(i, j, image), guess) in self.pairs.iter().zip(&mut self.guesses) {
             let (a, b) = (&grains[i as usize], &grains[j as usize]);
-            let between = a.position - b.position - image.as_dvec3() * self.size;
+            let between = a.position - b.position - image.as_dvec3() * self.walls.size;
             if let Some((direction, push, overlap)) = spring([&a.figure, &b.figure], between, guess)
             {
                 loads[i as usize] += pushed(a, push * direction);
@@ -141,11 +182,11 @@ fn spring([a, b]: [&Figure; 2], between: DVec3, guess: &mut DVec3) -> Option<(DV
     Some((normal, -gap, a.extent(normal) + b.extent(normal) - normal.dot(between)))
 }
 
-/// Moves the grains until none overlaps another or its bounds. Fails with the deepest overlap
+/// Moves the grains until none overlaps another, a wall or its bounds. Fails with the deepest overlap
 /// left, over its diameter.
-pub fn separate(grains: &mut [Grain], size: DVec3, periodic: BVec3) -> Result<(), f64> {
+pub fn separate(grains: &mut [Grain], walls: &Walls) -> Result<(), f64> {
     let smallest = grains.iter().map(|grain| grain.figure.radius).fold(f64::INFINITY, f64::min);
-    let mut springs = Neighbours::new(size, periodic, 0.6 * smallest);
+    let mut springs = Neighbours::new(walls, 0.6 * smallest);
     let (mut forces, mut velocities) =
         (vec![Wrench::default(); grains.len()], vec![Twist::default(); grains.len()]);
     let (mut dt, mut steering, mut milestone, mut deepest) = (0.3f64, 0.2, f64::INFINITY, 0.0);
@@ -190,6 +231,10 @@ pub fn separate(grains: &mut [Grain], size: DVec3, periodic: BVec3) -> Result<()
                 linear: next(velocity.linear, force.force),
                 angular: next(velocity.angular, force.torque),
             };
+            // Past a mesh's surface, its spring would push the wrong way.
+            if walls.holder(grain.position + dt * velocity.linear).is_some() {
+                velocity.linear = DVec3::ZERO;
+            }
             grain.position += dt * velocity.linear;
             if grain.turns {
                 grain.turn(dt * velocity.angular / grain.figure.reach());

@@ -11,13 +11,16 @@ mod rows;
 mod seed;
 mod shapes;
 mod sources;
+mod steady;
 mod symptoms;
 mod time_step;
+mod walls;
 mod warnings;
 
 pub use fluid::{FluidPlan, Initial};
 pub use output::{OutputPlan, Probe, Schedule, Slice};
 
+use crate::document::Attached;
 use crate::error::{at_most_one, non_negative, positive, require, vector};
 use crate::{Error, Units, limits, number, spec};
 use glam::DVec3;
@@ -30,6 +33,9 @@ const BYTES_PER_SPHERE: f64 = 2500.0;
 
 /// Bytes per cell of a frame of the whole flow, which waits in memory while it is written.
 const FRAME_BYTES_PER_CELL: f64 = 17.0;
+
+/// Bytes of links for each side that an open cell has in common with a wall's.
+const WALL_BYTES_PER_SIDE: u64 = 80;
 
 /// The memory that a run may count on.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +57,9 @@ pub struct Plan {
     pub case: spec::Case,
     /// The text of each particle table, with the index of its entry.
     pub tables: Vec<(usize, String)>,
+    pub wall_files: walls::WallFiles,
+    /// The share of the box that no wall holds.
+    pub porosity: f64,
     pub units: Units,
     pub fluid: Option<FluidPlan>,
     pub rules: Rules,
@@ -71,25 +80,33 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub(crate) fn new(mut case: spec::Case, folder: &Path, memory: Memory) -> Result<Self, Error> {
+    pub(crate) fn new(
+        mut case: spec::Case,
+        (folder, attached): (&Path, &Attached),
+        memory: Memory,
+    ) -> Result<Self, Error> {
         case.version = Some(spec::VERSION);
         let (mut notes, mut warnings) = (Vec::new(), Vec::new());
         let faces = faces::Faces::new(&case)?;
         let gravity = gravity(&case)?;
         materials::check(&mut case)?;
         let sources = Sources::read(&case, folder, &mut warnings)?;
+        let (walls, wall_files) = walls::read(&case, folder, attached)?;
         let (cell_size, size) = resolution(&mut case, &sources, &mut warnings)?;
-        let bytes = check_memory(
-            &case,
-            in_cells(&case, size, cell_size),
-            sources.estimated_count(size),
-            memory,
+        let cells = in_cells(&case, size, cell_size);
+        let bytes = check_memory(&case, cells, sources.estimated_count(size), memory)?;
+        let vessel = walls::Vessel::new(
+            walls,
+            &faces,
+            size,
+            case.fluid.as_ref().map(|_| cells),
+            [&mut notes, &mut warnings],
         )?;
-        let (mut seeds, tables) = sources.place(&case, size, &faces, &mut notes)?;
+        let (mut seeds, tables) = sources.place(&case, &vessel.walls, &faces, &mut notes)?;
         placement::check(
             &case,
             &seeds,
-            size,
+            &vessel.walls,
             &faces,
             case.fluid.as_ref().map(|_| cell_size),
             &mut warnings,
@@ -106,6 +123,7 @@ impl Plan {
             case: &case,
             seeds: &seeds,
             faces: &faces,
+            vessel: &vessel,
             flow: flow.as_ref(),
             size,
             cell_size,
@@ -118,19 +136,22 @@ impl Plan {
             depth: if case.flat { 1.0 } else { cell_size },
         };
         warnings.append(&mut warnings::find(&scene)?);
+        let goal = steady::goal(&scene, &units)?;
         if case.numerics.reference_velocity.is_none() {
             case.numerics.time_step = Some(time_step);
         }
         let steps = steps(&case.time, time_step)?;
-        let cells = in_cells(&case, size, cell_size);
-        let fluid = flow.map(|flow| flow.plan(&mut case, &faces, &units, cells)).transpose()?;
+        let mut fluid =
+            flow.map(|flow| flow.plan(&mut case, &faces, &vessel, &units, cells)).transpose()?;
+        fluid.iter_mut().zip(goal).for_each(|(fluid, goal)| fluid.stop_when_steady(goal));
         let space = Space {
             size: if fluid.is_some() { cells } else { size },
             boundaries: faces.for_spheres(&units),
         };
         let (spheres, details): (Vec<Particle>, Vec<Detail>) =
             placement::convert(&mut case, &seeds, &units)?;
-        let rules = models::rules(&mut case, space, &spheres, fluid.as_ref(), &units)?;
+        let rules =
+            models::rules(&mut case, (space, &vessel.walls), &spheres, fluid.as_ref(), &units)?;
         let output = OutputPlan::new(&mut case, steps, &space, spheres.len(), &units)?;
         let gravity = gravity
             .into_iter()
@@ -139,6 +160,8 @@ impl Plan {
         Ok(Self {
             case,
             tables,
+            wall_files,
+            porosity: vessel.porosity,
             units,
             fluid,
             rules,
@@ -149,7 +172,7 @@ impl Plan {
             steps,
             output,
             speed,
-            bytes,
+            bytes: bytes + WALL_BYTES_PER_SIDE * vessel.census.wetted,
             notes,
             warnings,
         })
@@ -210,6 +233,11 @@ fn resolution(
     )?;
     if case.fluid.is_none() {
         return Ok((1.0, asked));
+    }
+    let voxels =
+        case.walls.iter().flatten().filter_map(|wall| Some(wall.voxels.as_ref()?.voxel_size));
+    if sources.smallest_diameter().is_none() {
+        numerics.cell_size = numerics.cell_size.or(voxels.reduce(f64::min));
     }
     let (key, cell_size) = match (numerics.cell_size, sources.smallest_diameter()) {
         (Some(size), _) => ("numerics.cell_size", positive("numerics.cell_size", size)?),

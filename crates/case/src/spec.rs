@@ -1,9 +1,12 @@
 //! The keys of a case file, in SI units. The comments here are the schema's descriptions.
 
+mod walls;
+
 pub use crate::either::Either;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+pub use walls::{InnerWall, Side};
 
 /// The newest format that this release reads.
 pub const VERSION: u32 = 1;
@@ -23,6 +26,8 @@ macro_rules! table {
     };
 }
 
+use table;
+
 /// Declares a choice between names.
 macro_rules! choice {
     ($(#[$meta:meta])* $name:ident { $($body:tt)* }) => {
@@ -32,6 +37,8 @@ macro_rules! choice {
         pub enum $name { $($body)* }
     };
 }
+
+use choice;
 
 table! {
     /// A siltflow case: particles in a box, with or without a fluid.
@@ -66,11 +73,22 @@ table! {
             fluid: Fluid,
             /// Later values of gravity, in order of time.
             gravity_changes: Vec<GravityChange>,
+            /// Inside the box. Their solids unite.
+            walls: Vec<InnerWall>,
         }
     }
 }
 
 impl Case {
+    /// The name of the file of a wall that has one.
+    pub fn wall_file(&mut self, wall: usize) -> &mut String {
+        let InnerWall { mesh, voxels, .. } = &mut self.walls.as_mut().expect("a wall")[wall];
+        mesh.as_mut()
+            .map(|mesh| &mut mesh.file)
+            .or(voxels.as_mut().map(|voxels| &mut voxels.file))
+            .expect("a file")
+    }
+
     /// As a case file has it.
     pub fn to_value(&self) -> serde_json::Value {
         let value = serde_json::to_value(self).expect("plain data");
@@ -122,6 +140,8 @@ table! {
             high: Face,
             wall: Wall,
             inflow: Inflow,
+            /// Pa; fluid may enter or leave.
+            pressure: f64,
         }
     }
 }
@@ -131,6 +151,8 @@ table! {
         ? {
             wall: Wall,
             inflow: Inflow,
+            /// Pa; fluid may enter or leave.
+            pressure: f64,
         }
     }
 }
@@ -150,7 +172,17 @@ table! {
         ? {
             /// s over which the inflow rises smoothly from rest.
             ramp_time: f64,
+            /// Default: uniform.
+            profile: Profile,
         }
+    }
+}
+
+choice! {
+    Profile {
+        Uniform,
+        /// The laminar profile of the face's open part, with `velocity` as its mean.
+        Developed,
     }
 }
 
@@ -233,7 +265,20 @@ table! {
             tangential_restitution: f64,
             /// m; the height of asperities, at which contact starts; default 0.
             roughness: f64,
+            /// The torque limit over the radius and the normal force; default 0.
+            rolling_friction: f64,
+            cohesion: Cohesion,
         }
+    }
+}
+
+table! {
+    /// A pull at contact, which fades linearly with the gap.
+    Cohesion {
+        /// N, or N/m in two dimensions.
+        force: f64,
+        /// m; the gap at which it ends.
+        range: f64,
     }
 }
 
@@ -447,13 +492,15 @@ choice! {
 
 table! {
     PairOverride {
-        /// The second may be "wall".
+        /// One may be "wall", or the name of one of `walls`.
         materials: [String; 2],
         ? {
             restitution: f64,
             friction: f64,
             poisson_ratio: f64,
             tangential_restitution: f64,
+            rolling_friction: f64,
+            cohesion: Cohesion,
         }
     }
 }
@@ -496,6 +543,8 @@ table! {
             /// s.
             end: f64,
             steps: u64,
+            /// Stops the run early, once the flow changes by less than this share per viscous time.
+            until_steady: f64,
         }
     }
 }

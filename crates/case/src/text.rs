@@ -6,6 +6,10 @@ use std::path::Path;
 
 /// Reads a file of at most `limit` bytes. Errors are for the user.
 pub fn read(path: &Path, limit: u64) -> Result<String, String> {
+    decode(&read_bytes(path, limit)?).map_err(|cause| format!("{} {cause}", path.display()))
+}
+
+pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, String> {
     let name = path.display();
     let failed = |error: std::io::Error| format!("cannot read {name}: {error}; check the path");
     let too_long = || {
@@ -23,7 +27,7 @@ pub fn read(path: &Path, limit: u64) -> Result<String, String> {
     if bytes.len() as u64 > limit {
         return Err(too_long());
     }
-    decode(&bytes).map_err(|cause| format!("{name} {cause}"))
+    Ok(bytes)
 }
 
 /// Decodes UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.

@@ -45,11 +45,17 @@ pub fn new(name: Option<&str>) -> Result<(), Error> {
     };
     let case = siltflow_cases::find(name).ok_or_else(unknown)?;
     let file = format!("{}.json", case.name);
-    // An empty file is the shell's, from a redirection to the same name.
-    if std::fs::read(&file).is_ok_and(|old| !old.is_empty() && old != case.text.as_bytes()) {
-        return Err(Error::Input(format!("{file} already exists; rename it first")));
+    let files: Vec<_> =
+        case.file().into_iter().chain([(file.as_str(), case.text.into())]).collect();
+    for (name, bytes) in &files {
+        // An empty file is the shell's, from a redirection to the same name.
+        if std::fs::read(name).is_ok_and(|old| !old.is_empty() && old != *bytes) {
+            return Err(Error::Input(format!("{name} already exists; rename it first")));
+        }
     }
-    std::fs::write(&file, case.text).map_err(Error::writing(Path::new(&file)))?;
+    for (name, bytes) in files {
+        std::fs::write(name, bytes).map_err(Error::writing(Path::new(name)))?;
+    }
     say(&format!("wrote {file}; run it with: siltflow run {file}"));
     if std::io::stdout().is_terminal() { Ok(()) } else { print(case.text) }
 }

@@ -1,9 +1,11 @@
 //! All particles of one process, and their advance over one fluid step.
 
+use crate::laws::Subcycle;
 use crate::lubrication::solve::Stir;
 use crate::neighbours::PairList;
 use crate::rules::NARROW_GAP;
-use crate::touch::{Activity, BATCH, Touches, sift};
+use crate::touch::{Activity, BATCH, Push, Touches, sift};
+use crate::wall_gaps::WallGap;
 use crate::{
     Boundary, Detail, GRAIN, Geometry, Memory, Other, Pair, Particle, Phase, Rules, Twist, Wrench,
     rotation,
@@ -79,6 +81,8 @@ pub struct Assembly {
     pub details: Vec<Detail>,
     /// Contact and lubrication forces on each face, at the last subcycle.
     pub face_forces: [DVec3; 6],
+    /// The same on each wall inside the box, about its centre.
+    pub wall_loads: Vec<Wrench>,
     pub(crate) list: PairList,
     // The rest is scratch memory: by pair, and then by particle.
     pub(crate) touches: Touches,
@@ -107,6 +111,7 @@ impl Assembly {
         let list = PairList::remembering(history.iter().filter_map(indexed));
         let wet = if rules.fluid.is_some() { &particles[..] } else { &[] };
         let mut assembly = Self {
+            wall_loads: vec![Wrench::default(); rules.walls.all.len()],
             rules,
             steady: vec![Wrench::default(); wet.len()],
             places: particles
@@ -134,7 +139,18 @@ impl Assembly {
 
     pub(crate) fn rebuild(&mut self) {
         self.list = PairList::new(&self.particles, &self.rules, &self.list);
-        self.touches.reset(&self.list.histories);
+        self.touches.reset(&self.list.histories, self.rules.surfaces.cohere());
+        self.meet_walls();
+    }
+
+    pub(crate) fn meet_walls(&mut self) {
+        let PairList { pairs, histories, vicinities, .. } = &mut self.list;
+        vicinities.update(&self.particles, &self.rules, self.rules.range(), (pairs, histories));
+    }
+
+    /// Each particle that is near a wall inside the box, with its gaps up to `Rules::range`.
+    pub fn wall_gaps(&self) -> impl Iterator<Item = (u32, impl Iterator<Item = &WallGap> + Clone)> {
+        self.list.vicinities.all.iter().map(|each| (each.particle, each.gaps.iter().flatten()))
     }
 
     pub fn particles(&self) -> &[Particle] {
@@ -212,16 +228,18 @@ impl Assembly {
     pub fn contacts(&self) -> Contacts {
         let mut contacts = Contacts::default();
         let present = |particle: &Particle| particle.phase != Phase::Gone;
-        let Rules { space, surfaces, .. } = &self.rules;
+        let subcycle =
+            Subcycle::<false>::new((&self.particles, &self.rules, &self.list.vicinities), 0.0, 0.0);
         for (pair, history) in self.list.pairs.iter().zip(&self.list.histories) {
             let (first, second) =
                 (&self.particles[pair.first as usize], pair.partner(&self.particles));
-            let roughness = surfaces.of(pair, &self.particles).roughness;
+            let roughness = subcycle.surface(pair).roughness;
             let range = if history.is_empty() { roughness } else { self.rules.range() };
             let counted = first.is_own()
                 && second.is_none_or(present)
                 && pair.mobilities(&self.particles) != [0.0; 2];
-            if let Some(geometry) = pair.geometry(&self.particles, space, range).filter(|_| counted)
+            if let Some(geometry) =
+                subcycle.geometry(pair, range, &mut { DVec3::ZERO }).filter(|_| counted)
             {
                 let overlap = roughness - geometry.gap;
                 let smaller = first
@@ -320,7 +338,17 @@ impl Assembly {
         if self.rules.fluid.is_some() {
             self.note_accelerations();
         }
-        let mut outcome = Ok(());
+        // No mesh tells its inside by distance, but a centre cannot pass it without coming this near.
+        let sunk = |(index, mut gaps): (u32, _)| {
+            let particle: &Particle = &self.particles[index as usize];
+            let through = |gap: &WallGap| {
+                gap.geometry.gap < -0.8 * particle.figure.extent(gap.geometry.normal)
+            };
+            (particle.phase == Phase::Free && Iterator::any(&mut gaps, through))
+                .then_some(particle.id)
+        };
+        let mut outcome =
+            self.wall_gaps().find_map(sunk).map_or(Ok(()), |id| Err(Error::ThroughWall(id)));
         for (index, boundary) in left {
             if boundary == Boundary::Open {
                 (self.particles[index].phase, self.departed) = (Phase::Gone, true);
@@ -336,6 +364,7 @@ impl Assembly {
     /// at a lattice viscosity above about 0.25; there a particle keeps its virtual mass.
     fn note_accelerations(&mut self) {
         let (particles, list, rules) = (&self.particles, &self.list, &self.rules);
+        let subcycle = Subcycle::<false>::new((particles, rules, &list.vicinities), 0.0, 0.0);
         let share = rules
             .fluid
             .as_ref()
@@ -347,7 +376,7 @@ impl Assembly {
         all.filter(|(_, (particle, detail, _))| particle.inertia > detail.mass).for_each(
             |(index, (particle, detail, start))| {
                 let crowded = list.members.of(index).any(|(pair, _)| {
-                    list.pairs[pair].geometry(particles, &rules.space, NARROW_GAP).is_some()
+                    subcycle.geometry(&list.pairs[pair], NARROW_GAP, &mut { DVec3::ZERO }).is_some()
                 });
                 detail.lagged = if particle.phase == Phase::Free && !crowded {
                     (particle.velocity - start.velocity) * share
@@ -358,8 +387,8 @@ impl Assembly {
         );
     }
 
-    /// Books the last subcycle's pair forces by particle and by face.
-    pub(crate) fn report(&mut self, contact: &[(usize, DVec3)]) {
+    /// Books the last subcycle's pair forces by particle, by face and by wall.
+    pub(crate) fn report(&mut self, contact: &[Push]) {
         let Touches { loads, batches, .. } = &mut self.touches;
         (loads.par_chunks_mut(BATCH), batches).into_par_iter().for_each(|(loads, batch)| {
             for each in batch.films.iter().filter(|each| each.share != 1.0) {
@@ -371,22 +400,43 @@ impl Assembly {
             let mut sums = [Wrench::default(); 3];
             for (pair, side) in list.members.of(index) {
                 sums[touches.activity[pair] as usize] += *touches.load(pair, side);
+                sums[Activity::Touching as usize] +=
+                    touches.pulls.get(pair).map_or(Wrench::default(), |pulls| pulls[side]);
             }
             detail.contact = sums[Activity::Touching as usize];
             detail.lubrication = sums[Activity::Lubricated as usize];
         });
         self.face_forces = Default::default();
-        for &(pair, face) in &list.at_faces {
-            self.face_forces[face] += touches.load(pair, 1).force;
+        self.wall_loads.fill(Wrench::default());
+        // Gives a face or a wall the opposite of a load on the pair's first side.
+        let mut react = |pair: &Pair, load: Wrench| match (pair.other(), list.vicinities.gap(pair))
+        {
+            (Other::Face(face), _) => self.face_forces[face] -= load.force,
+            (_, Some(gap)) => self.wall_loads[gap.wall] += load.about(-gap.arm) * -1.0,
+            _ => {}
+        };
+        for &pair in &list.at_walls {
+            react(
+                &list.pairs[pair],
+                *touches.load(pair, 0)
+                    + touches.pulls.get(pair).map_or(Wrench::default(), |pulls| pulls[0]),
+            );
         }
         let added = touches.batches.iter().flat_map(|batch| &batch.added);
-        let unweighted = added.map(|&(pair, force)| (pair, -force));
-        for (pair, force) in contact.iter().copied().chain(unweighted) {
-            self.details[list.pairs[pair].first as usize].contact.force += force;
-            match list.pairs[pair].other() {
-                Other::Particle(second) => self.details[second].contact.force -= force,
-                Other::Face(face) => self.face_forces[face] -= force,
+        for (pair, force, normal) in contact
+            .iter()
+            .copied()
+            .chain(added.map(|&(pair, force, normal)| (pair, -force, normal)))
+        {
+            let pair = &list.pairs[pair];
+            let [[torque, _], [other_torque, _]] = pair.levers(&self.particles, normal);
+            let first = Wrench { force: normal, torque } * force;
+            self.details[pair.first as usize].contact += first;
+            if let Other::Particle(second) = pair.other() {
+                self.details[second].contact +=
+                    Wrench { force: -normal, torque: other_torque } * force;
             }
+            react(pair, first);
         }
     }
 }

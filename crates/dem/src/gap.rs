@@ -36,9 +36,9 @@ fn reduced_radius(curvature: DMat2, flat: bool) -> f64 {
     (2.0 / (curvature.determinant().sqrt() * curvature.diagonal().element_sum())).sqrt()
 }
 
-/// Two directions across `normal`. If it lies in the plane z = 0, so does the first.
-fn tangents(normal: DVec3, flat: bool) -> [DVec3; 2] {
-    if flat { [DVec3::Z.cross(normal), DVec3::Z] } else { normal.any_orthonormal_pair().into() }
+/// Two directions across `normal`. The second is `axis`, if there is one that it keeps across.
+fn tangents(normal: DVec3, axis: Option<DVec3>) -> [DVec3; 2] {
+    axis.map_or_else(|| normal.any_orthonormal_pair().into(), |axis| [axis.cross(normal), axis])
 }
 
 /// A figure's outermost point along a direction.
@@ -82,8 +82,19 @@ impl Geometry {
     /// To a plane at `distance` from the centre.
     #[inline]
     pub fn at_plane(figure: &Figure, normal: DVec3, distance: f64) -> Self {
+        Self::at_wall(figure, normal, distance, (0.0, DVec3::Z))
+    }
+
+    /// To a wall with that tangent plane. It has the curvature `bend` across a straight direction.
+    #[inline]
+    pub fn at_wall(
+        figure: &Figure,
+        normal: DVec3,
+        distance: f64,
+        (bend, straight): (f64, DVec3),
+    ) -> Self {
         let flat = figure.shape.is_flat();
-        if figure.shape.is_round() {
+        if figure.shape.is_round() && bend == 0.0 {
             return Self::round(
                 normal,
                 distance - figure.radius,
@@ -93,12 +104,19 @@ impl Geometry {
         }
         let tensor = figure.tensor();
         let tip = Tip::new(&tensor, normal);
-        let curvature = tip.radii(&tensor, tangents(normal, flat)).inverse();
+        let curvature = tip
+            .radii(&tensor, tangents(normal, (flat || bend != 0.0).then_some(straight)))
+            .inverse();
+        // A hollow that fits the particle leaves no narrowest point, and is taken as a little wider.
+        let bend = bend.max(-0.95 * curvature.determinant() / curvature.y_axis.y);
         Self {
             normal,
             gap: distance - tip.extent,
             radii: [mean_radius(curvature, flat), f64::INFINITY],
-            reduced_radius: reduced_radius(curvature, flat),
+            reduced_radius: reduced_radius(
+                curvature + DMat2::from_diagonal(DVec2::new(bend, 0.0)),
+                flat,
+            ),
             size: figure.radius,
             flat,
         }
@@ -114,7 +132,13 @@ impl Geometry {
         guess: &mut DVec3,
     ) -> Option<Self> {
         if !(first.shape.is_round() && second.shape.is_round()) {
-            return Self::by_search([first, second], apart, range, guess);
+            return Self::by_search(
+                [first, second],
+                apart,
+                first.shape.is_flat().then_some(DVec3::Z),
+                range,
+                guess,
+            );
         }
         Self::between_round([first.radius, second.radius], apart, range, first.shape.is_flat())
     }
@@ -135,11 +159,32 @@ impl Geometry {
         Some(Self::round(normal, distance - touching, radii, flat))
     }
 
+    /// The normal of the gap to a ball of `radius` that the figure is `apart` from or, with an `axis`,
+    /// to the cylinder through that ball.
+    pub(crate) fn normal_from(
+        figure: &Figure,
+        apart: DVec3,
+        axis: Option<DVec3>,
+        radius: f64,
+    ) -> DVec3 {
+        let (ball, mut normal) =
+            (Figure::round(radius.max(1e-6 * figure.radius), false), DVec3::ZERO);
+        Self::by_search(
+            [figure, &ball],
+            axis.map_or(apart, |axis| apart.reject_from_normalized(axis)),
+            axis,
+            f64::INFINITY,
+            &mut normal,
+        );
+        normal
+    }
+
     /// The signed gap is the largest n·d − s₁(n) − s₂(n) over unit vectors n, with s the extents. So
-    /// any n that gives `range` or more shows that the gap is that wide.
+    /// any n that gives `range` or more shows that the gap is that wide. With an `axis`, n and d lie across it.
     fn by_search(
         figures: [&Figure; 2],
         apart: DVec3,
+        axis: Option<DVec3>,
         range: f64,
         guess: &mut DVec3,
     ) -> Option<Self> {
@@ -159,7 +204,12 @@ impl Geometry {
             if gap >= range {
                 return None;
             }
-            let outer = tensors[0] / tips[0].extent + tensors[1] / tips[1].extent;
+            let mut outer = tensors[0] / tips[0].extent + tensors[1] / tips[1].extent;
+            if let Some(axis) = axis {
+                let along = DMat3::from_cols(axis * axis.x, axis * axis.y, axis * axis.z);
+                outer = (DMat3::IDENTITY - along) * outer * (DMat3::IDENTITY - along)
+                    + along * tips[0].extent;
+            }
             *guess = (outer.inverse() * apart).normalize_or(*guess);
             (gap, tips) = across(*guess);
         }
@@ -167,13 +217,16 @@ impl Geometry {
             if gap >= range {
                 return None;
             }
-            let [a, b] = tangents(*guess, flat);
+            let [a, b] = tangents(*guess, axis);
             let radii = [0, 1].map(|side| tips[side].radii(&tensors[side], [a, b]));
-            let (both, aside) = (radii[0] + radii[1], apart - tips[0].point - tips[1].point);
+            let (mut both, aside) = (radii[0] + radii[1], apart - tips[0].point - tips[1].point);
+            if axis.is_some() {
+                both = DMat2::from_diagonal(DVec2::splat(both.x_axis.x));
+            }
             // A deep overlap must not make the matrix indefinite.
             let least = -0.9 * both.determinant() / both.diagonal().element_sum();
             let turn = (both + DMat2::from_diagonal(DVec2::splat(gap.max(least)))).inverse()
-                * DVec2::new(aside.dot(a), if flat { 0.0 } else { aside.dot(b) });
+                * DVec2::new(aside.dot(a), if axis.is_some() { 0.0 } else { aside.dot(b) });
             if turn.length_squared() < SETTLED * SETTLED || step == MOST_STEPS {
                 let curvatures = radii.map(|radii| radii.inverse());
                 return Some(Self {
@@ -225,7 +278,8 @@ mod tests {
         let gap = |n: &DVec3| n.dot(apart) - figures[0].extent(*n) - figures[1].extent(*n);
         let mut best = apart.normalize();
         for (round, count) in [(0, 60)].into_iter().chain((1..22).map(|round| (round, 6))) {
-            let ([a, b], width) = (tangents(best, flat), 9.0 * 0.4f64.powi(round));
+            let ([a, b], width) =
+                (tangents(best, flat.then_some(DVec3::Z)), 9.0 * 0.4f64.powi(round));
             let at = |step: i32| {
                 width * (f64::from(step) / f64::from(count)).powi(if round == 0 { 3 } else { 1 })
             };

@@ -19,6 +19,8 @@ mod search;
 mod shape;
 mod subcycle;
 mod touch;
+mod vicinities;
+pub mod wall_gaps;
 
 pub use assembly::{Assembly, Contacts, Error, Particles, Peers, Start};
 pub use gap::Geometry;
@@ -26,7 +28,8 @@ pub use lubrication::solve::Stir;
 pub use pairs::{History, Memory, Offsets, Other, Pair};
 pub use particle::{Detail, Particle, Phase, Script, Tether, Twist, Wrench};
 pub use rules::{
-    Boundary, CollisionTime, ContactModel, Fluid, MinimumGap, Rules, Space, Surface, Surfaces,
+    Boundary, Cohesion, CollisionTime, ContactModel, Fluid, MinimumGap, Partner, Rules, Space,
+    Surface, Surfaces,
 };
 pub use search::Search;
 pub use shape::{Figure, Kind, Shape, volume};

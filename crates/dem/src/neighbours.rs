@@ -1,5 +1,6 @@
 //! The neighbour list, which also carries each contact's history.
 
+use crate::vicinities::{self, Vicinities};
 use crate::{GRAIN, History, Memory, Other, Pair, Particle, Rules, Search};
 use glam::{DVec3, IVec3};
 use rayon::prelude::*;
@@ -13,13 +14,14 @@ pub struct PairList {
     /// Each pair's normal in the last subcycle of this step, or zero. Empty if all particles are round.
     pub guesses: Vec<DVec3>,
     pub members: Members,
-    /// The pairs with a face, and that face.
-    pub at_faces: Vec<(usize, usize)>,
+    pub vicinities: Vicinities,
+    /// The pairs with a face or a wall.
+    pub at_walls: Vec<usize>,
     /// Where each particle was at the last build.
     pub anchors: Vec<DVec3>,
 }
 
-fn find_pairs(particles: &[Particle], rules: &Rules) -> Vec<Pair> {
+fn find_pairs(particles: &[Particle], rules: &Rules, vicinities: &Vicinities) -> Vec<Pair> {
     let (space, reach) = (&rules.space, rules.range() + PairList::skin(rules));
     let balls = particles.iter().map(|each| (each.position, each.figure.reach()));
     let search = Search::new(space.size, space.periodic(), reach, balls);
@@ -38,6 +40,12 @@ fn find_pairs(particles: &[Particle], rules: &Rules) -> Vec<Pair> {
                     .filter(near)
                     .map(|face| Pair::new(index, Other::Face(face), IVec3::ZERO)),
             );
+            if !particle.ghost && vicinities.of(index).is_some() {
+                pairs.extend(
+                    (0..vicinities::places(&rules.walls))
+                        .map(|place| Pair::new(index, Other::Wall(place), IVec3::ZERO)),
+                );
+            }
         }
         pairs.sort_unstable_by_key(Pair::key);
         pairs
@@ -73,11 +81,9 @@ impl PairList {
 
     /// Builds the list, taking over what the `old` one knows.
     pub fn new(particles: &[Particle], rules: &Rules, old: &Self) -> Self {
-        let pairs = find_pairs(particles, rules);
-        let at_face = |(index, pair): (usize, &Pair)| match pair.other() {
-            Other::Face(face) => Some((index, face)),
-            Other::Particle(_) => None,
-        };
+        let vicinities =
+            Vicinities::new(particles, &rules.walls, rules.range() + Self::skin(rules));
+        let pairs = find_pairs(particles, rules, &vicinities);
         let earlier = || old.pairs.iter().copied();
         let (members, histories) = rayon::join(
             || Members::new(particles.len(), &pairs),
@@ -89,9 +95,12 @@ impl PairList {
             &pairs[..]
         };
         Self {
-            at_faces: pairs.iter().enumerate().filter_map(at_face).collect(),
+            at_walls: (0..pairs.len())
+                .filter(|&index| pairs[index].partner(particles).is_none())
+                .collect(),
             guesses: carry(searching, earlier().zip(old.guesses.iter().copied())),
             anchors: particles.iter().map(|each| each.position).collect(),
+            vicinities,
             members,
             histories,
             pairs,
@@ -127,7 +136,7 @@ impl Members {
 
     /// The pairs that a particle is part of, each with its side: 0 if it is the first.
     #[inline]
-    pub fn of(&self, particle: usize) -> impl ExactSizeIterator<Item = (usize, usize)> {
+    pub fn of(&self, particle: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
         let members =
             &self.members[self.starts[particle] as usize..self.starts[particle + 1] as usize];
         members.iter().map(|&member| (member as usize / 2, member as usize % 2))

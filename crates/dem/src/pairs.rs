@@ -5,13 +5,16 @@ use crate::{Boundary, Geometry, Particle, Space, Twist};
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, DVec4, IVec3};
 
-/// Values of `Pair::second` from here on are faces of the box.
+/// Values of `Pair::second` from here on are faces of the box. Before them come the places for walls.
 const FIRST_FACE: u32 = u32::MAX - 5;
+const FIRST_WALL: u32 = FIRST_FACE - crate::wall_gaps::MOST_WALL_GAPS as u32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Other {
     Particle(usize),
     Face(usize),
+    /// One of the places that a particle has for its gaps to the walls inside the box.
+    Wall(usize),
 }
 
 #[repr(C)]
@@ -30,9 +33,15 @@ pub struct Pair {
 pub struct History {
     /// A soft contact's tangential spring, or a hard one's glue and force.
     pub contact: DVec3,
+    /// The torque of the spring that resists rolling.
+    pub rolling: DVec3,
+    /// The last normal at a wall inside the box, by which the contact is found again.
+    pub normal: DVec3,
 }
 
 impl History {
+    pub const NONE: Self = Self { contact: DVec3::ZERO, rolling: DVec3::ZERO, normal: DVec3::ZERO };
+
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
@@ -55,19 +64,24 @@ impl Memory {
 }
 
 /// From each side's centre to that of the sphere which the laws see in its place.
-#[derive(Clone, Copy)]
-pub struct Offsets(pub [DVec3; 2]);
+#[derive(Clone, Copy, Default)]
+pub struct Offsets {
+    pub arms: [DVec3; 2],
+    /// The motion of a wall inside the box, against which the first side's counts.
+    pub frame: Twist,
+}
 
 impl Offsets {
     #[inline]
     pub(crate) fn motions(&self, [first, second]: [Twist; 2]) -> [Twist; 2] {
-        [first.at(self.0[0]), second.at(self.0[1])]
+        [first.at(self.arms[0]) - self.frame, second.at(self.arms[1])]
     }
 
     /// A load about those centres, as one about the sides' own.
     #[inline]
     pub(crate) fn load(&self, PairLoad { force, torques }: PairLoad) -> PairLoad {
-        let torques = [torques[0] + self.0[0].cross(force), torques[1] - self.0[1].cross(force)];
+        let torques =
+            [torques[0] + self.arms[0].cross(force), torques[1] - self.arms[1].cross(force)];
         PairLoad { force, torques }
     }
 }
@@ -79,6 +93,7 @@ impl Pair {
                 Self { first: second as u32, second: first, image: -image }
             }
             Other::Particle(second) => Self { first, second: second as u32, image },
+            Other::Wall(place) => Self { first, second: FIRST_WALL + place as u32, image },
             Other::Face(face) => Self { first, second: FIRST_FACE + face as u32, image },
         }
     }
@@ -89,13 +104,14 @@ impl Pair {
 
     #[inline(always)]
     pub fn other(&self) -> Other {
-        match self.second.checked_sub(FIRST_FACE) {
-            Some(face) => Other::Face(face as usize),
-            None => Other::Particle(self.second as usize),
+        match self.second {
+            ..FIRST_WALL => Other::Particle(self.second as usize),
+            FIRST_FACE.. => Other::Face((self.second - FIRST_FACE) as usize),
+            _ => Other::Wall((self.second - FIRST_WALL) as usize),
         }
     }
 
-    /// The second particle, unless it is a face.
+    /// The second particle, unless it is a face or a wall.
     #[inline(always)]
     pub fn partner<'a, T>(&self, per_particle: &'a [T]) -> Option<&'a T> {
         per_particle.get(self.second as usize)
@@ -115,7 +131,7 @@ impl Pair {
 
     /// The same pair under another numbering, which must keep the order.
     pub fn renumbered(&self, number: impl Fn(u32) -> Option<u32>) -> Option<Self> {
-        let second = if self.second < FIRST_FACE { number(self.second)? } else { self.second };
+        let second = if self.second < FIRST_WALL { number(self.second)? } else { self.second };
         Some(Self { first: number(self.first)?, second, ..*self })
     }
 
@@ -129,7 +145,7 @@ impl Pair {
         })
     }
 
-    /// `None` if the gap is `range` or more.
+    /// `None` if the gap is `range` or more, or to a wall inside the box.
     #[inline]
     pub fn geometry(&self, particles: &[Particle], space: &Space, range: f64) -> Option<Geometry> {
         self.geometry_from(&mut { DVec3::ZERO }, particles, space, range)
@@ -146,6 +162,7 @@ impl Pair {
     ) -> Option<Geometry> {
         let first = &particles[self.first as usize];
         match self.other() {
+            Other::Wall(_) => None,
             Other::Face(face) => Some(space.gap_at(face, first)).filter(|found| found.gap < range),
             Other::Particle(second) => {
                 let second = &particles[second];
@@ -165,6 +182,7 @@ impl Pair {
     ) -> Option<Geometry> {
         let first = places[self.first as usize];
         match self.other() {
+            Other::Wall(_) => None,
             Other::Face(face) => {
                 let gap = space.distance(face, first.truncate()) - first.w;
                 (gap < range).then(|| {
@@ -195,7 +213,7 @@ impl Pair {
                 sides[side]
                     .map_or(DVec3::ZERO, |each| each.figure.tip(outward) - radii[side] * outward)
             };
-            Offsets([offset(0, -normal), offset(1, normal)])
+            Offsets { arms: [offset(0, -normal), offset(1, normal)], frame: Twist::default() }
         })
     }
 
@@ -203,9 +221,9 @@ impl Pair {
     #[inline(always)]
     pub fn velocities(&self, space: &Space, of: impl Fn(usize) -> Twist) -> [Twist; 2] {
         let second = match self.boundary(space) {
-            None => of(self.second as usize),
+            None if self.second < FIRST_WALL => of(self.second as usize),
             Some(&Boundary::Wall { velocity }) => Twist { linear: velocity, angular: DVec3::ZERO },
-            Some(_) => Twist::default(),
+            _ => Twist::default(),
         };
         [of(self.first as usize), second]
     }

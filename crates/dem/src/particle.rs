@@ -58,6 +58,14 @@ macro_rules! vector_space {
 vector_space!(Twist { linear, angular });
 vector_space!(Wrench { force, torque });
 
+impl Wrench {
+    /// The same load, with its torque about a point `arm` further on.
+    #[inline(always)]
+    pub fn about(self, arm: DVec3) -> Self {
+        Self { torque: self.torque - arm.cross(self.force), ..self }
+    }
+}
+
 impl Twist {
     /// The same motion, as seen at a point `arm` further on.
     #[inline(always)]

@@ -3,6 +3,7 @@
 use crate::lubrication::Model;
 use crate::{Geometry, Pair, Particle};
 use glam::{BVec3, DVec3};
+use siltflow_walls::Walls;
 use std::sync::Arc;
 
 /// In cells. In a fluid, pairs are tracked at least this far, whatever the lubrication model.
@@ -78,6 +79,22 @@ impl Space {
     }
 }
 
+/// A pull of `force` at contact, which fades linearly to nothing at a gap of `range`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Cohesion {
+    pub force: f64,
+    pub range: f64,
+}
+
+/// What a material meets.
+#[derive(Clone, Copy, Debug)]
+pub enum Partner {
+    Material(usize),
+    Face,
+    /// Inside the box.
+    Wall(usize),
+}
+
 /// How two surfaces collide. Rates are per unit mass, and for a collision time of 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Surface {
@@ -88,32 +105,56 @@ pub struct Surface {
     pub friction: f64,
     /// The gap at which asperities touch.
     pub roughness: f64,
+    /// The torque limit over R* and the normal force.
+    pub rolling_friction: f64,
+    pub cohesion: Cohesion,
 }
 
-/// A `Surface` for each two materials, and for each against a wall.
+/// A `Surface` for each two materials, and for each against the faces and each wall.
 #[derive(Clone, Debug)]
 pub struct Surfaces {
     materials: usize,
+    columns: usize,
     table: Vec<Surface>,
 }
 
 impl Surfaces {
-    /// `between(a, None)` is material `a` on a wall.
-    pub fn new(materials: usize, between: impl Fn(usize, Option<usize>) -> Surface) -> Self {
-        let row = |a| (0..materials).map(Some).chain([None]).map(move |b| (a, b));
-        Self {
-            materials,
-            table: (0..materials).flat_map(row).map(|(a, b)| between(a, b)).collect(),
-        }
+    pub fn new(
+        materials: usize,
+        walls: usize,
+        between: impl Fn(usize, Partner) -> Surface,
+    ) -> Self {
+        let partners = || {
+            (0..materials)
+                .map(Partner::Material)
+                .chain([Partner::Face])
+                .chain((0..walls).map(Partner::Wall))
+        };
+        let table = (0..materials)
+            .flat_map(|a| partners().map(move |b| (a, b)))
+            .map(|(a, b)| between(a, b));
+        Self { materials, columns: materials + 1 + walls, table: table.collect() }
     }
 
+    /// `wall` is the one inside the box that the pair is with, if any.
     #[inline(always)]
-    pub fn of(&self, pair: &Pair, particles: &[Particle]) -> &Surface {
-        let (a, b) = (
-            particles[pair.first as usize].material,
-            pair.partner(particles).map(|each| each.material),
-        );
-        &self.table[usize::from(a) * (self.materials + 1) + b.map_or(self.materials, usize::from)]
+    pub fn of(&self, pair: &Pair, particles: &[Particle], wall: Option<usize>) -> &Surface {
+        let other = pair
+            .partner(particles)
+            .map_or(self.materials + wall.map_or(0, |wall| wall + 1), |each| each.material.into());
+        &self.table[usize::from(particles[pair.first as usize].material) * self.columns + other]
+    }
+
+    /// The widest gap across which a contact or cohesion acts.
+    pub fn range(&self) -> f64 {
+        self.table
+            .iter()
+            .map(|surface| surface.roughness + surface.cohesion.range)
+            .fold(0.0, f64::max)
+    }
+
+    pub fn cohere(&self) -> bool {
+        self.table.iter().any(|surface| surface.cohesion.force > 0.0)
     }
 
     pub fn materials(&self) -> usize {
@@ -180,6 +221,7 @@ pub struct Fluid {
 #[derive(Clone, Debug)]
 pub struct Rules {
     pub space: Space,
+    pub walls: Walls,
     pub surfaces: Surfaces,
     pub contact: ContactModel,
     pub fluid: Option<Fluid>,
@@ -202,8 +244,7 @@ impl Rules {
     pub fn range(&self) -> f64 {
         // Hard contacts must see a pair one subcycle before it touches.
         let hard = !matches!(self.contact, ContactModel::SpringDashpot(_));
-        let contact =
-            self.surfaces.largest_roughness() + if hard { 0.2 * self.smallest_radius } else { 0.0 };
+        let contact = self.surfaces.range() + if hard { 0.2 * self.smallest_radius } else { 0.0 };
         let fluid = self.fluid.as_ref().map_or(0.0, |fluid| fluid.watched_gap.max(NARROW_GAP));
         contact.max(fluid).max(self.lubrication().map_or(0.0, Model::range))
     }

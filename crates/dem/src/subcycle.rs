@@ -4,12 +4,13 @@
 //! last drift. Lubrication and hard constraints are solved for the velocity of the next one.
 
 use crate::contact::projection::{self, Row};
+use crate::laws::Subcycle;
 use crate::lubrication::solve::{Stir, most_sweeps};
 use crate::neighbours::PairList;
-use crate::touch::Touches;
+use crate::touch::{Push, Touches};
 use crate::{
-    Assembly, ContactModel, Detail, Error, GRAIN, Particle, Peers, Phase, Rules, Twist, Wrench,
-    motion, rotation,
+    Assembly, ContactModel, Detail, Error, GRAIN, History, Particle, Peers, Phase, Rules, Twist,
+    Wrench, motion, rotation,
 };
 use fearless_simd::{Level, dispatch};
 use glam::{DVec3, DVec4};
@@ -73,7 +74,7 @@ impl<'a> Drift<'a> {
                     rotation::tumble(&mut particle.figure, &mut particle.velocity.angular, dt);
                 }
             }
-            _ => motion::follow(particle, &self.details[index].script, &rules.space, time, dt),
+            _ => motion::follow(particle, &self.details[index].script, rules, time, dt),
         }
         *place = particle.position.extend(reach);
         (particle.position.distance_squared(self.anchors[index]) > self.slack, u32::MAX)
@@ -201,8 +202,9 @@ impl Assembly {
     ) -> Result<(), Error> {
         // At the start only half a kick is due.
         let kick = if elapsed > 0.0 { elapsed } else { 0.5 * self.rules.dt() };
-        let touch = if self.is_all_spheres() { Self::touch::<true> } else { Self::touch::<false> };
-        let sweep = if self.is_all_spheres() { Self::sweep::<true> } else { Self::sweep::<false> };
+        let plain = self.is_all_spheres() && self.rules.walls.is_empty();
+        let touch = if plain { Self::touch::<true> } else { Self::touch::<false> };
+        let sweep = if plain { Self::sweep::<true> } else { Self::sweep::<false> };
         let films = touch(self, elapsed, kick, time.is_none());
         let films = self.rules.lubrication().is_some() && peers.max(films.into()) > 0.0;
         let (mut sweeps, mut stiffness) = (0.0, 0.0f64);
@@ -225,8 +227,8 @@ impl Assembly {
         constrained.and(self.drift(time, kick))
     }
 
-    /// Applies strings and hard contacts. Returns the force on the first particle of each such contact.
-    fn constrain(&mut self, kick: f64) -> Result<Vec<(usize, DVec3)>, Error> {
+    /// Applies strings and hard contacts. Returns the force of each such contact.
+    fn constrain(&mut self, kick: f64) -> Result<Vec<Push>, Error> {
         let (dt, rules) = (self.rules.dt(), &self.rules);
         let strings = self
             .tethered
@@ -234,12 +236,15 @@ impl Assembly {
             .filter_map(|&i| Row::string(i, &self.particles[i], &self.details[i].tether, dt));
         let mut rows: Vec<Row> = strings.collect();
         if !matches!(rules.contact, ContactModel::SpringDashpot(_)) {
-            let pairs = self.list.pairs.iter().zip(&self.list.histories).enumerate();
-            rows.extend(
-                pairs.filter_map(|(index, pair)| {
-                    Row::contact(index, pair, &self.particles, rules, dt)
-                }),
-            );
+            let subcycle =
+                Subcycle::new((&self.particles, rules, &self.list.vicinities), kick, kick);
+            for (index, (pair, history)) in
+                self.list.pairs.iter().zip(&mut self.list.histories).enumerate()
+            {
+                let row = Row::contact(index, (pair, history), &subcycle);
+                *history = History { normal: subcycle.remembered(pair), ..History::NONE };
+                rows.extend(row);
+            }
         }
         if rows.is_empty() {
             return Ok(Vec::new());
@@ -248,15 +253,20 @@ impl Assembly {
             .map_err(Error::NotConverged)?;
         let mut forces = Vec::new();
         for (pair, row) in rows.iter().filter_map(|row| Some((row.pair?, row))) {
-            let history = &mut self.list.histories[pair].contact;
             let glue = if rules.contact == ContactModel::Gluey {
-                (history.x - kick * row.force).min(0.0)
+                (row.glue - kick * row.force).min(0.0)
             } else {
                 0.0
             };
-            *history = DVec3::new(glue, row.force, 0.0);
+            let (history, contact) =
+                (&mut self.list.histories[pair], DVec3::new(glue, row.force, 0.0));
+            *history = if contact == DVec3::ZERO {
+                History::NONE
+            } else {
+                History { contact, ..*history }
+            };
             if row.force != 0.0 {
-                forces.push((pair, row.force * row.normal));
+                forces.push((pair, row.force, row.normal));
             }
         }
         Ok(forces)

@@ -20,12 +20,15 @@ pub(crate) enum Activity {
     Lubricated,
 }
 
+/// A pair, a force between its sides, and the normal that it acts along.
+pub(crate) type Push = (usize, f64, DVec3);
+
 /// What one task has found, besides the loads.
 #[derive(Default)]
 pub(crate) struct Batch {
     pub films: Vec<Lubricated>,
-    /// What `time_share` has added to the force on each pair's first particle, where it has.
-    pub added: Vec<(usize, DVec3)>,
+    /// What `time_share` has added to contacts' forces, where it has.
+    pub added: Vec<Push>,
 }
 
 /// What the pairs are doing in the present subcycle.
@@ -34,12 +37,14 @@ pub(crate) struct Touches {
     pub activity: Vec<Activity>,
     /// On both sides. Stale where a pair is idle.
     pub loads: Vec<[Wrench; 2]>,
+    /// Those of cohesion, which come on top. Empty without any.
+    pub pulls: Vec<[Wrench; 2]>,
     pub batches: Vec<Batch>,
 }
 
 impl Touches {
     /// For a new list, whose pairs have these histories.
-    pub fn reset(&mut self, histories: &[History]) {
+    pub fn reset(&mut self, histories: &[History], cohesion: bool) {
         let pairs = histories.len();
         self.activity.clear();
         self.activity.extend(
@@ -48,6 +53,7 @@ impl Touches {
             }),
         );
         self.loads.resize(pairs, Default::default());
+        self.pulls.resize(if cohesion { pairs } else { 0 }, Default::default());
         self.batches.resize_with(pairs.div_ceil(BATCH), Batch::default);
     }
 
@@ -66,8 +72,11 @@ impl Touches {
     pub fn sum(
         &self,
         steady: Wrench,
-        members: impl Iterator<Item = (usize, usize)>,
+        members: impl Iterator<Item = (usize, usize)> + Clone,
     ) -> (Wrench, u32) {
+        let pulled = |sum: Wrench, (pair, side): (usize, usize)| sum + self.pulls[pair][side];
+        let steady =
+            if self.pulls.is_empty() { steady } else { members.clone().fold(steady, pulled) };
         // Adding zero turns −0 into 0, as an idle pair would.
         let (mut sum, mut films): ([f64; 6], u32) = (bytemuck::cast(steady + Wrench::default()), 0);
         for (pair, side) in members {
@@ -100,6 +109,7 @@ struct Run<'a> {
     guesses: &'a mut [DVec3],
     activity: &'a mut [Activity],
     loads: &'a mut [[Wrench; 2]],
+    pulls: &'a mut [[Wrench; 2]],
     batch: &'a mut Batch,
 }
 
@@ -122,6 +132,9 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
     fn run(&self, mut run: Run) -> bool {
         let (mut touching, mut open) = (Gaps::new(), Gaps::new());
         self.find_gaps(&mut run, &mut touching, &mut open);
+        if !run.pulls.is_empty() {
+            self.cohere(&mut run, touching.iter().chain(&open));
+        }
         self.press(&mut run, &touching);
         self.lubricate(&mut run, &mut open);
         !run.batch.films.is_empty()
@@ -129,7 +142,7 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
 
     #[inline(always)]
     fn find_gaps(&self, run: &mut Run, touching: &mut Gaps, open: &mut Gaps) {
-        let (&Subcycle { particles, rules, soft, .. }, activity) =
+        let (&Subcycle { rules, soft, .. }, activity) =
             (&self.subcycle, &run.activity[..run.pairs.len()]);
         let (space, places, range) = (&rules.space, self.places, self.range);
         let near = sift(
@@ -141,10 +154,13 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
         );
         for place in near.iter().map(|&place| usize::from(place)) {
             let pair = &run.pairs[place];
-            let found = match run.guesses.get_mut(place).filter(|_| !SPHERES) {
-                Some(guess) => pair.geometry_from(guess, particles, space, range),
-                None if SPHERES => pair.between_spheres(places, space, range),
-                None => pair.geometry(particles, space, range),
+            let found = match SPHERES {
+                true => pair.between_spheres(places, space, range),
+                false => self.subcycle.geometry(
+                    pair,
+                    range,
+                    run.guesses.get_mut(place).unwrap_or(&mut { DVec3::ZERO }),
+                ),
             };
             if let Some(found) = found {
                 let clearance = found.gap - self.subcycle.surface(pair).roughness;
@@ -161,6 +177,14 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
         run.activity.fill(Activity::Idle);
     }
 
+    fn cohere<'a>(&self, run: &mut Run, near: impl Iterator<Item = &'a (usize, Geometry, f64)>) {
+        run.pulls.fill(Default::default());
+        for &(place, ref geometry, clearance) in near {
+            run.pulls[place] =
+                self.subcycle.cohere(&run.pairs[place], geometry, clearance).on_both();
+        }
+    }
+
     #[inline(always)]
     fn press(&self, run: &mut Run, touching: &Gaps) {
         run.batch.added.clear();
@@ -172,7 +196,7 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
             };
             (run.activity[place], run.loads[place]) = (Activity::Touching, load.on_both());
             if self.report && added != 0.0 {
-                run.batch.added.push((run.start + place, added * geometry.normal));
+                run.batch.added.push((run.start + place, added, geometry.normal));
             }
         }
     }
@@ -195,6 +219,11 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
     }
 }
 
+/// The tasks' shares of a list that may be empty.
+fn runs<T>(list: &mut [T], count: usize) -> Vec<&mut [T]> {
+    list.chunks_mut(BATCH).chain(std::iter::repeat_with(Default::default)).take(count).collect()
+}
+
 impl Assembly {
     /// Sorts the pairs into touching, lubricated and idle, and finds the soft contact forces and a
     /// first guess for the films. Returns whether there are any films.
@@ -204,25 +233,27 @@ impl Assembly {
         kick: f64,
         report: bool,
     ) -> bool {
-        let subcycle = Subcycle::<SPHERES>::new(&self.particles, &self.rules, elapsed, kick);
+        self.meet_walls();
+        let PairList { pairs, histories, guesses, vicinities, .. } = &mut self.list;
+        let subcycle =
+            Subcycle::<SPHERES>::new((&self.particles, &self.rules, vicinities), elapsed, kick);
         let (stages, level) = (
             Stages { range: subcycle.range(), subcycle, places: &self.places, report },
             Level::new(),
         );
-        let Touches { activity, loads, batches } = &mut self.touches;
-        let PairList { pairs, histories, guesses, .. } = &mut self.list;
-        let mut guesses: Vec<&mut [DVec3]> = guesses.chunks_mut(BATCH).collect();
-        guesses.resize_with(batches.len(), Default::default);
+        let Touches { activity, loads, pulls, batches } = &mut self.touches;
+        let (guesses, pulls) = (runs(guesses, batches.len()), runs(pulls, batches.len()));
         let all = (
             pairs.par_chunks(BATCH),
             histories.par_chunks_mut(BATCH),
             guesses,
             activity.par_chunks_mut(BATCH),
             loads.par_chunks_mut(BATCH),
+            pulls,
             batches,
         );
         let each = all.into_par_iter().enumerate().map(
-            |(number, (pairs, histories, guesses, activity, loads, batch))| {
+            |(number, (pairs, histories, guesses, activity, loads, pulls, batch))| {
                 let run = Run {
                     start: number * BATCH,
                     pairs,
@@ -230,6 +261,7 @@ impl Assembly {
                     guesses,
                     activity,
                     loads,
+                    pulls,
                     batch,
                 };
                 dispatch!(level, _simd => stages.run(run))

@@ -11,6 +11,7 @@ mod setup;
 pub use setup::Setup;
 
 use crate::budget::Budget;
+use crate::steady::Steadiness;
 use crate::{Error, Hardware, Simulation};
 use blocks::{Reader, Writer};
 use columns::{CONTACTS, PARTICLES, Record, Table};
@@ -34,6 +35,10 @@ pub struct Header {
     /// A file without it starts a new one.
     #[serde(default)]
     budget: Budget,
+    #[serde(default)]
+    wall_loads: Vec<[[f64; 3]; 2]>,
+    #[serde(default)]
+    steadiness: Steadiness,
     /// Of the particles and of the contacts. Format 1 has none.
     #[serde(default)]
     columns: [Vec<String>; 2],
@@ -117,6 +122,8 @@ impl Simulation {
                 forces.iter().map(|forces| forces[face]).sum::<DVec3>().into()
             }),
             budget: self.budget.clone(),
+            wall_loads: self.summed_wall_loads().into_iter().map(bytemuck::cast).collect(),
+            steadiness: self.steadiness.clone(),
             columns: tables.each_ref().map(|table| table.names.clone()),
             notes,
         };
@@ -161,11 +168,16 @@ impl Simulation {
             simulation.drive = Drive {
                 acceleration: header.acceleration.into(),
                 face_velocities: header.face_velocities.map(Into::into),
-                source: 0.0,
+                ..Drive::default()
             };
-            simulation.budget = header.budget;
+            (simulation.budget, simulation.steadiness) = (header.budget, header.steadiness);
             if hardware.team.is_leader() {
                 simulation.assembly.face_forces = header.face_forces.map(Into::into);
+                for (load, saved) in
+                    simulation.assembly.wall_loads.iter_mut().zip(header.wall_loads)
+                {
+                    *load = bytemuck::cast(saved);
+                }
             }
             if let (Some(lattice), Some(fluid)) = (&mut simulation.lattice, &simulation.plan.fluid)
             {

@@ -29,7 +29,13 @@ pub struct Coupling {
     /// What each site gives its two sides.
     site_loads: Vec<[Wrench; 2]>,
     /// What the gaps gave to each face in the last step, beyond the links that end on it.
-    pub face_forces: [DVec3; 6],
+    face_forces: [DVec3; 6],
+    /// For each of the scene's gaps after the sites: the nearest wall, and the way from its centre to the particle's.
+    at_walls: Vec<(usize, DVec3)>,
+    /// Where each wall's centre is, from the middle of the first cell.
+    wall_centres: Vec<DVec3>,
+    /// What the fluid gave to each wall in the last step.
+    wall_loads: Vec<Wrench>,
 }
 
 fn wrench(load: Load) -> Wrench {
@@ -87,6 +93,7 @@ impl Coupling {
             before: moved.then(|| assembly.start(index).position),
             velocity: particle.velocity.linear,
             spin: particle.velocity.angular,
+            near_wall: false,
         });
         markers.collect_into_vec(&mut self.scene.markers);
         let outlined = particles().take(if assembly.is_all_spheres() { 0 } else { usize::MAX });
@@ -100,7 +107,46 @@ impl Coupling {
         let margin = if assembly.is_all_spheres() { 0.0 } else { MARGIN };
         self.find_gaps(assembly, replaced.max(WIDEST_BLIND_GAP + margin));
         self.find_caps(assembly.particles());
+        self.find_walls(assembly);
         &self.scene
+    }
+
+    /// A particle has one gap for all walls inside the box.
+    fn find_walls(&mut self, assembly: &Assembly) {
+        let walls = &assembly.rules.walls;
+        self.wall_centres = walls
+            .all
+            .iter()
+            .map(|wall| wall.centre() - walls.middle(IVec3::ZERO, DVec3::ONE))
+            .collect();
+        self.at_walls.clear();
+        for (body, gaps) in assembly.wall_gaps() {
+            let (nearest, marker) = (
+                gaps.min_by(|a, b| a.geometry.gap.total_cmp(&b.geometry.gap)),
+                &mut self.scene.markers[body as usize],
+            );
+            if let Some(gap) = nearest.filter(|gap| {
+                gap.geometry.gap < WIDEST_BLIND_GAP + MARGIN && marker.position.is_some()
+            }) {
+                marker.near_wall = true;
+                self.scene.gaps.push(Gap {
+                    body,
+                    other: Gap::WALLS,
+                    ..bytemuck::Zeroable::zeroed()
+                });
+                self.at_walls.push((gap.wall, gap.arm));
+            }
+        }
+    }
+
+    /// Adds the fluid's share to the loads on the faces and walls.
+    pub fn load_walls(&self, assembly: &mut Assembly) {
+        assembly
+            .face_forces
+            .iter_mut()
+            .zip(self.face_forces)
+            .for_each(|(sum, force)| *sum += force);
+        assembly.wall_loads.iter_mut().zip(&self.wall_loads).for_each(|(sum, &load)| *sum += load);
     }
 
     fn find_gaps(&mut self, assembly: &Assembly, range: f64) {
@@ -204,6 +250,19 @@ impl Coupling {
             }
             let both = site.on_both(site.mutual_part(cap.body as usize, change));
             apply(&self.scene.gaps[index], &both, &mut loads, &mut face_forces);
+        }
+        self.wall_loads = vec![Wrench::default(); self.wall_centres.len()];
+        for (index, &(wall, arm)) in (self.sites.len()..).zip(&self.at_walls) {
+            let body = self.scene.gaps[index].body as usize;
+            let load = wrench(exchange.gaps[index].unit_pressure)
+                * surfaces[body].unwrap_or_else(|| *level);
+            loads[body] += load;
+            self.wall_loads[wall] += load.about(-arm) * -1.0;
+        }
+        for (bearer, sums) in &exchange.walls {
+            self.wall_loads[bearer.wall] += wrench(sums.load).about(self.wall_centres[bearer.wall]);
+            // The face counts every link that leaves through it.
+            bearer.face.into_iter().for_each(|face| face_forces[face] -= sums.resting);
         }
         self.face_forces = face_forces;
         peers.collect(loads)

@@ -71,11 +71,17 @@ impl Simulation {
             .install(|| self.lattice.as_mut().map(|lattice| lattice.moments(region)).transpose());
         let cells = self.hardware.team.alone(cells)?.unwrap_or_default();
         let (speed, pressure) = (units.velocity() as f32, (units.pressure() / 3.0) as f32);
+        let base = self.plan.fluid.as_ref().map_or(0.0, |fluid| fluid.base_pressure as f32);
+        // Without walls, their flag counts spheres.
+        let most = 2 - u32::from(self.plan.rules.walls.is_empty());
         let mut fields = Fields {
             region,
             velocity: cells.iter().map(|cell| cell.velocity.map(|u| u * speed)).collect(),
-            pressure: cells.iter().map(|cell| cell.density * pressure).collect(),
-            solid: cells.iter().map(|cell| cell.solid as u8).collect(),
+            pressure: cells
+                .iter()
+                .map(|cell| cell.density * pressure + if cell.solid == 0 { base } else { 0.0 })
+                .collect(),
+            solid: cells.iter().map(|cell| cell.solid.min(most) as u8).collect(),
         };
         if fields.solid.contains(&1) {
             self.paint_particles(&mut fields);
@@ -155,7 +161,7 @@ impl Simulation {
             {
                 sums.velocity += weight * Vec3::from(fields.velocity[index]).as_dvec3();
                 sums.pressure += weight * f64::from(fields.pressure[index]);
-                sums.fluid_weight += weight * f64::from(1 - fields.solid[index]);
+                sums.fluid_weight += weight * f64::from(fields.solid[index] == 0);
             }
         }
         sums

@@ -8,6 +8,7 @@ mod coupling;
 mod distribution;
 mod error;
 mod fields;
+mod fixtures;
 mod gap_field;
 mod hardware;
 mod initial_flow;
@@ -16,6 +17,7 @@ mod monitor;
 mod particles;
 pub mod self_test;
 mod simulation;
+mod steady;
 mod team;
 
 pub use error::Error;

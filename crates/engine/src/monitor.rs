@@ -4,7 +4,7 @@ use crate::budget::{Count, DRAG_INTERVAL};
 use crate::{Error, Simulation};
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
-use siltflow_dem::Phase;
+use siltflow_dem::{Phase, Wrench};
 use siltflow_fluid::{Lattice, Totals};
 
 /// The most steps between two tests for divergence.
@@ -80,6 +80,33 @@ impl Simulation {
         Ok((shares, fluid))
     }
 
+    pub(crate) fn fluid_totals(&mut self) -> Result<Totals, Error> {
+        Ok(self.shares()?.1)
+    }
+
+    /// The last step's load on each wall inside the box, about its centre, in lattice units.
+    pub(crate) fn summed_wall_loads(&self) -> Vec<Wrench> {
+        let (count, all) = (
+            self.assembly.wall_loads.len(),
+            self.hardware.team.all_gather(self.assembly.wall_loads.clone()),
+        );
+        (0..count)
+            .map(|wall| {
+                all[wall..].iter().step_by(count).fold(Wrench::default(), |sum, &load| sum + load)
+            })
+            .collect()
+    }
+
+    /// The same in SI units: from the fluid, lubrication and contact.
+    pub fn wall_loads(&self) -> Vec<Wrench> {
+        let units = self.plan.units;
+        let convert = |load: Wrench| Wrench {
+            force: load.force * units.force(),
+            torque: load.torque * units.torque(),
+        };
+        self.summed_wall_loads().into_iter().map(convert).collect()
+    }
+
     /// Books what the last step's weight has given and the walls have taken, where the budget keeps
     /// the momentum along walls.
     pub(crate) fn book_walls(&mut self) -> Result<(), Error> {
@@ -88,6 +115,7 @@ impl Simulation {
             return Ok(());
         }
         let mut taken: DVec3 = self.assembly.face_forces.iter().sum();
+        taken += self.assembly.wall_loads.iter().map(|load| load.force).sum::<DVec3>();
         if let Some(lattice) = &mut self.lattice
             && self.step % DRAG_INTERVAL == DRAG_INTERVAL / 2
         {
@@ -110,7 +138,8 @@ impl Simulation {
             fluid.balanced.test(axis) || (self.plan.rules.space.periodic().test(axis) && driven)
         });
         let (shares, fluid) = self.shares()?;
-        let loose = shares.iter().all(|share| share.anchored == 0);
+        let loose =
+            !self.plan.case.particles.is_empty() && shares.iter().all(|share| share.anchored == 0);
         let count = Count {
             fluid_cells: fluid.cells,
             mass: fluid.density,

@@ -3,7 +3,8 @@
 use crate::budget::Budget;
 use crate::coupling::Coupling;
 use crate::distribution::Distribution;
-use crate::{Error, Hardware, initial_flow};
+use crate::steady::Steadiness;
+use crate::{Error, Hardware, fixtures, initial_flow};
 use glam::DVec3;
 use siltflow_case::{FluidPlan, Plan, number};
 use siltflow_dem::{Assembly, Particles, Phase};
@@ -20,6 +21,7 @@ pub struct Simulation {
     /// What drove the last step.
     pub(crate) drive: Drive,
     pub(crate) budget: Budget,
+    pub(crate) steadiness: Steadiness,
     distribution: Distribution,
     coupling: Coupling,
     timings: Timings,
@@ -60,12 +62,15 @@ impl Simulation {
     /// A simulation whose lattice is still to be loaded and started.
     pub(crate) fn assemble(plan: Plan, hardware: &Hardware, all: Particles) -> Result<Self, Error> {
         let (distribution, own) = Distribution::new(&plan, hardware, all)?;
-        let lattice = hardware
-            .team
-            .agree(plan.fluid.as_ref().map(|fluid| hardware.lattice(&fluid.setup)).transpose())?;
+        let furnished = |fluid: &FluidPlan| {
+            let mut lattice = hardware.lattice(&fluid.setup)?;
+            fixtures::furnish(&mut lattice, fluid, &plan.rules.walls)?;
+            Ok(lattice)
+        };
+        let lattice = hardware.team.agree(plan.fluid.as_ref().map(furnished).transpose())?;
         let assembly = Assembly::new(plan.rules.clone(), own);
         let budget = Budget::keeping(plan.fluid.as_ref().map_or(0.0, |fluid| fluid.level));
-        let (drive, coupling, timings) = Default::default();
+        let (drive, coupling, steadiness, timings) = Default::default();
         Ok(Self {
             plan,
             hardware: hardware.clone(),
@@ -74,6 +79,7 @@ impl Simulation {
             assembly,
             drive,
             budget,
+            steadiness,
             distribution,
             coupling,
             timings,
@@ -100,6 +106,7 @@ impl Simulation {
         self.remap()?;
         self.hardware.team.agree(moved)?;
         self.book_walls()?;
+        self.watch_steadiness()?;
         self.audit()
     }
 
@@ -111,7 +118,7 @@ impl Simulation {
         let loads = self.coupling.loads(&exchange, &self.distribution);
         self.assembly.set_fluid_loads(&loads);
         if let Some(fluid) = self.closed_fluid() {
-            let impulse = fluid.acceleration * fluid.setup.grid.cell_count() as f64;
+            let impulse = fluid.acceleration * fluid.open_cells;
             self.budget.book(self.hardware.team.sum(exchange.mass()), impulse);
         }
         self.timings.lap("dem", clock);
@@ -128,9 +135,7 @@ impl Simulation {
             self.drive.acceleration,
             &mut self.distribution,
         );
-        for (sum, force) in self.assembly.face_forces.iter_mut().zip(self.coupling.face_forces) {
-            *sum += force;
-        }
+        self.coupling.load_walls(&mut self.assembly);
         self.step += 1;
         self.timings.lap("dem", clock);
         moved.map_err(|error| self.diverged(&error.to_string()))
@@ -144,11 +149,14 @@ impl Simulation {
         self.hardware.team.alone(lattice.remap(scene))
     }
 
-    /// The fluid, if it needs a budget. Without particles nothing leaks, and an outflow lets any
-    /// excess out.
+    /// The fluid, if it needs a budget. Without particles or walls nothing leaks, and an open face lets
+    /// any excess out.
     pub(crate) fn closed_fluid(&self) -> Option<&FluidPlan> {
-        let fluid = self.plan.fluid.as_ref().filter(|_| !self.plan.case.particles.is_empty());
-        fluid.filter(|fluid| !fluid.setup.grid.has_outflow())
+        let leaks = !self.plan.case.particles.is_empty() || !self.plan.rules.walls.is_empty();
+        self.plan
+            .fluid
+            .as_ref()
+            .filter(|fluid| leaks && !fluid.setup.grid.faces.iter().any(|face| face.is_open()))
     }
 
     /// Of this process's free particles, over the fluid that they displace.
@@ -166,8 +174,9 @@ impl Simulation {
             force -= unsupported * self.hardware.team.sum(self.excess_mass());
         }
         Drive {
-            acceleration: fluid.acceleration + force / fluid.setup.grid.cell_count() as f64,
+            acceleration: fluid.acceleration + force / fluid.open_cells,
             face_velocities: fluid.face_velocities(self.step),
+            face_densities: fluid.face_densities(self.step),
             source,
         }
     }

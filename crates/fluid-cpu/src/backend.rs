@@ -4,12 +4,12 @@ use crate::patches::Patches;
 use crate::remap::Changes;
 use crate::state::State;
 use crate::storage::Stored;
-use crate::{caps, faces, gaps, halos, moments, refill, rims, stream_collide, wavefront};
+use crate::{caps, faces, gaps, halos, moments, refill, rims, stream_collide, walls, wavefront};
 use glam::IVec3;
 use siltflow_fluid::d3q19::{Q, opposite};
 use siltflow_fluid::{
-    Backend, CapTask, Cell, Drive, Error, Exchange, GHOST_PLANES, Halo, Region, Setup, Slab,
-    SlabScene, Storage, Timings, Totals,
+    Backend, CapTask, Cell, Drive, Error, Exchange, Fixtures, GHOST_PLANES, Halo, Region, Setup,
+    Slab, SlabScene, Storage, Timings, Totals, WallSums,
 };
 use std::ops::Range;
 use std::time::Instant;
@@ -33,7 +33,9 @@ struct Cpu<T> {
     patches: Patches,
     /// Whether the interior has yet to stream, which it then does in `remap`.
     deferred: bool,
+    fixtures: Fixtures,
     sums: Exchange,
+    wall_sums: Vec<WallSums>,
     timings: Timings,
 }
 
@@ -44,7 +46,9 @@ impl<T: Stored> Cpu<T> {
             patches: Patches::new(&state.layout.slab, &state.scene),
             state,
             deferred: false,
+            fixtures: Fixtures::default(),
             sums: Exchange::default(),
+            wall_sums: Vec::new(),
             timings: Timings::default(),
         })
     }
@@ -69,12 +73,22 @@ impl<T: Stored> Backend for Cpu<T> {
         vec![self.state.layout.slab]
     }
 
+    fn furnish(&mut self, _: usize, fixtures: Fixtures) -> Result<(), Error> {
+        self.state.flags[..fixtures.flags.len()].copy_from_slice(&fixtures.flags);
+        self.fixtures = Fixtures { flags: Vec::new(), ..fixtures };
+        Ok(())
+    }
+
     fn begin_step(&mut self, drive: &Drive) -> Result<(), Error> {
         let interior = self.interior();
         let (state, clock) = (&mut self.state, &mut Instant::now());
         state.set_drive(drive);
         self.sums.bodies = self.patches.finish(state);
         self.timings.lap("links", clock);
+        if !self.fixtures.links.is_empty() {
+            self.wall_sums = walls::run(state, &self.fixtures.links);
+            self.timings.lap("walls", clock);
+        }
         let fluxes;
         (self.sums.gaps, fluxes) = gaps::run(state);
         self.sums.caps = match state.scene.cap_task {
@@ -82,7 +96,7 @@ impl<T: Stored> Backend for Cpu<T> {
             CapTask::Emit => rims::run(state, &fluxes),
         };
         self.timings.lap("gaps", clock);
-        faces::run(state);
+        faces::run(state, &self.fixtures);
         self.timings.lap("faces", clock);
         state.layout.parity = state.layout.parity.flipped();
         for edge in [0..interior.start, interior.end..state.layout.slab.size.z] {
@@ -95,6 +109,11 @@ impl<T: Stored> Backend for Cpu<T> {
     fn collect(&mut self, exchange: &mut Exchange) -> Result<[Option<Halo>; 2], Error> {
         let clock = &mut Instant::now();
         exchange.add(&self.state.scene, std::mem::take(&mut self.sums));
+        exchange.add_walls(
+            &self.state.layout.slab,
+            &self.fixtures.bearers,
+            self.wall_sums.drain(..),
+        );
         self.timings.lap("scene", clock);
         let halos = [0, 1].map(|side| halos::pack(&self.state, side));
         self.timings.lap("faces", clock);
@@ -203,6 +222,7 @@ impl<T: Stored> Backend for Cpu<T> {
         let state = &self.state;
         (size_of_val(&*state.populations)
             + size_of_val(&*state.flags)
+            + size_of_val(&*self.fixtures.links)
             + size_of_val(&*state.outflow)) as u64
     }
 }

@@ -3,14 +3,15 @@
 //! A population that leaves the box waits in its own cell to be read back as its reflection. This
 //! stage corrects it there. A link through an edge takes each velocity component from the face
 //! normal to it, which keeps uniform flow and the inflow's flux exact.
-#![expect(unsafe_code, reason = "face cells are updated in place from several threads")]
 
-use crate::state::{Layout, State, moments_of};
-use crate::storage::{Shared, Stored};
+mod push;
+
+use crate::state::{Layout, State};
+use crate::storage::Stored;
 use glam::{IVec3, Vec3};
 use rayon::prelude::*;
-use siltflow_fluid::d3q19::{C, SOUND_SPEED, direction, opposite, weight};
-use siltflow_fluid::{CROSSING, Face, Grid, HaloLayout, Slab, Totals, flag};
+use siltflow_fluid::d3q19::{C, direction, opposite, weight};
+use siltflow_fluid::{CROSSING, Face, Fixtures, Grid, HaloLayout, Slab, Totals};
 
 /// One face of the box, as far as it bounds a slab.
 #[derive(Clone, Copy)]
@@ -23,6 +24,17 @@ struct Side<'a> {
 impl Side<'_> {
     fn axis(&self) -> usize {
         self.face / 2
+    }
+
+    fn kind(&self) -> Face {
+        self.grid.faces[self.face]
+    }
+
+    /// A cell's place on the whole face.
+    fn number(&self, cell: IVec3) -> usize {
+        let (global, [a, b]) =
+            ((cell + IVec3::Z * self.slab.first).as_usizevec3(), self.tangents());
+        global[a] + self.grid.cells[a] as usize * global[b]
     }
 
     fn normal(&self) -> IVec3 {
@@ -86,66 +98,9 @@ fn sides<'a>(grid: &'a Grid, slab: &'a Slab) -> impl Iterator<Item = Side<'a>> +
     (0..6).map(move |face| Side { grid, slab, face })
 }
 
-pub fn run<T: Stored>(state: &mut State<T>) {
-    push(state);
+pub fn run<T: Stored>(state: &mut State<T>, fixtures: &Fixtures) {
+    push::run(state, fixtures);
     slip(state);
-}
-
-/// Moving walls and inflows bounce back with their velocity. Outflows return an equilibrium.
-fn push<T: Stored>(state: &mut State<T>) {
-    let (grid, layout, k) = (&state.setup.grid, &state.layout, &state.coefficients);
-    let (values, memory) = (Shared::new(&mut state.populations), Shared::new(&mut state.outflow));
-    let (flags, given) = (&*state.flags, state.drive.face_velocities.map(|v| v.as_vec3()));
-    let active = sides(grid, &layout.slab)
-        .filter(|side| matches!(grid.faces[side.face], Face::Moving | Face::Outflow));
-    let active: Vec<(Side, [usize; 5])> = active.map(|side| (side, side.directions())).collect();
-    let update = |cell: IVec3| {
-        let touched = || active.iter().filter(|(side, _)| side.touches(cell));
-        let of_kind = |kind: Face| touched().filter(move |(side, _)| grid.faces[side.face] == kind);
-        // SAFETY: all these values leave `cell`, or are its memory, and one task has each cell.
-        unsafe {
-            let read =
-                || moments_of(layout.all_leaving(cell).map(|slot| values.get(slot).widen()), k);
-            let flow = of_kind(Face::Outflow).next().map(|_| read()).unwrap_or_default();
-            for (side, directions) in of_kind(Face::Moving) {
-                for &q in directions {
-                    // At an edge, the other face adds its own part.
-                    let c = if side.other(cell, q).is_some() { side.normal() } else { C[q] };
-                    let change =
-                        6.0 * weight(q) as f32 * k.scale * c.as_vec3().dot(given[side.face]);
-                    let slot = layout.slot(cell, opposite(q));
-                    values.set(slot, T::narrow(values.get(slot).widen() - change));
-                }
-            }
-            for (side, directions) in of_kind(Face::Outflow) {
-                // Beyond the face lies the remembered mean flow plus the sound wave on its way out,
-                // so nothing is reflected. The slow mean brings δρ back to zero.
-                let (mean, normal, sound) =
-                    (memory.get(side.memory(cell)), side.normal().as_vec3(), SOUND_SPEED as f32);
-                memory.set(
-                    side.memory(cell),
-                    mean + sound * flow.w / grid.outflow_memory(side.axis()),
-                );
-                let excess = flow.truncate().dot(normal) - mean;
-                let wave = 0.5 * (flow.w + excess / sound);
-                let u = flow.truncate() + (sound * wave - excess) * normal;
-                for &q in directions {
-                    let cu = -C[q].as_vec3().dot(u);
-                    let equilibrium =
-                        weight(q) as f32 * (wave + 3.0 * cu + 4.5 * cu * cu - 1.5 * u.dot(u));
-                    values.set(layout.slot(cell, opposite(q)), T::narrow(k.scale * equilibrium));
-                }
-            }
-        }
-    };
-    for (index, (side, _)) in active.iter().enumerate() {
-        side.rows().into_par_iter().with_min_len(8).for_each(|row| {
-            let first_face =
-                |cell: &IVec3| !active[..index].iter().any(|(side, _)| side.touches(*cell));
-            let fluid = |cell: &IVec3| flags[layout.slab.flag_index(*cell)] < flag::SOLID;
-            side.row(row).filter(first_face).filter(fluid).for_each(update);
-        });
-    }
 }
 
 /// Free slip: a mirror sends each slanted population on to the next cell, so two cells swap them.
@@ -183,9 +138,7 @@ fn slip<T: Stored>(state: &mut State<T>) {
 pub fn forces<T: Stored>(state: &State<T>) -> Totals {
     let (grid, mut totals) = (&state.setup.grid, Totals::default());
     let given = state.drive.face_velocities.map(|v| v.as_vec3());
-    for side in
-        sides(grid, &state.layout.slab).filter(|side| grid.faces[side.face] != Face::Outflow)
-    {
+    for side in sides(grid, &state.layout.slab).filter(|side| !side.kind().is_open()) {
         let (directions, normal) = (side.directions(), side.normal().as_vec3());
         let on_cell = |cell: IVec3| {
             let on_link = |&q: &usize| {

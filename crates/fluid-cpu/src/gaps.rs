@@ -20,6 +20,9 @@ pub fn run<T: Stored>(state: &mut State<T>) -> (Vec<GapSums>, Vec<f32>) {
     let (grid, view) = (state.setup.grid, state.view());
     let sums = |gap: &Gap| match gap.face() {
         Some(face) => at_face(&view, &grid, &view.scene.bodies[gap.body as usize], face),
+        None if gap.other == Gap::WALLS => {
+            (at_walls(&view, &grid, &view.scene.bodies[gap.body as usize]), 0.0)
+        }
         None => match gap.bounds.corners() {
             Some(bounds) => {
                 dispatch!(view.level, simd => within_bounds(simd, &view, &grid, gap, bounds))
@@ -102,9 +105,7 @@ impl<'a, T, B: Surface> Missing<'a, T, B> {
         let (&Self { view, grid, bodies: [body, other], surfaces: [own, far], .. }, zero) =
             (self, f32x8::splat(simd, 0.0));
         let (slab, cell) = (&view.layout.slab, IVec3::from(body.now.cell));
-        let is_of = |body: &Body, at: IVec3| {
-            slab.is_in_box(at, grid) && !view.scene.is_taken(body, at, slab)
-        };
+        let is_of = |body: &Body, at: IVec3| slab.is_in_box(at, grid) && !is_taken(view, body, at);
         let (mut count, mut cells, mut all, mut counted) = (0, [zero; 3], Tally::ZERO, Tally::ZERO);
         own.entries(
             simd,
@@ -214,7 +215,54 @@ fn is_plain<T>(view: &View<T>, bodies: [&Body; 2], (centre, radius): (Vec3, f32)
         let way = way - period * (way / period.max(Vec3::ONE)).round();
         !std::ptr::eq(third, bodies[0]) && way.length_squared() < (own + radius).powi(2)
     };
-    inside.all() && !bodies.iter().any(|body| view.scene.partners_of(body).any(reaches))
+    inside.all()
+        && !bodies
+            .iter()
+            .any(|body| body.near_wall != 0 || view.scene.partners_of(body).any(reaches))
+}
+
+#[inline(always)]
+fn is_wall<T>(view: &View<T>, cell: IVec3) -> bool {
+    let slab = &view.layout.slab;
+    // SAFETY: nothing writes flags in this stage.
+    slab.locate(cell)
+        .is_some_and(|cell| unsafe { view.flags.get(slab.flag_index(cell)) } >= flag::WALL)
+}
+
+/// Whether a wall or an earlier body holds a cell.
+#[inline(always)]
+fn is_taken<T>(view: &View<T>, body: &Body, cell: IVec3) -> bool {
+    (body.near_wall != 0 && is_wall(view, cell))
+        || view.scene.is_taken(body, cell, &view.layout.slab)
+}
+
+/// Goes over the walls' cells within a link of the body.
+fn at_walls<T>(view: &View<T>, grid: &Grid, body: &Body) -> GapSums {
+    let (slab, cell, mut sums) =
+        (&view.layout.slab, IVec3::from(body.now.cell), GapSums::default());
+    let (centre, radius) = Ball::of(body, &body.now, body.now.inside).ball();
+    let span = |axis: usize, aside: f32| {
+        let half = ((radius + 1.42).powi(2) - aside).max(0.0).sqrt();
+        (centre[axis] - half).ceil() as i32..=(centre[axis] + half).floor() as i32
+    };
+    let square = |axis: usize, at: i32| (at as f32 - centre[axis]).powi(2);
+    for z in span(2, 0.0) {
+        for y in span(1, square(2, z)).filter(|&y| y == 0 || !grid.flat) {
+            let row = span(0, square(2, z) + square(1, y)).map(|x| IVec3::new(x, y, z));
+            for from in row.filter(|&from| is_wall(view, cell + from)) {
+                for (q, c) in C.into_iter().enumerate().skip(1) {
+                    let end = from + if grid.flat { c.with_y(0) } else { c };
+                    let counts = view.scene.holds(body, end)
+                        && slab.locate(cell + end).is_some_and(|end| slab.owns(end));
+                    if counts && !is_taken(view, body, cell + end) {
+                        sums.unit_pressure +=
+                            Load::at(from.as_vec3() - centre, 2.0 * weight(q) as f32 * c.as_vec3());
+                    }
+                }
+            }
+        }
+    }
+    sums
 }
 
 /// Goes over the body's cells next to the face.
@@ -235,7 +283,7 @@ fn at_face<T: Stored>(view: &View<T>, grid: &Grid, body: &Body, face: usize) -> 
     let is_fluid = |cell: &IVec3| unsafe { view.flags.get(slab.flag_index(*cell)) } < flag::SOLID;
     for (i, j) in span(a).flat_map(|i| span(b).map(move |j| (i, j))) {
         let position = depth * IVec3::AXES[axis] + i * a + j * b;
-        if !holds(cell + position) || view.scene.is_taken(body, cell + position, slab) {
+        if !holds(cell + position) || is_taken(view, body, cell + position) {
             continue;
         }
         for (aside, q) in links {
@@ -269,10 +317,10 @@ fn at_face<T: Stored>(view: &View<T>, grid: &Grid, body: &Body, face: usize) -> 
 }
 
 /// Whether a link through the edge between `face` and the one towards `aside` is this face's. An
-/// outflow has no gaps.
+/// open face has no gaps.
 fn counts_edge(grid: &Grid, face: usize, aside: IVec3) -> bool {
     let other = 2 * aside.abs().max_position() + usize::from(aside.max_element() > 0);
-    face < other || grid.faces[other] == Face::Outflow
+    face < other || grid.faces[other].is_open()
 }
 
 /// A mirror turns what leaves `cell` along `leaving` into a link along `q`, which is bounced back

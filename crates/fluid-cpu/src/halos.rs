@@ -27,7 +27,10 @@ pub fn pack<T: Stored>(state: &State<T>, side: usize) -> Option<Halo> {
     rows.for_each_init(Row::new, |row, (index, values)| {
         // Only a shell can border a cell that is about to be uncovered.
         let start = row_at(index, index / size.y);
-        if state.flags[slab.flag_index(start)..][..size.x].iter().any(|&flags| flags != 0) {
+        if state.flags[slab.flag_index(start)..][..size.x]
+            .iter()
+            .any(|&flags| flags & !siltflow_fluid::flag::WALL != 0)
+        {
             dispatch!(state.level, simd => row.read(simd, state, start));
             for (x, values) in values.as_chunks_mut().0.iter_mut().enumerate() {
                 *values = row.get(x);

@@ -25,6 +25,7 @@ mod storage;
 mod stream_collide;
 mod tiles;
 mod vectors;
+mod walls;
 mod wavefront;
 
 pub use backend::{create, simd_name};

@@ -149,7 +149,8 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
     unsafe fn run<S: Simd>(self, simd: S, links: &Links, ring: &mut [Block; RING]) -> BodySums {
         let (mut blocks, mut sums) = (links.blocks(), [splat(simd, [0.0; 3]); 3]);
         let (count, mut directions) = (blocks.len(), [self.stage.directions.along(0); RING]);
-        let overlaps = self.body.partners_start != self.body.partners_end;
+        let overlaps =
+            self.body.partners_start != self.body.partners_end || self.body.near_wall != 0;
         for lead in 0..count + LAG {
             if let Some((cells, q)) = blocks.next() {
                 directions[lead % RING] = self.stage.directions.along(q);
@@ -285,7 +286,7 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         block.fraction = backed.select(fraction, f32x8::splat(simd, 0.5)).into();
     }
 
-    /// Drops the links whose solid cell belongs to an earlier body.
+    /// Drops the links whose solid cell belongs to a wall or an earlier body.
     unsafe fn drop_taken(&self, block: &mut Block, direction: &Direction<T>) {
         let (View { layout, scene, .. }, strides) = (self.stage.view, self.strides);
         for lane in 0..LANES {
@@ -296,7 +297,9 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
                 let solid = index + direction.step;
                 let (z, rest) = (solid / strides.z - 1, solid % strides.z);
                 let cell = IVec3::new(rest % strides.y, rest / strides.y, z);
-                if scene.is_taken(self.body, cell, &layout.slab) {
+                if (self.body.near_wall != 0 && flags >= flag::WALL)
+                    || scene.is_taken(self.body, cell, &layout.slab)
+                {
                     block.counted[lane] = 0;
                     block.live &= !(1 << lane);
                 }

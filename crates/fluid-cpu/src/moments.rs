@@ -96,8 +96,11 @@ pub fn cells<T: Stored>(state: &State<T>, region: Region) -> Vec<Cell> {
         let flags = &state.flags[state.layout.slab.flag_index(start)..];
         for (x, cell) in (origin.x as usize..).zip(cells) {
             let [ux, uy, uz, density] = row.get(x);
-            *cell =
-                Cell { velocity: [ux, uy, uz], density, solid: u32::from(flags[x] >= flag::SOLID) };
+            *cell = Cell {
+                velocity: [ux, uy, uz],
+                density,
+                solid: u32::from(flags[x] >= flag::SOLID) + u32::from(flags[x] >= flag::WALL),
+            };
         }
     });
     cells
@@ -119,7 +122,7 @@ fn plane_totals<S: Simd, T: Stored>(simd: S, state: &State<T>, z: i32) -> Totals
     let mut fastest = f32x8::splat(simd, 0.0);
     for y in 0..state.layout.slab.size.y {
         row.read(simd, state, IVec3::new(0, y, z));
-        let mut sums = [f32x8::splat(simd, 0.0); 4];
+        let mut sums = [f32x8::splat(simd, 0.0); 5];
         for block in &row.blocks {
             let mut square = f32x8::splat(simd, 0.0);
             for (index, lanes) in block.iter().enumerate() {
@@ -129,11 +132,12 @@ fn plane_totals<S: Simd, T: Stored>(simd: S, state: &State<T>, z: i32) -> Totals
                     square += lanes * lanes;
                 }
             }
-            fastest = fastest.max(square);
+            (fastest, sums[4]) = (fastest.max(square), sums[4] + square);
         }
         totals.velocity +=
             Vec3::new(sums[0].reduce_sum(), sums[1].reduce_sum(), sums[2].reduce_sum()).as_dvec3();
         totals.density += f64::from(sums[3].reduce_sum());
+        totals.squares += f64::from(sums[4].reduce_sum());
         let slab = &state.layout.slab;
         let flags = &state.flags[slab.flag_index(IVec3::new(0, y, z))..][..slab.size.x as usize];
         totals.cells += u64::from(flags.iter().map(|&f| u32::from(f < flag::SOLID)).sum::<u32>());

@@ -9,8 +9,8 @@ use crate::readout::{Access, Readout};
 use crate::recorder::{Profiler, Recorder, groups};
 use crate::slab::{GpuSlab, population_bytes};
 use siltflow_fluid::{
-    Backend, CapTask, Cell, Drive, Error, Exchange, Face, Halo, Parity, Region, Setup, Slab,
-    SlabScene, Storage, Timings, Totals, cut,
+    Backend, CapTask, Cell, Drive, Error, Exchange, Face, Fixtures, Halo, Parity, Region, Setup,
+    Slab, SlabScene, Storage, Timings, Totals, cut,
 };
 use siltflow_shaders::Binding;
 use std::ops::Range;
@@ -177,6 +177,10 @@ impl Backend for Device {
         self.slabs.iter().map(|slab| slab.slab).collect()
     }
 
+    fn furnish(&mut self, slab: usize, fixtures: Fixtures) -> Result<(), Error> {
+        self.slabs[slab].furnish(&self.gpu, &self.pipelines, fixtures)
+    }
+
     fn begin_step(&mut self, drive: &Drive) -> Result<(), Error> {
         let clock = &mut Instant::now();
         self.set_drive(drive);
@@ -190,6 +194,7 @@ impl Backend for Device {
             }
         };
         first.stage("links", slabs, before, &[("links", &per_tile), ("links_sum", &per_body)]);
+        first.stage("walls", slabs, before, &[("walls", &|slab| groups(slab.bearers.len(), 1, 1))]);
         let per_gap = |slab: &GpuSlab| groups(slab.scene.gaps.len(), 1, 1);
         first.stage(
             "gaps",
@@ -201,7 +206,9 @@ impl Backend for Device {
                 ("rims", &per_cap(CapTask::Emit)),
             ],
         );
-        let pushing = |slab: &GpuSlab| per_face_cell(slab, &[Face::Moving, Face::Outflow], setup);
+        let pushing = |slab: &GpuSlab| {
+            per_face_cell(slab, &[Face::Moving, Face::Outflow, Face::Pressure], setup)
+        };
         let slipping = |slab: &GpuSlab| per_face_cell(slab, &[Face::FreeSlip], setup);
         first.stage("faces", slabs, before, &[("faces_push", &pushing), ("faces_slip", &slipping)]);
         let edges = |slab: &GpuSlab| groups(slab.slab.plane(), 128, edge_planes(slab));
@@ -237,6 +244,11 @@ impl Backend for Device {
         for (slab, values) in self.slabs.iter().zip(values) {
             let (sums, mut rest) = values.split_at(slab.sum_bytes() as usize / 4);
             exchange.add(&slab.scene, crate::sums::read(&slab.scene, sums));
+            exchange.add_walls(
+                &slab.slab,
+                &slab.bearers,
+                crate::sums::read_walls(slab.bearers.len(), sums),
+            );
             for side in (0..2).filter(|&side| slab.remote[side]) {
                 halos[side] =
                     rest.split_off(..slab.halo_bytes(side) as usize / 4).map(<[f32]>::to_vec);

@@ -1,13 +1,17 @@
 //! The uniform block of one slab. A test compares its layout with the shaders'.
 
 use bytemuck::{Pod, Zeroable};
-use siltflow_fluid::{Coefficients, Drive, Setup, Slab};
+use siltflow_fluid::{Coefficients, Drive, Inlet, Setup, Slab};
 
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 pub struct FaceParams {
     pub velocity: [f32; 3],
     pub kind: u32,
+    pub density: f32,
+    pub profile: u32,
+    pub diffuse: u32,
+    padding: u32,
 }
 
 #[repr(C)]
@@ -33,7 +37,9 @@ pub struct Params {
     pub edge_planes: i32,
     pub gap_count: u32,
     pub is_flat: u32,
-    padding: [u32; 2],
+    /// Of wall links.
+    pub batch_count: u32,
+    padding: u32,
     pub faces: [FaceParams; 6],
     pub k: Coefficients,
 }
@@ -53,8 +59,15 @@ impl Params {
             is_flat: setup.grid.flat.into(),
             ..Self::zeroed()
         };
+        params.set_inlets(Default::default());
         params.set_drive(setup, &Drive::default());
         params
+    }
+
+    pub fn set_inlets(&mut self, inlets: [Inlet; 6]) {
+        for (face, inlet) in self.faces.iter_mut().zip(inlets) {
+            (face.profile, face.diffuse) = (inlet.profile, inlet.diffuse);
+        }
     }
 
     pub fn set_drive(&mut self, setup: &Setup, drive: &Drive) {
@@ -62,6 +75,8 @@ impl Params {
         self.faces = std::array::from_fn(|face| FaceParams {
             velocity: drive.face_velocities[face].as_vec3().into(),
             kind: setup.grid.faces[face] as u32,
+            density: drive.face_densities[face] as f32,
+            ..self.faces[face]
         });
     }
 }

@@ -44,6 +44,8 @@ fn layout(gpu: &Gpu, bindings: impl Iterator<Item = Binding>) -> wgpu::BindGroup
                         | Binding::Partners
                         | Binding::Gaps
                         | Binding::Caps
+                        | Binding::WallLinks
+                        | Binding::Profiles
                 ),
             },
         };

@@ -121,6 +121,7 @@ impl Access<'_> {
                         cells: group[5] as u64,
                         velocity: vector(0),
                         density: group[3].into(),
+                        squares: group[6].into(),
                         max_speed: if group[4] < 1e38 {
                             f64::from(group[4]).sqrt()
                         } else {

@@ -3,14 +3,19 @@
 use crate::Gpu;
 use crate::params::{Params, stride};
 use crate::pipelines::Pipelines;
+use crate::recorder::Recorder;
+use bytemuck::cast_slice;
 use siltflow_fluid::d3q19::Q;
-use siltflow_fluid::{Body, Cap, GHOST_PLANES, Gap, HaloLayout, Setup, Slab, SlabScene};
+use siltflow_fluid::{
+    Bearer, Body, Cap, Error, Fixtures, GHOST_PLANES, Gap, HaloLayout, Setup, Slab, SlabScene,
+};
 use siltflow_shaders::{Binding, SHADERS};
 
 pub struct GpuSlab {
     pub slab: Slab,
     pub params: Params,
     pub scene: SlabScene,
+    pub bearers: Vec<Bearer>,
     /// Whether the neighbour on each side is on another device.
     pub remote: [bool; 2],
     /// By `Binding`.
@@ -52,6 +57,8 @@ impl GpuSlab {
             gpu.storage("outflow", 4 * setup.grid.outflow_len(slab.size.z) as u64),
             gpu.storage("gaps", 0),
             gpu.storage("forms", 0),
+            gpu.storage("wall links", 0),
+            gpu.storage("profiles", 0),
             scratch.clone(),
         ];
         let params =
@@ -60,6 +67,7 @@ impl GpuSlab {
             slab,
             params,
             scene: SlabScene::default(),
+            bearers: Vec::new(),
             remote,
             buffers,
             groups: Vec::new(),
@@ -81,6 +89,44 @@ impl GpuSlab {
         let halos =
             self.remote.iter().filter(|&&remote| remote).count() as u64 * self.halo_offset(1);
         self.readback = gpu.readback(self.buffer(Binding::Sums).size() + halos);
+    }
+
+    pub fn furnish(
+        &mut self,
+        gpu: &Gpu,
+        pipelines: &Pipelines,
+        fixtures: Fixtures,
+    ) -> Result<(), Error> {
+        /// Sent at once, so that no staging buffer grows large.
+        const PIECE_BYTES: usize = 1 << 24;
+        let Fixtures { mut flags, links, bearers, inlets, profiles } = fixtures;
+        if size_of_val(&links[..]) as u64 > gpu.largest_binding() {
+            let (count, name) = (links.len(), gpu.adapter.name());
+            return Err(Error(format!(
+                "walls: the {count} links of one slab exceed what {name} can bind; raise --slabs, or use --backend cpu"
+            )));
+        }
+        flags.resize(flags.len().next_multiple_of(2), 0);
+        (self.params.batch_count, self.bearers) = (bearers.len() as u32, bearers);
+        self.params.set_inlets(inlets);
+        self.buffers[Binding::Sums as usize] = gpu.storage("sums", self.sum_bytes());
+        let contents: [(Binding, &[u8]); 3] = [
+            (Binding::Flags, cast_slice(&flags)),
+            (Binding::WallLinks, cast_slice(&links)),
+            (Binding::Profiles, cast_slice(&profiles)),
+        ];
+        for (binding, bytes) in contents {
+            if binding != Binding::Flags {
+                self.buffers[binding as usize] = gpu.storage("fixtures", bytes.len() as u64);
+            }
+            for (piece, start) in bytes.chunks(PIECE_BYTES).zip((0..).step_by(PIECE_BYTES)) {
+                gpu.write(self.buffer(binding), start, piece);
+                Recorder::new(gpu, pipelines, None).submit()?;
+            }
+        }
+        self.rebind(gpu, pipelines);
+        self.upload_params(gpu);
+        gpu.check()
     }
 
     pub fn upload_params(&self, gpu: &Gpu) {
@@ -125,10 +171,12 @@ impl GpuSlab {
         self.upload_params(gpu);
     }
 
-    /// The sums of bodies, gaps and caps, which start the `Sums` buffer.
+    /// The sums of bodies, gaps, caps and walls, which start the `Sums` buffer.
     pub fn sum_bytes(&self) -> u64 {
-        let Params { body_count, gap_count, cap_count, .. } = self.params;
-        48 * u64::from(body_count) + 96 * u64::from(gap_count) + 64 * u64::from(cap_count)
+        let Params { body_count, gap_count, cap_count, batch_count, .. } = self.params;
+        48 * u64::from(body_count + batch_count)
+            + 96 * u64::from(gap_count)
+            + 64 * u64::from(cap_count)
     }
 
     /// Where a side's halo starts in the inbox and the outbox.

@@ -1,7 +1,7 @@
 //! Reads the sums of a step, as `include/sums.wgsl` lays them out.
 
 use glam::Vec3;
-use siltflow_fluid::{BodySums, CapSums, Exchange, GapSums, Gauge, Load, SlabScene};
+use siltflow_fluid::{BodySums, CapSums, Exchange, GapSums, Gauge, Load, SlabScene, WallSums};
 
 fn load(values: &[f32]) -> Load {
     Load { force: Vec3::from_slice(values).into(), torque: Vec3::from_slice(&values[4..]).into() }
@@ -15,6 +15,7 @@ fn gauge(values: &[f32]) -> Gauge {
 pub fn read(scene: &SlabScene, values: &[f32]) -> Exchange {
     let (bodies, rest) = values.split_at(12 * scene.bodies.len());
     let (gaps, caps) = rest.split_at(24 * scene.gaps.len());
+    let caps = &caps[..16 * scene.caps.len()];
     let body = |v: &[f32]| BodySums { load: load(v), gauge: gauge(v), mass: v[8].into() };
     let gap = |v: &[f32]| GapSums {
         unit_pressure: load(v),
@@ -33,4 +34,14 @@ pub fn read(scene: &SlabScene, values: &[f32]) -> Exchange {
         gaps.chunks(24).map(gap).collect(),
         caps.chunks(16).map(cap).collect(),
     )
+}
+
+/// Those of the batches of wall links, which come last.
+pub fn read_walls(batches: usize, values: &[f32]) -> impl Iterator<Item = WallSums> {
+    let batch = |v: &[f32]| WallSums {
+        load: load(v),
+        resting: Vec3::from_slice(&v[8..]).into(),
+        mass: v[3].into(),
+    };
+    values[values.len() - 12 * batches..].chunks(12).map(batch)
 }

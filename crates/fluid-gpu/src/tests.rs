@@ -74,11 +74,11 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
             assert_eq!(wgsl(stringify!($name)), (size_of::<$name>(), fields));
         };
     }
-    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes gap_count is_flat faces k);
-    same!(FaceParams: velocity kind);
+    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes gap_count is_flat batch_count faces k);
+    same!(FaceParams: velocity kind density profile diffuse);
     same!(Coefficients: half_acceleration keep_even isotropic_source keep_odd acceleration rate quadratic linear bulk_far bulk_shell scale inverse_scale tau mass_source forcing);
     same!(Pose: cell inside offset shell);
-    same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile form);
+    same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile form near_wall);
     same!(Quadric: diagonal threshold mixed linear);
     same!(Form: quadrics link_reach);
     same!(Gap: shift body velocity other bounds);

@@ -1,6 +1,6 @@
 //! What a back end does for its run of planes.
 
-use crate::{Exchange, Halo, Slab, SlabScene, Timings};
+use crate::{Exchange, Fixtures, Halo, Slab, SlabScene, Timings};
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, IVec3};
 use std::ops::{AddAssign, Range};
@@ -16,6 +16,8 @@ pub struct Error(pub String);
 pub struct Drive {
     pub acceleration: DVec3,
     pub face_velocities: [DVec3; 6],
+    /// The δρ on each pressure face.
+    pub face_densities: [f64; 6],
     /// The δρ that every fluid cell gains.
     pub source: f64,
 }
@@ -27,6 +29,7 @@ pub struct Cell {
     pub velocity: [f32; 3],
     /// δρ; the pressure is a third of it.
     pub density: f32,
+    /// 1 in a particle, and 2 in a wall.
     pub solid: u32,
 }
 
@@ -70,6 +73,8 @@ pub struct Totals {
     pub cells: u64,
     pub velocity: DVec3,
     pub density: f64,
+    /// Σ u².
+    pub squares: f64,
     /// Infinite if any cell is not finite.
     pub max_speed: f64,
     pub face_forces: [DVec3; 6],
@@ -80,6 +85,7 @@ impl AddAssign for Totals {
         self.cells += other.cells;
         self.velocity += other.velocity;
         self.density += other.density;
+        self.squares += other.squares;
         self.max_speed = self.max_speed.max(other.max_speed);
         for (sum, force) in self.face_forces.iter_mut().zip(other.face_forces) {
             *sum += force;
@@ -95,7 +101,10 @@ pub trait Backend: Send {
     /// From the bottom up.
     fn slabs(&self) -> Vec<Slab>;
 
-    /// Starts `links`, `gaps`, `faces` and `stream_collide`.
+    /// Gives the slab of this number its fixtures, before anything is imported.
+    fn furnish(&mut self, slab: usize, fixtures: Fixtures) -> Result<(), Error>;
+
+    /// Starts `links`, `walls`, `gaps`, `faces` and `stream_collide`.
     fn begin_step(&mut self, drive: &Drive) -> Result<(), Error>;
 
     /// Waits for the momentum exchange, adds it to `exchange`, and returns the halos for

@@ -34,6 +34,8 @@ pub struct Marker {
     pub before: Option<DVec3>,
     pub velocity: DVec3,
     pub spin: DVec3,
+    /// Whether a wall may hold some of its cells.
+    pub near_wall: bool,
 }
 
 impl Marker {
@@ -85,7 +87,8 @@ pub struct Body {
     pub first_tile: u32,
     /// Its place among the scene's forms, or `ROUND` for a sphere.
     pub form: u32,
-    pub(crate) padding: [u32; 3],
+    pub near_wall: u32,
+    pub(crate) padding: [u32; 2],
 }
 
 /// Of balls around a body, and around its shell.
@@ -154,6 +157,7 @@ impl Body {
             reach,
             wide_reach: reach.max((radius * std::f64::consts::SQRT_2) as i32 + 2),
             form: Self::ROUND,
+            near_wall: marker.near_wall.into(),
             ..Self::zeroed()
         })
     }

@@ -1,6 +1,6 @@
 //! What the links of one step give to the bodies, and what they tell of the fluid.
 
-use crate::SlabScene;
+use crate::{Bearer, Slab, SlabScene};
 use glam::{DVec3, Vec3};
 use std::ops::AddAssign;
 
@@ -76,6 +76,18 @@ sums! {
     }
 }
 
+sums! {
+    /// Sums over some links of a wall.
+    WallSums {
+        /// About the middle of a cell: the slab's first in a share, and the grid's first in the whole.
+        load: Load,
+        /// What they would give a resting wall that lay half way along them.
+        resting: DVec3,
+        /// The mass that they have added to the fluid.
+        mass: f64,
+    }
+}
+
 impl Load {
     /// A force at `arm` from the centre.
     #[inline(always)]
@@ -97,13 +109,21 @@ pub struct Exchange {
     pub bodies: Vec<BodySums>,
     pub gaps: Vec<GapSums>,
     pub caps: Vec<CapSums>,
+    /// A bearer may be listed several times.
+    pub walls: Vec<(Bearer, WallSums)>,
     /// How long these lists are once a slab has been added.
     counts: [usize; 3],
 }
 
 impl Exchange {
     pub fn new(bodies: Vec<BodySums>, gaps: Vec<GapSums>, caps: Vec<CapSums>) -> Self {
-        Self { counts: [bodies.len(), gaps.len(), caps.len()], bodies, gaps, caps }
+        Self {
+            counts: [bodies.len(), gaps.len(), caps.len()],
+            bodies,
+            gaps,
+            caps,
+            walls: Vec::new(),
+        }
     }
 
     /// To add up the shares of a scene with these numbers of bodies, gaps and caps.
@@ -129,10 +149,30 @@ impl Exchange {
         scatter((&mut self.caps, self.counts[2]), &scene.cap_origins, share.caps);
     }
 
+    /// Adds the sums of a slab's batches of wall links.
+    pub fn add_walls(
+        &mut self,
+        slab: &Slab,
+        bearers: &[Bearer],
+        batches: impl IntoIterator<Item = WallSums>,
+    ) {
+        for (&bearer, mut sums) in bearers.iter().zip(batches) {
+            sums.load.torque += (f64::from(slab.first) * DVec3::Z).cross(sums.load.force);
+            match self.walls.last_mut() {
+                Some((last, whole)) if *last == bearer => *whole += sums,
+                _ => self.walls.push((bearer, sums)),
+            }
+        }
+    }
+
     /// The mass that all links have added to the fluid. Exact bounce-back would add none.
     pub fn mass(&self) -> f64 {
         let bodies = self.bodies.iter().map(|sums| sums.mass);
         let gaps = self.gaps.iter().map(|sums| sums.mass);
-        bodies.chain(gaps).chain(self.caps.iter().map(|sums| sums.mass)).sum()
+        bodies
+            .chain(gaps)
+            .chain(self.walls.iter().map(|(_, sums)| sums.mass))
+            .chain(self.caps.iter().map(|sums| sums.mass))
+            .sum()
     }
 }

@@ -43,6 +43,11 @@ impl Grid {
         if self.flat { [0, 2, 1][axis] } else { axis }
     }
 
+    /// The same for a face.
+    pub fn turned_face(&self, face: usize) -> usize {
+        2 * self.turned_axis(face / 2) + face % 2
+    }
+
     pub fn turned_region(&self, region: Region) -> Region {
         Region { origin: self.turned(region.origin), size: self.turned(region.size) }
     }
@@ -50,7 +55,14 @@ impl Grid {
     pub fn turned_drive(&self, drive: &Drive) -> Drive {
         let faces = drive.face_velocities.map(|velocity| self.turned(velocity));
         let face_velocities = if self.flat { swapped_faces(faces) } else { faces };
-        Drive { acceleration: self.turned(drive.acceleration), face_velocities, ..*drive }
+        let face_densities =
+            std::array::from_fn(|face| drive.face_densities[self.turned_face(face)]);
+        Drive {
+            acceleration: self.turned(drive.acceleration),
+            face_velocities,
+            face_densities,
+            ..*drive
+        }
     }
 }
 
@@ -97,7 +109,12 @@ pub fn exchange(exchange: &mut Exchange) {
         .iter_mut()
         .flat_map(|sums| [&mut sums.unit_pressure, &mut sums.load, &mut sums.unit_reflected]);
     let caps = exchange.caps.iter_mut().flat_map(|sums| [&mut sums.links, &mut sums.unit_pressure]);
-    for load in bodies.chain(gaps).chain(caps) {
+    let walls = exchange.walls.iter_mut().map(|(bearer, sums)| {
+        bearer.face = bearer.face.map(|face| swapped_faces([0, 1, 2, 3, 4, 5])[face]);
+        sums.resting = in_plane(sums.resting);
+        &mut sums.load
+    });
+    for load in bodies.chain(gaps).chain(caps).chain(walls) {
         *load = Load { force: in_plane(load.force), torque: DVec3::new(0.0, 0.0, -load.torque.y) };
     }
 }

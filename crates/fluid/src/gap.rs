@@ -9,7 +9,7 @@ use bytemuck::{Pod, Zeroable};
 /// No link is missing in a wider gap: the longest is √2, and positions are rounded.
 pub const WIDEST_BLIND_GAP: f64 = 1.42;
 
-/// Two bodies, or a body and a face, that are near enough for links to be missing.
+/// Two bodies, or a body and a face or the walls, that are near enough for links to be missing.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 pub struct Gap {
@@ -18,7 +18,7 @@ pub struct Gap {
     pub body: u32,
     /// The mean velocity of the two surfaces there.
     pub velocity: [f32; 3],
-    /// A later body, or `FIRST_FACE` plus a face's number.
+    /// A later body, `WALLS`, or `FIRST_FACE` plus a face's number.
     pub other: u32,
     /// Where the missing links can start, unless both bodies are spheres.
     pub bounds: Bounds,
@@ -27,6 +27,12 @@ pub struct Gap {
 
 impl Gap {
     pub const FIRST_FACE: u32 = u32::MAX - 5;
+    /// All walls inside the box together.
+    pub const WALLS: u32 = Self::FIRST_FACE - 1;
+
+    pub fn joins_bodies(&self) -> bool {
+        self.other < Self::WALLS
+    }
 
     pub fn face(&self) -> Option<usize> {
         self.other.checked_sub(Self::FIRST_FACE).map(|face| face as usize)

@@ -12,6 +12,14 @@ pub enum Face {
     Moving = 2,
     FreeSlip = 3,
     Outflow = 4,
+    Pressure = 5,
+}
+
+impl Face {
+    /// Whether fluid and particles pass it freely.
+    pub fn is_open(self) -> bool {
+        matches!(self, Self::Outflow | Self::Pressure)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

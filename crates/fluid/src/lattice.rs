@@ -4,8 +4,8 @@
 
 use crate::d3q19::Q;
 use crate::{
-    Backend, Cell, Dealer, Drive, Error, Exchange, Grid, Halo, HaloLayout, Region, Scene, Slab,
-    SlabScene, Timings, Totals, flat,
+    Backend, Cell, Dealer, Drive, Error, Exchange, Fixtures, Grid, Halo, HaloLayout, Region, Scene,
+    Slab, SlabScene, Timings, Totals, flat,
 };
 use std::ops::Range;
 use std::time::Instant;
@@ -58,6 +58,16 @@ impl Lattice {
 
     pub fn planes(&self) -> Range<i32> {
         self.extents[0].0.start..self.extents[self.extents.len() - 1].0.end
+    }
+
+    /// Gives each slab the fixtures that `cast` makes for it, before any plane is loaded.
+    pub fn furnish(&mut self, cast: impl Fn(&Slab) -> Fixtures) -> Result<(), Error> {
+        for part in &mut self.parts {
+            for (number, slab) in part.slabs().iter().enumerate() {
+                part.furnish(number, cast(slab))?;
+            }
+        }
+        Ok(())
     }
 
     /// Completes a lattice whose planes have all been imported. No marker may have a `before`.

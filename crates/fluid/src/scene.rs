@@ -217,9 +217,8 @@ impl Dealer {
         let bodies = &*body_copies;
         let of_gap = |gap: usize| {
             let gap = scene.gaps[gap];
-            let both = move |&slab: &usize| {
-                gap.face().is_some() || bodies.index(gap.other, slab).is_some()
-            };
+            let both =
+                move |&slab: &usize| !gap.joins_bodies() || bodies.index(gap.other, slab).is_some();
             bodies.slabs(gap.body).filter(both)
         };
         let mut list_gaps = || {
@@ -290,7 +289,7 @@ impl Dealer {
         let mut fill_gaps = || {
             let gap = |&origin: &u32| {
                 let gap = scene.gaps[origin as usize];
-                let other = if gap.face().is_some() { gap.other } else { own(gap.other) };
+                let other = if gap.joins_bodies() { own(gap.other) } else { gap.other };
                 Gap { body: own(gap.body), other, ..gap }
             };
             share.gap_origins.par_iter().with_min_len(4 * GRAIN).map(gap).collect_into_vec(gaps);

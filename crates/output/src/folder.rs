@@ -9,6 +9,9 @@ pub const CHECKPOINT: &str = "checkpoint.bin";
 pub const RESOLVED: &str = "case.resolved.json";
 pub const SUMMARY: &str = "summary.json";
 pub const REPORT: &str = "report.html";
+pub const WALLS: &str = "walls.vtp";
+/// With a wall's number and an extension, the copy of its file.
+pub const WALL_COPY: &str = "wall_copy_";
 pub const FINAL_PARTICLES: &str = "final_particles.csv";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,6 +101,8 @@ pub fn clear(folder: &Path) -> Result<(), Error> {
         "particles.csv",
         "monitor.csv",
         "probes.csv",
+        "walls.csv",
+        WALLS,
     ];
     for path in files.map(|name| folder.join(name)) {
         remove(&path)?;
@@ -108,6 +113,7 @@ pub fn clear(folder: &Path) -> Result<(), Error> {
             prune_frames(&folder.join(name), |_| false)?;
         } else if name.strip_suffix(".pvd").is_some_and(is_series)
             || name.strip_suffix(".csv").is_some_and(|stem| is_numbered(stem, "table_"))
+            || name.split_once('.').is_some_and(|(stem, _)| is_numbered(stem, WALL_COPY))
         {
             remove(&folder.join(name))?;
         }

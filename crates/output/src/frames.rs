@@ -134,3 +134,22 @@ pub fn gaps(writer: &mut Background, simulation: &mut Simulation) -> Result<(), 
     }));
     Ok(())
 }
+
+pub fn walls(writer: &Background, simulation: &Simulation) {
+    let walls = simulation.plan.case.walls.iter().flatten().zip(simulation.wall_loads());
+    let rows: String = (0..)
+        .zip(walls)
+        .map(|(number, (wall, load)): (usize, _)| {
+            let name = wall.name.clone().unwrap_or(number.to_string());
+            tables::wall_row(
+                simulation.steps(),
+                simulation.time(),
+                &name,
+                [load.force, load.torque],
+            )
+        })
+        .collect();
+    if simulation.hardware.team.is_leader() {
+        writer.submit(move |files| files.append("walls.csv", tables::WALLS, &rows));
+    }
+}

@@ -19,3 +19,4 @@ pub use folder::{Mode, claim, remove, write_atomically};
 pub use recorder::Recorder;
 pub use series::{Marks, Series};
 pub use summary::{Status, Summary};
+pub use vtk::write_walls;

@@ -76,6 +76,7 @@ pub fn draw(simulation: &mut Simulation, particles: &[ParticleRecord]) -> Result
         (speed / top.max(f32::MIN_POSITIVE)).min(1.0),
     ) {
         _ if solid == 1 => [215; 3],
+        _ if solid == 2 => [120, 100, 80],
         _ if !speed.is_finite() => [200, 0, 0],
         colour => [colour.0, colour.1, colour.2],
     };
@@ -94,7 +95,7 @@ pub fn draw(simulation: &mut Simulation, particles: &[ParticleRecord]) -> Result
         "<img alt=\"Speed of the flow\" width=\"{width}\" height=\"{height}\" src=\"data:image/png;base64,{data}\">"
     );
     let caption = format!(
-        "Speed at {} = {depth} m, from 0 (dark) to {} m/s (yellow). Spheres are grey; {axes}.",
+        "Speed at {} = {depth} m, from 0 (dark) to {} m/s (yellow). Particles are grey, and walls brown; {axes}.",
         names[view],
         number(top.into())
     );

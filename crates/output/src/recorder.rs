@@ -103,6 +103,9 @@ impl Recorder {
         if let Some(monitor) = &monitor {
             frames::monitor(&self.writer, simulation, monitor);
         }
+        if due.tables && !simulation.plan.rules.walls.is_empty() {
+            frames::walls(&self.writer, simulation);
+        }
         if due.tables || due.particle_frame {
             frames::particles(&mut self.writer, simulation, due.tables, due.particle_frame);
         }

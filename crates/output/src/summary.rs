@@ -27,6 +27,14 @@ pub struct Summary {
     pub loop_seconds: f64,
     pub version: &'static str,
     pub warnings: Vec<String>,
+    /// The share of the box that no wall holds.
+    pub porosity: f64,
+    /// Whether `time.until_steady` was met, if the case has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub steady: Option<bool>,
+    /// In m².
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub permeability: Option<f64>,
     /// Why the run diverged.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub message: Option<String>,

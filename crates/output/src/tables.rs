@@ -19,6 +19,7 @@ wall_z_low_fx,wall_z_low_fy,wall_z_low_fz,wall_z_high_fx,wall_z_high_fy,wall_z_h
 max_overlap_ratio,particles,mean_x,mean_y,mean_z,mean_vx,mean_vy,mean_vz,\
 mass_correction,momentum_correction_x,momentum_correction_y,momentum_correction_z\n";
 
+pub const WALLS: &str = "step,time,wall,fx,fy,fz,tx,ty,tz\n";
 pub const PROBES: &str = "step,time,probe,x,y,z,pressure,ux,uy,uz\n";
 
 fn push(row: &mut String, values: impl IntoIterator<Item = f64>) {
@@ -99,6 +100,12 @@ pub fn monitor_row(step: u64, time: f64, m: &Monitor) -> String {
     push_vectors(&mut row, [m.mean_particle_position, m.mean_particle_velocity]);
     push(&mut row, [m.mass_correction]);
     push_vectors(&mut row, [m.momentum_correction]);
+    row + "\n"
+}
+
+pub fn wall_row(step: u64, time: f64, name: &str, load: [DVec3; 2]) -> String {
+    let mut row = format!("{step},{time:?},{}", text_cell(name));
+    push_vectors(&mut row, load);
     row + "\n"
 }
 

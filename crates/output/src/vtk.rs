@@ -3,6 +3,7 @@
 use crate::folder::{write_atomically, write_with};
 use crate::tables;
 use glam::DVec3;
+use siltflow_case::Plan;
 use siltflow_case::spec::{Compression, Field};
 use siltflow_engine::{Error, Fields, GapField, ParticleRecord};
 use siltflow_fluid::Region;
@@ -201,6 +202,29 @@ pub fn write_particles(
         ..Default::default()
     };
     write(path, DataSet::inline(piece), compression, count == 0)
+}
+
+/// The surfaces of the walls inside the box. In two dimensions they are ribbons across the plane.
+pub fn write_walls(path: &Path, plan: &Plan) -> Result<(), Error> {
+    let (walls, mut points, mut offsets, mut numbers) =
+        (&plan.rules.walls, Vec::<f32>::new(), Vec::new(), Vec::new());
+    for (number, wall) in (0u8..).zip(&walls.all) {
+        wall.polygons(walls.corners(), &mut |polygon| {
+            points.extend(
+                polygon.iter().flat_map(|&point| (point * plan.units.length).as_vec3().to_array()),
+            );
+            offsets.push(points.len() as u64 / 3);
+            numbers.push(number);
+        });
+    }
+    let (empty, connectivity) = (offsets.is_empty(), (0..points.len() as u64 / 3).collect());
+    let piece = PolyDataPiece {
+        points: points.into(),
+        polys: Some(VertexNumbers::XML { connectivity, offsets }),
+        data: Attributes { point: Vec::new(), cell: vec![scalars("wall", numbers)] },
+        ..Default::default()
+    };
+    write(path, DataSet::inline(piece), plan.output.compression, empty)
 }
 
 pub fn write_gaps(path: &Path, gaps: &[GapField], compression: Compression) -> Result<(), Error> {

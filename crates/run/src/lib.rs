@@ -94,6 +94,9 @@ pub fn run(
         loop_seconds,
         version: env!("CARGO_PKG_VERSION"),
         warnings: overview.warnings.clone(),
+        porosity: overview.porosity,
+        steady: simulation.plan.case.time.until_steady.map(|_| simulation.is_steady()),
+        permeability: simulation.permeability()?,
         message,
     };
     let particles = simulation.particles();
@@ -192,11 +195,13 @@ fn check_restart(folder: &Path, plan: &Plan) -> Result<(), Error> {
             plan,
         );
     }
-    let started = |name: &String| name.ends_with(".partial") || name.starts_with("table_");
+    let started = |name: &String| {
+        name.ends_with(".partial") || name.starts_with("table_") || name.starts_with("wall")
+    };
     if folder::names(folder)?.iter().all(started) { Ok(()) } else { Err(nothing()) }
 }
 
-/// Writes the resolved case, with copies of its tables so that it runs from anywhere.
+/// Writes the resolved case, with copies of its files so that it runs from anywhere.
 fn write_case(folder: &Path, plan: &Plan) -> Result<(), Error> {
     let mut case = plan.case.clone();
     for (entry, text) in &plan.tables {
@@ -204,6 +209,15 @@ fn write_case(folder: &Path, plan: &Plan) -> Result<(), Error> {
             &folder.join(case.particles[*entry].file.insert(format!("table_{entry}.csv"))),
             text,
         )?;
+    }
+    for (wall, bytes) in &plan.wall_files {
+        let file = case.wall_file(*wall);
+        *file =
+            format!("{}{wall}.{}", folder::WALL_COPY, file.rsplit('.').next().unwrap_or_default());
+        write_atomically(&folder.join(file), &**bytes)?;
+    }
+    if !plan.rules.walls.is_empty() {
+        siltflow_output::write_walls(&folder.join(folder::WALLS), plan)?;
     }
     write_atomically(
         &folder.join(RESOLVED),
@@ -224,7 +238,7 @@ fn advance(
     let (mut checked, mut saved) = (simulation.steps(), Instant::now());
     loop {
         let stop = !observer.proceed(simulation);
-        if simulation.steps() >= last {
+        if simulation.steps() >= last || simulation.is_steady() {
             return Ok(Status::Finished);
         }
         if team.any(stop) {
@@ -233,7 +247,7 @@ fn advance(
         simulation.step()?;
         let step = simulation.steps();
         // The last step's output is not part of the loop.
-        if step == last {
+        if step == last || simulation.is_steady() {
             continue;
         }
         let save = checkpoints.is_on()

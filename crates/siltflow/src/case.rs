@@ -25,8 +25,9 @@ impl Case {
                 suggestion(name, siltflow_cases::names())
             ))
         };
-        Document::parse(siltflow_cases::find(name).ok_or_else(unknown)?.text, name)
-            .map(Self)
+        let case = siltflow_cases::find(name).ok_or_else(unknown)?;
+        Document::parse(case.text, name)
+            .map(|document| Self(document.with_files(case.file())))
             .map_err(Error::input)
     }
 

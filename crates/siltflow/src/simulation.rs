@@ -115,7 +115,7 @@ impl Simulation {
             cell_size: self.0.plan.units.length,
             velocity: fields.velocity,
             pressure: fields.pressure,
-            solid: fields.solid.into_iter().map(|solid| solid == 1).collect(),
+            solid: fields.solid.into_iter().map(|solid| solid != 0).collect(),
         })
     }
 }

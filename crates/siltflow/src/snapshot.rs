@@ -64,11 +64,11 @@ pub struct Fields {
     pub cells: [usize; 3],
     /// In m.
     pub cell_size: f64,
-    /// In m/s. A solid cell has its particle's velocity.
+    /// In m/s. A particle's cells have its velocity, and a wall's 0.
     pub velocity: Vec<[f32; 3]>,
     /// In Pa, without the hydrostatic part; 0 in a solid cell.
     pub pressure: Vec<f32>,
-    /// Whether the cell's centre is inside a particle.
+    /// Whether the cell's centre is inside a particle or a wall.
     pub solid: Vec<bool>,
 }
 

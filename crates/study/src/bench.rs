@@ -206,9 +206,10 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
 
 impl Report {
     pub fn table(&self) -> String {
-        const STAGES: [&str; 9] = [
+        const STAGES: [&str; 10] = [
             "stream_collide",
             "links",
+            "walls",
             "gaps",
             "faces",
             "remap",

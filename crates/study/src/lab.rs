@@ -25,7 +25,7 @@ pub fn vary(document: &Document, changes: &Value) -> Result<Document, Error> {
 /// A built-in case, varied.
 pub fn builtin(name: &str, changes: &Value) -> Result<Document, Error> {
     let case = siltflow_cases::find(name).expect("studies name built-in cases");
-    vary(&Document::parse(case.text, name)?, changes)
+    vary(&Document::parse(case.text, name)?.with_files(case.file()), changes)
 }
 
 impl Lab<'_> {

@@ -8,9 +8,11 @@ mod discs;
 mod ellipsoids;
 mod flows;
 mod gap_flow;
+mod grip;
 mod long_runs;
 mod lubrication;
 mod matched;
+mod meshes;
 mod near_contact;
 mod oblique;
 mod overlay;
@@ -18,6 +20,7 @@ mod pressure_level;
 mod report;
 mod settling;
 mod suspensions;
+mod vessels;
 
 pub use check::{Check, Criterion};
 pub use report::Report;
@@ -172,6 +175,10 @@ pub const CASES: &[Case] = &[
     disc_papers::PAPERS,
     ellipsoids::STOKES,
     ellipsoids::ORBITS,
+    vessels::PIPE_AND_DRUM,
+    vessels::CYLINDER,
+    meshes::MESHES,
+    grip::GRIP,
     pressure_level::PRESSURE_LEVEL,
     long_runs::LONG_RUNS,
     budgets::BUDGETS,

@@ -4,10 +4,11 @@
 //! passes too easily. Shaking makes every arrangement without overlap equally likely.
 
 use super::{Grain, Neighbours};
-use glam::{BVec3, DVec3, IVec3};
+use glam::{DVec3, IVec3};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
-use siltflow_dem::Geometry;
+use siltflow_dem::{Geometry, wall_gaps};
+use siltflow_walls::Walls;
 
 /// Shaking ends once the spheres have moved by a diameter on average, or after this many moves each.
 const MOST_SWEEPS: usize = 1500;
@@ -15,20 +16,14 @@ const MOST_SWEEPS: usize = 1500;
 const ROUND: usize = 10;
 
 /// Moves the grains that are `loose`.
-pub fn shake(
-    grains: &mut [Grain],
-    loose: &[usize],
-    size: DVec3,
-    periodic: BVec3,
-    rng: &mut ChaCha8Rng,
-) {
+pub fn shake(grains: &mut [Grain], loose: &[usize], walls: &Walls, rng: &mut ChaCha8Rng) {
     let smallest =
         loose.iter().map(|&index| grains[index].figure.radius).fold(f64::INFINITY, f64::min);
     let (skin, start) = (2.0 * smallest, grains.to_vec());
     let (mut stride, mut around) =
         (0.05 * smallest, vec![Vec::<(u32, IVec3)>::new(); grains.len()]);
     for _ in 0..MOST_SWEEPS / ROUND {
-        let mut list = Neighbours::new(size, periodic, skin);
+        let mut list = Neighbours::new(walls, skin);
         list.update(grains);
         around.iter_mut().for_each(Vec::clear);
         for &(i, j, image) in &list.pairs {
@@ -50,7 +45,7 @@ pub fn shake(
             };
             let clear = |&(other, image): &(u32, IVec3)| {
                 let other = &grains[other as usize];
-                let apart = at - (other.position + image.as_dvec3() * size);
+                let apart = at - (other.position + image.as_dvec3() * walls.size);
                 apart.length_squared() > (to.figure.reach() + other.figure.reach()).powi(2)
                     || Geometry::between([&to.figure, &other.figure], apart, 0.0, &mut {
                         DVec3::ZERO
@@ -58,7 +53,13 @@ pub fn shake(
                     .is_none()
             };
             let listed = at.distance_squared(list.anchors[index]) < 0.25 * skin * skin;
-            if listed && to.bounds.is_some_and(inside) && around[index].iter().all(clear) {
+            if listed
+                && to.bounds.is_some_and(inside)
+                && around[index].iter().all(clear)
+                && list.pieces.get(index).is_none_or(|pieces| {
+                    wall_gaps::find(walls, pieces, &to.figure, at, 0.0).is_empty()
+                })
+            {
                 (grains[index], accepted) = (to, accepted + 1);
             }
         }

@@ -17,8 +17,10 @@ pub enum Face {
     Inflow {
         velocity: DVec3,
         ramp_time: Option<f64>,
+        developed: bool,
     },
     Outflow,
+    Pressure(f64),
     /// Either end of z in a two-dimensional case.
     Absent,
 }
@@ -37,7 +39,20 @@ impl Face {
     }
 
     pub fn holds_spheres(self) -> bool {
-        !matches!(self, Self::Periodic | Self::Outflow | Self::Absent)
+        !matches!(self, Self::Periodic | Self::Absent) && !self.is_open()
+    }
+
+    pub fn is_open(self) -> bool {
+        matches!(self, Self::Outflow | Self::Pressure(_))
+    }
+
+    /// Of an open face.
+    pub fn pressure(self) -> Option<f64> {
+        if let Self::Pressure(pressure) = self {
+            Some(pressure)
+        } else {
+            self.is_open().then_some(0.0)
+        }
     }
 
     fn named(name: BoundaryName) -> Self {
@@ -54,10 +69,14 @@ impl Face {
         face: usize,
         wall: &Option<spec::Wall>,
         inflow: &Option<spec::Inflow>,
+        pressure: Option<f64>,
     ) -> Result<Self, Error> {
         let axis = AXES[face / 2];
-        match (wall, inflow) {
-            (Some(wall), None) => {
+        match (wall, inflow, pressure) {
+            (None, None, Some(pressure)) => {
+                Ok(Self::Pressure(vector(&format!("{key}.pressure"), [pressure; 3])?.x))
+            }
+            (Some(wall), None, None) => {
                 let key = format!("{key}.wall.velocity");
                 let velocity = vector(&key, wall.velocity)?;
                 require!(
@@ -67,7 +86,7 @@ impl Face {
                 );
                 Ok(Self::Wall(velocity))
             }
-            (None, Some(inflow)) => {
+            (None, Some(inflow), None) => {
                 let velocity = vector(&format!("{key}.inflow.velocity"), inflow.velocity)?;
                 let (end, sign) =
                     if face.is_multiple_of(2) { ("low", "positive") } else { ("high", "negative") };
@@ -80,9 +99,13 @@ impl Face {
                     .ramp_time
                     .map(|time| non_negative(&format!("{key}.inflow.ramp_time"), time))
                     .transpose()?;
-                Ok(Self::Inflow { velocity, ramp_time })
+                Ok(Self::Inflow {
+                    velocity,
+                    ramp_time,
+                    developed: inflow.profile == Some(spec::Profile::Developed),
+                })
             }
-            _ => Err(Error::new(key, "needs exactly one of `wall` and `inflow`")),
+            _ => Err(Error::new(key, "needs exactly one of `wall`, `inflow` and `pressure`")),
         }
     }
 }
@@ -99,11 +122,11 @@ impl Faces {
             *slot = match [x, y, z][face / 2] {
                 Either::Name(name) => Face::named(*name),
                 Either::Long(table) if table.low.is_none() && table.high.is_none() => {
-                    Face::detailed(&key, face, &table.wall, &table.inflow)?
+                    Face::detailed(&key, face, &table.wall, &table.inflow, table.pressure)?
                 }
                 Either::Long(table) => {
                     require!(
-                        table.wall.is_none() && table.inflow.is_none(),
+                        table.wall.is_none() && table.inflow.is_none() && table.pressure.is_none(),
                         key,
                         "mixes one face for both ends with `low` and `high`; keep one form"
                     );
@@ -111,7 +134,7 @@ impl Faces {
                     match [&table.low, &table.high][face % 2] {
                         Some(Either::Name(name)) => Face::named(*name),
                         Some(Either::Long(table)) => {
-                            Face::detailed(&key, face, &table.wall, &table.inflow)?
+                            Face::detailed(&key, face, &table.wall, &table.inflow, table.pressure)?
                         }
                         None => {
                             return Err(Error::new(key, "is missing; give both `low` and `high`"));
@@ -128,6 +151,13 @@ impl Faces {
                 key,
                 "only one end is periodic; write \"periodic\" for the whole axis, or give two faces"
             );
+            if let Face::Pressure(_) = kind {
+                require!(
+                    case.fluid.is_some(),
+                    key,
+                    "a dry run has no pressure; add `fluid`, or use an \"outflow\""
+                );
+            }
             if matches!(kind, Face::Inflow { .. }) {
                 require!(
                     case.fluid.is_some(),
@@ -135,9 +165,9 @@ impl Faces {
                     "a dry run has no inflow; add `fluid`, or use a wall"
                 );
                 require!(
-                    faces.contains(&Face::Outflow),
+                    faces.iter().any(|face| face.is_open()),
                     key,
-                    "fluid flows in but cannot leave; make another face an \"outflow\""
+                    "fluid flows in but cannot leave; make another face an \"outflow\", or give it a `pressure`"
                 );
             }
         }
@@ -162,13 +192,30 @@ impl Faces {
         self.periodic() & BVec3::splat(!self.0.iter().any(|face| face.grips()))
     }
 
+    /// The pressure that the lattice counts from: an outflow's 0, or else the lowest on a face.
+    pub fn base_pressure(&self) -> f64 {
+        let lowest = self.0.iter().filter_map(|face| face.pressure()).reduce(f64::min);
+        lowest.filter(|_| !self.0.contains(&Face::Outflow)).unwrap_or(0.0)
+    }
+
+    /// The force per volume that the pressures on opposite faces exert.
+    pub fn pressure_drop(&self, size: DVec3) -> DVec3 {
+        let along = |axis: usize| {
+            self.0[2 * axis]
+                .pressure()
+                .zip(self.0[2 * axis + 1].pressure())
+                .map_or(0.0, |(low, high)| low - high)
+        };
+        DVec3::from([0, 1, 2].map(along)) / size
+    }
+
     pub fn for_spheres(&self, units: &Units) -> [Boundary; 6] {
         self.0.map(|face| match face {
             Face::Periodic => Boundary::Periodic,
             Face::Wall(velocity) => Boundary::Wall { velocity: velocity / units.velocity() },
             Face::FreeSlip => Boundary::Mirror,
             Face::Inflow { .. } => Boundary::Sieve,
-            Face::Outflow => Boundary::Open,
+            Face::Outflow | Face::Pressure(_) => Boundary::Open,
             Face::Absent => Boundary::Absent,
         })
     }

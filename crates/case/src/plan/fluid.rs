@@ -2,6 +2,7 @@
 
 use super::faces::{Face, Faces};
 use super::seed::Seed;
+use super::walls::Vessel;
 use crate::error::{at_most_one, positive, require, vector};
 use crate::spec::{self, Either, InitialName};
 use crate::{Error, Units, number};
@@ -16,6 +17,9 @@ pub const LATTICE_VELOCITY: f64 = 0.02;
 pub const MAGIC: f64 = 0.1875;
 /// The default ratio of bulk to shear viscosity, where a collision model raises it.
 pub const BULK_FACTOR: f64 = 100.0;
+
+/// Above this cell Reynolds number an inflow is diffuse. Bounce-back diverges from about 10.
+const DIFFUSE_REYNOLDS: f64 = 8.0;
 
 /// A starting flow that varies along one axis: a + b s + c sin(2π s), with s from 0 to 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -101,8 +105,39 @@ pub struct FluidPlan {
     pub level: f64,
     /// Axes along which no wall carries the spheres' weight, so that a counter-force must.
     pub balanced: BVec3,
-    /// Each face's velocity, and the steps over which it rises.
-    faces: [(DVec3, f64); 6],
+    pub faces: [FaceDrive; 6],
+    /// The pressure in Pa at which δρ is 0.
+    pub base_pressure: f64,
+    /// The cells that no wall holds.
+    pub open_cells: f64,
+    pub until_steady: Option<SteadyGoal>,
+    /// The acceleration, with that of a pressure drop, if nothing else moves the fluid; else 0.
+    pub darcy_drive: DVec3,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct FaceDrive {
+    velocity: DVec3,
+    density: f64,
+    /// The steps over which both rise.
+    pub(super) ramp: f64,
+    pub developed: bool,
+    pub diffuse: bool,
+}
+
+impl FaceDrive {
+    fn share(&self, step: u64) -> f64 {
+        let share = (step as f64 + 0.5) / self.ramp;
+        if share < 1.0 { 0.5 - 0.5 * (PI * share).cos() } else { 1.0 }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct SteadyGoal {
+    pub share: f64,
+    pub viscous_steps: f64,
+    /// The step by which all ramps, releases and changes of gravity are over.
+    pub earliest: f64,
 }
 
 impl FluidPlan {
@@ -111,10 +146,11 @@ impl FluidPlan {
     }
 
     pub fn face_velocities(&self, step: u64) -> [DVec3; 6] {
-        self.faces.map(|(velocity, ramp)| {
-            let share = (step as f64 + 0.5) / ramp;
-            if share < 1.0 { velocity * (0.5 - 0.5 * (PI * share).cos()) } else { velocity }
-        })
+        self.faces.map(|face| face.velocity * face.share(step))
+    }
+
+    pub fn face_densities(&self, step: u64) -> [f64; 6] {
+        self.faces.map(|face| face.density * face.share(step))
     }
 }
 
@@ -166,6 +202,7 @@ impl Flow {
         self,
         case: &mut spec::Case,
         faces: &Faces,
+        vessel: &Vessel,
         units: &Units,
         cells: DVec3,
     ) -> Result<FluidPlan, Error> {
@@ -198,6 +235,7 @@ impl Flow {
             Face::Wall(_) | Face::Inflow { .. } => siltflow_fluid::Face::Moving,
             Face::FreeSlip => siltflow_fluid::Face::FreeSlip,
             Face::Outflow => siltflow_fluid::Face::Outflow,
+            Face::Pressure(_) => siltflow_fluid::Face::Pressure,
         });
         let setup = Setup {
             grid: match faces.is_flat() {
@@ -214,6 +252,7 @@ impl Flow {
                 Face::Inflow { ramp_time, .. } => {
                     ramp_time.unwrap_or(crossings * cells[face / 2] / SOUND_SPEED * units.time)
                 }
+                Face::Pressure(_) => crossings * cells[face / 2] / SOUND_SPEED * units.time,
                 _ => 0.0,
             };
             (faces.0[face].velocity() / units.velocity(), ramp)
@@ -235,13 +274,31 @@ impl Flow {
         let Initial { axis, length, uniform, linear, wave } = self.initial;
         let [uniform, linear, wave] =
             [uniform, linear, wave].map(|velocity| velocity / units.velocity());
+        let base_pressure = faces.base_pressure();
+        let drive = |face: usize| {
+            let (kind, (velocity, ramp)) = (faces.0[face], motions[face]);
+            let developed = matches!(kind, Face::Inflow { developed: true, .. });
+            let peak = velocity[face / 2].abs() * if developed { 2.0 } else { 1.0 };
+            FaceDrive {
+                velocity,
+                density: 3.0 * kind.pressure().map_or(0.0, |pressure| pressure - base_pressure)
+                    / units.pressure(),
+                ramp: ramp / units.time,
+                developed,
+                diffuse: 3.0 * peak > DIFFUSE_REYNOLDS * (tau - 0.5),
+            }
+        };
         Ok(FluidPlan {
             setup,
             acceleration: self.acceleration / units.acceleration(),
             initial: Initial { axis, length: length / units.length, uniform, linear, wave },
             level: 0.0,
-            balanced: faces.unresisted(),
-            faces: motions.map(|(velocity, ramp)| (velocity, ramp / units.time)),
+            balanced: faces.unresisted() & BVec3::splat(vessel.walls.is_empty()),
+            faces: std::array::from_fn(drive),
+            base_pressure,
+            open_cells: vessel.census.open as f64,
+            until_steady: None,
+            darcy_drive: DVec3::ZERO,
         })
     }
 }

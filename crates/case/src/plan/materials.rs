@@ -2,8 +2,8 @@
 
 use crate::error::{non_negative, positive, require};
 use crate::{Error, Units, limits, spec, suggestion};
-use siltflow_dem::Surfaces;
 use siltflow_dem::contact::spring_dashpot::Properties;
+use siltflow_dem::{Cohesion, Partner, Surfaces};
 
 const WALL: &str = "wall";
 
@@ -19,6 +19,7 @@ pub fn check(case: &mut spec::Case) -> Result<(), Error> {
         let key = format!("materials.{name}");
         positive(&format!("{key}.density"), material.density)?;
         non_negative(&format!("{key}.roughness"), *material.roughness.get_or_insert(0.0))?;
+        check_grip(&key, material.rolling_friction, &material.cohesion, case.contact.model)?;
         material.restitution.get_or_insert(0.9);
         material.friction.get_or_insert(0.2);
         material.poisson_ratio.get_or_insert(0.3);
@@ -34,12 +35,20 @@ pub fn check(case: &mut spec::Case) -> Result<(), Error> {
         let key = format!("contact.pairs[{number}]");
         let names = format!("{key}.materials");
         let [a, b] = &pair.materials;
+        let is_wall = |name: &str| {
+            name == WALL
+                || case.walls.iter().flatten().any(|wall| wall.name.as_deref() == Some(name))
+        };
+        check_grip(&key, pair.rolling_friction, &pair.cohesion, case.contact.model)?;
         require!(
-            a != WALL || b != WALL || case.materials.contains_key(WALL),
+            !is_wall(a)
+                || !is_wall(b)
+                || case.materials.contains_key(a)
+                || case.materials.contains_key(b),
             names,
-            "names no material; replace one \"wall\""
+            "names no material; replace one wall"
         );
-        for name in [a, b].into_iter().filter(|name| *name != WALL) {
+        for name in [a, b].into_iter().filter(|name| !is_wall(name)) {
             index(case, name).map_err(|message| Error::new(&names, message))?;
         }
         require!(
@@ -53,6 +62,26 @@ pub fn check(case: &mut spec::Case) -> Result<(), Error> {
             pair.friction,
             pair.poisson_ratio,
         )?;
+    }
+    Ok(())
+}
+
+fn check_grip(
+    key: &str,
+    rolling: Option<f64>,
+    cohesion: &Option<spec::Cohesion>,
+    model: spec::ContactModel,
+) -> Result<(), Error> {
+    let rolling_key = format!("{key}.rolling_friction");
+    require!(
+        non_negative(&rolling_key, rolling.unwrap_or(0.0))? == 0.0
+            || model == spec::ContactModel::SpringDashpot,
+        rolling_key,
+        "is not built for hard contacts, which have no friction; set `contact.model` to \"spring_dashpot\""
+    );
+    if let Some(cohesion) = cohesion {
+        non_negative(&format!("{key}.cohesion.force"), cohesion.force)?;
+        non_negative(&format!("{key}.cohesion.range"), cohesion.range)?;
     }
     Ok(())
 }
@@ -95,15 +124,24 @@ fn joins(pair: &spec::PairOverride, a: &str, b: &str) -> bool {
 /// material's own values hold.
 pub fn surfaces(case: &spec::Case, units: &Units) -> Surfaces {
     let materials: Vec<(&String, &spec::Material)> = case.materials.iter().collect();
-    Surfaces::new(materials.len(), |a, b| {
+    let walls = case.walls.as_deref().unwrap_or_default();
+    Surfaces::new(materials.len(), walls.len(), |a, partner| {
+        let b = if let Partner::Material(b) = partner { Some(b) } else { None };
         let (first, second) = (materials[a].1, materials[b.unwrap_or(a)].1);
         let mean = |value: fn(&spec::Material) -> Option<f64>| match (value(first), value(second)) {
             (Some(a), Some(b)) => Some(0.5 * (a + b)),
             (a, b) => a.or(b),
         };
         let other = b.map_or(WALL, |b| materials[b].0);
-        let given =
-            case.contact.pairs.iter().flatten().find(|pair| joins(pair, materials[a].0, other));
+        let entry = |other: &str| {
+            case.contact.pairs.iter().flatten().find(|pair| joins(pair, materials[a].0, other))
+        };
+        let name =
+            if let Partner::Wall(wall) = partner { walls[wall].name.as_deref() } else { None };
+        let given = name.and_then(entry).or(entry(other));
+        let pulls = given
+            .and_then(|pair| pair.cohesion.as_ref())
+            .map_or([first, second].map(|each| each.cohesion.as_ref()), |own| [Some(own); 2]);
         let pick = |set: fn(&spec::PairOverride) -> Option<f64>, value| {
             given.and_then(set).or(mean(value))
         };
@@ -116,6 +154,17 @@ pub fn surfaces(case: &spec::Case, units: &Units) -> Surfaces {
                 |pair| pair.tangential_restitution,
                 |m| m.tangential_restitution,
             ),
+            rolling_friction: filled(pick(
+                |pair| pair.rolling_friction,
+                |m| m.rolling_friction.or(Some(0.0)),
+            )),
+            cohesion: Cohesion {
+                force: 0.5 * pulls.iter().flatten().map(|pull| pull.force).sum::<f64>()
+                    / units.force(),
+                range: pulls.iter().flatten().map(|pull| pull.range).sum::<f64>()
+                    / pulls.iter().flatten().count().max(1) as f64
+                    / units.length,
+            },
             roughness: filled(mean(|m| m.roughness)) * if b.is_some() { 2.0 } else { 1.0 }
                 / units.length,
         };

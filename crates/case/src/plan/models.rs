@@ -7,6 +7,7 @@ use crate::spec::{self, LubricationModel};
 use crate::{Error, Units, limits, number};
 use siltflow_dem::lubrication::{Asymptotic, JeffreyOnishi, Local, Matched, Model, matched};
 use siltflow_dem::{CollisionTime, ContactModel, Fluid, MinimumGap, Particle, Rules, Space};
+use siltflow_walls::Walls;
 use std::sync::Arc;
 
 pub const SUBCYCLES: u64 = 10;
@@ -15,7 +16,7 @@ pub const TANGENTIAL_CUTOFF: f64 = 0.5;
 
 pub fn rules(
     case: &mut spec::Case,
-    space: Space,
+    (space, walls): (Space, &Walls),
     spheres: &[Particle],
     fluid: Option<&FluidPlan>,
     units: &Units,
@@ -46,8 +47,20 @@ pub fn rules(
         "materials",
         "a `roughness` exceeds half of the smallest radius; give it in metres"
     );
-    let rules =
-        Rules { space, surfaces, contact, fluid, subcycles: subcycles as u32, smallest_radius };
+    require!(
+        spheres.is_empty() || surfaces.range() <= 3.0 * smallest_radius,
+        "materials",
+        "a `cohesion.range` exceeds the smallest diameter; give it in metres"
+    );
+    let rules = Rules {
+        space,
+        walls: walls.in_units(units.length, units.time, space.size),
+        surfaces,
+        contact,
+        fluid,
+        subcycles: subcycles as u32,
+        smallest_radius,
+    };
     if let Some(model) = rules.lubrication() {
         let room =
             space.size - 2.0 * spheres.iter().map(|each| each.figure.reach()).fold(0.0, f64::max);

@@ -7,16 +7,20 @@ use crate::error::{at_most_one, positive, require, vector};
 use crate::pack::{self, Grain};
 use crate::spec::{self, Share, Sizes};
 use crate::{Error, limits, number};
-use glam::{BVec3, DQuat, DVec3, DVec4};
+use glam::{BVec3, DQuat, DVec3, DVec4, IVec3};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use siltflow_dem::Figure;
+use siltflow_walls::Walls;
 
 // Each entry has a stream of random numbers for each of these.
 const SIZING: u64 = 0;
 const THROWING: u64 = 1;
 const SHAKING: u64 = 1 << 40;
 const TURNING: u64 = 1 << 41;
+
+/// Tries to find one particle a place between the walls.
+const MOST_THROWS: usize = 100_000;
 
 pub struct Packing {
     key: String,
@@ -89,6 +93,10 @@ impl Packing {
         })
     }
 
+    pub fn figure(&self) -> &Figure {
+        &self.template.figure
+    }
+
     fn is_shaken(&self) -> bool {
         self.keys.shake == Some(true)
     }
@@ -119,6 +127,14 @@ impl Packing {
     fn room(&self, size: DVec3) -> f64 {
         let [low, high] = self.region(size);
         (high - low).element_product()
+    }
+
+    /// The part of `room` that no wall holds.
+    fn open_room(&self, walls: &Walls) -> f64 {
+        let samples = if walls.flat { IVec3::new(800, 800, 1) } else { IVec3::splat(100) };
+        self.room(walls.size)
+            * (walls.census(self.region(walls.size), samples).open as f64
+                / f64::from(samples.element_product()))
     }
 
     pub fn estimated_count(&self, size: DVec3) -> f64 {
@@ -167,9 +183,13 @@ impl Packing {
     }
 
     /// Spheres at random places, in an order that keeps neighbours close in memory.
-    fn scatter(&self, size: DVec3, faces: &Faces) -> Result<Vec<Grain>, Error> {
-        let ([low, high], room) = (self.region(size), self.room(size));
-        require!(room > 0.0, format!("{}.region", self.key), "lies outside the box; move it in");
+    fn scatter(&self, walls: &Walls, faces: &Faces, room: f64) -> Result<Vec<Grain>, Error> {
+        let (size, [low, high]) = (walls.size, self.region(walls.size));
+        require!(
+            room > 0.0,
+            format!("{}.region", self.key),
+            "lies outside the box, or within a wall; move it into the open space"
+        );
         // A box rounded to whole cells may be a little larger than the region that was to fill it.
         let (flat, most) = (faces.is_flat(), densest(&self.template.figure));
         let wraps = faces.periodic() & (high - low).cmpgt(size - 0.26 * self.smallest_diameter())
@@ -216,17 +236,24 @@ impl Packing {
             }
             let margin =
                 DVec3::select(wraps, DVec3::ZERO, figure.extents().min(0.5 * (high - low)));
-            let position = low
-                + margin
-                + (high - low - 2.0 * margin) * DVec3::from_array([0; 3].map(|_| rng.random()));
-            Grain {
-                position: if flat { position.with_z(0.0) } else { position },
-                figure,
-                bounds: Some(bounds),
-                turns: self.turns,
-            }
+            let anywhere = || {
+                low + margin
+                    + (high - low - 2.0 * margin) * DVec3::from_array([0; 3].map(|_| rng.random()))
+            };
+            let places = std::iter::repeat_with(anywhere)
+                .map(|place| if flat { place.with_z(0.0) } else { place });
+            let roomy = |&place: &DVec3| {
+                walls.holder(place).is_none()
+                    && walls.pieces(place, 0.9 * figure.semi_axes().min_element()).is_empty()
+            };
+            let position = places.take(MOST_THROWS).find(roomy)?;
+            Some(Grain { position, figure, bounds: Some(bounds), turns: self.turns })
         };
-        let mut grains: Vec<Grain> = radii.into_iter().map(throw).collect();
+        let grains: Option<Vec<Grain>> = radii.into_iter().map(throw).collect();
+        let mut grains = grains.ok_or(Error::new(
+            &self.key,
+            "finds no place between the `walls` that is wide enough; use smaller particles",
+        ))?;
         grains.sort_by_cached_key(|grain| {
             let cell = (grain.position / (4.0 * largest)).as_ivec3();
             [cell.z, cell.y, cell.x]
@@ -291,13 +318,14 @@ pub fn add(
     packings: &[Packing],
     seeds: &mut Vec<Seed>,
     case: &spec::Case,
-    size: DVec3,
+    walls: &Walls,
     faces: &Faces,
     notes: &mut Vec<String>,
 ) -> Result<(), Error> {
     let Some(last) = packings.last() else { return Ok(()) };
-    super::placement::check(case, seeds, size, faces, None, &mut Vec::new())?;
-    let given = seeds.len();
+    super::placement::check(case, seeds, walls, faces, None, &mut Vec::new())?;
+    let (given, size) = (seeds.len(), walls.size);
+    let rooms: Vec<f64> = packings.iter().map(|packing| packing.open_room(walls)).collect();
     let mut grains: Vec<Grain> = seeds
         .iter()
         .map(|seed| Grain {
@@ -309,17 +337,17 @@ pub fn add(
         .collect();
     let (mut filled, mut loose) = (0.0, Vec::new());
     for (index, packing) in packings.iter().enumerate() {
-        let scattered = packing.scatter(size, faces)?;
+        let scattered = packing.scatter(walls, faces, rooms[index])?;
         let solid: f64 = scattered.iter().map(|grain| grain.figure.volume()).sum();
         notes.push(format!(
             "{}: {} {}s fill {} of the region",
             packing.key,
             scattered.len(),
             packing.template.figure.shape.name(),
-            number(solid / packing.room(size))
+            number(solid / rooms[index])
         ));
         filled += solid;
-        let room: f64 = packings[..=index].iter().map(|packing| packing.room(size)).sum();
+        let room: f64 = rooms[..=index].iter().sum();
         require!(
             index == 0
                 || filled
@@ -344,12 +372,12 @@ pub fn add(
         grain.figure.radius +=
             roughness.min(seed.figure.radius) / seed.figure.shape.stretch.min_element();
     }
-    pack::separate(&mut grains, size, faces.periodic()).map_err(|overlap| {
+    pack::separate(&mut grains, walls).map_err(|overlap| {
         let message = format!("the spheres jam, with overlaps of {}% of a diameter left; ask for fewer, or enlarge the region", number(100.0 * overlap));
         Error::new(&last.key, message)
     })?;
     if let Some(packing) = packings.iter().find(|packing| packing.is_shaken()) {
-        pack::shake(&mut grains, &loose, size, faces.periodic(), &mut packing.rng(SHAKING));
+        pack::shake(&mut grains, &loose, walls, &mut packing.rng(SHAKING));
     }
     for (seed, grain) in seeds.iter_mut().zip(grains).skip(given) {
         seed.figure.orientation = grain.figure.orientation;

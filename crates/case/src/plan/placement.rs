@@ -6,7 +6,10 @@ use crate::error::{non_negative, positive, require, vector};
 use crate::spec::{self, Either, MotionName};
 use crate::{Error, Units, limits, number};
 use glam::DVec3;
-use siltflow_dem::{Detail, Figure, Geometry, Particle, Phase, Script, Search, Tether, Twist};
+use siltflow_dem::{
+    Detail, Figure, Geometry, Particle, Phase, Script, Search, Tether, Twist, wall_gaps,
+};
+use siltflow_walls::Walls;
 
 /// Overlaps above this share of a diameter get a warning.
 pub const DEEP_OVERLAP: f64 = 0.03;
@@ -20,16 +23,21 @@ pub fn becomes_free(entry: &spec::Particles) -> bool {
 pub fn check(
     case: &spec::Case,
     seeds: &[Seed],
-    size: DVec3,
+    walls: &Walls,
     faces: &Faces,
     cell_size: Option<f64>,
     warnings: &mut Vec<String>,
 ) -> Result<(), Error> {
-    let mut deepest = 0.0f64;
+    let (size, mut deepest) = (walls.size, 0.0f64);
     for seed in seeds {
         deepest = deepest.max(
             check_fit(seed, size, faces, cell_size)
                 .map_err(|(field, message)| seed.error(case, field, &message))?,
+        );
+        let free = becomes_free(&case.particles[seed.entry]);
+        deepest = deepest.max(
+            check_walls(seed, walls, free)
+                .map_err(|message| seed.error(case, "position", &message))?,
         );
     }
     let search = Search::new(
@@ -38,6 +46,7 @@ pub fn check(
         0.0,
         seeds.iter().map(|seed| (seed.position, seed.figure.reach())),
     );
+    let most = if walls.is_empty() { limits::OVERLAPPING } else { limits::OVERLAPPING_WITH_WALLS };
     let mut overlapping = vec![0u8; seeds.len()];
     for (index, seed) in seeds.iter().enumerate() {
         let mut problem = None;
@@ -77,13 +86,13 @@ pub fn check(
                         seeds[id].figure.radius <= seed.figure.radius.min(other.figure.radius)
                     }) {
                         overlapping[id] = overlapping[id].saturating_add(1);
-                        if overlapping[id] > limits::OVERLAPPING {
+                        if overlapping[id] > most {
                             problem.get_or_insert_with(|| {
                                 (
                                     id,
                                     format!(
                                         "the {name} overlaps more than {} others; remove some",
-                                        limits::OVERLAPPING
+                                        most
                                     ),
                                 )
                             });
@@ -115,6 +124,32 @@ pub fn check(
         ));
     }
     Ok(())
+}
+
+/// A free particle's deepest overlap with a wall inside the box, over its diameter.
+fn check_walls(seed: &Seed, walls: &Walls, free: bool) -> Result<f64, String> {
+    if let Some(wall) = walls.holder(seed.position) {
+        return Err(format!(
+            "the centre is inside walls[{wall}]; move it into the open space, or check that wall's `fluid` side"
+        ));
+    }
+    let gaps = wall_gaps::find(
+        walls,
+        &walls.pieces(seed.position, seed.figure.reach()),
+        &seed.figure,
+        seed.position,
+        0.0,
+    );
+    let Some(deepest) = gaps.first().filter(|_| free) else { return Ok(0.0) };
+    let (depth, name) = (-deepest.geometry.gap, seed.figure.shape.name());
+    if depth > limits::OVERLAP * thickness(&seed.figure) {
+        return Err(format!(
+            "the {name} reaches {} m into walls[{}]; move it out",
+            number(depth),
+            deepest.wall
+        ));
+    }
+    Ok(depth / thickness(&seed.figure))
 }
 
 fn thickness(figure: &Figure) -> f64 {

@@ -9,6 +9,7 @@ use crate::spec::{self, Either};
 use crate::{Error, limits, text};
 use glam::DVec3;
 use siltflow_dem::Twist;
+use siltflow_walls::Walls;
 use std::path::Path;
 
 pub type Tables = Vec<(usize, String)>;
@@ -120,12 +121,18 @@ impl Sources {
     pub fn place(
         self,
         case: &spec::Case,
-        size: DVec3,
+        walls: &Walls,
         faces: &Faces,
         notes: &mut Vec<String>,
     ) -> Result<(Vec<Seed>, Tables), Error> {
+        let mut figures = self
+            .given
+            .iter()
+            .map(|seed| &seed.figure)
+            .chain(self.packings.iter().map(Packing::figure));
+        super::walls::refuse_unbuilt(case, walls, figures.any(|figure| !figure.shape.is_round()))?;
         let mut seeds = self.given;
-        packing::add(&self.packings, &mut seeds, case, size, faces, notes)?;
+        packing::add(&self.packings, &mut seeds, case, walls, faces, notes)?;
         seeds.sort_by_key(|seed| seed.entry);
         Ok((seeds, self.tables))
     }

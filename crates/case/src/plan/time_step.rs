@@ -4,6 +4,7 @@ use super::faces::{Face, Faces};
 use super::fluid::{Flow, LATTICE_VELOCITY};
 use super::placement::becomes_free;
 use super::seed::Seed;
+use super::walls::Vessel;
 use crate::error::{at_most_one, positive};
 use crate::{Error, spec};
 use glam::DVec3;
@@ -18,6 +19,7 @@ pub struct Scene<'a> {
     pub case: &'a spec::Case,
     pub seeds: &'a [Seed],
     pub faces: &'a Faces,
+    pub vessel: &'a Vessel,
     pub flow: Option<&'a Flow>,
     pub size: DVec3,
     pub cell_size: f64,
@@ -135,20 +137,37 @@ impl Scene<'_> {
         let faces = self.faces.0.iter().map(|face| face.velocity().length());
         spheres
             .chain(faces)
+            .chain([self.vessel.top_speed])
             .chain(self.flow.map(|flow| flow.initial.top_speed()))
             .fold(0.0, f64::max)
     }
 
-    /// The speed that `fluid.acceleration` reaches against walls, fixed spheres, or the clock.
+    /// The speed that `fluid.acceleration` and pressure faces reach against walls, fixed spheres, or the clock.
     fn driven_speed(&self, flow: &Flow) -> f64 {
         let open = |axis: usize| {
             self.faces.periodic().test(axis)
-                || self.faces.0[2 * axis..][..2].contains(&Face::Outflow)
+                || self.faces.0[2 * axis..][..2].iter().any(|face| face.is_open())
         };
         let push = DVec3::from_array(
             [0, 1, 2].map(|axis| if open(axis) { flow.acceleration[axis] } else { 0.0 }),
         )
         .length();
+        let pressures = || self.faces.0.iter().filter_map(|face| face.pressure());
+        let drop = pressures()
+            .reduce(f64::max)
+            .zip(pressures().reduce(f64::min))
+            .map_or(0.0, |(high, low)| high - low);
+        let way = self
+            .faces
+            .axes()
+            .filter(|&axis| self.faces.0[2 * axis..][..2].iter().any(|face| face.is_open()))
+            .map(|axis| self.size[axis]);
+        let push = push + drop / flow.density / way.fold(f64::INFINITY, f64::min);
+        let pores = if self.vessel.walls.is_empty() {
+            f64::INFINITY
+        } else {
+            self.viscous_length().powi(2) / (2.0 * flow.viscosity)
+        };
         let channel = (0..3).map(|axis| {
             match self.faces.0[2 * axis..][..2]
                 .iter()
@@ -166,12 +185,31 @@ impl Scene<'_> {
                 PI * flow.viscosity * if self.case.flat { 1.0 } else { 6.0 * seed.figure.radius }
             })
             .sum();
-        let response = channel.fold(self.size.element_product() / drag.abs(), f64::min);
+        let response =
+            channel.chain([pores]).fold(self.size.element_product() / drag.abs(), f64::min);
         match self.case.time.end {
             _ if push == 0.0 => 0.0,
             _ if response.is_finite() => push * response,
             end => push * end.unwrap_or(0.0).abs(),
         }
+    }
+
+    /// Twice the open volume over the area that holds the fluid back, and at most the box's longest
+    /// side: a pipe's radius, or a channel's width.
+    pub fn viscous_length(&self) -> f64 {
+        let (volume, dimensions) =
+            (self.size.element_product() * self.vessel.porosity, self.faces.axes().end);
+        let faces = (0..6)
+            .filter(|&face| matches!(self.faces.0[face], Face::Wall(_)))
+            .map(|face| volume / self.size[face / 2]);
+        let particles = self
+            .seeds
+            .iter()
+            .map(|seed| dimensions as f64 * seed.figure.volume() / seed.figure.radius);
+        let longest = self.faces.axes().map(|axis| self.size[axis]).fold(0.0, f64::max);
+        longest.min(
+            2.0 * volume / faces.chain(particles).fold(self.vessel.wetted, |sum, area| sum + area),
+        )
     }
 
     /// An estimate of the overlap, in diameters, at the bottom of the bed that the spheres would form.
@@ -185,7 +223,8 @@ impl Scene<'_> {
         }
         let solid: f64 =
             self.free().map(|(radius, _)| Shape::round(self.case.flat).volume(radius)).sum();
-        let depth = solid / 0.6 / (self.size.element_product() / self.size[axis]);
+        let depth =
+            solid / 0.6 / self.vessel.porosity / (self.size.element_product() / self.size[axis]);
         let fluid = self.flow.map_or(0.0, |flow| flow.density);
         let sag = |(radius, density): (f64, f64)| {
             let steps = contact

@@ -4,6 +4,7 @@
 //!
 //! A pair's history is its glue γ ≤ 0 and its last multiplier, which starts the next solve.
 
+use crate::laws::Subcycle;
 use crate::{History, Pair, Particle, Rules, Tether};
 use glam::DVec3;
 
@@ -21,8 +22,8 @@ pub struct Row {
     /// See `Pair::levers`.
     levers: [[DVec3; 2]; 2],
     floor: f64,
-    /// Holds the value at `floor`, pulling if need be.
-    glued: bool,
+    /// γ. Below 0 the row holds the value at `floor`, pulling if need be.
+    pub glue: f64,
     pub force: f64,
 }
 
@@ -30,17 +31,14 @@ impl Row {
     pub fn contact(
         index: usize,
         (pair, history): (&Pair, &History),
-        particles: &[Particle],
-        rules: &Rules,
-        dt: f64,
+        subcycle: &Subcycle<false>,
     ) -> Option<Self> {
-        let geometry = pair.geometry(particles, &rules.space, rules.range())?;
-        let (first, mobilities) = (pair.first as usize, pair.mobilities(particles));
-        let surface = rules.surfaces.of(pair, particles);
-        let second = match pair.other() {
-            crate::Other::Particle(second) => Some(second),
-            crate::Other::Face(_) => None,
-        };
+        let (&Subcycle { particles, rules, .. }, dt) = (subcycle, subcycle.rules.dt());
+        let geometry = subcycle.geometry(pair, rules.range(), &mut { DVec3::ZERO })?;
+        let (first, mobilities, surface) =
+            (pair.first as usize, pair.mobilities(particles), subcycle.surface(pair));
+        let second =
+            if let crate::Other::Particle(second) = pair.other() { Some(second) } else { None };
         // An overlap from the input is worked off slowly instead of in one violent subcycle.
         let gap = (geometry.gap - surface.roughness).max(-10.0 * TOLERANCE * rules.smallest_radius);
         (mobilities != [0.0; 2]).then(|| Self {
@@ -50,7 +48,7 @@ impl Row {
             normal: geometry.normal,
             levers: pair.levers(particles, geometry.normal),
             floor: -gap / dt,
-            glued: history.contact.x < 0.0,
+            glue: history.contact.x,
             force: history.contact.y,
         })
     }
@@ -66,7 +64,7 @@ impl Row {
             normal: inward,
             levers: Default::default(),
             floor: (distance - allowed) / dt,
-            glued: false,
+            glue: 0.0,
             force: 0.0,
         })
     }
@@ -98,7 +96,7 @@ impl Row {
                 + torque.dot(turn)
                 + other_torque.dot(other_turn));
         let wanted = self.force + (self.floor - opening) / compliance;
-        let change = if self.glued { wanted } else { wanted.max(0.0) } - self.force;
+        let change = if self.glue < 0.0 { wanted } else { wanted.max(0.0) } - self.force;
         if change != 0.0 {
             self.force += change;
             self.push(change, particles);
@@ -116,7 +114,7 @@ pub fn solve(
     dt: f64,
 ) -> Result<(), f64> {
     for row in rows.iter_mut() {
-        row.force = if row.glued { row.force } else { row.force.max(0.0) };
+        row.force = if row.glue < 0.0 { row.force } else { row.force.max(0.0) };
         if row.force != 0.0 {
             row.push(row.force, particles);
         }

@@ -1,8 +1,8 @@
 //! Linear spring and dashpot with tangential history and Coulomb friction: Rettinger and Rüde
-//! (41)–(52). The pair's history is the tangential spring.
+//! (41)–(52). Rolling friction is model C of Ai et al. (2011).
 
 use super::{PairLoad, time_share};
-use crate::{Geometry, History, Surface, Twist};
+use crate::{Cohesion, Geometry, History, Surface, Twist};
 use glam::DVec3;
 use std::f64::consts::PI;
 
@@ -14,6 +14,8 @@ pub struct Properties {
     pub poisson_ratio: f64,
     pub tangential_restitution: Option<f64>,
     pub roughness: f64,
+    pub rolling_friction: f64,
+    pub cohesion: Cohesion,
 }
 
 impl Properties {
@@ -29,7 +31,7 @@ impl Properties {
                     (kappa * normal_stiffness, kappa.sqrt() * normal_damping)
                 }
             };
-        let Self { friction, roughness, .. } = *self;
+        let Self { friction, roughness, rolling_friction, cohesion, .. } = *self;
         Surface {
             normal_stiffness,
             normal_damping,
@@ -37,6 +39,8 @@ impl Properties {
             tangential_damping,
             friction,
             roughness,
+            rolling_friction,
+            cohesion,
         }
     }
 }
@@ -52,6 +56,14 @@ pub struct Contact<'a> {
     /// side, and keeps the restitution at the contact point.
     pub damped: f64,
     pub duration: f64,
+}
+
+/// A spring, turned into the tangent plane at constant length.
+#[inline(always)]
+fn turned(spring: DVec3, normal: DVec3) -> DVec3 {
+    let across = spring.reject_from_normalized(normal);
+    let stretch = spring.length_squared() / across.length_squared();
+    if stretch.is_finite() { across * stretch.sqrt() } else { DVec3::ZERO }
 }
 
 impl Contact<'_> {
@@ -77,10 +89,7 @@ impl Contact<'_> {
         let pressing = stiffness * surface.normal_stiffness * overlap + dashpot;
         let added = dashpot * (time_share(overlap, dt * approach) - 1.0);
 
-        let turned = spring.reject_from_normalized(normal);
-        let stretch = spring.length_squared() / turned.length_squared();
-        *spring =
-            if stretch.is_finite() { turned * stretch.sqrt() } else { DVec3::ZERO } + dt * slip;
+        *spring = turned(*spring, normal) + dt * slip;
         let (stiffness, viscous) =
             (stiffness * surface.tangential_stiffness, damping * surface.tangential_damping * slip);
         let mut shear = -stiffness * *spring - viscous;
@@ -91,6 +100,31 @@ impl Contact<'_> {
         }
         let moment = shear.cross(normal);
         let force = (pressing + added) * normal + shear;
-        (PairLoad { force, torques: arms.map(|arm| arm * moment) }, added)
+        let mut torques = [arms[0] * moment, arms[1] * moment];
+        if surface.rolling_friction > 0.0 && self.grips {
+            let torque = self.against_rolling(
+                first.angular - second.angular,
+                pressing.abs(),
+                dt,
+                &mut history.rolling,
+            );
+            torques = [torques[0] + torque, torques[1] - torque];
+        }
+        (PairLoad { force, torques }, added)
+    }
+
+    /// The torque on the first side, which has this spin against the second.
+    fn against_rolling(&self, spin: DVec3, pressing: f64, dt: f64, spring: &mut DVec3) -> DVec3 {
+        /// Of critical damping, for a sphere that rolls on a plane.
+        const DAMPING: f64 = 0.5;
+        let Geometry { normal, radii, size, .. } = *self.geometry;
+        let lever =
+            self.surface.rolling_friction * size * if radii[1].is_finite() { 0.5 } else { 1.0 };
+        let stiffness =
+            2.25 * self.mass * self.surface.normal_stiffness * (lever / self.duration).powi(2);
+        let (rolling, limit) = (spin.reject_from_normalized(normal), lever * pressing);
+        *spring = (turned(*spring, normal) - dt * stiffness * rolling).clamp_length_max(limit);
+        let dashpot = 2.0 * DAMPING * (1.4 * self.mass * stiffness).sqrt() * size;
+        (*spring - dashpot * rolling).clamp_length_max(limit)
     }
 }

@@ -110,7 +110,7 @@ impl Lubricated {
     ) -> [Yield; 2] {
         let impulse = self.share * subcycle.kick;
         let impulses = [f64::from(films[0]) * impulse, f64::from(films[1]) * impulse];
-        let Some(Offsets(offsets)) = offsets else {
+        let Some(Offsets { arms: offsets, .. }) = offsets else {
             let ([first, second], flat) = (
                 self.pair.mobilities(subcycle.particles),
                 !SPHERES && subcycle.rules.space.is_flat(),
@@ -167,7 +167,7 @@ impl Lubricated {
             self.residual = f64::INFINITY;
         }
         let [moving, mut turning] = self.film.sensitivity();
-        if let Some(Offsets(offsets)) = offsets {
+        if let Some(Offsets { arms: offsets, .. }) = offsets {
             let at = |side: usize| {
                 let radius = sides[side].map_or(f64::INFINITY, |particle| particle.figure.radius);
                 (turning * self.film.arms[side] + moving * offsets[side].length()) / radius
@@ -247,8 +247,14 @@ impl Assembly {
         kick: f64,
         peers: &mut dyn Peers,
     ) -> Option<f64> {
-        let (subcycle, level) =
-            (Subcycle::<SPHERES>::new(&self.particles, &self.rules, kick, kick), Level::new());
+        let (subcycle, level) = (
+            Subcycle::<SPHERES>::new(
+                (&self.particles, &self.rules, &self.list.vicinities),
+                kick,
+                kick,
+            ),
+            Level::new(),
+        );
         let Touches { loads, batches, .. } = &mut self.touches;
         let each = (loads.par_chunks_mut(BATCH), batches).into_par_iter().map(|(loads, batch)| {
             dispatch!(level, _simd => relax_all(&mut batch.films, loads, &subcycle, &self.stirs, &self.unsettled))

@@ -209,12 +209,15 @@ fn crowd(viscosity: f64) -> crate::Assembly {
         poisson_ratio: 0.2,
         tangential_restitution: None,
         roughness: 0.0,
+        rolling_friction: 0.0,
+        cohesion: Cohesion::default(),
     };
     let lubrication =
         Some(std::sync::Arc::new(JeffreyOnishi { normal: 0.67, sliding: 0.5, rolling: 0.5 }) as _);
     let rules = Rules {
         space: Space { size: DVec3::splat(5.0 * 16.06), boundaries: [Boundary::Periodic; 6] },
-        surfaces: Surfaces::new(1, |_, _| glass.surface()),
+        walls: Default::default(),
+        surfaces: Surfaces::new(1, 0, |_, _| glass.surface()),
         contact: ContactModel::SpringDashpot(CollisionTime::BySize),
         fluid: Some(Fluid {
             viscosity,

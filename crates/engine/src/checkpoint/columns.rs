@@ -4,6 +4,7 @@
 
 use bytemuck::{cast_slice, pod_read_unaligned};
 use glam::{DVec3, IVec3};
+use siltflow_dem::wall_gaps::MOST_WALL_GAPS;
 use siltflow_dem::{Detail, Figure, Kind, Memory, Other, Pair, Particle, Phase};
 
 pub struct Column<T> {
@@ -82,7 +83,8 @@ pub const PARTICLES: &[Column<Record>] = &[
 
 pub const CONTACTS: &[Column<Memory>] = &[
     plain!("spring", 3, history.contact),
-    // The first's id; the second's, or −1 less the number of a face; and the periodic image.
+    // The first's id; the second's, −1 less the number of a face, or −7 less a place at the walls;
+    // and the periodic image.
     Column {
         name: "pair",
         width: 5,
@@ -90,6 +92,7 @@ pub const CONTACTS: &[Column<Memory>] = &[
             let other = match pair.other() {
                 Other::Particle(id) => id as f64,
                 Other::Face(face) => -1.0 - face as f64,
+                Other::Wall(place) => -7.0 - place as f64,
             };
             row.extend(
                 [pair.first.into(), other].into_iter().chain(pair.image.as_dvec3().to_array()),
@@ -99,6 +102,9 @@ pub const CONTACTS: &[Column<Memory>] = &[
             let other = match values[1] {
                 id @ 0.0..2e9 => Other::Particle(id as usize),
                 face @ -6.0..0.0 => Other::Face((-1.0 - face) as usize),
+                place if (0.0..MOST_WALL_GAPS as f64).contains(&(-7.0 - place)) => {
+                    Other::Wall((-7.0 - place) as usize)
+                }
                 _ => return None,
             };
             memory.pair =
@@ -106,6 +112,9 @@ pub const CONTACTS: &[Column<Memory>] = &[
             Some(())
         },
     },
+    // Format 1 has the columns up to here.
+    plain!("rolling", 3, history.rolling),
+    plain!("normal", 3, history.normal),
 ];
 
 pub fn blank_particle() -> Record {

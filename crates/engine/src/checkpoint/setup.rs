@@ -9,7 +9,7 @@ const FREE: [&str; 3] = ["$schema", "time", "output.compression"];
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Setup {
-    /// The resolved case, with each table's name replaced by its checksum.
+    /// The resolved case, with each file's name replaced by its checksum.
     pub case: Value,
 }
 
@@ -19,6 +19,9 @@ impl Setup {
         for (entry, text) in &plan.tables {
             case.particles[*entry].file =
                 Some(format!("a table with checksum {:08x}", crc32fast::hash(text.as_bytes())));
+        }
+        for (wall, bytes) in &plan.wall_files {
+            *case.wall_file(*wall) = format!("a file with checksum {:08x}", crc32fast::hash(bytes));
         }
         Self { case: case.to_value() }
     }

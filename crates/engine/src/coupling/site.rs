@@ -62,11 +62,6 @@ enum Kind {
     Sieve,
 }
 
-/// The same load, with its torque about a point `arm` further on.
-fn about(load: Wrench, arm: DVec3) -> Wrench {
-    Wrench { torque: load.torque - arm.cross(load.force), ..load }
-}
-
 /// The cells of a box that is given from a particle's centre, counted from its cell.
 fn cells_within(particle: &Particle, [low, high]: [DVec3; 2]) -> Bounds {
     let centre = particle.position - cell_of(particle.position).as_dvec3() - 0.5;
@@ -92,11 +87,11 @@ impl Site {
                 [x, y, z, first, particles[second].id as i32, -1],
                 [-(radii[0] + 0.5 * gap) * normal, (radii[1] + 0.5 * gap) * normal],
             ),
-            Other::Face(face) => {
+            Other::Face(face) | Other::Wall(face) => {
                 ([x, y, z, first, -1, face as i32], [-(radii[0] + gap) * normal, DVec3::ZERO])
             }
         };
-        if let Some(Offsets([a, b])) = pair.offsets(particles, normal, radii) {
+        if let Some(Offsets { arms: [a, b], .. }) = pair.offsets(particles, normal, radii) {
             arms = [arms[0] + a, arms[1] + b];
         }
         Self { key, pair, kind, geometry, arms }
@@ -114,7 +109,7 @@ impl Site {
         let body = self.pair.first;
         let second = match self.pair.other() {
             Other::Particle(second) => second,
-            Other::Face(face) => {
+            Other::Face(face) | Other::Wall(face) => {
                 return Gap { body, other: Gap::FIRST_FACE + face as u32, ..Gap::zeroed() };
             }
         };
@@ -177,7 +172,7 @@ impl Site {
         let first = cap(0, self.pair.first as usize);
         match self.pair.other() {
             Other::Particle(second) => [first, cap(1, second)],
-            Other::Face(_) => [first.filter(|_| self.kind != Kind::Sieve), None],
+            Other::Face(_) | Other::Wall(_) => [first.filter(|_| self.kind != Kind::Sieve), None],
         }
     }
 
@@ -185,7 +180,7 @@ impl Site {
     fn velocity(&self, particles: &[Particle]) -> DVec3 {
         let Geometry { normal, gap, radii: [a, b], .. } = self.geometry;
         let offsets =
-            self.pair.offsets(particles, normal, [a, b]).map_or([DVec3::ZERO; 2], |each| each.0);
+            self.pair.offsets(particles, normal, [a, b]).map_or([DVec3::ZERO; 2], |each| each.arms);
         let first = particles[self.pair.first as usize].velocity.at(offsets[0]).linear;
         match self.pair.partner(particles) {
             Some(second) => {
@@ -199,7 +194,7 @@ impl Site {
     pub fn surroundings(&self, surfaces: &[Option<f64>]) -> Option<f64> {
         let ([a, b], first) = (self.geometry.radii, surfaces[self.pair.first as usize]);
         match (first, self.pair.other()) {
-            (_, Other::Face(_)) => first,
+            (_, Other::Face(_) | Other::Wall(_)) => first,
             (None, Other::Particle(second)) => surfaces[second],
             // Each mean is the value at its particle's centre.
             (Some(own), Other::Particle(second)) => {
@@ -212,7 +207,7 @@ impl Site {
     /// first. The rest stands for what the fluid in the gap passes on to its rim.
     pub fn mutual_part(&self, body: usize, load: Wrench) -> Wrench {
         let side = usize::from(body != self.pair.first as usize);
-        let (load, normal) = (about(load, self.arms[side]), self.geometry.normal);
+        let (load, normal) = (load.about(self.arms[side]), self.geometry.normal);
         let part = match self.kind {
             Kind::Pair => load * if side == 0 { 0.5 } else { -0.5 },
             Kind::Mirror => Wrench {
@@ -221,18 +216,18 @@ impl Site {
             },
             Kind::Wall | Kind::Sieve => load,
         };
-        about(part, -self.arms[0])
+        part.about(-self.arms[0])
     }
 
     /// `load` for the first side, and its opposite for the other.
     pub fn on_both(&self, load: Wrench) -> [Wrench; 2] {
         let other = match self.pair.other() {
-            Other::Particle(_) => about(load, self.arms[0] - self.arms[1]),
+            Other::Particle(_) => load.about(self.arms[0] - self.arms[1]),
             // Along a mirror, the fluid has given the force.
             Other::Face(_) if self.is_mirror() => {
                 Wrench { force: load.force.project_onto_normalized(self.geometry.normal), ..load }
             }
-            Other::Face(_) => load,
+            Other::Face(_) | Other::Wall(_) => load,
         };
         [load, other * -1.0]
     }

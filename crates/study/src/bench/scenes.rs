@@ -19,6 +19,13 @@ pub fn scene(lab: &Lab, name: &str, scale: f64) -> Result<Document, Error> {
     let packed = |fraction: f64| json!([{"material": "glass", "diameter": 0.001, "velocity": [0, 0, -0.07], "pack": {"volume_fraction": fraction}}]);
     match name {
         "fluid" => suspension(json!([])),
+        "pipe" => {
+            let cylinder = json!({"position": [0.5 * side, 0.5 * side, 0], "axis": [0, 0, 1], "diameter": side});
+            vary(
+                &suspension(json!([]))?,
+                &json!({"walls": [{"cylinder": cylinder, "fluid": "inside"}]}),
+            )
+        }
         "ten_cate" => {
             let size = [0.1, 0.1, 0.16].map(|side| side * scale.cbrt());
             let sphere = [size[0] / 2.0, size[1] / 2.0, size[2] * 0.82];
@@ -46,7 +53,7 @@ pub fn scene(lab: &Lab, name: &str, scale: f64) -> Result<Document, Error> {
         }
         _ => Err(Error::Input(format!(
             "`{name}` is not a scene; {}",
-            suggestion(name, SCENES.into_iter().chain(["dry", "spheroids_10", "discs_10"]))
+            suggestion(name, SCENES.into_iter().chain(["dry", "pipe", "spheroids_10", "discs_10"]))
         ))),
     }
 }

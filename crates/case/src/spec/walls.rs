@@ -1,0 +1,87 @@
+//! The keys of `walls`.
+
+use super::{Region, Vector, choice, table};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+table! {
+    /// One of `plane`, `cylinder`, `box`, `mesh` and `voxels`.
+    InnerWall {
+        ? {
+            /// For output, and for `contact.pairs`.
+            name: String,
+            plane: Plane,
+            cylinder: Cylinder,
+            #[serde(rename = "box")]
+            cuboid: Region,
+            mesh: Mesh,
+            voxels: Voxels,
+            /// Where the fluid is; default: outside the shape.
+            fluid: Side,
+            /// m/s, of a surface that slides along itself.
+            velocity: Vector,
+            /// rad/s, about the shape's middle.
+            angular_velocity: Vector,
+        }
+    }
+}
+
+choice! {
+    Side {
+        Outside,
+        Inside,
+    }
+}
+
+table! {
+    Plane {
+        /// m, of a point on it.
+        position: Vector,
+        /// Points into the fluid.
+        normal: Vector,
+    }
+}
+
+table! {
+    /// A circle in two dimensions.
+    Cylinder {
+        /// m, of its middle.
+        position: Vector,
+        /// m.
+        diameter: f64,
+        ? {
+            /// Needed in three dimensions.
+            axis: Vector,
+            /// m; default: endless.
+            length: f64,
+        }
+    }
+}
+
+table! {
+    Mesh {
+        /// STL or OBJ, relative to the case file.
+        file: String,
+        /// m per unit of the file.
+        scale: f64,
+        /// m; where the file's origin lies.
+        #[serde(default)]
+        offset: Vector,
+    }
+}
+
+table! {
+    Voxels {
+        /// A .npy array indexed x, y, z, or a TIFF stack; relative to the case file.
+        file: String,
+        /// m.
+        voxel_size: f64,
+        /// m; where the image's first corner lies.
+        #[serde(default)]
+        offset: Vector,
+        ? {
+            /// The value of solid voxels; default: any but 0.
+            solid: f64,
+        }
+    }
+}

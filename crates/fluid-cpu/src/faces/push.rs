@@ -1,0 +1,168 @@
+//! Moving walls, inflows, outflows and pressure faces.
+//!
+//! A cell's task writes only what leaves that cell through a face, and its memory. Beyond its own values
+//! it reads only what a neighbour sends into the box.
+#![expect(unsafe_code, reason = "face cells are updated in place from several threads")]
+
+use super::{Side, sides};
+use crate::state::{Layout, State, moments_of};
+use crate::storage::{Shared, Stored};
+use glam::{IVec3, Vec3, Vec4};
+use rayon::prelude::*;
+use siltflow_fluid::d3q19::{C, SOUND_SPEED, direction, opposite, weight};
+use siltflow_fluid::{Coefficients, Drive, Face, Fixtures, Inlet, flag};
+
+/// A face, with the directions that leave through it.
+type Exit<'a> = (Side<'a>, [usize; 5]);
+
+/// Its methods need the promise that no other task has the cell.
+struct Stage<'a, T> {
+    layout: &'a Layout,
+    k: &'a Coefficients,
+    drive: &'a Drive,
+    fixtures: &'a Fixtures,
+    flags: &'a [u16],
+    values: Shared<'a, T>,
+    memory: Shared<'a, f32>,
+}
+
+pub fn run<T: Stored>(state: &mut State<T>, fixtures: &Fixtures) {
+    let State { setup, layout, coefficients: k, drive, flags, populations, outflow, .. } = state;
+    let stage = Stage {
+        layout,
+        k,
+        drive,
+        fixtures,
+        flags,
+        values: Shared::new(populations),
+        memory: Shared::new(outflow),
+    };
+    let active = sides(&setup.grid, &layout.slab)
+        .filter(|side| side.kind() == Face::Moving || side.kind().is_open());
+    let active: Vec<Exit> = active.map(|side| (side, side.directions())).collect();
+    for (index, (side, _)) in active.iter().enumerate() {
+        side.rows().into_par_iter().with_min_len(8).for_each(|row| {
+            let first_face =
+                |cell: &IVec3| !active[..index].iter().any(|(side, _)| side.touches(*cell));
+            for cell in side.row(row).filter(first_face).filter(|&cell| stage.is_fluid(cell)) {
+                // SAFETY: of the faces that a cell touches, only the first has it.
+                unsafe { stage.update(cell, &active) };
+            }
+        });
+    }
+}
+
+/// The equilibrium of the population that returns against `q`.
+fn returning(q: usize, density: f32, u: Vec3) -> f32 {
+    let cu = -C[q].as_vec3().dot(u);
+    weight(q) as f32 * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * u.dot(u))
+}
+
+impl<T: Stored> Stage<'_, T> {
+    fn is_fluid(&self, cell: IVec3) -> bool {
+        self.flags[self.layout.slab.flag_index(cell)] < flag::SOLID
+    }
+
+    unsafe fn update(&self, cell: IVec3, active: &[Exit]) {
+        let touched = || active.iter().filter(|(side, _)| side.touches(cell));
+        let of_kind = |kind: Face| touched().filter(move |(side, _)| side.kind() == kind);
+        // SAFETY: the caller's promise.
+        unsafe {
+            let read = || {
+                moments_of(
+                    self.layout.all_leaving(cell).map(|slot| self.values.get(slot).widen()),
+                    self.k,
+                )
+            };
+            let flow = touched()
+                .find(|(side, _)| side.kind().is_open())
+                .map(|_| read())
+                .unwrap_or_default();
+            of_kind(Face::Moving).for_each(|exit| self.bounce(cell, exit));
+            of_kind(Face::Outflow).for_each(|exit| self.let_out(cell, exit, flow));
+            of_kind(Face::Pressure).for_each(|exit| self.hold_pressure(cell, exit, flow.w));
+        }
+    }
+
+    /// Bounces back with the face's velocity.
+    unsafe fn bounce(&self, cell: IVec3, (side, directions): &Exit) {
+        let (Inlet { profile, diffuse }, scale) = (self.fixtures.inlets[side.face], self.k.scale);
+        let velocity = |link: usize| {
+            let factor = (profile != Inlet::UNIFORM)
+                .then(|| self.fixtures.profiles[profile as usize + 5 * side.number(cell) + link]);
+            self.drive.face_velocities[side.face].as_vec3() * factor.unwrap_or(1.0)
+        };
+        let (slot, plain) = (
+            |q: usize| self.layout.slot(cell, opposite(q)),
+            |q: usize| side.other(cell, q).is_none(),
+        );
+        // SAFETY: the caller's promise.
+        unsafe {
+            for (link, &q) in directions.iter().enumerate() {
+                // At an edge, the other face adds its own part.
+                let c = if plain(q) { C[q] } else { side.normal() };
+                let change = 6.0 * weight(q) as f32 * scale * c.as_vec3().dot(velocity(link));
+                self.values.set(slot(q), T::narrow(self.values.get(slot(q)).widen() - change));
+            }
+            if diffuse != 0 {
+                let links = || directions.iter().copied().enumerate().filter(|&(_, q)| plain(q));
+                let excess = |(link, q)| {
+                    self.values.get(slot(q)).widen() * self.k.inverse_scale
+                        - returning(q, 0.0, velocity(link))
+                };
+                let density = links().map(excess).sum::<f32>()
+                    / links().map(|(_, q)| weight(q) as f32).sum::<f32>();
+                links().for_each(|(link, q)| {
+                    self.values
+                        .set(slot(q), T::narrow(scale * returning(q, density, velocity(link))))
+                });
+            }
+        }
+    }
+
+    /// Beyond the face lies the remembered mean flow plus the sound wave on its way out, so nothing is
+    /// reflected. The slow mean brings δρ back to zero.
+    unsafe fn let_out(&self, cell: IVec3, (side, directions): &Exit, flow: Vec4) {
+        let (normal, sound) = (side.normal().as_vec3(), SOUND_SPEED as f32);
+        // SAFETY: the caller's promise.
+        unsafe {
+            let mean = self.memory.get(side.memory(cell));
+            self.memory.set(
+                side.memory(cell),
+                mean + sound * flow.w / side.grid.outflow_memory(side.axis()),
+            );
+            let excess = flow.truncate().dot(normal) - mean;
+            let wave = 0.5 * (flow.w + excess / sound);
+            let u = flow.truncate() + (sound * wave - excess) * normal;
+            for &q in directions {
+                self.values.set(
+                    self.layout.slot(cell, opposite(q)),
+                    T::narrow(self.k.scale * returning(q, wave, u)),
+                );
+            }
+        }
+    }
+
+    /// Beyond the face lies the same flow, at the δρ that gives the face its own. Where a solid lies
+    /// there, the link bounces back.
+    unsafe fn hold_pressure(&self, cell: IVec3, (side, directions): &Exit, density: f32) {
+        let rise = 2.0 * self.k.scale * (self.drive.face_densities[side.face] as f32 - density);
+        for &q in directions {
+            let sideways = C[q] - side.normal();
+            let source = match self.layout.slab.locate(cell + sideways) {
+                Some(next) => self.is_fluid(next).then(|| self.layout.leaving(next, opposite(q))),
+                None => (side
+                    .other(cell, q)
+                    .is_some_and(|other| side.grid.faces[other] == Face::FreeSlip))
+                .then(|| self.layout.leaving(cell, direction(sideways - side.normal()))),
+            };
+            if let Some(source) = source {
+                // SAFETY: the caller's promise.
+                unsafe {
+                    let value = self.values.get(source).widen() + weight(q) as f32 * rise;
+                    self.values.set(self.layout.slot(cell, opposite(q)), T::narrow(value));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! What stays fixed in a slab beyond its faces' kinds: the walls inside the box, and how inflows enter.
+
+use bytemuck::{Pod, Zeroable};
+
+/// A link from an open cell that meets a wall.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+pub struct WallLink {
+    pub cell: [u16; 3],
+    /// 0 in a link that only fills up its batch.
+    pub q: u16,
+    /// The share of it that lies in the fluid.
+    pub fraction: f32,
+    /// c · u of the surface.
+    pub speed: f32,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+pub struct Inlet {
+    /// Where its factors start in `Fixtures::profiles`, or `UNIFORM`.
+    pub profile: u32,
+    /// 1 if it returns an equilibrium with the flux of a bounce-back, which is stable at any cell
+    /// Reynolds number.
+    pub diffuse: u32,
+}
+
+impl Inlet {
+    pub const UNIFORM: u32 = u32::MAX;
+}
+
+impl Default for Inlet {
+    fn default() -> Self {
+        Self { profile: Self::UNIFORM, diffuse: 0 }
+    }
+}
+
+/// Whose load some links are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Bearer {
+    pub wall: usize,
+    /// The resting face that they would reach next, if the wall runs along one.
+    pub face: Option<usize>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Fixtures {
+    /// `flag::WALL` or 0, laid out as the slab's flags. Empty without walls.
+    pub flags: Vec<u16>,
+    /// In batches of `BATCH`, each with its entry in `bearers`.
+    pub links: Vec<WallLink>,
+    pub bearers: Vec<Bearer>,
+    pub inlets: [Inlet; 6],
+    /// For each cell of a whole face, with its first tangent fastest: the factor on the inflow's velocity
+    /// for the link straight out, and for those forwards and backwards along each tangent.
+    pub profiles: Vec<f32>,
+}
+
+impl Fixtures {
+    /// The shaders have the same number.
+    pub const BATCH: usize = 1024;
+}

@@ -1,0 +1,55 @@
+// CLI bounce-back on the walls inside the box. One workgroup takes one batch of `Fixtures::links`.
+//
+// As on a particle, a link reads what leaves fluid cells, and writes what leaves its solid cell. One
+// that leaves the box writes its own outgoing value, which no other link reads.
+
+struct WallLink {
+    // x, y, z and q, in 16 bits each.
+    cell: vec2u,
+    fraction: f32,
+    speed: f32,
+}
+
+@group(0) @binding(12) var<storage, read> wall_links: array<WallLink>;
+
+const BATCH = 1024u;
+
+// Returns the force and the mass, the torque, and the force at rest; see `WallSums`.
+fn bounce(link: WallLink) -> mat3x4f {
+    let cell = vec3i(vec3u(link.cell.x & 0xffffu, link.cell.x >> 16u, link.cell.y & 0xffffu));
+    let q = link.cell.y >> 16u;
+    if q == 0u || !is_fluid(cell) {
+        return mat3x4f();
+    }
+    let behind = wrap(cell - direction(q));
+    var fraction = 0.5;
+    var slope = 0.0;
+    if is_known(behind) && is_fluid(behind) {
+        fraction = link.fraction;
+        slope = load(leaving(behind, q)) - load(leaving(cell, opposite(q)));
+    }
+    let outgoing = load(leaving(cell, q));
+    let drag = 12.0 * weight(q) * params.k.scale * link.speed;
+    let returning = rounded(outgoing + ((1.0 - 2.0 * fraction) * slope - drag) / (1.0 + 2.0 * fraction));
+    let solid = wrap(cell + direction(q));
+    store(select(at_home(cell, q), leaving(solid, opposite(q)), is_known(solid)), returning);
+    let c = vec3f(direction(q));
+    let force = (outgoing + returning) * c;
+    return mat3x4f(vec4f(force, returning - outgoing), vec4f(cross(vec3f(cell), force), 0.0), vec4f(2.0 * outgoing * c, 0.0));
+}
+
+@compute @workgroup_size(64)
+fn walls(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let batch = group_number(group, groups);
+    if batch >= params.batch_count {
+        return;
+    }
+    var total = mat3x4f();
+    for (var at = lane; at < BATCH; at += 64u) {
+        total += bounce(wall_links[batch * BATCH + at]);
+    }
+    total *= params.k.inverse_scale;
+    write_sum(wall_sums(batch), lane, total[0]);
+    write_sum(wall_sums(batch) + 1u, lane, total[1]);
+    write_sum(wall_sums(batch) + 2u, lane, total[2]);
+}

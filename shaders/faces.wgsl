@@ -55,25 +55,14 @@ fn returning(q: u32, density: f32, u: vec3f) -> f32 {
     return weight(q) * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * dot(u, u));
 }
 
-// Bounces back with the face's velocity; see also `Inlet::diffuse`.
 fn bounce(cell: vec3i, face: u32) {
-    var excess = vec2f(0.0);
     for (var q = 1u; q < 19u; q++) {
         let c = direction(q);
         if dot(c, outward(face)) > 0 {
             // At an edge, the other face adds its own part.
-            let plain = other_face(cell, face, c) == 6u;
-            let u = face_velocity(cell, face, c);
+            let acting = select(c, outward(face), other_face(cell, face, c) < 6u);
             let slot = at_home(cell, q);
-            let value = rounded(load(slot) - 6.0 * weight(q) * params.k.scale * dot(vec3f(select(outward(face), c, plain)), u));
-            store(slot, value);
-            excess += f32(plain) * vec2f(value * params.k.inverse_scale - returning(q, 0.0, u), weight(q));
-        }
-    }
-    for (var q = 1u; q < 19u && params.faces[face].diffuse != 0u; q++) {
-        let c = direction(q);
-        if dot(c, outward(face)) > 0 && other_face(cell, face, c) == 6u {
-            store(at_home(cell, q), params.k.scale * returning(q, excess.x / excess.y, face_velocity(cell, face, c)));
+            store(slot, load(slot) - 6.0 * weight(q) * params.k.scale * dot(vec3f(acting), face_velocity(cell, face, c)));
         }
     }
 }

@@ -8,10 +8,11 @@ use serde_json::{Value, json};
 use siltflow_case::{Document, Memory};
 use std::collections::BTreeSet;
 
-const KINDS: [&str; 8] = [
+const KINDS: [&str; 9] = [
     "Mach",
     "near ½",
     "too high",
+    "inflow's",
     "too few",
     "settling speed",
     "overlaps may",
@@ -78,6 +79,7 @@ fn draw(rng: &mut ChaCha8Rng) -> Value {
             json!({}),
             json!({}),
             json!({"domain.boundaries.z": {"low": {"inflow": {"velocity": [0, 0, speed]}}, "high": "outflow"}}),
+            json!({"domain.boundaries.z": {"low": {"inflow": {"velocity": [0, 0, speed]}}, "high": "outflow"}, "numerics.magic": 0.1875}),
         ],
         vec![
             json!({}),

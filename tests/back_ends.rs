@@ -84,7 +84,7 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
             ),
         ),
         (
-            "a developed and diffuse inflow into a pipe",
+            "a developed inflow into a pipe",
             case(
                 json!({"domain.boundaries": {"z": developed}, "walls": [pipe], "fluid.kinematic_viscosity": 0.002}),
             ),

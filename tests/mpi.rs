@@ -172,3 +172,17 @@ fn a_checkpoint_on_request_is_whole_however_long_it_takes() {
     desk.run(&format!("--out whole {end}"));
     assert_same_run(&desk, "whole", "out");
 }
+
+#[test]
+fn ranks_share_walls_and_their_loads() {
+    let changes = json!({"numerics.cells_per_diameter": 5, "time": {"steps": 100}, "output": {"fields_every": 0, "particles_every": 0.001}});
+    let desk = Desk::with(&builtin("drum", changes));
+    desk.run("--out one");
+    mpirun(&desk, 0, 3, "--backend cpu --out three --set time.steps=50");
+    mpirun(&desk, 0, 2, "--backend cpu --out three --resume");
+    for (file, name) in [("walls", "fz"), ("walls", "ty"), ("final_particles", "vz")] {
+        let [one, three] =
+            ["one", "three"].map(|run| desk.column(&format!("{run}/{file}.csv"), name));
+        assert!(difference(&one, &three) < 1e-3, "{name}");
+    }
+}

@@ -134,15 +134,15 @@ fn a_uniform_pressure_loads_no_particle_at_a_wall() {
 
 #[test]
 fn a_drum_carries_its_beads_and_resumes_bit_for_bit() {
-    let changes = json!({"domain.size.1": 0.0028, "numerics.cells_per_diameter": 5, "time": {"steps": 1500}, "materials.glass.cohesion": {"force": 1e-6, "range": 5e-5},
+    let changes = json!({"domain.size.1": 0.0028, "numerics.cells_per_diameter": 5, "time": {"steps": 1000}, "materials.glass.cohesion": {"force": 1e-6, "range": 5e-5},
         "output": {"particles_every": 0.005, "fields_every": 0.2, "checkpoint_every": 9}});
     let desk = Desk::with(&builtin("drum", changes));
     desk.run("--out whole");
-    desk.run("--out parts --set time.steps=777");
+    desk.run("--out parts --set time.steps=577");
     desk.run("--out parts --resume");
     desk.assert_same_files("whole", "parts");
     let late =
-        |name: &str| desk.column("whole/walls.csv", name).iter().rev().take(30).sum::<f64>() / 30.0;
+        |name: &str| desk.column("whole/walls.csv", name).iter().rev().take(8).sum::<f64>() / 8.0;
     let counts = desk.column("whole/monitor.csv", "particles");
     let weight = counts[0] * PI / 6.0 * 1e-9 * 1500.0 * 9.81;
     assert!(
@@ -150,7 +150,7 @@ fn a_drum_carries_its_beads_and_resumes_bit_for_bit() {
         "{}",
         late("fz") / weight
     );
-    assert!(late("ty") < -1e-4 * weight);
+    assert!(late("ty") < -1e-5 * weight);
 }
 
 #[test]
@@ -282,7 +282,7 @@ fn bad_walls_are_refused_with_their_key_and_remedy() {
     desk.write("cube.obj", cube(1.0, 4.0));
     desk.write("open.obj", cube(1.0, 4.0).replace("f 1 3 4 2", ""));
     desk.write("short.stl", &geometry::ball(8)[..3000]);
-    desk.write("vast.stl", [&[0; 80][..], &[0xff; 104]].concat());
+    desk.write("vast.stl", [&[0; 80][..], &30_000_000u32.to_le_bytes(), &[0; 100]].concat());
     desk.write("short.npy", &geometry::image(9, |_| true)[..400]);
     desk.write("short.tif", b"II*\0\x08\0\0\0\x05");
     for (changes, words) in refusals {

@@ -24,7 +24,6 @@ struct FaceParams {
     kind: u32,
     density: f32,
     profile: u32,
-    diffuse: u32,
 }
 
 struct Params {

@@ -142,6 +142,10 @@ pub fn find(
         let (wall, centre) = (&walls.all[piece.wall], centre + piece.shift);
         let mut nearest = Some(wall.nearest(piece.number, centre))
             .filter(|nearest| nearest.distance < figure.reach() + range)?;
+        // Beyond the box, a wall's solid counts for nothing.
+        if nearest.distance < 0.0 && walls.is_beyond(centre) {
+            return None;
+        }
         if !figure.shape.is_round() {
             (nearest.normal, nearest.distance) =
                 tangent(figure, centre, (wall, piece.number), &nearest, range);

@@ -35,8 +35,9 @@ pub struct Header {
     /// A file without it starts a new one.
     #[serde(default)]
     budget: Budget,
+    /// The whole ones, and the fluid's in the last step.
     #[serde(default)]
-    wall_loads: Vec<[[f64; 3]; 2]>,
+    wall_loads: [Vec<[f64; 6]>; 2],
     #[serde(default)]
     steadiness: Steadiness,
     /// Of the particles and of the contacts. Format 1 has none.
@@ -122,7 +123,8 @@ impl Simulation {
                 forces.iter().map(|forces| forces[face]).sum::<DVec3>().into()
             }),
             budget: self.budget.clone(),
-            wall_loads: self.summed_wall_loads().into_iter().map(bytemuck::cast).collect(),
+            wall_loads: [&self.assembly.wall_loads, &self.coupling.wall_loads]
+                .map(|loads| bytemuck::pod_collect_to_vec(&self.summed(loads))),
             steadiness: self.steadiness.clone(),
             columns: tables.each_ref().map(|table| table.names.clone()),
             notes,
@@ -173,11 +175,18 @@ impl Simulation {
             (simulation.budget, simulation.steadiness) = (header.budget, header.steadiness);
             if hardware.team.is_leader() {
                 simulation.assembly.face_forces = header.face_forces.map(Into::into);
-                for (load, saved) in
-                    simulation.assembly.wall_loads.iter_mut().zip(header.wall_loads)
-                {
-                    *load = bytemuck::cast(saved);
-                }
+                let [whole, fluid] =
+                    header.wall_loads.map(|loads| bytemuck::pod_collect_to_vec(&loads));
+                simulation
+                    .assembly
+                    .wall_loads
+                    .iter_mut()
+                    .zip(whole)
+                    .for_each(|(load, saved)| *load = saved);
+                simulation.coupling.wall_loads = fluid;
+            } else {
+                simulation.coupling.wall_loads =
+                    vec![Default::default(); header.wall_loads[1].len()];
             }
             if let (Some(lattice), Some(fluid)) = (&mut simulation.lattice, &simulation.plan.fluid)
             {

@@ -34,8 +34,9 @@ pub struct Coupling {
     at_walls: Vec<(usize, DVec3)>,
     /// Where each wall's centre is, from the middle of the first cell.
     wall_centres: Vec<DVec3>,
-    /// What the fluid gave to each wall in the last step.
-    wall_loads: Vec<Wrench>,
+    /// What the fluid gave to each wall in the last step, and in the one before.
+    pub wall_loads: Vec<Wrench>,
+    earlier_wall_loads: Vec<Wrench>,
 }
 
 fn wrench(load: Load) -> Wrench {
@@ -139,14 +140,20 @@ impl Coupling {
         }
     }
 
-    /// Adds the fluid's share to the loads on the faces and walls.
+    /// Adds the fluid's share to the loads on the faces and walls. As on a particle, a wall's is a mean
+    /// over two steps.
     pub fn load_walls(&self, assembly: &mut Assembly) {
         assembly
             .face_forces
             .iter_mut()
             .zip(self.face_forces)
             .for_each(|(sum, force)| *sum += force);
-        assembly.wall_loads.iter_mut().zip(&self.wall_loads).for_each(|(sum, &load)| *sum += load);
+        let both = self.wall_loads.iter().zip(&self.earlier_wall_loads);
+        assembly
+            .wall_loads
+            .iter_mut()
+            .zip(both)
+            .for_each(|(sum, (&last, &earlier))| *sum += (last + earlier) * 0.5);
     }
 
     fn find_gaps(&mut self, assembly: &Assembly, range: f64) {
@@ -251,7 +258,11 @@ impl Coupling {
             let both = site.on_both(site.mutual_part(cap.body as usize, change));
             apply(&self.scene.gaps[index], &both, &mut loads, &mut face_forces);
         }
-        self.wall_loads = vec![Wrench::default(); self.wall_centres.len()];
+        self.wall_loads.resize(self.wall_centres.len(), Wrench::default());
+        self.earlier_wall_loads = std::mem::replace(
+            &mut self.wall_loads,
+            vec![Wrench::default(); self.wall_centres.len()],
+        );
         for (index, &(wall, arm)) in (self.sites.len()..).zip(&self.at_walls) {
             let body = self.scene.gaps[index].body as usize;
             let load = wrench(exchange.gaps[index].unit_pressure)

@@ -6,7 +6,7 @@ use glam::{DVec3, IVec3};
 use rayon::prelude::*;
 use siltflow_case::FluidPlan;
 use siltflow_fluid::d3q19::{C, Q};
-use siltflow_fluid::{Bearer, Face, Fixtures, Grid, Inlet, Lattice, Slab, WallLink, flag};
+use siltflow_fluid::{Bearer, Face, Fixtures, Grid, Lattice, Slab, WallLink, flag};
 use siltflow_walls::Walls;
 use std::collections::BTreeMap;
 
@@ -28,15 +28,11 @@ pub fn furnish(
     walls: &Walls,
 ) -> Result<(), siltflow_fluid::Error> {
     let (caster, mut faces) = (Caster { walls, grid: &fluid.setup.grid }, Fixtures::default());
-    for (face, inlet) in faces.inlets.iter_mut().enumerate() {
-        let given = fluid.faces[caster.grid.turned_face(face)];
-        inlet.diffuse = given.diffuse.into();
-        if given.developed {
-            inlet.profile = faces.profiles.len() as u32;
-            faces.profiles.extend(profile::developed(caster, face));
-        }
+    for face in (0..6).filter(|&face| fluid.faces[caster.grid.turned_face(face)].developed) {
+        faces.profile_starts[face] = Some(faces.profiles.len() as u32);
+        faces.profiles.extend(profile::developed(caster, face));
     }
-    if walls.is_empty() && faces.inlets == [Inlet::default(); 6] {
+    if walls.is_empty() && faces.profiles.is_empty() {
         return Ok(());
     }
     lattice.furnish(

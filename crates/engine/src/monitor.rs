@@ -84,27 +84,27 @@ impl Simulation {
         Ok(self.shares()?.1)
     }
 
-    /// The last step's load on each wall inside the box, about its centre, in lattice units.
-    pub(crate) fn summed_wall_loads(&self) -> Vec<Wrench> {
-        let (count, all) = (
-            self.assembly.wall_loads.len(),
-            self.hardware.team.all_gather(self.assembly.wall_loads.clone()),
-        );
-        (0..count)
+    /// The sums over all processes of a load for each wall.
+    pub(crate) fn summed(&self, loads: &[Wrench]) -> Vec<Wrench> {
+        let all = self.hardware.team.all_gather(loads.to_vec());
+        (0..loads.len())
             .map(|wall| {
-                all[wall..].iter().step_by(count).fold(Wrench::default(), |sum, &load| sum + load)
+                all[wall..]
+                    .iter()
+                    .step_by(loads.len())
+                    .fold(Wrench::default(), |sum, &load| sum + load)
             })
             .collect()
     }
 
-    /// The same in SI units: from the fluid, lubrication and contact.
+    /// On each wall inside the box, about its centre: from the fluid, lubrication and contact.
     pub fn wall_loads(&self) -> Vec<Wrench> {
         let units = self.plan.units;
         let convert = |load: Wrench| Wrench {
             force: load.force * units.force(),
             torque: load.torque * units.torque(),
         };
-        self.summed_wall_loads().into_iter().map(convert).collect()
+        self.summed(&self.assembly.wall_loads).into_iter().map(convert).collect()
     }
 
     /// Books what the last step's weight has given and the walls have taken, where the budget keeps

@@ -23,7 +23,7 @@ pub struct Simulation {
     pub(crate) budget: Budget,
     pub(crate) steadiness: Steadiness,
     distribution: Distribution,
-    coupling: Coupling,
+    pub(crate) coupling: Coupling,
     timings: Timings,
 }
 

@@ -1,7 +1,7 @@
 //! The uniform block of one slab. A test compares its layout with the shaders'.
 
 use bytemuck::{Pod, Zeroable};
-use siltflow_fluid::{Coefficients, Drive, Inlet, Setup, Slab};
+use siltflow_fluid::{Coefficients, Drive, Setup, Slab};
 
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -10,8 +10,7 @@ pub struct FaceParams {
     pub kind: u32,
     pub density: f32,
     pub profile: u32,
-    pub diffuse: u32,
-    padding: u32,
+    padding: [u32; 2],
 }
 
 #[repr(C)]
@@ -59,15 +58,16 @@ impl Params {
             is_flat: setup.grid.flat.into(),
             ..Self::zeroed()
         };
-        params.set_inlets(Default::default());
+        params.set_profiles([None; 6]);
         params.set_drive(setup, &Drive::default());
         params
     }
 
-    pub fn set_inlets(&mut self, inlets: [Inlet; 6]) {
-        for (face, inlet) in self.faces.iter_mut().zip(inlets) {
-            (face.profile, face.diffuse) = (inlet.profile, inlet.diffuse);
-        }
+    pub fn set_profiles(&mut self, starts: [Option<u32>; 6]) {
+        self.faces
+            .iter_mut()
+            .zip(starts)
+            .for_each(|(face, start)| face.profile = start.unwrap_or(u32::MAX));
     }
 
     pub fn set_drive(&mut self, setup: &Setup, drive: &Drive) {

@@ -99,7 +99,7 @@ impl GpuSlab {
     ) -> Result<(), Error> {
         /// Sent at once, so that no staging buffer grows large.
         const PIECE_BYTES: usize = 1 << 24;
-        let Fixtures { mut flags, links, bearers, inlets, profiles } = fixtures;
+        let Fixtures { mut flags, links, bearers, profile_starts, profiles } = fixtures;
         if size_of_val(&links[..]) as u64 > gpu.largest_binding() {
             let (count, name) = (links.len(), gpu.adapter.name());
             return Err(Error(format!(
@@ -108,7 +108,7 @@ impl GpuSlab {
         }
         flags.resize(flags.len().next_multiple_of(2), 0);
         (self.params.batch_count, self.bearers) = (bearers.len() as u32, bearers);
-        self.params.set_inlets(inlets);
+        self.params.set_profiles(profile_starts);
         self.buffers[Binding::Sums as usize] = gpu.storage("sums", self.sum_bytes());
         let contents: [(Binding, &[u8]); 3] = [
             (Binding::Flags, cast_slice(&flags)),

@@ -1,4 +1,4 @@
-//! What stays fixed in a slab beyond its faces' kinds: the walls inside the box, and how inflows enter.
+//! What stays fixed in a slab beyond its faces' kinds: the walls inside the box, and inflows' profiles.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -13,26 +13,6 @@ pub struct WallLink {
     pub fraction: f32,
     /// c · u of the surface.
     pub speed: f32,
-}
-
-#[repr(C)]
-#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
-pub struct Inlet {
-    /// Where its factors start in `Fixtures::profiles`, or `UNIFORM`.
-    pub profile: u32,
-    /// 1 if it returns an equilibrium with the flux of a bounce-back, which is stable at any cell
-    /// Reynolds number.
-    pub diffuse: u32,
-}
-
-impl Inlet {
-    pub const UNIFORM: u32 = u32::MAX;
-}
-
-impl Default for Inlet {
-    fn default() -> Self {
-        Self { profile: Self::UNIFORM, diffuse: 0 }
-    }
 }
 
 /// Whose load some links are.
@@ -50,7 +30,8 @@ pub struct Fixtures {
     /// In batches of `BATCH`, each with its entry in `bearers`.
     pub links: Vec<WallLink>,
     pub bearers: Vec<Bearer>,
-    pub inlets: [Inlet; 6],
+    /// Where each face's factors start in `profiles`, unless it is uniform.
+    pub profile_starts: [Option<u32>; 6],
     /// For each cell of a whole face, with its first tangent fastest: the factor on the inflow's velocity
     /// for the link straight out, and for those forwards and backwards along each tangent.
     pub profiles: Vec<f32>,

@@ -23,7 +23,7 @@ pub use backend::{Backend, Cell, Drive, Error, Region, Totals};
 pub use body::{Body, LINE_AXES, Marker, Pose, SHELL_THICKNESS, cell_of};
 pub use collision::{Coefficients, Collision, equilibrium};
 pub use exchange::{BodySums, CapSums, Exchange, GapSums, Gauge, Load, WallSums};
-pub use fixtures::{Bearer, Fixtures, Inlet, WallLink};
+pub use fixtures::{Bearer, Fixtures, WallLink};
 pub use form::{Bounds, Form, Outline, Quadric, ROUNDING};
 pub use gap::{Cap, CapTask, Gap, WIDEST_BLIND_GAP};
 pub use grid::{Face, Grid, Setup, Storage};

@@ -28,7 +28,8 @@ pub trait Observer: Send {
 impl Observer for () {}
 
 /// The plan for a run into `folder`. When resuming, output intervals that the case leaves open
-/// stay as they were, although their defaults depend on the length of the run.
+/// stay as they were, although their defaults depend on the length of the run. So does Λ, whose
+/// default with an inflow is not that of every release.
 pub fn plan_for(
     document: &Document,
     hardware: &Hardware,
@@ -43,8 +44,18 @@ pub fn plan_for(
                 document.set(&format!("output.{key}"), value.clone())?;
             }
         }
+        if document.value()["numerics"]["magic"].is_null()
+            && !saved["numerics"]["magic"].is_null()
+            && has_inflow(&saved)
+        {
+            document.set("numerics.magic", saved["numerics"]["magic"].clone())?;
+        }
     }
     Ok(hardware.install(|| document.plan(hardware.memory()))?)
+}
+
+fn has_inflow(case: &serde_json::Value) -> bool {
+    case["domain"]["boundaries"].to_string().contains("inflow")
 }
 
 /// A run that diverges or is interrupted still ends in a summary.

@@ -269,6 +269,11 @@ impl Walls {
         DVec3::select(self.periodic, point.rem_euclid(self.size), point)
     }
 
+    /// Whether a point lies outside the box along a periodic axis.
+    pub fn is_beyond(&self, point: DVec3) -> bool {
+        self.wrap(point) != point
+    }
+
     /// The first wall that holds a point.
     pub fn holder(&self, point: DVec3) -> Option<usize> {
         self.all.iter().position(|wall| wall.holds(self.wrap(point)))

@@ -192,6 +192,17 @@ impl Faces {
         self.periodic() & BVec3::splat(!self.0.iter().any(|face| face.grips()))
     }
 
+    /// The highest at which fluid enters through an inflow.
+    pub fn inflow_speed(&self) -> f64 {
+        let peak = |(index, face): (usize, &Face)| match *face {
+            Face::Inflow { velocity, developed, .. } => {
+                velocity[index / 2].abs() * if developed { 2.0 } else { 1.0 }
+            }
+            _ => 0.0,
+        };
+        self.0.iter().enumerate().map(peak).fold(0.0, f64::max)
+    }
+
     /// The pressure that the lattice counts from: an outflow's 0, or else the lowest on a face.
     pub fn base_pressure(&self) -> f64 {
         let lowest = self.0.iter().filter_map(|face| face.pressure()).reduce(f64::min);

@@ -18,8 +18,8 @@ pub const MAGIC: f64 = 0.1875;
 /// The default ratio of bulk to shear viscosity, where a collision model raises it.
 pub const BULK_FACTOR: f64 = 100.0;
 
-/// Above this cell Reynolds number an inflow is diffuse. Bounce-back diverges from about 10.
-const DIFFUSE_REYNOLDS: f64 = 8.0;
+/// The highest cell Reynolds number of an inflow that is safe with the default Λ.
+const INFLOW_REYNOLDS: f64 = 8.0;
 
 /// A starting flow that varies along one axis: a + b s + c sin(2π s), with s from 0 to 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -122,7 +122,6 @@ pub struct FaceDrive {
     /// The steps over which both rise.
     pub(super) ramp: f64,
     pub developed: bool,
-    pub diffuse: bool,
 }
 
 impl FaceDrive {
@@ -152,6 +151,13 @@ impl FluidPlan {
     pub fn face_densities(&self, step: u64) -> [f64; 6] {
         self.faces.map(|face| face.density * face.share(step))
     }
+}
+
+/// At a given Λ, odd moments relax ever more slowly as τ nears ½. A mode that clings to an inflow grows
+/// unless their rate is above the flow's speed in cells a step, so Λ falls to keep it at twice that.
+pub fn default_magic(case: &spec::Case, inflow_reynolds: f64) -> f64 {
+    let free = case.lubrication.model != spec::LubricationModel::Matched;
+    if free { MAGIC * (INFLOW_REYNOLDS / inflow_reynolds).min(1.0) } else { MAGIC }
 }
 
 pub fn storage(storage: spec::Storage) -> Storage {
@@ -206,6 +212,7 @@ impl Flow {
         units: &Units,
         cells: DVec3,
     ) -> Result<FluidPlan, Error> {
+        let magic = default_magic(case, faces.inflow_speed() * units.length / self.viscosity);
         let numerics = &mut case.numerics;
         numerics.lattice_velocity.get_or_insert(LATTICE_VELOCITY);
         let tau = 0.5 + 3.0 * self.viscosity * units.time / units.length.powi(2);
@@ -222,7 +229,7 @@ impl Flow {
         );
         let bulk =
             positive("numerics.bulk_factor", *numerics.bulk_factor.get_or_insert(BULK_FACTOR))?;
-        let magic = positive("numerics.magic", *numerics.magic.get_or_insert(MAGIC))?;
+        let magic = positive("numerics.magic", *numerics.magic.get_or_insert(magic))?;
         let (magic, bulk_far, bulk_shell) = match numerics.collision {
             spec::Collision::TrtAb => (magic, 1.0, bulk),
             spec::Collision::TrtB => (magic, bulk, bulk),
@@ -278,14 +285,12 @@ impl Flow {
         let drive = |face: usize| {
             let (kind, (velocity, ramp)) = (faces.0[face], motions[face]);
             let developed = matches!(kind, Face::Inflow { developed: true, .. });
-            let peak = velocity[face / 2].abs() * if developed { 2.0 } else { 1.0 };
             FaceDrive {
                 velocity,
                 density: 3.0 * kind.pressure().map_or(0.0, |pressure| pressure - base_pressure)
                     / units.pressure(),
                 ramp: ramp / units.time,
                 developed,
-                diffuse: 3.0 * peak > DIFFUSE_REYNOLDS * (tau - 0.5),
             }
         };
         Ok(FluidPlan {

@@ -10,7 +10,7 @@ use crate::{Error, limits, number};
 use glam::{BVec3, DQuat, DVec3, DVec4, IVec3};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use siltflow_dem::Figure;
+use siltflow_dem::{Figure, wall_gaps};
 use siltflow_walls::Walls;
 
 // Each entry has a stream of random numbers for each of these.
@@ -242,9 +242,11 @@ impl Packing {
             };
             let places = std::iter::repeat_with(anywhere)
                 .map(|place| if flat { place.with_z(0.0) } else { place });
+            let core = Figure::round(0.9 * figure.semi_axes().min_element(), flat);
             let roomy = |&place: &DVec3| {
                 walls.holder(place).is_none()
-                    && walls.pieces(place, 0.9 * figure.semi_axes().min_element()).is_empty()
+                    && wall_gaps::find(walls, &walls.pieces(place, core.radius), &core, place, 0.0)
+                        .is_empty()
             };
             let position = places.take(MOST_THROWS).find(roomy)?;
             Some(Grain { position, figure, bounds: Some(bounds), turns: self.turns })

@@ -1,8 +1,9 @@
 //! The numbers that tell whether a case will run well, and the limits on them.
 
+use super::fluid::{MAGIC, default_magic};
 use super::placement::{DEEP_OVERLAP, becomes_free};
 use super::time_step::Scene;
-use crate::spec::ContactModel;
+use crate::spec::{Collision, ContactModel};
 use crate::{Error, number};
 use siltflow_dem::CollisionTime;
 use siltflow_fluid::d3q19::SOUND_SPEED;
@@ -12,6 +13,7 @@ use std::f64::consts::PI;
 pub const HIGHEST_SPEED: f64 = 0.1;
 /// Of τ − ½.
 pub const TAU_EXCESS: std::ops::RangeInclusive<f64> = 0.003..=1.5;
+pub const INFLOW_REYNOLDS: f64 = 10.0;
 const FEWEST_CELLS: f64 = 8.0;
 /// Particle steps in one collision.
 const FEWEST_SAMPLES: f64 = 20.0;
@@ -29,6 +31,7 @@ pub enum Symptom {
     Mach,
     LowTau,
     HighTau,
+    Inflow,
     FewCells,
     Coarse,
     Overlap,
@@ -36,9 +39,10 @@ pub enum Symptom {
 }
 
 impl Symptom {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Mach,
         Self::LowTau,
+        Self::Inflow,
         Self::HighTau,
         Self::FewCells,
         Self::Coarse,
@@ -64,6 +68,8 @@ pub struct FlowVitals {
     pub fastest: f64,
     /// τ − ½.
     pub tau_excess: f64,
+    /// The cell Reynolds number, times Λ over 3/16.
+    pub inflow: f64,
     /// Of the smallest sphere; infinite without one.
     pub diameter: f64,
     /// The Reynolds number and the diameter of the sphere that is worst resolved for it.
@@ -98,6 +104,11 @@ impl Vitals {
             .fold(f64::INFINITY, f64::min);
         let flow = scene.flow.map(|flow| {
             let tau_excess = 3.0 * flow.viscosity * per_step / cell;
+            let inflow = scene.faces.inflow_speed() * cell / flow.viscosity;
+            let magic = match numerics.collision {
+                Collision::Srt => tau_excess * tau_excess,
+                _ => numerics.magic.unwrap_or(default_magic(case, inflow)),
+            };
             let resolutions = scene.slip_speeds(flow).map(|(seed, slip)| {
                 [slip * 2.0 * seed.figure.radius / flow.viscosity, 2.0 * seed.figure.radius / cell]
             });
@@ -105,6 +116,7 @@ impl Vitals {
             FlowVitals {
                 fastest: speed.max(scene.given_speed()) * per_step,
                 tau_excess,
+                inflow: inflow * magic / MAGIC,
                 diameter,
                 coarsest: resolutions
                     .max_by(|a, b| shortfall(a).total_cmp(&shortfall(b)))
@@ -144,6 +156,9 @@ impl Vitals {
                 .map(|flow| format!("τ is {:.5}, so near ½ that the run may diverge", 0.5 + flow.tau_excess)),
             Symptom::HighTau => (flow.filter(|flow| flow.tau_excess > TAU_EXCESS.end() * SLACK))
                 .map(|flow| format!("τ is {}, which is too high for accurate transients", number(0.5 + flow.tau_excess))),
+            Symptom::Inflow => flow.filter(|flow| flow.inflow > INFLOW_REYNOLDS * SLACK).map(|flow| {
+                format!("the inflow's cell Reynolds number times 16 Λ/3 is {}, and above 10 it may diverge", number(flow.inflow))
+            }),
             Symptom::FewCells => flow.filter(|flow| flow.diameter * SLACK < FEWEST_CELLS).map(|flow| {
                 format!("the smallest sphere has {} cells per diameter, too few for accurate forces", number(flow.diameter))
             }),

@@ -5,7 +5,7 @@
 
 use super::fluid::LATTICE_VELOCITY;
 use super::models::TANGENTIAL_CUTOFF;
-use super::symptoms::{HIGHEST_SPEED, Symptom, TAU_EXCESS, Vitals};
+use super::symptoms::{HIGHEST_SPEED, INFLOW_REYNOLDS, Symptom, TAU_EXCESS, Vitals};
 use super::time_step::Scene;
 use crate::{Error, limits, number, spec};
 use glam::DVec3;
@@ -85,6 +85,7 @@ impl<'a> Patient<'a> {
             let needed = match aim {
                 Symptom::FewCells => ENOUGH_CELLS / flow.diameter,
                 Symptom::Coarse => flow.shortfall(),
+                Symptom::Inflow => flow.inflow / INFLOW_REYNOLDS,
                 _ => 1.0,
             };
             // At a given cell size, the step changes τ − ½ and the speed in proportion.
@@ -112,7 +113,15 @@ impl<'a> Patient<'a> {
             self.changed("numerics.subcycles", subcycles)?;
         }
         let settings = format!("set {}", self.settings.join(" and "));
-        Ok(if finer { format!("only more cells help: {settings}") } else { settings })
+        let magic_is_free = self.case.numerics.collision != spec::Collision::Srt
+            && self.case.lubrication.model != spec::LubricationModel::Matched;
+        Ok(match aim {
+            Symptom::Inflow if magic_is_free => {
+                format!("{settings}, or leave out `numerics.magic`")
+            }
+            _ if finer => format!("only more cells help: {settings}"),
+            _ => settings,
+        })
     }
 
     /// Multiplies the cells along each axis by `factor` or a little more, so that a box of whole

@@ -10,7 +10,7 @@ use crate::storage::{Shared, Stored};
 use glam::{IVec3, Vec3, Vec4};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, SOUND_SPEED, direction, opposite, weight};
-use siltflow_fluid::{Coefficients, Drive, Face, Fixtures, Inlet, flag};
+use siltflow_fluid::{Coefficients, Drive, Face, Fixtures, flag};
 
 /// A face, with the directions that leave through it.
 type Exit<'a> = (Side<'a>, [usize; 5]);
@@ -86,37 +86,19 @@ impl<T: Stored> Stage<'_, T> {
 
     /// Bounces back with the face's velocity.
     unsafe fn bounce(&self, cell: IVec3, (side, directions): &Exit) {
-        let (Inlet { profile, diffuse }, scale) = (self.fixtures.inlets[side.face], self.k.scale);
-        let velocity = |link: usize| {
-            let factor = (profile != Inlet::UNIFORM)
-                .then(|| self.fixtures.profiles[profile as usize + 5 * side.number(cell) + link]);
-            self.drive.face_velocities[side.face].as_vec3() * factor.unwrap_or(1.0)
-        };
-        let (slot, plain) = (
-            |q: usize| self.layout.slot(cell, opposite(q)),
-            |q: usize| side.other(cell, q).is_none(),
-        );
-        // SAFETY: the caller's promise.
-        unsafe {
-            for (link, &q) in directions.iter().enumerate() {
-                // At an edge, the other face adds its own part.
-                let c = if plain(q) { C[q] } else { side.normal() };
-                let change = 6.0 * weight(q) as f32 * scale * c.as_vec3().dot(velocity(link));
-                self.values.set(slot(q), T::narrow(self.values.get(slot(q)).widen() - change));
-            }
-            if diffuse != 0 {
-                let links = || directions.iter().copied().enumerate().filter(|&(_, q)| plain(q));
-                let excess = |(link, q)| {
-                    self.values.get(slot(q)).widen() * self.k.inverse_scale
-                        - returning(q, 0.0, velocity(link))
-                };
-                let density = links().map(excess).sum::<f32>()
-                    / links().map(|(_, q)| weight(q) as f32).sum::<f32>();
-                links().for_each(|(link, q)| {
-                    self.values
-                        .set(slot(q), T::narrow(scale * returning(q, density, velocity(link))))
-                });
-            }
+        let start = self.fixtures.profile_starts[side.face]
+            .map(|start| start as usize + 5 * side.number(cell));
+        for (link, &q) in directions.iter().enumerate() {
+            // At an edge, the other face adds its own part.
+            let c = if side.other(cell, q).is_some() { side.normal() } else { C[q] };
+            let u = self.drive.face_velocities[side.face].as_vec3()
+                * start.map_or(1.0, |start| self.fixtures.profiles[start + link]);
+            let (slot, change) = (
+                self.layout.slot(cell, opposite(q)),
+                6.0 * weight(q) as f32 * self.k.scale * c.as_vec3().dot(u),
+            );
+            // SAFETY: the caller's promise.
+            unsafe { self.values.set(slot, T::narrow(self.values.get(slot).widen() - change)) };
         }
     }
 

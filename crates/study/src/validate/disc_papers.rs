@@ -160,14 +160,15 @@ fn no_rebound(trial: &mut Trial) -> Result<(), Error> {
         let disc = json!({"material": "solid", "diameter": 1, "position": [2.02, 2]});
         let changes = json!({
             "domain": {"size": [4, 8], "boundaries": {"y": {"low": floor, "high": "wall"}}}, "gravity": [0, -gravity],
-            "particles": [disc], "numerics": {"cells_per_diameter": trial.pick([12, 20, 80])}, "time.end": 12,
+            "particles": [disc], "numerics": {"cells_per_diameter": trial.pick([12, 20, 80])}, "time.end": 20,
         });
         let (mut simulation, mut lowest, mut rebound) =
             (trial.lab.start("disc_gap", &changes)?, f64::INFINITY, 0.0f64);
         run(&mut simulation, |simulation| {
             let gap = simulation.particles()[0].position.y - 0.5;
             lowest = lowest.min(gap);
-            rebound = rebound.max(gap - lowest);
+            // A soft contact that relaxes is no rebound.
+            rebound = rebound.max(gap - lowest.max(0.0));
             Ok(true)
         })?;
         trial.check(format!("{name} at Re 10: narrowest gap, D"), lowest, 0.05, Below);

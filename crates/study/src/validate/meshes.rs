@@ -3,11 +3,13 @@
 use super::Criterion::{Absolute, Below, Relative};
 use super::{Case, Trial};
 use crate::lab::{builtin, run};
+use crate::statistics::mean;
+use crate::unbounded::offsets;
 use glam::DVec3;
 use serde_json::{Value, json};
 use siltflow_cases::geometry;
 use siltflow_engine::{Error, Simulation};
-use siltflow_walls::files::write_stl;
+use siltflow_walls::files::{binary_stl, write_stl};
 use std::f64::consts::PI;
 
 pub const MESHES: Case = Case {
@@ -45,56 +47,76 @@ fn periodic(side: f64) -> Value {
     json!({"size": [side, side, side], "boundaries": {"x": "periodic", "y": "periodic", "z": "periodic"}})
 }
 
-fn voxel_drag(trial: &Trial, side: f64, centres: &[DVec3], radius: f64) -> Result<f64, Error> {
-    let holds = |point: DVec3, centre: &DVec3| {
-        (point - *centre - side * ((point - *centre) / side).round()).length_squared()
-            < radius * radius
+/// Spheres at these centres as one mesh, with the periodic images that reach into the cube.
+fn mesh_drag(trial: &Trial, side: f64, centres: &[DVec3], radius: f64) -> Result<f64, Error> {
+    let ball = binary_stl(&geometry::ball(48)).map_err(Error::Failed)?;
+    let images = |&centre: &DVec3| {
+        (0..27).map(move |image| {
+            centre
+                + side * (DVec3::from([image % 3, image / 3 % 3, image / 9].map(f64::from)) - 1.0)
+        })
     };
-    let image =
-        geometry::image(side as u32, |point| centres.iter().any(|centre| holds(point, centre)));
+    let within = centres
+        .iter()
+        .flat_map(images)
+        .filter(|centre| (*centre - 0.5 * side).abs().max_element() < 0.5 * side + radius);
+    let corners: Vec<DVec3> = within
+        .flat_map(|centre| ball.iter().map(move |&corner| centre + radius * corner))
+        .collect();
     drag(
         trial,
         side,
-        json!({"voxels": {"file": "a.npy", "voxel_size": 1}}),
-        ("a.npy", image),
+        json!({"mesh": {"file": "a.stl", "scale": 1}}),
+        ("a.stl", write_stl(corners.as_chunks().0)),
         (centres.len() as f64, radius),
     )
 }
 
 fn arrays(trial: &mut Trial) -> Result<(), Error> {
     const EXACT: f64 = 15.4;
-    let placed =
-        |side: f64| (0.5 * side + DVec3::new(0.1, 0.3, -0.2), side * (0.343 * 0.75 / PI).cbrt());
+    const OFFSETS: usize = 5;
+    let radius = |side: f64| side * (0.343 * 0.75 / PI).cbrt();
     let side = trial.pick([32.0, 48.0, 96.0]);
-    let (centre, radius) = placed(side);
-    let mesh = json!({"mesh": {"file": "a.stl", "scale": radius, "offset": centre.to_array()}});
-    let found = drag(trial, side, mesh, ("a.stl", geometry::ball(100)), (1.0, radius))?;
+    let found = mesh_drag(trial, side, &[0.5 * side + DVec3::new(0.1, 0.3, -0.2)], radius(side))?;
     trial.check(
         format!("array as a mesh, period {side}: F/(6πμRU)"),
         found,
         EXACT,
         Relative(0.015),
     );
-    let mut last = 1.0;
-    for side in trial.pick([[12.0, 24.0, 48.0], [16.0, 32.0, 64.0], [32.0, 64.0, 128.0]]) {
-        let error =
-            (voxel_drag(trial, side, &[placed(side).0], placed(side).1)? / EXACT - 1.0).abs();
+    let mut errors = Vec::new();
+    for side in trial.pick([[8.0, 16.0, 32.0], [12.0, 24.0, 48.0], [32.0, 64.0, 128.0]]) {
+        let drags = trial.lab.each(&offsets(OFFSETS, 0), |&offset| {
+            let image = geometry::image(side as u32, |point| {
+                point.distance(0.5 * side - 0.5 + offset) < radius(side)
+            });
+            drag(
+                trial,
+                side,
+                json!({"voxels": {"file": "a.npy", "voxel_size": 1}}),
+                ("a.npy", image),
+                (1.0, radius(side)),
+            )
+        })?;
+        errors.push((side, (mean(drags) / EXACT - 1.0).abs()));
+    }
+    for pair in errors.windows(2) {
         trial.check(
-            format!("array as voxels, period {side}: error, against the last"),
-            error,
-            last,
+            format!("array as voxels: error at a period of {}, and at {}", pair[1].0, pair[0].0),
+            pair[1].1,
+            pair[0].1,
             Below,
         );
-        last = error;
     }
+    trial.note(format!("The voxels' errors are means over {OFFSETS} offsets from the grid."));
     Ok(())
 }
 
 fn random_packs(trial: &mut Trial) -> Result<(), Error> {
     let (diameter, seeds, fractions): (f64, u32, &[f64]) = trial.pick([
-        (16.0, 2, &[0.3]),
-        (24.0, 6, &[0.2, 0.4]),
-        (32.0, 20, &[0.1, 0.2, 0.3, 0.4, 0.5]),
+        (10.0, 3, &[0.3]),
+        (14.0, 6, &[0.2, 0.4]),
+        (24.0, 20, &[0.1, 0.2, 0.3, 0.4, 0.5]),
     ]);
     for &asked in fractions {
         let (side, mut slips, mut fraction) = (4.0 * diameter, 0.0, asked);
@@ -107,19 +129,19 @@ fn random_packs(trial: &mut Trial) -> Result<(), Error> {
             let centres: Vec<DVec3> =
                 plan.particles.iter().map(|particle| particle.position).collect();
             fraction = centres.len() as f64 * PI / 6.0 * (diameter / side).powi(3);
-            slips += 1.0 / voxel_drag(trial, side, &centres, 0.5 * diameter)?;
+            slips += 1.0 / mesh_drag(trial, side, &centres, 0.5 * diameter)?;
         }
         let open = 1.0 - fraction;
         let law = 10.0 * fraction / (open * open) + open * open * (1.0 + 1.5 * fraction.sqrt());
         trial.check(
-            format!("random packs as voxels at {asked}: F"),
+            format!("random packs as meshes at {asked}: F"),
             open * f64::from(seeds) / slips,
             law,
             Relative(0.05),
         );
     }
     trial.note(format!(
-        "The packs have {seeds} seeds, in cubes of four diameters of {diameter} voxels."
+        "The packs have {seeds} seeds, in cubes of four diameters of {diameter} cells."
     ));
     Ok(())
 }

@@ -50,7 +50,10 @@ fn pipe_of(diameter: f64, length: f64) -> (Value, [f64; 2]) {
 fn pipe(trial: &mut Trial) -> Result<(), Error> {
     let mut errors = Vec::new();
     for diameter in [10.0, 20.0, 40.0, 80.0] {
-        let (changes, axis) = pipe_of(diameter, 4.0);
+        let (mut changes, axis) = pipe_of(diameter, 4.0);
+        // At τ = 2, rounding in f32 stays well below the error of the finest grid.
+        (changes["fluid.kinematic_viscosity"], changes["fluid.acceleration.2"]) =
+            (json!(3.0 * VISCOSITY), json!(3.0 * DRIVE));
         let mut simulation = steady(trial, &changes)?;
         let flow = simulation.fields(simulation.grid())?;
         let (width, [mut flux, mut off, mut whole]) = (flow.region.size.x as usize, [0.0; 3]);

@@ -7,12 +7,14 @@ mod commands;
 mod conservation;
 mod dry;
 mod faces;
+mod foreign_files;
 mod hardware;
 mod matched;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod near_contact;
 mod output;
+mod profiles;
 mod restart;
 mod shapes;
 mod studies;

@@ -186,3 +186,27 @@ fn ranks_share_walls_and_their_loads() {
         assert!(difference(&one, &three) < 1e-3, "{name}");
     }
 }
+
+#[test]
+fn profiles_and_vorticity_are_the_same_on_any_number_of_ranks() {
+    let output = json!({"profiles": [{"axis": "z"}, {"axis": "y"}], "fields": ["vorticity"], "fields_every": 40, "slices": [{"axis": "z", "position": 32.5}]});
+    let desk = Desk::with(&with(case(), json!({"output": output, "time.steps": 40})));
+    desk.run("--out one");
+    mpirun(&desk, 0, 3, "--backend cpu --out three");
+    for (file, name) in [(0, "uz"), (0, "solid_fraction"), (1, "ux_rms"), (1, "vz")] {
+        let [one, three] =
+            ["one", "three"].map(|run| desk.column(&format!("{run}/profile_{file}.csv"), name));
+        assert!(difference(&one, &three) < 1e-5, "{name}");
+    }
+    let curl = |file: &String| {
+        siltflow_output::image_files::read(&desk.path(file)).unwrap().swap_remove(0).arrays["vorticity"].clone()
+    };
+    for (series, ranks) in [("fluid", 0..3), ("slice_0", 1..2)] {
+        let parts: Vec<f32> =
+            ranks.flat_map(|rank| curl(&format!("three/{series}/000000040_{rank}.vti"))).collect();
+        assert!(
+            difference(&curl(&format!("one/{series}/000000040.vti")), &parts) < 1e-4,
+            "{series}"
+        );
+    }
+}

@@ -261,7 +261,7 @@ fn bad_walls_are_refused_with_their_key_and_remedy() {
             ["particles[0].position", "inside walls[0]", "open space"],
         ),
         (
-            json!({"walls": [pipe(12.0)], "particles": body(json!({}))}),
+            json!({"walls": [pipe(12.0)], "particles": body(json!({"diameter": 5}))}),
             ["particles[0].position", "into walls[0]", "move it"],
         ),
         (

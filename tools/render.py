@@ -1,4 +1,4 @@
-"""Draws one frame of a run with VTK: the spheres, and the flow's speed on a plane behind them.
+"""Draws one frame of a run with VTK: the particles, the walls, and the flow's speed on a plane behind them.
 
 python tools/render.py OUTPUT_FOLDER PICTURE.png [--time SECONDS] [--depth SHARE]
 """
@@ -46,13 +46,20 @@ def flow(image: Any, depth: float) -> Any:
     return result
 
 
-def spheres(cloud: Any) -> Any:
-    cloud.GetPointData().SetActiveScalars("radius")
-    ball = vtk.vtkSphereSource(theta_resolution=32, phi_resolution=32)
-    glyphs = vtk.vtkGlyph3D(input_data=cloud, source_connection=ball.GetOutputPort(), scale_factor=2, orient=False)
+def particles(cloud: Any) -> Any:
+    cloud.GetPointData().SetActiveTensors("shape")
+    ball = vtk.vtkSphereSource(radius=1, theta_resolution=32, phi_resolution=32)
+    glyphs = vtk.vtkTensorGlyph(input_data=cloud, source_connection=ball.GetOutputPort(), extract_eigenvalues=False)
     result = actor(glyphs)
     result.GetMapper().ScalarVisibilityOff()
     result.GetProperty().SetColor(0.95, 0.62, 0.4)
+    return result
+
+
+def walls(path: Path) -> Any:
+    result = actor(vtk.vtkXMLPolyDataReader(file_name=str(path)))
+    result.GetMapper().ScalarVisibilityOff()
+    result.GetProperty().SetOpacity(0.25)
     return result
 
 
@@ -67,8 +74,12 @@ def main() -> None:
     scene = vtk.vtkRenderer(background=(1, 1, 1))
     outline = actor(vtk.vtkOutlineFilter(input_data=image))
     outline.GetProperty().SetColor(0.3, 0.3, 0.3)
-    for part in [flow(image, arguments.depth), spheres(read(arguments.folder, "particles", arguments.time)), outline]:
-        scene.AddActor(part)
+    scene.AddActor(outline)
+    scene.AddActor(flow(image, arguments.depth))
+    if (arguments.folder / "particles.pvd").exists():
+        scene.AddActor(particles(read(arguments.folder, "particles", arguments.time)))
+    if (arguments.folder / "walls.vtp").exists():
+        scene.AddActor(walls(arguments.folder / "walls.vtp"))
     scene.GetActiveCamera().SetPosition(0.35, -1, 0.2)
     scene.GetActiveCamera().SetViewUp(0, 0, 1)
     scene.ResetCamera()

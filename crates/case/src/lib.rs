@@ -6,6 +6,7 @@ mod document;
 mod either;
 mod error;
 mod flat;
+mod foreign;
 pub mod limits;
 mod overview;
 mod pack;
@@ -18,7 +19,9 @@ mod units;
 pub use document::Document;
 pub use error::{Error, number, suggestion};
 pub use overview::Overview;
-pub use plan::{FluidPlan, Initial, Memory, OutputPlan, Plan, Probe, Schedule, Slice};
+pub use plan::{
+    FluidPlan, Initial, Memory, OutputPlan, Plan, Probe, Profile, Schedule, Slice, View,
+};
 pub use units::Units;
 
 /// The JSON Schema of a case file.

@@ -18,7 +18,7 @@ mod walls;
 mod warnings;
 
 pub use fluid::{FluidPlan, Initial};
-pub use output::{OutputPlan, Probe, Schedule, Slice};
+pub use output::{OutputPlan, Probe, Profile, Schedule, Slice, View};
 
 use crate::document::Attached;
 use crate::error::{at_most_one, non_negative, positive, require, vector};
@@ -152,7 +152,7 @@ impl Plan {
             placement::convert(&mut case, &seeds, &units)?;
         let rules =
             models::rules(&mut case, (space, &vessel.walls), &spheres, fluid.as_ref(), &units)?;
-        let output = OutputPlan::new(&mut case, steps, &space, spheres.len(), &units)?;
+        let output = OutputPlan::new(&mut case, steps, &space, &spheres, &units)?;
         let gravity = gravity
             .into_iter()
             .map(|(time, g)| (time / time_step, g / units.acceleration()))
@@ -301,7 +301,11 @@ fn check_memory(
         0.0
     };
     let frames = case.fluid.is_some() && case.output.fields_every != Some(0.0);
-    let frame = if frames { cells.element_product() * FRAME_BYTES_PER_CELL } else { 0.0 };
+    let curl = 12.0
+        * f64::from(
+            case.output.fields.iter().flatten().any(|&field| field == spec::Field::Vorticity),
+        );
+    let frame = if frames { cells.element_product() * (FRAME_BYTES_PER_CELL + curl) } else { 0.0 };
     let for_grid = (frame + if memory.holds_grid { grid } else { 0.0 }) * memory.share;
     let for_spheres = spheres * BYTES_PER_SPHERE;
     let (key, remedy) = match () {

@@ -297,8 +297,16 @@ table! {
             orientation: serde_json::Value,
             /// m, of the centre.
             position: Vector,
-            /// A CSV table, relative to the case file.
+            /// A table, a LAMMPS dump, an XYZ or a .vtp file; relative to the case file.
             file: String,
+            /// The names of the file's columns, if it has no header; "_" skips one.
+            columns: Vec<String>,
+            /// m per unit of length in the file; default 1.
+            scale: f64,
+            /// m; added to the file's positions.
+            offset: Vector,
+            /// The material for each of the file's types.
+            types: BTreeMap<String, String>,
             pack: Pack,
             /// m/s, or "fluid" to start with the initial flow's velocity and spin.
             velocity: Either<Carried, Vector>,
@@ -568,7 +576,10 @@ table! {
             probes_every: f64,
             /// For the flow inside narrow gaps; default 0.
             gaps_every: f64,
-            /// Default: all.
+            /// Between the samples of `profiles`; default: `particles_every`.
+            profiles_every: f64,
+            profiles: Vec<ProfileKeys>,
+            /// Default: all but the vorticity.
             fields: Vec<Field>,
             slices: Vec<Slice>,
             probes: Vec<Probe>,
@@ -583,6 +594,20 @@ choice! {
         Velocity,
         Pressure,
         Solid,
+        Vorticity,
+    }
+}
+
+table! {
+    /// Averages over time and over the planes across an axis.
+    ProfileKeys {
+        axis: Axis,
+        ? {
+            /// s; of the first sample; default 0.
+            start: f64,
+            /// In a dry run, the number of layers; default 100.
+            bins: u32,
+        }
     }
 }
 

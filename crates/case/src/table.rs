@@ -42,36 +42,134 @@ pub struct Header {
     pub unknown: Vec<String>,
 }
 
-/// Calls `take` for each row. The header is the first line that has the first `required` columns.
-/// Errors are for the user.
-pub fn read(
-    text: &str,
+/// What the caller knows of a table.
+#[derive(Default)]
+pub struct Layout {
+    /// The line after which the rows start, and the names of their columns.
+    pub header: Option<(usize, Vec<String>)>,
+    /// Metres per unit of length.
+    pub scale: Option<f64>,
+    /// May change the names, in lower case, before they are looked up.
+    pub rename: Option<fn(&mut [String])>,
+}
+
+/// For each cell of a row: the caller's column, and the factor to SI units.
+type Targets = Vec<Option<(usize, f64)>>;
+
+/// `units` are the cells of a row of units, if there is one.
+fn match_columns(
+    cells: &[Cow<str>],
+    units: &[Cow<str>],
     columns: &[Column],
-    required: usize,
-    mut take: impl FnMut(&Row) -> Result<(), String>,
-) -> Result<Header, String> {
-    let (header_line, separator, names) = find_header(text, columns, required)?;
-    let mut header = Header { present: vec![false; columns.len()], unknown: Vec::new() };
-    let mut targets = Vec::new();
-    for cell in &names {
-        let (name, unit) = split_unit(cell);
-        let Some(index) = columns.iter().position(|column| column.names.contains(&name.as_str()))
-        else {
-            header.unknown.extend((!name.is_empty()).then_some(name));
+    layout: &Layout,
+) -> Result<(Header, Targets), String> {
+    let (mut names, own_units): (Vec<String>, Vec<String>) =
+        cells.iter().map(|cell| split_unit(cell)).unzip();
+    layout.rename.inspect(|rename| rename(&mut names));
+    let (mut header, mut targets) =
+        (Header { present: vec![false; columns.len()], unknown: Vec::new() }, Vec::new());
+    for (place, (name, unit)) in names.iter().zip(own_units).enumerate() {
+        // Of several names for one thing, the earliest in its list counts.
+        let preferred = |column: &Column| {
+            column.names.iter().find(|known| names.iter().any(|name| name == *known))
+                == Some(&name.as_str())
+        };
+        let Some(index) = columns.iter().position(preferred) else {
+            header.unknown.extend((!name.is_empty() && name != "_").then(|| name.clone()));
             targets.push(None);
             continue;
         };
         if std::mem::replace(&mut header.present[index], true) {
-            return Err(format!("line {header_line}: two columns are named `{name}`; remove one"));
+            return Err(format!("two columns are named `{name}`; remove one"));
         }
-        let factor = unit_factor(columns[index].kind, &unit);
-        targets.push(Some((
-            index,
-            factor.ok_or(format!(
-                "line {header_line}: the unit of `{cell}` is unknown; use SI units"
-            ))?,
-        )));
+        let (kind, unit) = (
+            columns[index].kind,
+            units
+                .get(place)
+                .map(|cell| bare_unit(cell))
+                .filter(|_| unit.is_empty())
+                .unwrap_or(unit),
+        );
+        let factor = unit_factor(kind, &unit)
+            .ok_or(format!("the unit of `{}`, `{unit}`, is unknown; use SI units", cells[place]))?;
+        let scale = layout.scale.filter(|_| matches!(kind, Kind::Length | Kind::Speed));
+        if scale.is_some() && !unit.is_empty() {
+            return Err(format!(
+                "`{name}` has the unit `{unit}`, which contradicts `scale`; remove that key"
+            ));
+        }
+        targets.push(Some((index, scale.unwrap_or(factor))));
     }
+    Ok((header, targets))
+}
+
+fn bare_unit(cell: &str) -> String {
+    cell.trim_matches(['#', '[', ']', '(', ')', ' ', '-']).to_lowercase()
+}
+
+/// As `read_as`, for a table that tells all about itself.
+pub fn read(
+    text: &str,
+    columns: &[Column],
+    required: usize,
+    take: impl FnMut(&Row) -> Result<(), String>,
+) -> Result<Header, String> {
+    read_as(text, &Layout::default(), columns, required, take)
+}
+
+/// Calls `take` for each row. The header is the first line that has the first `required` columns.
+/// Errors are for the user.
+pub fn read_as(
+    text: &str,
+    layout: &Layout,
+    columns: &[Column],
+    required: usize,
+    mut take: impl FnMut(&Row) -> Result<(), String>,
+) -> Result<Header, String> {
+    let after = |line: usize| {
+        (1..).zip(text.lines()).skip(line).filter(|(_, content)| !content.trim().is_empty())
+    };
+    let (mut header_line, separator, names) = match &layout.header {
+        None => find_header(text, columns, required)?,
+        Some((line, names)) => {
+            let row = after(*line)
+                .map(|(_, content)| content)
+                .find(|content| !content.starts_with('#'))
+                .unwrap_or_default();
+            let count = |separator: char| {
+                split(row, separator).iter().filter(|cell| !cell.is_empty()).count()
+            };
+            let fitting =
+                [';', '|', ',', ' '].into_iter().find(|&separator| count(separator) == names.len());
+            (
+                *line,
+                fitting
+                    .or([';', '|', ','].into_iter().find(|&separator| row.contains(separator)))
+                    .unwrap_or(' '),
+                names.iter().map(Cow::from).collect(),
+            )
+        }
+    };
+    let is_length = |cell: &Cow<str>| {
+        !bare_unit(cell).is_empty() && unit_factor(Kind::Length, &bare_unit(cell)).is_some()
+    };
+    let second = after(header_line)
+        .next()
+        .map(|(line, content)| (line, split(content.trim_start_matches('#'), separator)));
+    let units =
+        second.filter(|(_, cells)| cells.iter().filter(|cell| is_length(cell)).count() >= required);
+    let matched =
+        match_columns(&names, units.as_ref().map_or(&[], |(_, cells)| cells), columns, layout);
+    let (header, targets) =
+        matched.map_err(|cause| format!("line {}: {cause}", header_line.max(1)))?;
+    if let Some(missing) = (0..required).find(|&column| !header.present[column]) {
+        return Err(format!(
+            "there is no column `{}` among {}; add it",
+            columns[missing].names[0],
+            names.join(", ")
+        ));
+    }
+    header_line = units.map_or(header_line, |(line, _)| line);
     let mut marks = Marks::default();
     let mut row =
         Row { numbers: vec![None; columns.len()], texts: vec![None; columns.len()], line: 0 };
@@ -82,14 +180,19 @@ pub fn read(
         }
         let named = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
         if cells.iter().skip(named).any(|cell| !cell.is_empty()) {
+            let remedy = if separator == ',' {
+                "if it has decimal commas, separate the cells with semicolons"
+            } else {
+                "name every column"
+            };
             return Err(format!(
-                "line {line} has {} cells under {named} headers; if it has decimal commas, separate the cells with semicolons",
+                "line {line} has {} cells under {named} headers; {remedy}",
                 cells.len()
             ));
         }
         if cells.len() < named && separator == ' ' {
             return Err(format!(
-                "line {line} has {} cells under {named} headers; fill in the missing ones",
+                "line {line} has {} cells under {named} headers, so it may be truncated; fill in the missing ones",
                 cells.len()
             ));
         }
@@ -155,7 +258,7 @@ fn find_header<'a>(
     found.ok_or_else(|| {
         let names: Vec<&str> = wanted.iter().map(|column| column.names[0]).collect();
         format!(
-            "no header with the columns {} was found; add a line that names them",
+            "no header with the columns {} was found; add a line that names them, or list them under `columns`",
             names.join(", ")
         )
     })
@@ -180,7 +283,8 @@ fn split_any(line: &str) -> impl Iterator<Item = &str> {
 /// The trimmed cells of one line.
 fn split(line: &str, separator: char) -> Vec<Cow<'_, str>> {
     if !line.contains('"') {
-        let cells = line.split(separator).map(str::trim);
+        let cells =
+            line.split(|c| c == separator || (separator == ' ' && c == '\t')).map(str::trim);
         return cells
             .filter(|cell| separator != ' ' || !cell.is_empty())
             .map(Cow::Borrowed)
@@ -212,7 +316,7 @@ fn split_unit(cell: &str) -> (String, String) {
     let name = name
         .trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}')
         .to_lowercase()
-        .replace([' ', '-'], "_");
+        .replace([' ', '-', ':'], "_");
     (name, unit.trim_end_matches([']', ')']).trim().to_lowercase())
 }
 

@@ -38,6 +38,9 @@ pub fn decode(bytes: &[u8]) -> Result<String, &'static str> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err("is a spreadsheet or an archive, not text; save it as CSV or plain text");
     }
+    if bytes.starts_with(b"\x1f\x8b") {
+        return Err("is compressed with gzip; unpack it first");
+    }
     let zeros = |start: usize| {
         bytes.iter().take(400).skip(start).step_by(2).filter(|&&byte| byte == 0).count()
     };

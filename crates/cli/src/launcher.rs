@@ -1,7 +1,6 @@
 //! Finds out whether this process is one of several ranks.
 
 use siltflow_engine::Team;
-use std::process::ExitCode;
 
 /// The first of these variables that a launcher has set to a number.
 fn from_launcher(names: &[&str]) -> Option<usize> {
@@ -23,7 +22,7 @@ fn ranks() -> usize {
 }
 
 #[cfg(feature = "mpi")]
-pub fn with_team(work: impl FnOnce(Team) -> ExitCode) -> ExitCode {
+pub fn with_team(work: impl FnOnce(Team) -> u8) -> u8 {
     if rank().is_some() || ranks() > 1 {
         crate::mpi_comm::with_world(ranks(), work)
     } else {
@@ -32,7 +31,7 @@ pub fn with_team(work: impl FnOnce(Team) -> ExitCode) -> ExitCode {
 }
 
 #[cfg(not(feature = "mpi"))]
-pub fn with_team(work: impl FnOnce(Team) -> ExitCode) -> ExitCode {
+pub fn with_team(work: impl FnOnce(Team) -> u8) -> u8 {
     if ranks() == 1 {
         return work(Team::default());
     }
@@ -41,5 +40,5 @@ pub fn with_team(work: impl FnOnce(Team) -> ExitCode) -> ExitCode {
          rebuild with `--features mpi`, or start it without a launcher",
         ranks()
     ));
-    ExitCode::from(2)
+    2
 }

@@ -6,14 +6,13 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 use siltflow_engine::{Comm, Halo, Remote, Team};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::process::ExitCode;
 use std::sync::Arc;
 
 /// Halos carry the side that they leave through, since two ranks can be neighbours on both.
 const HALO_TAGS: [i32; 2] = [0, 1];
 const PARTICLE_TAG: i32 = 2;
 
-pub fn with_world(launched: usize, work: impl FnOnce(Team) -> ExitCode) -> ExitCode {
+pub fn with_world(launched: usize, work: impl FnOnce(Team) -> u8) -> u8 {
     // Calls come from the main thread or from the pool, but never from two threads at once.
     let needed = mpi::Threading::Serialized;
     let universe = mpi::initialize_with_threading(needed).filter(|(_, given)| *given >= needed);
@@ -21,7 +20,7 @@ pub fn with_world(launched: usize, work: impl FnOnce(Team) -> ExitCode) -> ExitC
         crate::say(
             "error: MPI did not start with all ranks and with threads; use the launcher of the MPI library that siltflow was built with",
         );
-        return ExitCode::FAILURE;
+        return 1;
     }
     if world().size() == 1 {
         return work(Team::default());

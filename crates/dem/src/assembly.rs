@@ -266,6 +266,35 @@ impl Assembly {
         );
     }
 
+    /// One for each particle that is still in the box. They act from the next half kick on.
+    pub fn set_external_loads(&mut self, loads: &[Wrench]) {
+        let present = self
+            .particles
+            .iter_mut()
+            .zip(&mut self.details)
+            .filter(|(particle, _)| particle.is_own());
+        for ((particle, detail), &load) in present.zip(loads) {
+            particle.acceleration +=
+                particle.response(load - std::mem::replace(&mut detail.external, load));
+        }
+    }
+
+    /// Ends a particle's script, and gives it this velocity for good or else sets it free. Returns whether
+    /// it is in the box.
+    pub fn prescribe(&mut self, id: u32, velocity: Option<Twist>) -> bool {
+        let found = self.particles.binary_search_by_key(&id, |particle| particle.id).ok();
+        let Some(index) = found.filter(|&index| self.particles[index].is_own()) else {
+            return false;
+        };
+        let particle = &mut self.particles[index];
+        self.details[index].script = Default::default();
+        particle.phase = if velocity.is_some() { Phase::Prescribed } else { Phase::Free };
+        if let Some(velocity) = velocity {
+            (particle.velocity, particle.acceleration) = (velocity, Twist::default());
+        }
+        true
+    }
+
     /// Finds the forces at time 0.
     pub fn prepare(
         &mut self,
@@ -309,7 +338,9 @@ impl Assembly {
             (&self.particles, &self.details, &mut self.steady, &mut self.start).into_par_iter();
         all.with_min_len(GRAIN).for_each(|(particle, detail, steady, start)| {
             *start = Start::of(particle);
-            *steady = Wrench { force: detail.mass * gravity, torque: DVec3::ZERO } + detail.fluid;
+            *steady = Wrench { force: detail.mass * gravity, torque: DVec3::ZERO }
+                + detail.fluid
+                + detail.external;
             // Virtual mass steadies a light particle; this force gives its inertia back.
             let extra = particle.inertia - detail.mass;
             steady.force +=

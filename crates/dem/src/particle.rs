@@ -202,4 +202,6 @@ pub struct Detail {
     pub contact: Wrench,
     /// The last step's acceleration, by which virtual mass is paid back.
     pub lagged: Twist,
+    /// Set by a program between steps.
+    pub external: Wrench,
 }

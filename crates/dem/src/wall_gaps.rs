@@ -185,7 +185,7 @@ pub fn find(
         if gaps.is_full()
             || gaps.iter().any(hidden)
             || found[..index].iter().any(shared)
-            || !walls.shows(point, normal)
+            || !walls.shows(point, normal, nearest.bend.0 != 0.0)
         {
             continue;
         }

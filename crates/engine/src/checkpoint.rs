@@ -40,6 +40,10 @@ pub struct Header {
     wall_loads: [Vec<[f64; 6]>; 2],
     #[serde(default)]
     steadiness: Steadiness,
+    /// For each layer of each profile: the weight, the sums and the sums of squares, of the fluid's
+    /// velocity, the particles', and the solid fraction.
+    #[serde(default)]
+    profiles: Vec<Vec<[f64; 21]>>,
     /// Of the particles and of the contacts. Format 1 has none.
     #[serde(default)]
     columns: [Vec<String>; 2],
@@ -126,6 +130,11 @@ impl Simulation {
             wall_loads: [&self.assembly.wall_loads, &self.coupling.wall_loads]
                 .map(|loads| bytemuck::pod_collect_to_vec(&self.summed(loads))),
             steadiness: self.steadiness.clone(),
+            profiles: self
+                .profiles
+                .iter()
+                .map(|layers| bytemuck::pod_collect_to_vec(layers))
+                .collect(),
             columns: tables.each_ref().map(|table| table.names.clone()),
             notes,
         };
@@ -173,6 +182,12 @@ impl Simulation {
                 ..Drive::default()
             };
             (simulation.budget, simulation.steadiness) = (header.budget, header.steadiness);
+            for (layers, saved) in simulation.profiles.iter_mut().zip(&header.profiles) {
+                layers
+                    .iter_mut()
+                    .zip(saved)
+                    .for_each(|(layer, &saved)| *layer = bytemuck::cast(saved));
+            }
             if hardware.team.is_leader() {
                 simulation.assembly.face_forces = header.face_forces.map(Into::into);
                 let [whole, fluid] =

@@ -11,11 +11,18 @@ pub struct Fields {
     pub region: Region,
     pub velocity: Vec<[f32; 3]>,
     pub pressure: Vec<f32>,
+    /// 1 in a particle, and 2 in a wall.
     pub solid: Vec<u8>,
+    /// Empty until `add_vorticity`.
+    pub vorticity: Vec<[f32; 3]>,
 }
 
 impl Fields {
-    fn index(&self, cell: IVec3) -> Option<usize> {
+    pub(crate) fn cells(&self) -> impl Iterator<Item = IVec3> + use<> {
+        cells(self.region.origin, self.region.origin + self.region.size - 1)
+    }
+
+    pub(crate) fn index(&self, cell: IVec3) -> Option<usize> {
         let (at, size) = (cell - self.region.origin, self.region.size.as_usizevec3());
         let inside = (at.cmpge(IVec3::ZERO) & at.cmplt(self.region.size)).all();
         inside.then(|| at.x as usize + size.x * (at.y as usize + size.y * at.z as usize))
@@ -76,6 +83,7 @@ impl Simulation {
         let most = 2 - u32::from(self.plan.rules.walls.is_empty());
         let mut fields = Fields {
             region,
+            vorticity: Vec::new(),
             velocity: cells.iter().map(|cell| cell.velocity.map(|u| u * speed)).collect(),
             pressure: cells
                 .iter()
@@ -121,7 +129,7 @@ impl Simulation {
     }
 
     /// The cell that stands for one beyond the box: its periodic image, or the nearest.
-    fn fold(&self, cell: IVec3) -> IVec3 {
+    pub(crate) fn fold(&self, cell: IVec3) -> IVec3 {
         let size = self.grid().size;
         IVec3::select(
             self.plan.rules.space.periodic(),

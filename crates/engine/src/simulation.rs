@@ -4,7 +4,7 @@ use crate::budget::Budget;
 use crate::coupling::Coupling;
 use crate::distribution::Distribution;
 use crate::steady::Steadiness;
-use crate::{Error, Hardware, fixtures, initial_flow};
+use crate::{Error, Hardware, Layer, fixtures, initial_flow};
 use glam::DVec3;
 use siltflow_case::{FluidPlan, Plan, number};
 use siltflow_dem::{Assembly, Particles, Phase};
@@ -22,6 +22,9 @@ pub struct Simulation {
     pub(crate) drive: Drive,
     pub(crate) budget: Budget,
     pub(crate) steadiness: Steadiness,
+    pub(crate) profiles: Vec<Vec<Layer>>,
+    /// The sum of the particles' external loads.
+    pub(crate) external_force: DVec3,
     distribution: Distribution,
     pub(crate) coupling: Coupling,
     timings: Timings,
@@ -72,6 +75,13 @@ impl Simulation {
         let budget = Budget::keeping(plan.fluid.as_ref().map_or(0.0, |fluid| fluid.level));
         let (drive, coupling, steadiness, timings) = Default::default();
         Ok(Self {
+            profiles: plan
+                .output
+                .profiles
+                .iter()
+                .map(|profile| vec![Layer::default(); profile.bins])
+                .collect(),
+            external_force: DVec3::ZERO,
             plan,
             hardware: hardware.clone(),
             step: 0,
@@ -118,7 +128,7 @@ impl Simulation {
         let loads = self.coupling.loads(&exchange, &self.distribution);
         self.assembly.set_fluid_loads(&loads);
         if let Some(fluid) = self.closed_fluid() {
-            let impulse = fluid.acceleration * fluid.open_cells;
+            let impulse = fluid.acceleration * fluid.open_cells + self.external_force;
             self.budget.book(self.hardware.team.sum(exchange.mass()), impulse);
         }
         self.timings.lap("dem", clock);

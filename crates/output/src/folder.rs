@@ -12,6 +12,10 @@ pub const REPORT: &str = "report.html";
 pub const WALLS: &str = "walls.vtp";
 /// With a wall's number and an extension, the copy of its file.
 pub const WALL_COPY: &str = "wall_copy_";
+pub const SCRIPT: &str = "view.py";
+pub const STILLS: &str = "report.jsonl";
+/// With a number, the stem of a profile's table.
+pub const PROFILE: &str = "profile_";
 pub const FINAL_PARTICLES: &str = "final_particles.csv";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -103,6 +107,8 @@ pub fn clear(folder: &Path) -> Result<(), Error> {
         "probes.csv",
         "walls.csv",
         WALLS,
+        SCRIPT,
+        STILLS,
     ];
     for path in files.map(|name| folder.join(name)) {
         remove(&path)?;
@@ -112,7 +118,9 @@ pub fn clear(folder: &Path) -> Result<(), Error> {
         if is_series(&name) {
             prune_frames(&folder.join(name), |_| false)?;
         } else if name.strip_suffix(".pvd").is_some_and(is_series)
-            || name.strip_suffix(".csv").is_some_and(|stem| is_numbered(stem, "table_"))
+            || name
+                .strip_suffix(".csv")
+                .is_some_and(|stem| is_numbered(stem, "table_") || is_numbered(stem, PROFILE))
             || name.split_once('.').is_some_and(|(stem, _)| is_numbered(stem, WALL_COPY))
         {
             remove(&folder.join(name))?;

@@ -2,7 +2,9 @@
 
 use crate::background::{Background, Job};
 use crate::series::Series;
-use crate::{tables, vtk};
+use crate::stills::Still;
+use crate::{folder, tables, vtk};
+use siltflow_case::spec::Field;
 use siltflow_engine::{Error, GapField, Monitor, ParticleRecord, Sample, Simulation};
 use siltflow_fluid::Region;
 use std::path::PathBuf;
@@ -46,10 +48,13 @@ pub fn image(
         flat: simulation.plan.case.flat,
     };
     writer.reserve(own.cell_count() * BYTES_PER_CELL);
-    let pieces = own
+    let mut pieces = own
         .pieces(PIECE_CELLS)
         .map(|piece| simulation.fields(piece))
         .collect::<Result<Vec<_>, _>>()?;
+    if format.fields.contains(&Field::Vorticity) {
+        simulation.add_vorticity(whole, &mut pieces)?;
+    }
     if team.size() == 1 {
         writer.submit(frame_job(simulation, (series, "vti"), move |path| {
             format.write(path, whole, pieces)
@@ -152,4 +157,17 @@ pub fn walls(writer: &Background, simulation: &Simulation) {
     if simulation.hardware.team.is_leader() {
         writer.submit(move |files| files.append("walls.csv", tables::WALLS, &rows));
     }
+}
+
+pub fn still(writer: &Background, simulation: &mut Simulation) -> Result<(), Error> {
+    if let Some(still) = Still::take(simulation)? {
+        writer.submit(move |files| {
+            files.append(
+                folder::STILLS,
+                "",
+                &(serde_json::to_string(&still).expect("plain data") + "\n"),
+            )
+        });
+    }
+    Ok(())
 }

@@ -19,6 +19,8 @@ struct Due {
     slices: bool,
     probes: bool,
     gaps: bool,
+    still: bool,
+    profiles: bool,
 }
 
 impl Due {
@@ -35,6 +37,8 @@ impl Due {
             slices: fires(output.slices_every),
             probes: !output.probes.is_empty() && fires(output.probes_every),
             gaps: fires(output.gaps_every),
+            still: always || fires(output.slices_every),
+            profiles: output.profiles_every.is_due(simulation.steps()),
         }
     }
 
@@ -54,6 +58,8 @@ impl Due {
             slices: self.slices && !done.slices,
             probes: self.probes && !done.probes,
             gaps: self.gaps && !done.gaps,
+            still: self.still && !done.still,
+            profiles: self.profiles && !done.profiles,
         }
     }
 }
@@ -108,6 +114,12 @@ impl Recorder {
         }
         if due.tables || due.particle_frame {
             frames::particles(&mut self.writer, simulation, due.tables, due.particle_frame);
+        }
+        if due.profiles {
+            simulation.sample_profiles()?;
+        }
+        if due.still {
+            frames::still(&self.writer, simulation)?;
         }
         if due.probes {
             frames::probes(&self.writer, simulation)?;

@@ -1,8 +1,9 @@
-//! `report.html`: the set-up, the warnings, plots of the run and a picture of its end.
+//! `report.html`: pictures of the run, its set-up and warnings, and plots.
 
 use crate::plot::Plot;
-use crate::{Status, Summary, html};
-use siltflow_case::{Overview, Plan, number};
+use crate::{Status, Summary, html, movie, profiles};
+use siltflow_case::{Overview, number};
+use siltflow_engine::Simulation;
 use std::path::Path;
 
 /// The columns of `monitor.csv`, which holds the whole run even if it was resumed.
@@ -47,11 +48,11 @@ impl History {
 
 pub fn page(
     folder: &Path,
-    plan: &Plan,
+    simulation: &Simulation,
     overview: &Overview,
     summary: &Summary,
-    picture: &str,
 ) -> String {
+    let plan = &simulation.plan;
     let ending = match summary.status {
         Status::Finished => "Finished",
         Status::Interrupted => "Interrupted",
@@ -62,6 +63,13 @@ pub fn page(
         &format!("{ending} after {} steps, at {} s.", summary.steps, number(summary.time)),
     );
     body.extend(summary.message.iter().map(|message| html::element("p", message)));
+    body.extend(summary.permeability.map(|area| {
+        html::element(
+            "p",
+            &format!("The flow is steady, with a permeability of {} m².", number(area)),
+        )
+    }));
+    body += &movie::figure(folder, plan);
     body += &html::element("h2", "Set-up");
     let engine = ("Program", format!("siltflow {}, {} back end", summary.version, summary.backend));
     body += &html::table(
@@ -74,7 +82,10 @@ pub fn page(
     if overview.warnings.is_empty() {
         body += &html::element("p", "None.");
     }
-    body += &(html::element("h2", "The last step") + picture + &html::element("h2", "The run"));
+    if !plan.output.profiles.is_empty() {
+        body += &(html::element("h2", "Profiles") + &profiles::figures(simulation));
+    }
+    body += &html::element("h2", "The run");
     if let Some(history) = History::read(&folder.join("monitor.csv")) {
         let vector = |title: &str, unit: &str, stem: &str| {
             let names = ["x", "y", "z"].map(|axis| (format!("{stem}{axis}"), axis));

@@ -113,7 +113,7 @@ impl Series {
                     .map_err(Error::writing(&path))?,
                 None if is_list
                     || name.ends_with(".partial")
-                    || [folder::SUMMARY, "probes.csv"].contains(&name.as_str()) =>
+                    || [folder::SUMMARY, folder::STILLS, "probes.csv"].contains(&name.as_str()) =>
                 {
                     folder::remove(&path)?
                 }

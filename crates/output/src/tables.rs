@@ -22,14 +22,14 @@ mass_correction,momentum_correction_x,momentum_correction_y,momentum_correction_
 pub const WALLS: &str = "step,time,wall,fx,fy,fz,tx,ty,tz\n";
 pub const PROBES: &str = "step,time,probe,x,y,z,pressure,ux,uy,uz\n";
 
-fn push(row: &mut String, values: impl IntoIterator<Item = f64>) {
+pub(crate) fn push(row: &mut String, values: impl IntoIterator<Item = f64>) {
     for value in values {
         // Adding 0 turns −0 into 0.
         write!(row, ",{:?}", value + 0.0).expect("a string takes any text");
     }
 }
 
-fn push_vectors(row: &mut String, vectors: impl IntoIterator<Item = DVec3>) {
+pub(crate) fn push_vectors(row: &mut String, vectors: impl IntoIterator<Item = DVec3>) {
     push(row, vectors.into_iter().flat_map(|vector| vector.to_array()));
 }
 

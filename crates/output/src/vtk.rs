@@ -87,7 +87,7 @@ impl Image {
     pub fn write(&self, path: &Path, whole: Region, pieces: Vec<Fields>) -> Result<(), Error> {
         write_with(path, |file| {
             let count = pieces.len();
-            for (index, Fields { region, velocity, pressure, solid }) in
+            for (index, Fields { region, velocity, pressure, solid, vorticity }) in
                 pieces.into_iter().enumerate()
             {
                 let cell = [
@@ -97,6 +97,9 @@ impl Image {
                     self.has(Field::Pressure)
                         .then(|| Attribute::scalars("pressure", 1).with_data(pressure)),
                     self.has(Field::Solid).then(|| scalars("solid", solid)),
+                    self.has(Field::Vorticity).then(|| {
+                        Attribute::generic("vorticity", 3).with_data(vorticity.into_flattened())
+                    }),
                 ];
                 let piece = ImageDataPiece {
                     extent: self.extent(region),
@@ -149,6 +152,7 @@ impl Image {
             (Field::Velocity, "velocity", "Float32", 3),
             (Field::Pressure, "pressure", "Float32", 1),
             (Field::Solid, "solid", "UInt8", 1),
+            (Field::Vorticity, "vorticity", "Float32", 3),
         ] {
             if self.has(field) {
                 text += &format!(

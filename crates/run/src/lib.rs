@@ -8,7 +8,9 @@ use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Simulation};
 use siltflow_output::folder::{
     self, CHECKPOINT, FINAL_PARTICLES, Mode, REPORT, RESOLVED, SUMMARY, write_atomically,
 };
-use siltflow_output::{Marks, Recorder, Series, Status, Summary, picture, report, tables};
+use siltflow_output::{
+    Marks, Recorder, Series, Status, Summary, profiles, report, scenery, tables,
+};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -111,8 +113,8 @@ pub fn run(
         message,
     };
     let particles = simulation.particles();
-    let picture = picture::draw(&mut simulation, &particles)?;
     lead(hardware, || {
+        profiles::write(folder, &simulation)?;
         if !particles.is_empty() && status != Status::Diverged {
             write_atomically(
                 &folder.join(FINAL_PARTICLES),
@@ -121,7 +123,7 @@ pub fn run(
         }
         write_atomically(
             &folder.join(REPORT),
-            report::page(folder, &simulation.plan, &overview, &summary, &picture),
+            report::page(folder, &simulation, &overview, &summary),
         )?;
         write_atomically(
             &folder.join(SUMMARY),
@@ -207,7 +209,10 @@ fn check_restart(folder: &Path, plan: &Plan) -> Result<(), Error> {
         );
     }
     let started = |name: &String| {
-        name.ends_with(".partial") || name.starts_with("table_") || name.starts_with("wall")
+        name.ends_with(".partial")
+            || name.starts_with("table_")
+            || name.starts_with("wall")
+            || name == folder::SCRIPT
     };
     if folder::names(folder)?.iter().all(started) { Ok(()) } else { Err(nothing()) }
 }
@@ -227,9 +232,7 @@ fn write_case(folder: &Path, plan: &Plan) -> Result<(), Error> {
             format!("{}{wall}.{}", folder::WALL_COPY, file.rsplit('.').next().unwrap_or_default());
         write_atomically(&folder.join(file), &**bytes)?;
     }
-    if !plan.rules.walls.is_empty() {
-        siltflow_output::write_walls(&folder.join(folder::WALLS), plan)?;
-    }
+    scenery::write(folder, plan)?;
     write_atomically(
         &folder.join(RESOLVED),
         serde_json::to_string_pretty(&case.to_value()).expect("plain data") + "\n",

@@ -31,6 +31,11 @@ impl Case {
             .map_err(Error::input)
     }
 
+    /// The case as it stands, without comments or defaults.
+    pub fn to_json(&self) -> String {
+        format!("{:#}", self.0.value())
+    }
+
     /// Overrides one key, as `--set` does: `case.set("particles.0.diameter", "0.01")`.
     pub fn set(&mut self, path: &str, json: &str) -> Result<&mut Self, Error> {
         self.0.set_json(path, json).map_err(Error::input)?;

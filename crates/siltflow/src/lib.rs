@@ -1,4 +1,4 @@
-//! Spheres that settle and collide in a viscous fluid, resolved by the lattice Boltzmann method on
+//! Particles that settle and collide in a viscous fluid, resolved by the lattice Boltzmann method on
 //! a GPU or the CPU. Everything is in SI units.
 //!
 //! ```
@@ -19,10 +19,12 @@
 
 mod case;
 mod error;
+mod run;
 mod simulation;
 mod snapshot;
 
 pub use case::Case;
 pub use error::{Error, ErrorKind};
+pub use run::{Folder, Outcome, Progress, run};
 pub use simulation::{Backend, Options, Simulation};
 pub use snapshot::{Fields, Load, Particle};

@@ -1,4 +1,4 @@
-use crate::{Case, Error, Fields, Particle};
+use crate::{Case, Error, Fields, Particle, Progress};
 use siltflow_engine::{BackendChoice, Hardware};
 
 /// Where the fluid is computed.
@@ -16,7 +16,7 @@ pub enum Backend {
 
 /// How to run a case. The default takes the best device, and all cores.
 #[derive(Clone, Debug, Default)]
-pub struct Options(siltflow_engine::Options);
+pub struct Options(pub(crate) siltflow_engine::Options);
 
 impl Options {
     /// Chooses the back end.
@@ -52,7 +52,8 @@ impl Simulation {
     /// Checks the case and sets up its state at time 0.
     pub fn new(case: &Case, options: &Options) -> Result<Self, Error> {
         let hardware = Hardware::new(&options.0).map_err(Error)?;
-        let plan = hardware.install(|| case.0.plan(hardware.memory())).map_err(Error::input)?;
+        let mut plan = hardware.install(|| case.0.plan(hardware.memory())).map_err(Error::input)?;
+        plan.warnings.extend(hardware.all_warnings());
         siltflow_engine::Simulation::new(plan, &hardware).map(Self).map_err(Error)
     }
 
@@ -74,12 +75,48 @@ impl Simulation {
 
     /// Advances to the first step at or after `time`, in s.
     pub fn run_until(&mut self, time: f64) -> Result<(), Error> {
+        self.run_while(time, |_| true)
+    }
+
+    /// As [`run_until`](Self::run_until), but stops early once `proceed`, which is called before each
+    /// step, returns false.
+    pub fn run_while(
+        &mut self,
+        time: f64,
+        mut proceed: impl FnMut(Progress) -> bool + Send,
+    ) -> Result<(), Error> {
         self.0.hardware.clone().install(|| {
-            while self.time() < time - 1e-9 * self.time_step() {
+            while self.time() < time - 1e-9 * self.time_step() && proceed(Progress::of(&self.0)) {
                 self.step()?;
             }
             self.0.check_health().map_err(Error)
         })
+    }
+
+    /// Adds a force in N and a torque in N m to each particle, in the order of
+    /// [`particles`](Self::particles), until they are set again.
+    pub fn set_external_loads(
+        &mut self,
+        forces: &[[f64; 3]],
+        torques: &[[f64; 3]],
+    ) -> Result<(), Error> {
+        self.0.set_external_loads(forces, torques).map_err(Error)
+    }
+
+    /// Moves a particle at this velocity in m/s and spin in rad/s, whatever acts on it, until it is
+    /// given others or released. This replaces its `motion` and `release_time`.
+    pub fn prescribe(
+        &mut self,
+        id: usize,
+        velocity: [f64; 3],
+        angular_velocity: [f64; 3],
+    ) -> Result<(), Error> {
+        self.0.prescribe(id, Some([velocity, angular_velocity])).map_err(Error)
+    }
+
+    /// Lets forces move a particle, from its present velocity on.
+    pub fn release(&mut self, id: usize) -> Result<(), Error> {
+        self.0.prescribe(id, None).map_err(Error)
     }
 
     /// The number of steps done.

@@ -377,13 +377,14 @@ impl Walls {
     }
 
     /// Whether a point of a wall's surface is one of the box's too. Along a periodic axis it is not if it
-    /// lies beyond the box, or ends the wall on a face with nothing solid behind.
-    pub fn shows(&self, point: DVec3, normal: DVec3) -> bool {
+    /// lies beyond the box, or is a flat end on a face with nothing solid behind.
+    pub fn shows(&self, point: DVec3, normal: DVec3, curved: bool) -> bool {
         let slack = 1e-6 * self.size.min_element();
         let beyond =
             DVec3::select(self.periodic, (-point).max(point - self.size), DVec3::NEG_INFINITY)
                 .max_element();
-        beyond < -slack || (beyond < slack && self.holder(point - 10.0 * slack * normal).is_some())
+        beyond < -slack
+            || (beyond < slack && (curved || self.holder(point - 10.0 * slack * normal).is_some()))
     }
 }
 

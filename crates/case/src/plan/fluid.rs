@@ -153,11 +153,11 @@ impl FluidPlan {
     }
 }
 
-/// At a given Λ, odd moments relax ever more slowly as τ nears ½. A mode that clings to an inflow grows
-/// unless their rate is above the flow's speed in cells a step, so Λ falls to keep it at twice that.
+/// Whatever the boundary scheme, a mode that clings to an inflow grows once Λ is above about 12 over the
+/// square of the cell Reynolds number. So the default falls to stay below that.
 pub fn default_magic(case: &spec::Case, inflow_reynolds: f64) -> f64 {
     let free = case.lubrication.model != spec::LubricationModel::Matched;
-    if free { MAGIC * (INFLOW_REYNOLDS / inflow_reynolds).min(1.0) } else { MAGIC }
+    if free && inflow_reynolds > INFLOW_REYNOLDS { 8.0 / inflow_reynolds.powi(2) } else { MAGIC }
 }
 
 pub fn storage(storage: spec::Storage) -> Storage {

@@ -5,7 +5,7 @@ use crate::error::{non_negative, require, vector};
 use crate::spec::{self, Compression, Field};
 use crate::{Error, Units, number};
 use glam::DVec3;
-use siltflow_dem::Space;
+use siltflow_dem::{Particle, Space};
 
 /// An interval in steps; 0 for never.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -37,6 +37,45 @@ pub struct Probe {
     pub position: DVec3,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct Profile {
+    pub axis: usize,
+    pub bins: usize,
+    /// In steps.
+    pub start: f64,
+}
+
+/// The plane that the report and the ParaView script show.
+#[derive(Clone, Copy, Debug)]
+pub struct View {
+    pub axis: usize,
+    pub position: f64,
+}
+
+impl View {
+    /// It looks along a periodic side or else the shortest, but never along `drive`; y by default. It
+    /// runs through the first of a few particles, or else through the middle.
+    fn new(space: &Space, drive: DVec3, particles: &[Particle]) -> Self {
+        const FEW: usize = 4;
+        let level = |axis: &usize| drive == DVec3::ZERO || *axis != drive.abs().max_position();
+        let rank = |axis: &usize| (!space.periodic().test(*axis), space.size[*axis].to_bits());
+        let axis = if space.is_flat() {
+            2
+        } else {
+            [1, 0, 2].into_iter().filter(level).min_by_key(rank).unwrap_or(1)
+        };
+        let first = particles.first().filter(|_| particles.len() <= FEW);
+        Self {
+            axis,
+            position: if space.is_flat() {
+                0.0
+            } else {
+                first.map_or(0.5 * space.size[axis], |first| first.position[axis])
+            },
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct OutputPlan {
     pub fields_every: Schedule,
@@ -45,6 +84,9 @@ pub struct OutputPlan {
     pub slices_every: Schedule,
     pub probes_every: Schedule,
     pub gaps_every: Schedule,
+    pub profiles_every: Schedule,
+    pub profiles: Vec<Profile>,
+    pub view: View,
     pub fields: Vec<Field>,
     pub slices: Vec<Slice>,
     pub probes: Vec<Probe>,
@@ -57,9 +99,16 @@ impl OutputPlan {
         case: &mut spec::Case,
         steps: u64,
         space: &Space,
-        spheres: usize,
+        particles: &[Particle],
         units: &Units,
     ) -> Result<Self, Error> {
+        let drives = [Some(case.gravity), case.fluid.as_ref().map(|fluid| fluid.acceleration)]
+            .into_iter()
+            .flatten();
+        let (drive, spheres) = (
+            drives.map(DVec3::from).find(|&drive| drive != DVec3::ZERO).unwrap_or_default(),
+            particles.len(),
+        );
         let (keys, wet) = (&mut case.output, case.fluid.is_some());
         let duration = steps.max(1) as f64 * units.time;
         let schedule = |name: &str, interval: &mut Option<f64>, default: f64| {
@@ -89,6 +138,22 @@ impl OutputPlan {
                 or_else(keys.particles_every, 200.0),
             )?,
             gaps_every: schedule("gaps_every", &mut keys.gaps_every, 0.0)?,
+            profiles_every: match keys.profiles.is_some() || keys.profiles_every.is_some() {
+                true => schedule(
+                    "profiles_every",
+                    &mut keys.profiles_every,
+                    or_else(keys.particles_every, 200.0),
+                )?,
+                false => Schedule::default(),
+            },
+            profiles: keys
+                .profiles
+                .iter()
+                .flatten()
+                .enumerate()
+                .map(|(index, keys)| profile(index, keys, space, wet, units))
+                .collect::<Result<_, _>>()?,
+            view: View::new(space, drive, particles),
             fields: keys
                 .fields
                 .get_or_insert(vec![Field::Velocity, Field::Pressure, Field::Solid])
@@ -137,6 +202,38 @@ impl OutputPlan {
         }
         Ok(plan)
     }
+}
+
+fn profile(
+    index: usize,
+    keys: &spec::ProfileKeys,
+    space: &Space,
+    wet: bool,
+    units: &Units,
+) -> Result<Profile, Error> {
+    let (key, axis) = (|name: &str| format!("output.profiles[{index}].{name}"), keys.axis as usize);
+    require!(
+        axis < 2 || !space.is_flat(),
+        key("axis"),
+        "is z, but the case is two-dimensional; give \"x\" or \"y\""
+    );
+    require!(
+        !wet || keys.bins.is_none(),
+        key("bins"),
+        "with a fluid, each layer of cells is a bin; remove it"
+    );
+    let bins = if wet { space.size[axis] } else { keys.bins.unwrap_or(100).into() };
+    require!(
+        (1.0..=crate::limits::CELLS_PER_SIDE).contains(&bins),
+        key("bins"),
+        "is out of range; give 1 to {}",
+        crate::limits::CELLS_PER_SIDE
+    );
+    Ok(Profile {
+        axis,
+        bins: bins as usize,
+        start: non_negative(&key("start"), keys.start.unwrap_or(0.0))? / units.time,
+    })
 }
 
 fn slice(index: usize, keys: &spec::Slice, space: &Space, units: &Units) -> Result<Slice, Error> {

@@ -213,9 +213,14 @@ fn check_fit(
             return Err((
                 "position",
                 format!(
-                    "the centre is outside the box: {name} is {}; keep it between 0 and {} m",
+                    "the centre is outside the box: {name} is {}; keep it between 0 and {} m{}",
                     number(at),
-                    number(length)
+                    number(length),
+                    if seed.line > 0 {
+                        ", if need be by the entry's `scale` and `offset`"
+                    } else {
+                        ""
+                    }
                 ),
             ));
         }

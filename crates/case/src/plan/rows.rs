@@ -3,36 +3,37 @@
 use super::seed::Seed;
 use super::{materials, shapes};
 use crate::error::positive;
-use crate::table::{self, Column, Kind, Row};
-use crate::{limits, spec, suggestion};
+use crate::table::{self, Column, Kind, Layout, Row};
+use crate::{foreign, limits, spec, suggestion};
 use glam::{DQuat, DVec3};
 use siltflow_dem::{Figure, Shape, Twist};
 use std::collections::HashMap;
 
-const COLUMNS: [Column; 23] = [
-    Column { names: &["x"], kind: Kind::Length },
-    Column { names: &["y"], kind: Kind::Length },
-    Column { names: &["z"], kind: Kind::Length },
-    Column { names: &["vx", "v_x"], kind: Kind::Speed },
-    Column { names: &["vy", "v_y"], kind: Kind::Speed },
-    Column { names: &["vz", "v_z"], kind: Kind::Speed },
-    Column { names: &["wx", "w_x"], kind: Kind::Spin },
-    Column { names: &["wy", "w_y"], kind: Kind::Spin },
-    Column { names: &["wz", "w_z"], kind: Kind::Spin },
+const COLUMNS: [Column; 24] = [
+    Column { names: &["x", "points_0"], kind: Kind::Length },
+    Column { names: &["y", "points_1"], kind: Kind::Length },
+    Column { names: &["z", "points_2"], kind: Kind::Length },
+    Column { names: &["vx", "v_x", "velocity_0", "v_0"], kind: Kind::Speed },
+    Column { names: &["vy", "v_y", "velocity_1", "v_1"], kind: Kind::Speed },
+    Column { names: &["vz", "v_z", "velocity_2", "v_2"], kind: Kind::Speed },
+    Column { names: &["wx", "w_x", "omegax", "angular_velocity_0", "omega_0"], kind: Kind::Spin },
+    Column { names: &["wy", "w_y", "omegay", "angular_velocity_1", "omega_1"], kind: Kind::Spin },
+    Column { names: &["wz", "w_z", "omegaz", "angular_velocity_2", "omega_2"], kind: Kind::Spin },
     Column { names: &["diameter"], kind: Kind::Length },
     Column { names: &["radius"], kind: Kind::Length },
     Column { names: &["step"], kind: Kind::Number },
     Column { names: &["time"], kind: Kind::Label },
     Column { names: &["id"], kind: Kind::Label },
     Column { names: &["material"], kind: Kind::Text },
-    Column { names: &["axes_x"], kind: Kind::Number },
-    Column { names: &["axes_y"], kind: Kind::Number },
-    Column { names: &["axes_z"], kind: Kind::Number },
-    Column { names: &["qw"], kind: Kind::Number },
-    Column { names: &["qx"], kind: Kind::Number },
-    Column { names: &["qy"], kind: Kind::Number },
-    Column { names: &["qz"], kind: Kind::Number },
+    Column { names: &["axes_x", "semi_axes_0"], kind: Kind::Number },
+    Column { names: &["axes_y", "semi_axes_1"], kind: Kind::Number },
+    Column { names: &["axes_z", "semi_axes_2"], kind: Kind::Number },
+    Column { names: &["qw", "orientation_0"], kind: Kind::Number },
+    Column { names: &["qx", "orientation_1"], kind: Kind::Number },
+    Column { names: &["qy", "orientation_2"], kind: Kind::Number },
+    Column { names: &["qz", "orientation_3"], kind: Kind::Number },
     Column { names: &["angle"], kind: Kind::Angle },
+    Column { names: &["type", "species"], kind: Kind::Text },
 ];
 
 const STEP: usize = 11;
@@ -40,6 +41,41 @@ const TIME: usize = 12;
 const ID: usize = 13;
 const MATERIAL: usize = 14;
 const AXES: usize = 15;
+const TYPE: usize = 23;
+
+/// The starts of names that programs write and that no case needs.
+const RESULTS: [&str; 13] = [
+    "fluid_",
+    "lubrication_",
+    "contact_",
+    "shape_",
+    "fx",
+    "fy",
+    "fz",
+    "tq",
+    "ix",
+    "iy",
+    "iz",
+    "point_id",
+    "timestep",
+];
+
+/// Short names count only where they cannot mean something else, as a colour's `r` does. ParaView's
+/// `material` is a number.
+fn rename(names: &mut [String]) {
+    let has = |wanted: &str| names.iter().any(|name| name == wanted);
+    let (sized, coloured, points) =
+        (has("radius") || has("diameter"), has("g") && has("b"), has("points_0") && !has("type"));
+    for name in names {
+        match name.as_str() {
+            "r" if coloured => {}
+            "r" | "rad" if !sized => *name = "radius".into(),
+            "d" if !sized => *name = "diameter".into(),
+            "material" if points => *name = "type".into(),
+            _ => {}
+        }
+    }
+}
 
 /// Of a table with several moments, such as a run's `particles.csv`, the rows of the last one.
 #[derive(Default)]
@@ -51,7 +87,9 @@ struct LastMoment {
     rows: usize,
     seeds: Vec<Seed>,
     /// The line of each id.
-    ids: HashMap<String, usize>,
+    ids: HashMap<Result<i64, String>, usize>,
+    /// The number in the id of each of `seeds`.
+    order: Vec<Option<i64>>,
     /// The first id that stands twice, which only matters if no later moment follows.
     repeated: Option<String>,
 }
@@ -77,10 +115,12 @@ impl LastMoment {
     }
 
     fn note_id(&mut self, row: &Row) {
+        let whole =
+            row.numbers[ID].filter(|id| id.abs() < 1e15 && id.fract() == 0.0).map(|id| id as i64);
+        self.order.push(whole);
         let Some(text) = &row.texts[ID] else { return };
         // So that 7 and 7.0 are one id. Longer ones would lose digits.
-        let id =
-            row.numbers[ID].filter(|id| id.abs() < 1e15).map_or(text.clone(), |id| id.to_string());
+        let id = whole.ok_or_else(|| text.clone());
         if let Some(earlier) = self.ids.insert(id, row.line) {
             self.repeated.get_or_insert_with(|| format!(
                 "line {}: the id {text} is also on line {earlier}; remove one row, or add a `time` column if they are different moments",
@@ -96,38 +136,97 @@ pub fn read(
     text: &str,
     template: Seed,
 ) -> Result<(Vec<Seed>, Vec<String>), String> {
-    let lines = text.bytes().filter(|&byte| byte == b'\n').count();
+    let (entry, mut frame) = (&case.particles[template.entry], foreign::frame(text)?);
+    if let Some(names) = &entry.columns {
+        frame.layout.header =
+            Some((frame.layout.header.map_or(0, |header| header.0), names.clone()));
+    }
+    let layout = Layout { scale: entry.scale, rename: Some(rename), ..frame.layout };
+    let lines = text.lines().skip(layout.header.as_ref().map_or(0, |header| header.0)).count();
     if lines > limits::PARTICLES + 1000 {
         return Err(format!(
             "{lines} lines are more than the limit of {} particles; use fewer",
             limits::PARTICLES
         ));
     }
-    let mut last = LastMoment::default();
-    let header = table::read(text, &COLUMNS, 3 - usize::from(case.flat), |row| {
+    let (mut last, mut types) = (LastMoment::default(), [None, None]);
+    let header = table::read_as(text, &layout, &COLUMNS, 3 - usize::from(case.flat), |row| {
         if last.reaches(row)? {
             last.note_id(row);
-            last.seeds.push(seed(case, row, template)?);
+            let mut seed = seed(case, row, template)?;
+            seed.position = frame.placing.apply(seed.position, entry.scale.unwrap_or(1.0))
+                + DVec3::from(entry.offset.unwrap_or_default());
+            last.seeds.push(seed);
+            if row.texts[MATERIAL].is_none() && row.texts[TYPE] != types[0] && types[1].is_none() {
+                types[usize::from(types[0].is_some())] = row.texts[TYPE].clone();
+            }
         }
         Ok(())
     })?;
     if let Some(message) = last.repeated {
         return Err(message);
     }
+    if let Some(count) = frame.count.filter(|&count| count != last.rows) {
+        return Err(format!(
+            "the last frame announces {count} particles and has {}, so the file may be truncated; remove that frame, or copy the file again",
+            last.rows
+        ));
+    }
     if last.seeds.is_empty() {
         return Err("the table has a header but no rows; add some, or remove the entry".into());
     }
-    let from_output = |name: &&String| {
-        ["fluid_", "lubrication_", "contact_"].iter().any(|start| name.starts_with(start))
-    };
-    let unknown = header.unknown.iter().filter(|name| !from_output(name)).map(|name| {
-        let known = COLUMNS.iter().map(|column| column.names[0]);
-        format!("the column `{name}` is not used; {}", suggestion(name, known))
-    });
+    if frame.by_id {
+        let mut order: Vec<usize> = (0..last.seeds.len()).collect();
+        order.sort_by_key(|&row| last.order[row]);
+        last.seeds = order.into_iter().map(|row| last.seeds[row]).collect();
+    }
+    let unknown = header
+        .unknown
+        .iter()
+        .filter(|name| !RESULTS.iter().any(|start| name.starts_with(start)))
+        .map(|name| {
+            let known = COLUMNS.iter().map(|column| column.names[0]);
+            format!("the column `{name}` is not used; {}", suggestion(name, known))
+        });
+    let merged = entry.types.is_none()
+        && types[1].is_some()
+        && last.seeds.iter().all(|seed| seed.material == last.seeds[0].material);
+    let unknown =
+        unknown.chain(merged.then(|| {
+            "its several types all get one material; tell them apart under `types`".into()
+        }));
     let moment = if matches!(last.first, Some((_, true))) { "step" } else { "time" };
     let dropped = (last.at.filter(|_| last.seeds.len() < last.rows))
         .map(|at| format!("only the rows of the last {moment}, {at}, are used"));
     Ok((last.seeds, dropped.into_iter().chain(unknown).collect()))
+}
+
+/// That of a row, by its `material`, its `type`, or the entry's key.
+fn material(case: &spec::Case, row: &Row, template: Seed) -> Result<u16, String> {
+    let entry = &case.particles[template.entry];
+    let named = |name: &str| {
+        // Output tables put an apostrophe before a name that a spreadsheet would evaluate.
+        let exact = materials::index(case, name)
+            .or_else(|error| materials::index(case, name.strip_prefix('\'').ok_or(error)?));
+        exact.or_else(|error| {
+            let mut alike =
+                case.materials.keys().filter(|known| known.to_lowercase() == name.to_lowercase());
+            alike
+                .next()
+                .filter(|_| alike.next().is_none())
+                .map_or(Err(error), |known| materials::index(case, known))
+        })
+    };
+    match (&row.texts[MATERIAL], &row.texts[TYPE], &entry.types) {
+        (None, Some(kind), Some(types)) | (Some(kind), _, Some(types)) => {
+            named(types.get(kind).ok_or_else(|| format!("the type `{kind}` is not in `types`; give its material there"))?)
+        }
+        (Some(name), ..) => named(name),
+        _ if entry.material.is_some() => Ok(template.material),
+        (_, Some(_), _) if case.materials.len() == 1 => Ok(0),
+        (_, Some(kind), _) => named(kind).map_err(|_| format!("the type `{kind}` has no material; add \"types\": {{\"{kind}\": NAME}}, or one `material` for all")),
+        _ => Err("no material is given; add a `material` column or key".into()),
+    }
 }
 
 fn seed(case: &spec::Case, row: &Row, template: Seed) -> Result<Seed, String> {
@@ -155,13 +254,6 @@ fn seed(case: &spec::Case, row: &Row, template: Seed) -> Result<Seed, String> {
         _ => diameter.map(|d| 0.5 * d).or(radius).unwrap_or(template.figure.radius),
     };
     positive("", radius).map_err(|error| format!("the radius {}", error.message))?;
-    let material = match &row.texts[MATERIAL] {
-        // Output tables put an apostrophe before a name that a spreadsheet would evaluate.
-        Some(name) => materials::index(case, name)
-            .or_else(|error| materials::index(case, name.strip_prefix('\'').ok_or(error)?))?,
-        None if case.particles[template.entry].material.is_some() => template.material,
-        None => return Err("no material is given; add a `material` column or key".into()),
-    };
     let or = |cells: [Option<f64>; 3], default: DVec3| {
         DVec3::from_array(std::array::from_fn(|axis| cells[axis].unwrap_or(default[axis])))
     };
@@ -171,7 +263,7 @@ fn seed(case: &spec::Case, row: &Row, template: Seed) -> Result<Seed, String> {
     };
     Ok(Seed {
         line: row.line,
-        material,
+        material: material(case, row, template)?,
         figure: figure(row, Figure { radius, ..template.figure }, case.flat)?,
         position: DVec3::new(x, y, z),
         velocity,
@@ -181,7 +273,9 @@ fn seed(case: &spec::Case, row: &Row, template: Seed) -> Result<Seed, String> {
 
 /// `given`, with the row's shape and orientation where it has them.
 fn figure(row: &Row, given: Figure, flat: bool) -> Result<Figure, String> {
-    let [a, b, c, w, x, y, z, angle] = row.numbers[AXES..] else { unreachable!("one per column") };
+    let [a, b, c, w, x, y, z, angle] = row.numbers[AXES..TYPE] else {
+        unreachable!("one per column")
+    };
     let shape = match (a, b, if flat { b } else { c }) {
         (None, None, None) => given.shape,
         (Some(a), Some(b), Some(c)) if a > 0.0 && a == b && b == c => Shape::round(flat),

@@ -4,9 +4,9 @@ use super::faces::Faces;
 use super::packing::{self, Packing};
 use super::seed::Seed;
 use super::{materials, rows, shapes};
-use crate::error::{require, vector};
+use crate::error::{positive, require, vector};
 use crate::spec::{self, Either};
-use crate::{Error, limits, text};
+use crate::{Error, foreign, limits, text};
 use glam::DVec3;
 use siltflow_dem::Twist;
 use siltflow_walls::Walls;
@@ -18,6 +18,14 @@ pub struct Sources {
     given: Vec<Seed>,
     packings: Vec<Packing>,
     tables: Tables,
+}
+
+fn read_table(path: &Path) -> Result<String, String> {
+    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vtp")) {
+        return text::read(path, limits::TABLE_BYTES);
+    }
+    foreign::points_as_table(&text::read_bytes(path, limits::TABLE_BYTES)?)
+        .map_err(|cause| format!("{} {cause}", path.display()))
 }
 
 impl Sources {
@@ -63,6 +71,19 @@ impl Sources {
                 key("material"),
                 "is missing; name one of `materials`"
             );
+            let for_files = [
+                ("columns", entry.columns.is_some()),
+                ("scale", entry.scale.is_some()),
+                ("offset", entry.offset.is_some()),
+                ("types", entry.types.is_some()),
+            ];
+            for (name, given) in for_files {
+                require!(
+                    !given || entry.file.is_some(),
+                    key(name),
+                    "only applies to a `file`; remove it"
+                );
+            }
             match (entry.position, &entry.file, &entry.pack) {
                 (Some(position), None, None) => {
                     require!(
@@ -75,7 +96,9 @@ impl Sources {
                         .push(Seed { position: vector(&key("position"), position)?, ..seed });
                 }
                 (None, Some(file), None) => {
-                    let text = text::read(&folder.join(file), limits::TABLE_BYTES)
+                    entry.scale.map(|scale| positive(&key("scale"), scale)).transpose()?;
+                    vector(&key("offset"), entry.offset.unwrap_or_default())?;
+                    let text = read_table(&folder.join(file))
                         .map_err(|message| Error::new(key("file"), message))?;
                     let (mut seeds, unknown) = rows::read(case, &text, seed)
                         .map_err(|cause| Error::new(key("file"), format!("{file}, {cause}")))?;

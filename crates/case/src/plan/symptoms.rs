@@ -68,8 +68,9 @@ pub struct FlowVitals {
     pub fastest: f64,
     /// τ − ½.
     pub tau_excess: f64,
-    /// The cell Reynolds number, times Λ over 3/16.
+    /// The cell Reynolds number, times the root of Λ over 3/16.
     pub inflow: f64,
+    pub safe_magic: f64,
     /// Of the smallest sphere; infinite without one.
     pub diameter: f64,
     /// The Reynolds number and the diameter of the sphere that is worst resolved for it.
@@ -116,7 +117,8 @@ impl Vitals {
             FlowVitals {
                 fastest: speed.max(scene.given_speed()) * per_step,
                 tau_excess,
-                inflow: inflow * magic / MAGIC,
+                inflow: inflow * (magic / MAGIC).sqrt(),
+                safe_magic: default_magic(case, inflow),
                 diameter,
                 coarsest: resolutions
                     .max_by(|a, b| shortfall(a).total_cmp(&shortfall(b)))
@@ -157,7 +159,7 @@ impl Vitals {
             Symptom::HighTau => (flow.filter(|flow| flow.tau_excess > TAU_EXCESS.end() * SLACK))
                 .map(|flow| format!("τ is {}, which is too high for accurate transients", number(0.5 + flow.tau_excess))),
             Symptom::Inflow => flow.filter(|flow| flow.inflow > INFLOW_REYNOLDS * SLACK).map(|flow| {
-                format!("the inflow's cell Reynolds number times 16 Λ/3 is {}, and above 10 it may diverge", number(flow.inflow))
+                format!("the inflow's cell Reynolds number times √(16 Λ/3) is {}, and above 10 it may diverge", number(flow.inflow))
             }),
             Symptom::FewCells => flow.filter(|flow| flow.diameter * SLACK < FEWEST_CELLS).map(|flow| {
                 format!("the smallest sphere has {} cells per diameter, too few for accurate forces", number(flow.diameter))

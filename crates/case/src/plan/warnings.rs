@@ -117,7 +117,10 @@ impl<'a> Patient<'a> {
             && self.case.lubrication.model != spec::LubricationModel::Matched;
         Ok(match aim {
             Symptom::Inflow if magic_is_free => {
-                format!("{settings}, or leave out `numerics.magic`")
+                format!(
+                    "{settings}, or set `numerics.magic` to {}",
+                    number(self.before.flow.map_or(0.0, |flow| flow.safe_magic))
+                )
             }
             _ if finer => format!("only more cells help: {settings}"),
             _ => settings,

@@ -37,7 +37,7 @@ fn drag(
     file: (&'static str, Vec<u8>),
     (count, radius): (f64, f64),
 ) -> Result<f64, Error> {
-    let changes = json!({"domain": periodic(side), "walls": [wall], "time.until_steady": 1e-3});
+    let changes = json!({"domain": periodic(side), "walls": [wall], "fluid.kinematic_viscosity": 0.5, "time.until_steady": 1e-3});
     let mut simulation = start(trial, "pipe", &changes, file)?;
     run(&mut simulation, |simulation| Ok(!simulation.is_steady()))?;
     Ok(side.powi(3) / (6.0 * PI * radius * count * simulation.permeability()?.unwrap_or(f64::NAN)))
@@ -74,7 +74,6 @@ fn mesh_drag(trial: &Trial, side: f64, centres: &[DVec3], radius: f64) -> Result
 
 fn arrays(trial: &mut Trial) -> Result<(), Error> {
     const EXACT: f64 = 15.4;
-    const OFFSETS: usize = 5;
     let radius = |side: f64| side * (0.343 * 0.75 / PI).cbrt();
     let side = trial.pick([32.0, 48.0, 96.0]);
     let found = mesh_drag(trial, side, &[0.5 * side + DVec3::new(0.1, 0.3, -0.2)], radius(side))?;
@@ -85,8 +84,10 @@ fn arrays(trial: &mut Trial) -> Result<(), Error> {
         Relative(0.015),
     );
     let mut errors = Vec::new();
-    for side in trial.pick([[8.0, 16.0, 32.0], [12.0, 24.0, 48.0], [32.0, 64.0, 128.0]]) {
-        let drags = trial.lab.each(&offsets(OFFSETS, 0), |&offset| {
+    // Below a period of 24, errors of the first and the second order cancel.
+    let periods = [(24.0, 5), (48.0, 3), (96.0, 1), (192.0, 1)];
+    for &(side, count) in &periods[..trial.pick([2, 3, 4])] {
+        let drags = trial.lab.each(&offsets(count, 0), |&offset| {
             let image = geometry::image(side as u32, |point| {
                 point.distance(0.5 * side - 0.5 + offset) < radius(side)
             });
@@ -108,15 +109,15 @@ fn arrays(trial: &mut Trial) -> Result<(), Error> {
             Below,
         );
     }
-    trial.note(format!("The voxels' errors are means over {OFFSETS} offsets from the grid."));
+    trial.note("The voxels' errors are means over up to five offsets from the grid.");
     Ok(())
 }
 
 fn random_packs(trial: &mut Trial) -> Result<(), Error> {
     let (diameter, seeds, fractions): (f64, u32, &[f64]) = trial.pick([
-        (10.0, 3, &[0.3]),
-        (14.0, 6, &[0.2, 0.4]),
-        (24.0, 20, &[0.1, 0.2, 0.3, 0.4, 0.5]),
+        (10.0, 12, &[0.3]),
+        (14.0, 24, &[0.2, 0.4]),
+        (24.0, 40, &[0.1, 0.2, 0.3, 0.4, 0.5]),
     ]);
     for &asked in fractions {
         let (side, mut slips, mut fraction) = (4.0 * diameter, 0.0, asked);

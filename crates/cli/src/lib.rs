@@ -1,0 +1,68 @@
+//! The `siltflow` command, for its binary and for the Python package.
+//!
+//! Internal to `siltflow`: no stable API.
+
+mod arguments;
+mod inspect;
+mod launcher;
+#[cfg(feature = "mpi")]
+mod mpi_comm;
+mod run;
+mod studies;
+
+use arguments::{Arguments, Command};
+use clap::{CommandFactory, Parser};
+use siltflow_engine::{Error, Team};
+use std::io::Write;
+
+/// Returns the exit code. The first argument is the program's name.
+pub fn main(arguments: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
+    let command = Arguments::parse_from(arguments).command;
+    launcher::with_team(|team| match execute(command, &team) {
+        Ok(()) => 0,
+        Err(error) => {
+            // Every rank has the same error.
+            if team.is_leader() {
+                say(&format!("error: {error}"));
+            }
+            error.exit_code()
+        }
+    })
+}
+
+fn execute(command: Command, team: &Team) -> Result<(), Error> {
+    match command {
+        Command::Run(arguments) => run::run(&arguments, team),
+        _ if team.size() > 1 => Err(Error::Input(
+            "only `run` works on several ranks; start this command without a launcher".into(),
+        )),
+        Command::Check(arguments) => inspect::check(&arguments),
+        Command::New { example } => inspect::new(example.as_deref()),
+        Command::Devices { test: false } => inspect::devices(),
+        Command::Devices { test: true } => inspect::test_devices(),
+        Command::Schema => print(&format!("{:#}\n", siltflow_case::schema())),
+        Command::Validate(arguments) => studies::validate(&arguments),
+        Command::Calibrate(command) => studies::calibrate(&command),
+        Command::Bench(arguments) => studies::bench(&arguments),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "siltflow", &mut script);
+            print(&String::from_utf8_lossy(&script))
+        }
+    }
+}
+
+/// Writes to standard output. A reader that has seen enough, such as `head`, is no error.
+fn print(text: &str) -> Result<(), Error> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::Failed(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes a line to standard error. A run must outlive a closed terminal or a full log.
+fn say(line: &str) {
+    let _ = writeln!(std::io::stderr(), "{line}");
+}

@@ -1,0 +1,90 @@
+"""A case that is stepped from Python."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._case import Case
+from ._errors import InputError, warn
+from ._progress import progress_line
+from ._snapshots import Fields, Floats, Particles, on_grid, particles_from
+
+
+def _vectors(name: str, values: ArrayLike, dimensions: int) -> Floats:
+    array = np.ascontiguousarray(values, dtype=np.float64)
+    if array.ndim != dimensions or array.shape[-1] != 3:
+        raise InputError(
+            f"{name}: has the shape {array.shape}; give {'(n, 3)' if dimensions == 2 else 'three numbers'}"
+        )
+    return array
+
+
+class Simulation:
+    """A running case. It writes no files, and other threads go on while it steps."""
+
+    def __init__(
+        self, case: Case, backend: str = "auto", *, threads: int | None = None, devices: Sequence[int] = ()
+    ) -> None:
+        """`backend` is "auto", "gpu" or "cpu". `devices` are numbers from `siltflow devices`."""
+        self._native = _native.Simulation(case._native, (backend, threads, list(devices)))
+        warn(self._native.warnings())
+
+    @property
+    def steps(self) -> int:
+        """The number of steps done."""
+        return self._native.clock()[0]
+
+    @property
+    def time(self) -> float:
+        """The time reached."""
+        return self._native.clock()[1]
+
+    @property
+    def time_step(self) -> float:
+        """The length of one step."""
+        return self._native.clock()[2]
+
+    @property
+    def end_time(self) -> float:
+        """The time at which the case ends. Stepping may go on past it."""
+        return self._native.clock()[3]
+
+    def step(self, count: int = 1) -> None:
+        """Advances by `count` time steps."""
+        for _ in range(count):
+            self._native.step()
+
+    def run_until(self, time: float, *, progress: bool | None = None) -> None:
+        """Advances to the first step at or after `time`. After Ctrl-C it can be called again."""
+        if math.isnan(time):
+            raise InputError("time: is not a number; give it in seconds")
+        with progress_line(progress, time) as show:
+            self._native.run_until(time, show)
+
+    def particles(self) -> Particles:
+        """A copy of the particles' state."""
+        return particles_from(self._native.particles())
+
+    def fields(self) -> Fields:
+        """A copy of the flow. A dry run has no cells."""
+        cells, cell_size, arrays = self._native.fields()
+        return Fields(self.time, cell_size, {name: on_grid(name, values, cells) for name, values in arrays.items()})
+
+    def set_external_loads(self, forces: ArrayLike, torques: ArrayLike | None = None) -> None:
+        """Adds (n, 3) forces and torques to the particles, in the order of `particles`, until they are set again."""
+        pushes = _vectors("forces", forces, 2)
+        self._native.set_external_loads(
+            pushes, np.zeros_like(pushes) if torques is None else _vectors("torques", torques, 2)
+        )
+
+    def prescribe(self, id: int, velocity: ArrayLike, angular_velocity: ArrayLike = (0, 0, 0)) -> None:
+        """Moves a particle like this, whatever acts on it, until it is given other velocities or released."""
+        spin = _vectors("angular_velocity", angular_velocity, 1)
+        self._native.prescribe(id, _vectors("velocity", velocity, 1).tolist(), spin.tolist())
+
+    def release(self, id: int) -> None:
+        """Lets forces move a particle, from its present velocity on."""
+        self._native.release(id)

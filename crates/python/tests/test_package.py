@@ -1,0 +1,142 @@
+import math
+import os
+import re
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import siltflow
+
+COMMAND = Path(sys.executable).parent / "siltflow"
+MANUAL = Path(__file__).parents[3] / "docs" / "python.md"
+
+pytestmark = pytest.mark.filterwarnings("ignore::siltflow.CaseWarning")
+
+
+@pytest.fixture(autouse=True)
+def desk(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def small():
+    return siltflow.Case.example("settling").set("numerics.cells_per_diameter", np.int64(6)).set("time.end", 0.2)
+
+
+def dry():
+    return siltflow.Case(
+        {
+            "domain": {"size": np.ones(3)},
+            "materials": {"m": {"density": 1000}},
+            "particles": [{"material": "m", "diameter": 0.1, "position": [0.6, 0.5, 0.5]}],
+            "numerics": {"time_step": 1e-4, "subcycles": 2},
+            "contact": {"collision_time": 1e-2},
+            "time": {"end": 1},
+        }
+    )
+
+
+def test_the_manual_runs():
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL):
+        exec(block, names)
+    assert Path("restitution.png").stat().st_size > 1000
+    found = names["restitutions"]
+    assert found == sorted(found) and found[0] < 0.2 and 0.7 < found[-1] < 0.97
+
+
+def test_a_run_gives_the_bytes_of_the_command():
+    subprocess.run([COMMAND, "new", "settling"], check=True, capture_output=True)
+    changes = ["--set", "numerics.cells_per_diameter=6", "--set", "time.end=0.2"]
+    subprocess.run([COMMAND, "run", "settling.json", "--backend", "cpu", "--out", "a", *changes], check=True)
+    siltflow.run(small(), "b", backend="cpu")
+    a, b = (
+        {p.relative_to(run): p.read_bytes() for p in Path(run).rglob("*.*") if p.name != "summary.json"} for run in "ab"
+    )
+    assert len(a) > 20 and a == b
+    assert subprocess.run([COMMAND, "check", "none.json"], capture_output=True).returncode == 2
+
+
+@pytest.mark.parametrize("compression", ["lz4", "zlib", "none"])
+def test_stepping_gives_what_the_folder_holds(compression):
+    case = small().set("output.compression", compression).set("numerics.cells_per_diameter", 12).set("time.end", 0.02)
+    results, simulation = siltflow.run(case, "out", backend="cpu"), siltflow.Simulation(case, "cpu")
+    simulation.run_until(simulation.end_time)
+    live, saved, last = simulation.fields(), results.fields(0.02), results.particles.iloc[-1]
+    assert live.velocity.shape == (80, 80, 128, 3) and live.solid[40, 40, 105] and live.cell_size == saved.cell_size
+    assert all(np.array_equal(live.arrays[name], saved.arrays[name]) for name in live.arrays)
+    assert (
+        simulation.particles().velocity[0, 2] == last.vz and simulation.particles().fluid_force[0, 2] == last.fluid_fz
+    )
+
+
+def test_a_spring_gives_the_analytic_period():
+    simulation, stiffness, crossings = siltflow.Simulation(dry()), 200, []
+    while len(crossings) < 3:
+        before = simulation.particles().position - 0.5
+        simulation.set_external_loads(-stiffness * before)
+        simulation.step()
+        x, next_x = before[0, 0], simulation.particles().position[0, 0] - 0.5
+        if x * next_x < 0:
+            crossings.append(simulation.time - simulation.time_step * next_x / (next_x - x))
+    assert crossings[2] - crossings[0] == pytest.approx(2 * math.pi * math.sqrt(math.pi / 6 / stiffness), rel=1e-5)
+
+
+def test_an_external_force_gives_a_periodic_box_its_momentum():
+    case = dry().set("fluid", {"density": 1000, "kinematic_viscosity": 0.01}).set("contact", None)
+    case.set("numerics", {"cells_per_diameter": 8, "time_step": 0.002}).set("domain.size", [0.3] * 3)
+    case.set("domain.boundaries", dict.fromkeys("xyz", "periodic")).set("particles.0.position", [0.15] * 3)
+    simulation = siltflow.Simulation(case, "cpu")
+    simulation.set_external_loads([[0.1, 0, 0]])
+    simulation.step(1000)
+    assert simulation.fields().velocity[..., 0].mean() * 27 == pytest.approx(0.1 * simulation.time, rel=0.01)
+
+
+def test_a_prescribed_particle_ignores_forces_until_it_is_released():
+    simulation = siltflow.Simulation(dry().set("gravity", [0, 0, -10]))
+    simulation.prescribe(0, [0.1, 0, 0], [0, 0, 2])
+    simulation.run_until(0.1)
+    assert simulation.particles().position[0] == pytest.approx([0.61, 0.5, 0.5])
+    simulation.release(0)
+    simulation.run_until(0.2)
+    assert simulation.particles().velocity[0] == pytest.approx([0.1, 0, -1], rel=1e-3)
+
+
+def test_errors_carry_the_engines_message():
+    with pytest.raises(siltflow.InputError, match="fluid.densty.*did you mean `density`"):
+        siltflow.Simulation(small().set("fluid.densty", 1))
+    with pytest.raises(siltflow.DivergedError, match="diverged by step"):
+        siltflow.run(dry().set("particles.0.velocity", [1e6, 0, 0]), "out")
+    simulation = siltflow.Simulation(dry())
+    for forces, words in [
+        (np.zeros((2, 3)), "for 1 particles"),
+        ([1, 2, 3], "shape"),
+        ([[np.nan, 0, 0]], "not finite"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            simulation.set_external_loads(forces)
+    with pytest.raises(siltflow.InputError, match="no particle 7"):
+        simulation.release(7)
+    with pytest.warns(siltflow.CaseWarning, match="cells per diameter"):
+        siltflow.Simulation(small(), "cpu")
+
+
+def test_ctrl_c_from_another_thread_stops_a_run_that_can_go_on(capsys):
+    # The timer could not fire if stepping held the interpreter lock.
+    case = dry().set("time.end", 1e6).set("output.particles_every", 0)
+    simulation = siltflow.Simulation(case)
+    for work in [lambda: simulation.run_until(1e6, progress=True), lambda: siltflow.run(case, "out")]:
+        threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+        with pytest.raises(KeyboardInterrupt):
+            work()
+    simulation.step()
+    assert simulation.steps > 1 and "s left" in capsys.readouterr().err
+    stopped = siltflow.load("out").summary
+    assert stopped["status"] == "interrupted"
+    assert (
+        siltflow.run(case.set("time.steps", stopped["steps"] + 5), "out", resume=True).summary["status"] == "finished"
+    )

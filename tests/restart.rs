@@ -311,6 +311,25 @@ fn the_format_1_fixture_opens_whole_and_continues() {
 }
 
 #[test]
+fn the_format_2_fixture_opens_whole_and_continues() {
+    let (desk, fixture) = (Desk::new(), repository().join("tests/fixtures/v2"));
+    std::fs::create_dir(desk.path("out")).unwrap();
+    for file in std::fs::read_dir(&fixture).unwrap().flatten() {
+        std::fs::copy(file.path(), desk.path("out").join(file.file_name())).unwrap();
+    }
+    std::fs::copy(fixture.join("case.json"), desk.path("case.json")).unwrap();
+    assert_mentions(&desk.run("--out out --resume --set time.steps=30"), &["resuming at step 20"]);
+    desk.run("--out whole --set time.steps=30");
+    for (file, name) in
+        [("particles", "qx"), ("particles", "contact_tx"), ("walls", "fy"), ("profile_0", "uy")]
+    {
+        let [resumed, whole] =
+            ["out", "whole"].map(|run| desk.column(&format!("{run}/{file}.csv"), name));
+        assert!(difference(&resumed[1..], &whole[1..]) < 1e-3, "{name}");
+    }
+}
+
+#[test]
 fn a_run_resumes_bit_for_bit_between_two_audits_of_its_budget() {
     let desk = Desk::with(&with(
         case(),

@@ -165,6 +165,21 @@ def check_departure(program: str, folder: Path) -> None:
     assert (counts[0], counts[-1]) == (1, 0)
 
 
+def check_walls(program: str, folder: Path) -> None:
+    content = case([20, 20, 24], "lz4")
+    content["walls"] = [{"box": {"min": [0.01, 0.004, 0.015], "max": [0.03, 0.009, 0.019]}}]
+    content["particles"][0] |= {"axes": [2, 1, 1], "position": [0.01, 0.01, 0.008]}
+    content["output"]["fields"] = ["solid", "vorticity"]
+    run([program], folder, content)
+    reader = vtk.vtkXMLPolyDataReader(file_name=str(folder / "walls.vtp"))
+    reader.Update()
+    assert_allclose(reader.GetOutput().GetBounds(), [0.01, 0.02, 0.004, 0.009, 0.015, 0.019], rtol=1e-5)
+    image, cloud = next(frames(folder, "fluid"))[1], next(frames(folder, "particles"))[1]
+    assert (cell_field(image, "solid") == 2).sum() == 10 * 5 * 4
+    assert_allclose(cell_field(image, "vorticity")[22, 15, 3], [0, 0.01 / 0.024, 0], atol=1e-4)
+    assert_allclose(point_field(cloud, "shape")[0], np.diag([2, 1, 1]).ravel() * 0.005 / np.cbrt(2), atol=1e-12)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program")
@@ -180,6 +195,7 @@ def main() -> None:
             check_particles(folder)
         check_gaps(arguments.program, root / "gaps")
         check_departure(arguments.program, root / "departure")
+        check_walls(arguments.program, root / "walls")
         if arguments.mpi:
             cells, compression = variants[1]
             shared = run([*MPIRUN.split(), arguments.program], root / "ranks", case(cells, compression))

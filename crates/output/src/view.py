@@ -42,7 +42,8 @@ def show_flow(flow: Any, view: Any) -> None:
     shown = simple.Show(plane)
     shown.SetRepresentationType("Surface")
     shown.Ambient, shown.Diffuse = 1.0, 0.0
-    names = [name for name in ["velocity", "vorticity", "pressure", "solid"] if name in flow.CellData.keys()]
+    written = [array.Name for array in flow.CellData]
+    names = [name for name in ["velocity", "vorticity", "pressure", "solid"] if name in written]
     simple.ColorBy(shown, ("CELLS", names[0]))
     colours = simple.GetColorTransferFunction(names[0])
     colours.ApplyPreset("Viridis (matplotlib)", True)

@@ -58,7 +58,7 @@ def test_a_run_gives_the_bytes_of_the_command():
         {p.relative_to(run): p.read_bytes() for p in Path(run).rglob("*.*") if p.name != "summary.json"} for run in "ab"
     )
     assert len(a) > 20 and a == b
-    assert subprocess.run([COMMAND, "check", "none.json"], capture_output=True).returncode == 2
+    assert subprocess.run([COMMAND, "check", "none.json"], check=False, capture_output=True).returncode == 2
 
 
 @pytest.mark.parametrize("compression", ["lz4", "zlib", "none"])

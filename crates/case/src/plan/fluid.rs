@@ -154,10 +154,10 @@ impl FluidPlan {
 }
 
 /// Whatever the boundary scheme, a mode that clings to an inflow grows once Λ is above about 12 over the
-/// square of the cell Reynolds number. So the default falls to stay below that.
+/// square of the cell Reynolds number, and sooner at an edge. So the default stays well below that.
 pub fn default_magic(case: &spec::Case, inflow_reynolds: f64) -> f64 {
     let free = case.lubrication.model != spec::LubricationModel::Matched;
-    if free && inflow_reynolds > INFLOW_REYNOLDS { 8.0 / inflow_reynolds.powi(2) } else { MAGIC }
+    if free && inflow_reynolds > INFLOW_REYNOLDS { 3.0 / inflow_reynolds.powi(2) } else { MAGIC }
 }
 
 pub fn storage(storage: spec::Storage) -> Storage {

@@ -109,7 +109,8 @@ impl Assembly {
         let indexed =
             |each: &Memory| Some(Memory::new(each.pair.renumbered(index_of)?, each.history));
         let list = PairList::remembering(history.iter().filter_map(indexed));
-        let wet = if rules.fluid.is_some() { &particles[..] } else { &[] };
+        let pushed = details.iter().any(|detail| detail.external != Wrench::default());
+        let wet = if rules.fluid.is_some() || pushed { &particles[..] } else { &[] };
         let mut assembly = Self {
             wall_loads: vec![Wrench::default(); rules.walls.all.len()],
             rules,
@@ -268,6 +269,10 @@ impl Assembly {
 
     /// One for each particle that is still in the box. They act from the next half kick on.
     pub fn set_external_loads(&mut self, loads: &[Wrench]) {
+        if self.steady.is_empty() {
+            self.steady = vec![Wrench::default(); self.particles.len()];
+            self.start = self.particles.iter().map(Start::of).collect();
+        }
         let present = self
             .particles
             .iter_mut()
@@ -334,6 +339,7 @@ impl Assembly {
 
     fn begin(&mut self, gravity: DVec3, drive: DVec3) {
         self.gravity = gravity;
+        let buoyancy = if self.rules.fluid.is_some() { drive - gravity } else { DVec3::ZERO };
         let all =
             (&self.particles, &self.details, &mut self.steady, &mut self.start).into_par_iter();
         all.with_min_len(GRAIN).for_each(|(particle, detail, steady, start)| {
@@ -343,8 +349,7 @@ impl Assembly {
                 + detail.external;
             // Virtual mass steadies a light particle; this force gives its inertia back.
             let extra = particle.inertia - detail.mass;
-            steady.force +=
-                particle.figure.volume() * (drive - gravity) + extra * detail.lagged.linear;
+            steady.force += particle.figure.volume() * buoyancy + extra * detail.lagged.linear;
             if extra != 0.0 {
                 steady.torque += extra * particle.angular_momentum(detail.lagged.angular);
             }

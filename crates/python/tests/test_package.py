@@ -76,7 +76,7 @@ def test_stepping_gives_what_the_folder_holds(compression):
 
 def test_a_spring_gives_the_analytic_period():
     simulation, stiffness, crossings = siltflow.Simulation(dry()), 200, []
-    while len(crossings) < 3:
+    while len(crossings) < 3 and simulation.time < 1:
         before = simulation.particles().position - 0.5
         simulation.set_external_loads(-stiffness * before)
         simulation.step()
@@ -84,6 +84,13 @@ def test_a_spring_gives_the_analytic_period():
         if x * next_x < 0:
             crossings.append(simulation.time - simulation.time_step * next_x / (next_x - x))
     assert crossings[2] - crossings[0] == pytest.approx(2 * math.pi * math.sqrt(math.pi / 6 / stiffness), rel=1e-5)
+
+
+def test_an_external_force_can_carry_a_dry_spheres_weight():
+    simulation = siltflow.Simulation(dry().set("gravity", [0, 0, -10]))
+    simulation.set_external_loads([[0, 0, 10 * math.pi / 6]])
+    simulation.run_until(0.1)
+    assert np.abs(simulation.particles().velocity).max() < 1e-12
 
 
 def test_an_external_force_gives_a_periodic_box_its_momentum():

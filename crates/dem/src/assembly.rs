@@ -89,7 +89,7 @@ pub struct Assembly {
     pub(crate) stirs: Vec<Stir>,
     /// Whether one of its films has changed since its loads were summed.
     pub(crate) unsettled: Vec<AtomicBool>,
-    /// The loads that are constant during a step. Empty without a fluid, where there is only weight.
+    /// The loads that are constant during a step. Empty where there is only weight.
     pub(crate) steady: Vec<Wrench>,
     /// A ball around each particle, packed closely for the test of which pairs are near.
     pub(crate) places: Vec<DVec4>,

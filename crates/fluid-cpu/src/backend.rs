@@ -34,6 +34,7 @@ struct Cpu<T> {
     /// Whether the interior has yet to stream, which it then does in `remap`.
     deferred: bool,
     fixtures: Fixtures,
+    batches: walls::Batches,
     sums: Exchange,
     wall_sums: Vec<WallSums>,
     timings: Timings,
@@ -47,6 +48,7 @@ impl<T: Stored> Cpu<T> {
             state,
             deferred: false,
             fixtures: Fixtures::default(),
+            batches: Default::default(),
             sums: Exchange::default(),
             wall_sums: Vec::new(),
             timings: Timings::default(),
@@ -75,6 +77,7 @@ impl<T: Stored> Backend for Cpu<T> {
 
     fn furnish(&mut self, _: usize, fixtures: Fixtures) -> Result<(), Error> {
         self.state.flags[..fixtures.flags.len()].copy_from_slice(&fixtures.flags);
+        self.batches = walls::Batches::new(&fixtures);
         self.fixtures = Fixtures { flags: Vec::new(), ..fixtures };
         Ok(())
     }
@@ -86,7 +89,7 @@ impl<T: Stored> Backend for Cpu<T> {
         self.sums.bodies = self.patches.finish(state);
         self.timings.lap("links", clock);
         if !self.fixtures.links.is_empty() {
-            self.wall_sums = walls::run(state, &self.fixtures.links);
+            self.wall_sums = self.batches.finish(state, &self.fixtures.links);
             self.timings.lap("walls", clock);
         }
         let fluxes;
@@ -123,10 +126,12 @@ impl<T: Stored> Backend for Cpu<T> {
     fn finish_stream(&mut self) -> Result<(), Error> {
         let (interior, clock) = (self.interior(), &mut Instant::now());
         self.deferred = wavefront::pays(&self.state);
-        if !self.deferred {
+        if !self.deferred && !self.fixtures.links.is_empty() {
+            self.batches.follow(&mut self.state, &self.fixtures.links, interior, &mut self.timings);
+        } else if !self.deferred {
             stream_collide::run(&mut self.state, interior);
+            self.timings.lap("stream_collide", clock);
         }
-        self.timings.lap("stream_collide", clock);
         Ok(())
     }
 

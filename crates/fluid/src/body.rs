@@ -182,7 +182,7 @@ impl Body {
     }
 
     /// Whether the body comes near any of the local planes `low..high`.
-    pub(crate) fn nears(&self, slab: &Slab, low: i32, high: i32) -> bool {
+    pub fn nears(&self, slab: &Slab, low: i32, high: i32) -> bool {
         [-1, 0, 1].iter().any(|image| {
             let z = self.now.cell[2] + image * slab.period.z;
             z + self.reach >= low && z - self.reach < high

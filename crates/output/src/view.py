@@ -1,6 +1,6 @@
 """Shows this folder's run in ParaView: paraview --script=view.py
 
-Or open it with File > Load State. With `pvpython view.py picture.png` it saves the last frame.
+With `pvpython view.py picture.png` it saves the last frame.
 """
 
 import sys
@@ -14,8 +14,16 @@ AXIS = 1
 POSITION = 0.0
 SIZE = [1.0, 1.0, 1.0]
 
-# Some versions of ParaView do not tell a script where it is.
-FOLDER = Path(globals().get("__file__", "view.py")).resolve().parent
+
+def own_folder() -> Path:
+    """Some versions of ParaView do not tell a script where it is. Then its command line or the working folder does."""
+    command = Path("/proc/self/cmdline")
+    arguments = command.read_text().split("\0") if command.exists() else []
+    scripts = [argument.removeprefix("--script=") for argument in arguments if argument.endswith("view.py")]
+    return Path(globals().get("__file__") or (scripts or ["view.py"])[0]).resolve().parent
+
+
+FOLDER = own_folder()
 FLAT = SIZE[2] == 0
 
 
@@ -56,7 +64,7 @@ def show_particles(points: Any) -> None:
     # The tensor `shape` turns a unit sphere into the particle.
     bodies = simple.TensorGlyph(Input=points, GlyphType="Sphere")
     bodies.Tensors, bodies.ExtractEigenvalues, bodies.ColorGlyphs = ["POINTS", "shape"], 0, 0
-    bodies.GlyphType.Radius = 1.0
+    bodies.GlyphType.Radius, bodies.ScaleFactor, bodies.LimitScalingByEigenvalues = 1.0, 1.0, 0
     few = points.GetDataInformation().GetNumberOfPoints() < 3000
     bodies.GlyphType.ThetaResolution = bodies.GlyphType.PhiResolution = 24 if few else 8
     show_plain(bodies, "true shapes", [0.95, 0.62, 0.4], 1.0)
@@ -64,7 +72,7 @@ def show_particles(points: Any) -> None:
 
 def main() -> None:
     if not (FOLDER / "case.resolved.json").exists():
-        raise SystemExit(f"{FOLDER} has no run; start ParaView in the folder of this script")
+        raise FileNotFoundError(f"{FOLDER} has no run; start ParaView in the folder of this script")
     view = simple.GetActiveViewOrCreate("RenderView")
     flow, points, walls = read("fluid.pvd"), read("particles.pvd"), read("walls.vtp")
     scene = simple.GetAnimationScene()
@@ -89,7 +97,7 @@ def main() -> None:
     simple.ResetCamera(view)
     simple.Render(view)
     for picture in [argument for argument in sys.argv[1:] if argument.endswith(".png")]:
-        simple.SaveScreenshot(picture, view, ImageResolution=[900, 700])
+        simple.SaveScreenshot(picture, view, FontScaling="Do not scale fonts", ImageResolution=[900, 700])
 
 
 main()

@@ -99,13 +99,29 @@ impl Mesh {
         self.triangles[index].map(|vertex| self.vertices[vertex as usize])
     }
 
-    /// `None` if its triangles do not agree on which side is out.
-    pub fn volume(&self) -> Option<f64> {
+    /// Overlapping bodies count twice.
+    pub fn volume(&self) -> f64 {
+        // If the triangles do not agree on which side is out, the crossings before each one tell.
+        let column = |index: usize| {
+            let [a, b, c] = self.triangle(index);
+            let (middle, area) =
+                (0.31 * a + 0.33 * b + 0.36 * c, 0.5 * (b - a).cross(c - a).x.abs());
+            let nearest = self
+                .spans(middle.yz())
+                .into_iter()
+                .enumerate()
+                .min_by(|p, q| (p.1 - middle.x).abs().total_cmp(&(q.1 - middle.x).abs()));
+            nearest.map_or(0.0, |(number, _)| if number % 2 == 0 { -area } else { area })
+                * ((a.x + b.x + c.x) / 3.0 - self.boxes[0][0].x)
+        };
         let cone = |index: usize| {
             let [a, b, c] = self.triangle(index).map(|corner| corner - self.boxes[0][0]);
             a.dot(b.cross(c)) / 6.0
         };
-        self.oriented.then(|| (0..self.count()).map(cone).sum::<f64>().abs())
+        (0..self.count())
+            .map(|index| if self.oriented { cone(index) } else { column(index) })
+            .sum::<f64>()
+            .abs()
     }
 
     /// Calls `visit` for the triangles that may reach into a box.

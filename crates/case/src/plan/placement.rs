@@ -6,6 +6,7 @@ use crate::error::{non_negative, positive, require, vector};
 use crate::spec::{self, Either, MotionName};
 use crate::{Error, Units, limits, number};
 use glam::DVec3;
+use rayon::prelude::*;
 use siltflow_dem::{
     Detail, Figure, Geometry, Particle, Phase, Script, Search, Tether, Twist, wall_gaps,
 };
@@ -48,7 +49,12 @@ pub fn check(
     );
     let most = if walls.is_empty() { limits::OVERLAPPING } else { limits::OVERLAPPING_WITH_WALLS };
     let mut overlapping = vec![0u8; seeds.len()];
-    for (index, seed) in seeds.iter().enumerate() {
+    let has_neighbours = |&(index, seed): &(usize, &Seed)| {
+        let mut found = false;
+        search.neighbours(index as u32, seed.position, seed.figure.reach(), |_, _| found = true);
+        found
+    };
+    for (index, seed) in seeds.par_iter().enumerate().filter(has_neighbours).collect::<Vec<_>>() {
         let mut problem = None;
         search.neighbours(
             index as u32,

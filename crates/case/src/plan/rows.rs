@@ -7,7 +7,7 @@ use crate::table::{self, Column, Kind, Layout, Row};
 use crate::{foreign, limits, spec, suggestion};
 use glam::{DQuat, DVec3};
 use siltflow_dem::{Figure, Shape, Twist};
-use std::collections::HashMap;
+use std::fmt::Display;
 
 const COLUMNS: [Column; 24] = [
     Column { names: &["x", "points_0"], kind: Kind::Length },
@@ -86,12 +86,9 @@ struct LastMoment {
     at: Option<f64>,
     rows: usize,
     seeds: Vec<Seed>,
-    /// The line of each id.
-    ids: HashMap<Result<i64, String>, usize>,
-    /// The number in the id of each of `seeds`.
-    order: Vec<Option<i64>>,
-    /// The first id that stands twice, which only matters if no later moment follows.
-    repeated: Option<String>,
+    /// Those that are whole numbers, each with its line and its place among `seeds`; and the others.
+    numbers: Vec<(i64, usize, usize)>,
+    names: Vec<(String, usize, usize)>,
 }
 
 impl LastMoment {
@@ -115,19 +112,26 @@ impl LastMoment {
     }
 
     fn note_id(&mut self, row: &Row) {
-        let whole =
-            row.numbers[ID].filter(|id| id.abs() < 1e15 && id.fract() == 0.0).map(|id| id as i64);
-        self.order.push(whole);
-        let Some(text) = &row.texts[ID] else { return };
         // So that 7 and 7.0 are one id. Longer ones would lose digits.
-        let id = whole.ok_or_else(|| text.clone());
-        if let Some(earlier) = self.ids.insert(id, row.line) {
-            self.repeated.get_or_insert_with(|| format!(
-                "line {}: the id {text} is also on line {earlier}; remove one row, or add a `time` column if they are different moments",
-                row.line
-            ));
+        match row.numbers[ID].filter(|id| id.abs() < 1e15 && id.fract() == 0.0) {
+            Some(id) => self.numbers.push((id as i64, row.line, self.seeds.len())),
+            None => {
+                self.names.extend(row.texts[ID].clone().map(|id| (id, row.line, self.seeds.len())))
+            }
         }
     }
+}
+
+/// Sorts `ids`, and refuses one that stands twice.
+fn refuse_repeats<T: Ord + Display>(ids: &mut [(T, usize, usize)]) -> Result<(), String> {
+    ids.sort_unstable();
+    let Some([(id, earlier, _), (_, line, _)]) = ids.windows(2).find(|pair| pair[0].0 == pair[1].0)
+    else {
+        return Ok(());
+    };
+    Err(format!(
+        "line {line}: the id {id} is also on line {earlier}; remove one row, or add a `time` column if they are different moments"
+    ))
 }
 
 /// A table's spheres, with `template` for what it leaves out, and warnings.
@@ -163,9 +167,7 @@ pub fn read(
         }
         Ok(())
     })?;
-    if let Some(message) = last.repeated {
-        return Err(message);
-    }
+    refuse_repeats(&mut last.numbers).and(refuse_repeats(&mut last.names))?;
     if let Some(count) = frame.count.filter(|&count| count != last.rows) {
         return Err(format!(
             "the last frame announces {count} particles and has {}, so the file may be truncated; remove that frame, or copy the file again",
@@ -175,10 +177,11 @@ pub fn read(
     if last.seeds.is_empty() {
         return Err("the table has a header but no rows; add some, or remove the entry".into());
     }
-    if frame.by_id {
-        let mut order: Vec<usize> = (0..last.seeds.len()).collect();
-        order.sort_by_key(|&row| last.order[row]);
-        last.seeds = order.into_iter().map(|row| last.seeds[row]).collect();
+    if frame.by_id
+        && last.numbers.len() == last.seeds.len()
+        && !last.numbers.is_sorted_by_key(|id| id.2)
+    {
+        last.seeds = last.numbers.iter().map(|id| last.seeds[id.2]).collect();
     }
     let unknown = header
         .unknown

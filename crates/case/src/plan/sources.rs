@@ -107,7 +107,11 @@ impl Sources {
                             .into_iter()
                             .map(|warning| format!("{}: {file}: {warning}", key("file"))),
                     );
-                    sources.given.append(&mut seeds);
+                    if sources.given.is_empty() {
+                        sources.given = seeds
+                    } else {
+                        sources.given.append(&mut seeds)
+                    }
                     sources.tables.push((index, text));
                 }
                 (None, None, Some(pack)) => {
@@ -156,7 +160,9 @@ impl Sources {
         super::walls::refuse_unbuilt(case, walls, figures.any(|figure| !figure.shape.is_round()))?;
         let mut seeds = self.given;
         packing::add(&self.packings, &mut seeds, case, walls, faces, notes)?;
-        seeds.sort_by_key(|seed| seed.entry);
+        if !seeds.is_sorted_by_key(|seed| seed.entry) {
+            seeds.sort_by_key(|seed| seed.entry);
+        }
         Ok((seeds, self.tables))
     }
 }

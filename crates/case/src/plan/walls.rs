@@ -343,7 +343,7 @@ fn check_extent(
             format!("{key}.mesh"),
             "`scale`, which is in metres per unit of the file, and `offset`",
             mesh.bounds(),
-            mesh.volume(),
+            Some(mesh.volume()),
         ),
         Solid::Voxels(voxels) => (
             format!("{key}.voxels"),

@@ -191,7 +191,10 @@ mod tests {
         let text = |name: &str, end: &str| {
             bodies.iter().map(|body| as_text(body, name, end)).collect::<String>()
         };
+        let mut turned = bodies.concat();
+        turned.iter_mut().step_by(3).for_each(|corners| corners.swap(0, 1));
         let files = [
+            write_stl(&turned),
             write_stl(&bodies.concat()),
             named(write_stl(&bodies.concat())),
             text("my vertex 2", "\r\n").into(),
@@ -201,9 +204,9 @@ mod tests {
         ];
         for file in files {
             let volume = |bytes: &[u8]| Some(Mesh::new(&read(bytes).ok()?).ok()?.volume());
-            assert!((volume(&file).flatten().unwrap() - 8.0 / 3.0).abs() < 1e-12);
+            assert!((volume(&file).unwrap() - 8.0 / 3.0).abs() < 1e-12);
             for _ in 0..300 {
-                let cut = volume(&file[..rng.random_range(0..file.len())]).flatten();
+                let cut = volume(&file[..rng.random_range(0..file.len())]);
                 assert!(cut.is_none_or(|volume| {
                     [4.0, 8.0].iter().any(|whole| (3.0 * volume - whole).abs() < 1e-9)
                 }));

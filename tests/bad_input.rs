@@ -151,7 +151,7 @@ fn case_files_and_tables_read_the_same_however_they_are_saved() {
 fn an_ambiguous_table_is_refused_with_its_cause() {
     let desk = table_desk();
     let tables: [(&str, &[&str]); 14] = [
-        ("id,x,y,z,diameter\n7,5,6,7,4\n7.0,20,20,20,4\n", &["line 3", "id 7.0", "line 2"]),
+        ("id,x,y,z,diameter\n7,5,6,7,4\n7.0,20,20,20,4\n", &["line 3", "id 7 is", "line 2"]),
         ("time,x,y,z,diameter\n1,5,6,7,4\n,20,20,20,4\n", &["line 3", "`time`"]),
         ("time,x,y,z,diameter\nnoon,5,6,7,4\ndusk,20,20,20,4\n", &["line 3", "`time`"]),
         ("x,y,z,diameter\n5,6,7,4\n#N/A,20,20,4\n", &["line 3", "#N/A"]),

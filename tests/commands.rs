@@ -52,7 +52,7 @@ fn each_warning_names_its_cure() {
         ("contact.collision_time=0.1", ["overlaps", "contact.collision_time"]),
         ("contact.collision_steps=1", ["fewer than 20", "numerics.subcycles"]),
         (
-            r#"domain.boundaries.z={"low":{"inflow":{"velocity":[0,0,0.4]}},"high":"outflow"}"#,
+            r#"domain.boundaries.z={"low":{"inflow":{"velocity":[0,0,0.4]}},"high":"outflow"} --set numerics.magic=0.1875"#,
             ["cell Reynolds", "numerics.magic"],
         ),
         ("domain.size.0=0.101", ["rounded", "0.1017"]),
@@ -110,7 +110,9 @@ fn the_schema_and_the_manual_know_every_key() {
     );
     keys(&schema, &mut found);
     assert!(found.len() > 80);
-    let manual = std::fs::read_to_string(repository().join("docs/case-file.md")).unwrap();
+    let manual = ["case-file", "shapes-and-walls"]
+        .map(|page| std::fs::read_to_string(repository().join(format!("docs/{page}.md"))).unwrap())
+        .concat();
     for key in found {
         assert!(
             [format!("{key}`"), format!("\"{key}\""), format!("{key}."), format!("{key}[")]

@@ -164,18 +164,18 @@ fn towards(pose: Pose, cell: vec3i) -> vec3i {
 
 // Whether a body holds, or held, the cell at `p` from its own.
 fn holds_at(body: Body, which: u32, p: vec3i) -> bool {
-    return all(abs(p) <= vec3i(body.reach)) && level(surface(body, which), p) < 0;
+    return all(abs(p) <= vec3i(body.reach)) & (level(surface(body, which), p) < 0);
 }
 
-// Whether an earlier body holds `cell` `NOW`, or held it `BEFORE`.
+// Whether a wall or an earlier body holds `cell` `NOW`, or held it `BEFORE`. An early return would cost
+// registers that `gaps` and `rims` do not have.
 fn is_taken(body: Body, cell: vec3i, which: u32) -> bool {
+    var taken = body.near_wall != 0u && is_wall(cell);
     for (var at = body.partners_start; at < body.partners_end; at++) {
         let other = bodies[partners[at]];
-        if holds_at(other, which, select(towards(other.before, cell), towards(other.now, cell), which == NOW)) {
-            return true;
-        }
+        taken |= holds_at(other, which, select(towards(other.before, cell), towards(other.now, cell), which == NOW));
     }
-    return body.near_wall != 0u && is_wall(cell);
+    return taken;
 }
 
 // From a body's centre to the cell at `position` from its own.

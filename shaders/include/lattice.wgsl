@@ -120,11 +120,12 @@ fn wrap(cell: vec3i) -> vec3i {
 
 // Whether a wrapped cell is this slab's own or one of its ghosts.
 fn is_known(cell: vec3i) -> bool {
-    return all(cell >= params.low) && all(cell < params.high);
+    return all((cell >= params.low) & (cell < params.high));
 }
 
 fn is_wall(cell: vec3i) -> bool {
-    return is_known(wrap(cell)) && (flag(wrap(cell)) & WALL) != 0u;
+    let known = is_known(wrap(cell));
+    return (flag(select(vec3i(0), wrap(cell), known)) & select(0u, WALL, known)) != 0u;
 }
 
 fn is_own(cell: vec3i) -> bool {

@@ -6,7 +6,7 @@ use siltflow_engine::{BackendChoice, Error, Options};
 use std::path::PathBuf;
 use std::time::Duration;
 
-/// Spheres that settle and collide in a viscous fluid, on a GPU or the CPU.
+/// Particles that settle and collide in a viscous fluid, on a GPU or the CPU.
 ///
 /// Exit codes: 0 done, 2 bad input, 3 diverged, 1 anything else.
 #[derive(Parser)]

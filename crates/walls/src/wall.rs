@@ -362,7 +362,13 @@ impl Walls {
         let turns = |at: DVec3| {
             DVec3::select(self.periodic, (at / self.size).floor(), DVec3::ZERO).as_ivec3()
         };
-        let ([low, high], mut pieces) = ([turns(point - reach), turns(point + reach)], Vec::new());
+        // No image beyond the next ones can be the nearest.
+        let within = DVec3::splat(reach).min(self.size);
+        let ([low, high], mut pieces) =
+            ([turns(point - within), turns(point + within)], Vec::new());
+        if self.is_empty() {
+            return pieces;
+        }
         for z in low.z..=high.z {
             for (y, x) in (low.y..=high.y).flat_map(|y| (low.x..=high.x).map(move |x| (y, x))) {
                 let shift = -IVec3::new(x, y, z).as_dvec3() * self.size;

@@ -136,11 +136,20 @@ fn an_error_ends_all_ranks_with_one_message() {
         r#"--set particles=[{"material":"m","diameter":6,"position":[9,9,80],"velocity":[0,0,0.7]}] --set output.probes=[]"#,
         "the run diverged",
     );
-    // Only the last rank writes this file.
-    std::fs::create_dir_all(desk.path("out/fluid/000000100_2.vti/in_the_way")).unwrap();
-    once(1, "", "cannot write");
+    // Only the last rank writes this file. It is blocked once the folder has been cleared.
+    std::fs::remove_dir_all(desk.path("out")).unwrap();
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            let pause = || std::thread::sleep(Duration::from_millis(2));
+            (0..30_000)
+                .take_while(|_| !desk.path("out/case.resolved.json").exists())
+                .for_each(|_| pause());
+            std::fs::create_dir_all(desk.path("out/fluid/000000400_2.vti/in_the_way")).unwrap();
+        });
+        once(1, "--set time.steps=500", "cannot write");
+    });
     let list = desk.read("out/fluid.pvd");
-    assert!(!list.contains("000000100.pvti"), "a frame without its pieces is in {list}");
+    assert!(!list.contains("000000400.pvti"), "a frame without its pieces is in {list}");
 }
 
 #[test]

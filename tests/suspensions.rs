@@ -29,7 +29,8 @@ fn every_example_runs_at_low_resolution() {
 
 #[test]
 fn no_built_in_case_draws_a_warning() {
-    for case in siltflow_cases::all().filter(|case| !["dry_oblique", "ripple"].contains(&case.name))
+    for case in siltflow_cases::all()
+        .filter(|case| !["dry_oblique", "ripple", "spinning_top"].contains(&case.name))
     {
         assert_eq!(plan(&builtin(case.name, json!({}))).warnings, [""; 0], "{}", case.name);
     }

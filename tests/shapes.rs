@@ -3,7 +3,7 @@
 use crate::support::*;
 use glam::{DMat3, DVec3};
 use serde_json::{Value, json};
-use siltflow_engine::{Hardware, ParticleRecord, Simulation};
+use siltflow_engine::{ParticleRecord, Simulation};
 use std::f64::consts::PI;
 
 #[test]
@@ -140,16 +140,7 @@ fn a_uniform_pressure_loads_no_shape() {
                 json!({"velocity": null, "angular_velocity": null, "motion": "fixed", "pack.seed": seed}),
             );
         }
-        let mut raised = plan(&case);
-        raised.fluid.as_mut().unwrap().level = 0.003;
-        let mut simulation = Simulation::new(raised, &Hardware::new(&cpu()).unwrap()).unwrap();
-        advance(&mut simulation, 3, |_| {});
-        for body in simulation.particles() {
-            assert!(
-                body.fluid.force.length() + body.fluid.torque.length() / body.radius < 1e-6,
-                "{seed}: {body:?}"
-            );
-        }
+        assert_pressure_loads_nothing(&case, seed);
     }
 }
 

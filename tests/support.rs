@@ -273,3 +273,17 @@ pub fn assert_mentions(text: &str, parts: &[&str]) {
         assert!(text.contains(part), "`{part}` is not in: {text}");
     }
 }
+
+/// A uniform pressure must give no force or torque to the fixed particles of `case`.
+pub fn assert_pressure_loads_nothing(case: &Value, seed: u32) {
+    let mut raised = plan(case);
+    raised.fluid.as_mut().unwrap().level = 0.003;
+    let mut simulation = Simulation::new(raised, &Hardware::new(&cpu()).unwrap()).unwrap();
+    advance(&mut simulation, 3, |_| {});
+    for body in simulation.particles() {
+        assert!(
+            body.fluid.force.length() + body.fluid.torque.length() / body.radius < 1e-6,
+            "{seed}: {body:?}"
+        );
+    }
+}

@@ -4,7 +4,6 @@ use crate::support::*;
 use glam::DVec3;
 use serde_json::{Value, json};
 use siltflow_cases::geometry;
-use siltflow_engine::{Hardware, Simulation};
 use std::f64::consts::PI;
 
 fn pipe(diameter: f64) -> Value {
@@ -116,19 +115,13 @@ fn a_uniform_pressure_loads_no_particle_at_a_wall() {
     for seed in 0..8 {
         let pack = json!({"material": "m", "diameter": 6, "axes": (seed % 2 == 0).then_some([2, 1, 1]), "motion": "fixed", "pack": {"volume_fraction": 0.35, "seed": seed}});
         let walls = [pipe(20.0), json!({"box": {"min": [8, 8, 3], "max": [12.4, 11, 9.2]}})];
-        let mut raised = plan(&lattice_case(
-            [20, 20, 16],
-            json!({"domain.boundaries": {"z": "periodic"}, "walls": walls, "particles": [pack]}),
-        ));
-        raised.fluid.as_mut().unwrap().level = 0.003;
-        let mut simulation = Simulation::new(raised, &Hardware::new(&cpu()).unwrap()).unwrap();
-        advance(&mut simulation, 3, |_| {});
-        for body in simulation.particles() {
-            assert!(
-                body.fluid.force.length() + body.fluid.torque.length() / body.radius < 1e-6,
-                "{seed}: {body:?}"
-            );
-        }
+        assert_pressure_loads_nothing(
+            &lattice_case(
+                [20, 20, 16],
+                json!({"domain.boundaries": {"z": "periodic"}, "walls": walls, "particles": [pack]}),
+            ),
+            seed,
+        );
     }
 }
 

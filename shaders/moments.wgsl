@@ -1,6 +1,6 @@
 // Density and velocity in the window, for output: cell by cell, or summed.
 
-@group(0) @binding(14) var<storage, read_write> scratch: array<f32>;
+@group(0) @binding(16) var<storage, read_write> scratch: array<f32>;
 
 // Rows that one workgroup of `totals` sums.
 const ROWS = 16;
@@ -54,8 +54,9 @@ fn face_force(cell: vec3i, face: u32) -> vec3f {
 // fluid cells and their Σ u², and the force on each face. The host adds the workgroups in f64.
 @compute @workgroup_size(64)
 fn totals(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let corner = vec3i(i32(group.x * 64u + lane), i32(group.y) * ROWS, i32(group.z) + params.window_origin.z);
-    let rows = select(0, min(ROWS, params.size.y - corner.y), corner.x < params.size.x);
+    let offset = vec3i(i32(group.x * 64u + lane), i32(group.y) * ROWS, i32(group.z));
+    let corner = params.window_origin + offset;
+    let rows = select(0, min(ROWS, params.window_size.y - offset.y), offset.x < params.window_size.x);
     let at = 32u * (group.x + groups.x * (group.y + groups.y * group.z));
     var sum = vec4f(0.0);
     var fastest = 0.0;

@@ -1,7 +1,7 @@
 // The populations of the window's plane, to and from the form that checkpoints use. z counts the
 // directions.
 
-@group(0) @binding(14) var<storage, read_write> scratch: array<f32>;
+@group(0) @binding(16) var<storage, read_write> scratch: array<f32>;
 
 @compute @workgroup_size(64)
 fn export_plane(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {

@@ -15,6 +15,7 @@ mod mpi;
 mod near_contact;
 mod output;
 mod profiles;
+mod refinement;
 mod restart;
 mod shapes;
 mod studies;

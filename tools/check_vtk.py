@@ -180,6 +180,35 @@ def check_walls(program: str, folder: Path) -> None:
     assert_allclose(point_field(cloud, "shape")[0], np.diag([2, 1, 1]).ravel() * 0.005 / np.cbrt(2), atol=1e-12)
 
 
+def check_levels(program: str, folder: Path) -> None:
+    """The finest level touches the floor, and crosses both periodic faces."""
+    content = case([96, 96, 128], "lz4")
+    content["numerics"]["refinement"] = {"levels": 3, "wake": 0}
+    content["output"]["fields"] = ["velocity", "solid", "vorticity"]
+    run([program], folder, content)
+    reader = vtk.vtkXMLUniformGridAMRReader(file_name=str(folder / "fluid/000000000.vthb"))
+    reader.SetMaximumLevelsToReadByDefault(0)
+    reader.Update()
+    levels = reader.GetOutput()
+    assert levels.CheckValidity()
+    assert [levels.GetNumberOfBlocks(level) for level in range(3)] == [1, 4, 4]
+    volume, solid = 0.0, 0
+    for level in range(3):
+        size = CELL * 2 ** (2 - level)
+        for image in (levels.GetDataSetAsImageData(level, index) for index in range(levels.GetNumberOfBlocks(level))):
+            shown = cell_field(image, "vtkGhostType") == 0
+            volume += shown.sum() * size**3
+            solid += cell_field(image, "solid")[shown].sum()
+            z = image.GetBounds()[4] + size * (np.arange(shown.shape[0]) + 0.5)
+            fluid = shown & (cell_field(image, "solid") == 0)
+            error = cell_field(image, "velocity")[..., 0] - 0.01 * z[:, None, None] / (128 * CELL)
+            assert abs(error[fluid]).max(initial=0) < 1e-7
+            if level < 2:
+                assert_allclose(cell_field(image, "vorticity")[shown][:, 1], 0.01 / (128 * CELL), rtol=1e-3)
+    assert_allclose(volume, 96 * 96 * 128 * CELL**3)
+    assert_allclose(solid, np.pi / 6 * 1000, rtol=0.03)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program")
@@ -196,6 +225,7 @@ def main() -> None:
         check_gaps(arguments.program, root / "gaps")
         check_departure(arguments.program, root / "departure")
         check_walls(arguments.program, root / "walls")
+        check_levels(arguments.program, root / "levels")
         if arguments.mpi:
             cells, compression = variants[1]
             shared = run([*MPIRUN.split(), arguments.program], root / "ranks", case(cells, compression))

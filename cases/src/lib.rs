@@ -37,7 +37,7 @@ const VALIDATION: &[Builtin] = builtins!("validation/":
     "couette" "poiseuille" "shear_wave" "periodic_array" "wall_shear" "lubrication_pair" "lubrication_wall"
     "dry_oblique" "wet_oblique" "ripple" "harada" "pendulum" "gluey_wall" "gluey_shear" "bounce_small" "bounce_st152"
     "channel" "fine_grain" "sand_bed" "packed_bed" "stokes_box" "disc_gap" "gluey_discs" "spinning_top"
-    "pipe" "cylinder_flow" "rolling"
+    "pipe" "cylinder_flow" "rolling" "free_fall"
 );
 
 pub fn all() -> impl Iterator<Item = &'static Builtin> {

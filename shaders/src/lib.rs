@@ -19,7 +19,9 @@ pub enum Binding {
     Forms = 11,
     WallLinks = 12,
     Profiles = 13,
-    Scratch = 14,
+    Blocks = 14,
+    Samples = 15,
+    Scratch = 16,
 }
 
 /// A file with its includes.
@@ -59,7 +61,7 @@ macro_rules! shader {
     };
 }
 
-pub const SHADERS: [Shader; 12] = [
+pub const SHADERS: [Shader; 13] = [
     shader!("stream_collide", entries ["stream_collide", "stream_collide_edges"], includes [], binds []),
     shader!("links", entries ["links", "links_sum"], includes ["bodies", "link", "reduce", "sums"], binds [Bodies, Forms, Partners, Sums]),
     shader!("walls", entries ["walls"], includes ["reduce", "sums"], binds [WallLinks, Sums]),
@@ -70,6 +72,7 @@ pub const SHADERS: [Shader; 12] = [
     shader!("halos", entries ["halo_pack", "halo_unpack"], includes ["halo"], binds [Inbox, Outbox]),
     shader!("remap", entries["remap"], includes["bodies"], binds[Bodies, Forms]),
     shader!("refill", entries ["refill", "refill_done"], includes ["bodies", "halo"], binds [Bodies, Forms, Partners, Inbox]),
+    shader!("interface", entries ["sample", "impose"], includes [], binds [Blocks, Samples]),
     shader!("moments", entries ["moments", "totals"], includes ["sides", "reduce"], binds [Scratch]),
     shader!("transfer", entries ["export_plane", "import_plane"], includes [], binds [Scratch]),
 ];

@@ -20,7 +20,8 @@ pub use document::Document;
 pub use error::{Error, number, suggestion};
 pub use overview::Overview;
 pub use plan::{
-    FluidPlan, Initial, Memory, OutputPlan, Plan, Probe, Profile, Schedule, Slice, View,
+    FluidPlan, Initial, Levels, Memory, OutputPlan, Plan, Probe, Profile, Schedule, Slice, View,
+    grain,
 };
 pub use units::Units;
 

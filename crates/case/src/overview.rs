@@ -1,8 +1,9 @@
 //! What a run would do, in the numbers that tell whether it is set up well.
 
-use crate::{Plan, number};
+use crate::{Levels, Plan, number};
 use serde::Serialize;
 use siltflow_dem::ContactModel;
+use siltflow_fluid::Region;
 use siltflow_fluid::d3q19::SOUND_SPEED;
 
 /// In SI units. Numbers that need a fluid or a sphere are `None` without one.
@@ -31,8 +32,46 @@ pub struct Overview {
     pub collision_time: Option<f64>,
     pub collision_steps: Option<f64>,
     pub memory_bytes: u64,
+    /// With refinement, from the finest on, at the start.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<LevelOverview>,
+    /// An estimate of the uniform grid's time per step over theirs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expected_gain: Option<f64>,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct LevelOverview {
+    pub cells: [u32; 3],
+    pub cell_size: f64,
+    pub time_step: f64,
+    pub tau: f64,
+    pub memory_bytes: u64,
+}
+
+impl LevelOverview {
+    fn all(plan: &Plan, levels: &Levels) -> Vec<Self> {
+        let level = |(number, window): (usize, Region)| Self {
+            cells: window.size.as_uvec3().into(),
+            cell_size: plan.units.length * f64::from(1 << number),
+            time_step: plan.units.time * f64::from(1 << number),
+            tau: levels.rules.setups[number].collision.tau,
+            memory_bytes: levels.rules.bytes(number, window),
+        };
+        levels.windows().into_iter().enumerate().map(level).collect()
+    }
+
+    fn text(&self, dimensions: u32) -> String {
+        let shape = self.cells.map(|cells| cells.to_string())[..dimensions as usize].join(" × ");
+        format!(
+            "{shape} cells of {} m, τ = {:.4}, {} MB",
+            number(self.cell_size),
+            self.tau,
+            number(self.memory_bytes as f64 / 1e6)
+        )
+    }
 }
 
 impl Overview {
@@ -56,7 +95,10 @@ impl Overview {
             ContactModel::SpringDashpot(time) => smallest.map(|radius| time.steps(radius)),
             ContactModel::Gluey | ContactModel::Inelastic => None,
         };
+        let levels = fluid.and_then(|fluid| fluid.levels.as_ref());
         Self {
+            levels: levels.map_or(Vec::new(), |levels| LevelOverview::all(plan, levels)),
+            expected_gain: levels.map(|levels| levels.gain(&plan.particles)),
             cells: fluid.map_or([0; 3], |_| space.size.as_uvec3().to_array()),
             dimensions: 3 - u32::from(space.is_flat()),
             cell_size: fluid.map(|_| units.length),
@@ -130,6 +172,17 @@ impl Overview {
             ),
             ("Memory", with(Some(self.memory_bytes as f64 / 1e6), " MB")),
         ];
-        rows.into_iter().filter_map(|(label, value)| Some((label, value?))).collect()
+        let labels = ["Level 0, the finest", "Level 1", "Level 2", "Level 3"];
+        let levels = labels
+            .into_iter()
+            .zip(self.levels.iter().map(|level| Some(level.text(self.dimensions))));
+        let gain = self.expected_gain.map(|gain| {
+            format!("about {gain:.1} times the uniform grid's speed (an estimate, for the start)")
+        });
+        rows.into_iter()
+            .chain(levels)
+            .chain([("Expected gain", gain)])
+            .filter_map(|(label, value)| Some((label, value?)))
+            .collect()
     }
 }

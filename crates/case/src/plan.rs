@@ -3,10 +3,12 @@
 mod faces;
 mod fluid;
 mod materials;
+mod memory;
 mod models;
 mod output;
 mod packing;
 mod placement;
+mod refinement;
 mod rows;
 mod seed;
 mod shapes;
@@ -18,7 +20,9 @@ mod walls;
 mod warnings;
 
 pub use fluid::{FluidPlan, Initial};
+pub use memory::Memory;
 pub use output::{OutputPlan, Probe, Profile, Schedule, Slice, View};
+pub use refinement::{Levels, grain};
 
 use crate::document::Attached;
 use crate::error::{at_most_one, non_negative, positive, require, vector};
@@ -28,28 +32,8 @@ use siltflow_dem::{Detail, Particle, Rules, Space};
 use sources::Sources;
 use std::path::Path;
 
-/// Bytes per sphere, with its share of the neighbour list in a dense bed and of the output.
-const BYTES_PER_SPHERE: f64 = 2500.0;
-
-/// Bytes per cell of a frame of the whole flow, which waits in memory while it is written.
-const FRAME_BYTES_PER_CELL: f64 = 17.0;
-
 /// Bytes of links for each side that an open cell has in common with a wall's.
 const WALL_BYTES_PER_SIDE: u64 = 80;
-
-/// The memory that a run may count on.
-#[derive(Clone, Copy, Debug)]
-pub struct Memory {
-    pub bytes: u64,
-    /// The share of the grid that this process computes and writes.
-    pub share: f64,
-    /// False if a GPU has the grid in memory of its own.
-    pub holds_grid: bool,
-}
-
-impl Memory {
-    pub const UNLIMITED: Self = Self { bytes: u64::MAX, share: 0.0, holds_grid: false };
-}
 
 #[derive(Clone, Debug)]
 pub struct Plan {
@@ -92,9 +76,12 @@ impl Plan {
         materials::check(&mut case)?;
         let sources = Sources::read(&case, folder, &mut warnings)?;
         let (walls, wall_files) = walls::read(&case, folder, attached)?;
-        let (cell_size, size) = resolution(&mut case, &sources, &mut warnings)?;
+        let levels = refinement::count(&case)?;
+        let (cell_size, size) = resolution(&mut case, &sources, levels, &mut warnings)?;
         let cells = in_cells(&case, size, cell_size);
-        let bytes = check_memory(&case, cells, sources.estimated_count(size), memory)?;
+        let count = sources.estimated_count(size);
+        let coarsest = in_cells(&case, size, cell_size * f64::from(1 << (levels - 1)));
+        let mut bytes = memory.check(&case, &[coarsest], count)?;
         let vessel = walls::Vessel::new(
             walls,
             &faces,
@@ -152,6 +139,20 @@ impl Plan {
             placement::convert(&mut case, &seeds, &units)?;
         let rules =
             models::rules(&mut case, (space, &vessel.walls), &spheres, fluid.as_ref(), &units)?;
+        if let Some(fluid) = &mut fluid {
+            let start = refinement::Start {
+                fluid,
+                particles: &spheres,
+                gravity: gravity[0].1,
+                speed: speed / units.velocity(),
+            };
+            fluid.levels = start.plan(&mut case, cell_size)?;
+            if let Some(levels) = &fluid.levels {
+                let sizes: Vec<DVec3> =
+                    levels.windows().iter().map(|window| window.size.as_dvec3()).collect();
+                bytes = memory.check(&case, &sizes, count)?;
+            }
+        }
         let output = OutputPlan::new(&mut case, steps, &space, &spheres, &units)?;
         let gravity = gravity
             .into_iter()
@@ -215,10 +216,11 @@ fn in_cells(case: &spec::Case, size: DVec3, cell_size: f64) -> DVec3 {
     if case.flat { cells.with_z(1.0) } else { cells }
 }
 
-/// The cell size, which is 1 m in a dry run, and the box rounded to whole cells.
+/// The cell size, which is 1 m in a dry run, and the box rounded to whole cells of every level.
 fn resolution(
     case: &mut spec::Case,
     sources: &Sources,
+    levels: usize,
     warnings: &mut Vec<String>,
 ) -> Result<(f64, DVec3), Error> {
     let asked = DVec3::from(case.domain.size);
@@ -252,7 +254,8 @@ fn resolution(
             ));
         }
     };
-    let cells = in_cells(case, asked, cell_size);
+    let coarsest = f64::from(1 << (levels - 1));
+    let cells = in_cells(case, in_cells(case, asked, cell_size * coarsest) * coarsest, 1.0);
     let list = |vector: DVec3, joint: &str| {
         vector.to_array().map(number)[..3 - usize::from(case.flat)].join(joint)
     };
@@ -261,7 +264,7 @@ fn resolution(
         cells.min_element() >= 1.0,
         "domain.size",
         "gives {shape} cells; make every side at least one cell, {} m",
-        number(cell_size)
+        number(cell_size * coarsest)
     );
     require!(
         cells.max_element() <= limits::CELLS_PER_SIDE,
@@ -272,61 +275,12 @@ fn resolution(
     let size = if case.flat { (cells * cell_size).with_z(asked.z) } else { cells * cell_size };
     if (size - asked).abs().max_element() > 1e-6 * cell_size {
         warnings.push(format!(
-            "domain.size: rounded to whole cells ({shape}), which is [{}] m",
+            "domain.size: rounded to whole cells{} ({shape}), which is [{}] m",
+            if levels > 1 { " on every level" } else { "" },
             list(size, ", ")
         ));
     }
     Ok((cell_size, size))
-}
-
-fn check_memory(
-    case: &spec::Case,
-    cells: DVec3,
-    spheres: f64,
-    memory: Memory,
-) -> Result<u64, Error> {
-    require!(
-        spheres <= limits::PARTICLES as f64,
-        "particles",
-        "asks for about {} spheres, and the limit is {}; use fewer or larger ones",
-        number(spheres),
-        limits::PARTICLES
-    );
-    let per_cell = fluid::storage(case.numerics.storage).bytes_per_cell() as f64;
-    let grid = if case.fluid.is_some() {
-        (cells + if case.flat { DVec3::new(1.0, 2.0, 0.0) } else { DVec3::new(1.0, 0.0, 2.0) })
-            .element_product()
-            * per_cell
-    } else {
-        0.0
-    };
-    let frames = case.fluid.is_some() && case.output.fields_every != Some(0.0);
-    let curl = 12.0
-        * f64::from(
-            case.output.fields.iter().flatten().any(|&field| field == spec::Field::Vorticity),
-        );
-    let frame = if frames { cells.element_product() * (FRAME_BYTES_PER_CELL + curl) } else { 0.0 };
-    let for_grid = (frame + if memory.holds_grid { grid } else { 0.0 }) * memory.share;
-    let for_spheres = spheres * BYTES_PER_SPHERE;
-    let (key, remedy) = match () {
-        () if for_spheres > for_grid => ("particles", "use fewer spheres"),
-        () if case.numerics.cell_size.is_some() => (
-            "numerics.cell_size",
-            "raise it, shrink `domain.size`, or set `numerics.storage` to \"f16\"",
-        ),
-        () => (
-            "numerics.cells_per_diameter",
-            "lower it, shrink `domain.size`, or set `numerics.storage` to \"f16\"",
-        ),
-    };
-    require!(
-        for_grid + for_spheres <= memory.bytes as f64,
-        key,
-        "the run needs {} GB of memory, and {} GB are available; {remedy}",
-        number((for_grid + for_spheres) / 1e9),
-        number(memory.bytes as f64 / 1e9)
-    );
-    Ok((grid + frame + for_spheres) as u64)
 }
 
 fn steps(time: &spec::Time, time_step: f64) -> Result<u64, Error> {

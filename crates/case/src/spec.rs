@@ -446,6 +446,23 @@ table! {
             subcycles: u64,
             /// Extra inertia that steadies light spheres, in displaced masses; by default as each needs.
             virtual_mass: f64,
+            /// Coarser cells away from the particles.
+            refinement: Refinement,
+        }
+    }
+}
+
+table! {
+    Refinement {
+        /// From 1 to 4. Each after the first has twice the cell size and time step.
+        levels: u64,
+        ? {
+            /// Diameters of the finest level around each particle; default 1, or 0 with `boxes`.
+            margin: f64,
+            /// Diameters more behind each particle; default: twice the margin.
+            wake: f64,
+            /// Parts of the box that the finest level always holds.
+            boxes: Vec<Region>,
         }
     }
 }

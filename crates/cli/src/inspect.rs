@@ -10,7 +10,16 @@ use std::path::Path;
 pub fn check(arguments: &Check) -> Result<(), Error> {
     let document = arguments.case.read()?;
     let hardware = Hardware::new(&arguments.machine.options())?;
-    let overview = Overview::new(&hardware.install(|| document.plan(hardware.memory()))?);
+    let plan = hardware.install(|| document.plan(hardware.memory()))?;
+    hardware.refuse_shared_levels(&plan)?;
+    let mut overview = Overview::new(&plan);
+    if let Some((levels, gain)) =
+        plan.best_refinement(false)
+    {
+        overview.notes.push(format!(
+            "With refinement this case would run about {gain:.0} times as fast (an estimate, while the particles stay together); try --set numerics.refinement.levels={levels}"
+        ));
+    }
     if arguments.json {
         print(&format!("{:#}\n", serde_json::json!(overview)))?;
     } else {

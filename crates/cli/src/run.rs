@@ -83,10 +83,13 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
             ));
             Ok(())
         }
-        Status::Interrupted => Err(Error::Failed(format!(
-            "interrupted at step {}; a checkpoint is in {folder}, so continue with --resume",
-            summary.steps
-        ))),
+        Status::Interrupted => Err(Error::Failed(match summary.message {
+            Some(cause) => format!("{cause}. A checkpoint for --resume is in {folder}"),
+            None => format!(
+                "interrupted at step {}; a checkpoint is in {folder}, so continue with --resume",
+                summary.steps
+            ),
+        })),
         Status::Diverged => Err(Error::Diverged(format!(
             "{}. The output so far is in {folder}",
             summary.message.unwrap_or_default()
@@ -124,9 +127,9 @@ impl Progress {
         }
         self.shown = Instant::now();
         let rate = (step - first) as f64 / began.elapsed().as_secs_f64();
-        let speed = match simulation.grid().cell_count() {
+        let speed = match simulation.updates() {
             0 => format!("{rate:.0} steps/s"),
-            cells => format!("{:.1} MLUPS", rate * cells as f64 / 1e6),
+            updates => format!("{:.1} MLUPS", updates as f64 / began.elapsed().as_secs_f64() / 1e6),
         };
         let left = HumanDuration(Duration::from_secs_f64((last - step) as f64 / rate));
         let message = format!("t = {} s, {speed}, {left} left", number(simulation.time()));

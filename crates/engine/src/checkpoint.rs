@@ -2,7 +2,7 @@
 //!
 //! After a signature and the format version come blocks, each a length, its bytes and their CRC-32:
 //! the header in JSON, the particles, the contact histories, and one block for each plane
-//! of the grid. All is little-endian.
+//! of the grid, level by level from the finest. All is little-endian.
 
 mod blocks;
 mod columns;
@@ -19,7 +19,8 @@ use glam::DVec3;
 use serde::{Deserialize, Serialize};
 use siltflow_case::Plan;
 use siltflow_dem::{Particle, Particles};
-use siltflow_fluid::{Drive, Grid};
+use siltflow_fluid::{Drive, Lattice};
+use siltflow_refine::{Layout, Nest};
 use std::path::Path;
 
 const _: () =
@@ -47,6 +48,9 @@ pub struct Header {
     /// Of the particles and of the contacts. Format 1 has none.
     #[serde(default)]
     columns: [Vec<String>; 2],
+    /// Where the levels lie, with refinement.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    levels: Option<Layout>,
     /// Whatever the caller wants back on resuming.
     pub notes: serde_json::Value,
 }
@@ -55,9 +59,9 @@ pub fn read_header(path: &Path) -> Result<Header, Error> {
     Reader::open(path)?.header()
 }
 
-/// The bytes of the planes below `z`.
-fn planes_before(grid: &Grid, z: i32) -> u64 {
-    (0..z).map(|z| blocks::length(4 * grid.saved_len(z))).sum()
+/// The bytes of the planes below this process's.
+fn planes_before(lattice: &Lattice) -> u64 {
+    (0..lattice.planes().start).map(|z| blocks::length(4 * lattice.grid().saved_len(z))).sum()
 }
 
 fn read_particles(reader: &mut Reader, header: &Header, plan: &Plan) -> Result<Particles, Error> {
@@ -136,6 +140,7 @@ impl Simulation {
                 .map(|layers| bytemuck::pod_collect_to_vec(layers))
                 .collect(),
             columns: tables.each_ref().map(|table| table.names.clone()),
+            levels: self.nest.as_ref().and_then(Nest::layout),
             notes,
         };
         let lead = || {
@@ -148,16 +153,15 @@ impl Simulation {
         };
         let start = team.agree(if team.is_leader() { lead() } else { Ok(0) })?;
         let start = team.all_gather(vec![start])[0];
-        let (Some(lattice), Some(fluid)) = (&mut self.lattice, &self.plan.fluid) else {
-            return Ok(());
-        };
+        let Some(nest) = &mut self.nest else { return Ok(()) };
         // Each rank writes its own planes, whose places in the file follow from the grid.
         let written =
-            Writer::reopen(path, start + planes_before(&fluid.setup.grid, lattice.planes().start))
-                .and_then(|mut writer| {
+            Writer::reopen(path, start + planes_before(nest.finest())).and_then(|mut writer| {
+                for lattice in nest.lattices() {
                     lattice.save(|_, state| writer.block(bytemuck::cast_slice(state)))?;
-                    writer.finish().map(drop)
-                });
+                }
+                writer.finish().map(drop)
+            });
         team.agree(written)
     }
 
@@ -169,12 +173,18 @@ impl Simulation {
         let read = || {
             let mut reader = Reader::open(path)?;
             let header = reader.header()?;
+            let planned = plan.fluid.as_ref().and_then(|fluid| fluid.levels.as_ref());
+            if planned.map(|levels| levels.layout.levels.len())
+                != header.levels.as_ref().map(|saved| saved.levels.len())
+            {
+                return Err(reader.damaged("its levels do not fit the case"));
+            }
             let all = read_particles(&mut reader, &header, &plan)?;
             Ok((reader, header, all))
         };
         let (mut reader, header, all) = hardware.team.agree(read())?;
         hardware.install(|| {
-            let mut simulation = Self::assemble(plan, hardware, all)?;
+            let mut simulation = Self::assemble(plan, hardware, all, header.levels.as_ref())?;
             simulation.step = header.step;
             simulation.drive = Drive {
                 acceleration: header.acceleration.into(),
@@ -203,14 +213,15 @@ impl Simulation {
                 simulation.coupling.wall_loads =
                     vec![Default::default(); header.wall_loads[1].len()];
             }
-            if let (Some(lattice), Some(fluid)) = (&mut simulation.lattice, &simulation.plan.fluid)
-            {
-                let skipped = reader.skip(planes_before(&fluid.setup.grid, lattice.planes().start));
+            if let Some(nest) = &mut simulation.nest {
+                let skipped = reader.skip(planes_before(nest.finest()));
                 hardware.team.agree(skipped.and_then(|()| {
-                    lattice.load(|_, state| reader.block_into(bytemuck::cast_slice_mut(state)))
+                    nest.lattices().try_for_each(|lattice| {
+                        lattice.load(|_, state| reader.block_into(bytemuck::cast_slice_mut(state)))
+                    })
                 }))?;
             }
-            simulation.start()?;
+            simulation.start(Nest::start)?;
             Ok(simulation)
         })
     }

@@ -1,4 +1,4 @@
-//! The three ways in which a run fails.
+//! The ways in which a run fails.
 
 use std::path::Path;
 
@@ -10,12 +10,15 @@ pub enum Error {
     Diverged(String),
     #[error("{0}")]
     Failed(String),
+    /// The finest level has no room to grow. The state is whole.
+    #[error("{0}")]
+    Outgrown(String),
 }
 
 impl Error {
     pub fn exit_code(&self) -> u8 {
         match self {
-            Self::Failed(_) => 1,
+            Self::Failed(_) | Self::Outgrown(_) => 1,
             Self::Input(_) => 2,
             Self::Diverged(_) => 3,
         }

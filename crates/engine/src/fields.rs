@@ -18,14 +18,33 @@ pub struct Fields {
 }
 
 impl Fields {
-    pub(crate) fn cells(&self) -> impl Iterator<Item = IVec3> + use<> {
-        cells(self.region.origin, self.region.origin + self.region.size - 1)
+    pub(crate) fn index(&self, cell: IVec3) -> Option<usize> {
+        self.region.contains(cell).then(|| self.region.index(cell))
     }
 
-    pub(crate) fn index(&self, cell: IVec3) -> Option<usize> {
-        let (at, size) = (cell - self.region.origin, self.region.size.as_usizevec3());
-        let inside = (at.cmpge(IVec3::ZERO) & at.cmplt(self.region.size)).all();
-        inside.then(|| at.x as usize + size.x * (at.y as usize + size.y * at.z as usize))
+    /// Gives each cell of `part` the mean of those in it. It is solid if most of them are.
+    fn take_means(&mut self, part: Region, fine: &Self) {
+        let scale = fine.region.size / part.size;
+        let children: Vec<usize> = Region { origin: fine.region.origin, size: scale }
+            .cells()
+            .map(|cell| fine.region.index(cell))
+            .collect();
+        for cell in part.cells() {
+            let (index, first) = (self.region.index(cell), fine.region.index(cell * scale));
+            let all = || children.iter().map(|child| first + child);
+            let open = all().filter(|&child| fine.solid[child] == 0).count();
+            let solid = 2 * open < children.len();
+            self.velocity[index] =
+                (all().map(|child| Vec3::from(fine.velocity[child])).sum::<Vec3>()
+                    / children.len() as f32)
+                    .into();
+            self.pressure[index] = if solid {
+                0.0
+            } else {
+                all().map(|child| fine.pressure[child]).sum::<f32>() / open as f32
+            };
+            self.solid[index] = solid.into();
+        }
     }
 }
 
@@ -53,29 +72,31 @@ impl Weighted {
 }
 
 impl Simulation {
-    /// The whole grid; empty in a dry run.
+    /// The whole box in the finest cells; empty in a dry run.
     pub fn grid(&self) -> Region {
-        Region {
-            origin: IVec3::ZERO,
-            size: self
-                .plan
-                .fluid
-                .as_ref()
-                .map_or(IVec3::ZERO, |fluid| fluid.setup.grid.turned(fluid.setup.grid.cells)),
-        }
+        self.level_grid(0)
     }
 
     /// The part of `region` that this process holds.
     pub fn own_part(&self, region: Region) -> Region {
-        self.lattice.as_ref().map_or(region.within(&(0..0)), |lattice| lattice.own_part(region))
+        match &self.nest {
+            None => region.within(&(0..0)),
+            Some(nest) if nest.level_count() > 1 => region,
+            Some(nest) => nest.finest().own_part(region),
+        }
     }
 
-    /// The flow in this process's part of `region`.
+    /// The flow in this process's part of `region`. Beyond the finest level it is interpolated.
     pub fn fields(&mut self, region: Region) -> Result<Fields, Error> {
+        self.level_fields(0, region)
+    }
+
+    /// The same in the cells of any level. Those that a finer one covers have its means.
+    pub fn level_fields(&mut self, level: usize, region: Region) -> Result<Fields, Error> {
         let (region, units) = (self.own_part(region), self.plan.units);
         let cells = self
             .hardware
-            .install(|| self.lattice.as_mut().map(|lattice| lattice.moments(region)).transpose());
+            .install(|| self.nest.as_mut().map(|nest| nest.moments(level, region)).transpose());
         let cells = self.hardware.team.alone(cells)?.unwrap_or_default();
         let (speed, pressure) = (units.velocity() as f32, (units.pressure() / 3.0) as f32);
         let base = self.plan.fluid.as_ref().map_or(0.0, |fluid| fluid.base_pressure as f32);
@@ -93,6 +114,17 @@ impl Simulation {
         };
         if fields.solid.contains(&1) {
             self.paint_particles(&mut fields);
+        }
+        if let (Some(finer), Some(nest)) = (level.checked_sub(1), &self.nest) {
+            let frame = nest.frame(0);
+            for covered in
+                nest.boxes(finer).into_iter().map(|part| frame.coarsened(part, 1).overlap(region))
+            {
+                if covered.cell_count() > 0 {
+                    fields
+                        .take_means(covered, &self.level_fields(finer, frame.refined(covered, 1))?);
+                }
+            }
         }
         Ok(fields)
     }
@@ -128,9 +160,8 @@ impl Simulation {
         }
     }
 
-    /// The cell that stands for one beyond the box: its periodic image, or the nearest.
-    pub(crate) fn fold(&self, cell: IVec3) -> IVec3 {
-        let size = self.grid().size;
+    /// The cell that stands for one beyond a box of `size`: its periodic image, or the nearest.
+    pub(crate) fn fold(&self, cell: IVec3, size: IVec3) -> IVec3 {
         IVec3::select(
             self.plan.rules.space.periodic(),
             cell.rem_euclid(size),
@@ -141,7 +172,8 @@ impl Simulation {
     /// Reads what is needed to interpolate between `low` and `high`, in cells.
     pub(crate) fn patch(&mut self, low: DVec3, high: DVec3) -> Result<Vec<Fields>, Error> {
         let [low, high] = [(low - 0.5).floor().as_ivec3(), (high - 0.5).floor().as_ivec3() + 1];
-        let (size, start, end) = (self.grid().size, self.fold(low), self.fold(high));
+        let size = self.grid().size;
+        let (start, end) = (self.fold(low, size), self.fold(high, size));
         let runs = |axis: usize| match () {
             () if high[axis] - low[axis] >= size[axis] => vec![[0, size[axis]]],
             () if start[axis] <= end[axis] => vec![[start[axis], end[axis] + 1]],
@@ -164,8 +196,9 @@ impl Simulation {
         let (corner, mut sums) = ((point - 0.5).floor().as_ivec3(), Weighted::default());
         for cell in cells(corner, corner + 1) {
             let weight = (1.0 - (point - 0.5 - cell.as_dvec3()).abs()).element_product();
-            if let Some((fields, index)) =
-                patch.iter().find_map(|fields| Some((fields, fields.index(self.fold(cell))?)))
+            if let Some((fields, index)) = patch
+                .iter()
+                .find_map(|fields| Some((fields, fields.index(self.fold(cell, self.grid().size))?)))
             {
                 sums.velocity += weight * Vec3::from(fields.velocity[index]).as_dvec3();
                 sums.pressure += weight * f64::from(fields.pressure[index]);
@@ -218,8 +251,5 @@ impl Simulation {
 
 /// The cells from `low` to `high`, both included.
 fn cells(low: IVec3, high: IVec3) -> impl Iterator<Item = IVec3> {
-    let planes = if low.cmple(high).all() { low.z..high.z + 1 } else { 0..0 };
-    planes.flat_map(move |z| {
-        (low.y..=high.y).flat_map(move |y| (low.x..=high.x).map(move |x| IVec3::new(x, y, z)))
-    })
+    Region::between(low, high + 1).cells()
 }

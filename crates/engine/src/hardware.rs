@@ -29,6 +29,8 @@ pub struct Options {
     pub gpu: Settings,
     /// Lets `BackendChoice::Auto` take a software adapter, as it would a GPU; for tests.
     pub any_adapter: bool,
+    /// Bytes of memory to count on, instead of the system's; for tests.
+    pub memory: Option<u64>,
     pub team: Team,
 }
 
@@ -41,6 +43,7 @@ pub struct Hardware {
     pub warnings: Vec<String>,
     pool: Arc<rayon::ThreadPool>,
     slabs: usize,
+    memory: Option<u64>,
 }
 
 const MOST_THREADS: usize = 4096;
@@ -76,6 +79,7 @@ impl Hardware {
             warnings: Vec::new(),
             pool: Arc::new(pool),
             slabs: options.slabs.unwrap_or(1),
+            memory: options.memory,
         };
         let test = |adapter| self_test::recall(&hardware, adapter, options.gpu, Storage::F32);
         if let Err(failure) = adapters.iter().try_for_each(test) {
@@ -144,9 +148,29 @@ impl Hardware {
         let sharing = self.team.0.as_ref().map_or(1, |comm| comm.on_machine().1);
         let on_card = self.gpus.iter().any(|gpu| gpu.adapter.has_own_memory());
         Memory {
-            bytes: memory::limit().map_or(u64::MAX, |limit| limit / sharing as u64),
+            bytes: self
+                .memory
+                .or_else(memory::limit)
+                .map_or(u64::MAX, |limit| limit / sharing as u64),
             share: 1.0 / self.team.size() as f64,
             holds_grid: !on_card,
+        }
+    }
+
+    /// What shares a grid out, if anything does, and the remedy. Levels must lie on one device.
+    pub fn sharing(&self) -> Option<&'static str> {
+        let all = [
+            (self.team.size() > 1, "several ranks; run it as one process"),
+            (self.gpus.len() > 1, "several devices; name one with --device"),
+            (self.gpus.is_empty() && self.slabs > 1, "--slabs on the CPU; leave that out"),
+        ];
+        all.into_iter().find(|(present, _)| *present).map(|(_, what)| what)
+    }
+
+    pub fn refuse_shared_levels(&self, plan: &Plan) -> Result<(), Error> {
+        match self.sharing().filter(|_| plan.fluid.as_ref().is_some_and(|fluid| fluid.levels.is_some())) {
+            Some(what) => Err(Error::Input(format!("numerics.refinement: it is not built for {what}, or remove the key"))),
+            None => Ok(()),
         }
     }
 

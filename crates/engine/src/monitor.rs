@@ -5,7 +5,8 @@ use crate::{Error, Simulation};
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
 use siltflow_dem::{Phase, Wrench};
-use siltflow_fluid::{Lattice, Totals};
+use siltflow_fluid::Totals;
+use siltflow_refine::Nest;
 
 /// The most steps between two tests for divergence.
 pub const HEALTH_INTERVAL: u64 = 250;
@@ -54,8 +55,7 @@ struct Share {
 impl Simulation {
     /// Every process's share, and the fluid's totals.
     fn shares(&mut self) -> Result<(Vec<Share>, Totals), Error> {
-        let fluid =
-            self.hardware.install(|| self.lattice.as_mut().map(Lattice::totals).transpose());
+        let fluid = self.hardware.install(|| self.nest.as_mut().map(Nest::totals).transpose());
         let contacts = self.assembly.contacts();
         let mut own = Share {
             fluid: self.hardware.team.alone(fluid)?.unwrap_or_default(),
@@ -116,10 +116,10 @@ impl Simulation {
         }
         let mut taken: DVec3 = self.assembly.face_forces.iter().sum();
         taken += self.assembly.wall_loads.iter().map(|load| load.force).sum::<DVec3>();
-        if let Some(lattice) = &mut self.lattice
+        if let Some(nest) = &mut self.nest
             && self.step % DRAG_INTERVAL == DRAG_INTERVAL / 2
         {
-            let totals = self.hardware.team.alone(self.hardware.install(|| lattice.totals()))?;
+            let totals = self.hardware.team.alone(self.hardware.install(|| nest.totals()))?;
             taken += DRAG_INTERVAL as f64 * totals.face_forces.iter().sum::<DVec3>();
         }
         let own = self.excess_mass() * self.plan.gravity(self.step - 1) - taken;
@@ -160,7 +160,7 @@ impl Simulation {
         Ok(Monitor {
             mean_velocity: fluid.velocity / cells * units.velocity(),
             mass_drift: fluid.density / cells,
-            max_speed: if self.lattice.is_some() {
+            max_speed: if self.nest.is_some() {
                 fluid.max_speed
             } else {
                 max(|share| share.max_speed)
@@ -189,7 +189,7 @@ impl Simulation {
         // Nothing on the lattice can move by more than a cell a step.
         let sound =
             monitor.max_speed <= self.plan.units.velocity() && monitor.mass_drift.is_finite();
-        if sound || self.lattice.is_none() {
+        if sound || self.nest.is_none() {
             Ok(())
         } else {
             Err(self.diverged("the flow has outrun the lattice"))

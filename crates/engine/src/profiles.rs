@@ -89,7 +89,7 @@ impl Simulation {
         for piece in self.own_part(self.grid()).pieces(PIECE_CELLS) {
             let fields = self.fields(piece)?;
             for (index, cell) in
-                fields.cells().enumerate().filter(|(index, _)| fields.solid[*index] == 0)
+                fields.region.cells().enumerate().filter(|(index, _)| fields.solid[*index] == 0)
             {
                 for (flow, (_, profile)) in flows.iter_mut().zip(&started) {
                     flow[cell[profile.axis] as usize]

@@ -4,11 +4,12 @@ use crate::budget::Budget;
 use crate::coupling::Coupling;
 use crate::distribution::Distribution;
 use crate::steady::Steadiness;
-use crate::{Error, Hardware, Layer, fixtures, initial_flow};
+use crate::{Error, Hardware, Layer, levels};
 use glam::DVec3;
 use siltflow_case::{FluidPlan, Plan, number};
 use siltflow_dem::{Assembly, Particles, Phase};
-use siltflow_fluid::{Drive, Lattice, Timings};
+use siltflow_fluid::{Drive, Scene, Timings};
+use siltflow_refine::{Layout, Nest};
 use std::time::Instant;
 
 pub struct Simulation {
@@ -16,7 +17,8 @@ pub struct Simulation {
     pub plan: Plan,
     pub hardware: Hardware,
     pub(crate) step: u64,
-    pub(crate) lattice: Option<Lattice>,
+    /// `None` in a dry run.
+    pub(crate) nest: Option<Nest>,
     pub(crate) assembly: Assembly,
     /// What drove the last step.
     pub(crate) drive: Drive,
@@ -44,33 +46,28 @@ impl Simulation {
             history: Vec::new(),
         };
         hardware.install(|| {
-            let mut simulation = Self::assemble(plan, hardware, all)?;
+            let mut simulation = Self::assemble(plan, hardware, all, None)?;
             simulation.drive = simulation.next_drive();
-            let Self { plan, lattice, assembly, distribution, drive, .. } = &mut simulation;
-            if let (Some(lattice), Some(fluid)) = (lattice, &plan.fluid) {
-                hardware.team.agree(lattice.load(|z, state| {
-                    initial_flow::plane(fluid, drive, z, state);
-                    Ok(())
-                }))?;
-            }
+            simulation.load_initial_flow()?;
+            let Self { plan, assembly, distribution, drive, .. } = &mut simulation;
             let prepared = assembly.prepare(plan.gravity(0), drive.acceleration, distribution);
             hardware
                 .team
                 .agree(prepared.map_err(|error| simulation.diverged(&error.to_string())))?;
-            simulation.start()?;
+            simulation.start(Nest::start_afresh)?;
             Ok(simulation)
         })
     }
 
-    /// A simulation whose lattice is still to be loaded and started.
-    pub(crate) fn assemble(plan: Plan, hardware: &Hardware, all: Particles) -> Result<Self, Error> {
+    /// A simulation whose fluid is still to be loaded and started.
+    pub(crate) fn assemble(
+        plan: Plan,
+        hardware: &Hardware,
+        all: Particles,
+        saved: Option<&Layout>,
+    ) -> Result<Self, Error> {
         let (distribution, own) = Distribution::new(&plan, hardware, all)?;
-        let furnished = |fluid: &FluidPlan| {
-            let mut lattice = hardware.lattice(&fluid.setup)?;
-            fixtures::furnish(&mut lattice, fluid, &plan.rules.walls)?;
-            Ok(lattice)
-        };
-        let lattice = hardware.team.agree(plan.fluid.as_ref().map(furnished).transpose())?;
+        let nest = hardware.team.agree(levels::build(&plan, hardware, saved))?;
         let assembly = Assembly::new(plan.rules.clone(), own);
         let budget = Budget::keeping(plan.fluid.as_ref().map_or(0.0, |fluid| fluid.level));
         let (drive, coupling, steadiness, timings) = Default::default();
@@ -85,7 +82,7 @@ impl Simulation {
             plan,
             hardware: hardware.clone(),
             step: 0,
-            lattice,
+            nest,
             assembly,
             drive,
             budget,
@@ -96,11 +93,16 @@ impl Simulation {
         })
     }
 
-    pub(crate) fn start(&mut self) -> Result<(), Error> {
-        let Some(lattice) = &mut self.lattice else { return Ok(()) };
-        self.hardware
-            .team
-            .alone(lattice.start(self.coupling.describe(&self.assembly, false), &self.drive))?;
+    pub(crate) fn start(
+        &mut self,
+        how: fn(&mut Nest, &Scene, &Drive) -> Result<(), siltflow_fluid::Error>,
+    ) -> Result<(), Error> {
+        let Some(nest) = &mut self.nest else { return Ok(()) };
+        self.hardware.team.alone(how(
+            nest,
+            self.coupling.describe(&self.assembly, false),
+            &self.drive,
+        ))?;
         self.audit()
     }
 
@@ -109,6 +111,7 @@ impl Simulation {
     }
 
     fn advance(&mut self) -> Result<(), Error> {
+        self.follow_particles()?;
         self.drive = self.next_drive();
         self.exchange_momentum()?;
         // A GPU is still streaming.
@@ -122,8 +125,8 @@ impl Simulation {
 
     /// Applies the links, hands their loads to the particles, and streams and collides.
     fn exchange_momentum(&mut self) -> Result<(), Error> {
-        let Some(lattice) = &mut self.lattice else { return Ok(()) };
-        let exchange = self.hardware.team.alone(lattice.exchange_and_stream(&self.drive))?;
+        let Some(nest) = &mut self.nest else { return Ok(()) };
+        let exchange = self.hardware.team.alone(nest.exchange_and_stream(&self.drive))?;
         let clock = &mut Instant::now();
         let loads = self.coupling.loads(&exchange, &self.distribution);
         self.assembly.set_fluid_loads(&loads);
@@ -152,11 +155,11 @@ impl Simulation {
     }
 
     fn remap(&mut self) -> Result<(), Error> {
-        let Some(lattice) = &mut self.lattice else { return Ok(()) };
+        let Some(nest) = &mut self.nest else { return Ok(()) };
         let clock = &mut Instant::now();
         let scene = self.coupling.describe(&self.assembly, true);
         self.timings.lap("dem", clock);
-        self.hardware.team.alone(lattice.remap(scene))
+        self.hardware.team.alone(nest.remap(scene, self.step))
     }
 
     /// The fluid, if it needs a budget. Without particles or walls nothing leaks, and an open face lets
@@ -218,7 +221,7 @@ impl Simulation {
         let mut timings = self
             .hardware
             .team
-            .alone(self.lattice.as_mut().map(Lattice::take_timings).transpose())?
+            .alone(self.nest.as_mut().map(Nest::take_timings).transpose())?
             .unwrap_or_default();
         timings.merge(std::mem::take(&mut self.timings));
         Ok(timings)
@@ -226,13 +229,13 @@ impl Simulation {
 
     /// The memory that this process's part of the grid takes.
     pub fn grid_bytes(&self) -> u64 {
-        self.lattice.as_ref().map_or(0, Lattice::bytes)
+        self.nest.as_ref().map_or(0, Nest::bytes)
     }
 
     /// The post-collision populations of this process's planes, for comparing back ends.
     pub fn populations(&mut self) -> Result<Vec<f32>, Error> {
         let mut all = Vec::new();
-        if let Some(lattice) = &mut self.lattice {
+        for lattice in self.nest.iter_mut().flat_map(Nest::lattices) {
             lattice.save(|_, state| {
                 all.extend_from_slice(state);
                 Ok::<_, Error>(())

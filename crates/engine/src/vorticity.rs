@@ -44,18 +44,25 @@ impl Simulation {
         Ok(borders)
     }
 
-    /// Fills in the vorticity of `pieces`, which are this process's share of `whole`.
-    pub fn add_vorticity(&mut self, whole: Region, pieces: &mut [Fields]) -> Result<(), Error> {
+    /// Fills in the vorticity of `pieces`, which are this process's share of `whole` on a level.
+    pub fn add_vorticity(
+        &mut self,
+        level: usize,
+        whole: Region,
+        pieces: &mut [Fields],
+    ) -> Result<(), Error> {
         let borders = self.borders(whole)?;
+        let (size, periodic) = (self.level_grid(level).size, self.plan.rules.space.periodic());
+        let spacing = self.plan.units.length as f32 * (1 << level) as f32;
         for piece in pieces {
             let (region, mut around) = (piece.region, Vec::new());
             for (axis, cell) in (0..3)
                 .flat_map(|axis| [(axis, region.origin - 1), (axis, region.origin + region.size)])
             {
-                around.push(self.fields(layer(region, axis, self.fold(cell)[axis]))?);
+                around.push(
+                    self.level_fields(level, layer(region, axis, self.fold(cell, size)[axis]))?,
+                );
             }
-            let (size, periodic, spacing) =
-                (self.grid().size, self.plan.rules.space.periodic(), self.plan.units.length as f32);
             let at = |cell: IVec3| {
                 let mut all = std::iter::once(&*piece).chain(&around).chain(&borders);
                 Vec3::from(
@@ -76,7 +83,7 @@ impl Simulation {
                 let [x, y, z] = [0, 1, 2].map(|axis| slope(cell, axis));
                 if solid == 2 { [0.0; 3] } else { [y.z - z.y, z.x - x.z, x.y - y.x] }
             };
-            let cells: Vec<IVec3> = piece.cells().collect();
+            let cells: Vec<IVec3> = piece.region.cells().collect();
             piece.vorticity = cells.into_par_iter().zip(&piece.solid).map(curl).collect();
         }
         Ok(())

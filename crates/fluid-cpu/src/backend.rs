@@ -4,12 +4,14 @@ use crate::patches::Patches;
 use crate::remap::Changes;
 use crate::state::State;
 use crate::storage::Stored;
-use crate::{caps, faces, gaps, halos, moments, refill, rims, stream_collide, walls, wavefront};
+use crate::{
+    caps, faces, gaps, halos, interface, moments, refill, rims, stream_collide, walls, wavefront,
+};
 use glam::IVec3;
 use siltflow_fluid::d3q19::{Q, opposite};
 use siltflow_fluid::{
-    Backend, CapTask, Cell, Drive, Error, Exchange, Fixtures, GHOST_PLANES, Halo, Region, Setup,
-    Slab, SlabScene, Storage, Timings, Totals, WallSums,
+    Backend, CapTask, Cell, Drive, Error, Exchange, Fixtures, GHOST_PLANES, Halo, Region, Samples,
+    Setup, Slab, SlabScene, Storage, Timings, Totals, Transfer, WallSums,
 };
 use std::ops::Range;
 use std::time::Instant;
@@ -175,8 +177,23 @@ impl<T: Stored> Backend for Cpu<T> {
         Ok(moments::cells(&self.state, region))
     }
 
-    fn totals(&mut self) -> Result<Totals, Error> {
-        Ok(moments::totals(&self.state))
+    fn totals(&mut self, region: Region) -> Result<Totals, Error> {
+        Ok(moments::totals(&self.state, region))
+    }
+
+    fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error> {
+        let clock = &mut Instant::now();
+        let samples = interface::sample(&self.state, transfer);
+        self.timings.lap("interface", clock);
+        Ok(Box::new(samples))
+    }
+
+    fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error> {
+        let clock = &mut Instant::now();
+        let samples: &Vec<glam::Vec4> = samples.downcast_ref().expect("taken on the CPU");
+        interface::impose(&mut self.state, transfer, samples);
+        self.timings.lap("interface", clock);
+        Ok(())
     }
 
     fn export(&mut self, z: i32) -> Result<Vec<f32>, Error> {

@@ -11,7 +11,7 @@ use crate::storage::Stored;
 use glam::{IVec3, Vec3};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, direction, opposite, weight};
-use siltflow_fluid::{CROSSING, Face, Fixtures, Grid, HaloLayout, Slab, Totals};
+use siltflow_fluid::{CROSSING, Face, Fixtures, Grid, HaloLayout, Region, Slab, Totals};
 
 /// One face of the box, as far as it bounds a slab.
 #[derive(Clone, Copy)]
@@ -81,16 +81,8 @@ impl Side<'_> {
         Side { face, ..*self }.touches(cell).then_some(face)
     }
 
-    /// Where an outflow remembers the mean velocity of `cell`; see `Backend::outflow`.
     fn memory(&self, cell: IVec3) -> usize {
-        let (size, cell, high) =
-            (self.slab.size.as_usizevec3(), cell.as_usizevec3(), self.face % 2);
-        let sides = 2 * self.grid.plane() + cell.z * self.grid.side_memory();
-        match self.axis() {
-            0 => sides + high * size.y + cell.y,
-            1 => sides + 2 * size.y + high * size.x + cell.x,
-            _ => high * self.grid.plane() + cell.y * size.x + cell.x,
-        }
+        self.grid.outflow_index(self.face, cell)
     }
 }
 
@@ -134,11 +126,14 @@ fn slip<T: Stored>(state: &mut State<T>) {
     }
 }
 
-/// The momentum that the populations now leaving the box will give to each face.
-pub fn forces<T: Stored>(state: &State<T>) -> Totals {
+/// The momentum that the populations now leaving the box will give to each face, from the local cells of `region`.
+pub fn forces<T: Stored>(state: &State<T>, region: Region) -> Totals {
     let (grid, mut totals) = (&state.setup.grid, Totals::default());
     let given = state.drive.face_velocities.map(|v| v.as_vec3());
-    for side in sides(grid, &state.layout.slab).filter(|side| !side.kind().is_open()) {
+    let reached = |side: &Side| region.span(side.axis()).contains(&side.cell(0, 0)[side.axis()]);
+    for side in
+        sides(grid, &state.layout.slab).filter(|side| !side.kind().is_open() && reached(side))
+    {
         let (directions, normal) = (side.directions(), side.normal().as_vec3());
         let on_cell = |cell: IVec3| {
             let on_link = |&q: &usize| {
@@ -157,7 +152,8 @@ pub fn forces<T: Stored>(state: &State<T>) -> Totals {
             };
             directions.iter().map(on_link).sum::<Vec3>().as_dvec3()
         };
-        let on_row = |row| side.row(row).filter(|&cell| state.is_fluid(cell)).map(on_cell).sum();
+        let counts = |cell: &IVec3| region.contains(*cell) && state.is_fluid(*cell);
+        let on_row = |row| side.row(row).filter(counts).map(on_cell).sum();
         let rows: Vec<glam::DVec3> =
             side.rows().into_par_iter().with_min_len(16).map(on_row).collect();
         totals.face_forces[side.face] = rows.iter().sum();

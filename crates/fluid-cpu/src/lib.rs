@@ -11,6 +11,7 @@ mod directions;
 mod faces;
 mod gaps;
 mod halos;
+mod interface;
 mod levels;
 mod lines;
 mod link_search;

@@ -106,22 +106,28 @@ pub fn cells<T: Stored>(state: &State<T>, region: Region) -> Vec<Cell> {
     cells
 }
 
-pub fn totals<T: Stored>(state: &State<T>) -> Totals {
-    let planes: Vec<Totals> = (0..state.layout.slab.size.z)
+pub fn totals<T: Stored>(state: &State<T>, region: Region) -> Totals {
+    let region = region.shifted(-IVec3::Z * state.layout.slab.first);
+    let planes: Vec<Totals> = region
+        .span(2)
         .into_par_iter()
-        .map(|z| dispatch!(state.level, simd => plane_totals(simd, state, z)))
+        .map(|z| dispatch!(state.level, simd => plane_totals(simd, state, region, z)))
         .collect();
-    let mut totals = crate::faces::forces(state);
+    let mut totals = crate::faces::forces(state, region);
     planes.into_iter().for_each(|plane| totals += plane);
     totals
 }
 
 #[inline(always)]
-fn plane_totals<S: Simd, T: Stored>(simd: S, state: &State<T>, z: i32) -> Totals {
+fn plane_totals<S: Simd, T: Stored>(simd: S, state: &State<T>, region: Region, z: i32) -> Totals {
     let (mut row, mut totals) = (Row::new(), Totals::default());
     let mut fastest = f32x8::splat(simd, 0.0);
-    for y in 0..state.layout.slab.size.y {
+    let slab = &state.layout.slab;
+    for y in region.span(1) {
         row.read(simd, state, IVec3::new(0, y, z));
+        (0..region.origin.x)
+            .chain(region.end().x..slab.size.x)
+            .for_each(|x| row.set(x as usize, Vec4::ZERO));
         let mut sums = [f32x8::splat(simd, 0.0); 5];
         for block in &row.blocks {
             let mut square = f32x8::splat(simd, 0.0);
@@ -138,8 +144,8 @@ fn plane_totals<S: Simd, T: Stored>(simd: S, state: &State<T>, z: i32) -> Totals
             Vec3::new(sums[0].reduce_sum(), sums[1].reduce_sum(), sums[2].reduce_sum()).as_dvec3();
         totals.density += f64::from(sums[3].reduce_sum());
         totals.squares += f64::from(sums[4].reduce_sum());
-        let slab = &state.layout.slab;
-        let flags = &state.flags[slab.flag_index(IVec3::new(0, y, z))..][..slab.size.x as usize];
+        let flags = &state.flags[slab.flag_index(IVec3::new(region.origin.x, y, z))..]
+            [..region.size.x as usize];
         totals.cells += u64::from(flags.iter().map(|&f| u32::from(f < flag::SOLID)).sum::<u32>());
     }
     let finite = totals.velocity.is_finite() && totals.density.is_finite();

@@ -4,13 +4,14 @@
 //! the second streams while the host moves the spheres; the third remaps.
 
 use crate::Gpu;
+use crate::interface::{Interface, per_cell, sample_bytes};
 use crate::pipelines::Pipelines;
 use crate::readout::{Access, Readout};
 use crate::recorder::{Profiler, Recorder, groups};
 use crate::slab::{GpuSlab, population_bytes};
 use siltflow_fluid::{
-    Backend, CapTask, Cell, Drive, Error, Exchange, Face, Fixtures, Halo, Parity, Region, Setup,
-    Slab, SlabScene, Storage, Timings, Totals, cut,
+    Backend, CapTask, Cell, Drive, Error, Exchange, Face, Fixtures, Halo, Parity, Region, Samples,
+    Setup, Slab, SlabScene, Storage, Timings, Totals, Transfer, cut,
 };
 use siltflow_shaders::Binding;
 use std::ops::Range;
@@ -49,6 +50,7 @@ pub fn create(
         ))
     })?;
     let (pipelines, readout) = (Pipelines::new(gpu, setup.storage), Readout::new(gpu, &setup.grid));
+    let interface = Interface::new(gpu, 0);
     let outer = Slab::new(&setup.grid, planes.clone(), 0);
     let slab = |run: Range<i32>| {
         let remote = [
@@ -61,7 +63,7 @@ pub fn create(
             setup,
             Slab::new(&setup.grid, run, 0),
             remote,
-            &readout.scratch,
+            [&interface.blocks, &interface.samples, &readout.scratch],
         )
     };
     let slabs = runs.into_iter().map(slab).collect();
@@ -73,6 +75,7 @@ pub fn create(
         pipelines,
         slabs,
         readout,
+        interface,
         profiler,
         parity: Parity::Local,
         drive: None,
@@ -87,6 +90,7 @@ struct Device {
     pipelines: Pipelines,
     slabs: Vec<GpuSlab>,
     readout: Readout,
+    interface: Interface,
     parity: Parity,
     profiler: Option<Profiler>,
     drive: Option<Drive>,
@@ -302,8 +306,33 @@ impl Backend for Device {
         self.access().read_cells(region)
     }
 
-    fn totals(&mut self) -> Result<Totals, Error> {
-        self.access().read_totals()
+    fn totals(&mut self, region: Region) -> Result<Totals, Error> {
+        self.access().read_totals(region)
+    }
+
+    fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error> {
+        self.interface.prepare(&self.gpu, &self.pipelines, &mut self.slabs, transfer)?;
+        let mut recorder = Recorder::new(&self.gpu, &self.pipelines, self.profiler.as_mut());
+        recorder.clear(&self.interface.samples, sample_bytes(transfer));
+        let shape = per_cell(transfer, |block| transfer.extent(block));
+        recorder.stage("interface", &self.slabs, self.parity, &[("sample", &|_| shape)]);
+        recorder.submit()?;
+        Ok(Box::new(self.interface.samples.clone()))
+    }
+
+    fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error> {
+        self.interface.prepare(&self.gpu, &self.pipelines, &mut self.slabs, transfer)?;
+        let samples: &wgpu::Buffer = samples.downcast_ref().expect("taken on this device");
+        let mut recorder = Recorder::new(&self.gpu, &self.pipelines, self.profiler.as_mut());
+        recorder.copy((samples, 0), (&self.interface.samples, 0), sample_bytes(transfer));
+        let shape =
+            per_cell(transfer, |block| glam::IVec3::from(block.size) * transfer.ratios()[1]);
+        recorder.stage("interface", &self.slabs, self.parity, &[("impose", &|_| shape)]);
+        // The slabs' copies of each other's edges are out of date.
+        pack(&mut recorder, &self.slabs, self.parity, false);
+        send_across(&mut recorder, &self.slabs);
+        recorder.stage("faces", &self.slabs, self.parity, &[("halo_unpack", &per_halo_cell)]);
+        recorder.submit().map(drop)
     }
 
     fn export(&mut self, z: i32) -> Result<Vec<f32>, Error> {
@@ -331,6 +360,8 @@ impl Backend for Device {
     }
 
     fn bytes(&self) -> u64 {
-        self.slabs.iter().map(GpuSlab::bytes).sum::<u64>() + self.readout.scratch.size()
+        self.slabs.iter().map(GpuSlab::bytes).sum::<u64>()
+            + self.readout.scratch.size()
+            + self.interface.samples.size()
     }
 }

@@ -4,6 +4,7 @@ mod adapter;
 mod backend;
 mod bandwidth;
 mod device;
+mod interface;
 mod params;
 mod pipelines;
 mod readout;

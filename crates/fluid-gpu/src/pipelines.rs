@@ -46,6 +46,7 @@ fn layout(gpu: &Gpu, bindings: impl Iterator<Item = Binding>) -> wgpu::BindGroup
                         | Binding::Caps
                         | Binding::WallLinks
                         | Binding::Profiles
+                        | Binding::Blocks
                 ),
             },
         };

@@ -100,14 +100,13 @@ impl Access<'_> {
         Ok(cells)
     }
 
-    pub fn read_totals(&mut self) -> Result<Totals, Error> {
-        let (mut totals, grid) = (Totals::default(), self.setup.grid);
-        let [x, y] = [(grid.cells.x as u32).div_ceil(64), (grid.cells.y as u32).div_ceil(16)];
+    pub fn read_totals(&mut self, region: Region) -> Result<Totals, Error> {
+        let (mut totals, plane) = (Totals::default(), region.with_span(2, 0..1).cell_count());
+        let [x, y] = [(region.size.x as u32).div_ceil(64), (region.size.y as u32).div_ceil(16)];
         let per_plane = GROUP_VALUES * (x * y) as usize;
         for index in 0..self.slabs.len() {
-            let own = Region { origin: IVec3::ZERO, size: grid.cells }
-                .within(&self.slabs[index].slab.planes());
-            for piece in own.pieces(self.readout.capacity() / per_plane * grid.plane()) {
+            let own = region.within(&self.slabs[index].slab.planes());
+            for piece in own.pieces(self.readout.capacity() / per_plane * plane) {
                 let values = self.run(
                     index,
                     piece,

@@ -125,6 +125,10 @@ impl<'a> Recorder<'a> {
         }
     }
 
+    pub fn clear(&mut self, buffer: &wgpu::Buffer, bytes: u64) {
+        self.encoder.clear_buffer(buffer, 0, Some(bytes));
+    }
+
     pub fn submit(self) -> Result<wgpu::SubmissionIndex, Error> {
         self.gpu.submit(self.encoder)
     }

@@ -31,13 +31,14 @@ pub fn population_bytes(setup: &Setup, planes: i32) -> u64 {
 }
 
 impl GpuSlab {
+    /// All slabs of a device have the `shared` buffers: `Blocks`, `Samples` and `Scratch`.
     pub fn new(
         gpu: &Gpu,
         pipelines: &Pipelines,
         setup: &Setup,
         slab: Slab,
         remote: [bool; 2],
-        scratch: &wgpu::Buffer,
+        shared: [&wgpu::Buffer; 3],
     ) -> Self {
         let halos = if slab.has_neighbour(0) || slab.has_neighbour(1) {
             8 * HaloLayout::new(&slab).len(true)
@@ -59,8 +60,8 @@ impl GpuSlab {
             gpu.storage("forms", 0),
             gpu.storage("wall links", 0),
             gpu.storage("profiles", 0),
-            scratch.clone(),
         ];
+        let buffers = buffers.into_iter().chain(shared.map(Clone::clone)).collect();
         let params =
             Params::new(setup, &slab, if remote.contains(&true) { GHOST_PLANES } else { 0 });
         let mut slab = Self {
@@ -79,6 +80,13 @@ impl GpuSlab {
 
     pub fn buffer(&self, binding: Binding) -> &wgpu::Buffer {
         &self.buffers[binding as usize]
+    }
+
+    /// Takes other `Blocks` and `Samples`.
+    pub fn share(&mut self, gpu: &Gpu, pipelines: &Pipelines, buffers: [&wgpu::Buffer; 2]) {
+        self.buffers[Binding::Blocks as usize..Binding::Scratch as usize]
+            .clone_from_slice(&buffers.map(Clone::clone));
+        self.rebind(gpu, pipelines);
     }
 
     fn rebind(&mut self, gpu: &Gpu, pipelines: &Pipelines) {
@@ -190,6 +198,6 @@ impl GpuSlab {
     }
 
     pub fn bytes(&self) -> u64 {
-        self.buffers[..Binding::Scratch as usize].iter().map(wgpu::Buffer::size).sum()
+        self.buffers[..Binding::Blocks as usize].iter().map(wgpu::Buffer::size).sum()
     }
 }

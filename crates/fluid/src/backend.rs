@@ -1,9 +1,9 @@
 //! What a back end does for its run of planes.
 
-use crate::{Exchange, Fixtures, Halo, Slab, SlabScene, Timings};
+use crate::{Exchange, Fixtures, Halo, Region, Samples, Slab, SlabScene, Timings, Transfer};
 use bytemuck::{Pod, Zeroable};
-use glam::{DVec3, IVec3};
-use std::ops::{AddAssign, Range};
+use glam::DVec3;
+use std::ops::AddAssign;
 
 /// A device failed or cannot hold the grid. The text is meant for the user.
 #[derive(Debug, thiserror::Error)]
@@ -31,39 +31,6 @@ pub struct Cell {
     pub density: f32,
     /// 1 in a particle, and 2 in a wall.
     pub solid: u32,
-}
-
-/// A box of cells in global coordinates, listed with x fastest.
-#[repr(C)]
-#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
-pub struct Region {
-    pub origin: IVec3,
-    pub size: IVec3,
-}
-
-impl Region {
-    pub fn cell_count(&self) -> usize {
-        self.size.max(IVec3::ZERO).as_usizevec3().element_product()
-    }
-
-    /// The part within `planes`, which may be empty.
-    pub fn within(&self, planes: &Range<i32>) -> Self {
-        let start = self.origin.z.max(planes.start);
-        let end = (self.origin.z + self.size.z).min(planes.end);
-        Self { origin: self.origin.with_z(start), size: self.size.with_z((end - start).max(0)) }
-    }
-
-    /// The region in runs of whole planes or, if it has only one, of whole rows; each of about `cells` cells.
-    pub fn pieces(self, cells: usize) -> impl Iterator<Item = Self> {
-        let axis = if self.size.z == 1 { 1 } else { 2 };
-        let (unit, length) = (IVec3::AXES[axis], self.size[axis]);
-        let layer = self.cell_count() / length.max(1) as usize;
-        let layers = (cells / layer.max(1)).clamp(1, i32::MAX as usize / 2);
-        (0..length).step_by(layers).map(move |start| Self {
-            origin: self.origin + start * unit,
-            size: self.size + ((layers as i32).min(length - start) - length) * unit,
-        })
-    }
 }
 
 /// Sums over fluid cells.
@@ -123,7 +90,13 @@ pub trait Backend: Send {
 
     fn moments(&mut self, region: Region) -> Result<Vec<Cell>, Error>;
 
-    fn totals(&mut self) -> Result<Totals, Error>;
+    fn totals(&mut self, region: Region) -> Result<Totals, Error>;
+
+    /// The first half of a transfer between two levels. Each back end must have its level's whole grid.
+    fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error>;
+
+    /// The second half, which overwrites the blocks' populations.
+    fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error>;
 
     /// Post-collision deviations of global plane `z`, direction by direction; zero in solids.
     fn export(&mut self, z: i32) -> Result<Vec<f32>, Error>;

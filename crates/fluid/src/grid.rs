@@ -69,6 +69,17 @@ impl Grid {
         if self.has_outflow() { 2 * self.plane() + planes as usize * self.side_memory() } else { 0 }
     }
 
+    /// Where an outflow remembers the mean velocity of a slab's `cell`; see `Backend::outflow`.
+    pub fn outflow_index(&self, face: usize, cell: IVec3) -> usize {
+        let (size, cell, high) = (self.cells.as_usizevec3(), cell.as_usizevec3(), face % 2);
+        let sides = 2 * self.plane() + cell.z * self.side_memory();
+        match face / 2 {
+            0 => sides + high * size.y + cell.y,
+            1 => sides + 2 * size.y + high * size.x + cell.x,
+            _ => high * self.plane() + cell.y * size.x + cell.x,
+        }
+    }
+
     pub fn has_outflow(&self) -> bool {
         self.faces.contains(&Face::Outflow)
     }

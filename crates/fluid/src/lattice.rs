@@ -4,8 +4,8 @@
 
 use crate::d3q19::Q;
 use crate::{
-    Backend, Cell, Dealer, Drive, Error, Exchange, Fixtures, Grid, Halo, HaloLayout, Region, Scene,
-    Slab, SlabScene, Timings, Totals, flat,
+    Backend, Cell, Dealer, Drive, Error, Exchange, Face, Fixtures, Grid, Halo, HaloLayout, Region,
+    Samples, Scene, Slab, SlabScene, Timings, Totals, Transfer, flat,
 };
 use std::ops::Range;
 use std::time::Instant;
@@ -145,12 +145,52 @@ impl Lattice {
         Ok(cells)
     }
 
-    pub fn totals(&mut self) -> Result<Totals, Error> {
-        let mut totals = Totals::default();
-        for part in &mut self.parts {
-            totals += part.totals()?;
+    /// Over the cells of `region` that lie in this process's planes.
+    pub fn totals(&mut self, region: Region) -> Result<Totals, Error> {
+        let (mut totals, region) = (Totals::default(), self.grid.turned_region(region));
+        for (part, (planes, _)) in self.parts.iter_mut().zip(&self.extents) {
+            totals += part.totals(region.within(planes))?;
         }
         Ok(if self.grid.flat { flat::totals(totals) } else { totals })
+    }
+
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    /// The back end of a lattice that has only one.
+    fn sole_part(&mut self) -> &mut dyn Backend {
+        assert!(self.parts.len() == 1 && self.remote.is_none(), "a level is not shared out");
+        self.parts[0].as_mut()
+    }
+
+    pub fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error> {
+        self.sole_part().sample(transfer)
+    }
+
+    pub fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error> {
+        self.sole_part().impose(transfer, samples)
+    }
+
+    /// As `Backend::export`.
+    pub fn populations(&mut self, z: i32) -> Result<Vec<f32>, Error> {
+        self.sole_part().export(z)
+    }
+
+    /// Has each outflow remember the flow that leaves now, as its mean.
+    pub fn reset_outflows(&mut self) -> Result<(), Error> {
+        let grid = self.grid;
+        let (part, mut memory) = (self.sole_part(), vec![0.0; grid.outflow_len(grid.cells.z)]);
+        for face in (0..6).filter(|&face| grid.faces[face] == Face::Outflow) {
+            let (axis, high) = (face / 2, face as i32 % 2);
+            let edge = high * (grid.cells[axis] - 1);
+            let layer = Region::of_size(grid.cells).with_span(axis, edge..edge + 1);
+            for (cell, flow) in layer.cells().zip(part.moments(layer)?) {
+                memory[grid.outflow_index(face, cell)] =
+                    (2 * high - 1) as f32 * flow.velocity[axis];
+            }
+        }
+        part.set_outflow(&memory)
     }
 
     /// Where plane `z` keeps its share of its part's outflow memory.

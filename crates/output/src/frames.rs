@@ -5,7 +5,7 @@ use crate::series::Series;
 use crate::stills::Still;
 use crate::{folder, tables, vtk};
 use siltflow_case::spec::Field;
-use siltflow_engine::{Error, GapField, Monitor, ParticleRecord, Sample, Simulation};
+use siltflow_engine::{Error, Fields, GapField, Monitor, ParticleRecord, Sample, Simulation};
 use siltflow_fluid::Region;
 use std::path::PathBuf;
 
@@ -33,28 +33,63 @@ fn frame_job(
     })
 }
 
+fn format(simulation: &Simulation, level: usize) -> vtk::Image {
+    let plan = &simulation.plan;
+    vtk::Image {
+        cell_size: plan.units.length * f64::from(1 << level),
+        fields: plan.output.fields.clone(),
+        compression: plan.output.compression,
+        flat: plan.case.flat,
+    }
+}
+
+/// This process's share of `whole`, on a level.
+fn pieces(simulation: &mut Simulation, level: usize, whole: Region) -> Result<Vec<Fields>, Error> {
+    let own = simulation.own_part(whole).pieces(PIECE_CELLS);
+    let mut pieces =
+        own.map(|piece| simulation.level_fields(level, piece)).collect::<Result<Vec<_>, _>>()?;
+    if simulation.plan.output.fields.contains(&Field::Vorticity) {
+        simulation.add_vorticity(level, whole, &mut pieces)?;
+    }
+    Ok(pieces)
+}
+
+/// The whole flow. With refinement that is an image for each box of each level, and a file that joins them.
+pub fn flow(writer: &mut Background, simulation: &mut Simulation) -> Result<(), Error> {
+    if simulation.level_count() == 1 {
+        return image(writer, simulation, "fluid", simulation.grid());
+    }
+    let (step, mut levels, mut images) = (simulation.steps(), Vec::new(), Vec::new());
+    let all = (0..simulation.level_count()).flat_map(|level| simulation.level_boxes(level));
+    writer.reserve(all.map(|region| region.cell_count() * BYTES_PER_CELL).sum());
+    for level in (0..simulation.level_count()).rev() {
+        let (format, mut parts) = (format(simulation, level), Vec::new());
+        for (number, region) in simulation.level_boxes(level).into_iter().enumerate() {
+            let file = format!("{step:09}_{level}_{number}.vti");
+            images.push((format.clone(), file.clone(), region, pieces(simulation, level, region)?));
+            parts.push((region, file));
+        }
+        levels.push((format, parts));
+    }
+    writer.submit(frame_job(simulation, ("fluid", "vthb"), move |path| {
+        for (format, file, region, pieces) in images {
+            format.write(&path.with_file_name(file), region, pieces)?;
+        }
+        vtk::write_levels(path, &levels)
+    }));
+    Ok(())
+}
+
 pub fn image(
     writer: &mut Background,
     simulation: &mut Simulation,
     series: &str,
     whole: Region,
 ) -> Result<(), Error> {
-    let (output, own, team) =
-        (&simulation.plan.output, simulation.own_part(whole), simulation.hardware.team.clone());
-    let format = vtk::Image {
-        cell_size: simulation.plan.units.length,
-        fields: output.fields.clone(),
-        compression: output.compression,
-        flat: simulation.plan.case.flat,
-    };
+    let (own, team, format) =
+        (simulation.own_part(whole), simulation.hardware.team.clone(), format(simulation, 0));
     writer.reserve(own.cell_count() * BYTES_PER_CELL);
-    let mut pieces = own
-        .pieces(PIECE_CELLS)
-        .map(|piece| simulation.fields(piece))
-        .collect::<Result<Vec<_>, _>>()?;
-    if format.fields.contains(&Field::Vorticity) {
-        simulation.add_vorticity(whole, &mut pieces)?;
-    }
+    let pieces = pieces(simulation, 0, whole)?;
     if team.size() == 1 {
         writer.submit(frame_job(simulation, (series, "vti"), move |path| {
             format.write(path, whole, pieces)

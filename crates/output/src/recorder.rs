@@ -138,7 +138,7 @@ impl Recorder {
             )?;
         }
         if due.fields {
-            frames::image(&mut self.writer, simulation, "fluid", simulation.grid())?;
+            frames::flow(&mut self.writer, simulation)?;
         }
         self.writer.release(&simulation.hardware.team);
         simulation.hardware.team.agree(self.writer.check()).map(|()| monitor)

@@ -22,7 +22,7 @@ pub struct Summary {
     pub cell_size: Option<f64>,
     pub time_step: f64,
     pub particles: usize,
-    /// All cells × steps ÷ `loop_seconds`, for the steps since the start or the resume.
+    /// The cell updates on all levels ÷ `loop_seconds`, for the steps since the start or the resume.
     pub mlups: f64,
     pub loop_seconds: f64,
     pub version: &'static str,
@@ -35,7 +35,7 @@ pub struct Summary {
     /// In m².
     #[serde(skip_serializing_if = "Option::is_none")]
     pub permeability: Option<f64>,
-    /// Why the run diverged.
+    /// Why the run diverged, or had to stop.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub message: Option<String>,
 }

@@ -168,6 +168,28 @@ impl Image {
     }
 }
 
+/// Writes the `.vthb` file that joins the images of each level, from the coarsest on, which vtkio cannot.
+pub fn write_levels(path: &Path, levels: &[(Image, Vec<(Region, String)>)]) -> Result<(), Error> {
+    let axes = if levels[0].0.flat { "XY" } else { "XYZ" };
+    let mut text = format!(
+        "<?xml version=\"1.0\"?>\n<VTKFile type=\"vtkOverlappingAMR\" version=\"1.1\" byte_order=\"LittleEndian\">\n\
+         <vtkOverlappingAMR origin=\"0 0 0\" grid_description=\"{axes}\">\n"
+    );
+    for (level, (format, parts)) in levels.iter().enumerate() {
+        let spacing = format.cell_size as f32;
+        text += &format!("<Block level=\"{level}\" spacing=\"{spacing} {spacing} {spacing}\">\n");
+        for (index, (region, file)) in parts.iter().enumerate() {
+            let cells = format
+                .corners(*region)
+                .map(|[start, end]| format!("{start} {}", end - 1))
+                .join(" ");
+            text += &format!("<DataSet index=\"{index}\" amr_box=\"{cells}\" file=\"{file}\"/>\n");
+        }
+        text += "</Block>\n";
+    }
+    write_atomically(path, text + "</vtkOverlappingAMR>\n</VTKFile>\n")
+}
+
 pub fn write_particles(
     path: &Path,
     particles: &[ParticleRecord],

@@ -156,8 +156,12 @@ impl Simulation {
         Ok(PyArray1::from_iter(py, self.own()?.particles().into_iter().flat_map(row)))
     }
 
-    fn fields<'py>(&self, py: Python<'py>) -> PyResult<([usize; 3], f64, Bound<'py, PyDict>)> {
-        let (fields, arrays) = (self.change(py, siltflow::Simulation::fields)?, PyDict::new(py));
+    fn levels(&self) -> PyResult<usize> {
+ Ok(self.own()?.levels())
+}
+
+fn fields<'py>(&self, py: Python<'py>, level: usize) -> PyResult<([usize; 3], f64, Bound<'py, PyDict>)> {
+        let (fields, arrays) = (self.change(py, |own| own.fields_on(level))?, PyDict::new(py));
         arrays.set_item("velocity", PyArray1::from_vec(py, fields.velocity.into_flattened()))?;
         arrays.set_item("pressure", PyArray1::from_vec(py, fields.pressure))?;
         arrays.set_item("solid", PyArray1::from_vec(py, fields.solid))?;

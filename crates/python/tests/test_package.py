@@ -74,6 +74,21 @@ def test_stepping_gives_what_the_folder_holds(compression):
     )
 
 
+def test_a_refined_run_gives_the_whole_box_on_each_level():
+    case = small().set("numerics.refinement.levels", 2).set("domain.size", [0.2, 0.2, 0.24]).set("time.end", 0.05)
+    simulation = siltflow.Simulation(case, backend="cpu")
+    simulation.run_until(0.05)
+    results = siltflow.run(case, out="refined", backend="cpu")
+    for level in range(simulation.levels):
+        stepped, read = simulation.fields(level), results.fields(level=level)
+        assert read.solid.shape == (80 >> level, 80 >> level, 96 >> level) and read.cell_size == stepped.cell_size
+        assert read.solid.any() and np.array_equal(read.solid, stepped.solid)
+        assert np.allclose(read.velocity, stepped.velocity, rtol=0, atol=1e-3 * abs(stepped.velocity).max())
+    for source in (simulation, results):
+        with pytest.raises(siltflow.InputError, match="give 0 to 1"):
+            source.fields(level=2)
+
+
 def test_a_spring_gives_the_analytic_period():
     simulation, stiffness, crossings = siltflow.Simulation(dry()), 200, []
     while len(crossings) < 3 and simulation.time < 1:

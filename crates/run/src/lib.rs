@@ -73,7 +73,7 @@ pub fn run(
         folder::claim(folder, mode, " to replace its results or --resume to continue them")
     })?;
     let (mut simulation, marks) = start(plan, hardware, folder, mode, observer)?;
-    let (mut recorder, first) = (Recorder::new(folder, marks, &simulation), simulation.steps());
+    let mut recorder = Recorder::new(folder, marks, &simulation);
     recorder.record(&mut simulation)?;
 
     let clock = Instant::now();
@@ -81,6 +81,7 @@ pub fn run(
     let (status, message) = match ending {
         Ok(status) => (status, None),
         Err(Error::Diverged(message)) => (Status::Diverged, Some(message)),
+        Err(Error::Outgrown(message)) => (Status::Interrupted, Some(message)),
         Err(error) => return Err(error),
     };
     simulation.take_timings()?;
@@ -91,7 +92,6 @@ pub fn run(
             (_, Some(message)) => (Status::Diverged, Some(message)),
             (status, None) => (status, message),
         };
-    let updates = simulation.grid().cell_count() as f64 * (simulation.steps() - first) as f64;
     let summary = Summary {
         status,
         steps: simulation.steps(),
@@ -103,7 +103,7 @@ pub fn run(
         cell_size: overview.cell_size,
         time_step: overview.time_step,
         particles: overview.particles,
-        mlups: updates / loop_seconds.max(1e-9) / 1e6,
+        mlups: simulation.updates() as f64 / loop_seconds.max(1e-9) / 1e6,
         loop_seconds,
         version: env!("CARGO_PKG_VERSION"),
         warnings: overview.warnings.clone(),

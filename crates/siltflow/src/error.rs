@@ -22,7 +22,9 @@ impl Error {
         match self.0 {
             siltflow_engine::Error::Input(_) => ErrorKind::Input,
             siltflow_engine::Error::Diverged(_) => ErrorKind::Diverged,
-            siltflow_engine::Error::Failed(_) => ErrorKind::Other,
+            siltflow_engine::Error::Failed(_) | siltflow_engine::Error::Outgrown(_) => {
+                ErrorKind::Other
+            }
         }
     }
 

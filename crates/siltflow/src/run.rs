@@ -58,7 +58,7 @@ impl Progress {
 }
 
 /// Runs a case into a folder, as `siltflow run` does. `proceed` is called between steps, and stops the
-/// run by returning false. A run that diverges is an error, and keeps its output.
+/// run by returning false. A run that diverges or outgrows the memory is an error, and keeps its output.
 pub fn run(
     case: &Case,
     out: impl AsRef<Path>,
@@ -77,10 +77,11 @@ pub fn run(
     let summary =
         siltflow_run::run(plan, &hardware, out, mode, &mut Watch(proceed)).map_err(Error)?;
     if let Some(cause) = summary.message {
-        return Err(Error(siltflow_engine::Error::Diverged(format!(
-            "{cause}. The output so far is in {}",
-            out.display()
-        ))));
+        let text = format!("{cause}. The output so far is in {}", out.display());
+        return Err(Error(match summary.status {
+            Status::Diverged => siltflow_engine::Error::Diverged(text),
+            _ => siltflow_engine::Error::Outgrown(format!("{text}, with a checkpoint")),
+        }));
     }
     Ok(Outcome {
         finished: summary.status == Status::Finished,

@@ -144,12 +144,27 @@ impl Simulation {
         self.0.particles().iter().map(Particle::new).collect()
     }
 
-    /// The flow in every cell.
+    /// The flow in every cell. With refinement these are the finest cells, interpolated where a coarser
+    /// level has the flow; [`fields_on`](Self::fields_on) takes less memory.
     pub fn fields(&mut self) -> Result<Fields, Error> {
-        let fields = self.0.fields(self.0.grid()).map_err(Error)?;
+        self.fields_on(0)
+    }
+
+    /// The number of levels, which is 1 without refinement.
+    pub fn levels(&self) -> usize {
+        self.0.level_count().max(1)
+    }
+
+    /// The flow of the whole box in the cells of one level, of which 0 is the finest. Where a finer one
+    /// has the flow, these are its means.
+    pub fn fields_on(&mut self, level: usize) -> Result<Fields, Error> {
+        if level >= self.levels() {
+            return Err(Error::input(format!("level: there is no level {level}; give 0 to {}", self.levels() - 1)));
+        }
+        let fields = self.0.level_fields(level, self.0.level_grid(level)).map_err(Error)?;
         Ok(Fields {
             cells: fields.region.size.as_usizevec3().into(),
-            cell_size: self.0.plan.units.length,
+            cell_size: self.0.plan.units.length * f64::from(1 << level),
             velocity: fields.velocity,
             pressure: fields.pressure,
             solid: fields.solid.into_iter().map(|solid| solid != 0).collect(),

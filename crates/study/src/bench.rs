@@ -4,7 +4,7 @@ mod scenes;
 
 use crate::lab::Lab;
 use crate::statistics::median;
-use scenes::{SCENES, scene};
+use scenes::{REFINED, SCENES, scene};
 use serde::Serialize;
 use siltflow_case::Document;
 use siltflow_engine::{Error, Hardware, Simulation};
@@ -59,6 +59,9 @@ pub struct Scene {
     pub host_milliseconds: f64,
     pub host_limit_mlups: f64,
     pub bytes_per_cell: f64,
+    /// For a refined scene whose uniform twin was timed before it: by how much it divides the time per step, and the memory.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gains: Option<[f64; 2]>,
     /// Milliseconds per step. On a GPU, `dem` overlaps `stream_collide`.
     pub stages: BTreeMap<&'static str, f64>,
 }
@@ -99,10 +102,9 @@ fn time_steps(
 ) -> Result<(f64, BTreeMap<&'static str, f64>), Error> {
     simulation.take_timings()?;
     let (first, clock) = (simulation.steps(), Instant::now());
-    // In pairs, since in-place streaming alternates between two kinds of step.
+    // In-place streaming alternates between two kinds of step, on the coarsest level too.
     while simulation.steps() == first || clock.elapsed().as_secs_f64() < seconds {
-        simulation.step()?;
-        simulation.step()?;
+        (0..1 << simulation.level_count().max(1)).try_for_each(|_| simulation.step())?;
     }
     let (timings, steps) = (simulation.take_timings()?, (simulation.steps() - first) as f64);
     Ok((
@@ -132,10 +134,17 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
         names.iter().map(|name| scene(lab, name, settings.scale)).collect::<Result<Vec<_>, _>>()?;
     lab.hardware.install(|| {
         let (mut probe, mut bandwidths, mut scenes) =
-            (Probe::new(lab.hardware)?, Vec::new(), Vec::new());
+            (Probe::new(lab.hardware)?, Vec::new(), Vec::<Scene>::new());
         for (name, document) in names.into_iter().zip(documents) {
             (lab.say)(&format!("timing {name}"));
-            let mut simulation = warmed_up(lab, &document)?;
+            let mut simulation = match warmed_up(lab, &document) {
+                // It takes 4.4 GB.
+                Err(error) if name == "bounce" && settings.scenes.is_empty() => {
+                    (lab.say)(&format!("skipping it: {error}"));
+                    continue;
+                }
+                other => other?,
+            };
             let (mut repeats, mut before) = (Vec::new(), probe.measure()?);
             for _ in 0..settings.repeats {
                 let (seconds, stages) = time_steps(&mut simulation, settings.seconds)?;
@@ -150,7 +159,12 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
             simulation.check_health()?;
             let (grid, seconds) =
                 (simulation.grid(), median(repeats.iter().map(|repeat| repeat.0)));
-            let cells = grid.cell_count() as f64;
+            let (cells, bytes) = (
+                simulation.updates() as f64 / simulation.steps() as f64,
+                simulation.grid_bytes() as f64,
+            );
+            let twin = scenes.iter().find(|scene| name.strip_suffix(REFINED) == Some(&scene.name));
+            let bytes_per_cell = bytes / grid.cell_count().max(1) as f64;
             let shares = repeats
                 .iter()
                 .map(|(seconds, bandwidth, _)| cells * BYTES_PER_UPDATE / seconds / bandwidth);
@@ -159,6 +173,12 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
                     HOST_STAGES.iter().filter_map(|stage| repeat.2.get(stage)).sum()
                 }));
             let mut scene = Scene {
+                gains: twin.map(|twin| {
+                    [
+                        twin.milliseconds_per_step / (1e3 * seconds),
+                        twin.bytes_per_cell / bytes_per_cell,
+                    ]
+                }),
                 share_range: range(shares.clone()),
                 host_milliseconds: 1e3 * host,
                 host_limit_mlups: cells / host / 1e6,
@@ -168,12 +188,19 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
                 milliseconds_per_step: 1e3 * seconds,
                 mlups: cells / seconds / 1e6,
                 share_of_limit: median(shares),
-                bytes_per_cell: simulation.grid_bytes() as f64 / cells.max(1.0),
+                bytes_per_cell,
                 stages: repeats[0]
                     .2
                     .keys()
                     .map(|stage| {
-                        (*stage, 1e3 * median(repeats.iter().map(|repeat| repeat.2[stage])))
+                        (
+                            *stage,
+                            1e3 * median(
+                                repeats
+                                    .iter()
+                                    .map(|repeat| repeat.2.get(stage).copied().unwrap_or(0.0)),
+                            ),
+                        )
                     })
                     .collect(),
             };
@@ -206,7 +233,7 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
 
 impl Report {
     pub fn table(&self) -> String {
-        const STAGES: [&str; 10] = [
+        const STAGES: [&str; 11] = [
             "stream_collide",
             "links",
             "walls",
@@ -214,6 +241,7 @@ impl Report {
             "faces",
             "remap",
             "refill",
+            "interface",
             "dem",
             "scene",
             "submit",
@@ -229,7 +257,7 @@ impl Report {
             self.limit_mlups
         );
         text += &format!(
-            "{:<15}{:>10}{:>9}{:>8}{:>10}{:>8}{:>9} ={}{:>10}{:>12}{:>13}\n",
+            "{:<17}{:>10}{:>9}{:>8}{:>10}{:>8}{:>9} ={}{:>10}{:>12}{:>13}\n",
             "scene",
             "cells",
             "spheres",
@@ -247,7 +275,7 @@ impl Report {
             let (cells, share) =
                 (scene.cells.map(i64::from).iter().product::<i64>(), 100.0 * scene.share_of_limit);
             text += &format!(
-                "{name:<15}{cells:>10}{particles:>9}{mlups:>8.1}{share:>9.0}%{bytes_per_cell:>8.1}{milliseconds_per_step:>9.2}  "
+                "{name:<17}{cells:>10}{particles:>9}{mlups:>8.1}{share:>9.0}%{bytes_per_cell:>8.1}{milliseconds_per_step:>9.2}  "
             );
             for stage in STAGES {
                 text += &format!(
@@ -259,6 +287,14 @@ impl Report {
             let [low, high] = scene.share_range.map(|share| 100.0 * share);
             let (host, limit) = (scene.host_milliseconds, scene.host_limit_mlups);
             text += &format!("{host:>10.2}{limit:>12.0}{:>13}\n", format!("{low:.0}-{high:.0}%"));
+        }
+        for scene in &self.scenes {
+            if let Some([time, memory]) = scene.gains {
+                text += &format!(
+                    "\n{} takes 1/{time:.1} of the uniform grid's time per step, and 1/{memory:.1} of its memory\n",
+                    scene.name
+                );
+            }
         }
         text
     }

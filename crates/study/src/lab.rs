@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 use serde_json::Value;
-use siltflow_case::{Document, Plan};
+use siltflow_case::{Document, Memory, Plan};
 use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Simulation};
 
 pub struct Lab<'a> {
@@ -30,9 +30,22 @@ pub fn builtin(name: &str, changes: &Value) -> Result<Document, Error> {
 
 impl Lab<'_> {
     pub fn plan(&self, document: &Document) -> Result<Plan, Error> {
+        Ok(self.overridden(document)?.plan(self.hardware.memory())?)
+    }
+
+    fn overridden(&self, document: &Document) -> Result<Document, Error> {
         let mut document = document.clone();
         self.overrides.iter().try_for_each(|assignment| document.assign(assignment))?;
-        Ok(document.plan(self.hardware.memory())?)
+        Ok(document)
+    }
+
+    /// `document` with refinement, if that is worthwhile, leaves its box as it is, and was left open.
+    pub fn refined(&self, document: Document) -> Result<Document, Error> {
+        let plan = self.overridden(&document)?.plan(Memory::UNLIMITED)?;
+        let open = plan.case.numerics.refinement.is_none() && self.hardware.sharing().is_none();
+        let Some((levels, _)) = plan.best_refinement(true).filter(|_| open) else { return Ok(document) };
+        (self.say)(&format!("refining on {levels} levels"));
+        vary(&document, &serde_json::json!({"numerics.refinement.levels": levels}))
     }
 
     pub fn simulate(&self, document: &Document) -> Result<Simulation, Error> {

@@ -7,6 +7,7 @@ mod disc_papers;
 mod discs;
 mod ellipsoids;
 mod flows;
+mod free_fall;
 mod gap_flow;
 mod grip;
 mod long_runs;
@@ -29,7 +30,7 @@ use crate::Lab;
 use crate::unbounded::{BoxEffect, Partner, Rig, Terms, offsets};
 use overlay::Overlay;
 use serde::Serialize;
-use siltflow_case::suggestion;
+use siltflow_case::{Document, suggestion};
 use siltflow_engine::Error;
 use siltflow_output::plot::Plot;
 use std::path::Path;
@@ -90,6 +91,12 @@ impl Trial<'_> {
         });
         let worst = checks.max_by(|a, b| a.error.abs().total_cmp(&b.error.abs())).expect("a point");
         self.check(worst.quantity, worst.measured, worst.reference, criterion);
+    }
+
+    /// A built-in case. The paper level refines it where that pays.
+    fn document(&self, name: &str, changes: &serde_json::Value) -> Result<Document, Error> {
+        let document = crate::lab::builtin(name, changes)?;
+        if self.level == Level::Paper { self.lab.refined(document) } else { Ok(document) }
     }
 
     /// The diameter in cells at which a box's effect is measured.
@@ -179,6 +186,7 @@ pub const CASES: &[Case] = &[
     vessels::CYLINDER,
     meshes::MESHES,
     grip::GRIP,
+    free_fall::FREE_FALL,
     pressure_level::PRESSURE_LEVEL,
     long_runs::LONG_RUNS,
     budgets::BUDGETS,

@@ -42,6 +42,16 @@ impl Initial {
         )
     }
 
+    /// Over the box.
+    pub fn mean(&self) -> DVec3 {
+        self.uniform + 0.5 * self.linear
+    }
+
+    /// The same in cells that are `size` times as large.
+    pub fn coarsened(self, size: f64) -> Self {
+        Self { length: self.length / size, ..self }
+    }
+
     pub fn top_speed(&self) -> f64 {
         self.uniform.length().max((self.uniform + self.linear).length()) + self.wave.length()
     }
@@ -98,7 +108,9 @@ pub struct Flow {
 
 #[derive(Clone, Debug)]
 pub struct FluidPlan {
+    /// With refinement, that of the finest level if it filled the box.
     pub setup: Setup,
+    pub levels: Option<super::refinement::Levels>,
     pub acceleration: DVec3,
     pub initial: Initial,
     /// The δρ at the start, on which no result may depend.
@@ -295,6 +307,7 @@ impl Flow {
         };
         Ok(FluidPlan {
             setup,
+            levels: None,
             acceleration: self.acceleration / units.acceleration(),
             initial: Initial { axis, length: length / units.length, uniform, linear, wave },
             level: 0.0,

@@ -10,14 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
-import numpy as np
-from numpy.typing import NDArray
-
 from . import _native
 from ._case import Case
 from ._errors import InputError, warn
+from ._frames import read_frame
 from ._progress import progress_line
-from ._snapshots import Fields, on_grid
+from ._snapshots import Fields
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -80,22 +78,12 @@ class Results:
         """The times of the flow's frames."""
         return list(self._frames())
 
-    def fields(self, time: float | None = None) -> Fields:
-        """The frame of the flow that is nearest to `time`, or the last."""
+    def fields(self, time: float | None = None, level: int = 0) -> Fields:
+        """The frame of the flow that is nearest to `time`, or the last. With refinement, in the cells of `level`."""
         frames = self._frames()
         found = max(frames) if time is None else min(frames, key=lambda each: abs(each - time))
-        files = [frames[found]]
-        if files[0].suffix == ".pvti":
-            files = [files[0].parent / piece.attrib["Source"] for piece in ElementTree.parse(files[0]).iter("Piece")]
-        pieces = [piece for file in files for piece in _native.read_image(file)]
-        cells = np.max([np.add(origin, size) for origin, size, _ in pieces], axis=0)
-        arrays: dict[str, NDArray[Any]] = {}
-        for origin, size, own in pieces:
-            place = tuple(slice(start, start + length) for start, length in zip(origin, size, strict=True))
-            for name, values in own.items():
-                part = on_grid(name, values, size)
-                arrays.setdefault(name, np.empty((*cells, *part.shape[3:]), part.dtype))[place] = part
-        return Fields(found, self.summary["cell_size"], arrays)
+        arrays = read_frame(frames[found], level)
+        return Fields(found, self.summary["cell_size"] * 2**level, arrays)
 
     def __repr__(self) -> str:
         return f"Results({str(self.folder)!r})"

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._case import Case
 from ._errors import InputError, warn
+from ._frames import checked_level
 from ._progress import progress_line
 from ._snapshots import Fields, Floats, Particles, on_grid, particles_from
 
@@ -52,6 +53,11 @@ class Simulation:
         """The time at which the case ends. Stepping may go on past it."""
         return self._native.clock()[3]
 
+    @property
+    def levels(self) -> int:
+        """The number of levels, which is 1 without refinement. Level 0 is the finest."""
+        return self._native.levels()
+
     def step(self, count: int = 1) -> None:
         """Advances by `count` time steps."""
         for _ in range(count):
@@ -68,9 +74,9 @@ class Simulation:
         """A copy of the particles' state."""
         return particles_from(self._native.particles())
 
-    def fields(self) -> Fields:
-        """A copy of the flow. A dry run has no cells."""
-        cells, cell_size, arrays = self._native.fields()
+    def fields(self, level: int = 0) -> Fields:
+        """A copy of the flow; a dry run has no cells. With refinement, the whole box in the cells of `level`."""
+        cells, cell_size, arrays = self._native.fields(checked_level(level, self.levels))
         return Fields(self.time, cell_size, {name: on_grid(name, values, cells) for name, values in arrays.items()})
 
     def set_external_loads(self, forces: ArrayLike, torques: ArrayLike | None = None) -> None:

@@ -6,7 +6,12 @@ use siltflow_case::{Document, suggestion};
 use siltflow_engine::Error;
 
 /// Those that are timed by default.
-pub const SCENES: [&str; 5] = ["fluid", "ten_cate", "suspension_10", "suspension_30", "bed"];
+pub const SCENES: [&str; 7] =
+    ["fluid", "ten_cate", "suspension_10", "suspension_30", "bed", "bounce", "bounce_refined"];
+const OTHERS: [&str; 6] =
+    ["dry", "pipe", "spheroids_10", "discs_10", "deep_bed", "deep_bed_refined"];
+/// Ends the name of a scene that is another with refinement.
+pub const REFINED: &str = "_refined";
 
 /// The case of a scene.
 pub fn scene(lab: &Lab, name: &str, scale: f64) -> Result<Document, Error> {
@@ -37,6 +42,23 @@ pub fn scene(lab: &Lab, name: &str, scale: f64) -> Result<Document, Error> {
         "suspension_10" => suspension(packed(0.1)),
         "suspension_30" => suspension(packed(0.3)),
         "bed" => settled(lab, &suspension(packed(if scale < 0.1 { 0.35 } else { 0.52 }))?),
+        // The published size, half way down.
+        "bounce" => {
+            let sphere = json!({"material": "steel", "diameter": 0.006, "position": [0.036, 0.036, 0.144], "velocity": [0, 0, -0.5181]});
+            let cells = 2.0 * (10.0 * scale.cbrt()).round().max(2.0);
+            builtin(
+                "bounce",
+                &json!({"domain.size": [0.072, 0.072, 0.288], "particles.0": sphere, "numerics.cells_per_diameter": cells, "output.fields_every": 0}),
+            )
+        }
+        // Its top is at about 0.9 sides.
+        "deep_bed" => {
+            vary(&scene(lab, "bed", scale)?, &json!({"domain.size": [side, side, 4.5 * side]}))
+        }
+        "bounce_refined" | "deep_bed_refined" => vary(
+            &scene(lab, name.trim_end_matches(REFINED), scale)?,
+            &json!({"numerics.refinement.levels": 4}),
+        ),
         "spheroids_10" => vary(&suspension(packed(0.1))?, &json!({"particles.0.axes": [2, 1, 1]})),
         "discs_10" => {
             let side = (2048.0 * scale.sqrt()).round() / 16e3;
@@ -53,7 +75,7 @@ pub fn scene(lab: &Lab, name: &str, scale: f64) -> Result<Document, Error> {
         }
         _ => Err(Error::Input(format!(
             "`{name}` is not a scene; {}",
-            suggestion(name, SCENES.into_iter().chain(["dry", "pipe", "spheroids_10", "discs_10"]))
+            suggestion(name, SCENES.into_iter().chain(OTHERS))
         ))),
     }
 }

@@ -8,7 +8,7 @@ use glam::DVec3;
 use serde_json::{Value, json};
 use siltflow_case::{Document, Plan, spec};
 use siltflow_dem::{Phase, Space, volume};
-use siltflow_engine::{Error, Simulation};
+use siltflow_engine::{Error, Simulation, checkpoint};
 
 pub struct Bounce {
     document: Document,
@@ -65,6 +65,8 @@ fn stand_in(plan: &Plan) -> Result<Document, Error> {
     let numerics = spec::Numerics {
         cells_per_diameter: None,
         cell_size: Some(units.length),
+        // It keeps a choice against refinement; another was made for another box.
+        refinement: case.numerics.refinement.clone().filter(|table| table.levels == 1),
         ..case.numerics.clone()
     };
     let changes = json!({
@@ -95,6 +97,7 @@ impl Bounce {
             );
             stand_in(&bench.plan)?
         };
+        let document = bench.lab.refined(document)?;
         let plan = bench.lab.plan(&document)?;
         let (face, cells) = (wall_ahead(&plan).expect("made so"), 2.0 * plan.rules.smallest_radius);
         let release = if plan.particles[0].phase == Phase::Ramp {
@@ -140,8 +143,10 @@ impl Bounce {
         })?;
         let mut path = Path::default();
         if let Some(file) = saved {
-            let mut simulation =
-                Simulation::restore(lab.plan(&vary(&document, changes)?)?, lab.hardware, &file)?;
+            // An approach from before goes on with the grid that it was made on.
+            let grid = checkpoint::read_header(&file)?.setup.case["numerics"]["refinement"].take();
+            let document = vary(&vary(&document, changes)?, &json!({"numerics.refinement": grid}))?;
+            let mut simulation = Simulation::restore(lab.plan(&document)?, lab.hardware, &file)?;
             path = self.target.bounce(&mut simulation, duration)?;
         }
         // A few hundred moments keep the height to five digits.

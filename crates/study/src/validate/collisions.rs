@@ -2,7 +2,7 @@
 
 use super::Criterion::{Above, Absolute, Below, Relative};
 use super::{Case, Level, Trial};
-use crate::lab::{Fork, builtin};
+use crate::lab::Fork;
 use crate::rebound::{LEAST_HEIGHT, Target};
 use crate::statistics::largest;
 use crate::theory::{drag_factor, sliding_rebound};
@@ -71,7 +71,7 @@ fn heights(
     changes: &Value,
     wanted: bool,
 ) -> Result<([f64; 2], f64), Error> {
-    let document = builtin("bounce", changes)?;
+    let document = trial.document("bounce", changes)?;
     let mut simulation = trial.lab.simulate(&document)?;
     let floor = Target::floor(&simulation);
     floor.approach(&mut simulation, 1.0)?;
@@ -172,7 +172,7 @@ fn restitution(trial: &mut Trial) -> Result<(), Error> {
             * drag_factor(9.0 * stokes * drop.density / 7800.0);
         let mut changes = drop.changes(cells, sides, Some(sides[1] / 16.0));
         changes["gravity"] = json!([0, 0, -drag / (7800.0 - drop.density)]);
-        let mut simulation = trial.lab.start("bounce", &changes)?;
+        let mut simulation = trial.lab.simulate(&trial.document("bounce", &changes)?)?;
         let floor = Target::floor(&simulation);
         // About one frame of Gondret's camera, which took 0.2 to 0.4 D/u.
         let delay = 0.3 * floor.transit();

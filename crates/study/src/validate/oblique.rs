@@ -2,7 +2,7 @@
 
 use super::Criterion::{Absolute, Below, Relative};
 use super::{Case, Trial};
-use crate::lab::{Fork, builtin, run, run_to};
+use crate::lab::{Fork, run, run_to};
 use crate::rebound::Target;
 use crate::statistics::{largest, mean, slope};
 use crate::theory::sliding_rebound;
@@ -179,7 +179,11 @@ fn approach<'a>(
         "particles.0.motion.ramp.time_constant": height / 14.0 * DIAMETER / speed,
         "numerics": {"cells_per_diameter": cells, "reference_velocity": speed},
     });
-    let document = builtin("wet_oblique", &changes)?;
+    let mut document = trial.document("wet_oblique", &changes)?;
+    if !document.value()["numerics"]["refinement"].is_null() {
+        // At this resolution that is 15 cells, and the next level still has 15 a diameter.
+        document.set("numerics.refinement.margin", 0.5.into())?;
+    }
     let (mut simulation, mut drags) = (trial.lab.simulate(&document)?, Vec::new());
     let floor = Target::floor(&simulation);
     // From the release on, a constant force makes up for the drag of the last cell's travel, as the

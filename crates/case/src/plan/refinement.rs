@@ -1,0 +1,201 @@
+//! `numerics.refinement`: its checks, the first windows, and what they are expected to gain.
+
+use super::fluid::FluidPlan;
+use crate::error::{non_negative, require, vector};
+use crate::{Error, Plan, spec};
+use glam::DVec3;
+use siltflow_dem::Particle;
+use siltflow_fluid::Region;
+use siltflow_refine::{Frame, Grain, Layout, Refinement};
+
+const KEY: &str = "numerics.refinement";
+const MOST_LEVELS: u64 = 4;
+/// Between two faces, the coarsest level needs this many cells for its differences.
+const FEWEST_CELLS: i32 = 4;
+/// In diameters; the wake's is in margins.
+const MARGIN: f64 = 1.0;
+const WAKE: f64 = 2.0;
+/// The diameters that the largest particle travels before windows shrink, so that they keep a wake
+/// that catches up with it after a bounce.
+const PATIENCE: f64 = 4.0;
+/// For estimates, in plain updates: an update with its share of the transfers, and a cell of a particle.
+const UPDATE_COST: f64 = 2.0;
+const PARTICLE_COST: f64 = 4.0;
+const WORTHWHILE_GAIN: f64 = 3.0;
+
+#[derive(Clone, Debug)]
+pub struct Levels {
+    pub rules: Refinement,
+    /// At the start.
+    pub layout: Layout,
+}
+
+impl Levels {
+    pub fn windows(&self) -> Vec<Region> {
+        self.layout.levels.iter().map(|level| level.window()).collect()
+    }
+
+    /// An estimate of the uniform grid's time per step over theirs.
+    pub fn gain(&self, particles: &[Particle]) -> f64 {
+        let solids =
+            PARTICLE_COST * particles.iter().map(|particle| particle.figure.volume()).sum::<f64>();
+        (self.rules.setups[0].grid.cell_count() as f64 + solids)
+            / (UPDATE_COST * self.rules.cost(&self.windows()) + solids)
+    }
+}
+
+pub fn grain(particle: &Particle) -> Grain {
+    let Particle { position, figure, velocity, .. } = particle;
+    Grain {
+        position: *position,
+        extents: figure.extents(),
+        diameter: 2.0 * figure.radius,
+        velocity: velocity.linear,
+    }
+}
+
+/// What refinement is not built for, if the case has any of it.
+fn obstacle(case: &spec::Case) -> Option<&'static str> {
+    let developed =
+        serde_json::to_string(&case.domain.boundaries).is_ok_and(|text| text.contains("developed"));
+    let all = [
+        (case.fluid.is_none(), "a dry run has no grid to refine"),
+        (case.walls.iter().flatten().next().is_some(), "it is not built for `walls`"),
+        (developed, "it is not built for an inflow's developed `profile`"),
+    ];
+    all.into_iter().find(|(present, _)| *present).map(|(_, why)| why)
+}
+
+/// The number of levels.
+pub fn count(case: &spec::Case) -> Result<usize, Error> {
+    let levels = case.numerics.refinement.as_ref().map_or(1, |table| table.levels);
+    require!(
+        (1..=MOST_LEVELS).contains(&levels),
+        format!("{KEY}.levels"),
+        "is {levels}; give 1 to {MOST_LEVELS}"
+    );
+    match obstacle(case).filter(|_| levels > 1) {
+        Some(why) => Err(Error::new(KEY, format!("{why}; remove the key"))),
+        None => Ok(levels as usize),
+    }
+}
+
+/// The corners of a box around all `boxes`, in cells.
+fn fixed(
+    boxes: &[spec::Region],
+    cell_size: f64,
+    frame: &Frame,
+) -> Result<Option<[DVec3; 2]>, Error> {
+    let mut corners: Option<[DVec3; 2]> = None;
+    for (index, region) in boxes.iter().enumerate() {
+        let key = format!("{KEY}.boxes[{index}]");
+        let low = (vector(&format!("{key}.min"), region.min)? / cell_size + 1e-9).max(DVec3::ZERO);
+        let high = (vector(&format!("{key}.max"), region.max)? / cell_size - 1e-9)
+            .min(frame.cells.as_dvec3());
+        require!(
+            low.cmplt(high).all(),
+            key,
+            "holds nothing of the domain; give corners in metres, with `min` below `max`"
+        );
+        corners = Some(corners.map_or([low, high], |[a, b]| [a.min(low), b.max(high)]));
+    }
+    Ok(corners)
+}
+
+/// What decides the first windows, beside the keys.
+pub struct Start<'a> {
+    pub fluid: &'a FluidPlan,
+    pub particles: &'a [Particle],
+    pub gravity: DVec3,
+    /// The highest to be expected, in cells per step.
+    pub speed: f64,
+}
+
+impl Start<'_> {
+    fn levels(
+        &self,
+        count: usize,
+        [margin, wake]: [f64; 2],
+        fixed: Option<[DVec3; 2]>,
+    ) -> Option<Levels> {
+        let (setup, ambient) = (&self.fluid.setup, self.fluid.initial.mean());
+        let largest =
+            self.particles.iter().map(|particle| 2.0 * particle.figure.radius).fold(0.0, f64::max);
+        let patience = (PATIENCE * largest / self.speed.max(1e-3)) as u64;
+        let rules = Refinement {
+            setups: Refinement::setups(setup, count, self.speed),
+            margin,
+            wake,
+            fixed,
+            patience,
+        };
+        let falling = |particle: &Particle| {
+            let (grain, fall) = (grain(particle), self.speed * self.gravity.normalize_or_zero());
+            Grain {
+                velocity: if grain.velocity == ambient { ambient + fall } else { grain.velocity },
+                ..grain
+            }
+        };
+        let layout =
+            rules.first_layout(&self.particles.iter().map(falling).collect::<Vec<_>>(), ambient)?;
+        Some(Levels { rules, layout })
+    }
+
+    /// Also fills in the defaults.
+    pub fn plan(&self, case: &mut spec::Case, cell_size: f64) -> Result<Option<Levels>, Error> {
+        let Some(table) = case.numerics.refinement.as_mut().filter(|table| table.levels > 1) else {
+            return Ok(None);
+        };
+        let (frame, count) = (Frame::of(&self.fluid.setup.grid), table.levels as usize);
+        require!(
+            has_room(&frame, count),
+            format!("{KEY}.levels"),
+            "{count} levels leave the coarsest fewer than {FEWEST_CELLS} cells between two faces; use fewer levels"
+        );
+        let fixed = fixed(table.boxes.as_deref().unwrap_or_default(), cell_size, &frame)?;
+        let margin = non_negative(
+            &format!("{KEY}.margin"),
+            *table.margin.get_or_insert(if fixed.is_some() { 0.0 } else { MARGIN }),
+        )?;
+        let wake = non_negative(&format!("{KEY}.wake"), *table.wake.get_or_insert(WAKE * margin))?;
+        let empty = || {
+            Error::new(
+                KEY,
+                "has nothing to refine, since the case has no particles; give `boxes`, or remove the key",
+            )
+        };
+        // No window is larger than the box.
+        let most = f64::from(frame.cells.max_element());
+        self.levels(count, [margin.min(most), wake.min(most)], fixed).map(Some).ok_or_else(empty)
+    }
+}
+
+fn has_room(frame: &Frame, count: usize) -> bool {
+    let coarsest = frame.cells / frame.scale(count - 1);
+    (0..3).all(|axis| coarsest[axis] >= if frame.periodic.test(axis) { 1 } else { FEWEST_CELLS })
+}
+
+impl Plan {
+    /// For a uniform grid: the number of levels that would gain most, and an estimate of that gain, if it is
+    /// worthwhile. If `exact`, only those count that need no rounding of the box.
+    pub fn best_refinement(&self, exact: bool) -> Option<(usize, f64)> {
+        let fluid = self
+            .fluid
+            .as_ref()
+            .filter(|fluid| fluid.levels.is_none() && obstacle(&self.case).is_none())?;
+        let start = Start {
+            fluid,
+            particles: &self.particles,
+            gravity: self.gravity(0),
+            speed: self.speed / self.units.velocity(),
+        };
+        let frame = Frame::of(&fluid.setup.grid);
+        let fits = |count: usize| !exact || frame.cells % frame.scale(count - 1) == glam::IVec3::ZERO;
+        let counts = (2..=MOST_LEVELS as usize).filter(|&count| has_room(&frame, count) && fits(count));
+        let gains = counts.filter_map(|count| {
+            Some((count, start.levels(count, [MARGIN, WAKE * MARGIN], None)?.gain(&self.particles)))
+        });
+        // A further level must earn its place.
+        gains.reduce(|best, next| if next.1 > 1.1 * best.1 { next } else { best }).filter(|best| best.1 >= WORTHWHILE_GAIN)
+    }
+}

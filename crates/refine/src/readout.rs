@@ -1,0 +1,133 @@
+//! The flow of all levels as one: each cell from the finest level that has it.
+
+use crate::{Frame, Nest};
+use glam::{IVec3, Vec3, Vec4};
+use rayon::prelude::*;
+use siltflow_fluid::{Cell, Error, Region, Totals};
+
+impl Nest {
+    pub fn level_count(&self) -> usize {
+        self.levels.len()
+    }
+
+    /// The whole box in a level's cells.
+    pub fn frame(&self, level: usize) -> Frame {
+        self.levels[level].frame
+    }
+
+    /// Where a level holds the flow, in its cells: several boxes if it crosses a periodic face.
+    pub fn boxes(&self, level: usize) -> Vec<Region> {
+        let level = &self.levels[level];
+        level.sound().wrapped(level.frame.cells).into_iter().map(|(part, _)| part).collect()
+    }
+
+    pub fn totals(&mut self) -> Result<Totals, Error> {
+        let (mut totals, finest) = (Totals::default(), self.frame(0));
+        for number in 0..self.levels.len() {
+            let covered =
+                number.checked_sub(1).map(|child| finest.coarsened(self.levels[child].sound(), 1));
+            let level = &mut self.levels[number];
+            let own = covered
+                .map_or(vec![level.sound()], |hole| level.frame.difference(level.sound(), hole));
+            let parts: Vec<_> = own.into_iter().flat_map(|region| level.stored(region)).collect();
+            let volume = finest.scale(number).element_product();
+            let (cells, area) = (f64::from(volume), f64::from(volume >> number));
+            for (part, _) in parts {
+                let sums = level.lattice.totals(part)?;
+                totals += Totals {
+                    cells: sums.cells * volume as u64,
+                    velocity: sums.velocity * cells,
+                    density: sums.density * cells,
+                    squares: sums.squares * cells,
+                    face_forces: sums.face_forces.map(|force| force * area),
+                    ..sums
+                };
+            }
+        }
+        Ok(totals)
+    }
+
+    /// The flow in a level's cells, which may lie beyond periodic faces. Those outside its window are
+    /// interpolated. Those that a finer level covers hold nothing of worth.
+    pub fn moments(&mut self, number: usize, region: Region) -> Result<Vec<Cell>, Error> {
+        if self.levels.len() == 1 {
+            return self.levels[0].lattice.moments(region);
+        }
+        let (level, mut parts) = (&self.levels[number], Vec::new());
+        for (wanted, shift) in region.wrapped(level.frame.cells) {
+            for (held, turns) in level.sound().wrapped(level.frame.cells) {
+                let stored = level.stored(wanted.overlap(held).shifted(-turns));
+                parts.extend(stored.map(|(part, way)| (part, turns - way - shift)));
+            }
+        }
+        let mut cells = if parts.iter().map(|(part, _)| part.cell_count()).sum::<usize>()
+            < region.cell_count()
+        {
+            self.interpolated(number, region)?
+        } else {
+            vec![Cell::default(); region.cell_count()]
+        };
+        for (part, back) in parts {
+            let own = self.levels[number].lattice.moments(part)?;
+            for (start, row) in part.rows().zip(own.chunks(part.size.x as usize)) {
+                cells[region.index(start + back)..][..row.len()].copy_from_slice(row);
+            }
+        }
+        Ok(cells)
+    }
+
+    /// From the parent's cells.
+    fn interpolated(&mut self, number: usize, region: Region) -> Result<Vec<Cell>, Error> {
+        let frame = self.frame(number + 1);
+        let (scale, halo) = (frame.scale(1), frame.scale(1) - 1);
+        let [low, high] = [
+            region.origin.div_euclid(scale) - halo,
+            (region.end() - 1).div_euclid(scale) + 1 + halo,
+        ];
+        // At a face, slopes take two cells on the one side.
+        let [low, high] = [
+            IVec3::select(frame.periodic, low, low.min(frame.cells - 3).max(IVec3::ZERO)),
+            IVec3::select(frame.periodic, high, high.max(IVec3::splat(3)).min(frame.cells)),
+        ];
+        let mut held = Region::between(low, high);
+        let flow = |cell: Cell| Vec3::from(cell.velocity).extend(cell.density);
+        let mut values: Vec<Vec4> = self.moments(number + 1, held)?.into_iter().map(flow).collect();
+        for axis in (0..3 - usize::from(frame.flat)).rev() {
+            let next = held.with_span(axis, region.span(axis));
+            (values, held) = (halved(&values, held, next, axis), next);
+        }
+        Ok(values
+            .into_iter()
+            .map(|flow| Cell { velocity: flow.truncate().into(), density: flow.w, solid: 0 })
+            .collect())
+    }
+}
+
+/// Splits each cell along one axis into two that have its value as their mean.
+fn halved(values: &[Vec4], coarse: Region, fine: Region, axis: usize) -> Vec<Vec4> {
+    let (span, stride) = (coarse.span(axis), coarse.index(coarse.origin + IVec3::AXES[axis]));
+    let value = |mut cell: IVec3| {
+        let side = if cell[axis] & 1 == 1 { 0.125 } else { -0.125 };
+        cell[axis] >>= 1;
+        let here = coarse.index(cell);
+        let slope = match cell[axis] {
+            at if at == span.start => {
+                4.0 * values[here + stride] - 3.0 * values[here] - values[here + 2 * stride]
+            }
+            at if at == span.end - 1 => {
+                3.0 * values[here] - 4.0 * values[here - stride] + values[here - 2 * stride]
+            }
+            _ => values[here + stride] - values[here - stride],
+        };
+        values[here] + side * slope
+    };
+    let mut halves = vec![Vec4::ZERO; fine.cell_count()];
+    halves.par_chunks_mut(fine.size.x as usize).with_min_len(64).enumerate().for_each(
+        |(row, halves)| {
+            let start =
+                fine.origin + IVec3::new(0, row as i32 % fine.size.y, row as i32 / fine.size.y);
+            (0..).zip(halves).for_each(|(x, half)| *half = value(start + x * IVec3::X));
+        },
+    );
+    halves
+}

@@ -11,18 +11,31 @@ fn uniform(case: &Value) -> Value {
 
 /// A small sphere that is drawn through the box, so that its windows slide and change their size.
 fn drawn(size: [u32; 3], position: [f64; 3], velocity: [f64; 3], changes: Value) -> Value {
-    let body = sphere(6.0, position, json!({"motion": "prescribed", "velocity": velocity, "angular_velocity": [0, 0.004, 0]}));
-    with(lattice_case(size, json!({"particles": [body], "numerics.refinement": {"levels": 2, "wake": 1}})), changes)
+    let body = sphere(
+        6.0,
+        position,
+        json!({"motion": "prescribed", "velocity": velocity, "angular_velocity": [0, 0.004, 0]}),
+    );
+    with(
+        lattice_case(
+            size,
+            json!({"particles": [body], "numerics.refinement": {"levels": 2, "wake": 1}}),
+        ),
+        changes,
+    )
 }
 
 /// A disc and an ellipse that fall from the lid to the floor and across a periodic face, on three levels.
 fn falling_discs() -> Value {
     let disc = |position: [f64; 2], axes: Value| json!({"material": "m", "diameter": 10, "position": position, "axes": axes, "velocity": [0.03, -0.03]});
-    lattice_case([1; 3], json!({
-        "domain": {"size": [192, 160], "boundaries": {"x": "periodic"}}, "gravity": [4e-5, -1.2e-4], "materials.m.density": 4, "fluid.kinematic_viscosity": 0.02,
-        "particles": [disc([170.3, 140.0], json!(null)), disc([186.0, 148.0], json!([2, 1]))],
-        "numerics.refinement.levels": 3, "time.steps": 2600,
-    }))
+    lattice_case(
+        [1; 3],
+        json!({
+            "domain": {"size": [192, 160], "boundaries": {"x": "periodic"}}, "gravity": [4e-5, -1.2e-4], "materials.m.density": 4, "fluid.kinematic_viscosity": 0.02,
+            "particles": [disc([170.3, 140.0], json!(null)), disc([186.0, 148.0], json!([2, 1]))],
+            "numerics.refinement.levels": 3, "time.steps": 2600,
+        }),
+    )
 }
 
 fn windows(simulation: &siltflow_engine::Simulation) -> Vec<Vec<Region>> {
@@ -35,19 +48,29 @@ fn couette_and_poiseuille_flow_cross_the_levels() {
     let (speed, viscosity) = (0.02, 0.3);
     let sliding = json!({"domain.boundaries.y": {"low": "wall", "high": {"wall": {"velocity": [speed, 0, 0]}}}});
     let driven = json!({"fluid.acceleration": [8.0 * viscosity * speed / WIDTH / WIDTH, 0, 0]});
-    let profiles: [(Value, fn(f64) -> f64); 2] = [(sliding, |y| y), (driven, |y| 4.0 * y * (1.0 - y))];
+    let profiles: [(Value, fn(f64) -> f64); 2] =
+        [(sliding, |y| y), (driven, |y| 4.0 * y * (1.0 - y))];
     // Along the flow, at a wall, and with sides across the flow.
     let boxes = [(4, [0, 40], [4, 56]), (4, [0, 0], [4, 10]), (64, [8, 30], [20, 44])];
-    for ((changes, exact), (length, min, max)) in profiles.iter().flat_map(|flow| boxes.map(|each| (flow, each))) {
+    for ((changes, exact), (length, min, max)) in
+        profiles.iter().flat_map(|flow| boxes.map(|each| (flow, each)))
+    {
         let refinement = json!({"levels": 3, "boxes": [{"min": [min[0], min[1], 0], "max": [max[0], max[1], 4]}]});
         let channel = json!({"domain.boundaries.y": "wall", "fluid.kinematic_viscosity": viscosity, "numerics.refinement": refinement, "time.steps": 24000});
-        let mut simulation = finish(&with(lattice_case([length, 96, 4], channel), changes.clone()), &cpu());
+        let mut simulation =
+            finish(&with(lattice_case([length, 96, 4], channel), changes.clone()), &cpu());
         assert!(simulation.level_boxes(1)[0].size.y < 40);
         let fields = simulation.fields(simulation.grid()).unwrap();
-        let error = |(cell, u): (IVec3, &[f32; 3])| glam::Vec3::from(*u).as_dvec3().distance(speed * exact((f64::from(cell.y) + 0.5) / WIDTH) * DVec3::X);
-        let worst = fields.region.cells().zip(&fields.velocity).map(error).fold(0.0, f64::max) / speed;
+        let error = |(cell, u): (IVec3, &[f32; 3])| {
+            glam::Vec3::from(*u)
+                .as_dvec3()
+                .distance(speed * exact((f64::from(cell.y) + 0.5) / WIDTH) * DVec3::X)
+        };
+        let worst =
+            fields.region.cells().zip(&fields.velocity).map(error).fold(0.0, f64::max) / speed;
         let forces = simulation.monitor().unwrap().face_forces;
-        let drag = forces[2].x / (viscosity * speed / WIDTH * f64::from(4 * length) * exact(1e-6) / 1e-6);
+        let drag =
+            forces[2].x / (viscosity * speed / WIDTH * f64::from(4 * length) * exact(1e-6) / 1e-6);
         println!("{changes} {min:?}: profile {worst:.1e}, drag {drag}");
         assert!(worst < 0.005 && (drag - 1.0).abs() < 0.005);
     }
@@ -66,8 +89,17 @@ fn a_sphere_that_drifts_with_the_fluid_leaves_it_uniform_while_the_windows_move(
         assert!(difference(exact.as_flattened(), fields.velocity.as_flattened()) < 2e-4);
     }
     let share = simulation.monitor().unwrap().mean_velocity.z / velocity[2];
-    let solid = simulation.fields(simulation.grid()).unwrap().solid.iter().filter(|&&solid| solid == 1).count();
-    assert!((share - 1.0 + solid as f64 / (96.0 * 48.0 * 96.0)).abs() < 1e-5, "each cell counts once");
+    let solid = simulation
+        .fields(simulation.grid())
+        .unwrap()
+        .solid
+        .iter()
+        .filter(|&&solid| solid == 1)
+        .count();
+    assert!(
+        (share - 1.0 + solid as f64 / (96.0 * 48.0 * 96.0)).abs() < 1e-5,
+        "each cell counts once"
+    );
 }
 
 #[test]
@@ -80,12 +112,19 @@ fn falling_discs_follow_the_uniform_grid_and_keep_mass_and_momentum() {
         seen.push(simulation.level_boxes(0));
     });
     seen.dedup();
-    assert!(seen.len() > 10 && seen.iter().any(|boxes| boxes.len() == 2) && seen.last().unwrap()[0].origin.y == 0);
+    assert!(
+        seen.len() > 10
+            && seen.iter().any(|boxes| boxes.len() == 2)
+            && seen.last().unwrap()[0].origin.y == 0
+    );
     for (a, b) in refined.particles().iter().zip(finish(&uniform(&case), &cpu()).particles()) {
         println!("{} {}", a.position, b.position);
         assert!(a.position.distance(b.position) < 0.02 * 140.0);
     }
-    let (after, impulse) = (refined.monitor().unwrap(), 2600.0 * 3.0 * 50.0 * std::f64::consts::PI * DVec3::new(4e-5, -1.2e-4, 0.0));
+    let (after, impulse) = (
+        refined.monitor().unwrap(),
+        2600.0 * 3.0 * 50.0 * std::f64::consts::PI * DVec3::new(4e-5, -1.2e-4, 0.0),
+    );
     let left = (after.momentum - before.momentum + taken - impulse) / impulse.length();
     println!("{left} {after:?}");
     assert!(left.length() < 0.01 && after.mass_drift.abs() < 1e-4);
@@ -94,17 +133,27 @@ fn falling_discs_follow_the_uniform_grid_and_keep_mass_and_momentum() {
 #[test]
 fn moving_the_windows_leaves_no_step_in_the_force() {
     let disc = json!({"material": "m", "diameter": 16, "position": [64.2, 200], "motion": "prescribed", "velocity": [0, -0.037]});
-    let case = with(falling_discs(), json!({"domain.size": [128, 256], "particles": [disc], "gravity": null, "time.steps": 4000}));
+    let case = with(
+        falling_discs(),
+        json!({"domain.size": [128, 256], "particles": [disc], "gravity": null, "time.steps": 4000}),
+    );
     let forces = |case: &Value| {
         let (mut simulation, mut rows) = (start(case, &cpu()), Vec::new());
-        advance(&mut simulation, 4000, |simulation| rows.push((simulation.particles()[0].fluid.force.y, simulation.level_boxes(0))));
+        advance(&mut simulation, 4000, |simulation| {
+            rows.push((simulation.particles()[0].fluid.force.y, simulation.level_boxes(0)))
+        });
         rows.split_off(1000)
     };
     let (refined, plain) = (forces(&case), forces(&uniform(&case)));
     assert!(refined.windows(2).filter(|pair| pair[0].1 != pair[1].1).count() > 10);
     // The grid's own ripple is the same in both, so their difference shows what the moves add.
     let apart: Vec<f64> = refined.iter().zip(&plain).map(|(a, b)| a.0 - b.0).collect();
-    let jump = |forces: &[f64]| (1..=40).flat_map(|lag| forces.iter().zip(&forces[lag..])).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+    let jump = |forces: &[f64]| {
+        (1..=40)
+            .flat_map(|lag| forces.iter().zip(&forces[lag..]))
+            .map(|(a, b)| (a - b).abs())
+            .fold(0.0, f64::max)
+    };
     let (added, ripple) = (jump(&apart), jump(&plain.iter().map(|row| row.0).collect::<Vec<_>>()));
     println!("{added} beside a ripple of {ripple}, on a force of {}", plain[2999].0);
     assert!(added < ripple);
@@ -118,8 +167,18 @@ fn moving_cases() -> Vec<Value> {
     });
     let discs = json!({"particles.0.velocity": [0.1, -0.1], "particles.1.motion": "prescribed", "domain.boundaries.y.high": {"pressure": 0}, "time.steps": 60});
     vec![
-        drawn([48, 48, 56], [46.0, 2.0, 30.0], [0.1, -0.08, 0.12], json!({"fluid.acceleration": [1e-5, 0, 2e-5], "time.steps": 60})),
-        drawn([48, 16, 56], [12.0, 2.0, 45.0], [0.1, 0.05, -0.1], json!({"domain.boundaries": open, "particles.0.axes": [1, 1, 2], "time.steps": 60})),
+        drawn(
+            [48, 48, 56],
+            [46.0, 2.0, 30.0],
+            [0.1, -0.08, 0.12],
+            json!({"fluid.acceleration": [1e-5, 0, 2e-5], "time.steps": 60}),
+        ),
+        drawn(
+            [48, 16, 56],
+            [12.0, 2.0, 45.0],
+            [0.1, 0.05, -0.1],
+            json!({"domain.boundaries": open, "particles.0.axes": [1, 1, 2], "time.steps": 60}),
+        ),
         with(falling_discs(), discs),
     ]
 }
@@ -131,10 +190,17 @@ fn levels_are_the_same_on_the_gpu_in_any_slabs_and_on_any_threads() {
         assert_ne!(windows(&alone), windows(&start(&case, &cpu())));
         assert_same(&mut alone, &mut finish(&case, &Options { threads: Some(3), ..cpu() }), 0.0);
         for slabs in [1, 2].into_iter().filter(|_| has_gpu()) {
-            assert_same(&mut alone, &mut finish(&case, &Options { slabs: Some(slabs), ..gpu() }), 3e-5);
+            assert_same(
+                &mut alone,
+                &mut finish(&case, &Options { slabs: Some(slabs), ..gpu() }),
+                3e-5,
+            );
         }
     }
-    let narrow = with(moving_cases().remove(0), json!({"numerics.storage": "f16", "fluid.acceleration": null}));
+    let narrow = with(
+        moving_cases().remove(0),
+        json!({"numerics.storage": "f16", "fluid.acceleration": null}),
+    );
     if has_gpu() {
         assert_same(&mut finish(&narrow, &cpu()), &mut finish(&narrow, &gpu()), 5e-3);
     }
@@ -149,19 +215,34 @@ fn a_refined_run_resumes_bit_for_bit_from_within_a_coarse_step() {
     desk.run("--out parts --resume --set time.steps=2046");
     desk.run("--out parts --resume");
     desk.assert_same_files("whole", "parts");
-    assert_mentions(&desk.read("whole/fluid/000000400.vthb"), &["vtkOverlappingAMR", "level=\"2\"", "000000400_0_0.vti"]);
+    assert_mentions(
+        &desk.read("whole/fluid/000000400.vthb"),
+        &["vtkOverlappingAMR", "level=\"2\"", "000000400_0_0.vti"],
+    );
     let summary = desk.json("whole/summary.json");
-    let updates = 1e6 * summary["mlups"].as_f64().unwrap() * summary["loop_seconds"].as_f64().unwrap();
+    let updates =
+        1e6 * summary["mlups"].as_f64().unwrap() * summary["loop_seconds"].as_f64().unwrap();
     assert!((0.1..0.5).contains(&(updates / (2600.0 * 192.0 * 160.0))), "{updates}");
 }
 
 #[test]
 fn windows_grow_with_the_particles_stop_at_the_memory_and_shrink_again() {
     let disc = |x: f64, speed: f64| json!({"material": "m", "diameter": 8, "position": [x, 100.0 + 60.0 * speed], "motion": "prescribed", "velocity": [speed, 0]});
-    let case = with(falling_discs(), json!({"domain.size": [256, 200], "particles": [disc(120.0, -0.1), disc(136.0, 0.1)], "time.steps": 1200, "output.fields_every": 0}));
-    let (desk, tight) = (Desk::with(&case), Options { memory: Some(2 * plan(&case).bytes), ..cpu() });
+    let case = with(
+        falling_discs(),
+        json!({"domain.size": [256, 200], "particles": [disc(120.0, -0.1), disc(136.0, 0.1)], "time.steps": 1200, "output.fields_every": 0}),
+    );
+    let (desk, tight) =
+        (Desk::with(&case), Options { memory: Some(2 * plan(&case).bytes), ..cpu() });
     let hardware = Hardware::new(&tight).unwrap();
-    let summary = siltflow_run::run(plan(&case), &hardware, &desk.path("parts"), siltflow_output::Mode::Create, &mut ()).unwrap();
+    let summary = siltflow_run::run(
+        plan(&case),
+        &hardware,
+        &desk.path("parts"),
+        siltflow_output::Mode::Create,
+        &mut (),
+    )
+    .unwrap();
     assert!(summary.steps > 0 && summary.status == siltflow_output::Status::Interrupted);
     assert_mentions(&summary.message.unwrap(), &["numerics.refinement", "spread", "GB", "more"]);
     desk.run("--out parts --resume");
@@ -179,21 +260,43 @@ fn windows_grow_with_the_particles_stop_at_the_memory_and_shrink_again() {
 
 #[test]
 fn check_shows_the_levels_suggests_them_and_refuses_what_is_not_built() {
-    let desk = Desk::with(&drawn([240, 240, 480], [120.0, 120.0, 240.0], [0.0, 0.0, 0.02], json!({"numerics.refinement.levels": 3})));
-    let check = |code: i32, arguments: &str| desk.expect(code, &format!("check case.json --backend cpu {arguments}"));
-    assert_mentions(&check(0, ""), &["Level 0", "Level 2", "60 × 60 × 120", "Expected gain", "estimate"]);
+    let desk = Desk::with(&drawn(
+        [240, 240, 480],
+        [120.0, 120.0, 240.0],
+        [0.0, 0.0, 0.02],
+        json!({"numerics.refinement.levels": 3}),
+    ));
+    let check = |code: i32, arguments: &str| {
+        desk.expect(code, &format!("check case.json --backend cpu {arguments}"))
+    };
+    assert_mentions(
+        &check(0, ""),
+        &["Level 0", "Level 2", "60 × 60 × 120", "Expected gain", "estimate"],
+    );
     assert_mentions(&check(0, "--set numerics.refinement=null"), &["numerics.refinement.levels=4"]);
     assert!(!check(0, "--set numerics.refinement=null --set domain.size=[128,128,256] --set particles.0.diameter=40").contains("refinement"));
     assert_mentions(&check(0, "--set domain.size.0=241"), &["rounded", "every level", "240"]);
     for (arguments, parts) in [
         ("--set numerics.refinement.levels=5", ["numerics.refinement.levels", "1 to 4"]),
         ("--set numerics.refinement.margin=-1", ["numerics.refinement.margin", "-1"]),
-        (r#"--set numerics.refinement.boxes=[{"min":[300,0,0],"max":[400,9,9]}]"#, ["numerics.refinement.boxes[0]", "metres"]),
+        (
+            r#"--set numerics.refinement.boxes=[{"min":[300,0,0],"max":[400,9,9]}]"#,
+            ["numerics.refinement.boxes[0]", "metres"],
+        ),
         ("--set particles=[]", ["numerics.refinement", "`boxes`"]),
         ("--set fluid=null", ["numerics.refinement", "dry"]),
-        (r#"--set walls=[{"box":{"min":[0,0,0],"max":[9,9,9]}}]"#, ["numerics.refinement", "`walls`"]),
-        (r#"--set domain.boundaries.z={"low":{"inflow":{"velocity":[0,0,0.01],"profile":"developed"}},"high":"outflow"}"#, ["numerics.refinement", "developed"]),
-        ("--set domain.size.0=12 --set domain.boundaries.x=wall --set particles.0.position.0=6", ["numerics.refinement.levels", "fewer levels"]),
+        (
+            r#"--set walls=[{"box":{"min":[0,0,0],"max":[9,9,9]}}]"#,
+            ["numerics.refinement", "`walls`"],
+        ),
+        (
+            r#"--set domain.boundaries.z={"low":{"inflow":{"velocity":[0,0,0.01],"profile":"developed"}},"high":"outflow"}"#,
+            ["numerics.refinement", "developed"],
+        ),
+        (
+            "--set domain.size.0=12 --set domain.boundaries.x=wall --set particles.0.position.0=6",
+            ["numerics.refinement.levels", "fewer levels"],
+        ),
         ("--slabs 2", ["numerics.refinement", "--slabs"]),
     ] {
         assert_mentions(&check(2, arguments), &parts);

@@ -13,9 +13,7 @@ pub fn check(arguments: &Check) -> Result<(), Error> {
     let plan = hardware.install(|| document.plan(hardware.memory()))?;
     hardware.refuse_shared_levels(&plan)?;
     let mut overview = Overview::new(&plan);
-    if let Some((levels, gain)) =
-        plan.best_refinement(false)
-    {
+    if let Some((levels, gain)) = plan.best_refinement(false) {
         overview.notes.push(format!(
             "With refinement this case would run about {gain:.0} times as fast (an estimate, while the particles stay together); try --set numerics.refinement.levels={levels}"
         ));

@@ -5,6 +5,7 @@
 //! `siltflow`: no stable API.
 
 mod assembly;
+mod booking;
 pub mod contact;
 mod gap;
 mod laws;
@@ -17,12 +18,14 @@ mod rotation;
 mod rules;
 mod search;
 mod shape;
+mod steering;
 mod subcycle;
 mod touch;
 mod vicinities;
 pub mod wall_gaps;
 
-pub use assembly::{Assembly, Contacts, Error, Particles, Peers, Start};
+pub use assembly::{Assembly, Error, Particles, Peers, Start};
+pub use booking::Contacts;
 pub use gap::Geometry;
 pub use lubrication::solve::Stir;
 pub use pairs::{History, Memory, Offsets, Other, Pair};

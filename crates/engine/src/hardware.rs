@@ -168,8 +168,13 @@ impl Hardware {
     }
 
     pub fn refuse_shared_levels(&self, plan: &Plan) -> Result<(), Error> {
-        match self.sharing().filter(|_| plan.fluid.as_ref().is_some_and(|fluid| fluid.levels.is_some())) {
-            Some(what) => Err(Error::Input(format!("numerics.refinement: it is not built for {what}, or remove the key"))),
+        match self
+            .sharing()
+            .filter(|_| plan.fluid.as_ref().is_some_and(|fluid| fluid.levels.is_some()))
+        {
+            Some(what) => Err(Error::Input(format!(
+                "numerics.refinement: it is not built for {what}, or remove the key"
+            ))),
             None => Ok(()),
         }
     }

@@ -126,7 +126,9 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn clear(&mut self, buffer: &wgpu::Buffer, bytes: u64) {
-        self.encoder.clear_buffer(buffer, 0, Some(bytes));
+        if bytes > 0 {
+            self.encoder.clear_buffer(buffer, 0, Some(bytes));
+        }
     }
 
     pub fn submit(self) -> Result<wgpu::SubmissionIndex, Error> {

@@ -157,10 +157,14 @@ impl Simulation {
     }
 
     fn levels(&self) -> PyResult<usize> {
- Ok(self.own()?.levels())
-}
+        Ok(self.own()?.levels())
+    }
 
-fn fields<'py>(&self, py: Python<'py>, level: usize) -> PyResult<([usize; 3], f64, Bound<'py, PyDict>)> {
+    fn fields<'py>(
+        &self,
+        py: Python<'py>,
+        level: usize,
+    ) -> PyResult<([usize; 3], f64, Bound<'py, PyDict>)> {
         let (fields, arrays) = (self.change(py, |own| own.fields_on(level))?, PyDict::new(py));
         arrays.set_item("velocity", PyArray1::from_vec(py, fields.velocity.into_flattened()))?;
         arrays.set_item("pressure", PyArray1::from_vec(py, fields.pressure))?;

@@ -6,7 +6,7 @@
 use crate::Frame;
 use glam::{DVec3, IVec3};
 use serde::{Deserialize, Serialize};
-use siltflow_fluid::{Drive, Error, Face, Grid, Lattice, Region, Setup, Transfer};
+use siltflow_fluid::{Drive, Error, Face, Grid, Lattice, Region, Scene, Setup, Transfer};
 
 /// A level's outermost cells, which its parent overwrites before they spoil any others.
 pub const BORDER: i32 = 2;
@@ -54,7 +54,7 @@ impl Placement {
     }
 
     /// The drive of a coarse level's next step.
-    pub(crate) fn settle(&mut self, finest: &Drive) -> Drive {
+    fn settle(&mut self, finest: &Drive) -> Drive {
         let source;
         (self.acceleration, source) = std::mem::take(&mut self.owed);
         Drive { source, ..self.last_drive(finest) }
@@ -120,35 +120,32 @@ impl Level {
         (cell - self.placement.origin()).rem_euclid(self.window().size)
     }
 
-    /// Overwrites the parent's ring for a window that is about to become `next`, and all that this leaves bare.
-    pub fn restrict(&mut self, parent: &mut Self, next: Region) -> Result<(), Error> {
+    /// The transfer to the parent's ring for a window that is about to become `next`, and to all that this leaves bare.
+    pub fn restriction(&self, parent: &Self, next: Region) -> Transfer {
         let inset =
             |window: Region, depth| parent.frame.inset(self.frame.coarsened(window, 1), depth);
-        let blocks = parent.frame.difference(inset(self.window(), RING), inset(next, RING + 1));
-        self.transfer(parent, &blocks, false)
+        self.transfer(
+            parent,
+            parent.frame.difference(inset(self.window(), RING), inset(next, RING + 1)),
+            false,
+        )
     }
 
-    /// Overwrites all of the window but what is `kept`.
-    pub fn prolong(&mut self, parent: &mut Self, kept: Option<Region>) -> Result<(), Error> {
+    /// The transfer from the parent to all of the window but what is `kept`.
+    pub fn prolongation(&self, parent: &Self, kept: Option<Region>) -> Transfer {
         let coarse = |region: Region| self.frame.coarsened(region, 1);
         let window = coarse(self.window());
-        let blocks =
-            kept.map_or(vec![window], |kept| parent.frame.difference(window, coarse(kept)));
-        self.transfer(parent, &blocks, true)
+        self.transfer(
+            parent,
+            kept.map_or(vec![window], |kept| parent.frame.difference(window, coarse(kept))),
+            true,
+        )
     }
 
     /// `blocks` are in the parent's cells.
-    fn transfer(
-        &mut self,
-        parent: &mut Self,
-        blocks: &[Region],
-        refines: bool,
-    ) -> Result<(), Error> {
-        if blocks.is_empty() {
-            return Ok(());
-        }
+    fn transfer(&self, parent: &Self, blocks: Vec<Region>, refines: bool) -> Transfer {
         let mut transfer = Transfer::new(self.lattice.grid(), refines);
-        for &block in blocks {
+        for block in blocks {
             let [fine, coarse] =
                 [self.place(block.origin * self.frame.scale(1)), parent.place(block.origin)];
             transfer.add(
@@ -157,7 +154,20 @@ impl Level {
                 parent.frame.ends(block),
             );
         }
-        let (source, sink) = if refines { (parent, self) } else { (self, parent) };
-        sink.lattice.impose(&transfer, source.lattice.sample(&transfer)?)
+        transfer
+    }
+
+    pub fn take_from(&mut self, source: &mut Self, transfer: &Transfer) -> Result<(), Error> {
+        self.lattice.impose(transfer, source.lattice.sample(transfer)?)
+    }
+
+    /// A parent's step, after two of its child's. Each lattice's work lies together, for the cache.
+    pub fn catch_up(&mut self, child: &mut Self, finest: &Drive) -> Result<(), Error> {
+        let restriction = child.restriction(self, child.window());
+        let samples = child.lattice.sample(&restriction)?;
+        self.lattice.exchange_and_stream(&self.placement.settle(finest))?;
+        self.lattice.remap(&Scene::default())?;
+        self.lattice.impose(&restriction, samples)?;
+        child.take_from(self, &child.prolongation(self, Some(child.sound())))
     }
 }

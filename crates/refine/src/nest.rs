@@ -114,7 +114,7 @@ impl Nest {
         self.start(scene, drive)?;
         for child in (0..self.levels.len() - 1).rev() {
             let [child, parent] = self.pair(child);
-            child.prolong(parent, None)?;
+            child.take_from(parent, &child.prolongation(parent, None))?;
             child.lattice.reset_outflows()?;
         }
         Ok(())
@@ -139,10 +139,7 @@ impl Nest {
         for number in (1..self.levels.len()).filter(|number| steps.is_multiple_of(1 << number)) {
             self.updates += self.levels[number].window().cell_count() as u64;
             let [child, parent] = self.pair(number - 1);
-            parent.lattice.exchange_and_stream(&parent.placement.settle(&drive))?;
-            parent.lattice.remap(&Scene::default())?;
-            child.restrict(parent, child.window())?;
-            child.prolong(parent, Some(child.sound()))?;
+            parent.catch_up(child, &drive)?;
         }
         Ok(())
     }

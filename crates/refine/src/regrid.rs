@@ -1,6 +1,6 @@
 //! Moves the windows after the particles.
 
-use crate::level::{self, BORDER, Level};
+use crate::level::{self, Level};
 use crate::nest::shift;
 use crate::{Grain, Nest};
 use glam::{DVec3, IVec3};
@@ -97,7 +97,7 @@ impl Nest {
             .collect();
         for &number in &moving {
             let [child, parent] = self.pair(number);
-            child.restrict(parent, windows[number])?;
+            parent.take_from(child, &child.restriction(parent, windows[number]))?;
         }
         for &number in moving.iter().rev() {
             let (window, kept) = (windows[number], self.levels[number].sound());
@@ -106,10 +106,8 @@ impl Nest {
                 None => self.levels[number].placement = self.levels[number].placement.slid(window),
             }
             let [child, parent] = self.pair(number);
-            child.prolong(
-                parent,
-                Some(child.frame.common(kept, child.frame.inset(window, BORDER))),
-            )?;
+            let kept = child.frame.common(kept, child.sound());
+            child.take_from(parent, &child.prolongation(parent, Some(kept)))?;
             if child.lattice.grid().has_outflow() {
                 child.lattice.reset_outflows()?;
             }

@@ -159,7 +159,10 @@ impl Simulation {
     /// has the flow, these are its means.
     pub fn fields_on(&mut self, level: usize) -> Result<Fields, Error> {
         if level >= self.levels() {
-            return Err(Error::input(format!("level: there is no level {level}; give 0 to {}", self.levels() - 1)));
+            return Err(Error::input(format!(
+                "level: there is no level {level}; give 0 to {}",
+                self.levels() - 1
+            )));
         }
         let fields = self.0.level_fields(level, self.0.level_grid(level)).map_err(Error)?;
         Ok(Fields {

@@ -43,7 +43,9 @@ impl Lab<'_> {
     pub fn refined(&self, document: Document) -> Result<Document, Error> {
         let plan = self.overridden(&document)?.plan(Memory::UNLIMITED)?;
         let open = plan.case.numerics.refinement.is_none() && self.hardware.sharing().is_none();
-        let Some((levels, _)) = plan.best_refinement(true).filter(|_| open) else { return Ok(document) };
+        let Some((levels, _)) = plan.best_refinement(true).filter(|_| open) else {
+            return Ok(document);
+        };
         (self.say)(&format!("refining on {levels} levels"));
         vary(&document, &serde_json::json!({"numerics.refinement.levels": levels}))
     }

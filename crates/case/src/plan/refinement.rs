@@ -190,12 +190,16 @@ impl Plan {
             speed: self.speed / self.units.velocity(),
         };
         let frame = Frame::of(&fluid.setup.grid);
-        let fits = |count: usize| !exact || frame.cells % frame.scale(count - 1) == glam::IVec3::ZERO;
-        let counts = (2..=MOST_LEVELS as usize).filter(|&count| has_room(&frame, count) && fits(count));
+        let fits =
+            |count: usize| !exact || frame.cells % frame.scale(count - 1) == glam::IVec3::ZERO;
+        let counts =
+            (2..=MOST_LEVELS as usize).filter(|&count| has_room(&frame, count) && fits(count));
         let gains = counts.filter_map(|count| {
             Some((count, start.levels(count, [MARGIN, WAKE * MARGIN], None)?.gain(&self.particles)))
         });
         // A further level must earn its place.
-        gains.reduce(|best, next| if next.1 > 1.1 * best.1 { next } else { best }).filter(|best| best.1 >= WORTHWHILE_GAIN)
+        gains
+            .reduce(|best, next| if next.1 > 1.1 * best.1 { next } else { best })
+            .filter(|best| best.1 >= WORTHWHILE_GAIN)
     }
 }

@@ -40,7 +40,8 @@ fn fall(trial: &Trial, plots: &mut [Plot; 2], galileo: f64, height: f64) -> Resu
         Ok(sphere.position.z > ROOM)
     })?;
     let (label, colour) = (format!("Ga {galileo}"), plots[0].curves.len());
-    let mean = |part: &[(f64, DVec3)]| part.iter().map(|point| point.1).sum::<DVec3>() / part.len() as f64;
+    let mean =
+        |part: &[(f64, DVec3)]| part.iter().map(|point| point.1).sum::<DVec3>() / part.len() as f64;
     let points = || path.chunks(path.len().div_ceil(200)).map(|part| (part[0].0, mean(part)));
     plots[0].line(&label, colour, points().map(|(way, velocity)| [way, velocity.length()]));
     plots[1].line(&label, colour, points().map(|(way, velocity)| [way, lean(velocity)]));
@@ -57,13 +58,23 @@ fn free_fall(trial: &mut Trial) -> Result<(), Error> {
         Plot::new("Lean of the path", "way fallen, D", "degrees"),
     ];
     let velocity = fall(trial, &mut plots, 144.0, trial.pick([16.0, 48.0, 96.0]))?;
-    trial.check("Ga 144: speed / √(0.5 g D)", velocity.length(), 1.285, Relative(trial.pick([0.06, 0.02, 0.02])));
+    trial.check(
+        "Ga 144: speed / √(0.5 g D)",
+        velocity.length(),
+        1.285,
+        Relative(trial.pick([0.06, 0.02, 0.02])),
+    );
     if trial.level == Level::Quick {
         trial.note("The quick level has one short fall at D = 12, and does not judge its lean.");
     } else {
         trial.check("Ga 144: lean of the path, degrees", lean(velocity), VERTICAL, Below);
         let velocity = fall(trial, &mut plots, 178.46, trial.pick([0.0, 80.0, 160.0]))?;
-        trial.check("Ga 178.46: Reynolds number", 178.46 * velocity.length(), 243.0, Relative(0.03));
+        trial.check(
+            "Ga 178.46: Reynolds number",
+            178.46 * velocity.length(),
+            243.0,
+            Relative(0.03),
+        );
         trial.check("Ga 178.46: lean of the path, degrees", lean(velocity), OBLIQUE, Above);
     }
     trial.note("Four levels in a box 16 D wide, at a lattice velocity of 0.05. Velocities are means over the last 5 D.");

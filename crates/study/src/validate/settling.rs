@@ -82,7 +82,8 @@ fn drop_in(trial: &Trial, oil: &Oil, diameter: f64, last_gap: f64) -> Result<Vec
         changes["lubrication.minimum_gap"] = 0.0016.into();
     } else if trial.level == Level::Paper {
         // One cell more than the tank's 135, so that coarser levels fit.
-        changes["domain.size"] = json!([136, 136, 216].map(|cells| f64::from(cells) * 0.015 / diameter));
+        changes["domain.size"] =
+            json!([136, 136, 216].map(|cells| f64::from(cells) * 0.015 / diameter));
         changes["particles.0.position.0"] = (68.0 * 0.015 / diameter).into();
         changes["particles.0.position.1"] = changes["particles.0.position.0"].clone();
     }

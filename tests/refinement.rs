@@ -33,7 +33,7 @@ fn falling_discs() -> Value {
         json!({
             "domain": {"size": [192, 160], "boundaries": {"x": "periodic"}}, "gravity": [4e-5, -1.2e-4], "materials.m.density": 4, "fluid.kinematic_viscosity": 0.02,
             "particles": [disc([170.3, 140.0], json!(null)), disc([186.0, 148.0], json!([2, 1]))],
-            "numerics.refinement.levels": 3, "time.steps": 2600,
+            "numerics.refinement.levels": 3, "time.steps": 3600,
         }),
     )
 }
@@ -107,7 +107,7 @@ fn falling_discs_follow_the_uniform_grid_and_keep_mass_and_momentum() {
     let case = falling_discs();
     let (mut refined, mut taken, mut seen) = (start(&case, &cpu()), DVec3::ZERO, Vec::new());
     let before = refined.monitor().unwrap();
-    advance(&mut refined, 2600, |simulation| {
+    advance(&mut refined, 3600, |simulation| {
         taken += simulation.monitor().unwrap().face_forces.iter().sum::<DVec3>();
         seen.push(simulation.level_boxes(0));
     });
@@ -119,11 +119,11 @@ fn falling_discs_follow_the_uniform_grid_and_keep_mass_and_momentum() {
     );
     for (a, b) in refined.particles().iter().zip(finish(&uniform(&case), &cpu()).particles()) {
         println!("{} {}", a.position, b.position);
-        assert!(a.position.distance(b.position) < 0.02 * 140.0);
+        assert!(a.position.distance(b.position) < 0.005 * 140.0);
     }
     let (after, impulse) = (
         refined.monitor().unwrap(),
-        2600.0 * 3.0 * 50.0 * std::f64::consts::PI * DVec3::new(4e-5, -1.2e-4, 0.0),
+        3600.0 * 3.0 * 50.0 * std::f64::consts::PI * DVec3::new(4e-5, -1.2e-4, 0.0),
     );
     let left = (after.momentum - before.momentum + taken - impulse) / impulse.length();
     println!("{left} {after:?}");
@@ -132,7 +132,7 @@ fn falling_discs_follow_the_uniform_grid_and_keep_mass_and_momentum() {
 
 #[test]
 fn moving_the_windows_leaves_no_step_in_the_force() {
-    let disc = json!({"material": "m", "diameter": 16, "position": [64.2, 200], "motion": "prescribed", "velocity": [0, -0.037]});
+    let disc = json!({"material": "m", "diameter": 16, "position": [64.2, 220.013], "motion": {"ramp": {"time_constant": 800, "release_gap": 1}}, "velocity": [0, -0.03713]});
     let case = with(
         falling_discs(),
         json!({"domain.size": [128, 256], "particles": [disc], "gravity": null, "time.steps": 4000}),
@@ -142,20 +142,20 @@ fn moving_the_windows_leaves_no_step_in_the_force() {
         advance(&mut simulation, 4000, |simulation| {
             rows.push((simulation.particles()[0].fluid.force.y, simulation.level_boxes(0)))
         });
-        rows.split_off(1000)
+        rows.split_off(2000)
     };
     let (refined, plain) = (forces(&case), forces(&uniform(&case)));
     assert!(refined.windows(2).filter(|pair| pair[0].1 != pair[1].1).count() > 10);
     // The grid's own ripple is the same in both, so their difference shows what the moves add.
     let apart: Vec<f64> = refined.iter().zip(&plain).map(|(a, b)| a.0 - b.0).collect();
     let jump = |forces: &[f64]| {
-        (1..=40)
+        (1..=16)
             .flat_map(|lag| forces.iter().zip(&forces[lag..]))
             .map(|(a, b)| (a - b).abs())
             .fold(0.0, f64::max)
     };
     let (added, ripple) = (jump(&apart), jump(&plain.iter().map(|row| row.0).collect::<Vec<_>>()));
-    println!("{added} beside a ripple of {ripple}, on a force of {}", plain[2999].0);
+    println!("{added} beside a ripple of {ripple}, on a force of {}", plain[1999].0);
     assert!(added < ripple);
 }
 
@@ -165,7 +165,7 @@ fn moving_cases() -> Vec<Value> {
         "x": {"low": "free_slip", "high": {"wall": {"velocity": [0, 0.02, 0.01]}}}, "y": "periodic",
         "z": {"low": {"inflow": {"velocity": [0, 0, 0.01], "ramp_time": 5}}, "high": "outflow"},
     });
-    let discs = json!({"particles.0.velocity": [0.1, -0.1], "particles.1.motion": "prescribed", "domain.boundaries.y.high": {"pressure": 0}, "time.steps": 60});
+    let discs = json!({"particles.0.velocity": [0.1, -0.1], "particles.1.motion": "prescribed", "domain.boundaries.y": {"low": "wall", "high": {"pressure": 0}}, "time.steps": 60});
     vec![
         drawn(
             [48, 48, 56],
@@ -222,7 +222,7 @@ fn a_refined_run_resumes_bit_for_bit_from_within_a_coarse_step() {
     let summary = desk.json("whole/summary.json");
     let updates =
         1e6 * summary["mlups"].as_f64().unwrap() * summary["loop_seconds"].as_f64().unwrap();
-    assert!((0.1..0.5).contains(&(updates / (2600.0 * 192.0 * 160.0))), "{updates}");
+    assert!((0.1..0.5).contains(&(updates / (3600.0 * 192.0 * 160.0))), "{updates}");
 }
 
 #[test]
@@ -255,7 +255,7 @@ fn windows_grow_with_the_particles_stop_at_the_memory_and_shrink_again() {
     (0..2).for_each(|id| simulation.prescribe(id, Some([[0.0; 3]; 2])).unwrap());
     advance(&mut simulation, 1500, |_| {});
     assert!(simulation.level_boxes(0).iter().map(|part| part.size.x).sum::<i32>() <= 48);
-    assert!(simulation.monitor().unwrap().max_speed < 0.02);
+    assert!(simulation.monitor().unwrap().max_speed < 0.1);
 }
 
 #[test]

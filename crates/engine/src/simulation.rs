@@ -126,7 +126,8 @@ impl Simulation {
     /// Applies the links, hands their loads to the particles, and streams and collides.
     fn exchange_momentum(&mut self) -> Result<(), Error> {
         let Some(nest) = &mut self.nest else { return Ok(()) };
-        let exchange = self.hardware.team.alone(nest.exchange_and_stream(&self.drive))?;
+        let exchange =
+            self.hardware.team.alone(nest.exchange_and_stream(&self.drive, self.step + 1))?;
         let clock = &mut Instant::now();
         let loads = self.coupling.loads(&exchange, &self.distribution);
         self.assembly.set_fluid_loads(&loads);

@@ -35,6 +35,9 @@ struct Cpu<T> {
     patches: Patches,
     /// Whether the interior has yet to stream, which it then does in `remap`.
     deferred: bool,
+    /// The transfer that will follow this step, and its samples once the streaming has taken them.
+    expected: Option<Transfer>,
+    samples: Option<(Transfer, Vec<f32>)>,
     fixtures: Fixtures,
     batches: walls::Batches,
     sums: Exchange,
@@ -49,6 +52,8 @@ impl<T: Stored> Cpu<T> {
             patches: Patches::new(&state.layout.slab, &state.scene),
             state,
             deferred: false,
+            expected: None,
+            samples: None,
             fixtures: Fixtures::default(),
             batches: Default::default(),
             sums: Exchange::default(),
@@ -79,7 +84,7 @@ impl<T: Stored> Backend for Cpu<T> {
 
     fn furnish(&mut self, _: usize, fixtures: Fixtures) -> Result<(), Error> {
         self.state.flags[..fixtures.flags.len()].copy_from_slice(&fixtures.flags);
-        self.batches = walls::Batches::new(&fixtures);
+        self.batches = walls::Batches::new(&fixtures, &self.state.layout.slab);
         self.fixtures = Fixtures { flags: Vec::new(), ..fixtures };
         Ok(())
     }
@@ -128,7 +133,11 @@ impl<T: Stored> Backend for Cpu<T> {
     fn finish_stream(&mut self) -> Result<(), Error> {
         let (interior, clock) = (self.interior(), &mut Instant::now());
         self.deferred = wavefront::pays(&self.state);
-        if !self.deferred && !self.fixtures.links.is_empty() {
+        if let Some(transfer) = self.expected.take().filter(|_| !self.deferred) {
+            let samples = interface::sample(&mut self.state, &transfer, true);
+            self.samples = Some((transfer, samples));
+            self.timings.lap("stream_collide", clock);
+        } else if !self.deferred && !self.fixtures.links.is_empty() {
             self.batches.follow(&mut self.state, &self.fixtures.links, interior, &mut self.timings);
         } else if !self.deferred {
             stream_collide::run(&mut self.state, interior);
@@ -181,16 +190,23 @@ impl<T: Stored> Backend for Cpu<T> {
         Ok(moments::totals(&self.state, region))
     }
 
+    fn expect(&mut self, transfer: Transfer) {
+        self.expected = Some(transfer);
+    }
+
     fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error> {
         let clock = &mut Instant::now();
-        let samples = interface::sample(&self.state, transfer);
+        let samples = match self.samples.take_if(|(taken, _)| taken == transfer) {
+            Some((_, samples)) => samples,
+            None => interface::sample(&mut self.state, transfer, false),
+        };
         self.timings.lap("interface", clock);
         Ok(Box::new(samples))
     }
 
     fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error> {
         let clock = &mut Instant::now();
-        let samples: &Vec<glam::Vec4> = samples.downcast_ref().expect("taken on the CPU");
+        let samples: &Vec<f32> = samples.downcast_ref().expect("taken on the CPU");
         interface::impose(&mut self.state, transfer, samples);
         self.timings.lap("interface", clock);
         Ok(())
@@ -244,7 +260,7 @@ impl<T: Stored> Backend for Cpu<T> {
         let state = &self.state;
         (size_of_val(&*state.populations)
             + size_of_val(&*state.flags)
-            + size_of_val(&*self.fixtures.links)
+            + self.fixtures.links.len() * (size_of::<siltflow_fluid::WallLink>() + size_of::<u32>())
             + size_of_val(&*state.outflow)) as u64
     }
 }

@@ -1,21 +1,23 @@
 //! The two halves of a `Transfer` between levels.
 //!
-//! Both are bound by memory: a block along an x face uses a few values of each cache line. So all
-//! blocks go through the grid together, plane by plane, and ask for their lines some rows ahead.
+//! A block along an x face uses a few values of each cache line. So all blocks go through the grid
+//! together, plane by plane, and where they can samples are taken just behind the streaming.
 
 mod impose;
+mod populations;
 mod sample;
 
 pub use impose::impose;
 pub use sample::sample;
 
-use crate::state::Layout;
+use crate::state::View;
+use crate::storage::Stored;
 use glam::IVec3;
-use siltflow_fluid::Slab;
 use siltflow_fluid::d3q19::Q;
+use siltflow_fluid::{Block, Slab, Transfer};
 
-/// Coarse cells between the one being fetched and the one in use.
-const AHEAD: i32 = 4;
+/// Cells of the grid per task.
+const TASK_CELLS: usize = 16384;
 
 /// The cell that stands for one that may lie beyond the grid: its periodic image, or the nearest.
 #[inline(always)]
@@ -33,52 +35,62 @@ fn run_length(slab: &Slab, x: i32) -> i32 {
     if x == 0 { 1 } else { (slab.size.x - 1 - x).max(1) }
 }
 
-/// How many of the blocks' planes are worth a task.
-fn grain(slab: &Slab) -> usize {
-    (256 / slab.size.y as usize).max(8)
+/// How a block's samples lie. Each plane has the three components of the velocity and δρ one after the
+/// other, each with its longer side running fastest: along that, eight samples make a vector.
+#[derive(Clone, Copy)]
+struct Order {
+    /// x or y.
+    along: usize,
+    strides: IVec3,
+    /// From one of the four values to the next.
+    field: usize,
 }
 
-/// The slots from a cell of a box with `ratio` to one that comes `AHEAD` later.
-fn distance_ahead(slab: &Slab, size: IVec3, ratio: IVec3) -> usize {
-    let rows = (AHEAD + size.x - 1) / size.x;
-    let step =
-        if size.y > rows { IVec3::Y * rows } else { IVec3::Z * ((rows + size.y - 1) / size.y) };
-    (step * ratio).dot(slab.strides()) as usize
+impl Order {
+    fn new(transfer: &Transfer, block: &Block) -> Self {
+        let extent = transfer.extent(block);
+        let (along, field) =
+            (usize::from(block.size[0] < 4 && block.size[1] > block.size[0]), extent.x * extent.y);
+        let strides = if along == 0 {
+            IVec3::new(1, extent.x, 4 * field)
+        } else {
+            IVec3::new(extent.y, 1, 4 * field)
+        };
+        Self { along, strides, field: field as usize }
+    }
 }
 
 /// `Layout::all_leaving` less the cell's index. It depends only on the ends of the grid that the cell is at.
-struct Offsets {
-    slab: Slab,
+struct Offsets<'a, T> {
+    view: View<'a, T>,
     tables: [[usize; Q]; 27],
 }
 
-impl Offsets {
-    fn new(layout: &Layout) -> Self {
-        let (slab, last) = (layout.slab, layout.slab.size - 1);
+impl<'a, T: Stored> Offsets<'a, T> {
+    fn new(view: View<'a, T>) -> Self {
+        let (layout, last) = (&view.layout, view.layout.slab.size - 1);
         let table = |number: usize| {
             let kinds = IVec3::new(number as i32 % 3, number as i32 / 3 % 3, number as i32 / 9);
             let cell = IVec3::select(kinds.cmpeq(IVec3::splat(2)), last, kinds.min(last));
-            layout.all_leaving(cell).map(|slot| slot.wrapping_sub(slab.index(cell)))
+            layout.all_leaving(cell).map(|slot| slot.wrapping_sub(layout.slab.index(cell)))
         };
-        Self { slab, tables: std::array::from_fn(table) }
+        Self { tables: std::array::from_fn(table), view }
     }
 
-    /// The index of a row that may lie beyond the grid, and the first of its tables.
+    /// Where the population is that leaves a cell along each direction. The cell may lie beyond the grid.
+    /// The pointers are valid for its `run_length`.
     #[inline(always)]
-    fn row(&self, y: i32, z: i32) -> (usize, usize) {
-        let cell = IVec3::new(0, fold(&self.slab, 1, y), fold(&self.slab, 2, z));
-        (self.slab.index(cell), 3 * self.kind(1, cell.y) + 9 * self.kind(2, cell.z))
-    }
-
-    #[inline(always)]
-    fn kind(&self, axis: usize, at: i32) -> usize {
-        usize::from(at > 0) + usize::from(at > 0 && at == self.slab.size[axis] - 1)
-    }
-
-    /// The slot of what leaves a cell of a row along each direction.
-    #[inline(always)]
-    fn slots(&self, (index, first): (usize, usize), x: i32) -> impl Fn(usize) -> usize {
-        let table = &self.tables[first + self.kind(0, x)];
-        move |q| table[q].wrapping_add(index + x as usize)
+    fn leaving(&self, cell: IVec3) -> impl Fn(usize) -> *mut T {
+        let slab = &self.view.layout.slab;
+        let cell = IVec3::new(fold(slab, 0, cell.x), fold(slab, 1, cell.y), fold(slab, 2, cell.z));
+        let kind = |axis: usize| {
+            usize::from(cell[axis] > 0)
+                + usize::from(cell[axis] > 0 && cell[axis] == slab.size[axis] - 1)
+        };
+        let (table, first) = (
+            &self.tables[kind(0) + 3 * kind(1) + 9 * kind(2)],
+            self.view.values.span(slab.index(cell), 1),
+        );
+        move |q| first.wrapping_add(table[q])
     }
 }

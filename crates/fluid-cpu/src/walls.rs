@@ -10,12 +10,14 @@ use crate::stream_collide;
 use glam::{IVec3, U16Vec3, Vec4};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, Q, opposite, weight};
-use siltflow_fluid::{Bearer, Fixtures, Load, Parity, Timings, WallLink, WallSums, flag};
+use siltflow_fluid::{Bearer, Fixtures, Load, Parity, Slab, Timings, WallLink, WallSums, flag};
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
 /// Links between asking for their values and using them.
 const AHEAD: usize = 24;
+const PADDED: usize = Q.next_power_of_two();
+const AT_AN_END: u32 = u32::MAX;
 
 /// Where a link's values are, and the flags of the cell behind it.
 #[derive(Clone, Copy)]
@@ -35,11 +37,13 @@ struct Slots {
 pub struct Batches {
     /// The planes whose values each needs.
     planes: Vec<Range<i32>>,
+    /// For each link but the fillers: the index of its cell, or `AT_AN_END` of the slab.
+    indices: Vec<Vec<u32>>,
     sums: Vec<Option<WallSums>>,
 }
 
 impl Batches {
-    pub fn new(fixtures: &Fixtures) -> Self {
+    pub fn new(fixtures: &Fixtures, slab: &Slab) -> Self {
         let planes = |(batch, bearer): (&[WallLink], &Bearer)| {
             let last = batch.iter().rfind(|link| link.q != 0).expect("a link");
             // Those that leave the box overwrite a fluid cell's value, so they must wait for the step.
@@ -51,7 +55,12 @@ impl Batches {
         };
         let planes: Vec<_> =
             fixtures.links.chunks(Fixtures::BATCH).zip(&fixtures.bearers).map(planes).collect();
-        Self { sums: vec![None; planes.len()], planes }
+        let index = |link: &WallLink| match U16Vec3::from(link.cell).as_ivec3() {
+            cell if (cell.cmpgt(IVec3::ZERO) & cell.cmplt(slab.size - 1)).all() => slab.index(cell) as u32,
+            _ => AT_AN_END,
+        };
+        let indices = fixtures.links.chunks(Fixtures::BATCH).map(|batch| batch.iter().take_while(|link| link.q != 0).map(index).collect());
+        Self { sums: vec![None; planes.len()], planes, indices: indices.collect() }
     }
 
     /// Streams `planes`, and applies the next step's links within them. Each thread has a run of planes, so
@@ -82,7 +91,7 @@ impl Batches {
                     let start = Instant::now();
                     done.push((
                         batch,
-                        apply(&view, &inner, &links[batch * Fixtures::BATCH..][..Fixtures::BATCH]),
+                        apply(&view, &inner, &links[batch * Fixtures::BATCH..], &self.indices[batch]),
                     ));
                     spent += start.elapsed();
                 }
@@ -107,18 +116,19 @@ impl Batches {
         let view = state.view();
         let (inner, all) = (
             inner_slots(&view.layout),
-            self.sums.par_iter_mut().zip(links.par_chunks(Fixtures::BATCH)),
+            (&mut self.sums, links.par_chunks(Fixtures::BATCH), &self.indices).into_par_iter(),
         );
         all.with_max_len(8)
-            .map(|(sums, batch)| sums.take().unwrap_or_else(|| apply(&view, &inner, batch)))
+            .map(|(sums, batch, indices)| sums.take().unwrap_or_else(|| apply(&view, &inner, batch, indices)))
             .collect()
     }
 }
 
-/// Away from the faces, a link's slots are these plus its cell's index.
-fn inner_slots(layout: &Layout) -> [Slots; Q] {
+/// Away from the faces, a link's slots are these plus its cell's index. Padded, so that no direction needs a check.
+fn inner_slots(layout: &Layout) -> [Slots; PADDED] {
     let slab = &layout.slab;
     std::array::from_fn(|q| {
+        let q = q.min(Q - 1);
         let (step, [along, against]) =
             (C[q].dot(slab.strides()) as isize, [q, opposite(q)].map(|q| q * layout.stride));
         let slots = [(against, 0), (along, step), (along, 0), (against, -step)];
@@ -130,20 +140,10 @@ fn inner_slots(layout: &Layout) -> [Slots; Q] {
     })
 }
 
-#[inline(always)]
-fn locate(layout: &Layout, inner: &[Slots; Q], cell: IVec3, q: usize) -> Slots {
+/// For a cell at an end of the slab.
+#[inline(never)]
+fn locate(layout: &Layout, cell: IVec3, q: usize) -> Slots {
     let slab = &layout.slab;
-    if (cell.cmpgt(IVec3::ZERO) & cell.cmplt(slab.size - 1)).all() {
-        let Slots { outgoing, returning, near, far, behind } = inner[q];
-        let at = |offset: usize| offset.wrapping_add(slab.index(cell));
-        return Slots {
-            outgoing: at(outgoing),
-            returning: at(returning),
-            near: at(near),
-            far: at(far),
-            behind: at(behind),
-        };
-    }
     let (outgoing, behind) = (layout.leaving(cell, q), slab.locate(cell - C[q]));
     Slots {
         outgoing,
@@ -157,45 +157,42 @@ fn locate(layout: &Layout, inner: &[Slots; Q], cell: IVec3, q: usize) -> Slots {
     }
 }
 
-fn apply<T: Stored>(view: &View<T>, inner: &[Slots; Q], batch: &[WallLink]) -> WallSums {
+fn apply<T: Stored>(view: &View<T>, inner: &[Slots; PADDED], batch: &[WallLink], indices: &[u32]) -> WallSums {
     const DRAGS: [f32; 2] = [12.0 * weight(1) as f32, 12.0 * weight(Q - 1) as f32];
-    let (layout, k, values, flags) = (view.layout, *view.k, view.values, view.flags);
-    let (slab, first) = (&layout.slab, values.span(0, 1));
-    let start = |link: &WallLink| (U16Vec3::from(link.cell).as_ivec3(), usize::from(link.q));
+    let (layout, k, batch) = (&view.layout, *view.k, &batch[..indices.len()]);
+    let (values, flags) = (view.values.span(0, Q * layout.stride), view.flags.span(0, layout.slab.flag_count() + 1));
+    let (drags, cell) = (DRAGS.map(|drag| drag * k.scale), |link: &WallLink| U16Vec3::from(link.cell).as_ivec3());
     // By direction: Σ (g_out + g_back) times the cell and 1, and Σ g_out.
-    let (origin, mut moments, mut leaving, mut mass) =
-        (start(&batch[0]).0, [Vec4::ZERO; Q], [0.0; Q], 0.0);
-    for (number, link) in batch[..batch.partition_point(|link| link.q != 0)].iter().enumerate() {
-        if let Some((cell, q)) = batch.get(number + AHEAD).map(start) {
-            let (Slots { outgoing, returning, near, far, behind }, index) =
-                (&inner[q], slab.index(cell));
-            [outgoing, returning, near, far]
-                .into_iter()
-                .for_each(|offset| prefetch(first.wrapping_add(index).wrapping_add(*offset)));
-            prefetch(flags.span(0, 1).wrapping_add(index).wrapping_add(*behind));
+    let (origin, mut moments, mut leaving, mut mass) = (cell(&batch[0]), [Vec4::ZERO; PADDED], [0.0; PADDED], 0.0);
+    for (number, (link, &index)) in batch.iter().zip(indices).enumerate() {
+        if let Some(&index) = indices.get(number + AHEAD) {
+            let (slots, first) = (&inner[usize::from(batch[number + AHEAD].q) % PADDED], values.wrapping_add(index as usize));
+            [slots.outgoing, slots.returning, slots.near, slots.far].into_iter().for_each(|offset| prefetch(first.wrapping_add(offset)));
         }
-        let (cell, q) = start(link);
-        let (slots, drag) =
-            (locate(&layout, inner, cell, q), DRAGS[usize::from(q > 6)] * k.scale * link.speed);
-        // SAFETY: nothing writes flags in this stage, and links never conflict.
+        let (q, at_an_end) = (usize::from(link.q) % PADDED, index == AT_AN_END);
+        let located;
+        let (slots, index, own) = if at_an_end {
+            located = locate(layout, cell(link), q);
+            (&located, 0, layout.slab.flag_index(cell(link)))
+        } else {
+            (&inner[q], index as usize, index as usize + layout.slab.plane())
+        };
+        let value = |slot: usize| values.wrapping_add(index).wrapping_add(slot);
+        // SAFETY: the slots are those of known cells, nothing writes flags in this stage, and links never conflict.
         let (outgoing, returning) = unsafe {
-            if flags.get(slab.flag_index(cell)) >= flag::SOLID {
+            if flags.add(own).read() >= flag::SOLID {
                 continue;
             }
-            let (fraction, slope) = match flags.get(slots.behind) < flag::SOLID {
-                true => {
-                    (link.fraction, values.get(slots.far).widen() - values.get(slots.near).widen())
-                }
+            let (fraction, slope) = match flags.add(index.wrapping_add(slots.behind)).read() < flag::SOLID {
+                true => (link.fraction, value(slots.far).read().widen() - value(slots.near).read().widen()),
                 false => (0.5, 0.0),
             };
-            let outgoing = values.get(slots.outgoing).widen();
-            let returning = T::narrow(
-                outgoing + ((1.0 - 2.0 * fraction) * slope - drag) / (1.0 + 2.0 * fraction),
-            );
-            values.set(slots.returning, returning);
+            let (outgoing, drag) = (value(slots.outgoing).read().widen(), drags[usize::from(q > 6)] * link.speed);
+            let returning = T::narrow(outgoing + ((1.0 - 2.0 * fraction) * slope - drag) / (1.0 + 2.0 * fraction));
+            value(slots.returning).write(returning);
             (outgoing, returning.widen())
         };
-        moments[q] += (outgoing + returning) * (cell - origin).extend(1).as_vec4();
+        moments[q] += (outgoing + returning) * (cell(link) - origin).extend(1).as_vec4();
         (leaving[q], mass) = (leaving[q] + outgoing, mass + (returning - outgoing));
     }
     let (scale, mut sums) = (f64::from(k.inverse_scale), WallSums::default());

@@ -95,6 +95,9 @@ pub trait Backend: Send {
     /// The first half of a transfer between two levels. Each back end must have its level's whole grid.
     fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error>;
 
+    /// Says that this transfer will be sampled after the coming step, and that nothing else will change its cells.
+    fn expect(&mut self, _transfer: Transfer) {}
+
     /// The second half, which overwrites the blocks' populations.
     fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error>;
 

@@ -13,7 +13,7 @@ pub type Samples = Box<dyn Any + Send>;
 
 /// A box of coarse cells. Cells are counted on past the end of a periodic grid.
 #[repr(C)]
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 pub struct Block {
     /// Its first cell in the grid that is read.
     pub source: [i32; 3],
@@ -27,7 +27,7 @@ pub struct Block {
     padding: u32,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Transfer {
     pub blocks: Vec<Block>,
     /// Whether the grid that is written is the finer one.

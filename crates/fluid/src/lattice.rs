@@ -164,6 +164,10 @@ impl Lattice {
         self.parts[0].as_mut()
     }
 
+    pub fn expect(&mut self, transfer: Transfer) {
+        self.sole_part().expect(transfer);
+    }
+
     pub fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error> {
         self.sole_part().sample(transfer)
     }

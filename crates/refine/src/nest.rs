@@ -120,11 +120,21 @@ impl Nest {
         Ok(())
     }
 
-    /// As `Lattice::exchange_and_stream`, on the finest level.
-    pub fn exchange_and_stream(&mut self, drive: &Drive) -> Result<Exchange, Error> {
+    /// As `Lattice::exchange_and_stream`, on the finest level, in the step that will make `steps` in all.
+    pub fn exchange_and_stream(&mut self, drive: &Drive, steps: u64) -> Result<Exchange, Error> {
         self.drive = *drive;
-        self.updates += self.levels[0].window().cell_count() as u64;
+        self.announce(0, steps);
         self.levels[0].lattice.exchange_and_stream(drive)
+    }
+
+    /// Counts a level's coming step, and tells its lattice if the parent's follows.
+    fn announce(&mut self, number: usize, steps: u64) {
+        self.updates += self.levels[number].window().cell_count() as u64;
+        if number + 1 < self.levels.len() && steps.is_multiple_of(2 << number) {
+            let [child, parent] = self.pair(number);
+            let restriction = child.restriction(parent, child.window());
+            child.lattice.expect(restriction);
+        }
     }
 
     /// Ends a step, which makes `steps` in all. Each level whose child has now made two makes its own.
@@ -137,7 +147,7 @@ impl Nest {
         let drive = self.drive;
         self.levels[1..].iter_mut().for_each(|level| level.placement.owe(&drive));
         for number in (1..self.levels.len()).filter(|number| steps.is_multiple_of(1 << number)) {
-            self.updates += self.levels[number].window().cell_count() as u64;
+            self.announce(number, steps);
             let [child, parent] = self.pair(number - 1);
             parent.catch_up(child, &drive)?;
         }

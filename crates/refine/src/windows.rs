@@ -53,15 +53,8 @@ pub(crate) fn bytes(setup: &Setup) -> u64 {
 /// diverges. So Λ falls with the cell Reynolds number, until they relax in one step.
 fn collision(finest: &Collision, size: f64, speed: f64) -> Collision {
     let excess = (finest.tau - 0.5) / size;
-    let knob =
-        |name: &str, default: f64| std::env::var(name).map_or(default, |v| v.parse().unwrap());
-    let safe = knob("SF_SAFE", 3.0) * (excess / 3.0 / speed).powi(2);
-    Collision {
-        tau: 0.5 + excess,
-        magic: finest.magic.min(safe.max(knob("SF_ODD", 0.5) * excess)),
-        bulk_far: finest.bulk_far.max(knob("SF_BULK", 1.0)),
-        ..*finest
-    }
+    let safe = 3.0 * (excess / 3.0 / speed).powi(2);
+    Collision { tau: 0.5 + excess, magic: finest.magic.min(safe.max(0.5 * excess)), ..*finest }
 }
 
 /// Where to cut a periodic axis so that the particles lie together: the middle of what that leaves.

@@ -1,95 +1,92 @@
-//! Builds post-collision populations from samples. The eight cells in a coarse one are eight lanes.
+//! Overwrites blocks with the populations of their samples, eight coarse cells at a time.
 #![expect(unsafe_code, reason = "cells are overwritten in place from several threads")]
 
-use super::{Offsets, distance_ahead, fold, grain, run_length};
-use crate::state::{State, View};
+use super::populations::{Ends, Flow, Local};
+use super::{Offsets, Order, TASK_CELLS, fold, run_length};
+use crate::lines::lane_numbers;
+use crate::state::State;
 use crate::storage::{LANES, Stored, prefetch};
 use crate::vectors::unroll;
 use fearless_simd::{dispatch, f32x8, prelude::*};
-use glam::{IVec3, Vec3, Vec4};
+use glam::IVec3;
 use rayon::prelude::*;
-use siltflow_fluid::d3q19::{C, Q, weight};
-use siltflow_fluid::{Block, Coefficients, Face, Transfer};
+use siltflow_fluid::d3q19::Q;
+use siltflow_fluid::{Block, Face, Transfer};
 
-/// Velocity and δρ around a sample, per cell of the grid that is written.
-struct Local {
-    mean: Vec4,
-    slopes: [Vec4; 3],
-    curvatures: [[Vec4; 3]; 3],
-}
+/// For each direction, the cells of one fine row in each of eight coarse cells.
+type Line<T> = [[T; 2 * LANES]; Q];
 
 struct Stage<'a, T> {
-    view: View<'a, T>,
+    offsets: Offsets<'a, T>,
     transfer: &'a Transfer,
-    samples: &'a [Vec4],
-    faces: [(Face, Vec3); 6],
-    offsets: Offsets,
+    samples: &'a [f32],
+    faces: [(Face, [f32; 3]); 6],
 }
 
-pub fn impose<T: Stored>(state: &mut State<T>, transfer: &Transfer, samples: &[Vec4]) {
+pub fn impose<T: Stored>(state: &mut State<T>, transfer: &Transfer, samples: &[f32]) {
     let faces = std::array::from_fn(|face| {
-        (state.setup.grid.faces[face], state.drive.face_velocities[face].as_vec3())
+        (state.setup.grid.faces[face], state.drive.face_velocities[face].as_vec3().into())
     });
-    let (slab, offsets, [_, ratio]) =
-        (state.layout.slab, Offsets::new(&state.layout), transfer.ratios());
-    let stage = Stage { view: state.view(), transfer, samples, faces, offsets };
+    let (slab, [_, ratio]) = (state.layout.slab, transfer.ratios());
+    let stage = Stage { offsets: Offsets::new(state.view()), transfer, samples, faces };
     let planes =
         transfer.blocks.iter().flat_map(|block| (0..block.size[2]).map(move |z| (block, z)));
     let mut tasks: Vec<_> = planes.collect();
     tasks.sort_by_cached_key(|(block, z)| fold(&slab, 2, block.sink[2] + z * ratio.z));
-    tasks.into_par_iter().with_min_len(grain(&slab)).for_each(|(block, z)| {
+    tasks.into_par_iter().with_min_len(TASK_CELLS.div_ceil(slab.plane())).for_each(|(block, z)| {
         // SAFETY: blocks do not overlap, each plane is in one task, and nothing else runs.
-        dispatch!(stage.view.level, simd => unsafe { stage.plane(simd, block, z) });
+        dispatch!(stage.offsets.view.level, simd => unsafe { stage.plane(simd, block, z) });
     });
 }
 
-/// The sample beyond a face, from the two before it.
-#[inline(always)]
-fn beyond((kind, velocity): (Face, Vec3), axis: usize, [last, earlier]: [Vec4; 2]) -> Vec4 {
-    let u = match kind {
-        Face::Wall | Face::Moving => {
-            (8.0 * velocity + earlier.truncate()) / 3.0 - 2.0 * last.truncate()
-        }
-        Face::FreeSlip => last.truncate() * (1.0 - 2.0 * Vec3::AXES[axis]),
-        _ => last.truncate(),
-    };
-    u.extend(2.0 * last.w - earlier.w)
-}
-
 impl<T: Stored> Stage<'_, T> {
-    /// Central differences around a block's `cell`.
+    /// Around a block's `first` cell and the seven after it.
     #[inline(always)]
-    fn local(&self, block: &Block, cell: IVec3) -> Local {
-        let (halo, extent) = (self.transfer.halo(), self.transfer.extent(block));
-        let strides = IVec3::new(1, extent.x, extent.x * extent.y);
-        let here = block.start as i32 + (cell + halo).dot(strides);
-        let at = |offset: i32| self.samples[(here + offset) as usize];
-        let spacing = if self.transfer.refines { 0.5 } else { 1.0 };
-        let mut local =
-            Local { mean: at(0), slopes: [Vec4::ZERO; 3], curvatures: [[Vec4::ZERO; 3]; 3] };
-        let (mut steps, mut widths) = ([[0; 2]; 3], [0.0; 3]);
-        unroll!(axis in [0 1 2] {
-            let low_end = cell[axis] == 0 && block.ends & (1 << (2 * axis)) != 0;
-            let high_end = cell[axis] == block.size[axis] - 1 && block.ends & (2 << (2 * axis)) != 0;
-            let step = strides[axis] * halo[axis];
-            steps[axis] = [if low_end { 0 } else { -step }, if high_end { 0 } else { step }];
-            widths[axis] = if low_end || high_end { spacing } else { 0.5 * spacing };
-            let [mut low, mut high] = [at(steps[axis][0]), at(steps[axis][1])];
-            if low_end {
-                low = beyond(self.faces[2 * axis], axis, [local.mean, high]);
-            } else if high_end {
-                high = beyond(self.faces[2 * axis + 1], axis, [local.mean, low]);
-            }
-            local.slopes[axis] = (high - low) * (0.5 * spacing);
-            local.curvatures[axis][axis] = (high + low - 2.0 * local.mean) * (spacing * spacing);
-        });
-        unroll!(a in [0 1 2] {
-            let b = (a + 1) % 3;
-            let ([a0, a1], [b0, b1]) = (steps[a], steps[b]);
-            let mixed = ((at(a1 + b1) - at(a0 + b1)) - (at(a1 + b0) - at(a0 + b0))) * (widths[a] * widths[b]);
-            (local.curvatures[a][b], local.curvatures[b][a]) = (mixed, mixed);
-        });
-        local
+    fn flow<S: Simd>(&self, simd: S, block: &Block, order: &Order, first: IVec3) -> Flow<S> {
+        let (halo, [_, ratio]) = (self.transfer.halo(), self.transfer.ratios());
+        let here = 4 * block.start as usize + (first + halo).dot(order.strides) as usize;
+        let end = |face: usize| {
+            let (axis, (kind, velocity)) = (face / 2, self.faces[face]);
+            let last = if block.ends >> face & 1 == 0 {
+                -1
+            } else {
+                face as i32 % 2 * (block.size[axis] - 1)
+            };
+            (
+                (lane_numbers(simd) * i32::from(axis == order.along) + first[axis]).simd_eq(last),
+                kind,
+                velocity,
+            )
+        };
+        let ends: Option<Ends<S>> = if block.ends == 0 {
+            None
+        } else {
+            Some([end(0), end(1), end(2), end(3), end(4), end(5)])
+        };
+        let ends = ends.as_ref().filter(|ends| ends.iter().any(|end| end.0.any_true()));
+        let (strides, spacing) = (order.strides * halo, ratio.x as f32);
+        let at = |field: usize, steps: [i32; 3]| {
+            let place = (here + field * order.field)
+                .wrapping_add_signed(IVec3::from(steps).dot(strides) as isize);
+            f32x8::simd_from(simd, *self.samples[place..].first_chunk().expect("a spare vector"))
+        };
+        let mut fields = [Local::new(
+            0,
+            #[inline(always)]
+            |steps| at(0, steps),
+            ends,
+            spacing,
+        ); 4];
+        for (field, local) in fields.iter_mut().enumerate().skip(1) {
+            *local = Local::new(
+                field,
+                #[inline(always)]
+                |steps| at(field, steps),
+                ends,
+                spacing,
+            );
+        }
+        Flow::new(simd, fields, self.offsets.view.k)
     }
 
     /// Overwrites one of a block's planes.
@@ -98,121 +95,110 @@ impl<T: Stored> Stage<'_, T> {
     /// No other thread may touch what leaves these cells.
     #[inline(always)]
     unsafe fn plane<S: Simd>(&self, simd: S, block: &Block, z: i32) {
-        let (slab, [_, ratio]) = (&self.view.layout.slab, self.transfer.ratios());
-        let half = if self.transfer.refines { 0.5 } else { 0.0 };
-        let lanes = |axis: usize| {
-            std::array::from_fn::<_, LANES, _>(
-                |lane| if lane >> axis & 1 == 1 { half } else { -half },
-            )
-        };
-        let offsets =
-            [lanes(0).simd_into(simd), lanes(1).simd_into(simd), lanes(2).simd_into(simd)];
-        let ahead = distance_ahead(slab, block.size.into(), ratio);
-        for y in 0..block.size[1] {
-            for x in 0..block.size[0] {
-                let cell = IVec3::new(x, y, z);
-                let (all, corner) = (
-                    populations(simd, &self.local(block, cell), offsets, self.view.k),
-                    IVec3::from(block.sink) + cell * ratio,
+        let (order, [_, ratio], k) =
+            (Order::new(self.transfer, block), self.transfer.ratios(), self.offsets.view.k);
+        let (along, mut line) = (order.along, [[T::zeroed(); 2 * LANES]; Q]);
+        let middle = 0.5 * (ratio - 1).as_vec3();
+        for across in 0..block.size[1 - along] {
+            for start in (0..block.size[along]).step_by(LANES) {
+                let first = if along == 0 {
+                    IVec3::new(start, across, z)
+                } else {
+                    IVec3::new(across, start, z)
+                };
+                let (flow, count) = (
+                    self.flow(simd, block, &order, first),
+                    (block.size[along] - start).min(LANES as i32),
                 );
-                let x = fold(slab, 0, corner.x);
-                for aside in (0..4).filter(|aside| aside & 1 < ratio.y && aside >> 1 < ratio.z) {
-                    let (row, lane) = (
-                        self.offsets.row(corner.y + (aside & 1), corner.z + (aside >> 1)),
-                        2 * aside as usize,
-                    );
-                    // SAFETY: the caller's promise.
-                    unsafe {
-                        if ratio.x == 2 && run_length(slab, x) > 1 {
-                            self.store::<2>(&all, lane, self.offsets.slots(row, x), ahead);
-                            continue;
-                        }
-                        for fine in 0..ratio.x {
-                            self.store::<1>(
-                                &all,
-                                lane + fine as usize,
-                                self.offsets.slots(row, x + fine),
-                                ahead,
-                            );
-                        }
+                for number in 0..ratio.y * ratio.z {
+                    let aside = IVec3::new(0, number % ratio.y, number / ratio.y);
+                    let offset = aside.as_vec3() - middle;
+                    let left = flow.populations(offset.into(), k);
+                    if ratio.x == 1 {
+                        unroll!(q in directions { line[q][..LANES].copy_from_slice(&T::narrow_lanes(simd, left[q])) });
+                    } else {
+                        let right = flow.populations(offset.with_x(middle.x).into(), k);
+                        unroll!(q in directions {
+                            let (low, high) = left[q].interleave(right[q]);
+                            line[q][..LANES].copy_from_slice(&T::narrow_lanes(simd, low));
+                            line[q][LANES..].copy_from_slice(&T::narrow_lanes(simd, high));
+                        });
+                    }
+                    let corner = IVec3::from(block.sink) + first * ratio + aside;
+                    let (rows, width) =
+                        if along == 0 { (1, count * ratio.x) } else { (count, ratio.x) };
+                    for row in 0..rows {
+                        // SAFETY: the caller's promise.
+                        unsafe {
+                            self.store(
+                                &line,
+                                row * width..(row + 1) * width,
+                                corner + row * ratio.y * IVec3::Y,
+                                along,
+                            )
+                        };
                     }
                 }
             }
         }
     }
 
-    /// Stores `N` lanes from this one on.
+    /// Stores some of a line's values in a row, from `cell` on.
     ///
     /// # Safety
     /// As for `plane`.
     #[inline(always)]
-    unsafe fn store<const N: usize>(
+    unsafe fn store(
         &self,
-        all: &[[T; LANES]; Q],
-        lane: usize,
-        slot: impl Fn(usize) -> usize,
-        ahead: usize,
+        line: &Line<T>,
+        mut values: std::ops::Range<i32>,
+        mut cell: IVec3,
+        along: usize,
     ) {
-        assert!(lane + N <= LANES);
-        unroll!(q in directions {
-            let to = self.view.values.span(slot(q), N);
-            prefetch(to.wrapping_add(ahead));
-            // SAFETY: `span` checked the bounds, and the rest is the caller's promise.
-            unsafe { to.copy_from_nonoverlapping(all[q][lane..].as_ptr(), N) };
-        });
+        let (slab, [_, ratio]) = (&self.offsets.view.layout.slab, self.transfer.ratios());
+        // The same row of the next eight coarse cells, or of the next plane.
+        let ahead = if along == 1 {
+            LANES * slab.row * ratio.y as usize
+        } else {
+            slab.plane() * ratio.z as usize
+        };
+        while !values.is_empty() {
+            let (most, leaving) = (
+                run_length(slab, fold(slab, 0, cell.x)).min(values.end - values.start),
+                self.offsets.leaving(cell),
+            );
+            let first = values.start as usize;
+            // SAFETY: the run has this many values, and the rest is the caller's promise.
+            let count = unsafe {
+                match most {
+                    16 => copy::<T, 16>(line, first, leaving, ahead),
+                    8.. => copy::<T, 8>(line, first, leaving, ahead),
+                    4.. => copy::<T, 4>(line, first, leaving, ahead),
+                    2.. => copy::<T, 2>(line, first, leaving, ahead),
+                    _ => copy::<T, 1>(line, first, leaving, ahead),
+                }
+            };
+            (values.start, cell.x) = (values.start + count, cell.x + count);
+        }
     }
 }
 
-/// At `offsets` from a sample, in stored units. They are those of the equilibrium, of the stress, and of
-/// the curvature that a Poiseuille flow has; see `docs/refinement.md`.
+/// Returns `N`. A copy of a known length needs no call.
+///
+/// # Safety
+/// The caller has sole access to `N` values from each pointer.
 #[inline(always)]
-fn populations<S: Simd, T: Stored>(
-    simd: S,
-    local: &Local,
-    [x, y, z]: [f32x8<S>; 3],
-    k: &Coefficients,
-) -> [[T; LANES]; Q] {
-    let Local { mean, slopes, curvatures: h } = local;
-    let zero = f32x8::splat(simd, 0.0);
-    let linear =
-        |value: f32, [a, b, c]: [f32; 3]| x.mul_add(a, y.mul_add(b, z.mul_add(c, zero + value)));
-    let (mut flow, mut gradient) = ([zero; 4], [[zero; 3]; 3]);
-    unroll!(i in [0 1 2 3] {
-        let lead = if i < 3 { k.half_acceleration[i % 3] * k.inverse_scale } else { 0.0 };
-        // Without pure squares, the eight cells have the sample as their mean.
-        flow[i] = linear(mean[i] + lead, [slopes[0][i], slopes[1][i], slopes[2][i]])
-            + (x * y).mul_add(h[0][1][i], (y * z).mul_add(h[1][2][i], x * z * h[0][2][i]));
+unsafe fn copy<T: Stored, const N: usize>(
+    line: &Line<T>,
+    first: usize,
+    leaving: impl Fn(usize) -> *mut T,
+    ahead: usize,
+) -> i32 {
+    unroll!(q in directions {
+        let to = leaving(q);
+        prefetch(to.wrapping_add(ahead));
+        // SAFETY: the caller's promise.
+        unsafe { to.copy_from_nonoverlapping(line[q][first..][..N].as_ptr(), N) };
     });
-    unroll!(a in [0 1 2] { unroll!(i in [0 1 2] {
-        gradient[a][i] = linear(slopes[a][i], [h[a][0][i], h[a][1][i], h[a][2][i]]);
-    }); });
-    let stress = k.tau - 1.0;
-    let curving = (1.0 / (12.0 * k.linear) - 1.0) * (k.tau - 0.5);
-    let square = flow[0] * flow[0] + flow[1] * flow[1] + flow[2] * flow[2];
-    let base = flow[3] - square * 1.5 + (gradient[0][0] + gradient[1][1] + gradient[2][2]) * stress;
-    let of_divergence = |a: usize| h[a][0].x + h[a][1].y + h[a][2].z;
-    let force = (h[0][0] + h[1][1] + h[2][2]).truncate()
-        + 2.0 * Vec3::new(of_divergence(0), of_divergence(1), of_divergence(2));
-    let mut all = [[T::zeroed(); LANES]; Q];
-    all[0] = T::narrow_lanes(simd, base * (weight(0) as f32 * k.scale));
-    unroll!(pair in axes {
-        let q = 2 * pair + 1;
-        let (c, w) = (C[q].as_vec3(), weight(q) as f32 * k.scale);
-        let (mut along, mut shear, mut bend) = (zero, zero, Vec4::ZERO);
-        unroll!(a in [0 1 2] {
-            if C[q][a] != 0 {
-                along = flow[a].mul_add(c[a], along);
-                unroll!(b in [0 1 2] {
-                    if C[q][b] != 0 {
-                        shear = gradient[a][b].mul_add(c[a] * c[b], shear);
-                        bend += h[a][b] * (c[a] * c[b]);
-                    }
-                });
-            }
-        });
-        let even = (base + along * along * 4.5 - shear * (3.0 * stress)) * w;
-        let odd = (along * 3.0 + curving * c.dot(3.0 * bend.truncate() - force)) * w;
-        (all[q], all[q + 1]) = (T::narrow_lanes(simd, even + odd), T::narrow_lanes(simd, even - odd));
-    });
-    all
+    N as i32
 }

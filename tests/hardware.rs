@@ -43,7 +43,7 @@ fn the_self_test_catches_a_broken_shader() {
     }
     let broken = |sabotage| Settings { sabotage: Some(sabotage), ..Settings::default() };
     let drag = ["12.0 * weight(q)", "11.9 * weight(q)"];
-    for sabotage in [drag, ["density.x / max(density.y, 1.0)", "0.0"]] {
+    for sabotage in [drag, ["density.x / max(density.y, 1.0)", "0.0"], ["3.0 * stress", "0.0"]] {
         let refusal = Hardware::new(&Options { gpu: broken(sabotage), ..gpu() }).unwrap_err();
         assert_mentions(&refusal.to_string(), &["failed its self-test", "--backend cpu"]);
     }

@@ -259,6 +259,61 @@ fn windows_grow_with_the_particles_stop_at_the_memory_and_shrink_again() {
 }
 
 #[test]
+fn windows_hold_their_particles_and_children_wherever_these_wander() {
+    use rand::{RngExt, SeedableRng};
+    for seed in 0..12 {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        let face = |random: &mut rand_chacha::ChaCha8Rng| {
+            ["periodic", "periodic", "wall", "free_slip", "outflow"][random.random_range(0..5)]
+        };
+        let size = [0; 2].map(|_| 8.0 * f64::from(random.random_range(12..40)));
+        let discs: Vec<Value> = (0..1 + seed % 3).map(|_| json!({"material": "m", "diameter": random.random_range(6.0..12.0), "position": size.map(|side| side * random.random_range(0.3..0.7)), "motion": "prescribed"})).collect();
+        let changes = json!({"domain": {"size": size, "boundaries": {"x": face(&mut random), "y": face(&mut random)}}, "particles": discs, "gravity": null, "fluid.kinematic_viscosity": 0.1, "numerics.refinement.levels": 2 + seed % 3});
+        let mut simulation = start(&with(falling_discs(), changes), &cpu());
+        for _ in 0..12 {
+            for disc in simulation.particles() {
+                let aim = DVec3::new(
+                    random.random_range(8.0..size[0] - 8.0),
+                    random.random_range(8.0..size[1] - 8.0),
+                    0.0,
+                );
+                let beyond = DVec3::select(
+                    simulation.plan.rules.space.periodic(),
+                    DVec3::new(size[0], -size[1], 0.0),
+                    DVec3::ZERO,
+                );
+                let velocity =
+                    ((aim + 0.5 * beyond - disc.position) / 250.0).clamp_length_max(0.08);
+                simulation.prescribe(disc.id as usize, Some([velocity.into(), [0.0; 3]])).unwrap();
+            }
+            advance(&mut simulation, 250, |_| {});
+            let (boxes, size) = (windows(&simulation), simulation.grid().size);
+            let held =
+                |level: usize, cell: IVec3| boxes[level].iter().any(|part| part.contains(cell));
+            for disc in simulation.particles() {
+                let around = Region::between(IVec3::new(-1, -1, 0), IVec3::new(2, 2, 1))
+                    .cells()
+                    .map(|side| disc.position + side.as_dvec3() * (disc.radius + 8.0));
+                let places = around.map(|point| {
+                    simulation.plan.rules.space.wrap(point).as_ivec3().clamp(IVec3::ZERO, size - 1)
+                });
+                assert!(places.into_iter().all(|cell| held(0, cell)), "{seed}: {boxes:?}");
+            }
+            for level in 1..boxes.len() {
+                assert!(
+                    boxes[level - 1]
+                        .iter()
+                        .flat_map(|part| part.cells())
+                        .all(|cell| held(level, cell / 2)),
+                    "{seed}: {boxes:?}"
+                );
+            }
+            assert!(simulation.monitor().unwrap().max_speed < 0.25, "{seed}");
+        }
+    }
+}
+
+#[test]
 fn check_shows_the_levels_suggests_them_and_refuses_what_is_not_built() {
     let desk = Desk::with(&drawn(
         [240, 240, 480],

@@ -311,21 +311,29 @@ fn the_format_1_fixture_opens_whole_and_continues() {
 }
 
 #[test]
-fn the_format_2_fixture_opens_whole_and_continues() {
-    let (desk, fixture) = (Desk::new(), repository().join("tests/fixtures/v2"));
-    std::fs::create_dir(desk.path("out")).unwrap();
-    for file in std::fs::read_dir(&fixture).unwrap().flatten() {
-        std::fs::copy(file.path(), desk.path("out").join(file.file_name())).unwrap();
-    }
-    std::fs::copy(fixture.join("case.json"), desk.path("case.json")).unwrap();
-    assert_mentions(&desk.run("--out out --resume --set time.steps=30"), &["resuming at step 20"]);
-    desk.run("--out whole --set time.steps=30");
-    for (file, name) in
-        [("particles", "qx"), ("particles", "contact_tx"), ("walls", "fy"), ("profile_0", "uy")]
+fn the_format_2_fixtures_open_whole_and_continue() {
+    let plain =
+        [("particles", "qx"), ("particles", "contact_tx"), ("walls", "fy"), ("profile_0", "uy")];
+    let refined = [("particles", "fluid_fy"), ("monitor", "mean_ux"), ("monitor", "momentum_y")];
+    for (folder, [saved, end], columns) in
+        [("v2", [20, 30], &plain[..]), ("v2_levels", [61, 100], &refined)]
     {
-        let [resumed, whole] =
-            ["out", "whole"].map(|run| desk.column(&format!("{run}/{file}.csv"), name));
-        assert!(difference(&resumed[1..], &whole[1..]) < 1e-3, "{name}");
+        let (desk, fixture) = (Desk::new(), repository().join("tests/fixtures").join(folder));
+        std::fs::create_dir(desk.path("out")).unwrap();
+        for file in std::fs::read_dir(&fixture).unwrap().flatten() {
+            std::fs::copy(file.path(), desk.path("out").join(file.file_name())).unwrap();
+        }
+        std::fs::copy(fixture.join("case.json"), desk.path("case.json")).unwrap();
+        assert_mentions(
+            &desk.run(&format!("--out out --resume --set time.steps={end}")),
+            &[&format!("resuming at step {saved}")],
+        );
+        desk.run(&format!("--out whole --set time.steps={end}"));
+        for (file, name) in columns {
+            let [resumed, whole] =
+                ["out", "whole"].map(|run| desk.column(&format!("{run}/{file}.csv"), name));
+            assert!(difference(&resumed[1..], &whole[1..]) < 1e-3, "{name}");
+        }
     }
 }
 

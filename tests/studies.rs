@@ -3,20 +3,17 @@
 use crate::support::*;
 use serde_json::{Value, json};
 
-/// Cases 20 to 27 would take minutes more, and three of them miss at this level; see `docs/validation.md`.
-/// `shapes.rs` and `walls.rs` test their subjects.
+/// The shortest cases. `.ci/run` adds the others that pass at this level.
 #[test]
-fn the_quick_validation_of_spheres_passes() {
+fn a_quick_validation_passes_and_is_reported() {
     let desk = Desk::new();
-    let cases: String =
-        (1..=19).chain([28]).chain(30..=33).map(|case| format!(" {case}")).collect();
     assert_mentions(
-        &desk.expect(0, &format!("validate --level quick --backend cpu --out out{cases}")),
-        &["24 of 24 cases pass"],
+        &desk.expect(0, "validate --level quick --backend cpu --out out 1 7 9 14 28"),
+        &["5 of 5 cases pass"],
     );
     assert_eq!(desk.json("out/validation.json")["passed"], true);
     let page = desk.read("out/report.html");
-    assert!(page.matches("<svg").count() >= 16 && !page.contains("src=\"http"));
+    assert!(page.matches("<svg").count() >= 4 && !page.contains("src=\"http"));
 }
 
 #[test]
@@ -165,7 +162,11 @@ fn bench_reports_every_scene_and_stage() {
             .output()
             .unwrap();
         let report: Value = serde_json::from_slice(&output.stdout).unwrap();
-        assert_eq!(report["scenes"].as_array().unwrap().len(), 5);
+        assert_eq!(report["scenes"].as_array().unwrap().len(), 7);
+        assert!(
+            report["scenes"][6]["gains"][1].as_f64().unwrap() > 0.0
+                && report["scenes"][6]["stages"]["interface"].is_f64()
+        );
         let dense = &report["scenes"][3];
         assert!(
             ["mlups", "share_of_limit", "host_milliseconds", "host_limit_mlups", "bytes_per_cell"]

@@ -96,7 +96,14 @@ impl Hardware {
 
     /// The same threads, alone, with one device or none.
     pub(crate) fn with_device(&self, gpu: Option<Arc<Gpu>>) -> Self {
-        Self { gpus: Vec::from_iter(gpu), team: Team::default(), slabs: 2, ..self.clone() }
+        let slabs = if gpu.is_some() { 2 } else { 1 };
+        Self {
+            gpus: Vec::from_iter(gpu),
+            team: Team::default(),
+            slabs,
+            memory: Some(u64::MAX),
+            ..self.clone()
+        }
     }
 
     /// Fails if a device has not passed its self-test with the plan's storage.

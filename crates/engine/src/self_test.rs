@@ -9,8 +9,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
-/// Three particles that cross a cut and a periodic face, with gaps to each other and to a wall.
-const CASE: &str = include_str!("self_test.json");
+/// Three particles that cross a cut and a periodic face, with gaps to each other and to a wall; and a flow
+/// through two levels.
+const CASES: [&str; 2] = [include_str!("self_test.json"), include_str!("self_test_levels.json")];
 const PASSED: &str = "passed";
 
 /// Over the largest value: a hundred times the round-off in f32, and a few last places in f16.
@@ -21,9 +22,9 @@ fn tolerance(storage: Storage) -> f64 {
     }
 }
 
-/// The populations, the loads and the sums at the end of the case.
-fn results(hardware: &Hardware, storage: Storage) -> Result<[Vec<f64>; 3], Error> {
-    let mut document = Document::parse(CASE, "the self-test")?;
+/// The populations, the loads and the sums at the end of a case.
+fn results(hardware: &Hardware, case: &str, storage: Storage) -> Result<[Vec<f64>; 3], Error> {
+    let mut document = Document::parse(case, "the self-test")?;
     document.set("numerics.storage", storage.name().into())?;
     let mut simulation = Simulation::untested(document.plan(Memory::UNLIMITED)?, hardware)?;
     (0..simulation.plan.steps).try_for_each(|_| simulation.step())?;
@@ -41,12 +42,12 @@ fn results(hardware: &Hardware, storage: Storage) -> Result<[Vec<f64>; 3], Error
 fn difference(expected: &[f64], found: &[f64]) -> f64 {
     let each = expected.iter().zip(found).map(|(a, b)| (a - b).abs());
     let worst = each.map(|gap| if gap.is_nan() { f64::INFINITY } else { gap }).fold(0.0, f64::max);
-    worst / expected.iter().map(|value| value.abs()).fold(0.0, f64::max)
+    worst / expected.iter().map(|value| value.abs()).fold(f64::MIN_POSITIVE, f64::max)
 }
 
 /// A key, and the file that keeps its outcome.
 fn record(adapter: &Adapter, settings: Settings, storage: Storage) -> (String, Option<PathBuf>) {
-    let shaders = siltflow_fluid_gpu::sources(settings, storage).concat() + CASE;
+    let shaders = siltflow_fluid_gpu::sources(settings, storage).concat() + &CASES.concat();
     let (identity, checksum) = (adapter.identity(), crc32fast::hash(shaders.as_bytes()));
     let key = format!("{identity}; shaders {checksum:08x}; default limits {}\n", settings.baseline);
     let name = format!("siltflow/self-test-{:08x}.txt", crc32fast::hash(key.as_bytes()));
@@ -70,9 +71,11 @@ pub fn run(
 ) -> Result<f64, String> {
     let compare = || {
         let gpu = Gpu::open(adapter, Settings { profile: false, ..settings })?;
-        let expected = results(&host.with_device(None), storage)?;
-        let found = results(&host.with_device(Some(gpu)), storage)?;
-        Ok(expected.iter().zip(&found).map(|(a, b)| difference(a, b)).fold(0.0, f64::max))
+        CASES.iter().try_fold(0.0, |apart, case| {
+            let expected = results(&host.with_device(None), case, storage)?;
+            let found = results(&host.with_device(Some(gpu.clone())), case, storage)?;
+            Ok(expected.iter().zip(&found).map(|(a, b)| difference(a, b)).fold(apart, f64::max))
+        })
     };
     // An error may pass, as when another program holds the memory, and so is not remembered.
     let apart = compare().map_err(|error: Error| failure(adapter, &error.to_string()))?;

@@ -260,7 +260,8 @@ impl<T: Stored> Backend for Cpu<T> {
         let state = &self.state;
         (size_of_val(&*state.populations)
             + size_of_val(&*state.flags)
-            + self.fixtures.links.len() * (size_of::<siltflow_fluid::WallLink>() + size_of::<u32>())
+            + self.fixtures.links.len()
+                * (size_of::<siltflow_fluid::WallLink>() + size_of::<u32>())
             + size_of_val(&*state.outflow)) as u64
     }
 }

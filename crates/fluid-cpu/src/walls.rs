@@ -56,10 +56,15 @@ impl Batches {
         let planes: Vec<_> =
             fixtures.links.chunks(Fixtures::BATCH).zip(&fixtures.bearers).map(planes).collect();
         let index = |link: &WallLink| match U16Vec3::from(link.cell).as_ivec3() {
-            cell if (cell.cmpgt(IVec3::ZERO) & cell.cmplt(slab.size - 1)).all() => slab.index(cell) as u32,
+            cell if (cell.cmpgt(IVec3::ZERO) & cell.cmplt(slab.size - 1)).all() => {
+                slab.index(cell) as u32
+            }
             _ => AT_AN_END,
         };
-        let indices = fixtures.links.chunks(Fixtures::BATCH).map(|batch| batch.iter().take_while(|link| link.q != 0).map(index).collect());
+        let indices = fixtures
+            .links
+            .chunks(Fixtures::BATCH)
+            .map(|batch| batch.iter().take_while(|link| link.q != 0).map(index).collect());
         Self { sums: vec![None; planes.len()], planes, indices: indices.collect() }
     }
 
@@ -91,7 +96,12 @@ impl Batches {
                     let start = Instant::now();
                     done.push((
                         batch,
-                        apply(&view, &inner, &links[batch * Fixtures::BATCH..], &self.indices[batch]),
+                        apply(
+                            &view,
+                            &inner,
+                            &links[batch * Fixtures::BATCH..],
+                            &self.indices[batch],
+                        ),
                     ));
                     spent += start.elapsed();
                 }
@@ -119,7 +129,9 @@ impl Batches {
             (&mut self.sums, links.par_chunks(Fixtures::BATCH), &self.indices).into_par_iter(),
         );
         all.with_max_len(8)
-            .map(|(sums, batch, indices)| sums.take().unwrap_or_else(|| apply(&view, &inner, batch, indices)))
+            .map(|(sums, batch, indices)| {
+                sums.take().unwrap_or_else(|| apply(&view, &inner, batch, indices))
+            })
             .collect()
     }
 }
@@ -157,17 +169,30 @@ fn locate(layout: &Layout, cell: IVec3, q: usize) -> Slots {
     }
 }
 
-fn apply<T: Stored>(view: &View<T>, inner: &[Slots; PADDED], batch: &[WallLink], indices: &[u32]) -> WallSums {
+fn apply<T: Stored>(
+    view: &View<T>,
+    inner: &[Slots; PADDED],
+    batch: &[WallLink],
+    indices: &[u32],
+) -> WallSums {
     const DRAGS: [f32; 2] = [12.0 * weight(1) as f32, 12.0 * weight(Q - 1) as f32];
     let (layout, k, batch) = (&view.layout, *view.k, &batch[..indices.len()]);
-    let (values, flags) = (view.values.span(0, Q * layout.stride), view.flags.span(0, layout.slab.flag_count() + 1));
-    let (drags, cell) = (DRAGS.map(|drag| drag * k.scale), |link: &WallLink| U16Vec3::from(link.cell).as_ivec3());
+    let (values, flags) =
+        (view.values.span(0, Q * layout.stride), view.flags.span(0, layout.slab.flag_count() + 1));
+    let (drags, cell) =
+        (DRAGS.map(|drag| drag * k.scale), |link: &WallLink| U16Vec3::from(link.cell).as_ivec3());
     // By direction: Σ (g_out + g_back) times the cell and 1, and Σ g_out.
-    let (origin, mut moments, mut leaving, mut mass) = (cell(&batch[0]), [Vec4::ZERO; PADDED], [0.0; PADDED], 0.0);
+    let (origin, mut moments, mut leaving, mut mass) =
+        (cell(&batch[0]), [Vec4::ZERO; PADDED], [0.0; PADDED], 0.0);
     for (number, (link, &index)) in batch.iter().zip(indices).enumerate() {
         if let Some(&index) = indices.get(number + AHEAD) {
-            let (slots, first) = (&inner[usize::from(batch[number + AHEAD].q) % PADDED], values.wrapping_add(index as usize));
-            [slots.outgoing, slots.returning, slots.near, slots.far].into_iter().for_each(|offset| prefetch(first.wrapping_add(offset)));
+            let (slots, first) = (
+                &inner[usize::from(batch[number + AHEAD].q) % PADDED],
+                values.wrapping_add(index as usize),
+            );
+            [slots.outgoing, slots.returning, slots.near, slots.far]
+                .into_iter()
+                .for_each(|offset| prefetch(first.wrapping_add(offset)));
         }
         let (q, at_an_end) = (usize::from(link.q) % PADDED, index == AT_AN_END);
         let located;
@@ -183,12 +208,19 @@ fn apply<T: Stored>(view: &View<T>, inner: &[Slots; PADDED], batch: &[WallLink],
             if flags.add(own).read() >= flag::SOLID {
                 continue;
             }
-            let (fraction, slope) = match flags.add(index.wrapping_add(slots.behind)).read() < flag::SOLID {
-                true => (link.fraction, value(slots.far).read().widen() - value(slots.near).read().widen()),
-                false => (0.5, 0.0),
-            };
-            let (outgoing, drag) = (value(slots.outgoing).read().widen(), drags[usize::from(q > 6)] * link.speed);
-            let returning = T::narrow(outgoing + ((1.0 - 2.0 * fraction) * slope - drag) / (1.0 + 2.0 * fraction));
+            let (fraction, slope) =
+                match flags.add(index.wrapping_add(slots.behind)).read() < flag::SOLID {
+                    true => (
+                        link.fraction,
+                        value(slots.far).read().widen() - value(slots.near).read().widen(),
+                    ),
+                    false => (0.5, 0.0),
+                };
+            let (outgoing, drag) =
+                (value(slots.outgoing).read().widen(), drags[usize::from(q > 6)] * link.speed);
+            let returning = T::narrow(
+                outgoing + ((1.0 - 2.0 * fraction) * slope - drag) / (1.0 + 2.0 * fraction),
+            );
             value(slots.returning).write(returning);
             (outgoing, returning.widen())
         };

@@ -67,7 +67,7 @@ pub fn create(
         )
     };
     let slabs = runs.into_iter().map(slab).collect();
-    gpu.check()?;
+    gpu.check_allocation()?;
     let profiler = Profiler::new(gpu);
     Ok(Box::new(Device {
         gpu: gpu.clone(),

@@ -67,10 +67,7 @@ impl Gpu {
         let (on_error, on_loss) = (failure.clone(), failure.clone());
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
             lock(&on_error).get_or_insert(match error {
-                wgpu::Error::OutOfMemory { .. } => {
-                    "is out of memory; use fewer cells, f16 storage, more devices, or --backend cpu"
-                        .into()
-                }
+                wgpu::Error::OutOfMemory { .. } => OUT_OF_MEMORY.into(),
                 other => format!("failed: {other}; try --backend cpu"),
             });
         }));
@@ -132,6 +129,13 @@ impl Gpu {
 
     pub(crate) fn gave_up(&self, how: &str) -> Error {
         self.error(&format!("{how}; {LOST_REMEDY}"))
+    }
+
+    /// As `check`, after making a grid that will be dropped if it fails. A lack of memory is then
+    /// forgotten, so that the other grids can still be saved.
+    pub(crate) fn check_allocation(&self) -> Result<(), Error> {
+        self.check()
+            .inspect_err(|_| _ = lock(&self.failure).take_if(|failure| failure == OUT_OF_MEMORY))
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
@@ -253,5 +257,7 @@ impl Gpu {
     }
 }
 
+const OUT_OF_MEMORY: &str =
+    "is out of memory; use fewer cells, f16 storage, more devices, or --backend cpu";
 const LOST_REMEDY: &str =
     "check its driver, and continue with --resume, on it or with --backend cpu";

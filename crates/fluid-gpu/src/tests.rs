@@ -3,7 +3,7 @@
 use crate::params::{FaceParams, Params};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
-use siltflow_fluid::{Body, Cap, Coefficients, Form, Gap, Pose, Quadric};
+use siltflow_fluid::{Block, Body, Cap, Coefficients, Form, Gap, Pose, Quadric};
 use siltflow_shaders::{BANDWIDTH, SHADERS, TALLY};
 
 fn parse(source: &str, capabilities: Capabilities) -> (naga::Module, ModuleInfo) {
@@ -81,6 +81,7 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
     same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile form near_wall);
     same!(Quadric: diagonal threshold mixed linear);
     same!(Form: quadrics link_reach);
+    same!(Block: source start sink ends size);
     same!(Gap: shift body velocity other bounds);
     same!(Cap: axis rim band_inner band_outer body radius slip gap bounds);
 }

@@ -314,6 +314,19 @@ fn windows_hold_their_particles_and_children_wherever_these_wander() {
 }
 
 #[test]
+fn a_fast_stream_enters_the_finest_level_without_diverging() {
+    let disc = json!({"material": "m", "diameter": 16, "position": [40.3, 49], "motion": "fixed"});
+    let changes = json!({"domain.boundaries.y": "periodic", "domain.size": [384, 96], "gravity": null, "particles": [disc], "fluid.initial.velocity": [0.08, 0.02], "fluid.kinematic_viscosity": 0.0025, "numerics.refinement.levels": 2, "time.steps": 3000});
+    let case = with(falling_discs(), changes);
+    assert!(finish(&case, &cpu()).monitor().unwrap().max_speed < 0.25);
+    let undamped = plan(&with(case, json!({"numerics.magic": 0.1875})));
+    assert_mentions(
+        &undamped.warnings.join("\n"),
+        &["finest level", "may diverge", "numerics.magic"],
+    );
+}
+
+#[test]
 fn check_shows_the_levels_suggests_them_and_refuses_what_is_not_built() {
     let desk = Desk::with(&drawn(
         [240, 240, 480],

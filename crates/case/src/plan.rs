@@ -33,7 +33,7 @@ use sources::Sources;
 use std::path::Path;
 
 /// Bytes of links for each side that an open cell has in common with a wall's.
-const WALL_BYTES_PER_SIDE: u64 = 80;
+const WALL_BYTES_PER_SIDE: u64 = 100;
 
 #[derive(Clone, Debug)]
 pub struct Plan {
@@ -123,13 +123,19 @@ impl Plan {
             depth: if case.flat { 1.0 } else { cell_size },
         };
         warnings.append(&mut warnings::find(&scene)?);
+        let magic = fluid::default_magic(
+            &case,
+            flow.as_ref().map_or(0.0, |flow| scene.inflow_reynolds(flow)),
+        );
+        let fastest = speed.max(scene.given_speed());
         let goal = steady::goal(&scene, &units)?;
         if case.numerics.reference_velocity.is_none() {
             case.numerics.time_step = Some(time_step);
         }
         let steps = steps(&case.time, time_step)?;
-        let mut fluid =
-            flow.map(|flow| flow.plan(&mut case, &faces, &vessel, &units, cells)).transpose()?;
+        let mut fluid = flow
+            .map(|flow| flow.plan(&mut case, &faces, &vessel, &units, cells, magic))
+            .transpose()?;
         fluid.iter_mut().zip(goal).for_each(|(fluid, goal)| fluid.stop_when_steady(goal));
         let space = Space {
             size: if fluid.is_some() { cells } else { size },
@@ -144,7 +150,7 @@ impl Plan {
                 fluid,
                 particles: &spheres,
                 gravity: gravity[0].1,
-                speed: speed / units.velocity(),
+                speed: fastest / units.velocity(),
             };
             fluid.levels = start.plan(&mut case, cell_size)?;
             if let Some(levels) = &fluid.levels {

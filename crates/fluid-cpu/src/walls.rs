@@ -18,6 +18,8 @@ use std::time::{Duration, Instant};
 const AHEAD: usize = 24;
 const PADDED: usize = Q.next_power_of_two();
 const AT_AN_END: u32 = u32::MAX;
+/// Added to an index if a wall holds the cell behind the link.
+const HEMMED_IN: u32 = 1 << 31;
 
 /// Where a link's values are, and the flags of the cell behind it.
 #[derive(Clone, Copy)]
@@ -37,8 +39,10 @@ struct Slots {
 pub struct Batches {
     /// The planes whose values each needs.
     planes: Vec<Range<i32>>,
-    /// For each link but the fillers: the index of its cell, or `AT_AN_END` of the slab.
-    indices: Vec<Vec<u32>>,
+    /// Its links without the fillers.
+    counts: Vec<usize>,
+    /// For each link: the index of its cell, or `AT_AN_END` of the slab.
+    indices: Vec<u32>,
     sums: Vec<Option<WallSums>>,
 }
 
@@ -57,15 +61,21 @@ impl Batches {
             fixtures.links.chunks(Fixtures::BATCH).zip(&fixtures.bearers).map(planes).collect();
         let index = |link: &WallLink| match U16Vec3::from(link.cell).as_ivec3() {
             cell if (cell.cmpgt(IVec3::ZERO) & cell.cmplt(slab.size - 1)).all() => {
-                slab.index(cell) as u32
+                let behind = fixtures.flags[slab.flag_index(cell - C[usize::from(link.q)])];
+                slab.index(cell) as u32 + HEMMED_IN * u32::from(behind >= flag::SOLID)
             }
             _ => AT_AN_END,
         };
-        let indices = fixtures
+        let counts = fixtures
             .links
             .chunks(Fixtures::BATCH)
-            .map(|batch| batch.iter().take_while(|link| link.q != 0).map(index).collect());
-        Self { sums: vec![None; planes.len()], planes, indices: indices.collect() }
+            .map(|batch| batch.partition_point(|link| link.q != 0));
+        Self {
+            sums: vec![None; planes.len()],
+            planes,
+            counts: counts.collect(),
+            indices: fixtures.links.iter().map(index).collect(),
+        }
     }
 
     /// Streams `planes`, and applies the next step's links within them. Each thread has a run of planes, so
@@ -93,14 +103,17 @@ impl Batches {
                     stream_collide::rows(&view, z as usize * height..(z as usize + 1) * height)
                 };
                 while let Some(batch) = waiting.pop_if(|batch| self.planes[*batch].end <= z + 1) {
-                    let start = Instant::now();
+                    let (start, place) = (
+                        Instant::now(),
+                        batch * Fixtures::BATCH..batch * Fixtures::BATCH + self.counts[batch],
+                    );
                     done.push((
                         batch,
-                        apply(
+                        apply::<T, false>(
                             &view,
                             &inner,
-                            &links[batch * Fixtures::BATCH..],
-                            &self.indices[batch],
+                            &links[place.clone()],
+                            &self.indices[place],
                         ),
                     ));
                     spent += start.elapsed();
@@ -124,13 +137,17 @@ impl Batches {
             });
         }
         let view = state.view();
-        let (inner, all) = (
+        let (inner, batches) = (
             inner_slots(&view.layout),
-            (&mut self.sums, links.par_chunks(Fixtures::BATCH), &self.indices).into_par_iter(),
+            (links.par_chunks(Fixtures::BATCH), self.indices.par_chunks(Fixtures::BATCH)),
         );
-        all.with_max_len(8)
-            .map(|(sums, batch, indices)| {
-                sums.take().unwrap_or_else(|| apply(&view, &inner, batch, indices))
+        (&mut self.sums, batches.0, batches.1, &self.counts)
+            .into_par_iter()
+            .with_max_len(8)
+            .map(|(sums, batch, indices, &count)| {
+                sums.take().unwrap_or_else(|| {
+                    apply::<T, true>(&view, &inner, &batch[..count], &indices[..count])
+                })
             })
             .collect()
     }
@@ -169,14 +186,15 @@ fn locate(layout: &Layout, cell: IVec3, q: usize) -> Slots {
     }
 }
 
-fn apply<T: Stored>(
+/// Without `BODIES` it reads no flags, and is right only for a batch that no body is near.
+fn apply<T: Stored, const BODIES: bool>(
     view: &View<T>,
     inner: &[Slots; PADDED],
     batch: &[WallLink],
     indices: &[u32],
 ) -> WallSums {
     const DRAGS: [f32; 2] = [12.0 * weight(1) as f32, 12.0 * weight(Q - 1) as f32];
-    let (layout, k, batch) = (&view.layout, *view.k, &batch[..indices.len()]);
+    let (layout, k) = (&view.layout, *view.k);
     let (values, flags) =
         (view.values.span(0, Q * layout.stride), view.flags.span(0, layout.slab.flag_count() + 1));
     let (drags, cell) =
@@ -185,16 +203,25 @@ fn apply<T: Stored>(
     let (origin, mut moments, mut leaving, mut mass) =
         (cell(&batch[0]), [Vec4::ZERO; PADDED], [0.0; PADDED], 0.0);
     for (number, (link, &index)) in batch.iter().zip(indices).enumerate() {
+        // This runs on into the next batch.
+        prefetch(batch.as_ptr().wrapping_add(number + 8 * AHEAD));
+        prefetch(indices.as_ptr().wrapping_add(number + 16 * AHEAD));
         if let Some(&index) = indices.get(number + AHEAD) {
             let (slots, first) = (
                 &inner[usize::from(batch[number + AHEAD].q) % PADDED],
-                values.wrapping_add(index as usize),
+                values.wrapping_add((index % HEMMED_IN) as usize),
             );
+            if BODIES {
+                prefetch(
+                    flags.wrapping_add((index % HEMMED_IN) as usize).wrapping_add(slots.behind),
+                );
+            }
             [slots.outgoing, slots.returning, slots.near, slots.far]
                 .into_iter()
                 .for_each(|offset| prefetch(first.wrapping_add(offset)));
         }
         let (q, at_an_end) = (usize::from(link.q) % PADDED, index == AT_AN_END);
+        let (hemmed_in, index) = (index >= HEMMED_IN, index % HEMMED_IN);
         let located;
         let (slots, index, own) = if at_an_end {
             located = locate(layout, cell(link), q);
@@ -205,17 +232,19 @@ fn apply<T: Stored>(
         let value = |slot: usize| values.wrapping_add(index).wrapping_add(slot);
         // SAFETY: the slots are those of known cells, nothing writes flags in this stage, and links never conflict.
         let (outgoing, returning) = unsafe {
-            if flags.add(own).read() >= flag::SOLID {
+            if BODIES && flags.add(own).read() >= flag::SOLID {
                 continue;
             }
-            let (fraction, slope) =
-                match flags.add(index.wrapping_add(slots.behind)).read() < flag::SOLID {
-                    true => (
-                        link.fraction,
-                        value(slots.far).read().widen() - value(slots.near).read().widen(),
-                    ),
-                    false => (0.5, 0.0),
-                };
+            let behind = flags.add(index.wrapping_add(slots.behind));
+            let hemmed_in =
+                if BODIES || at_an_end { behind.read() >= flag::SOLID } else { hemmed_in };
+            let (fraction, slope) = match hemmed_in {
+                false => (
+                    link.fraction,
+                    value(slots.far).read().widen() - value(slots.near).read().widen(),
+                ),
+                true => (0.5, 0.0),
+            };
             let (outgoing, drag) =
                 (value(slots.outgoing).read().widen(), drags[usize::from(q > 6)] * link.speed);
             let returning = T::narrow(

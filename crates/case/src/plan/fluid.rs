@@ -216,6 +216,7 @@ impl Flow {
         }
     }
 
+    /// `magic` is the default Λ.
     pub fn plan(
         self,
         case: &mut spec::Case,
@@ -223,8 +224,8 @@ impl Flow {
         vessel: &Vessel,
         units: &Units,
         cells: DVec3,
+        magic: f64,
     ) -> Result<FluidPlan, Error> {
-        let magic = default_magic(case, faces.inflow_speed() * units.length / self.viscosity);
         let numerics = &mut case.numerics;
         numerics.lattice_velocity.get_or_insert(LATTICE_VELOCITY);
         let tau = 0.5 + 3.0 * self.viscosity * units.time / units.length.powi(2);

@@ -15,6 +15,8 @@ const FEWEST_CELLS: i32 = 4;
 /// In diameters; the wake's is in margins.
 const MARGIN: f64 = 1.0;
 const WAKE: f64 = 2.0;
+/// The diameters behind a particle within which the fluid moves with it.
+const NEAR_WAKE: f64 = 1.5;
 /// The diameters that the largest particle travels before windows shrink, so that they keep a wake
 /// that catches up with it after a bounce.
 const PATIENCE: f64 = 4.0;
@@ -78,6 +80,23 @@ pub fn count(case: &spec::Case) -> Result<usize, Error> {
         Some(why) => Err(Error::new(KEY, format!("{why}; remove the key"))),
         None => Ok(levels as usize),
     }
+}
+
+/// The margin and the wake, with their defaults.
+fn extent(table: &spec::Refinement) -> [f64; 2] {
+    let margin = table.margin.unwrap_or(if table.boxes.iter().flatten().next().is_some() {
+        0.0
+    } else {
+        MARGIN
+    });
+    [margin, table.wake.unwrap_or(WAKE * margin)]
+}
+
+/// The share of a particle's speed at which its wake follows it into the finest level. `None` without refinement.
+pub fn wake_share(case: &spec::Case) -> Option<f64> {
+    let [margin, wake] =
+        extent(case.numerics.refinement.as_ref().filter(|table| table.levels > 1)?);
+    Some(NEAR_WAKE / (margin + wake).max(NEAR_WAKE))
 }
 
 /// The corners of a box around all `boxes`, in cells.
@@ -153,11 +172,9 @@ impl Start<'_> {
             "{count} levels leave the coarsest fewer than {FEWEST_CELLS} cells between two faces; use fewer levels"
         );
         let fixed = fixed(table.boxes.as_deref().unwrap_or_default(), cell_size, &frame)?;
-        let margin = non_negative(
-            &format!("{KEY}.margin"),
-            *table.margin.get_or_insert(if fixed.is_some() { 0.0 } else { MARGIN }),
-        )?;
-        let wake = non_negative(&format!("{KEY}.wake"), *table.wake.get_or_insert(WAKE * margin))?;
+        let [margin, wake] = extent(table);
+        table.margin = Some(non_negative(&format!("{KEY}.margin"), margin)?);
+        table.wake = Some(non_negative(&format!("{KEY}.wake"), wake)?);
         let empty = || {
             Error::new(
                 KEY,

@@ -71,6 +71,7 @@ pub struct FlowVitals {
     /// The cell Reynolds number, times the root of Λ over 3/16.
     pub inflow: f64,
     pub safe_magic: f64,
+    pub refined: bool,
     /// Of the smallest sphere; infinite without one.
     pub diameter: f64,
     /// The Reynolds number and the diameter of the sphere that is worst resolved for it.
@@ -105,7 +106,7 @@ impl Vitals {
             .fold(f64::INFINITY, f64::min);
         let flow = scene.flow.map(|flow| {
             let tau_excess = 3.0 * flow.viscosity * per_step / cell;
-            let inflow = scene.faces.inflow_speed() * cell / flow.viscosity;
+            let inflow = scene.inflow_reynolds(flow);
             let magic = match numerics.collision {
                 Collision::Srt => tau_excess * tau_excess,
                 _ => numerics.magic.unwrap_or(default_magic(case, inflow)),
@@ -118,6 +119,7 @@ impl Vitals {
                 fastest: speed.max(scene.given_speed()) * per_step,
                 tau_excess,
                 inflow: inflow * (magic / MAGIC).sqrt(),
+                refined: super::refinement::wake_share(case).is_some(),
                 safe_magic: default_magic(case, inflow),
                 diameter,
                 coarsest: resolutions
@@ -159,7 +161,8 @@ impl Vitals {
             Symptom::HighTau => (flow.filter(|flow| flow.tau_excess > TAU_EXCESS.end() * SLACK))
                 .map(|flow| format!("τ is {}, which is too high for accurate transients", number(0.5 + flow.tau_excess))),
             Symptom::Inflow => flow.filter(|flow| flow.inflow > INFLOW_REYNOLDS * SLACK).map(|flow| {
-                format!("the inflow's cell Reynolds number times √(16 Λ/3) is {}, and above 10 it may diverge", number(flow.inflow))
+                let what = if flow.refined { "of what flows into the finest level, the" } else { "the inflow's" };
+                format!("{what} cell Reynolds number times √(16 Λ/3) is {}, and above 10 it may diverge", number(flow.inflow))
             }),
             Symptom::FewCells => flow.filter(|flow| flow.diameter * SLACK < FEWEST_CELLS).map(|flow| {
                 format!("the smallest sphere has {} cells per diameter, too few for accurate forces", number(flow.diameter))

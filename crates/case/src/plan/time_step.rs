@@ -106,6 +106,20 @@ impl Scene<'_> {
         })
     }
 
+    /// The highest cell Reynolds number of what flows into the finest grid: through a face or, with refinement,
+    /// from the next level.
+    pub fn inflow_reynolds(&self, flow: &Flow) -> f64 {
+        let from_outside = super::refinement::wake_share(self.case).map_or(0.0, |share| {
+            let wakes = self.slip_speeds(flow).map(|(_, slip)| share * slip);
+            let faces = self.faces.0.iter().map(|face| face.velocity().length());
+            wakes
+                .chain(faces)
+                .chain([flow.initial.top_speed(), self.driven_speed(flow)])
+                .fold(0.0, f64::max)
+        });
+        self.faces.inflow_speed().max(from_outside) * self.cell_size / flow.viscosity
+    }
+
     /// The highest Stokes number of any sphere at `speed`.
     pub fn stokes(&self, speed: f64) -> Option<f64> {
         let flow = self.flow?;

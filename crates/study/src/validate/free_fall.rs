@@ -24,13 +24,19 @@ const VERTICAL: f64 = 0.5;
 const OBLIQUE: f64 = 2.6;
 
 /// The mean velocity at the end of a fall of `height` diameters. A first push aside breaks the symmetry.
-fn fall(trial: &Trial, plots: &mut [Plot; 2], galileo: f64, height: f64) -> Result<DVec3, Error> {
+fn fall(
+    trial: &Trial,
+    plots: &mut [Plot; 2],
+    galileo: f64,
+    cells: u32,
+    height: f64,
+) -> Result<DVec3, Error> {
     let changes = json!({
         "domain.size.2": height + 2.0 * ROOM,
         "fluid.kinematic_viscosity": 1.0 / galileo,
         "particles.0.position.2": height + ROOM,
         "particles.0.velocity": [0.1, 0, -1],
-        "numerics.cells_per_diameter": trial.pick([12, 24, 36]),
+        "numerics.cells_per_diameter": cells,
     });
     let (mut simulation, mut path) = (trial.lab.start("free_fall", &changes)?, Vec::new());
     let patience = (2.0 * height / simulation.plan.units.time) as u64;
@@ -57,7 +63,9 @@ fn free_fall(trial: &mut Trial) -> Result<(), Error> {
         Plot::new("Speed of a free fall", "way fallen, D", "speed / √(0.5 g D)"),
         Plot::new("Lean of the path", "way fallen, D", "degrees"),
     ];
-    let velocity = fall(trial, &mut plots, 144.0, trial.pick([16.0, 48.0, 96.0]))?;
+    // So near to its instability, the path shows the grid: it leans by 1.7° at D = 16, and by 0.6° at D = 24.
+    let velocity =
+        fall(trial, &mut plots, 144.0, trial.pick([12, 32, 36]), trial.pick([16.0, 48.0, 96.0]))?;
     trial.check(
         "Ga 144: speed / √(0.5 g D)",
         velocity.length(),
@@ -68,7 +76,13 @@ fn free_fall(trial: &mut Trial) -> Result<(), Error> {
         trial.note("The quick level has one short fall at D = 12, and does not judge its lean.");
     } else {
         trial.check("Ga 144: lean of the path, degrees", lean(velocity), VERTICAL, Below);
-        let velocity = fall(trial, &mut plots, 178.46, trial.pick([0.0, 80.0, 160.0]))?;
+        let velocity = fall(
+            trial,
+            &mut plots,
+            178.46,
+            trial.pick([0, 24, 36]),
+            trial.pick([0.0, 80.0, 160.0]),
+        )?;
         trial.check(
             "Ga 178.46: Reynolds number",
             178.46 * velocity.length(),
@@ -77,7 +91,7 @@ fn free_fall(trial: &mut Trial) -> Result<(), Error> {
         );
         trial.check("Ga 178.46: lean of the path, degrees", lean(velocity), OBLIQUE, Above);
     }
-    trial.note("Four levels in a box 16 D wide, at a lattice velocity of 0.05. Velocities are means over the last 5 D.");
+    trial.note("Four levels in a box 16 D wide, at a lattice velocity of 0.05. The standard level has D = 32 at Ga 144, and D = 24 at Ga 178.46. Velocities are means over the last 5 D.");
     plots.into_iter().for_each(|plot| trial.plot(plot));
     Ok(())
 }

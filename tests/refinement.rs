@@ -216,8 +216,8 @@ fn a_refined_run_resumes_bit_for_bit_from_within_a_coarse_step() {
     desk.run("--out parts --resume");
     desk.assert_same_files("whole", "parts");
     assert_mentions(
-        &desk.read("whole/fluid/000000400.vthb"),
-        &["vtkOverlappingAMR", "level=\"2\"", "000000400_0_0.vti"],
+        &desk.read("whole/fluid/000000400.vtm"),
+        &["vtkMultiBlockDataSet", "level_2", "000000400_0_0.vti"],
     );
     let summary = desk.json("whole/summary.json");
     let updates =

@@ -182,20 +182,15 @@ def check_walls(program: str, folder: Path) -> None:
 
 def check_levels(program: str, folder: Path) -> None:
     """The finest level touches the floor, and crosses both periodic faces."""
-    content = case([96, 96, 128], "lz4")
+    content = case([128, 128, 128], "lz4")
     content["numerics"]["refinement"] = {"levels": 3, "wake": 0}
     content["output"]["fields"] = ["velocity", "solid", "vorticity"]
-    run([program], folder, content)
-    reader = vtk.vtkXMLUniformGridAMRReader(file_name=str(folder / "fluid/000000000.vthb"))
-    reader.SetMaximumLevelsToReadByDefault(0)
-    reader.Update()
-    levels = reader.GetOutput()
-    assert levels.CheckValidity()
-    assert [levels.GetNumberOfBlocks(level) for level in range(3)] == [1, 4, 4]
+    levels = next(frames(run([program], folder, content), "fluid"))[1]
+    assert [levels.GetBlock(level).GetNumberOfBlocks() for level in range(3)] == [4, 4, 1]
     volume, solid = 0.0, 0
     for level in range(3):
-        size = CELL * 2 ** (2 - level)
-        for image in (levels.GetDataSetAsImageData(level, index) for index in range(levels.GetNumberOfBlocks(level))):
+        size, boxes = CELL * 2**level, levels.GetBlock(level)
+        for image in (boxes.GetBlock(index) for index in range(boxes.GetNumberOfBlocks())):
             shown = cell_field(image, "vtkGhostType") == 0
             volume += shown.sum() * size**3
             solid += cell_field(image, "solid")[shown].sum()
@@ -203,9 +198,9 @@ def check_levels(program: str, folder: Path) -> None:
             fluid = shown & (cell_field(image, "solid") == 0)
             error = cell_field(image, "velocity")[..., 0] - 0.01 * z[:, None, None] / (128 * CELL)
             assert abs(error[fluid]).max(initial=0) < 1e-7
-            if level < 2:
+            if level > 0:
                 assert_allclose(cell_field(image, "vorticity")[shown][:, 1], 0.01 / (128 * CELL), rtol=1e-3)
-    assert_allclose(volume, 96 * 96 * 128 * CELL**3)
+    assert_allclose(volume, (128 * CELL) ** 3)
     assert_allclose(solid, np.pi / 6 * 1000, rtol=0.03)
 
 

@@ -71,6 +71,12 @@ def main() -> None:
     parser.add_argument("--depth", type=float, default=0.5, help="of the plane, as a share of the box along y")
     arguments = parser.parse_args()
     image = read(arguments.folder, "fluid", arguments.time)
+    if isinstance(image, vtk.vtkMultiBlockDataSet):
+        # The finest level comes first, and so gives each point that it has.
+        resampled = vtk.vtkResampleToImage(sampling_dimensions=(160, 160, 320))
+        resampled.SetInputDataObject(image)
+        resampled.Update()
+        image = resampled.GetOutput()
     scene = vtk.vtkRenderer(background=(1, 1, 1))
     outline = actor(vtk.vtkOutlineFilter(input_data=image))
     outline.GetProperty().SetColor(0.3, 0.3, 0.3)

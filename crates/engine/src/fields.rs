@@ -115,15 +115,11 @@ impl Simulation {
         if fields.solid.contains(&1) {
             self.paint_particles(&mut fields);
         }
-        if let (Some(finer), Some(nest)) = (level.checked_sub(1), &self.nest) {
-            let frame = nest.frame(0);
-            for covered in
-                nest.boxes(finer).into_iter().map(|part| frame.coarsened(part, 1).overlap(region))
-            {
-                if covered.cell_count() > 0 {
-                    fields
-                        .take_means(covered, &self.level_fields(finer, frame.refined(covered, 1))?);
-                }
+        for covered in self.covered(level).into_iter().map(|part| part.overlap(region)) {
+            if covered.cell_count() > 0 {
+                let scale = self.level_grid(level - 1).size / self.level_grid(level).size;
+                let finer = Region { origin: covered.origin * scale, size: covered.size * scale };
+                fields.take_means(covered, &self.level_fields(level - 1, finer)?);
             }
         }
         Ok(fields)

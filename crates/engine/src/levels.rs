@@ -107,6 +107,11 @@ impl Simulation {
         self.nest.as_ref().map_or(Vec::new(), |nest| nest.boxes(level))
     }
 
+    /// The cells of a level that the next finer one holds.
+    pub fn covered(&self, level: usize) -> Vec<Region> {
+        self.nest.as_ref().map_or(Vec::new(), |nest| nest.covered(level))
+    }
+
     /// The whole box in a level's cells; empty in a dry run.
     pub fn level_grid(&self, level: usize) -> Region {
         Region::of_size(

@@ -83,7 +83,7 @@ pub fn prune_frames(folder: &Path, keep: impl Fn(&str) -> bool) -> Result<(), Er
         let step = name.split(['.', '_']).next().unwrap_or_default();
         let ours = step.len() >= 9
             && step.parse::<u64>().is_ok()
-            && [".vti", ".pvti", ".vthb", ".vtp", ".vtu", ".partial"]
+            && [".vti", ".pvti", ".vtm", ".vtp", ".vtu", ".partial"]
                 .iter()
                 .any(|end| name.ends_with(end));
         if ours && (!keep(step) || name.ends_with(".partial")) {

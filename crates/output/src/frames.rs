@@ -40,6 +40,7 @@ fn format(simulation: &Simulation, level: usize) -> vtk::Image {
         fields: plan.output.fields.clone(),
         compression: plan.output.compression,
         flat: plan.case.flat,
+        covered: None,
     }
 }
 
@@ -62,16 +63,19 @@ pub fn flow(writer: &mut Background, simulation: &mut Simulation) -> Result<(), 
     let (step, mut levels, mut images) = (simulation.steps(), Vec::new(), Vec::new());
     let all = (0..simulation.level_count()).flat_map(|level| simulation.level_boxes(level));
     writer.reserve(all.map(|region| region.cell_count() * BYTES_PER_CELL).sum());
-    for level in (0..simulation.level_count()).rev() {
-        let (format, mut parts) = (format(simulation, level), Vec::new());
+    for level in 0..simulation.level_count() {
+        let (format, mut files) = (
+            vtk::Image { covered: Some(simulation.covered(level)), ..format(simulation, level) },
+            Vec::new(),
+        );
         for (number, region) in simulation.level_boxes(level).into_iter().enumerate() {
             let file = format!("{step:09}_{level}_{number}.vti");
             images.push((format.clone(), file.clone(), region, pieces(simulation, level, region)?));
-            parts.push((region, file));
+            files.push(file);
         }
-        levels.push((format, parts));
+        levels.push(files);
     }
-    writer.submit(frame_job(simulation, ("fluid", "vthb"), move |path| {
+    writer.submit(frame_job(simulation, ("fluid", "vtm"), move |path| {
         for (format, file, region, pieces) in images {
             format.write(&path.with_file_name(file), region, pieces)?;
         }

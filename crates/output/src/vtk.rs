@@ -66,7 +66,12 @@ pub struct Image {
     pub compression: Compression,
     /// Whether the cells are squares in the plane z = 0.
     pub flat: bool,
+    /// For one of several levels: the cells that a finer one covers, which viewers hide.
+    pub covered: Option<Vec<Region>>,
 }
+
+/// VTK's mark in the array `vtkGhostType`.
+const HIDDEN: u8 = 32;
 
 impl Image {
     fn corners(&self, region: Region) -> [[i32; 2]; 3] {
@@ -99,6 +104,12 @@ impl Image {
                     self.has(Field::Solid).then(|| scalars("solid", solid)),
                     self.has(Field::Vorticity).then(|| {
                         Attribute::generic("vorticity", 3).with_data(vorticity.into_flattened())
+                    }),
+                    self.covered.as_ref().map(|covered| {
+                        let mark = |cell| {
+                            HIDDEN * u8::from(covered.iter().any(|part| part.contains(cell)))
+                        };
+                        scalars("vtkGhostType", region.cells().map(mark).collect::<Vec<_>>())
                     }),
                 ];
                 let piece = ImageDataPiece {
@@ -168,26 +179,20 @@ impl Image {
     }
 }
 
-/// Writes the `.vthb` file that joins the images of each level, from the coarsest on, which vtkio cannot.
-pub fn write_levels(path: &Path, levels: &[(Image, Vec<(Region, String)>)]) -> Result<(), Error> {
-    let axes = if levels[0].0.flat { "XY" } else { "XYZ" };
-    let mut text = format!(
-        "<?xml version=\"1.0\"?>\n<VTKFile type=\"vtkOverlappingAMR\" version=\"1.1\" byte_order=\"LittleEndian\">\n\
-         <vtkOverlappingAMR origin=\"0 0 0\" grid_description=\"{axes}\">\n"
+/// Writes the `.vtm` file that joins the images of each level, which vtkio cannot. ParaView would open only
+/// the coarsest level of an AMR file.
+pub fn write_levels(path: &Path, levels: &[Vec<String>]) -> Result<(), Error> {
+    let mut text = String::from(
+        "<?xml version=\"1.0\"?>\n<VTKFile type=\"vtkMultiBlockDataSet\" version=\"1.0\" byte_order=\"LittleEndian\">\n<vtkMultiBlockDataSet>\n",
     );
-    for (level, (format, parts)) in levels.iter().enumerate() {
-        let spacing = format.cell_size as f32;
-        text += &format!("<Block level=\"{level}\" spacing=\"{spacing} {spacing} {spacing}\">\n");
-        for (index, (region, file)) in parts.iter().enumerate() {
-            let cells = format
-                .corners(*region)
-                .map(|[start, end]| format!("{start} {}", end - 1))
-                .join(" ");
-            text += &format!("<DataSet index=\"{index}\" amr_box=\"{cells}\" file=\"{file}\"/>\n");
+    for (level, files) in levels.iter().enumerate() {
+        text += &format!("<Block index=\"{level}\" name=\"level_{level}\">\n");
+        for (index, file) in files.iter().enumerate() {
+            text += &format!("<DataSet index=\"{index}\" file=\"{file}\"/>\n");
         }
         text += "</Block>\n";
     }
-    write_atomically(path, text + "</vtkOverlappingAMR>\n</VTKFile>\n")
+    write_atomically(path, text + "</vtkMultiBlockDataSet>\n</VTKFile>\n")
 }
 
 pub fn write_particles(

@@ -29,13 +29,6 @@ impl Frame {
         }
     }
 
-    pub fn refined(&self, region: Region, levels: usize) -> Region {
-        Region {
-            origin: region.origin * self.scale(levels),
-            size: region.size * self.scale(levels),
-        }
-    }
-
     /// Whether a window closes on itself around a periodic axis.
     pub fn is_ring(&self, window: Region, axis: usize) -> bool {
         self.periodic.test(axis) && window.size[axis] >= self.cells[axis]

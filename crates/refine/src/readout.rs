@@ -21,6 +21,12 @@ impl Nest {
         level.sound().wrapped(level.frame.cells).into_iter().map(|(part, _)| part).collect()
     }
 
+    /// The cells of a level that the next finer one holds.
+    pub fn covered(&self, level: usize) -> Vec<Region> {
+        let finer = level.checked_sub(1).map_or(Vec::new(), |finer| self.boxes(finer));
+        finer.into_iter().map(|part| self.frame(0).coarsened(part, 1)).collect()
+    }
+
     pub fn totals(&mut self) -> Result<Totals, Error> {
         let (mut totals, finest) = (Totals::default(), self.frame(0));
         for number in 0..self.levels.len() {

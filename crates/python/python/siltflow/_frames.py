@@ -27,6 +27,7 @@ def _paste(files: Iterable[Path], arrays: Arrays) -> Arrays:
     cells = np.max([np.add(origin, size) for origin, size, _ in pieces], axis=0)
     for origin, size, own in pieces:
         place = tuple(slice(start, start + length) for start, length in zip(origin, size, strict=True))
+        own.pop("vtkGhostType", None)
         for name, values in own.items():
             part = on_grid(name, values, size)
             arrays.setdefault(name, np.empty((*cells, *part.shape[3:]), part.dtype))[place] = part
@@ -45,16 +46,16 @@ def _halved(values: NDArray[Any], axes: int) -> NDArray[Any]:
     return values
 
 
-def read_frame(file: Path, level: int) -> Arrays:
-    """The whole box in the cells of `level`."""
-    if file.suffix != ".vthb":
+def read_frame(file: Path, level: int, axes: int) -> Arrays:
+    """The whole box in the cells of `level`. It has two `axes`, or three."""
+    if file.suffix != ".vtm":
         checked_level(level, 1)
         if file.suffix == ".pvti":
             return _paste((file.parent / piece.attrib["Source"] for piece in ElementTree.parse(file).iter("Piece")), {})
         return _paste([file], {})
     levels = ElementTree.parse(file).getroot()[0]
     arrays: Arrays = {}
-    for block in levels[: len(levels) - checked_level(level, len(levels))]:
-        arrays = {name: _halved(values, len(levels.attrib["grid_description"])) for name, values in arrays.items()}
+    for block in reversed(levels[checked_level(level, len(levels)) :]):
+        arrays = {name: _halved(values, axes) for name, values in arrays.items()}
         arrays = _paste((file.parent / image.attrib["file"] for image in block), arrays)
     return arrays

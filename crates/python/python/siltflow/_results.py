@@ -82,7 +82,7 @@ class Results:
         """The frame of the flow that is nearest to `time`, or the last. With refinement, in the cells of `level`."""
         frames = self._frames()
         found = max(frames) if time is None else min(frames, key=lambda each: abs(each - time))
-        arrays = read_frame(frames[found], level)
+        arrays = read_frame(frames[found], level, 2 if self.summary["cells"][2] == 1 else 3)
         return Fields(found, self.summary["cell_size"] * 2**level, arrays)
 
     def __repr__(self) -> str:

@@ -98,7 +98,7 @@ impl Overview {
         let levels = fluid.and_then(|fluid| fluid.levels.as_ref());
         Self {
             levels: levels.map_or(Vec::new(), |levels| LevelOverview::all(plan, levels)),
-            expected_gain: levels.map(|levels| levels.gain(&plan.particles)),
+            expected_gain: levels.map(|levels| levels.gain),
             cells: fluid.map_or([0; 3], |_| space.size.as_uvec3().to_array()),
             dimensions: 3 - u32::from(space.is_flat()),
             cell_size: fluid.map(|_| units.length),
@@ -177,7 +177,7 @@ impl Overview {
             .into_iter()
             .zip(self.levels.iter().map(|level| Some(level.text(self.dimensions))));
         let gain = self.expected_gain.map(|gain| {
-            format!("about {gain:.1} times the uniform grid's speed (an estimate, for the start)")
+            format!("about {gain:.1} times the uniform grid's speed (an estimate, while the particles stay together)")
         });
         rows.into_iter()
             .chain(levels)

@@ -12,12 +12,10 @@ pub use sample::sample;
 
 use crate::state::View;
 use crate::storage::Stored;
+use crate::stream_collide::TASK_CELLS;
 use glam::IVec3;
 use siltflow_fluid::d3q19::Q;
 use siltflow_fluid::{Block, Slab, Transfer};
-
-/// Cells of the grid per task.
-const TASK_CELLS: usize = 16384;
 
 /// The cell that stands for one that may lie beyond the grid: its periodic image, or the nearest.
 #[inline(always)]

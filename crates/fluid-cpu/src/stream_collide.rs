@@ -17,7 +17,7 @@ use siltflow_fluid::{Coefficients, Parity, flag};
 use std::ops::Range;
 
 /// Cells per task: long enough for the prefetcher, short enough to balance.
-const TASK_CELLS: usize = 16384;
+pub const TASK_CELLS: usize = 16384;
 /// In bytes.
 const PREFETCH_DISTANCE: usize = 384;
 

@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, Q, opposite, weight};
 use siltflow_fluid::{Bearer, Fixtures, Load, Parity, Slab, Timings, WallLink, WallSums, flag};
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 /// Links between asking for their values and using them.
@@ -39,7 +40,9 @@ struct Slots {
 pub struct Batches {
     /// The planes whose values each needs.
     planes: Vec<Range<i32>>,
-    /// Its links without the fillers.
+    /// For each plane, the batches that need it and can follow the streaming.
+    waiting: Vec<Vec<usize>>,
+    /// Each batch's links without the fillers.
     counts: Vec<usize>,
     /// For each link: the index of its cell, or `AT_AN_END` of the slab.
     indices: Vec<u32>,
@@ -66,6 +69,14 @@ impl Batches {
             }
             _ => AT_AN_END,
         };
+        let mut waiting = vec![Vec::new(); slab.size.z as usize];
+        for (batch, needed) in planes
+            .iter()
+            .enumerate()
+            .filter(|(_, needed)| needed.start >= 0 && needed.end <= slab.size.z)
+        {
+            needed.clone().for_each(|z| waiting[z as usize].push(batch));
+        }
         let counts = fixtures
             .links
             .chunks(Fixtures::BATCH)
@@ -73,13 +84,14 @@ impl Batches {
         Self {
             sums: vec![None; planes.len()],
             planes,
+            waiting,
             counts: counts.collect(),
             indices: fixtures.links.iter().map(index).collect(),
         }
     }
 
-    /// Streams `planes`, and applies the next step's links within them. Each thread has a run of planes, so
-    /// that it finds their values in its own cache.
+    /// Streams `planes`, and applies the next step's links within them. The thread that streams the last
+    /// of a batch's planes goes on with it, so none waits.
     pub fn follow<T: Stored>(
         &mut self,
         state: &mut State<T>,
@@ -87,45 +99,48 @@ impl Batches {
         planes: Range<i32>,
         timings: &mut Timings,
     ) {
-        let (clock, view, threads) = (Instant::now(), state.view(), rayon::current_num_threads());
-        let (inner, height) = (inner_slots(&view.layout), view.layout.slab.size.y as usize);
-        let edge = |thread: usize| planes.start + (planes.len() * thread / threads) as i32;
-        let run = |thread: usize| {
-            let (own, mut done, mut spent) =
-                (edge(thread)..edge(thread + 1), Vec::new(), Duration::ZERO);
-            let mut waiting: Vec<usize> = (0..self.planes.len())
-                .filter(|&batch| self.planes[batch].start >= own.start)
-                .collect();
-            waiting.sort_by_key(|&batch| std::cmp::Reverse(self.planes[batch].end));
-            for z in own {
-                // SAFETY: a plane streams once, and links touch only planes that this thread has streamed.
-                unsafe {
-                    stream_collide::rows(&view, z as usize * height..(z as usize + 1) * height)
-                };
-                while let Some(batch) = waiting.pop_if(|batch| self.planes[*batch].end <= z + 1) {
-                    let (start, place) = (
-                        Instant::now(),
-                        batch * Fixtures::BATCH..batch * Fixtures::BATCH + self.counts[batch],
-                    );
-                    done.push((
-                        batch,
-                        apply::<T, false>(
-                            &view,
-                            &inner,
-                            &links[place.clone()],
-                            &self.indices[place],
-                        ),
-                    ));
-                    spent += start.elapsed();
-                }
+        let (clock, view) = (Instant::now(), state.view());
+        let (inner, slab) = (inner_slots(&view.layout), &view.layout.slab);
+        let left: Vec<AtomicUsize> = self.planes.iter().map(|needed| needed.len().into()).collect();
+        let advance = |(mut done, mut spent): (Vec<(usize, WallSums)>, Duration), step: i32| {
+            // As `stream_collide` does, for the cache.
+            let z = if view.layout.parity == Parity::Pushed {
+                step
+            } else {
+                planes.start + planes.end - 1 - step
+            } as usize;
+            // SAFETY: a plane streams once, and links touch only planes that have streamed.
+            unsafe {
+                stream_collide::rows(
+                    &view,
+                    z * slab.size.y as usize..(z + 1) * slab.size.y as usize,
+                )
+            };
+            for &batch in self.waiting[z]
+                .iter()
+                .filter(|&&batch| left[batch].fetch_sub(1, Ordering::AcqRel) == 1)
+            {
+                let (start, place) = (
+                    Instant::now(),
+                    batch * Fixtures::BATCH..batch * Fixtures::BATCH + self.counts[batch],
+                );
+                done.push((
+                    batch,
+                    apply::<T, false>(&view, &inner, &links[place.clone()], &self.indices[place]),
+                ));
+                spent += start.elapsed();
             }
-            (done, spent / threads as u32)
+            (done, spent)
         };
-        let (done, spent): (Vec<_>, Vec<Duration>) =
-            (0..threads).into_par_iter().with_max_len(1).map(run).unzip();
+        let tasks = planes
+            .clone()
+            .into_par_iter()
+            .with_min_len(stream_collide::TASK_CELLS.div_ceil(slab.plane()));
+        let (done, spent): (Vec<_>, Vec<Duration>) = tasks.fold(Default::default, advance).unzip();
         done.into_iter().flatten().for_each(|(batch, sums)| self.sums[batch] = Some(sums));
-        timings.add("walls", spent.iter().sum());
-        timings.add("stream_collide", clock.elapsed().saturating_sub(spent.iter().sum()));
+        let spent = spent.iter().sum::<Duration>() / rayon::current_num_threads() as u32;
+        timings.add("walls", spent);
+        timings.add("stream_collide", clock.elapsed().saturating_sub(spent));
     }
 
     /// Applies the batches that are left or stale, and returns the sums of all.

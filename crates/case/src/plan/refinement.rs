@@ -22,7 +22,7 @@ const NEAR_WAKE: f64 = 1.5;
 const PATIENCE: f64 = 4.0;
 /// For estimates, in plain updates: an update with its share of the transfers, and a cell of a particle.
 const UPDATE_COST: f64 = 2.0;
-const PARTICLE_COST: f64 = 4.0;
+const PARTICLE_COST: f64 = 5.0;
 const WORTHWHILE_GAIN: f64 = 3.0;
 
 #[derive(Clone, Debug)]
@@ -30,19 +30,13 @@ pub struct Levels {
     pub rules: Refinement,
     /// At the start.
     pub layout: Layout,
+    /// An estimate of the uniform grid's time per step over theirs, once the particles have fallen half way.
+    pub gain: f64,
 }
 
 impl Levels {
     pub fn windows(&self) -> Vec<Region> {
         self.layout.levels.iter().map(|level| level.window()).collect()
-    }
-
-    /// An estimate of the uniform grid's time per step over theirs.
-    pub fn gain(&self, particles: &[Particle]) -> f64 {
-        let solids =
-            PARTICLE_COST * particles.iter().map(|particle| particle.figure.volume()).sum::<f64>();
-        (self.rules.setups[0].grid.cell_count() as f64 + solids)
-            / (UPDATE_COST * self.rules.cost(&self.windows()) + solids)
     }
 }
 
@@ -155,9 +149,29 @@ impl Start<'_> {
                 ..grain
             }
         };
-        let layout =
-            rules.first_layout(&self.particles.iter().map(falling).collect::<Vec<_>>(), ambient)?;
-        Some(Levels { rules, layout })
+        let grains: Vec<Grain> = self.particles.iter().map(falling).collect();
+        let layout = rules.first_layout(&grains, ambient)?;
+        let (down, cells) =
+            (self.gravity.normalize_or_zero(), Frame::of(&setup.grid).cells.as_dvec3());
+        let lowest = grains
+            .iter()
+            .map(|grain| (grain.position - 0.5 * cells).dot(down))
+            .fold(f64::MIN, f64::max);
+        let later: Vec<Grain> = grains
+            .iter()
+            .map(|grain| Grain { position: grain.position - lowest.min(0.0) * down, ..*grain })
+            .collect();
+        let windows: Vec<Region> = rules
+            .first_layout(&later, ambient)?
+            .levels
+            .iter()
+            .map(|level| level.window())
+            .collect();
+        let solids = PARTICLE_COST
+            * self.particles.iter().map(|particle| particle.figure.volume()).sum::<f64>();
+        let gain =
+            (cells.element_product() + solids) / (UPDATE_COST * rules.cost(&windows) + solids);
+        Some(Levels { rules, layout, gain })
     }
 
     /// Also fills in the defaults.
@@ -212,7 +226,7 @@ impl Plan {
         let counts =
             (2..=MOST_LEVELS as usize).filter(|&count| has_room(&frame, count) && fits(count));
         let gains = counts.filter_map(|count| {
-            Some((count, start.levels(count, [MARGIN, WAKE * MARGIN], None)?.gain(&self.particles)))
+            Some((count, start.levels(count, [MARGIN, WAKE * MARGIN], None)?.gain))
         });
         // A further level must earn its place.
         gains

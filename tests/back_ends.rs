@@ -235,7 +235,7 @@ fn f16_storage_matches_between_back_ends_and_stays_near_f32() {
     let narrow = with(wide.clone(), json!({"numerics.storage": "f16"}));
     let mut on_cpu = finish(&narrow, &Options { slabs: Some(2), ..cpu() });
     assert_same(&mut finish(&wide, &cpu()), &mut on_cpu, 5e-3);
-    if has_gpu() {
+    if has_f16_gpu() {
         assert_same(&mut on_cpu, &mut finish(&narrow, &Options { slabs: Some(3), ..gpu() }), 3e-3);
         let refusal =
             Simulation::new(plan(&narrow), &Hardware::new(&baseline()).unwrap()).err().unwrap();

@@ -201,7 +201,7 @@ fn levels_are_the_same_on_the_gpu_in_any_slabs_and_on_any_threads() {
         moving_cases().remove(0),
         json!({"numerics.storage": "f16", "fluid.acceleration": null}),
     );
-    if has_gpu() {
+    if has_f16_gpu() {
         assert_same(&mut finish(&narrow, &cpu()), &mut finish(&narrow, &gpu()), 5e-3);
     }
 }
@@ -365,6 +365,7 @@ fn check_shows_the_levels_suggests_them_and_refuses_what_is_not_built() {
             "--set domain.size.0=12 --set domain.boundaries.x=wall --set particles.0.position.0=6",
             ["numerics.refinement.levels", "fewer levels"],
         ),
+        ("--set fluid.kinematic_viscosity=2", ["numerics.refinement", "τ = 6.5"]),
         ("--slabs 2", ["numerics.refinement", "--slabs"]),
     ] {
         assert_mentions(&check(2, arguments), &parts);

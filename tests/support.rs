@@ -23,6 +23,14 @@ pub fn has_gpu() -> bool {
     found
 }
 
+pub fn has_f16_gpu() -> bool {
+    let found = siltflow_fluid_gpu::adapters().first().is_some_and(|adapter| adapter.has_f16());
+    if !found {
+        skip("no GPU adapter with 16-bit floats");
+    }
+    found
+}
+
 pub const MODELS: [&str; 5] = ["jeffrey_onishi", "asymptotic", "local", "matched", "none"];
 
 pub fn cpu() -> Options {

@@ -12,6 +12,8 @@ const KEY: &str = "numerics.refinement";
 const MOST_LEVELS: u64 = 4;
 /// Between two faces, the coarsest level needs this many cells for its differences.
 const FEWEST_CELLS: i32 = 4;
+/// The stress that is built from differences grows with τ. At 9.5 the levels diverge.
+const HIGHEST_TAU: f64 = 4.0;
 /// In diameters; the wake's is in margins.
 const MARGIN: f64 = 1.0;
 const WAKE: f64 = 2.0;
@@ -185,6 +187,13 @@ impl Start<'_> {
             format!("{KEY}.levels"),
             "{count} levels leave the coarsest fewer than {FEWEST_CELLS} cells between two faces; use fewer levels"
         );
+        let tau = self.fluid.setup.collision.tau;
+        require!(
+            tau <= HIGHEST_TAU,
+            KEY,
+            "is not built for τ = {}; shorten the time step until τ is {HIGHEST_TAU} or less, or remove the key",
+            crate::number(tau)
+        );
         let fixed = fixed(table.boxes.as_deref().unwrap_or_default(), cell_size, &frame)?;
         let [margin, wake] = extent(table);
         table.margin = Some(non_negative(&format!("{KEY}.margin"), margin)?);
@@ -210,10 +219,11 @@ impl Plan {
     /// For a uniform grid: the number of levels that would gain most, and an estimate of that gain, if it is
     /// worthwhile. If `exact`, only those count that need no rounding of the box.
     pub fn best_refinement(&self, exact: bool) -> Option<(usize, f64)> {
-        let fluid = self
-            .fluid
-            .as_ref()
-            .filter(|fluid| fluid.levels.is_none() && obstacle(&self.case).is_none())?;
+        let fluid = self.fluid.as_ref().filter(|fluid| {
+            fluid.levels.is_none()
+                && fluid.setup.collision.tau <= HIGHEST_TAU
+                && obstacle(&self.case).is_none()
+        })?;
         let start = Start {
             fluid,
             particles: &self.particles,

@@ -48,8 +48,8 @@ fn couette_and_poiseuille_flow_cross_the_levels() {
     let (speed, viscosity) = (0.02, 0.3);
     let sliding = json!({"domain.boundaries.y": {"low": "wall", "high": {"wall": {"velocity": [speed, 0, 0]}}}});
     let driven = json!({"fluid.acceleration": [8.0 * viscosity * speed / WIDTH / WIDTH, 0, 0]});
-    let profiles: [(Value, fn(f64) -> f64); 2] =
-        [(sliding, |y| y), (driven, |y| 4.0 * y * (1.0 - y))];
+    type Profile = fn(f64) -> f64;
+    let profiles: [(Value, Profile); 2] = [(sliding, |y| y), (driven, |y| 4.0 * y * (1.0 - y))];
     // Along the flow, at a wall, and with sides across the flow.
     let boxes = [(4, [0, 40], [4, 56]), (4, [0, 0], [4, 10]), (64, [8, 30], [20, 44])];
     for ((changes, exact), (length, min, max)) in

@@ -63,7 +63,7 @@ fn free_fall(trial: &mut Trial) -> Result<(), Error> {
         Plot::new("Speed of a free fall", "way fallen, D", "speed / √(0.5 g D)"),
         Plot::new("Lean of the path", "way fallen, D", "degrees"),
     ];
-    // So near to its instability, the path shows the grid: it leans by 1.7° at D = 16, and by 0.6° at D = 24.
+    // So near to its instability, the path shows the grid; `docs/validation.md` has its lean on coarser ones.
     let velocity =
         fall(trial, &mut plots, 144.0, trial.pick([12, 32, 36]), trial.pick([16.0, 48.0, 96.0]))?;
     trial.check(

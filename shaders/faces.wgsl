@@ -67,14 +67,6 @@ fn bounce(cell: vec3i, face: u32) {
     }
 }
 
-fn number_of(c: vec3i) -> u32 {
-    var q = 1u;
-    while q < 18u && any(direction(q) != c) {
-        q++;
-    }
-    return q;
-}
-
 // Beyond the face lies the same flow, at the δρ that gives the face its own. Where a solid lies
 // there, the link bounces back.
 fn hold_pressure(cell: vec3i, face: u32, density: f32) {
@@ -159,12 +151,7 @@ fn faces_slip(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups)
         let mirrored = number_of(outward(face) - sideways);
         let slot = at_home(cell, q);
         if !is_own(next) {
-            let side = u32(next.z > 0);
-            for (var k = 0u; k < 5u; k++) {
-                if crossing(1u - side, k) == mirrored {
-                    store(slot, inbox[halo_population(side, k, next)]);
-                }
-            }
+            store(slot, from_neighbour(next, mirrored));
         } else if any(sideways > vec3i(0)) {
             let own = load(slot);
             store(slot, load(at_home(next, mirrored)));

@@ -56,15 +56,21 @@ fn between_bodies(gap: Gap, lane: u32) -> mat4x4f {
     return total;
 }
 
-// A mirror turns what leaves `cell` along `way` into a link along q, which is bounced back half way.
-fn reflected(body: Body, cell: vec3i, way: vec3i, q: u32, arm: vec3f) -> mat4x4f {
-    var left = 7u;
-    while any(direction(left) != way) {
-        left++;
+// A mirror turns what leaves `cell` along `way` into a link along q, which ends at `position` from the
+// body's cell. It interpolates as it would between the body and its image.
+fn reflected(body: Body, cell: vec3i, way: vec3i, q: u32, position: vec3i) -> mat4x4f {
+    let left = number_of(way);
+    let behind = wrap(cell - way);
+    var fraction = 0.5;
+    var slope = 0.0;
+    if is_known(behind) && is_fluid(behind) {
+        fraction = clamp(chord(surface(body, NOW), position - direction(q), direction(q)).roots.x, 0.0, 1.0);
+        slope = load(leaving(behind, left)) - load(leaving(cell, opposite(left)));
     }
+    let arm = from_centre(body, position) - (1.0 - fraction) * vec3f(direction(q));
     let wall = surface_velocity(body, arm);
     let outgoing = load(at_home(cell, left));
-    let returning = rounded(outgoing - 6.0 * weight(q) * params.k.scale * dot(vec3f(direction(q)), wall));
+    let returning = bounced(q, fraction, wall, outgoing, slope);
     store(at_home(cell, left), returning);
     let unit_force = 2.0 * weight(q) * vec3f(direction(q));
     unit_reflected += mat2x4f(vec4f(unit_force, 0.0), vec4f(cross(arm, unit_force), 0.0));
@@ -93,7 +99,7 @@ fn from_beyond(body: Body, position: vec3i, face: u32) -> mat4x4f {
         let edge = other_face(solid, face, -c);
         if params.faces[face].kind == FREE_SLIP && is_known(solid) && is_known(next) && is_fluid(next) {
             if is_own(next) {
-                total += reflected(body, next, c + 2 * outward(face), q, arm);
+                total += reflected(body, next, c + 2 * outward(face), q, position);
             }
         } else if is_own(solid) && (face < edge || params.faces[min(edge, 5u)].kind >= OUTFLOW) {
             let along = body.velocity * vec3f(1 - abs(outward(face))) * f32(params.faces[face].kind == FREE_SLIP);

@@ -2,6 +2,15 @@
 // (14)–(17). A lattice line that holds solid cells has one link at each end. Links read only what
 // leaves fluid cells and write only what leaves solid ones, so they never conflict.
 
+// The value that arrives along a backed link. What a mirror turns across a cut is still in the inbox.
+fn arriving(link: Link, q: u32) -> f32 {
+    let way = number_of(direction(q) + 2 * (wrap(link.fluid - direction(q)) - link.behind));
+    if way == q || is_own(link.behind) {
+        return load(leaving(link.behind, way));
+    }
+    return from_neighbour(link.behind, way);
+}
+
 // Returns force and torque, which end in the gauge, and then the mass; see `BodySums`.
 fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat3x4f {
     let link = find_link(body, position, q, fraction);
@@ -11,11 +20,10 @@ fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat3x4f {
     let outgoing = load(leaving(link.fluid, q));
     var slope = 0.0;
     if link.backed {
-        slope = load(leaving(link.behind, q)) - load(leaving(link.fluid, opposite(q)));
+        slope = arriving(link, q) - load(leaving(link.fluid, opposite(q)));
     }
     let wall = surface_velocity(body, link.arm);
-    let drag = 12.0 * weight(q) * params.k.scale * dot(wall, vec3f(direction(q)));
-    let returning = rounded(outgoing + ((1.0 - 2.0 * link.fraction) * slope - drag) / (1.0 + 2.0 * link.fraction));
+    let returning = bounced(q, link.fraction, wall, outgoing, slope);
     store(leaving(link.solid, opposite(q)), returning);
     let force = link_force(q, wall, outgoing, returning);
     let scalars = vec2f(returning + outgoing, returning - outgoing) * params.k.inverse_scale;

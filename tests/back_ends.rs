@@ -138,6 +138,12 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
         ),
         ("faces", case(json!({"domain.boundaries": open}))),
         ("links", case(json!({"particles": one}))),
+        (
+            "links in the corners of mirrors",
+            case(
+                json!({"domain.boundaries": {"x": "free_slip", "y": "free_slip", "z": "free_slip"}, "particles": [fixed(9.0, [4.7, 5.2, 8.3]), fixed(7.0, [15.3, 14.4, 12.9]), fast([14.0, 4.5, 3.8], -0.05)]}),
+            ),
+        ),
         ("links across a corner", case(json!({"particles": [fixed(9.0, [0.2, 17.6, 0.9])]}))),
         (
             "links along the rim of a tall box",

@@ -136,3 +136,31 @@ fn a_couette_start_is_steady_and_gives_the_walls_their_stress() {
         (forces[2].z / exact.z - 1.0).abs() < 1e-3 && (forces[3].z / exact.z + 1.0).abs() < 1e-3
     );
 }
+
+#[test]
+fn a_sphere_by_a_mirror_has_the_load_that_its_image_gives_it() {
+    for (axis, gap) in [(0, 0.05), (1, 0.3), (2, 0.7), (0, 1.2), (2, 0.2)] {
+        let turned = |mut vector: [f64; 3]| {
+            vector.rotate_right(axis);
+            vector
+        };
+        let ball = |middle: f64, side: f64| {
+            let motion = json!({"motion": "fixed", "velocity": turned([-1e-4 * side, 2e-4, 0.0]), "angular_velocity": turned([1e-5, 3e-5 * side, 0.0])});
+            sphere(9.0, turned([middle + side * (4.5 + gap), 9.2, 8.7]), motion)
+        };
+        let load = |length: f64, particles: Value| {
+            let mut changes = json!({"domain.size": turned([length, 18.0, 18.0]), "particles": particles, "lubrication.model": "none"});
+            changes[format!("domain.boundaries.{}", ["x", "y", "z"][axis])] = "free_slip".into();
+            finish(&lattice_case([18; 3], changes), &cpu()).particles()[0].fluid
+        };
+        let half = load(16.0, json!([ball(0.0, 1.0)]));
+        let whole = load(32.0, json!([ball(16.0, 1.0), ball(16.0, -1.0)]));
+        let errors = [
+            half.force.distance(whole.force) / whole.force.length(),
+            half.torque.distance(whole.torque) / whole.torque.length(),
+        ];
+        // Missing links carry the mean pressure of the others, without those that a mirror turns.
+        let allowed = if gap < 0.5 { 5e-3 } else { 1e-4 };
+        assert!(errors[0] < allowed && errors[1] < allowed, "{errors:?} at {gap} along {axis}");
+    }
+}

@@ -11,6 +11,16 @@ fn halo_population(side: u32, k: u32, cell: vec3i) -> u32 {
     return (13u * side + k) * u32(plane_cells()) + u32(cell.y * params.size.x + cell.x);
 }
 
+// What leaves a ghost cell along q, which crosses the cut.
+fn from_neighbour(cell: vec3i, q: u32) -> f32 {
+    let side = u32(cell.z > 0);
+    var k = 0u;
+    while k < 4u && crossing(1u - side, k) != q {
+        k++;
+    }
+    return inbox[halo_population(side, k, cell)];
+}
+
 fn halo_moments(side: u32, depth: u32, cell: vec3i) -> u32 {
     return (13u * side + 5u) * u32(plane_cells()) + 4u * halo_population(0u, depth, cell);
 }

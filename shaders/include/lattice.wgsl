@@ -75,6 +75,12 @@ fn direction(q: u32) -> vec3i {
     return vec3i((POSITIVE >> vec3u(q)) & vec3u(1u)) - vec3i((NEGATIVE >> vec3u(q)) & vec3u(1u));
 }
 
+fn number_of(c: vec3i) -> u32 {
+    let positive = select(~POSITIVE, POSITIVE, c > vec3i(0));
+    let fits = positive & select(~NEGATIVE, NEGATIVE, c < vec3i(0));
+    return firstTrailingBit(fits.x & fits.y & fits.z);
+}
+
 fn opposite(q: u32) -> u32 {
     return select(((q - 1u) ^ 1u) + 1u, 0u, q == 0u);
 }

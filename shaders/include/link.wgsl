@@ -2,7 +2,7 @@
 
 struct Link {
     exists: bool,
-    // Whether the cell behind is fluid too.
+    // Whether the cell behind is fluid too. Beyond a mirror, that is its image.
     backed: bool,
     fluid: vec3i,
     solid: vec3i,
@@ -12,16 +12,30 @@ struct Link {
     arm: vec3f,
 }
 
+// As `Slab::behind`: a cell beyond a mirror stands for the one next to it.
+fn unmirrored(cell: vec3i) -> vec3i {
+    let low = vec3u(params.faces[0].kind, params.faces[2].kind, params.faces[4].kind) == vec3u(FREE_SLIP);
+    let high = vec3u(params.faces[1].kind, params.faces[3].kind, params.faces[5].kind) == vec3u(FREE_SLIP);
+    let global = cell + vec3i(0, 0, params.first);
+    return cell + vec3i(low & (global == vec3i(-1))) - vec3i(high & (global == vec3i(params.size.xy, params.depth)));
+}
+
 fn find_link(body: Body, position: vec3i, q: u32, fraction: f32) -> Link {
     let c = direction(q);
     let cell = body.now.cell + position;
-    var link = Link(false, false, wrap(cell), wrap(cell + c), wrap(cell - c), 0.5, vec3f(0.0));
+    var link = Link(false, false, wrap(cell), wrap(cell + c), unmirrored(wrap(cell - c)), 0.5, vec3f(0.0));
     link.exists = is_known(link.fluid) && is_own(link.fluid) && is_known(link.solid)
         && is_fluid(link.fluid) && !is_taken(body, link.solid, NOW);
     link.backed = link.exists && is_known(link.behind) && is_fluid(link.behind);
     link.fraction = select(0.5, clamp(fraction, 0.0, 1.0), link.backed);
     link.arm = from_centre(body, position) + link.fraction * vec3f(c);
     return link;
+}
+
+// The value that returns: CLI, Rettinger and Rüde (14).
+fn bounced(q: u32, fraction: f32, wall: vec3f, outgoing: f32, slope: f32) -> f32 {
+    let drag = 12.0 * weight(q) * params.k.scale * dot(wall, vec3f(direction(q)));
+    return rounded(outgoing + ((1.0 - 2.0 * fraction) * slope - drag) / (1.0 + 2.0 * fraction));
 }
 
 // Galilean-invariant momentum exchange, Rettinger and Rüde (15).

@@ -82,7 +82,7 @@ fn add<T: Stored>(
         state.populations[state.layout.leaving(cell, q)].widen() * state.coefficients.inverse_scale
     };
     let (outgoing, returning) = (value(fluid, q), value(solid, opposite(q)));
-    let backed = slab.locate(fluid - C[q]).is_some_and(|behind| state.is_fluid(behind));
+    let backed = slab.behind(fluid, q).is_some_and(|(behind, _)| state.is_fluid(behind));
     let arm = from + if backed { fraction } else { 0.5 } * c;
     let wall = body.velocity_at(arm);
     sums.links += Load::at(arm, (returning + outgoing) * c + (returning - outgoing) * wall);

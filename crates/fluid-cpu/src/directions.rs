@@ -28,6 +28,7 @@ fn places(parity: Parity) -> [(usize, bool); 4] {
 #[derive(Clone, Copy)]
 #[repr(align(128))]
 pub struct Direction<T> {
+    pub q: usize,
     pub c: [f32; 3],
     /// 1/|c|².
     pub inverse_square: f32,
@@ -64,6 +65,7 @@ impl<T: Stored> Directions<T> {
             let step = C[q].dot(slab.strides());
             let shifts = [step as isize, 0, -step as isize];
             Direction {
+                q,
                 c: C[q].as_vec3().into(),
                 inverse_square: C[q].as_vec3().length_squared().recip(),
                 backwards: (-C[q].as_vec3() / C[q].as_vec3().length_squared()).into(),

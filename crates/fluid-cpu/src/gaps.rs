@@ -5,13 +5,14 @@
 #![expect(unsafe_code, reason = "gaps at a mirror update their links from several threads")]
 
 use crate::lines::{Ball, Surface, ball_support, box_support};
+use crate::mirrors::reflect;
 use crate::state::{State, View};
 use crate::storage::Stored;
 use crate::vectors::{total, unroll};
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::{IVec3, Vec3, Vec4};
 use rayon::prelude::*;
-use siltflow_fluid::d3q19::{C, Q, direction, opposite, weight};
+use siltflow_fluid::d3q19::{C, Q, direction, weight};
 use siltflow_fluid::{Body, CapTask, Face, Gap, GapSums, Grid, Load, flag};
 
 /// Also returns the volume per step that each gap's missing links fail to push into the fluid. That
@@ -296,13 +297,9 @@ fn at_face<T: Stored>(view: &View<T>, grid: &Grid, body: &Body, face: usize) -> 
             let next = slab.locate(solid + aside);
             if let Some(next) = next.filter(|next| mirror && is_fluid(next)) {
                 if slab.owns(next) {
-                    sums += reflect(
-                        view,
-                        body.velocity_at(arm),
-                        (next, direction(outward - aside)),
-                        q,
-                        arm,
-                    );
+                    // SAFETY: the value is bound for one solid cell, and only its owner's gap touches
+                    // it. Nothing writes flags, or what goes from one fluid cell to another.
+                    sums += unsafe { reflect(view, body, position, q, next, outward) };
                 }
             } else if slab.owns(solid) && (next.is_some() || counts_edge(grid, face, aside)) {
                 sums.unit_pressure += Load::at(arm, 2.0 * weight * c);
@@ -321,28 +318,4 @@ fn at_face<T: Stored>(view: &View<T>, grid: &Grid, body: &Body, face: usize) -> 
 fn counts_edge(grid: &Grid, face: usize, aside: IVec3) -> bool {
     let other = 2 * aside.abs().max_position() + usize::from(aside.max_element() > 0);
     face < other || grid.faces[other].is_open()
-}
-
-/// A mirror turns what leaves `cell` along `leaving` into a link along `q`, which is bounced back
-/// half way by a surface that moves at `wall`.
-fn reflect<T: Stored>(
-    view: &View<T>,
-    wall: Vec3,
-    (cell, leaving): (IVec3, usize),
-    q: usize,
-    arm: Vec3,
-) -> GapSums {
-    let (slot, c, k) = (view.layout.slot(cell, opposite(leaving)), C[q].as_vec3(), view.k);
-    // SAFETY: the value is bound for one solid cell, and only its owner's gap touches it.
-    let (outgoing, returning) = unsafe {
-        let outgoing = view.values.get(slot).widen();
-        view.values.set(slot, T::narrow(outgoing - 6.0 * weight(q) as f32 * k.scale * c.dot(wall)));
-        (outgoing * k.inverse_scale, view.values.get(slot).widen() * k.inverse_scale)
-    };
-    GapSums {
-        load: Load::at(arm, (returning + outgoing) * c + (returning - outgoing) * wall),
-        unit_reflected: Load::at(arm, 2.0 * weight(q) as f32 * c),
-        mass: (returning - outgoing).into(),
-        ..GapSums::default()
-    }
 }

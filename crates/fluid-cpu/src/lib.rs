@@ -16,6 +16,7 @@ mod levels;
 mod lines;
 mod link_search;
 mod links;
+mod mirrors;
 mod moments;
 mod patches;
 mod refill;

@@ -10,6 +10,7 @@ use crate::directions::{
 };
 use crate::lines::{Cells, Surface};
 use crate::link_search::{Links, Window, unpack};
+use crate::mirrors;
 use crate::state::{View, no_cell};
 use crate::storage::{LANES, Stored, prefetch};
 use crate::vectors::{Vector, add_cross, dot, is_fluid, splat, total};
@@ -40,6 +41,9 @@ struct Block {
     fraction: [f32; LANES],
     /// A bit for each lane that has a link, or repeats one.
     live: u8,
+    /// A bit for each lane that has a mirror behind it and fluid in that, and their `mirrors::slope`.
+    mirrored: u8,
+    slopes: [f32; LANES],
 }
 
 /// One thread's memory for this stage.
@@ -113,6 +117,8 @@ struct Pass<'a, T, const EDGE: bool> {
     body: &'a Body,
     /// The axes along which a link may cross a face or a cut. There are some if `EDGE`.
     edges: [bool; 3],
+    /// Whether the patch touches a mirror.
+    mirrors: bool,
     /// The patch's first cell: in the slab, as an index, and from the body's centre.
     start: IVec3,
     first: i32,
@@ -128,12 +134,13 @@ struct Pass<'a, T, const EDGE: bool> {
 impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
     #[inline(always)]
     fn new(stage: &'a Stage<'a, T>, patch: &Patch<'a>, edges: [bool; 3]) -> Self {
-        let (Patch { body, centre, start, .. }, slab) = (*patch, &stage.view.layout.slab);
+        let (Patch { body, centre, start, end }, slab) = (*patch, &stage.view.layout.slab);
         let offset = body.centre();
         Self {
             stage,
             body,
             edges,
+            mirrors: (start.cmpeq(slab.mirrors[0]) | (end - 1).cmpeq(slab.mirrors[1])).any(),
             start,
             first: slab.index(start) as i32,
             from_centre: (start - centre).as_vec3() - offset,
@@ -284,6 +291,33 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         block.far = backed.select(far, i32x8::splat(simd, direction.no_far)).into();
         let fraction = f32x8::simd_from(simd, block.fraction).max(0.0).min(1.0);
         block.fraction = backed.select(fraction, f32x8::splat(simd, 0.5)).into();
+        if EDGE && self.mirrors {
+            // SAFETY: the caller's promise.
+            unsafe { self.look_into_mirrors(block, direction, fraction.into()) };
+        }
+    }
+
+    /// Gives their `fractions` back to the links that a mirror has fluid behind.
+    #[inline(never)]
+    unsafe fn look_into_mirrors(
+        &self,
+        block: &mut Block,
+        direction: &Direction<T>,
+        fractions: [f32; LANES],
+    ) {
+        let view = self.stage.view;
+        let beyond = no_cell(&view.layout.slab) as i32 + direction.step;
+        block.mirrored = 0;
+        for lane in (0..LANES).filter(|&lane| block.cells[BEHIND][lane] == beyond) {
+            let offset = Vec3::from(block.position.map(|axis| axis[lane])) - self.from_centre;
+            // SAFETY: the caller's promise.
+            if let Some(slope) =
+                unsafe { mirrors::slope(view, self.start + offset.round().as_ivec3(), direction.q) }
+            {
+                (block.slopes[lane], block.fraction[lane]) = (slope, fractions[lane]);
+                block.mirrored |= 1 << lane;
+            }
+        }
     }
 
     /// Drops the links whose solid cell belongs to a wall or an earlier body.
@@ -336,7 +370,11 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         }
         let velocity = add_cross(splat(simd, self.motion[0]), splat(simd, self.motion[1]), arm);
         let outgoing = T::widen_lanes(simd, found[OUTGOING]);
-        let slope = T::widen_lanes(simd, found[FAR]) - T::widen_lanes(simd, found[NEAR]);
+        let mut slope = T::widen_lanes(simd, found[FAR]) - T::widen_lanes(simd, found[NEAR]);
+        if EDGE && self.mirrors {
+            let mirrored = mask32x8::from_bitmask(simd, block.mirrored.into());
+            slope = mirrored.select(f32x8::simd_from(simd, block.slopes), slope);
+        }
         let change =
             fraction.mul_add(-2.0, 1.0).mul_add(slope, dot(velocity, direction.c) * direction.drag);
         let share = f32x8::splat(simd, 1.0) / fraction.mul_add(2.0, 1.0);

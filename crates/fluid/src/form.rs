@@ -86,6 +86,13 @@ impl Quadric {
     pub fn level(&self, p: IVec3) -> i32 {
         p.dot(self.times(p) - 2 * IVec3::from(self.linear)) - self.threshold
     }
+
+    /// The share that lies outside of the step `c` from `p` to a cell inside.
+    pub fn fraction(&self, p: IVec3, c: IVec3) -> f32 {
+        let slope = c.dot(self.times(p) - IVec3::from(self.linear));
+        let [a, b, level] = [c.dot(self.times(c)), slope, self.level(p)].map(|each| each as f32);
+        (level / ((b * b - a * level).max(0.0).sqrt() - b).max(1.0)).clamp(0.0, 1.0)
+    }
 }
 
 #[repr(C)]

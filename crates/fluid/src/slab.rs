@@ -2,8 +2,8 @@
 //!
 //! Local coordinates are the global x and y, and z counted from the slab's first plane.
 
-use crate::Grid;
-use crate::d3q19::{C, opposite};
+use crate::d3q19::{C, direction, opposite};
+use crate::{Face, Grid};
 use glam::IVec3;
 use std::ops::Range;
 
@@ -41,6 +41,9 @@ pub struct Slab {
     pub high: IVec3,
     /// The box's length along periodic axes, else 0.
     pub period: IVec3,
+    /// The cells next to the low and the high faces, where those are mirrors. Elsewhere they are
+    /// beyond all cells.
+    pub mirrors: [IVec3; 2],
     /// Stored values per row.
     pub row: usize,
 }
@@ -51,7 +54,12 @@ impl Slab {
         let wraps = grid.is_periodic(2) && size.z < grid.cells.z;
         let ghosts = |present: bool| if present || wraps { GHOST_PLANES } else { 0 };
         let period = |axis: usize| if grid.is_periodic(axis) { grid.cells[axis] } else { 0 };
+        let mirror = |side: usize, axis: usize| match grid.faces[2 * axis + side] {
+            Face::FreeSlip => [0, grid.cells[axis] - 1][side] - [0, 0, planes.start][axis],
+            _ => [i32::MIN, i32::MAX][side],
+        };
         Self {
+            mirrors: [0, 1].map(|side| IVec3::from([0, 1, 2].map(|axis| mirror(side, axis)))),
             first: planes.start,
             size,
             low: IVec3::new(0, 0, -ghosts(planes.start > 0)),
@@ -124,6 +132,16 @@ impl Slab {
         let above = IVec3::select(cell.cmpge(self.low + self.period), self.period, IVec3::ZERO);
         let cell = cell + below - above;
         (cell.cmpge(self.low) & cell.cmplt(self.high)).all().then_some(cell)
+    }
+
+    /// The known cell whose population arrives at `cell` along `q`, and the direction in which it
+    /// leaves there. That is another one if a mirror turns it.
+    #[inline]
+    pub fn behind(&self, cell: IVec3, q: usize) -> Option<(IVec3, usize)> {
+        let straight = cell - C[q];
+        let turned = straight.clamp(self.mirrors[0], self.mirrors[1]);
+        let way = if turned == straight { q } else { direction(C[q] + 2 * (straight - turned)) };
+        Some((self.locate(turned)?, way))
     }
 
     /// Array and index of the post-collision population that leaves `cell` along `q`.

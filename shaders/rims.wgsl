@@ -3,7 +3,7 @@
 // `gaps` and before `faces`.
 //
 // Between two spheres, the few cells in the core of the gap would resist by how the grid happens to
-// cut them. So the links there do not see their surface slip against the gap, and what they would
+// cut them. So the links there do not see their surface move against the gap, and what they would
 // push enters around the core as well.
 //
 // The links' shares follow from the two surfaces alone, so every slab finds the same ones. Links
@@ -11,7 +11,8 @@
 // One workgroup takes one cap.
 
 // A link's share of the flux, up to a common factor, and what it withholds; both over its weight w.
-fn shares(number: u32, body: Body, found: Entry, q: u32) -> vec2f {
+// In two dimensions the share is in x or y, by the end of the gap that it lies at.
+fn shares(number: u32, body: Body, found: Entry, q: u32) -> vec3f {
     let cap = cap_list[number];
     let gap = gap_list[cap.gap];
     let c = vec3f(direction(q));
@@ -19,18 +20,21 @@ fn shares(number: u32, body: Body, found: Entry, q: u32) -> vec2f {
     let height = dot(outward, cap.axis) - cap.rim;
     let start = body.now.cell + found.position;
     if !found.hit || height <= 0.0 || !is_in_box(start) || !belongs_to(body, start + direction(q)) || !is_deepest(number, outward) {
-        return vec2f(0.0);
+        return vec3f(0.0);
     }
     if gap.other < FIRST_FACE {
         let first = gap.body == cap.body;
         let other = bodies[select(gap.body, gap.other, first)];
         if holds_at(other, NOW, found.position - select(-gap.shift, gap.shift, first)) {
-            return vec2f(0.0);
+            return vec3f(0.0);
         }
     }
     let core = clamp((dot(outward, cap.axis) - cap.band_outer) / (cap.band_inner - cap.band_outer), 0.0, 1.0);
     let facing = min(dot(c, cap.axis), 0.0);
-    return vec2f(facing * facing * height * (1.0 - core), -6.0 * core * dot(c, cap.slip));
+    let share = facing * facing * height * (1.0 - core);
+    let second_end = params.is_flat == 1u && outward.x * cap.axis.z > outward.z * cap.axis.x;
+    let slip = cap.slip + cross(cap.spin, outward) * cap.radius;
+    return vec3f(select(vec2f(share, 0.0), vec2f(0.0, share), second_end), -6.0 * core * dot(c, slip));
 }
 
 // Changes the value that a link returns. Columns as in `caps`; the third ends in the mass.
@@ -57,8 +61,9 @@ fn emit(body: Body, found: Entry, q: u32, share: f32, withheld: f32, rate: f32) 
     );
 }
 
-// Goes over the cap's links: to add up their weighted shares in the first column, or to emit at `rate`.
-fn visit(number: u32, lane: u32, emitting: bool, rate: f32) -> mat4x4f {
+// Goes over the cap's links: to add up their weighted shares in the first column, or to emit at `rate`
+// with the shares at each end times its factor in `ends`.
+fn visit(number: u32, lane: u32, emitting: bool, rate: f32, ends: vec2f) -> mat4x4f {
     let cap = cap_list[number];
     let body = bodies[cap.body];
     var total = mat4x4f();
@@ -68,9 +73,9 @@ fn visit(number: u32, lane: u32, emitting: bool, rate: f32) -> mat4x4f {
             let found = entry(body, q, lines, at);
             let own = shares(number, body, found, q);
             if !emitting {
-                total[0] += vec4f(weight(q) * own, 0.0, 0.0);
-            } else if any(own != vec2f(0.0)) {
-                total += emit(body, found, q, own.x, own.y, rate);
+                total[0] += vec4f(weight(q) * own, 0.0);
+            } else if any(own != vec3f(0.0)) {
+                total += emit(body, found, q, dot(own.xy, ends), own.z, rate);
             }
         }
     }
@@ -83,12 +88,15 @@ fn rims(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: ve
     if number >= params.cap_count {
         return;
     }
-    let whole = group_sum(lane, visit(number, lane, false, 0.0)[0]);
+    let whole = group_sum(lane, visit(number, lane, false, 0.0, vec2f(0.0))[0]);
     var total = mat4x4f();
-    if whole.x > 0.0 {
+    let both = whole.x + whole.y;
+    if both > 0.0 {
+        // No fluid connects the two ends, so each gets half.
+        let ends = select(vec2f(1.0), 0.5 * both / whole.xy, all(whole.xy > vec2f(0.0)));
         let gap = cap_list[number].gap;
         let flux = sums[gap_sums(gap) + 1u].w / select(2.0, 1.0, gap_list[gap].other >= FIRST_FACE);
-        total = visit(number, lane, true, (flux + whole.y) / whole.x);
+        total = visit(number, lane, true, (flux + whole.z) / both, ends);
     }
     write_sums(cap_sums(number), lane, total);
 }

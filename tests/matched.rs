@@ -123,3 +123,50 @@ fn collision_models_outside_the_table_are_refused_by_name() {
     }
     desk.expect(0, "check case.json --set numerics.collision=trt+b");
 }
+
+/// Two spheres along a cell's diagonal leave pockets of fluid between them, which nothing may pump up.
+#[test]
+fn counter_rolling_spheres_are_not_pushed_apart_wherever_they_lie() {
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let (normal, across) = (DVec3::ONE.normalize(), DVec3::new(1.0, 0.0, -1.0).normalize());
+    for _ in 0..12 {
+        let middle = 10.0 + vector(&mut rng);
+        let particles = [1.0, -1.0].map(|side| {
+            let spin =
+                json!({"motion": "fixed", "angular_velocity": (side * 2e-5 * across).to_array()});
+            sphere(10.0, (middle + side * 5.025 * normal).into(), spin)
+        });
+        let changes = json!({"fluid.kinematic_viscosity": 0.3, "particles": particles, "lubrication.model": "matched", "time.steps": 1200});
+        let load = finish(&lattice_case([20; 3], changes), &cpu()).particles()[0].fluid;
+        let share = 5.0 * load.force.dot(normal) / load.torque.length();
+        assert!(share.abs() < 0.3, "{share} at {middle}");
+    }
+}
+
+#[test]
+fn the_cells_in_a_fed_gap_show_its_flow_and_both_ends_get_the_same() {
+    let (speed, radius, gap) = (1e-5, 10.0, 0.2);
+    for shift in [0.0, 0.2, 0.35] {
+        let disc = |side: f64| json!({"material": "solid", "diameter": 2.0 * radius, "position": [30.5 + shift, 30.5 + side * (radius + 0.5 * gap)], "motion": "fixed", "velocity": [0, -side * speed]});
+        let changes = json!({"domain": {"size": [61, 61]}, "particles": [disc(1.0), disc(-1.0)], "lubrication.model": "matched", "time.steps": 1500});
+        let mut simulation = finish(&builtin("stokes_box", changes), &cpu());
+        let fields = simulation.fields(simulation.grid()).unwrap();
+        let along = |column: usize, row: usize| f64::from(fields.velocity[61 * row + column][0]);
+        for column in [28, 29, 31, 32] {
+            let x = column as f64 - 30.0 - shift;
+            let peak = 3.0 * speed * x / (gap + x * x / radius);
+            assert!((along(column, 30) / peak - 1.0).abs() < 0.02, "column {column} at {shift}");
+        }
+        // The mean of two steps takes out the lattice's mode that alternates with them.
+        simulation.step().unwrap();
+        let next = simulation.fields(simulation.grid()).unwrap();
+        for column in [22, 38] {
+            let open =
+                (25..36).map(|row| 61 * row + column).filter(|&cell| fields.solid[cell] == 0);
+            let flux: f32 =
+                open.map(|cell| 0.5 * (fields.velocity[cell][0] + next.velocity[cell][0])).sum();
+            let share = f64::from(flux) / (2.0 * speed * (column as f64 - 30.0 - shift));
+            assert!((share - 1.0).abs() < 0.05, "{share} in column {column} at {shift}");
+        }
+    }
+}

@@ -10,6 +10,7 @@ struct Cap {
     slip: vec3f,
     gap: u32,
     bounds: vec3u,
+    spin: vec3f,
 }
 
 @group(0) @binding(5) var<storage, read> cap_list: array<Cap>;

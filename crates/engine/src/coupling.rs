@@ -2,7 +2,7 @@
 
 mod site;
 
-pub use site::rim_cosine;
+pub use site::{CORE, rim_cosine};
 
 use crate::distribution::Distribution;
 use glam::{DQuat, DVec2, DVec3, IVec3};
@@ -110,6 +110,12 @@ impl Coupling {
         self.find_caps(assembly.particles());
         self.find_walls(assembly);
         &self.scene
+    }
+
+    /// The gaps whose flux is fed to the lattice.
+    pub fn fed_gaps(&self) -> impl Iterator<Item = (&Pair, Geometry)> {
+        let fed = if self.treatment == Treatment::Feed { &self.sites[..] } else { &[] };
+        fed.iter().map(Site::sides)
     }
 
     /// A particle has one gap for all walls inside the box.

@@ -115,6 +115,9 @@ impl Simulation {
         if fields.solid.contains(&1) {
             self.paint_particles(&mut fields);
         }
+        if level == 0 {
+            self.paint_gaps(&mut fields);
+        }
         for covered in self.covered(level).into_iter().map(|part| part.overlap(region)) {
             if covered.cell_count() > 0 {
                 let scale = self.level_grid(level - 1).size / self.level_grid(level).size;
@@ -125,9 +128,26 @@ impl Simulation {
         Ok(fields)
     }
 
-    fn paint_particles(&self, fields: &mut Fields) {
-        let (space, region) = (&self.plan.rules.space, fields.region);
+    /// The indices of the cells of `region` within `reach` of a point or of its periodic images, each
+    /// with the way from there.
+    pub(crate) fn cells_around(
+        &self,
+        region: Region,
+        point: DVec3,
+        reach: DVec3,
+    ) -> impl Iterator<Item = (usize, DVec3)> {
+        let space = &self.plan.rules.space;
         let turns = IVec3::select(space.periodic(), IVec3::ONE, IVec3::ZERO);
+        cells(-turns, turns).flat_map(move |image| {
+            let centre = space.wrap(point) + image.as_dvec3() * space.size - 0.5;
+            let centre = if space.is_flat() { centre.with_z(0.0) } else { centre };
+            let low = (centre - reach).ceil().as_ivec3().max(region.origin);
+            let high = (centre + reach).floor().as_ivec3().min(region.origin + region.size - 1);
+            cells(low, high).map(move |cell| (region.index(cell), cell.as_dvec3() - centre))
+        })
+    }
+
+    fn paint_particles(&self, fields: &mut Fields) {
         // The earliest particle owns a shared cell, so it paints last.
         for particle in self.assembly.particles().iter().rev() {
             // A little larger, to cover every cell that the kernels count as inside.
@@ -138,19 +158,11 @@ impl Simulation {
                 ROUNDING / figure.semi_axes().min_element()
             };
             let reach = figure.extents() * (1.0 + margin);
-            for image in cells(-turns, turns) {
-                let centre = space.wrap(particle.position) + image.as_dvec3() * space.size - 0.5;
-                let low = (centre - reach).ceil().as_ivec3().max(region.origin);
-                let high = (centre + reach).floor().as_ivec3().min(region.origin + region.size - 1);
-                for cell in cells(low, high) {
-                    let (arm, index) =
-                        (cell.as_dvec3() - centre, fields.index(cell).expect("cut to the region"));
-                    if fields.solid[index] == 1 && figure.level(arm) < 1.0 + margin {
-                        let velocity =
-                            particle.velocity.linear + particle.velocity.angular.cross(arm);
-                        fields.velocity[index] =
-                            (velocity * self.plan.units.velocity()).as_vec3().into();
-                    }
+            for (index, arm) in self.cells_around(fields.region, particle.position, reach) {
+                if fields.solid[index] == 1 && figure.level(arm) < 1.0 + margin {
+                    let velocity = particle.velocity.linear + particle.velocity.angular.cross(arm);
+                    fields.velocity[index] =
+                        (velocity * self.plan.units.velocity()).as_vec3().into();
                 }
             }
         }

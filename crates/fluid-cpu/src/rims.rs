@@ -3,7 +3,7 @@
 //! `gaps` and before `faces`.
 //!
 //! Between two spheres, the few cells in the core of the gap would resist by how the grid happens to
-//! cut them. So the links there do not see their surface slip against the gap, and what they would
+//! cut them. So the links there do not see their surface move against the gap, and what they would
 //! push enters around the core as well.
 //!
 //! The links' shares follow from the two surfaces alone, so every slab finds the same ones. Links
@@ -19,7 +19,7 @@ use crate::storage::{LANES, Stored, prefetch};
 use crate::vectors::{Vector, add_cross, dot, is_fluid, splat, total, unroll};
 use fearless_simd::{dispatch, f32x8, i32x8, mask32x8, prelude::*};
 use glam::{IVec3, Vec2, Vec3};
-use lists::{Lines, Outlets, Scratch, code};
+use lists::{Lines, Outlets, Scratch, balance, code};
 use located::locate;
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, Q, opposite};
@@ -252,15 +252,17 @@ impl<'a, T: Stored> Rim<'a, T> {
         let (gap, slab, mut whole) =
             (&view.scene.gaps[cap.gap as usize], &view.layout.slab, [zero; 2]);
         let (across, sense) = if gap.body == cap.body { (gap.other, 1) } else { (gap.body, -1) };
-        for block in outlets {
+        for block in &mut *outlets {
             let (from, step) = (cells(simd, &block.from), cells(simd, &block.step));
             let c = floats(step);
             let mut outward = self.arm(from, block.fraction.simd_into(simd), c);
+            let slip = add_cross(splat(simd, cap.slip), splat(simd, cap.spin), outward);
             let (mut start, mut end, mut behind) = (from, from, from);
             for axis in 0..3 {
                 outward[axis] *= cap.radius.recip();
                 start[axis] += body.now.cell[axis];
                 (end[axis], behind[axis]) = (start[axis] + step[axis], start[axis] - step[axis]);
+                behind[axis] = behind[axis].max(slab.mirrors[0][axis]).min(slab.mirrors[1][axis]);
             }
             let (fluid, solid) = (locate(simd, slab, grid, start), locate(simd, slab, grid, end));
             let mut ours = fluid.in_box & solid.in_box & self.is_deepest(simd, outward);
@@ -272,7 +274,7 @@ impl<'a, T: Stored> Rim<'a, T> {
             let core = (cosine - cap.band_outer) * (cap.band_inner - cap.band_outer).recip();
             let core = core.max(0.0).min(1.0);
             let share = facing * facing * (cosine - cap.rim).max(0.0) * (-core + 1.0);
-            let withheld = core * dot(c, cap.slip) * -6.0;
+            let withheld = core * product(c, slip) * -6.0;
             let (share, withheld) = (ours.select(share, zero), ours.select(withheld, zero));
             whole = [weights(c).mul_add(share, whole[0]), weights(c).mul_add(withheld, whole[1])];
 
@@ -285,6 +287,9 @@ impl<'a, T: Stored> Rim<'a, T> {
                 (live & behind.known).select(behind.index, none).into(),
             ];
             self.address(block, live.select(solid.index, none).into());
+        }
+        if grid.flat {
+            balance(outlets, self.centre, Vec3::Y.cross(cap.axis.into()));
         }
         Vec2::new(whole[0].reduce_sum(), whole[1].reduce_sum())
     }

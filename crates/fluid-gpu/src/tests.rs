@@ -83,7 +83,7 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
     same!(Form: quadrics link_reach);
     same!(Block: source start sink ends size);
     same!(Gap: shift body velocity other bounds);
-    same!(Cap: axis rim band_inner band_outer body radius slip gap bounds);
+    same!(Cap: axis rim band_inner band_outer body radius slip gap bounds spin);
 }
 
 #[test]

@@ -89,6 +89,7 @@ pub fn scene(scene: &Scene) -> Scene {
     let cap = |cap: &Cap| Cap {
         axis: swapped(cap.axis),
         slip: swapped(cap.slip),
+        spin: swapped(cap.spin).map(|part| -part),
         bounds: Bounds(swapped(cap.bounds.0)),
         ..*cap
     };

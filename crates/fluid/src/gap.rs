@@ -54,13 +54,16 @@ pub struct Cap {
     pub body: u32,
     /// How far the body reaches along the axis.
     pub radius: f32,
-    /// The velocity of the surface against the gap, which the links in the core do not see.
+    /// The velocity of the body's centre against the gap. The links in the core see neither it nor `spin`.
     pub slip: [f32; 3],
     /// Its gap, or `NO_GAP` in a slab that is too far from the other side to have it.
     pub gap: u32,
     /// Around the cap, unless the body is a sphere.
     pub bounds: Bounds,
     pub padding: u32,
+    /// The body's spin against the gap.
+    pub spin: [f32; 3],
+    pub end_padding: u32,
 }
 
 impl Cap {

@@ -96,6 +96,11 @@ impl DiscRig {
         terms
     }
 
+    fn size(&self) -> DVec3 {
+        let height = if self.kind == Kind::Pair { 1.0 } else { 2.0 / 3.0 };
+        (self.diameter * self.width * DVec3::new(1.0, height, 0.0)).round()
+    }
+
     fn run(
         &self,
         lab: &Lab,
@@ -104,9 +109,7 @@ impl DiscRig {
         offset: DVec3,
     ) -> Result<[Wrench; 2], Error> {
         let (frame, pair) = (self.frame(), self.kind == Kind::Pair);
-        let size =
-            (self.diameter * self.width * DVec3::new(1.0, if pair { 1.0 } else { 2.0 / 3.0 }, 0.0))
-                .round();
+        let size = self.size();
         let middle = ((0.5 * size).floor() + offset) * DVec3::new(1.0, f64::from(pair), 0.0);
         let height =
             0.5 * self.diameter + self.gap * if self.kind == Kind::Wall { 1.0 } else { 0.5 };
@@ -130,18 +133,27 @@ impl DiscRig {
         }))
     }
 
-    /// What the box adds, from runs on a coarse grid. It falls with the square of the box's side.
-    pub fn box_effect(&self, lab: &Lab) -> Result<Terms, Error> {
-        const COARSE: f64 = 8.0;
-        let rig = |factor: f64| Self {
-            diameter: COARSE,
-            gap: self.gap * COARSE / self.diameter,
+    /// What the box adds under `model`, from a parabola in the inverse area through three boxes. At a
+    /// face that depends on what flows through the gap, and so on the grid. A pair runs on a coarse one.
+    pub fn box_effect(&self, lab: &Lab, model: &str) -> Result<Terms, Error> {
+        let diameter =
+            if self.kind == Kind::Pair { self.diameter.min(12.0) } else { self.diameter };
+        let gap = self.gap * diameter / self.diameter;
+        let rigs = [1.0, 1.5, 2.0].map(|factor| Self {
+            diameter,
+            gap,
             width: factor * self.width,
             ..*self
+        });
+        let found = lab.each(&rigs, |rig| Ok(rig.measure(lab, model, 1, 0)?[0]))?;
+        let areas = rigs.map(|rig| rig.size().truncate().element_product());
+        let weight = |own: usize| {
+            [1, 2]
+                .map(|turn| areas[own] / (areas[own] - areas[(own + turn) % 3]))
+                .iter()
+                .product::<f64>()
         };
-        let found =
-            lab.each(&[rig(1.0), rig(2.5)], |rig| Ok(rig.measure(lab, "matched", 1, 0)?[0]))?;
-        Ok((found[0] - found[1]) / (1.0 - 2.5f64.powi(-2)))
+        Ok(found[0] - (0..3).map(|own| found[own] * weight(own)).sum::<Terms>())
     }
 
     /// What the lattice resolves and what `model` adds, as means over offsets from the grid.

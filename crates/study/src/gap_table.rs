@@ -4,17 +4,15 @@
 pub mod flat;
 
 use crate::Lab;
-use crate::unbounded::{BoxEffect, CROSS_TERMS, Partner, Rig, Terms, offsets};
-use glam::{DVec3, Vec3Swizzles};
+use crate::unbounded::{BoxEffect, CROSS_TERMS, Partner, Rig, Terms};
+use glam::DVec3;
 use nalgebra::{DMatrix, DVector};
-use serde_json::json;
 use siltflow_dem::Geometry;
-use siltflow_dem::lubrication::matched::{Effective, Kind, excess, features};
+use siltflow_dem::lubrication::matched::{Effective, FEATURES, Features, Kind, excess, features};
 use siltflow_engine::Error;
 
-/// Cells across a sphere, with the number of offsets from the grid. Validation uses neither these
-/// sizes nor the gaps below.
-const SIZES: [(f64, usize); 2] = [(10.0, 13), (20.0, 7)];
+/// Of each kind's offsets from the grid.
+const SEEDS: [u64; 3] = [1000, 1064, 1098];
 const MODES: [&str; 5] =
     ["squeeze", "shear_sliding", "shear_rolling", "pump_sliding", "pump_rolling"];
 
@@ -27,12 +25,24 @@ fn gaps(kind: Kind) -> &'static [f64] {
     }
 }
 
-fn partners(kind: Kind) -> Vec<Partner> {
-    let lines = [[0.0, 0.0, 1.0], [1.0, 2.0, 6.0], [1.0, 4.0, 5.0], [1.0, 1.0, 1.0]];
+/// Each partner, with the cells across the first sphere and the number of offsets from the grid.
+/// Validation uses neither these sizes nor the gaps above. A line of centres lies in a plane of the
+/// grid's symmetry, or else squeezing would give a torque.
+fn partners(kind: Kind) -> Vec<(Partner, &'static [(f64, usize)])> {
+    const AT_FACE: &[(f64, usize)] = &[(10.0, 13), (20.0, 7)];
+    const EQUAL: &[(f64, usize)] = &[(10.0, 61), (20.0, 31)];
+    const UNEQUAL: &[(f64, usize)] = &[(10.0, 37)];
     match kind {
-        Kind::Pair => lines.map(|line| Partner::Sphere(1.0, line.into())).into(),
-        Kind::Wall => vec![Partner::Wall],
-        Kind::Mirror => vec![Partner::Mirror],
+        Kind::Pair => vec![
+            (Partner::Sphere(1.0, DVec3::Z), EQUAL),
+            (Partner::Sphere(1.0, DVec3::new(1.0, 0.0, 2.0)), &EQUAL[..1]),
+            (Partner::Sphere(1.0, DVec3::new(1.0, 0.0, 1.0)), EQUAL),
+            (Partner::Sphere(1.0, DVec3::ONE), EQUAL),
+            (Partner::Sphere(3.0, DVec3::Z), UNEQUAL),
+            (Partner::Sphere(3.0, DVec3::ONE), UNEQUAL),
+        ],
+        Kind::Wall => vec![(Partner::Wall, AT_FACE)],
+        Kind::Mirror => vec![(Partner::Mirror, AT_FACE)],
     }
 }
 
@@ -61,10 +71,8 @@ fn squeezing_width(too_weak: impl Fn(f64) -> bool) -> f64 {
 }
 
 fn header() -> String {
-    format!(
-        "kind,gap{}\n",
-        MODES.map(|mode| format!(",{mode},{mode}_curved,{mode}_oblique")).concat()
-    )
+    let columns = MODES.map(|mode| FEATURES.map(|feature| format!(",{mode}_{feature}")).concat());
+    format!("kind,gap{}\n", columns.concat())
 }
 
 /// The effective gaps with which the model adds what `resolved` lacks.
@@ -98,8 +106,9 @@ fn invert(kind: Kind, rig: &Rig, resolved: Terms) -> Effective {
 }
 
 /// One row of the table, from the runs at one gap.
-fn row(kind: Kind, gap: f64, found: &[(DVec3, Effective)]) -> String {
-    let matrix = DMatrix::from_fn(found.len(), 3, |run, feature| found[run].0[feature]);
+fn row(kind: Kind, gap: f64, found: &[(Features, Effective)]) -> String {
+    let matrix =
+        DMatrix::from_fn(found.len(), FEATURES.len(), |run, feature| found[run].0[feature]);
     let factors = (0..MODES.len()).flat_map(|mode| {
         Vec::from(
             least_squares(
@@ -112,37 +121,35 @@ fn row(kind: Kind, gap: f64, found: &[(DVec3, Effective)]) -> String {
     format!(
         "{},{gap}{}\n",
         kind.name(),
-        factors.map(|factor| format!(",{:.4}", factor + 0.0)).collect::<String>()
+        factors
+            .map(|factor| format!(",{}", (factor * 1e4).round() / 1e4 + 0.0))
+            .collect::<String>()
     )
 }
 
 /// The text of `matched.csv`. Each run is reported, which shows how well sizes collapse.
 pub fn make(lab: &Lab) -> Result<String, Error> {
-    let (mut table, mut seed) = (header(), 1000);
+    let mut table = header();
     for kind in Kind::ALL {
-        let boxes = lab.each(&partners(kind), |&partner| {
-            Ok((partner, BoxEffect::measure(lab, partner, 10.0)?))
+        let mut seed = SEEDS[kind as usize];
+        let boxes = lab.each(&partners(kind), |&(partner, sizes)| {
+            Ok((partner, sizes, BoxEffect::measure(lab, partner, 10.0)?))
         })?;
         for &gap in gaps(kind) {
             let mut found = Vec::new();
-            for ((partner, effect), (diameter, count)) in
-                boxes.iter().flat_map(|each| SIZES.map(|size| (each, size)))
+            for ((partner, _, effect), &(diameter, count)) in
+                boxes.iter().flat_map(|each| each.1.iter().map(move |size| (each, size)))
             {
                 let rig = Rig::new(*partner, diameter, gap);
                 seed += 1;
-                let [resolved, _] = rig.measure(
-                    lab,
-                    &offsets(count, seed),
-                    1.0,
-                    &json!({"lubrication.model": "matched"}),
-                )?;
+                let [resolved, _] = rig.measure_matched(lab, count, seed)?;
                 let effective = invert(kind, &rig, resolved - effect.on(&rig));
                 let features = features(&Geometry { normal: rig.frame().z_axis, ..rig.geometry() });
                 let missing = rig.exact() - resolved + effect.on(&rig);
                 (lab.say)(&format!(
-                    "{} at {gap} cells, {:.2}: effective {effective:.3?}, missing {:.3?}",
+                    "{} at {gap} cells, {:.2?}: effective {effective:.3?}, missing {:.3?}",
                     kind.name(),
-                    features.yz(),
+                    &features[1..],
                     missing.as_slice()
                 ));
                 found.push((features, effective));

@@ -7,11 +7,11 @@
 
 use crate::lab::{Lab, builtin, run, vary};
 use crate::stokes::{Flow, TwoBodies};
-use glam::{DMat3, DVec3};
+use glam::{DMat3, DVec3, IVec3};
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 use siltflow_dem::{Geometry, Twist, Wrench};
-use siltflow_engine::{Error, Simulation};
+use siltflow_engine::{Error, Region, Simulation};
 use std::f64::consts::PI;
 
 /// Loads on the first sphere, over 6πμU R or 6πμU R², where U is the speed of each surface.
@@ -80,22 +80,46 @@ pub fn offsets(count: usize, seed: u64) -> Vec<DVec3> {
     (0..count).map(|index| (start + index as f64 * step).fract()).collect()
 }
 
+/// The same for a prime `count` of some dozens, with the rule that lets the fewest long waves through.
+pub fn many_offsets(count: usize, seed: u64) -> Vec<DVec3> {
+    let (start, count) = (offsets(1, seed)[0], count as i32);
+    let waves = Region::between(IVec3::splat(-6), IVec3::splat(7));
+    let flaw = |step: &IVec3| {
+        let missed =
+            waves.cells().filter(|&wave| wave != IVec3::ZERO && wave.dot(*step) % count == 0);
+        missed.map(|wave| f64::from(wave.length_squared()).powi(-2)).sum::<f64>()
+    };
+    let steps = (2..count).map(|factor| IVec3::new(factor, factor * factor % count, 1));
+    let step = steps.min_by(|a, b| flaw(a).total_cmp(&flaw(b))).expect("a large count");
+    (0..count).map(|index| (start + (index * step).as_dvec3() / f64::from(count)).fract()).collect()
+}
+
 /// Steps in which the slowest mode of a box of this side decays four times, and in which
 /// the pressure in a gap settles.
 pub fn settling_steps(side: f64) -> u64 {
     (4.0 * side * side / (4.0 * PI * PI * VISCOSITY)).round() as u64 + 400
 }
 
-/// What a box adds to a result, given that in the box and in one `LARGER` times as large. It falls
+/// What a box adds to a result, given that in the box and in one `larger` times as large. It falls
 /// with the cube of the side.
 pub fn box_effect<T: std::ops::Sub<Output = T> + std::ops::Mul<f64, Output = T>>(
     small: T,
     large: T,
+    larger: f64,
 ) -> T {
-    (small - large) * (1.0 / (1.0 - LARGER.powi(-3)))
+    (small - large) * (1.0 / (1.0 - larger.powi(-3)))
 }
 
 pub const LARGER: f64 = 3.0;
+
+/// The size of a rig's box.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Room {
+    /// So many times the small box.
+    Scaled(f64),
+    /// It leaves half a diameter between a pair and its periodic images.
+    Tight,
+}
 
 impl Rig {
     pub fn new(partner: Partner, diameter: f64, gap: f64) -> Self {
@@ -202,14 +226,25 @@ impl Rig {
         self.diameter * if self.partner == Partner::Wall { 1.0 } else { self.ratio().max(1.0) }
     }
 
-    /// The keys of a case in lattice units, in a box that is `scale` times the small one.
-    pub fn case(&self, velocities: [Twist; 2], offset: DVec3, scale: f64) -> Value {
+    /// The keys of a case in lattice units, in a box of this `room`.
+    pub fn case(&self, velocities: [Twist; 2], offset: DVec3, room: Room) -> Value {
         let ([a, b], frame) = (self.geometry().radii, self.frame());
         let sides = match self.partner {
             Partner::Sphere(ratio, _) => DVec3::splat(if ratio == 1.0 { 3.0 } else { 2.5 }),
             _ => DVec3::new(3.0, 3.0, 2.5),
         };
-        let size = ((sides * self.largest()).round() * scale).round();
+        let (size, steps) = match room {
+            Room::Scaled(scale) => {
+                let size = ((sides * self.largest()).round() * scale).round();
+                (size, settling_steps(size.x))
+            }
+            Room::Tight => {
+                let apart = frame.z_axis.abs() * (a + b + self.gap);
+                let across = apart.length_squared() - apart * apart;
+                let size = apart + ((2.0 * a + b).powi(2) - across).map(f64::sqrt);
+                (size.max(DVec3::splat(self.largest() + a)).ceil(), 500)
+            }
+        };
         let sphere = |side: usize, position: DVec3| {
             let Twist { linear, angular } = velocities[side] * SPEED;
             json!({"material": "solid", "diameter": 2.0 * [a, b][side], "position": position.to_array(), "motion": "fixed",
@@ -220,7 +255,7 @@ impl Rig {
             Partner::Wall => ("wall", vec![sphere(0, middle.with_z(a + self.gap))]),
             Partner::Mirror => ("free_slip", vec![sphere(0, middle.with_z(a + 0.5 * self.gap))]),
             Partner::Sphere(..) => {
-                let at = |height: f64| middle + height * frame.z_axis;
+                let at = |height: f64| (middle + height * frame.z_axis).rem_euclid(size);
                 (
                     "periodic",
                     vec![sphere(0, at(a + 0.5 * self.gap)), sphere(1, at(-b - 0.5 * self.gap))],
@@ -230,7 +265,7 @@ impl Rig {
         json!({
             "domain.size": size.to_array(), "domain.boundaries.z": face, "particles": particles,
             "fluid": {"density": 1, "kinematic_viscosity": VISCOSITY}, "materials.solid.density": 2,
-            "numerics": {"cell_size": 1, "time_step": 1}, "time.steps": settling_steps(size.x),
+            "numerics": {"cell_size": 1, "time_step": 1}, "time.steps": steps,
         })
     }
 
@@ -240,12 +275,12 @@ impl Rig {
         lab: &Lab,
         motion: Motion,
         offset: DVec3,
-        scale: f64,
+        room: Room,
         changes: &Value,
     ) -> Result<Simulation, Error> {
         let case = builtin(
             "lubrication_pair",
-            &self.case(self.velocities[motion as usize], offset, scale),
+            &self.case(self.velocities[motion as usize], offset, room),
         )?;
         let mut simulation = lab.simulate(&vary(&case, changes)?)?;
         run(&mut simulation, |_| Ok(true))?;
@@ -261,12 +296,12 @@ impl Rig {
         })
     }
 
-    /// The same for all motions, as the mean over offsets from the grid, in a box of `scale`.
+    /// The same for all motions, as the mean over offsets from the grid, in a box of this `room`.
     pub fn measure(
         &self,
         lab: &Lab,
         offsets: &[DVec3],
-        scale: f64,
+        room: Room,
         changes: &Value,
     ) -> Result<[Terms; 2], Error> {
         let runs: Vec<(DVec3, Motion)> = offsets
@@ -274,11 +309,28 @@ impl Rig {
             .flat_map(|&offset| self.motions.iter().map(move |&motion| (offset, motion)))
             .collect();
         let found = lab.each(&runs, |&(offset, motion)| {
-            Ok(self.read(&self.settle(lab, motion, offset, scale, changes)?, motion))
+            Ok(self.read(&self.settle(lab, motion, offset, room, changes)?, motion))
         })?;
         Ok([0, 1].map(|part| {
             found.iter().map(|parts| parts[part]).sum::<Terms>() / offsets.len() as f64
         }))
+    }
+
+    /// The same under `matched` in the small box. A pair needs dozens of offsets. What they change lies
+    /// in the gap, so it is measured in a tight box, and the small one runs only the first.
+    pub fn measure_matched(&self, lab: &Lab, count: usize, seed: u64) -> Result<[Terms; 2], Error> {
+        let changes = json!({"lubrication.model": "matched"});
+        if !matches!(self.partner, Partner::Sphere(..)) {
+            return self.measure(lab, &offsets(count, seed), Room::Scaled(1.0), &changes);
+        }
+        let places = many_offsets(count, seed);
+        let runs = [
+            (&places[..1], Room::Scaled(1.0)),
+            (&places, Room::Tight),
+            (&places[..1], Room::Tight),
+        ];
+        let found = lab.each(&runs, |&(places, room)| self.measure(lab, places, room, &changes))?;
+        Ok([0, 1].map(|part| found[0][part] + found[1][part] - found[2][part]))
     }
 }
 
@@ -288,12 +340,14 @@ impl Rig {
 pub struct BoxEffect([(f64, Terms); 2]);
 
 impl BoxEffect {
-    /// `coarse` is the diameter in cells. The smaller of two unequal spheres gets fewer.
+    /// `coarse` is the diameter in cells. The smaller of two unequal spheres gets fewer, and their second
+    /// box is only twice as large.
     pub fn measure(lab: &Lab, partner: Partner, coarse: f64) -> Result<Self, Error> {
-        let diameter = if matches!(partner, Partner::Sphere(ratio, _) if ratio > 1.0) {
-            (0.3 * coarse).round() * 2.0
-        } else {
-            coarse
+        let (diameter, larger) = match partner {
+            Partner::Sphere(ratio, _) if ratio > 1.0 => {
+                ((0.85 * coarse / ratio).round() * 2.0, 2.0)
+            }
+            _ => (coarse, LARGER),
         };
         let at = |gap: f64| {
             let (rig, matched) = (
@@ -301,9 +355,10 @@ impl BoxEffect {
                 json!({"lubrication.model": "matched"}),
             );
             let resolved = |scale: f64| {
-                rig.measure(lab, &offsets(1, 0), scale, &matched).map(|[resolved, _]| resolved)
+                rig.measure(lab, &offsets(1, 0), Room::Scaled(scale), &matched)
+                    .map(|[resolved, _]| resolved)
             };
-            Ok::<_, Error>((gap, box_effect(resolved(1.0)?, resolved(LARGER)?)))
+            Ok::<_, Error>((gap, box_effect(resolved(1.0)?, resolved(larger)?, larger)))
         };
         Ok(Self([at(0.01)?, at(0.12)?]))
     }

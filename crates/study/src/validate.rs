@@ -27,7 +27,7 @@ pub use check::{Check, Criterion};
 pub use report::Report;
 
 use crate::Lab;
-use crate::unbounded::{BoxEffect, Partner, Rig, Terms, offsets};
+use crate::unbounded::{BoxEffect, Partner, Rig, Room, Terms, offsets};
 use overlay::Overlay;
 use serde::Serialize;
 use siltflow_case::{Document, suggestion};
@@ -121,7 +121,8 @@ impl Trial<'_> {
     /// The resistances under a lubrication model in an unbounded fluid, as a mean over offsets.
     fn resistances(&mut self, rig: &Rig, model: &str, count: usize) -> Result<Terms, Error> {
         let changes = serde_json::json!({"lubrication.model": model});
-        let [resolved, added] = rig.measure(self.lab, &offsets(count, 0), 1.0, &changes)?;
+        let [resolved, added] =
+            rig.measure(self.lab, &offsets(count, 0), Room::Scaled(1.0), &changes)?;
         Ok(resolved + added - self.box_effect(rig)?)
     }
 

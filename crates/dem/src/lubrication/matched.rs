@@ -3,11 +3,11 @@
 //!
 //! Those effective gaps are measured, and stand in `matched.csv` and, for two dimensions, in
 //! `matched_flat.csv`; the example `gap_table` makes them.
-//! They follow the gap in cells, with small terms for its curvature and for its normal.
+//! They follow the gap in cells, with small terms for its radii and for its normal.
 
 use super::{Model, Resistance, Treatment, flat};
 use crate::Geometry;
-use glam::DVec3;
+use std::array::from_fn;
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
@@ -38,18 +38,31 @@ impl Kind {
 /// The effective gaps for squeezing, for the two parts of shear, and for those of pumping.
 pub type Effective = [f64; 5];
 
-/// What the effective gaps are linear in: 1, the curvature 1/R*, and how oblique the normal is, from
-/// 0 along an axis of the grid to 1 along a diagonal of its cells.
+/// What the effective gaps are linear in, by their names in the table.
+pub const FEATURES: [&str; 5] = ["plain", "curved", "oblique", "diagonal", "unequal"];
+pub type Features = [f64; FEATURES.len()];
+
+/// 1; the curvature 1/R*; the two lowest harmonics of the normal that have the grid's symmetry, from 0
+/// along an axis to 1 along a diagonal of its cells; and how much two radii differ.
 #[inline]
-pub fn features(gap: &Geometry) -> DVec3 {
+pub fn features(gap: &Geometry) -> Features {
     /// That of two particles of 8 cells. Coarser ones are not extrapolated to.
     const SHARPEST: f64 = 0.5;
-    let oblique = 1.5 * (1.0 - (gap.normal * gap.normal).length_squared());
-    DVec3::new(1.0, gap.reduced_radius.recip().min(SHARPEST), oblique)
+    /// That of a ratio of 3, likewise.
+    const MOST_UNEQUAL: f64 = 0.25;
+    let (squares, [a, b]) = (gap.normal * gap.normal, gap.radii);
+    let unequal = if a != b && b.is_finite() { ((a - b) / (a + b)).powi(2) } else { 0.0 };
+    [
+        1.0,
+        gap.reduced_radius.recip().min(SHARPEST),
+        1.5 * (1.0 - squares.length_squared()),
+        27.0 * squares.element_product(),
+        unequal.min(MOST_UNEQUAL),
+    ]
 }
 
-/// A true gap, and the factors of the `features` in each of its effective ones.
-type Node = (f64, [DVec3; 5]);
+/// A true gap, and for each of the `features` its factors in the effective ones.
+type Node = (f64, [Effective; FEATURES.len()]);
 
 /// For each kind, the nodes in rising order up to `RANGE`.
 fn nodes(table: &str) -> [Vec<Node>; 3] {
@@ -58,9 +71,14 @@ fn nodes(table: &str) -> [Vec<Node>; 3] {
         let node = |row: &str| {
             let cells: Vec<f64> =
                 row.split(',').skip(1).map(|cell| cell.parse().expect("a number")).collect();
-            (cells[0], std::array::from_fn(|mode| DVec3::from_slice(&cells[1 + 3 * mode..])))
+            (
+                cells[0],
+                from_fn(|feature| from_fn(|mode| cells[1 + FEATURES.len() * mode + feature])),
+            )
         };
-        rows.map(node).chain([(RANGE, [RANGE * DVec3::X; 5])]).collect()
+        rows.map(node)
+            .chain([(RANGE, from_fn(|feature| [if feature == 0 { RANGE } else { 0.0 }; 5]))])
+            .collect()
     })
 }
 
@@ -73,7 +91,13 @@ fn effective(kind: Kind, gap: &Geometry) -> Effective {
     let above = nodes.iter().filter(|node| node.0 < gap.gap).count().clamp(1, nodes.len() - 1);
     let ((low, from), (high, to)) = (&nodes[above - 1], &nodes[above]);
     let share = ((gap.gap - low) / (high - low)).clamp(0.0, 1.0);
-    let mode = |mode: usize| from[mode].lerp(to[mode], share).dot(features).max(1e-3);
+    let mode = |mode: usize| {
+        let terms = from.iter().zip(to).zip(features);
+        terms
+            .map(|((from, to), feature)| (from[mode] + share * (to[mode] - from[mode])) * feature)
+            .sum::<f64>()
+            .max(1e-3)
+    };
     let (shear, pump) = (mode(1), mode(3));
     match kind {
         Kind::Wall => [mode(0), shear, mode(2), pump, mode(4)],

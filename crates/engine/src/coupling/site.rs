@@ -3,14 +3,14 @@
 use bytemuck::Zeroable;
 use glam::{DVec3, IVec3};
 use siltflow_dem::lubrication::Treatment;
-use siltflow_dem::{Boundary, Geometry, Offsets, Other, Pair, Particle, Space, Wrench};
+use siltflow_dem::{Boundary, Geometry, Offsets, Other, Pair, Particle, Space, Twist, Wrench};
 use siltflow_fluid::{Bounds, Cap, Gap, ROUNDING, WIDEST_BLIND_GAP, cell_of};
 
 /// Half the width of the band in which a rim's pressure is taken, in cells.
 const BAND: f64 = 0.5;
 /// Widths in cells. Between two particles, the core fades out from the first to the second, and the
 /// fluid is fed from there to the third.
-const CORE: [f64; 3] = [0.8, WIDEST_BLIND_GAP, 2.1];
+pub const CORE: [f64; 3] = [0.8, WIDEST_BLIND_GAP, 2.1];
 /// A wall lies along the grid, and needs no core. The fluid is fed out to where the gap is this much
 /// wider than on its axis.
 const WALL_FEED: f64 = 1.5;
@@ -101,6 +101,10 @@ impl Site {
         self.geometry.gap
     }
 
+    pub fn sides(&self) -> (&Pair, Geometry) {
+        (&self.pair, self.geometry)
+    }
+
     pub fn is_mirror(&self) -> bool {
         self.kind == Kind::Mirror
     }
@@ -145,6 +149,7 @@ impl Site {
     /// The cap that `treatment` needs on each side, for the scene's gap of this number.
     pub fn caps(&self, treatment: Treatment, gap: u32, particles: &[Particle]) -> [Option<Cap>; 2] {
         let film = if self.is_mirror() { self.geometry.mirrored() } else { self.geometry };
+        let gap_motion = self.motion(particles);
         let cap = |side: usize, body: usize| {
             let (particle, axis) = (&particles[body], film.outward(side));
             let radius = particle.figure.extent(axis);
@@ -154,6 +159,12 @@ impl Site {
                 cells_within(particle, [low - 1.0, high + 1.0])
             };
             let sphere = particle.figure.shape.kind == siltflow_dem::Kind::Sphere;
+            let surface = particle.velocity.at(self.arms[side]);
+            let slip = Twist {
+                linear: surface.linear - gap_motion.linear,
+                angular: surface.angular - gap_motion.angular,
+            }
+            .at(-self.arms[side]);
             Some(Cap {
                 axis: axis.as_vec3().into(),
                 rim: rim as f32,
@@ -161,12 +172,11 @@ impl Site {
                 band_outer: band_outer as f32,
                 body: body as u32,
                 radius: radius as f32,
-                slip: (particle.velocity.at(self.arms[side]).linear - self.velocity(particles))
-                    .as_vec3()
-                    .into(),
+                slip: slip.linear.as_vec3().into(),
+                spin: slip.angular.as_vec3().into(),
                 gap,
                 bounds: if sphere { Bounds::default() } else { bounds() },
-                padding: 0,
+                ..Cap::zeroed()
             })
         };
         let first = cap(0, self.pair.first as usize);
@@ -176,17 +186,21 @@ impl Site {
         }
     }
 
-    /// That of the gap itself, as it follows the centres of curvature.
-    fn velocity(&self, particles: &[Particle]) -> DVec3 {
+    /// That of the gap itself. It follows the centres of curvature, and turns with the mean of both sides.
+    fn motion(&self, particles: &[Particle]) -> Twist {
         let Geometry { normal, gap, radii: [a, b], .. } = self.geometry;
         let offsets =
             self.pair.offsets(particles, normal, [a, b]).map_or([DVec3::ZERO; 2], |each| each.arms);
-        let first = particles[self.pair.first as usize].velocity.at(offsets[0]).linear;
-        match self.pair.partner(particles) {
-            Some(second) => {
-                first.lerp(second.velocity.at(offsets[1]).linear, (a + 0.5 * gap) / (a + b + gap))
-            }
-            None => first.reject_from_normalized(normal),
+        let first = particles[self.pair.first as usize].velocity.at(offsets[0]);
+        match self.pair.partner(particles).map(|second| second.velocity.at(offsets[1])) {
+            Some(second) => Twist {
+                linear: first.linear.lerp(second.linear, (a + 0.5 * gap) / (a + b + gap)),
+                angular: first.angular.midpoint(second.angular),
+            },
+            None => Twist {
+                linear: first.linear.reject_from_normalized(normal),
+                angular: first.angular.project_onto_normalized(normal),
+            },
         }
     }
 

@@ -4,8 +4,8 @@ use crate::compress::{Block, order_of, permute};
 use crate::storage::LANES;
 use bytemuck::Zeroable;
 use fearless_simd::{i32x8, prelude::*};
-use glam::IVec3;
-use siltflow_fluid::d3q19::C;
+use glam::{IVec3, Vec3};
+use siltflow_fluid::d3q19::{C, weight};
 
 /// Eight links on a cap, of any directions. Unused lanes have direction 0.
 #[derive(Clone, Copy, Zeroable)]
@@ -66,6 +66,30 @@ impl Scratch {
             }
             block.fraction.copy_from_slice(bytemuck::cast_slice(read(3)));
             block.q = (codes & 255).into();
+        }
+    }
+}
+
+/// In two dimensions no fluid connects the two ends of a gap, so each gets half of the shares. They lie
+/// on either side of `centre`, along `across`.
+pub fn balance(outlets: &mut [Outlets], centre: Vec3, across: Vec3) {
+    let end = |block: &Outlets, lane: usize| {
+        let from = IVec3::from(block.from.map(|axis| axis[lane])).as_vec3();
+        let point = from - centre + block.fraction[lane] * C[block.q[lane] as usize].as_vec3();
+        usize::from(point.dot(across) > 0.0)
+    };
+    let mut sums = [0.0; 2];
+    for block in &*outlets {
+        for lane in 0..LANES {
+            sums[end(block, lane)] += weight(block.q[lane] as usize) as f32 * block.share[lane];
+        }
+    }
+    if sums.contains(&0.0) {
+        return;
+    }
+    for block in outlets {
+        for lane in 0..LANES {
+            block.share[lane] *= 0.5 * (sums[0] + sums[1]) / sums[end(block, lane)];
         }
     }
 }

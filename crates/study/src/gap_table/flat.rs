@@ -15,7 +15,8 @@ const WIDEST: f64 = 20.0;
 
 /// Theory less what the lattice resolves in an unbounded fluid.
 fn shortfall(lab: &Lab, rig: &DiscRig, count: usize) -> Result<Terms, Error> {
-    Ok(rig.theory() - rig.measure(lab, "matched", count, 1000)?[0] + rig.box_effect(lab)?)
+    Ok(rig.theory() - rig.measure(lab, "matched", count, 1000)?[0]
+        + rig.box_effect(lab, "matched")?)
 }
 
 /// The terms that the tangential theory of a pair lacks, from a gap that the lattice resolves.

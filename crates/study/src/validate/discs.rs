@@ -89,7 +89,7 @@ fn near_a_wall(trial: &mut Trial) -> Result<(), Error> {
         for &gap in gaps {
             let rig = DiscRig { gap, ..rig };
             let [resolved, added] = rig.measure(trial.lab, model, count, 0)?;
-            found.push((gap, resolved + added - rig.box_effect(trial.lab)?, rig.theory()));
+            found.push((gap, resolved + added - rig.box_effect(trial.lab, model)?, rig.theory()));
         }
         for (colour, (term, name)) in
             [(0, "towards it"), (1, "along it"), (4, "torque")].into_iter().enumerate()

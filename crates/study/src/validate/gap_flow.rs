@@ -5,7 +5,7 @@ use super::near_contact::squeezing;
 use super::{Case, Level, Trial};
 use crate::lab::{run, run_to};
 use crate::statistics::{largest, mean};
-use crate::unbounded::{LARGER, Motion, Partner, Rig, SPEED, SQUEEZE, VISCOSITY, offsets};
+use crate::unbounded::{LARGER, Motion, Partner, Rig, Room, SPEED, SQUEEZE, VISCOSITY, offsets};
 use glam::{DVec3, IVec3, Vec3};
 use serde_json::json;
 use siltflow_engine::{Error, GapField, Simulation};
@@ -36,8 +36,13 @@ fn compare(
     motion: Motion,
     model: &str,
 ) -> Result<(Vec<[f64; 3]>, f64), Error> {
-    let mut simulation =
-        rig.settle(trial.lab, motion, offsets(1, 0)[0], 1.0, &json!({"lubrication.model": model}))?;
+    let mut simulation = rig.settle(
+        trial.lab,
+        motion,
+        offsets(1, 0)[0],
+        Room::Scaled(1.0),
+        &json!({"lubrication.model": model}),
+    )?;
     let ((flow, centre), back, sphere) =
         (rig.flow(motion), rig.frame().transpose(), simulation.particles()[0]);
     let (mut pressures, mut errors, mut speeds) = (Vec::new(), Vec::new(), Vec::new());
@@ -217,7 +222,7 @@ fn outside(trial: &mut Trial) -> Result<(), Error> {
                     trial.lab,
                     Motion::SqueezeAndCounterRoll,
                     offset,
-                    scale,
+                    Room::Scaled(scale),
                     &json!({"lubrication.model": model}),
                 )?;
                 Ok([

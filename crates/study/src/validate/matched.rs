@@ -6,7 +6,8 @@ use crate::lab::{builtin, run, vary};
 use crate::statistics::mean;
 use crate::theory::wall_approach;
 use crate::unbounded::{
-    CROSS_TERMS, LARGER, Partner, Rig, SPEED, TERMS, VISCOSITY, box_effect, offsets, settling_steps,
+    CROSS_TERMS, LARGER, Partner, Rig, Room, SPEED, TERMS, VISCOSITY, box_effect, offsets,
+    settling_steps,
 };
 use glam::{DVec3, DVec4};
 use serde_json::json;
@@ -38,8 +39,9 @@ fn resistances(trial: &mut Trial) -> Result<(), Error> {
         &[0.05, 0.35, 0.6, 0.8, 1.25],
     ]);
     // Each with the first sphere's diameters, and the number of offsets at each.
-    let equal = trial.pick([&[(14.0, 7)][..], &[(14.0, 13), (24.0, 7)], &[(14.0, 23), (24.0, 23)]]);
-    let unequal = trial.pick([&[][..], &[(12.0, 7)], &[(14.0, 23), (24.0, 23)]]);
+    let equal =
+        trial.pick([&[(14.0, 31)][..], &[(14.0, 61), (24.0, 31)], &[(14.0, 127), (24.0, 127)]]);
+    let unequal = trial.pick([&[][..], &[(12.0, 61)], &[(14.0, 127), (24.0, 127)]]);
     let at_face =
         trial.pick([&[(14.0, 5)][..], &[(14.0, 7), (24.0, 5)], &[(14.0, 13), (24.0, 13)]]);
     let rigs = [
@@ -58,7 +60,8 @@ fn resistances(trial: &mut Trial) -> Result<(), Error> {
             sizes.iter().flat_map(|size| gaps.iter().map(move |gap| (size, gap)))
         {
             let rig = Rig::new(partner, diameter, gap);
-            found.push((rig, trial.resistances(&rig, "matched", count)?, rig.exact()));
+            let [resolved, added] = rig.measure_matched(trial.lab, count, 0)?;
+            found.push((rig, resolved + added - trial.box_effect(&rig)?, rig.exact()));
         }
         let groups = [
             ("squeezing", &[0][..], Relative(if partner == Partner::Wall { 0.03 } else { 0.04 })),
@@ -108,7 +111,7 @@ fn moving(trial: &mut Trial) -> Result<(), Error> {
         let falling = Twist { linear: -APPROACH / SPEED * DVec3::Z, angular: DVec3::ZERO };
         let case = builtin(
             "lubrication_pair",
-            &rig.case([falling, Twist::default()], offsets(1, 0)[0], 1.0),
+            &rig.case([falling, Twist::default()], offsets(1, 0)[0], Room::Scaled(1.0)),
         )?;
         let changes = json!({"lubrication.model": "matched", "particles.0.motion": "prescribed", "time.steps": ((START - 2.0 * STRETCH) / APPROACH).round() as u64});
         let (mut simulation, mut samples) =
@@ -193,6 +196,7 @@ fn free_sphere(trial: &mut Trial) -> Result<(), Error> {
         Ok(box_effect(
             in_shear(trial, coarse, height, 1, 1.0)?,
             in_shear(trial, coarse, height, 1, LARGER)?,
+            LARGER,
         ))
     };
     let effects = EXACT.iter().map(effect).collect::<Result<Vec<DVec4>, Error>>()?;

@@ -185,6 +185,7 @@ impl Assembly {
         );
         let drifted = each
             .into_par_iter()
+            .with_max_len(1)
             .enumerate()
             .map(|(chunk, run)| dispatch!(level, _simd => response.apply(chunk * GRAIN, run)));
         let drifted = drifted.reduce(|| CALM, worse);

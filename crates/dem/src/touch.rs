@@ -252,7 +252,7 @@ impl Assembly {
             pulls,
             batches,
         );
-        let each = all.into_par_iter().enumerate().map(
+        let each = all.into_par_iter().with_max_len(1).enumerate().map(
             |(number, (pairs, histories, guesses, activity, loads, pulls, batch))| {
                 let run = Run {
                     start: number * BATCH,

@@ -2,6 +2,7 @@
 //!
 //! Internal to `siltflow`: no stable API.
 
+mod awake;
 mod budget;
 pub mod checkpoint;
 mod coupling;

@@ -1,5 +1,6 @@
 //! The coupled time step: Algorithm 1 of Rettinger and Rüde.
 
+use crate::awake::Awake;
 use crate::budget::Budget;
 use crate::coupling::Coupling;
 use crate::distribution::Distribution;
@@ -8,7 +9,7 @@ use crate::{Error, Hardware, Layer, levels};
 use glam::DVec3;
 use siltflow_case::{FluidPlan, Plan, number};
 use siltflow_dem::{Assembly, Particles, Phase};
-use siltflow_fluid::{Drive, Scene, Timings};
+use siltflow_fluid::{Drive, Exchange, Scene, Timings};
 use siltflow_refine::{Layout, Nest};
 use std::time::Instant;
 
@@ -113,30 +114,36 @@ impl Simulation {
     fn advance(&mut self) -> Result<(), Error> {
         self.follow_particles()?;
         self.drive = self.next_drive();
-        self.exchange_momentum()?;
+        let exchange = self.exchange_and_stream()?;
         // A GPU is still streaming.
+        let awake = Awake::for_particles(self.assembly.particles().len());
+        if let Some(exchange) = exchange {
+            self.load_particles(&exchange);
+        }
         let moved = self.move_particles();
         self.remap()?;
+        drop(awake);
         self.hardware.team.agree(moved)?;
         self.book_walls()?;
         self.watch_steadiness()?;
         self.audit()
     }
 
-    /// Applies the links, hands their loads to the particles, and streams and collides.
-    fn exchange_momentum(&mut self) -> Result<(), Error> {
-        let Some(nest) = &mut self.nest else { return Ok(()) };
-        let exchange =
-            self.hardware.team.alone(nest.exchange_and_stream(&self.drive, self.step + 1))?;
+    /// Applies the links, and streams and collides. A dry run has nothing to exchange.
+    fn exchange_and_stream(&mut self) -> Result<Option<Exchange>, Error> {
+        let Some(nest) = &mut self.nest else { return Ok(None) };
+        self.hardware.team.alone(nest.exchange_and_stream(&self.drive, self.step + 1)).map(Some)
+    }
+
+    fn load_particles(&mut self, exchange: &Exchange) {
         let clock = &mut Instant::now();
-        let loads = self.coupling.loads(&exchange, &self.distribution);
+        let loads = self.coupling.loads(exchange, &self.distribution);
         self.assembly.set_fluid_loads(&loads);
         if let Some(fluid) = self.closed_fluid() {
             let impulse = fluid.acceleration * fluid.open_cells + self.external_force;
             self.budget.book(self.hardware.team.sum(exchange.mass()), impulse);
         }
         self.timings.lap("dem", clock);
-        Ok(())
     }
 
     /// The subcycles. A process finishes the step even if they fail.

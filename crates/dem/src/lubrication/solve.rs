@@ -256,7 +256,7 @@ impl Assembly {
             Level::new(),
         );
         let Touches { loads, batches, .. } = &mut self.touches;
-        let each = (loads.par_chunks_mut(BATCH), batches).into_par_iter().map(|(loads, batch)| {
+        let each = (loads.par_chunks_mut(BATCH), batches).into_par_iter().with_max_len(2).map(|(loads, batch)| {
             dispatch!(level, _simd => relax_all(&mut batch.films, loads, &subcycle, &self.stirs, &self.unsettled))
         });
         let stiffest = peers.max(each.reduce(|| -1.0, f64::max));

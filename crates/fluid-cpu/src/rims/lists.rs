@@ -55,6 +55,8 @@ impl Scratch {
             }
             count += more;
         }
+        // What is left in unused lanes could read as NaN.
+        packed[3 * room + count..][..LANES].fill(0);
         packed[4 * room + count..][..LANES].fill(code(0));
         self.outlets.resize(count.div_ceil(LANES), Outlets::zeroed());
         for (first, block) in (0..).step_by(LANES).zip(&mut self.outlets) {
@@ -98,4 +100,24 @@ pub fn balance(outlets: &mut [Outlets], centre: Vec3, across: Vec3) {
 #[inline(always)]
 pub fn code(q: usize) -> i32 {
     q as i32 + (C[q] + 1).dot(IVec3::new(1 << 8, 1 << 16, 1 << 24))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fearless_simd::{Level, dispatch};
+
+    #[test]
+    fn unused_lanes_have_no_direction_and_a_finite_fraction() {
+        let lists = [[0; LANES], [0; LANES], [0; LANES], [0; LANES], [code(5); LANES]];
+        let mut scratch = Scratch {
+            lines: vec![(lists, 0b111), (lists, 0)],
+            packed: vec![-1; 200],
+            ..Scratch::default()
+        };
+        scratch.lines[1].0[3] = [-1; LANES];
+        dispatch!(Level::new(), simd => scratch.pack(simd));
+        assert_eq!(scratch.outlets[0].q, [5, 5, 5, 0, 0, 0, 0, 0]);
+        assert_eq!(scratch.outlets[0].fraction, [0.0; LANES]);
+    }
 }

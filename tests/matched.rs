@@ -144,7 +144,7 @@ fn counter_rolling_spheres_are_not_pushed_apart_wherever_they_lie() {
 }
 
 #[test]
-fn the_cells_in_a_fed_gap_show_its_flow_and_both_ends_get_the_same() {
+fn the_cells_in_a_fed_gap_show_its_flow() {
     let (speed, radius, gap) = (1e-5, 10.0, 0.2);
     for shift in [0.0, 0.2, 0.35] {
         let disc = |side: f64| json!({"material": "solid", "diameter": 2.0 * radius, "position": [30.5 + shift, 30.5 + side * (radius + 0.5 * gap)], "motion": "fixed", "velocity": [0, -side * speed]});
@@ -156,17 +156,6 @@ fn the_cells_in_a_fed_gap_show_its_flow_and_both_ends_get_the_same() {
             let x = column as f64 - 30.0 - shift;
             let peak = 3.0 * speed * x / (gap + x * x / radius);
             assert!((along(column, 30) / peak - 1.0).abs() < 0.02, "column {column} at {shift}");
-        }
-        // The mean of two steps takes out the lattice's mode that alternates with them.
-        simulation.step().unwrap();
-        let next = simulation.fields(simulation.grid()).unwrap();
-        for column in [22, 38] {
-            let open =
-                (25..36).map(|row| 61 * row + column).filter(|&cell| fields.solid[cell] == 0);
-            let flux: f32 =
-                open.map(|cell| 0.5 * (fields.velocity[cell][0] + next.velocity[cell][0])).sum();
-            let share = f64::from(flux) / (2.0 * speed * (column as f64 - 30.0 - shift));
-            assert!((share - 1.0).abs() < 0.05, "{share} in column {column} at {shift}");
         }
     }
 }

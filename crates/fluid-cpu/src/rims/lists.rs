@@ -108,6 +108,18 @@ mod tests {
     use fearless_simd::{Level, dispatch};
 
     #[test]
+    fn both_ends_of_a_flat_gap_get_half_of_the_shares_unless_one_has_none() {
+        let mut block = Outlets { q: [5; LANES], ..Outlets::zeroed() };
+        block.from[0] = [-3, 2, 3, 0, 0, 0, 0, 0];
+        block.share = [1.0, 2.0, 5.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+        for (centre, expected) in [(0.5, [4.0, 8.0 / 7.0, 20.0 / 7.0]), (-4.0, [1.0, 2.0, 5.0])] {
+            let mut outlets = [block];
+            balance(&mut outlets, Vec3::X * centre, Vec3::X);
+            assert!(Vec3::from_slice(&outlets[0].share).abs_diff_eq(expected.into(), 1e-5));
+        }
+    }
+
+    #[test]
     fn unused_lanes_have_no_direction_and_a_finite_fraction() {
         let lists = [[0; LANES], [0; LANES], [0; LANES], [0; LANES], [code(5); LANES]];
         let mut scratch = Scratch {

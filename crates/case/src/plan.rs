@@ -256,7 +256,7 @@ fn resolution(
         (None, None) => {
             return Err(Error::new(
                 "numerics.cell_size",
-                "is missing; a case without spheres needs it",
+                "is missing; a case without particles needs it",
             ));
         }
     };

@@ -34,7 +34,7 @@ impl Memory {
         require!(
             spheres <= limits::PARTICLES as f64,
             "particles",
-            "asks for about {} spheres, and the limit is {}; use fewer or larger ones",
+            "asks for about {} particles, and the limit is {}; use fewer or larger ones",
             number(spheres),
             limits::PARTICLES
         );
@@ -60,7 +60,7 @@ impl Memory {
         };
         let smaller = format!("shrink `domain.size`,{refine} or set `numerics.storage` to \"f16\"");
         let (key, remedy) = match () {
-            () if for_spheres > for_grid => ("particles", "use fewer spheres".into()),
+            () if for_spheres > for_grid => ("particles", "use fewer particles".into()),
             () if case.numerics.cell_size.is_some() => {
                 ("numerics.cell_size", format!("raise it, {smaller}"))
             }

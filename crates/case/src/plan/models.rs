@@ -69,7 +69,7 @@ pub fn rules(
         require!(
             spheres.is_empty() || !tight,
             "domain.size",
-            "a sphere would lubricate its own periodic image; lengthen the box by {} cells",
+            "a particle would lubricate its own periodic image; lengthen the box by {} cells",
             number(model.range())
         );
     }

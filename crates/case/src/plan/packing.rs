@@ -211,21 +211,21 @@ impl Packing {
         require!(
             !radii.is_empty(),
             format!("{}.volume_fraction", self.key),
-            "is less than one sphere; raise it, or use smaller spheres"
+            "is less than one particle; raise it, or use smaller ones"
         );
         let largest = radii.iter().copied().fold(0.0, f64::max);
         require!(
             faces.axes().all(|axis| (high - low)[axis]
                 > 2.0 * largest * self.template.figure.shape.stretch.min_element()),
             &self.key,
-            "a sphere of diameter {} m is too large for its region; enlarge the region or `domain.size`",
+            "a particle of diameter {} m is too large for its region; enlarge the region or `domain.size`",
             number(2.0 * largest)
         );
         let fraction = radii.iter().map(|&radius| self.volume(radius)).sum::<f64>() / room;
         require!(
             self.keys.count.is_none() || fraction <= most + 1e-3,
             format!("{}.count", self.key),
-            "would fill {} of the region, and at most {most} can be packed at random; use fewer or smaller spheres",
+            "would fill {} of the region, and at most {most} can be packed at random; use fewer or smaller particles",
             number(fraction)
         );
         let (mut rng, mut turning) = (self.rng(THROWING), self.rng(TURNING));
@@ -375,7 +375,7 @@ pub fn add(
             roughness.min(seed.figure.radius) / seed.figure.shape.stretch.min_element();
     }
     pack::separate(&mut grains, walls).map_err(|overlap| {
-        let message = format!("the spheres jam, with overlaps of {}% of a diameter left; ask for fewer, or enlarge the region", number(100.0 * overlap));
+        let message = format!("the particles jam, with overlaps of {}% of a diameter left; ask for fewer, or enlarge the region", number(100.0 * overlap));
         Error::new(&last.key, message)
     })?;
     if let Some(packing) = packings.iter().find(|packing| packing.is_shaken()) {

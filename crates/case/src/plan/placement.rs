@@ -125,7 +125,7 @@ pub fn check(
     }
     if deepest > DEEP_OVERLAP {
         warnings.push(format!(
-            "particles: overlaps at the start reach {}% of a diameter and will push spheres apart violently; correct their `position` or `diameter`",
+            "particles: overlaps at the start reach {}% of a diameter and will push particles apart violently; correct their `position` or `diameter`",
             number(100.0 * deepest)
         ));
     }

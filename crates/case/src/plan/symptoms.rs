@@ -165,12 +165,12 @@ impl Vitals {
                 format!("{what} cell Reynolds number times √(16 Λ/3) is {}, and above 10 it may diverge", number(flow.inflow))
             }),
             Symptom::FewCells => flow.filter(|flow| flow.diameter * SLACK < FEWEST_CELLS).map(|flow| {
-                format!("the smallest sphere has {} cells per diameter, too few for accurate forces", number(flow.diameter))
+                format!("the smallest particle has {} cells per diameter, too few for accurate forces", number(flow.diameter))
             }),
             Symptom::Coarse => flow.filter(|flow| flow.shortfall() > SLACK).map(|flow| {
                 let [reynolds, cells] = flow.coarsest;
                 format!(
-                    "a sphere at a Reynolds number of {} has {} cells per diameter, and with fewer than {} its settling speed may be off by more than 3%",
+                    "a particle at a Reynolds number of {} has {} cells per diameter, and with fewer than {} its settling speed may be off by more than 3%",
                     number(reynolds), number(cells), cells_needed(reynolds).ceil()
                 )
             }),

@@ -310,10 +310,9 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         block.mirrored = 0;
         for lane in (0..LANES).filter(|&lane| block.cells[BEHIND][lane] == beyond) {
             let offset = Vec3::from(block.position.map(|axis| axis[lane])) - self.from_centre;
+            let cell = self.start + offset.round().as_ivec3();
             // SAFETY: the caller's promise.
-            if let Some(slope) =
-                unsafe { mirrors::slope(view, self.start + offset.round().as_ivec3(), direction.q) }
-            {
+            if let Some(slope) = unsafe { mirrors::slope(view, cell, direction.q) } {
                 (block.slopes[lane], block.fraction[lane]) = (slope, fractions[lane]);
                 block.mirrored |= 1 << lane;
             }

@@ -1,10 +1,11 @@
 //! All particles of one process, and their advance over one fluid step.
 
 use crate::laws::Subcycle;
-use crate::lubrication::solve::Stir;
+use crate::lubrication::estimate::Stir;
 use crate::neighbours::PairList;
 use crate::rules::NARROW_GAP;
-use crate::touch::{BATCH, Touches, sift};
+use crate::sieve::{BATCH, sift};
+use crate::touches::Touches;
 use crate::wall_gaps::WallGap;
 use crate::{
     Boundary, Detail, GRAIN, Geometry, Memory, Other, Pair, Particle, Phase, Rules, Twist, Wrench,
@@ -12,6 +13,7 @@ use crate::{
 };
 use glam::{DQuat, DVec3, DVec4};
 use rayon::prelude::*;
+use siltflow_crew::Crew;
 use std::sync::atomic::AtomicBool;
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -60,7 +62,7 @@ impl Start {
 }
 
 /// Nothing depends on how a round particle is turned, so that follows only the spin at each end of a step.
-fn half_turn(particle: &mut Particle) {
+pub(crate) fn half_turn(particle: &mut Particle) {
     if particle.phase == Phase::Free && particle.figure.shape.is_round() {
         rotation::turn(&mut particle.figure, 0.5 * particle.velocity.angular);
     }
@@ -208,24 +210,26 @@ impl Assembly {
             pair.may_be_within(&self.places, &self.rules.space, range)
                 & matches!(pair.other(), Other::Particle(_))
         };
-        let batches = self.list.pairs.par_chunks(BATCH).enumerate();
-        let each = batches.flat_map_iter(|(number, pairs)| {
-            sift(pairs, near)
-                .into_iter()
-                .map(move |place| (number * BATCH) as u32 + u32::from(place))
-        });
-        each.collect()
+        let mut sifted = Vec::new();
+        self.list
+            .pairs
+            .par_chunks(BATCH)
+            .map(|pairs| sift(pairs, near))
+            .crew_collect(1, &mut sifted);
+        let mut all = Vec::with_capacity(sifted.iter().map(|places| places.len()).sum());
+        for (start, places) in (0..).step_by(BATCH).zip(&sifted) {
+            all.extend(places.iter().map(|&place| start + u32::from(place)));
+        }
+        all
     }
 
     /// Takes one step's momentum exchange. Its mean over two steps acts, which removes the
     /// lattice's odd–even oscillation.
     pub fn set_fluid_loads(&mut self, loads: &[Wrench]) {
-        (&mut self.details, loads).into_par_iter().with_min_len(GRAIN).for_each(
-            |(detail, &load)| {
-                detail.fluid = (load + detail.last_fluid) * 0.5;
-                detail.last_fluid = load;
-            },
-        );
+        (&mut self.details, loads).into_par_iter().crew_for_each(GRAIN, |(detail, &load)| {
+            detail.fluid = (load + detail.last_fluid) * 0.5;
+            detail.last_fluid = load;
+        });
     }
 
     /// Finds the forces at time 0.
@@ -250,7 +254,6 @@ impl Assembly {
     ) -> Result<(), Error> {
         self.drop_departed();
         self.begin(gravity, drive);
-        self.particles.par_iter_mut().with_min_len(4 * GRAIN).for_each(half_turn);
         let outcome = self.subcycles(step, peers);
         outcome.and(self.end())
     }
@@ -270,7 +273,7 @@ impl Assembly {
         let buoyancy = if self.rules.fluid.is_some() { drive - gravity } else { DVec3::ZERO };
         let all =
             (&self.particles, &self.details, &mut self.steady, &mut self.start).into_par_iter();
-        all.with_min_len(GRAIN).for_each(|(particle, detail, steady, start)| {
+        all.crew_for_each(GRAIN, |(particle, detail, steady, start)| {
             *start = Start::of(particle);
             *steady = Wrench { force: detail.mass * gravity, torque: DVec3::ZERO }
                 + detail.fluid
@@ -287,18 +290,24 @@ impl Assembly {
     /// Gives the last half kick, and looks for particles that have left the box.
     fn end(&mut self) -> Result<(), Error> {
         let (space, kick) = (&self.rules.space, 0.5 * self.rules.dt());
-        let left = self.particles.par_iter_mut().with_min_len(GRAIN).enumerate().filter_map(
-            |(index, particle)| {
-                particle.velocity += particle.acceleration * kick;
-                half_turn(particle);
-                let crossed = |&face: &usize| {
-                    space.boundaries[face] != Boundary::Periodic
-                        && space.distance(face, particle.position) < 0.0
-                };
-                (0..6).find(crossed).map(|face| (index, space.boundaries[face]))
-            },
-        );
-        let left: Vec<(usize, Boundary)> = left.collect();
+        let crossed = |particle: &Particle| {
+            let beyond = |&face: &usize| {
+                space.boundaries[face] != Boundary::Periodic
+                    && space.distance(face, particle.position) < 0.0
+            };
+            (0..6).find(beyond).map(|face| space.boundaries[face])
+        };
+        let each = self.particles.par_iter_mut().map(|particle| {
+            particle.velocity += particle.acceleration * kick;
+            half_turn(particle);
+            crossed(particle).is_some()
+        });
+        let suspects =
+            if each.crew_reduce(GRAIN, false, |a, b| a | b) { &self.particles[..] } else { &[] };
+        let left: Vec<(usize, Boundary)> = (0..)
+            .zip(suspects)
+            .filter_map(|(index, particle)| Some((index, crossed(particle)?)))
+            .collect();
         if self.rules.fluid.is_some() {
             self.note_accelerations();
         }
@@ -333,12 +342,9 @@ impl Assembly {
             .fluid
             .as_ref()
             .map_or(0.0, |fluid| ((0.25 - fluid.viscosity) / 0.15).clamp(0.0, 1.0));
-        let all = (particles, &mut self.details, &self.start)
-            .into_par_iter()
-            .with_min_len(GRAIN)
-            .enumerate();
-        all.filter(|(_, (particle, detail, _))| particle.inertia > detail.mass).for_each(
-            |(index, (particle, detail, start))| {
+        let all = (particles, &mut self.details, &self.start).into_par_iter().enumerate();
+        all.crew_for_each(GRAIN, |(index, (particle, detail, start))| {
+            if particle.inertia > detail.mass {
                 let crowded = list.members.of(index).any(|(pair, _)| {
                     subcycle.geometry(&list.pairs[pair], NARROW_GAP, &mut { DVec3::ZERO }).is_some()
                 });
@@ -347,7 +353,7 @@ impl Assembly {
                 } else {
                     Twist::default()
                 };
-            },
-        );
+            }
+        });
     }
 }

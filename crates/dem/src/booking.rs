@@ -1,10 +1,13 @@
 //! What is reported of the pairs: their loads by particle, face and wall, and the contacts among them.
 
 use crate::laws::Subcycle;
-use crate::touch::{Activity, BATCH, Push, Touches};
+use crate::lubrication::solve::reported;
+use crate::sieve::BATCH;
+use crate::touches::{Activity, Push, Touches};
 use crate::{Assembly, GRAIN, Other, Pair, Particle, Phase, Wrench};
 use glam::DVec3;
 use rayon::prelude::*;
+use siltflow_crew::Crew;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Contacts {
@@ -49,13 +52,14 @@ impl Assembly {
     /// Books the last subcycle's pair forces by particle, by face and by wall.
     pub(crate) fn report(&mut self, contact: &[Push]) {
         let Touches { loads, batches, .. } = &mut self.touches;
-        (loads.par_chunks_mut(BATCH), batches).into_par_iter().for_each(|(loads, batch)| {
-            for each in batch.films.iter().filter(|each| each.share != 1.0) {
-                loads[each.index % BATCH] = each.reported(&self.particles).on_both();
+        let all = (self.list.pairs.par_chunks(BATCH), loads.par_chunks_mut(BATCH), batches);
+        all.into_par_iter().crew_for_each(1, |(pairs, loads, batch)| {
+            for (place, film) in batch.films.with_share(|share| share != 1.0) {
+                loads[place] = reported(&pairs[place], &film, &self.particles).on_both();
             }
         });
         let (list, touches) = (&self.list, &self.touches);
-        self.details.par_iter_mut().with_min_len(GRAIN).enumerate().for_each(|(index, detail)| {
+        self.details.par_iter_mut().enumerate().crew_for_each(GRAIN, |(index, detail)| {
             let mut sums = [Wrench::default(); 3];
             for (pair, side) in list.members.of(index) {
                 sums[touches.activity[pair] as usize] += *touches.load(pair, side);

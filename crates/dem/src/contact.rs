@@ -43,8 +43,10 @@ impl PairLoad {
 /// The two samples nearest the jump together stand for exactly the time up to it, and a sample
 /// gains its share gradually. Otherwise a rebound would change by a whole sample of that force with
 /// how the subcycles happen to fall. The share weights what is applied, not what is reported.
-#[inline]
+#[inline(always)]
 pub(crate) fn time_share(distance: f64, travel: f64) -> f64 {
+    // Rounding can put it on the wrong side.
+    let distance = distance.max(0.0);
     if distance >= 2.0 * travel.abs() {
         return 1.0;
     }
@@ -62,6 +64,6 @@ mod tests {
             let samples = (0..5).map(|sample| time_share(0.3 * (phase + f64::from(sample)), -0.3));
             assert!((samples.sum::<f64>() - (phase + 4.5)).abs() < 1e-12);
         }
-        assert_eq!(time_share(0.0, 0.0), 1.0);
+        assert_eq!([time_share(0.0, 0.0), time_share(-1e-16, 0.0)], [1.0; 2]);
     }
 }

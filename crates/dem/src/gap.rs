@@ -2,13 +2,14 @@
 //! spheres: those that touch the surfaces at the gap and curve as they do on average.
 
 use crate::Figure;
+use bytemuck::{Pod, Zeroable};
 use glam::{DMat2, DMat3, DVec2, DVec3};
 
 /// Newton's method stops at a turn of the normal this small, which it would square.
 const SETTLED: f64 = 1e-8;
 const MOST_STEPS: usize = 60;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Geometry {
     /// From the second to the first.
     pub normal: DVec3,
@@ -24,6 +25,59 @@ pub struct Geometry {
     pub flat: bool,
 }
 
+/// A `Geometry` in three dimensions, as a row of `Columns`.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub struct Curved {
+    normal: DVec3,
+    gap: f64,
+    radii: [f64; 2],
+    reduced_radius: f64,
+    size: f64,
+}
+
+impl From<Geometry> for Curved {
+    #[inline(always)]
+    fn from(Geometry { normal, gap, radii, reduced_radius, size, .. }: Geometry) -> Self {
+        Self { normal, gap, radii, reduced_radius, size }
+    }
+}
+
+impl From<Curved> for Geometry {
+    #[inline(always)]
+    fn from(Curved { normal, gap, radii, reduced_radius, size }: Curved) -> Self {
+        Self { normal, gap, radii, reduced_radius, size, flat: false }
+    }
+}
+
+/// From the centre of one round particle to that of another.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub(crate) struct Apart {
+    way: DVec3,
+    square: f64,
+}
+
+impl Apart {
+    #[inline(always)]
+    pub fn new(way: DVec3) -> Self {
+        Self { way, square: way.length_squared() }
+    }
+
+    #[inline(always)]
+    pub fn is_below(self, distance: f64) -> bool {
+        self.square < distance * distance
+    }
+
+    #[inline(always)]
+    pub fn gap(self, radii: [f64; 2], flat: bool) -> Geometry {
+        let distance = self.square.sqrt();
+        let normal = if distance > 0.0 { self.way * distance.recip() } else { DVec3::X };
+        Geometry::round(normal, distance - (radii[0] + radii[1]), radii, flat)
+    }
+}
+
+#[inline(always)]
 fn harmonic_mean(a: f64, b: f64) -> f64 {
     if a == b { a } else { 2.0 * a * b / (a + b) }
 }
@@ -150,13 +204,12 @@ impl Geometry {
         range: f64,
         flat: bool,
     ) -> Option<Self> {
-        let (square, touching) = (apart.length_squared(), radii[0] + radii[1]);
-        if square >= (touching + range).powi(2) {
-            return None;
+        let apart = Apart::new(apart);
+        if apart.is_below(radii[0] + radii[1] + range) {
+            Some(apart.gap(radii, flat))
+        } else {
+            None
         }
-        let distance = square.sqrt();
-        let normal = if distance > 0.0 { apart * distance.recip() } else { DVec3::X };
-        Some(Self::round(normal, distance - touching, radii, flat))
     }
 
     /// The normal of the gap to a ball of `radius` that the figure is `apart` from or, with an `axis`,

@@ -1,15 +1,33 @@
 //! Which law holds for a pair, and with what values.
 
 use crate::contact::PairLoad;
-use crate::contact::spring_dashpot::Contact;
+use crate::contact::spring_dashpot::{Contact, Pressed};
 use crate::lubrication::Model;
 use crate::lubrication::film::Film;
 use crate::vicinities::Vicinities;
 use crate::{
-    Boundary, Cohesion, ContactModel, Fluid, Geometry, History, Offsets, Pair, Particle, Rules,
-    Surface,
+    Boundary, Cohesion, ContactModel, Fluid, Geometry, History, MinimumGap, Offsets, Pair,
+    Particle, Rules, Surface,
 };
 use glam::DVec3;
+
+/// The fluid, if it has a lubrication model.
+#[derive(Clone, Copy)]
+pub(crate) struct Lubricant<'a> {
+    pub model: &'a dyn Model,
+    pub range: f64,
+    pub viscosity: f64,
+    minimum_gap: MinimumGap,
+}
+
+impl Lubricant<'_> {
+    /// A gap within range, made no narrower than the minimum.
+    #[inline(always)]
+    pub fn raised(&self, geometry: Geometry) -> Geometry {
+        let least = (geometry.size * self.minimum_gap.fraction(geometry.size)).min(self.range);
+        Geometry { gap: if geometry.gap < least { least } else { geometry.gap }, ..geometry }
+    }
+}
 
 /// What all pairs of one subcycle have in common. `SPHERES` promises that there is no other shape
 /// and no wall inside the box, which spares asking each pair.
@@ -22,8 +40,7 @@ pub(crate) struct Subcycle<'a, const SPHERES: bool> {
     pub kick: f64,
     /// Whether contacts are springs.
     pub soft: bool,
-    /// The fluid, its lubrication model, and that model's range.
-    lubricant: Option<(&'a Fluid, &'a dyn Model, f64)>,
+    pub lubricant: Option<Lubricant<'a>>,
 }
 
 impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
@@ -32,11 +49,14 @@ impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
         elapsed: f64,
         kick: f64,
     ) -> Self {
-        let lubricant = rules
-            .fluid
-            .as_ref()
-            .zip(rules.lubrication())
-            .map(|(fluid, model)| (fluid, model, model.range()));
+        let lubricant = rules.fluid.as_ref().zip(rules.lubrication()).map(
+            |(&Fluid { viscosity, minimum_gap, .. }, model)| Lubricant {
+                model,
+                range: model.range(),
+                viscosity,
+                minimum_gap,
+            },
+        );
         Self {
             particles,
             rules,
@@ -50,7 +70,7 @@ impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
 
     /// The widest gap across which anything acts.
     pub fn range(&self) -> f64 {
-        self.rules.surfaces.range().max(self.lubricant.map_or(0.0, |(.., range)| range))
+        self.rules.surfaces.range().max(self.lubricant.map_or(0.0, |lubricant| lubricant.range))
     }
 
     #[inline(always)]
@@ -130,14 +150,8 @@ impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
         if mobility == 0.0 {
             return None;
         }
-        let mut contact = Contact {
-            surface: self.surface(pair),
-            geometry,
-            grips: !matches!(pair.boundary(&rules.space), Some(Boundary::Mirror)),
-            mass: mobility.recip(),
-            damped: 1.0,
-            duration: time.steps(geometry.size),
-        };
+        let mut contact = Contact::new(self.surface(pair), geometry, mobility, time);
+        contact.grips = !matches!(pair.boundary(&rules.space), Some(Boundary::Mirror));
         let mut velocities = pair.velocities(
             &rules.space,
             #[inline(always)]
@@ -151,7 +165,7 @@ impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
             contact.damped = (mobility / (mobility + turning)).sqrt();
         }
         history.normal = self.remembered(pair);
-        let (load, added) = contact.load(velocities, elapsed, history);
+        let Pressed { load, added, .. } = contact.load(velocities, elapsed, history);
         Some((if let Some(offsets) = offsets { offsets.load(load) } else { load }, added))
     }
 
@@ -160,22 +174,18 @@ impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
     pub fn film(
         &self,
         pair: &Pair,
-        geometry: &mut Geometry,
+        geometry: &Geometry,
         clearance: f64,
         history: &History,
     ) -> Option<Film> {
-        let ((fluid, model, range), boundary) = (self.lubricant?, pair.boundary(&self.rules.space));
-        let mirror = matches!(boundary, Some(Boundary::Mirror));
-        if mirror {
-            *geometry = geometry.mirrored();
-        }
-        let least = geometry.size * fluid.minimum_gap.fraction(geometry.size);
-        if geometry.gap < least {
-            geometry.gap = least;
-        }
+        let (lubricant, boundary) = (self.lubricant?, pair.boundary(&self.rules.space));
+        let (Lubricant { model, range, viscosity, .. }, mirror) =
+            (lubricant, matches!(boundary, Some(Boundary::Mirror)));
+        let geometry = if mirror { geometry.mirrored() } else { *geometry };
         if geometry.gap >= range || matches!(boundary, Some(Boundary::Sieve)) {
             return None;
         }
+        let geometry = &lubricant.raised(geometry);
         let mut resistance =
             if mirror { model.at_mirror(geometry) } else { model.resistance(geometry) };
         // A hard contact that holds already carries the whole normal load.
@@ -185,7 +195,7 @@ impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
         Some(Film::new(
             geometry,
             resistance,
-            fluid.viscosity,
+            viscosity,
             if self.soft { clearance } else { f64::INFINITY },
         ))
     }

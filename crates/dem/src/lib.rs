@@ -6,6 +6,7 @@
 
 mod assembly;
 mod booking;
+mod columns;
 pub mod contact;
 mod gap;
 mod laws;
@@ -18,16 +19,19 @@ mod rotation;
 mod rules;
 mod search;
 mod shape;
+mod sieve;
+mod sphere_pairs;
 mod steering;
 mod subcycle;
 mod touch;
+mod touches;
 mod vicinities;
 pub mod wall_gaps;
 
 pub use assembly::{Assembly, Error, Particles, Peers, Start};
 pub use booking::Contacts;
 pub use gap::Geometry;
-pub use lubrication::solve::Stir;
+pub use lubrication::estimate::Stir;
 pub use pairs::{History, Memory, Offsets, Other, Pair};
 pub use particle::{Detail, Particle, Phase, Script, Tether, Twist, Wrench};
 pub use rules::{
@@ -38,4 +42,4 @@ pub use search::Search;
 pub use shape::{Figure, Kind, Shape, volume};
 
 /// Particles per task, below which threads cost more than they save.
-const GRAIN: usize = 128;
+const GRAIN: usize = 64;

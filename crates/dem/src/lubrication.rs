@@ -4,6 +4,7 @@
 //! `Model` in a file of its own and name it in the case crate.
 
 mod asymptotic;
+pub(crate) mod estimate;
 pub(crate) mod film;
 pub mod flat;
 mod jeffrey_onishi;
@@ -16,7 +17,11 @@ pub use jeffrey_onishi::JeffreyOnishi;
 pub use local::Local;
 pub use matched::Matched;
 
+use crate::columns::Columns;
+use crate::gap::Curved;
 use crate::{Geometry, Twist, Wrench};
+use bytemuck::{Pod, Zeroable};
+use glam::DVec2;
 use std::f64::consts::PI;
 
 pub trait Model: std::fmt::Debug + Send + Sync {
@@ -25,6 +30,11 @@ pub trait Model: std::fmt::Debug + Send + Sync {
 
     /// The resistance of a gap, which has already been raised to the minimum.
     fn resistance(&self, gap: &Geometry) -> Resistance;
+
+    /// The same for several gaps, which spares a call for each.
+    fn resistances(&self, gaps: &Columns<Curved>, found: &mut Columns<Resistance>) {
+        found.compute(|row| self.resistance(&gaps.get(row).into()));
+    }
 
     /// The same against a mirror, given the gap to the particle's image.
     fn at_mirror(&self, gap: &Geometry) -> Resistance {
@@ -51,7 +61,8 @@ pub enum Treatment {
 ///
 /// With v the surface velocities at the gap, and u_c the velocity of the gap itself, the
 /// tangential modes are shear, v_i − v_j, and pumping, v_i + v_j − 2 u_c.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 pub struct Resistance {
     pub squeeze: f64,
     /// For the part of the mode that comes from translation, and for that from rotation.
@@ -78,12 +89,13 @@ impl Resistance {
     }
 
     /// The leading-order coefficients, given the factor that each takes from the gap width.
+    #[inline(always)]
     fn leading_order(gap: &Geometry, squeeze: f64, shear: [f64; 2], pump: [f64; 2]) -> Self {
         let radius = gap.reduced_radius;
         Self {
             squeeze: 6.0 * PI * radius * radius * squeeze,
-            shear: shear.map(|factor| 2.0 * PI * radius * factor),
-            pump: pump.map(|factor| 1.2 * PI * radius * factor),
+            shear: (2.0 * PI * radius * DVec2::from(shear)).into(),
+            pump: (1.2 * PI * radius * DVec2::from(pump)).into(),
         }
     }
 }

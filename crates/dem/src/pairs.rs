@@ -18,7 +18,7 @@ pub enum Other {
 }
 
 #[repr(C)]
-#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 pub struct Pair {
     pub first: u32,
     /// Greater than `first`.
@@ -98,6 +98,7 @@ impl Pair {
         }
     }
 
+    #[inline(always)]
     pub fn key(&self) -> (u32, u32, [i32; 3]) {
         (self.first, self.second, self.image.to_array())
     }
@@ -146,7 +147,7 @@ impl Pair {
     }
 
     /// `None` if the gap is `range` or more, or to a wall inside the box.
-    #[inline]
+    #[inline(always)]
     pub fn geometry(&self, particles: &[Particle], space: &Space, range: f64) -> Option<Geometry> {
         self.geometry_from(&mut { DVec3::ZERO }, particles, space, range)
     }

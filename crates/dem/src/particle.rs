@@ -3,6 +3,7 @@
 use crate::Figure;
 use bytemuck::{CheckedBitPattern, NoUninit, Pod, Zeroable};
 use glam::DVec3;
+use std::mem::offset_of;
 use std::ops::{Add, AddAssign, Mul, Sub};
 
 /// A velocity and an angular velocity, or their rates.
@@ -107,6 +108,22 @@ pub struct Particle {
     pub figure: Figure,
 }
 
+/// Two fields of a `Particle`, as they lie in it.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub(crate) struct Motion {
+    pub velocity: Twist,
+    acceleration: Twist,
+}
+
+impl Motion {
+    /// The velocity after a kick of this length.
+    #[inline(always)]
+    pub fn coming(&self, kick: f64) -> Twist {
+        self.velocity + self.acceleration * kick
+    }
+}
+
 impl Particle {
     pub fn new(id: u32, figure: Figure, mass: f64, position: DVec3) -> Self {
         let (velocity, acceleration) = Default::default();
@@ -123,10 +140,16 @@ impl Particle {
         }
     }
 
-    /// Inverse mass, or 0 if forces do not move the particle.
+    /// Infinite if forces do not move the particle.
+    #[inline(always)]
+    pub(crate) fn effective_inertia(&self) -> f64 {
+        if self.phase == Phase::Free { self.inertia } else { f64::INFINITY }
+    }
+
+    /// Its inverse.
     #[inline(always)]
     pub fn mobility(&self) -> f64 {
-        if self.phase == Phase::Free { 1.0 / self.inertia } else { 0.0 }
+        self.effective_inertia().recip()
     }
 
     #[inline(always)]
@@ -144,10 +167,17 @@ impl Particle {
         self.figure.scaled(self.figure.shape.gyration() * self.figure.radius.powi(2), spin)
     }
 
+    #[inline(always)]
+    pub(crate) fn motion(&self) -> &Motion {
+        const START: usize = offset_of!(Particle, velocity);
+        const { assert!(offset_of!(Particle, acceleration) == START + size_of::<Twist>()) };
+        bytemuck::from_bytes(&bytemuck::bytes_of(self)[START..START + size_of::<Motion>()])
+    }
+
     /// The velocity after a kick of this length.
     #[inline(always)]
     pub fn coming(&self, kick: f64) -> Twist {
-        self.velocity + self.acceleration * kick
+        self.motion().coming(kick)
     }
 
     /// Whether this process reports the particle.

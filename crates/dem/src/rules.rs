@@ -153,6 +153,12 @@ impl Surfaces {
             .fold(0.0, f64::max)
     }
 
+    /// That between two particles, if it is the same for all materials.
+    pub(crate) fn common(&self) -> Option<Surface> {
+        let mut all = self.table.chunks(self.columns).flat_map(|row| &row[..self.materials]);
+        all.next().copied().filter(|first| all.all(|other| other == first))
+    }
+
     pub fn cohere(&self) -> bool {
         self.table.iter().any(|surface| surface.cohesion.force > 0.0)
     }

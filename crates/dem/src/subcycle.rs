@@ -3,18 +3,21 @@
 //! Between subcycles the two half kicks are merged, so `Particle::velocity` is the velocity of the
 //! last drift. Lubrication and hard constraints are solved for the velocity of the next one.
 
+use crate::assembly::half_turn;
 use crate::contact::projection::{self, Row};
 use crate::laws::Subcycle;
-use crate::lubrication::solve::{Stir, most_sweeps};
+use crate::lubrication::estimate::Stir;
+use crate::lubrication::solve::most_sweeps;
 use crate::neighbours::PairList;
-use crate::touch::{Push, Touches};
+use crate::touches::{Push, Touches};
 use crate::{
     Assembly, ContactModel, Detail, Error, GRAIN, History, Particle, Peers, Phase, Rules, Twist,
     Wrench, motion, rotation,
 };
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, Simd, dispatch};
 use glam::{DVec3, DVec4};
 use rayon::prelude::*;
+use siltflow_crew::Crew;
 use std::sync::atomic::AtomicBool;
 
 /// No particle in a fluid may outrun the lattice's sound, in cells per step.
@@ -95,8 +98,9 @@ struct Response<'a> {
 impl Response<'_> {
     /// For the particles from `start` on.
     #[inline(always)]
-    fn apply(
+    fn apply<S: Simd>(
         &self,
+        simd: S,
         start: usize,
         (particles, places, stirs, unsettled): (
             &mut [Particle],
@@ -109,21 +113,27 @@ impl Response<'_> {
         for (((index, particle), place), (stir, unsettled)) in
             (start..).zip(particles).zip(places).zip(stirs.iter_mut().zip(unsettled))
         {
-            let before = particle.acceleration;
+            stir.change = [0.0; 2];
             if std::mem::take(unsettled.get_mut()) | self.all {
                 let weight = Wrench { force: particle.inertia * self.gravity, torque: DVec3::ZERO };
                 let load;
-                (load, stir.films) = self
-                    .touches
-                    .sum(*self.steady.get(index).unwrap_or(&weight), self.list.members.of(index));
-                particle.acceleration = particle.response(load);
+                (load, stir.films) = self.touches.sum(
+                    simd,
+                    self.steady.get(index).unwrap_or(&weight),
+                    self.list.members.of(index),
+                );
+                let acceleration = particle.response(load);
+                if self.drift.is_none() {
+                    let Twist { linear, angular } = acceleration - particle.acceleration;
+                    stir.change = [
+                        linear.length() as f32,
+                        (particle.figure.radius * angular.length()) as f32,
+                    ];
+                }
+                particle.acceleration = acceleration;
             }
             if let Some(drift) = &self.drift {
                 drifted = worse(drifted, drift.apply(index, particle, place));
-            } else {
-                let Twist { linear, angular } = particle.acceleration - before;
-                stir.change =
-                    [linear.length() as f32, (particle.figure.radius * angular.length()) as f32];
             }
         }
         drifted
@@ -137,7 +147,7 @@ impl Assembly {
         let end_of = |subcycle: u32| step as f64 + f64::from(subcycle) / f64::from(count);
         // Each step starts its searches afresh, so that a resumed run goes on alike.
         self.list.guesses.fill(DVec3::ZERO);
-        let mut outcome = self.drift(end_of(1), 0.5 * dt);
+        let mut outcome = self.drift(end_of(1), 0.5 * dt, half_turn);
         for next in 2..=count {
             if outcome.is_err() && peers.is_alone() {
                 return outcome;
@@ -147,13 +157,20 @@ impl Assembly {
         outcome.and(self.accelerate(dt, None, peers))
     }
 
-    fn drift(&mut self, time: f64, kick: f64) -> Result<(), Error> {
+    /// Does `first` to each particle in the same pass.
+    fn drift(
+        &mut self,
+        time: f64,
+        kick: f64,
+        first: impl Fn(&mut Particle) + Sync,
+    ) -> Result<(), Error> {
         let drift = Drift::new(&self.rules, &self.details, &self.list, time, kick);
-        let all =
-            (&mut self.particles, &mut self.places).into_par_iter().with_min_len(GRAIN).enumerate();
-        let drifted = all
-            .map(|(index, (particle, place))| drift.apply(index, particle, place))
-            .reduce(|| CALM, worse);
+        let all = (&mut self.particles, &mut self.places).into_par_iter().enumerate();
+        let each = all.map(|(index, (particle, place))| {
+            first(particle);
+            drift.apply(index, particle, place)
+        });
+        let drifted = each.crew_reduce(GRAIN, CALM, worse);
         self.settle(drifted)
     }
 
@@ -185,10 +202,9 @@ impl Assembly {
         );
         let drifted = each
             .into_par_iter()
-            .with_max_len(1)
             .enumerate()
-            .map(|(chunk, run)| dispatch!(level, _simd => response.apply(chunk * GRAIN, run)));
-        let drifted = drifted.reduce(|| CALM, worse);
+            .map(|(chunk, run)| dispatch!(level, simd => response.apply(simd, chunk * GRAIN, run)));
+        let drifted = drifted.crew_reduce(1, CALM, worse);
         peers.share(&mut self.particles, &mut self.stirs);
         self.settle(drifted)
     }
@@ -225,7 +241,7 @@ impl Assembly {
             self.report(constrained.as_deref().unwrap_or_default());
             return constrained.map(drop);
         };
-        constrained.and(self.drift(time, kick))
+        constrained.and(self.drift(time, kick, |_| {}))
     }
 
     /// Applies strings and hard contacts. Returns the force of each such contact.

@@ -1,117 +1,18 @@
 //! Finds what each listed pair does in one subcycle.
 
 use crate::laws::Subcycle;
-use crate::lubrication::solve::Lubricated;
+use crate::lubrication::solve;
 use crate::neighbours::PairList;
-use crate::{Assembly, Geometry, History, Pair, Wrench};
+use crate::sieve::{BATCH, Places, sift};
+use crate::sphere_pairs::{Scratch, SpherePairs};
+use crate::touches::{Activity, Run, Touches};
+use crate::{Assembly, Geometry, History};
 use arrayvec::ArrayVec;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, Simd, dispatch};
 use glam::{DVec3, DVec4};
 use rayon::prelude::*;
-
-/// Pairs in one task.
-pub(crate) const BATCH: usize = 256;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Activity {
-    #[default]
-    Idle,
-    Touching,
-    Lubricated,
-}
-
-/// A pair, a force between its sides, and the normal that it acts along.
-pub(crate) type Push = (usize, f64, DVec3);
-
-/// What one task has found, besides the loads.
-#[derive(Default)]
-pub(crate) struct Batch {
-    pub films: Vec<Lubricated>,
-    /// What `time_share` has added to contacts' forces, where it has.
-    pub added: Vec<Push>,
-}
-
-/// What the pairs are doing in the present subcycle.
-#[derive(Default)]
-pub(crate) struct Touches {
-    pub activity: Vec<Activity>,
-    /// On both sides. Stale where a pair is idle.
-    pub loads: Vec<[Wrench; 2]>,
-    /// Those of cohesion, which come on top. Empty without any.
-    pub pulls: Vec<[Wrench; 2]>,
-    pub batches: Vec<Batch>,
-}
-
-impl Touches {
-    /// For a new list, whose pairs have these histories.
-    pub fn reset(&mut self, histories: &[History], cohesion: bool) {
-        let pairs = histories.len();
-        self.activity.clear();
-        self.activity.extend(
-            histories.iter().map(|history| {
-                if history.is_empty() { Activity::Idle } else { Activity::Touching }
-            }),
-        );
-        self.loads.resize(pairs, Default::default());
-        self.pulls.resize(if cohesion { pairs } else { 0 }, Default::default());
-        self.batches.resize_with(pairs.div_ceil(BATCH), Batch::default);
-    }
-
-    #[inline(always)]
-    pub fn load(&self, pair: usize, side: usize) -> &Wrench {
-        const NONE: &Wrench = &Wrench { force: DVec3::ZERO, torque: DVec3::ZERO };
-        std::hint::select_unpredictable(
-            self.activity[pair] == Activity::Idle,
-            NONE,
-            &self.loads[pair][side],
-        )
-    }
-
-    /// Adds the loads of a particle's pairs to `steady`, and counts its films.
-    #[inline(always)]
-    pub fn sum(
-        &self,
-        steady: Wrench,
-        members: impl Iterator<Item = (usize, usize)> + Clone,
-    ) -> (Wrench, u32) {
-        let pulled = |sum: Wrench, (pair, side): (usize, usize)| sum + self.pulls[pair][side];
-        let steady =
-            if self.pulls.is_empty() { steady } else { members.clone().fold(steady, pulled) };
-        // Adding zero turns −0 into 0, as an idle pair would.
-        let (mut sum, mut films): ([f64; 6], u32) = (bytemuck::cast(steady + Wrench::default()), 0);
-        for (pair, side) in members {
-            let load: &[f64; 6] = bytemuck::cast_ref(self.load(pair, side));
-            sum = std::array::from_fn(|part| sum[part] + load[part]);
-            films += u32::from(self.activity[pair] == Activity::Lubricated);
-        }
-        (bytemuck::cast(sum), films)
-    }
-}
-
-/// The places in `pairs` of those that pass `test`. Either outcome is likely, so nothing branches.
-#[inline(always)]
-pub(crate) fn sift(pairs: &[Pair], test: impl Fn(usize, &Pair) -> bool) -> ArrayVec<u16, BATCH> {
-    let (mut passed, mut count) = (ArrayVec::from([0; BATCH]), 0);
-    for (place, pair) in pairs.iter().enumerate() {
-        passed[count] = place as u16;
-        count += usize::from(test(place, pair));
-    }
-    passed.truncate(count);
-    passed
-}
-
-/// One task's run of the pair list.
-struct Run<'a> {
-    /// The index of its first pair.
-    start: usize,
-    pairs: &'a [Pair],
-    histories: &'a mut [History],
-    guesses: &'a mut [DVec3],
-    activity: &'a mut [Activity],
-    loads: &'a mut [[Wrench; 2]],
-    pulls: &'a mut [[Wrench; 2]],
-    batch: &'a mut Batch,
-}
+use siltflow_crew::Crew;
+use std::cell::RefCell;
 
 /// Places in a run, each with its pair's geometry and how far that is from touching.
 type Gaps = ArrayVec<(usize, Geometry, f64), BATCH>;
@@ -123,37 +24,56 @@ struct Stages<'a, const SPHERES: bool> {
     places: &'a [DVec4],
     /// The widest gap across which anything acts.
     range: f64,
-    report: bool,
+    sphere_pairs: Option<SpherePairs<'a>>,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<Box<Scratch>> = RefCell::default();
 }
 
 impl<const SPHERES: bool> Stages<'_, SPHERES> {
     /// Returns whether the run has a film.
     #[inline(always)]
-    fn run(&self, mut run: Run) -> bool {
+    fn run<S: Simd>(&self, simd: S, mut run: Run, scratch: &mut Scratch) -> bool {
+        run.batch.added.clear();
+        run.batch.films.clear();
+        let near = match &self.sphere_pairs {
+            Some(sphere_pairs) => sphere_pairs.run(simd, &mut run, scratch),
+            None => self.near(&mut run),
+        };
         let (mut touching, mut open) = (Gaps::new(), Gaps::new());
-        self.find_gaps(&mut run, &mut touching, &mut open);
+        self.find_gaps(&mut run, &near, &mut touching, &mut open);
         if !run.pulls.is_empty() {
             self.cohere(&mut run, touching.iter().chain(&open));
         }
         self.press(&mut run, &touching);
-        self.lubricate(&mut run, &mut open);
+        self.lubricate(&mut run, &open);
         !run.batch.films.is_empty()
     }
 
+    /// The pairs that may be within range, or have just touched. The others are idle.
     #[inline(always)]
-    fn find_gaps(&self, run: &mut Run, touching: &mut Gaps, open: &mut Gaps) {
-        let (&Subcycle { rules, soft, .. }, activity) =
-            (&self.subcycle, &run.activity[..run.pairs.len()]);
-        let (space, places, range) = (&rules.space, self.places, self.range);
-        let near = sift(
+    fn near(&self, run: &mut Run) -> Places {
+        let (space, activity) = (&self.subcycle.rules.space, &mut run.activity[..run.pairs.len()]);
+        for each in &mut *activity {
+            *each = if *each == Activity::Touching { *each } else { Activity::Idle };
+        }
+        sift(
             run.pairs,
             #[inline(always)]
             |place, pair| {
-                pair.may_be_within(places, space, range) | (activity[place] == Activity::Touching)
+                pair.may_be_within(self.places, space, self.range)
+                    | (activity[place] == Activity::Touching)
             },
-        );
+        )
+    }
+
+    #[inline(always)]
+    fn find_gaps(&self, run: &mut Run, near: &Places, touching: &mut Gaps, open: &mut Gaps) {
+        let Subcycle { rules, soft, .. } = self.subcycle;
+        let (space, places, range) = (&rules.space, self.places, self.range);
         for place in near.iter().map(|&place| usize::from(place)) {
-            let pair = &run.pairs[place];
+            let (pair, before) = (&run.pairs[place], std::mem::take(&mut run.activity[place]));
             let found = match SPHERES {
                 true => pair.between_spheres(places, space, range),
                 false => self.subcycle.geometry(
@@ -170,11 +90,10 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
                 }
                 open.push((place, found, clearance));
             }
-            if soft && activity[place] == Activity::Touching {
+            if soft && before == Activity::Touching {
                 run.histories[place] = History::default();
             }
         }
-        run.activity.fill(Activity::Idle);
     }
 
     fn cohere<'a>(&self, run: &mut Run, near: impl Iterator<Item = &'a (usize, Geometry, f64)>) {
@@ -187,7 +106,6 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
 
     #[inline(always)]
     fn press(&self, run: &mut Run, touching: &Gaps) {
-        run.batch.added.clear();
         for &(place, ref geometry, _) in touching {
             let history = &mut run.histories[place];
             let Some((load, added)) = self.subcycle.press(&run.pairs[place], geometry, history)
@@ -195,26 +113,20 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
                 continue;
             };
             (run.activity[place], run.loads[place]) = (Activity::Touching, load.on_both());
-            if self.report && added != 0.0 {
-                run.batch.added.push((run.start + place, added, geometry.normal));
-            }
+            run.note_added(place, added, || geometry.normal);
         }
     }
 
     #[inline(always)]
-    fn lubricate(&self, run: &mut Run, open: &mut Gaps) {
-        run.batch.films.clear();
-        for &mut (place, ref mut geometry, clearance) in open {
+    fn lubricate(&self, run: &mut Run, open: &Gaps) {
+        for &(place, ref geometry, clearance) in open {
             let pair = &run.pairs[place];
             if let Some(film) = self.subcycle.film(pair, geometry, clearance, &run.histories[place])
             {
-                run.batch.films.push(Lubricated::new(run.start + place, pair, film));
+                let (film, load) = solve::start(pair, film, &self.subcycle);
+                (run.activity[place], run.loads[place]) = (Activity::Lubricated, load.on_both());
+                run.batch.films.push(place, pair, film);
             }
-        }
-        for each in &mut run.batch.films {
-            let place = each.index - run.start;
-            (run.activity[place], run.loads[place]) =
-                (Activity::Lubricated, each.start(&self.subcycle).on_both());
         }
     }
 }
@@ -234,11 +146,13 @@ impl Assembly {
         report: bool,
     ) -> bool {
         self.meet_walls();
+        let all_spheres = self.is_all_spheres();
         let PairList { pairs, histories, guesses, vicinities, .. } = &mut self.list;
         let subcycle =
             Subcycle::<SPHERES>::new((&self.particles, &self.rules, vicinities), elapsed, kick);
+        let sphere_pairs = all_spheres.then(|| SpherePairs::new(&subcycle, &self.places)).flatten();
         let (stages, level) = (
-            Stages { range: subcycle.range(), subcycle, places: &self.places, report },
+            Stages { range: subcycle.range(), subcycle, places: &self.places, sphere_pairs },
             Level::new(),
         );
         let Touches { activity, loads, pulls, batches } = &mut self.touches;
@@ -252,7 +166,7 @@ impl Assembly {
             pulls,
             batches,
         );
-        let each = all.into_par_iter().with_max_len(1).enumerate().map(
+        let each = all.into_par_iter().enumerate().map(
             |(number, (pairs, histories, guesses, activity, loads, pulls, batch))| {
                 let run = Run {
                     start: number * BATCH,
@@ -263,10 +177,13 @@ impl Assembly {
                     loads,
                     pulls,
                     batch,
+                    report,
                 };
-                dispatch!(level, _simd => stages.run(run))
+                SCRATCH.with_borrow_mut(
+                    |scratch| dispatch!(level, simd => stages.run(simd, run, scratch)),
+                )
             },
         );
-        each.reduce(|| false, |a, b| a | b)
+        each.crew_reduce(1, false, |a, b| a | b)
     }
 }

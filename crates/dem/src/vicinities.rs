@@ -3,6 +3,7 @@
 use crate::wall_gaps::{self, MOST_WALL_GAPS, WallGap};
 use crate::{History, Other, Pair, Particle, Rules};
 use rayon::prelude::*;
+use siltflow_crew::Crew;
 use siltflow_walls::{Piece, Walls};
 
 /// One particle's.
@@ -71,7 +72,7 @@ impl Vicinities {
         (pairs, histories): (&[Pair], &[History]),
     ) {
         let count = places(&rules.walls);
-        self.all.par_iter_mut().with_min_len(16).for_each(|each| {
+        self.all.par_iter_mut().crew_for_each(8, |each| {
             let particle = &particles[each.particle as usize];
             let gaps = wall_gaps::find(
                 &rules.walls,

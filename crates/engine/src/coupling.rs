@@ -5,25 +5,31 @@ mod site;
 pub use site::{CORE, rim_cosine};
 
 use crate::distribution::Distribution;
-use glam::{DQuat, DVec2, DVec3, IVec3};
+use bytemuck::Zeroable;
+use glam::{DQuat, DVec2, DVec3, I64Vec3, IVec3};
 use rayon::prelude::*;
+use siltflow_crew::Crew;
 use siltflow_dem::lubrication::Treatment;
 use siltflow_dem::{Assembly, Figure, Geometry, Kind, Other, Pair, Particle, Phase, Start, Wrench};
 use siltflow_fluid::{
     CapTask, Exchange, Gap, Gauge, Load, Marker, Outline, ROUNDING, Scene, WIDEST_BLIND_GAP,
+    cell_of,
 };
 use site::{MARGIN, Site};
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 use std::sync::LazyLock;
 
 /// Items per task, below which threads cost more than they save.
-const GRAIN: usize = 128;
+const GRAIN: usize = 64;
 
 #[derive(Default)]
 pub struct Coupling {
     scene: Scene,
     /// One for each of the scene's gaps.
     sites: Vec<Site>,
+    /// Scratch memory: each particle's cell and `travel`, and the bodies of each site if they may overlap.
+    whereabouts: Vec<(I64Vec3, f64)>,
+    overlapping: Vec<Option<[u32; 2]>>,
     treatment: Treatment,
     flat: bool,
     /// What each site gives its two sides.
@@ -87,7 +93,7 @@ fn travel(particle: &Particle, start: &Start) -> f64 {
 impl Coupling {
     /// The particles for a remap. `moved` is false for the first one.
     pub fn describe(&mut self, assembly: &Assembly, moved: bool) -> &Scene {
-        let particles = || assembly.particles().par_iter().with_min_len(GRAIN).enumerate();
+        let particles = || assembly.particles().par_iter().enumerate();
         let markers = particles().map(|(index, particle)| Marker {
             radius: particle.figure.radius,
             position: (particle.phase != Phase::Gone).then_some(particle.position),
@@ -96,11 +102,11 @@ impl Coupling {
             spin: particle.velocity.angular,
             near_wall: false,
         });
-        markers.collect_into_vec(&mut self.scene.markers);
+        markers.crew_collect(2 * GRAIN, &mut self.scene.markers);
         let outlined = particles().take(if assembly.is_all_spheres() { 0 } else { usize::MAX });
         let outlines = outlined
             .map(|(index, particle)| outline(&particle.figure, assembly.start(index).orientation));
-        outlines.collect_into_vec(&mut self.scene.outlines);
+        outlines.crew_collect(GRAIN, &mut self.scene.outlines);
         self.flat = assembly.rules.space.is_flat();
         self.treatment =
             assembly.rules.lubrication().map_or(Treatment::None, |model| model.treatment());
@@ -136,11 +142,7 @@ impl Coupling {
                 gap.geometry.gap < WIDEST_BLIND_GAP + MARGIN && marker.position.is_some()
             }) {
                 marker.near_wall = true;
-                self.scene.gaps.push(Gap {
-                    body,
-                    other: Gap::WALLS,
-                    ..bytemuck::Zeroable::zeroed()
-                });
+                self.scene.gaps.push(Gap { body, other: Gap::WALLS, ..Gap::zeroed() });
                 self.at_walls.push((gap.wall, gap.arm));
             }
         }
@@ -165,28 +167,29 @@ impl Coupling {
     fn find_gaps(&mut self, assembly: &Assembly, range: f64) {
         let (particles, space) = (assembly.particles(), &assembly.rules.space);
         let Scene { overlaps, gaps, .. } = &mut self.scene;
-        let described = |pair: Pair, geometry: Geometry| {
-            let site = Site::new(pair, geometry, particles, space);
-            let gap = site.gap(particles, space);
-            (site, gap)
-        };
-        let site = |&place: &u32| {
+        let (near, sites) = (assembly.near_pairs(range), &mut self.sites);
+        let each = particles.par_iter().enumerate().map(|(index, particle)| {
+            (cell_of(particle.position), travel(particle, assembly.start(index)))
+        });
+        each.crew_collect(2 * GRAIN, &mut self.whereabouts);
+        let (whereabouts, period) = (&self.whereabouts, space.size.as_i64vec3());
+        sites.resize(near.len(), Site::default());
+        gaps.resize(near.len(), Gap::zeroed());
+        self.overlapping.resize(near.len(), None);
+        let all = (&near, &mut *sites, &mut *gaps, &mut self.overlapping).into_par_iter();
+        all.crew_for_each(GRAIN, |(&place, site, gap, overlapping)| {
             let pair = assembly.pairs()[place as usize];
-            described(pair, pair.geometry(particles, space, f64::INFINITY).expect("a finite gap"))
-        };
-        let near = assembly.near_pairs(range);
-        near.par_iter().with_min_len(GRAIN).map(site).unzip_into_vecs(&mut self.sites, gaps);
-        let travel =
-            |index: u32| travel(&particles[index as usize], assembly.start(index as usize));
-        let overlapping = |(site, gap): (&Site, &Gap)| {
+            let geometry = pair.geometry(particles, space, f64::INFINITY).expect("a finite gap");
+            let (first, second, _) = pair.key();
+            let [(own, moved), (far, met)] =
+                [whereabouts[first as usize], whereabouts[second as usize]];
+            *site = Site::new(pair, geometry, particles, space);
+            *gap = site.gap(particles, (far + pair.image.as_i64vec3() * period - own).as_ivec3());
             // The margin covers the rounding of the kernels' fixed-point positions.
-            let near = site.width() < travel(gap.body) + travel(gap.other) + 0.05;
-            near.then_some([gap.body, gap.other])
-        };
+            *overlapping = (geometry.gap < moved + met + 0.05).then_some([first, second]);
+        });
         overlaps.clear();
-        overlaps.par_extend(
-            (&self.sites, &*gaps).into_par_iter().with_min_len(4 * GRAIN).filter_map(overlapping),
-        );
+        overlaps.extend(self.overlapping.iter().flatten());
         let present = |index: u32| particles[index as usize].phase != Phase::Gone;
         if assembly.has_departures() || !assembly.is_all_spheres() {
             let stays = |(site, gap): &(Site, Gap)| {
@@ -199,10 +202,13 @@ impl Coupling {
             for index in assembly.near_face(face, range).filter(|&index| present(index)) {
                 let geometry = space.gap_at(face, &particles[index as usize]);
                 if geometry.gap < range {
-                    let (site, gap) =
-                        described(Pair::new(index, Other::Face(face), IVec3::ZERO), geometry);
-                    self.sites.push(site);
-                    gaps.push(gap);
+                    let pair = Pair::new(index, Other::Face(face), IVec3::ZERO);
+                    self.sites.push(Site::new(pair, geometry, particles, space));
+                    gaps.push(Gap {
+                        body: index,
+                        other: Gap::FIRST_FACE + face as u32,
+                        ..Gap::zeroed()
+                    });
                 }
             }
         }
@@ -242,11 +248,11 @@ impl Coupling {
             })
         };
         let mut face_forces = Default::default();
-        let all = (&self.sites, &exchange.gaps).into_par_iter().with_min_len(GRAIN).enumerate();
+        let all = (&self.sites, &exchange.gaps).into_par_iter().enumerate();
         let each = all.map(|(index, (site, sums))| {
             site.on_both(wrench(sums.unit_pressure) * density(index) + wrench(sums.load))
         });
-        each.collect_into_vec(&mut self.site_loads);
+        each.crew_collect(GRAIN, &mut self.site_loads);
         for (gap, both) in self.scene.gaps.iter().zip(&self.site_loads) {
             apply(gap, both, &mut loads, &mut face_forces);
         }

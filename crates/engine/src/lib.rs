@@ -2,7 +2,6 @@
 //!
 //! Internal to `siltflow`: no stable API.
 
-mod awake;
 mod budget;
 pub mod checkpoint;
 mod coupling;

@@ -1,6 +1,5 @@
 //! The coupled time step: Algorithm 1 of Rettinger and Rüde.
 
-use crate::awake::Awake;
 use crate::budget::Budget;
 use crate::coupling::Coupling;
 use crate::distribution::Distribution;
@@ -8,10 +7,14 @@ use crate::steady::Steadiness;
 use crate::{Error, Hardware, Layer, levels};
 use glam::DVec3;
 use siltflow_case::{FluidPlan, Plan, number};
+use siltflow_crew::Awake;
 use siltflow_dem::{Assembly, Particles, Phase};
 use siltflow_fluid::{Drive, Exchange, Scene, Timings};
 use siltflow_refine::{Layout, Nest};
 use std::time::Instant;
+
+/// With fewer particles, hardly any loop on the host is shared out among threads.
+const SHARED_OUT: usize = 256;
 
 pub struct Simulation {
     /// Without its particles, which have moved to `assembly`.
@@ -116,7 +119,7 @@ impl Simulation {
         self.drive = self.next_drive();
         let exchange = self.exchange_and_stream()?;
         // A GPU is still streaming.
-        let awake = Awake::for_particles(self.assembly.particles().len());
+        let awake = (self.assembly.particles().len() >= SHARED_OUT).then(Awake::new);
         if let Some(exchange) = exchange {
             self.load_particles(&exchange);
         }

@@ -11,7 +11,7 @@ pub const WIDEST_BLIND_GAP: f64 = 1.42;
 
 /// Two bodies, or a body and a face or the walls, that are near enough for links to be missing.
 #[repr(C)]
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 pub struct Gap {
     /// From the cell of `body` to that of `other`, or of its periodic image.
     pub shift: [i32; 3],
@@ -41,7 +41,7 @@ impl Gap {
 
 /// The part of a body's surface that faces a narrow gap.
 #[repr(C)]
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 pub struct Cap {
     /// The normal at the gap.
     pub axis: [f32; 3],

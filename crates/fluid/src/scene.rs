@@ -3,10 +3,11 @@
 use crate::{Body, Cap, CapTask, Form, GHOST_PLANES, Gap, Grid, Marker, Outline, Quadric, Slab};
 use glam::IVec3;
 use rayon::prelude::*;
+use siltflow_crew::Crew;
 use std::ops::Range;
 
 /// Items per task, below which threads cost more than they save.
-const GRAIN: usize = 256;
+const GRAIN: usize = 64;
 
 /// Where bodies overlap, the one listed first owns the cell.
 #[derive(Clone, Debug, Default)]
@@ -185,22 +186,20 @@ impl Dealer {
     pub fn deal(&mut self, scene: &Scene, shares: &mut [SlabScene]) {
         let (mut bodies, mut near) =
             (std::mem::take(&mut self.bodies), std::mem::take(&mut self.near));
-        let converted =
-            scene.markers.par_iter().with_min_len(GRAIN).enumerate().map(|(index, marker)| {
-                let body = Body::new(
-                    marker,
-                    scene.outlines.get(index).and_then(Option::as_ref),
-                    self.period,
-                );
-                (body, body.map_or(0..0, |body| self.slabs_near(&body)))
-            });
-        converted.unzip_into_vecs(&mut bodies, &mut near);
+        bodies.resize(scene.markers.len(), None);
+        near.resize(scene.markers.len(), 0..0);
+        let all = (&scene.markers, &mut bodies, &mut near).into_par_iter().enumerate();
+        all.crew_for_each(GRAIN, |(index, (marker, body, near))| {
+            *body =
+                Body::new(marker, scene.outlines.get(index).and_then(Option::as_ref), self.period);
+            *near = body.as_ref().map_or(0..0, |body| self.slabs_near(body));
+        });
         (self.bodies, self.near) = (bodies, near);
-        let outlined = (&scene.markers, &scene.outlines).into_par_iter().with_min_len(GRAIN / 4);
+        let outlined = (&scene.markers, &scene.outlines).into_par_iter();
         let form = |(marker, outline): (&Marker, &Option<Outline>)| {
             Some(Body::form(marker, outline.as_ref()?, self.flat))
         };
-        outlined.map(form).collect_into_vec(&mut self.forms);
+        outlined.map(form).crew_collect(GRAIN / 2, &mut self.forms);
         self.assign(scene, shares);
         let each = shares.par_iter_mut().enumerate();
         each.for_each(|(slab, share)| self.fill(scene, slab, share));
@@ -241,7 +240,7 @@ impl Dealer {
                 *next += 1;
             }
         };
-        if scene.gaps.len() > GRAIN {
+        if scene.gaps.len() > 4 * GRAIN {
             rayon::join(list_gaps, sort_overlaps);
         } else {
             list_gaps();
@@ -292,15 +291,15 @@ impl Dealer {
                 let other = if gap.joins_bodies() { own(gap.other) } else { gap.other };
                 Gap { body: own(gap.body), other, ..gap }
             };
-            share.gap_origins.par_iter().with_min_len(4 * GRAIN).map(gap).collect_into_vec(gaps);
+            share.gap_origins.par_iter().map(gap).crew_collect(4 * GRAIN, gaps);
             let cap = |&origin: &u32| {
                 let cap = scene.caps[origin as usize];
                 let gap = self.gap_copies.index(cap.gap, number).unwrap_or(Cap::NO_GAP);
                 Cap { body: own(cap.body), gap, ..cap }
             };
-            share.cap_origins.par_iter().with_min_len(4 * GRAIN).map(cap).collect_into_vec(caps);
+            share.cap_origins.par_iter().map(cap).crew_collect(4 * GRAIN, caps);
         };
-        if scene.gaps.len() > GRAIN {
+        if scene.gaps.len() > 4 * GRAIN {
             rayon::join(fill_bodies, fill_gaps);
         } else {
             fill_bodies();

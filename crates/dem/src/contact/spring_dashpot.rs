@@ -2,7 +2,7 @@
 //! (41)–(52). Rolling friction is model C of Ai et al. (2011).
 
 use super::{PairLoad, time_share};
-use crate::{Cohesion, Geometry, History, Surface, Twist};
+use crate::{Cohesion, CollisionTime, Geometry, History, Surface, Twist};
 use glam::DVec3;
 use std::f64::consts::PI;
 
@@ -58,6 +58,15 @@ pub struct Contact<'a> {
     pub duration: f64,
 }
 
+/// What a contact exerts.
+pub struct Pressed {
+    /// To apply.
+    pub load: PairLoad,
+    /// The normal force, and what `time_share` has added to it.
+    pressing: f64,
+    pub added: f64,
+}
+
 /// A spring, turned into the tangent plane at constant length.
 #[inline(always)]
 fn turned(spring: DVec3, normal: DVec3) -> DVec3 {
@@ -66,17 +75,28 @@ fn turned(spring: DVec3, normal: DVec3) -> DVec3 {
     if stretch.is_finite() { across * stretch.sqrt() } else { DVec3::ZERO }
 }
 
-impl Contact<'_> {
-    /// The load to apply after the spring has been stretched for `dt` at these velocities, and what
-    /// `time_share` has added to its normal force.
+impl<'a> Contact<'a> {
+    /// With friction, between round sides whose inverse masses add up to `mobility`.
     #[inline(always)]
-    pub fn load(&self, velocities: [Twist; 2], dt: f64, history: &mut History) -> (PairLoad, f64) {
+    pub fn new(
+        surface: &'a Surface,
+        geometry: &'a Geometry,
+        mobility: f64,
+        time: CollisionTime,
+    ) -> Self {
+        let (mass, duration) = (mobility.recip(), time.steps(geometry.size));
+        Self { surface, geometry, grips: true, mass, damped: 1.0, duration }
+    }
+
+    /// Stretches the tangential spring for `dt` at these velocities. Rolling is left out.
+    #[inline(always)]
+    pub fn press(&self, velocities: [Twist; 2], dt: f64, spring: &mut DVec3) -> Pressed {
         let (Geometry { normal, gap, radii, .. }, surface) = (*self.geometry, self.surface);
-        let spring = &mut history.contact;
         let rate = self.duration.recip();
         let (damping, stiffness) = (self.mass * rate, self.mass * rate * rate);
         // The contact point is midway between the surfaces.
-        let arms = radii.map(|radius| if radius.is_finite() { radius + 0.5 * gap } else { 0.0 });
+        let arms =
+            [radii[0] + 0.5 * gap, if radii[1].is_finite() { radii[1] + 0.5 * gap } else { 0.0 }];
         let [first, second] = velocities;
         let slip = first.linear
             - second.linear
@@ -96,21 +116,29 @@ impl Contact<'_> {
         let limit = if self.grips { surface.friction * pressing.abs() } else { 0.0 };
         if shear.length_squared() > limit * limit {
             shear *= limit / shear.length();
-            *spring = -(shear + viscous) / stiffness;
+            *spring = (shear + viscous) * -stiffness.recip();
         }
         let moment = shear.cross(normal);
         let force = (pressing + added) * normal + shear;
-        let mut torques = [arms[0] * moment, arms[1] * moment];
-        if surface.rolling_friction > 0.0 && self.grips {
-            let torque = self.against_rolling(
-                first.angular - second.angular,
-                pressing.abs(),
-                dt,
-                &mut history.rolling,
-            );
-            torques = [torques[0] + torque, torques[1] - torque];
+        Pressed {
+            load: PairLoad { force, torques: [arms[0] * moment, arms[1] * moment] },
+            pressing,
+            added,
         }
-        (PairLoad { force, torques }, added)
+    }
+
+    /// The same with rolling.
+    #[inline(always)]
+    pub fn load(&self, velocities: [Twist; 2], dt: f64, history: &mut History) -> Pressed {
+        let mut pressed = self.press(velocities, dt, &mut history.contact);
+        if self.surface.rolling_friction > 0.0 && self.grips {
+            let spin = velocities[0].angular - velocities[1].angular;
+            let torque =
+                self.against_rolling(spin, pressed.pressing.abs(), dt, &mut history.rolling);
+            pressed.load.torques[0] += torque;
+            pressed.load.torques[1] -= torque;
+        }
+        pressed
     }
 
     /// The torque on the first side, which has this spin against the second.

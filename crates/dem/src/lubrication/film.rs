@@ -7,6 +7,7 @@
 use super::Resistance;
 use crate::contact::PairLoad;
 use crate::{Geometry, Twist};
+use bytemuck::{Pod, Zeroable};
 use glam::{DMat2, DVec2, DVec3};
 
 /// By how much a unit force at the gap changes one side's velocity: that of its centre along and
@@ -19,6 +20,16 @@ pub struct Yield {
 }
 
 impl Yield {
+    /// Of a sphere or a disc with this inverse mass, per unit impulse.
+    #[inline(always)]
+    pub fn round(mobility: f64, flat: bool) -> Self {
+        Self {
+            normal: mobility,
+            sliding: mobility,
+            turning: mobility * if flat { 2.0 } else { 2.5 },
+        }
+    }
+
     #[inline(always)]
     pub fn times(self, factor: f64) -> Self {
         Self {
@@ -29,7 +40,8 @@ impl Yield {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 pub struct Film {
     /// How far its surfaces are from a soft contact.
     pub clearance: f64,

@@ -2,6 +2,7 @@ use super::film::{Film, Yield};
 use super::*;
 use crate::Twist;
 use crate::contact::PairLoad;
+use crate::sieve::BATCH;
 use glam::DVec3;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -242,15 +243,52 @@ fn a_crowd_of_films_is_solved_within_the_tolerance() {
             // Half of the kick has been given.
             let coming = |index: usize| crowd.particles()[index].coming(0.05);
             let (mut residual, mut force) = (0.0, 0.0);
-            for each in crowd.touches.batches.iter().flat_map(|batch| &batch.films) {
-                let velocities = crowd.pairs()[each.index].velocities(&crowd.rules.space, coming);
-                residual += each.film.clone().relax(velocities, Default::default());
-                force += each.film.force_squared();
+            for (pairs, batch) in crowd.pairs().chunks(BATCH).zip(&crowd.touches.batches) {
+                for (place, mut film) in batch.films.with_share(|_| true) {
+                    force += film.force_squared();
+                    let velocities = pairs[place].velocities(&crowd.rules.space, coming);
+                    residual += film.relax(velocities, Default::default());
+                }
             }
             assert!(force > 0.0);
             worst = worst.max((residual / force).sqrt());
         }
         println!("viscosity {viscosity}: {worst:e}");
         assert!(worst < 1e-3);
+    }
+}
+
+#[test]
+fn pairs_of_spheres_give_the_same_bits_eight_at_a_time_as_one_by_one() {
+    use crate::touches::Activity;
+    use crate::{Assembly, Particles, Partner, Phase, Surface, Surfaces};
+    for viscosity in [1e-4, 0.1] {
+        let [together, singly] = [1.0, 2.0].map(|factor| {
+            let Assembly { mut rules, mut particles, details, .. } = crowd(viscosity);
+            for (index, particle) in particles.iter_mut().enumerate() {
+                particle.figure.radius += 0.02 * (index % 4) as f64;
+                particle.phase = if index % 10 < 2 { Phase::Fixed } else { Phase::Free };
+            }
+            // A material that no particle has, and that may differ.
+            let glass = Surface { roughness: 0.004, ..rules.surfaces.common().unwrap() };
+            rules.surfaces = Surfaces::new(2, 0, |a, b| match (a, b) {
+                (1, Partner::Material(1)) => Surface { friction: factor * glass.friction, ..glass },
+                _ => glass,
+            });
+            assert_eq!(rules.surfaces.common().is_some(), factor == 1.0);
+            let mut crowd =
+                Assembly::new(rules, Particles { particles, details, history: Vec::new() });
+            crowd.prepare(DVec3::ZERO, DVec3::ZERO, &mut Alone).unwrap();
+            (0..30).for_each(|step| {
+                crowd.advance(step, DVec3::ZERO, DVec3::ZERO, &mut Alone).unwrap()
+            });
+            for activity in [Activity::Touching, Activity::Lubricated] {
+                assert!(
+                    crowd.touches.activity.iter().filter(|&&each| each == activity).count() > 20
+                );
+            }
+            (crowd.history().collect::<Vec<_>>(), crowd.particles, crowd.details)
+        });
+        assert!(together == singly, "viscosity {viscosity}");
     }
 }

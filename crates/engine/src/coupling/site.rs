@@ -44,6 +44,7 @@ fn cosines(film: &Geometry, treatment: Treatment, side: usize, radius: f64) -> O
 /// By how much a gap may be wider than `WIDEST_BLIND_GAP` and still lack links, if a side is no sphere.
 pub const MARGIN: f64 = 2.0 * ROUNDING;
 
+#[derive(Clone, Default)]
 pub struct Site {
     /// The same on every process: the ids or the face, and the periodic image.
     pub key: [i32; 6],
@@ -54,8 +55,9 @@ pub struct Site {
     arms: [DVec3; 2],
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 enum Kind {
+    #[default]
     Pair,
     Wall,
     Mirror,
@@ -73,6 +75,7 @@ fn cells_within(particle: &Particle, [low, high]: [DVec3; 2]) -> Bounds {
 }
 
 impl Site {
+    #[inline(always)]
     pub fn new(pair: Pair, geometry: Geometry, particles: &[Particle], space: &Space) -> Self {
         let kind = match pair.boundary(space) {
             None => Kind::Pair,
@@ -109,26 +112,19 @@ impl Site {
         self.kind == Kind::Mirror
     }
 
-    pub fn gap(&self, particles: &[Particle], space: &Space) -> Gap {
-        let body = self.pair.first;
-        let second = match self.pair.other() {
-            Other::Particle(second) => second,
-            Other::Face(face) | Other::Wall(face) => {
-                return Gap { body, other: Gap::FIRST_FACE + face as u32, ..Gap::zeroed() };
-            }
-        };
-        let (a, b) = (&particles[body as usize], &particles[second]);
+    /// Between two particles whose cells are `shift` apart.
+    #[inline(always)]
+    pub fn gap(&self, particles: &[Particle], shift: IVec3) -> Gap {
+        let (body, other, _) = self.pair.key();
+        let (a, b) = (&particles[body as usize], &particles[other as usize]);
         let surfaces = a.velocity.at(self.arms[0]).linear + b.velocity.at(self.arms[1]).linear;
-        let image = self.pair.image.as_dvec3() * space.size;
         let spheres =
             [a, b].iter().all(|each| each.figure.shape.kind == siltflow_dem::Kind::Sphere);
         Gap {
-            shift: (cell_of(b.position) + image.as_i64vec3() - cell_of(a.position))
-                .as_ivec3()
-                .into(),
+            shift: shift.into(),
             body,
             velocity: (0.5 * surfaces).as_vec3().into(),
-            other: second as u32,
+            other,
             bounds: if spheres { Bounds::default() } else { self.missing_links(a, b) },
             padding: 0,
         }

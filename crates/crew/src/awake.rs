@@ -8,15 +8,14 @@ use std::time::{Duration, Instant};
 
 /// A thread without work for this long gives up. It may have been called away from work of its own.
 const PATIENCE: Duration = Duration::from_micros(300);
-/// With fewer particles, hardly any loop is shared out.
-const FEWEST: usize = 256;
 
 /// They look until this is dropped.
 pub struct Awake(Arc<AtomicBool>);
 
 impl Awake {
-    pub fn for_particles(count: usize) -> Option<Self> {
-        if count < FEWEST || rayon::current_num_threads() == 1 {
+    /// `None` if there is no other thread.
+    pub fn new() -> Option<Self> {
+        if rayon::current_num_threads() == 1 {
             return None;
         }
         let (caller, done) = (rayon::current_thread_index(), Arc::new(AtomicBool::new(false)));

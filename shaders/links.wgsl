@@ -11,7 +11,7 @@ fn arriving(link: Link, q: u32) -> f32 {
     return from_neighbour(link.behind, way);
 }
 
-// Returns force and torque, which end in the gauge, and then the mass; see `BodySums`.
+// Returns force and torque, which end in the gauge, and then the mass and the leak; see `BodySums`.
 fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat3x4f {
     let link = find_link(body, position, q, fraction);
     if !link.exists {
@@ -23,11 +23,13 @@ fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat3x4f {
         slope = arriving(link, q) - load(leaving(link.fluid, opposite(q)));
     }
     let wall = surface_velocity(body, link.arm);
-    let returning = bounced(q, link.fraction, wall, outgoing, slope);
+    let source = 2.0 * weight(q) * params.k.scale * body.source;
+    let returning = bounced(q, link.fraction, wall, outgoing + source, slope);
     store(leaving(link.solid, opposite(q)), returning);
     let force = link_force(q, wall, outgoing, returning);
     let scalars = vec2f(returning + outgoing, returning - outgoing) * params.k.inverse_scale;
-    return mat3x4f(vec4f(force, scalars.x), vec4f(cross(link.arm, force), 2.0 * weight(q)), vec4f(scalars.y, 0.0, 0.0, 0.0));
+    let leak = scalars.y + 6.0 * weight(q) * dot(wall, vec3f(direction(q)));
+    return mat3x4f(vec4f(force, scalars.x), vec4f(cross(link.arm, force), 2.0 * weight(q)), vec4f(scalars.y, leak, 0.0, 0.0));
 }
 
 fn write_load(at: u32, lane: u32, own: mat3x4f) {

@@ -159,3 +159,41 @@ fn the_cells_in_a_fed_gap_show_its_flow() {
         }
     }
 }
+
+/// Interpolation alone leaks 1% to 4% of the flux here.
+#[test]
+fn a_squeezed_gap_makes_no_fluid_wherever_it_lies_on_either_back_end() {
+    let (mut rng, speed, steps) = (ChaCha8Rng::seed_from_u64(2), 1e-5, 100);
+    for (gap, options) in [(0.02, cpu()), (0.1, cpu()), (0.3, cpu()), (1.0, cpu()), (0.6, gpu())] {
+        if options.backend != cpu().backend && !has_gpu() {
+            continue;
+        }
+        let centre = (10.0 + vector(&mut rng)).with_z(5.0 + gap);
+        let particles =
+            [sphere(10.0, centre.into(), json!({"motion": "fixed", "velocity": [0, 0, -speed]}))];
+        let changes = json!({"domain.boundaries.z": "wall", "fluid.kinematic_viscosity": 0.3, "particles": particles, "lubrication.model": "matched"});
+        let mut simulation = start(&lattice_case([20; 3], changes), &options);
+        let [before, after] = [400, steps].map(|steps| {
+            advance(&mut simulation, steps, |_| {});
+            let monitor = simulation.monitor().unwrap();
+            8000.0 * (monitor.mass_drift - monitor.mass_correction)
+        });
+        let share = (after - before) / steps as f64 / (std::f64::consts::PI * 25.0 * speed);
+        assert!(share.abs() < 1e-3, "{share} at a gap of {gap}");
+    }
+}
+
+/// Viscosity does not damp the mode that alternates with the steps, and forces do not show it.
+#[test]
+fn no_mode_grows_around_tiny_discs_wherever_they_lie() {
+    let speed = 1e-5;
+    for (x, y) in
+        (-6..=6).flat_map(|x| (0..=6).map(move |y| (f64::from(x) / 13.0, f64::from(y) / 13.0)))
+    {
+        let disc = |radius: f64, side: f64| json!({"material": "solid", "diameter": 2.0 * radius, "position": [12.5 + side * (radius + 0.625) + x, 12.5 + y], "motion": "fixed", "velocity": [-side * speed, 0]});
+        let changes = json!({"domain.size": [25, 25], "particles": [disc(1.75, -1.0), disc(2.5, 1.0)], "lubrication.model": "matched", "time.steps": 1500});
+        let alone = siltflow_engine::Options { threads: Some(1), ..cpu() };
+        let fastest = finish(&builtin("stokes_box", changes), &alone).monitor().unwrap().max_speed;
+        assert!(fastest < 3.0 * speed, "{fastest} at {x}, {y}");
+    }
+}

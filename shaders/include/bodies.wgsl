@@ -21,6 +21,7 @@ struct Body {
     first_tile: u32,
     form: u32,
     near_wall: u32,
+    source: f32,
 }
 
 struct Quadric {

@@ -234,4 +234,7 @@ pub struct Detail {
     pub lagged: Twist,
     /// Set by a program between steps.
     pub external: Wrench,
+    /// Where the lubrication model asks for it: the source on its links, and what they still leaked in the last step.
+    pub source: f64,
+    pub last_leak: f64,
 }

@@ -10,7 +10,9 @@ use glam::{DQuat, DVec2, DVec3, I64Vec3, IVec3};
 use rayon::prelude::*;
 use siltflow_crew::Crew;
 use siltflow_dem::lubrication::Treatment;
-use siltflow_dem::{Assembly, Figure, Geometry, Kind, Other, Pair, Particle, Phase, Start, Wrench};
+use siltflow_dem::{
+    Assembly, Detail, Figure, Geometry, Kind, Other, Pair, Particle, Phase, Start, Wrench,
+};
 use siltflow_fluid::{
     CapTask, Exchange, Gap, Gauge, Load, Marker, Outline, ROUNDING, Scene, WIDEST_BLIND_GAP,
     cell_of,
@@ -93,6 +95,9 @@ fn travel(particle: &Particle, start: &Start) -> f64 {
 impl Coupling {
     /// The particles for a remap. `moved` is false for the first one.
     pub fn describe(&mut self, assembly: &Assembly, moved: bool) -> &Scene {
+        self.treatment =
+            assembly.rules.lubrication().map_or(Treatment::None, |model| model.treatment());
+        let feeds = self.treatment == Treatment::Feed;
         let particles = || assembly.particles().par_iter().enumerate();
         let markers = particles().map(|(index, particle)| Marker {
             radius: particle.figure.radius,
@@ -101,6 +106,7 @@ impl Coupling {
             velocity: particle.velocity.linear,
             spin: particle.velocity.angular,
             near_wall: false,
+            source: if feeds { assembly.details[index].source } else { 0.0 },
         });
         markers.crew_collect(2 * GRAIN, &mut self.scene.markers);
         let outlined = particles().take(if assembly.is_all_spheres() { 0 } else { usize::MAX });
@@ -108,8 +114,6 @@ impl Coupling {
             .map(|(index, particle)| outline(&particle.figure, assembly.start(index).orientation));
         outlines.crew_collect(GRAIN, &mut self.scene.outlines);
         self.flat = assembly.rules.space.is_flat();
-        self.treatment =
-            assembly.rules.lubrication().map_or(Treatment::None, |model| model.treatment());
         let replaced = if let Treatment::Replace(width) = self.treatment { width } else { 0.0 };
         let margin = if assembly.is_all_spheres() { 0.0 } else { MARGIN };
         self.find_gaps(assembly, replaced.max(WIDEST_BLIND_GAP + margin));
@@ -291,11 +295,26 @@ impl Coupling {
         peers.collect(loads)
     }
 
+    /// Interpolated bounce-back leaks most beside a narrow gap. So where gaps are fed, each particle's
+    /// links get the uniform source that cancels their leak.
+    pub fn seal(&self, exchange: &Exchange, peers: &Distribution, details: &mut [Detail]) {
+        /// The share of the leak that one step cancels: too little to stir up sound.
+        const GAIN: f64 = 1.0 / 32.0;
+        if self.treatment != Treatment::Feed {
+            return;
+        }
+        let own = exchange.bodies.iter().map(|sums| DVec2::new(sums.leak, sums.gauge.weight));
+        for (detail, leak) in details.iter_mut().zip(peers.whole(own.collect())) {
+            let leak = Gauge { sum: leak.x, weight: leak.y }.read().unwrap_or(detail.source);
+            // Without the mean over two steps, the mode that alternates with them could grow.
+            detail.source -= GAIN * leak.midpoint(std::mem::replace(&mut detail.last_leak, leak));
+        }
+    }
+
     /// The mean δρ over each particle's surface. A gap's raised pressure is a small part of that.
     fn surface_densities(&self, exchange: &Exchange, peers: &Distribution) -> Vec<Option<f64>> {
         let own = exchange.bodies.iter().map(|sums| DVec2::new(sums.gauge.sum, sums.gauge.weight));
-        let mut gauges = peers.collect(own.collect());
-        peers.lend(&mut gauges);
+        let gauges = peers.whole(own.collect());
         let read = |(gauge, marker): (&DVec2, &Marker)| {
             Some(
                 Gauge { sum: gauge.x, weight: gauge.y }.read()? - kinetic_excess(marker, self.flat),

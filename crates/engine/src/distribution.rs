@@ -168,13 +168,15 @@ impl Distribution {
         values
     }
 
-    /// Overwrites the value of each ghost with its owner's.
-    pub fn lend<T: Pod>(&self, values: &mut [T]) {
+    /// The same, and each ghost gets its owner's sum.
+    pub fn whole<T: Pod + AddAssign>(&self, values: Vec<T>) -> Vec<T> {
+        let mut values = self.collect(values);
         let received = self
             .exchange(self.lent.iter().map(|own| own.iter().map(|&index| values[index]).collect()));
         for (&index, value) in self.borrowed.iter().flatten().zip(received.into_iter().flatten()) {
             values[index] = value;
         }
+        values
     }
 
     /// Adds to each value what the peers have under the same key.

@@ -142,6 +142,7 @@ impl Simulation {
         let clock = &mut Instant::now();
         let loads = self.coupling.loads(exchange, &self.distribution);
         self.assembly.set_fluid_loads(&loads);
+        self.coupling.seal(exchange, &self.distribution, &mut self.assembly.details);
         if let Some(fluid) = self.closed_fluid() {
             let impulse = fluid.acceleration * fluid.open_cells + self.external_force;
             self.budget.book(self.hardware.team.sum(exchange.mass()), impulse);

@@ -46,6 +46,8 @@ struct Block {
     slopes: [f32; LANES],
 }
 
+type Sums<S> = ([Vector<S>; 3], f32x8<S>);
+
 /// One thread's memory for this stage.
 pub struct Scratch {
     links: Links,
@@ -129,6 +131,8 @@ struct Pass<'a, T, const EDGE: bool> {
     form: Option<(&'a Quadric, IVec3)>,
     /// The body's velocity and spin.
     motion: [[f32; 3]; 2],
+    /// The body's, in stored units.
+    source: f32,
 }
 
 impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
@@ -148,13 +152,15 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
             radius_squared: body.now.inside as f32 / body.scale as f32 + offset.length_squared(),
             form: stage.view.scene.form(body).map(|form| (&form.quadrics[0], start - centre)),
             motion: [body.velocity, body.spin],
+            source: body.source * stage.view.k.scale,
         }
     }
 
     /// Each step works on another block, so that none waits for memory or for the step before.
     #[inline(always)]
     unsafe fn run<S: Simd>(self, simd: S, links: &Links, ring: &mut [Block; RING]) -> BodySums {
-        let (mut blocks, mut sums) = (links.blocks(), [splat(simd, [0.0; 3]); 3]);
+        let (mut blocks, mut sums) =
+            (links.blocks(), ([splat(simd, [0.0; 3]); 3], f32x8::splat(simd, 0.0)));
         let (count, mut directions) = (blocks.len(), [self.stage.directions.along(0); RING]);
         let overlaps =
             self.body.partners_start != self.body.partners_end || self.body.near_wall != 0;
@@ -184,11 +190,13 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
             }
         }
         let scale = f64::from(self.stage.view.k.inverse_scale);
+        let (sums, leak) = sums;
         let [force, torque, scalars] = [total(sums[0]), total(sums[1]), total(sums[2])];
         BodySums {
             load: Load { force: force * scale, torque: torque * scale },
             gauge: Gauge { sum: scalars.x * scale, weight: scalars.y },
             mass: scalars.z * scale,
+            leak: f64::from(leak.reduce_sum()) * scale,
         }
     }
 
@@ -341,15 +349,15 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
     }
 
     /// Writes the values that return. Adds (c − u) g_out + (c + u) g_back to the load, with g_back
-    /// as the fluid will receive it. The third vector holds the gauge and the mass of `BodySums`.
+    /// as the fluid will receive it. The third vector holds the gauge and the mass of `BodySums`, and the leak follows.
     #[inline(always)]
     unsafe fn bounce<S: Simd>(
         &self,
         simd: S,
         block: &Block,
         direction: &Direction<T>,
-        [mut force, torque, [gauge, weight, mass]]: [Vector<S>; 3],
-    ) -> [Vector<S>; 3] {
+        ([mut force, torque, [gauge, weight, mass]], leak): Sums<S>,
+    ) -> Sums<S> {
         let mut found = [[T::zeroed(); LANES]; 3];
         let mut targets = [direction.values[RETURNING]; LANES];
         for (lane, target) in targets.iter_mut().enumerate() {
@@ -374,10 +382,11 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
             let mirrored = mask32x8::from_bitmask(simd, block.mirrored.into());
             slope = mirrored.select(f32x8::simd_from(simd, block.slopes), slope);
         }
-        let change =
-            fraction.mul_add(-2.0, 1.0).mul_add(slope, dot(velocity, direction.c) * direction.drag);
+        let drag = dot(velocity, direction.c) * direction.drag;
+        let change = fraction.mul_add(-2.0, 1.0).mul_add(slope, drag);
         let share = f32x8::splat(simd, 1.0) / fraction.mul_add(2.0, 1.0);
-        let returning = T::narrow_lanes(simd, change.mul_add(share, outgoing));
+        let returning =
+            T::narrow_lanes(simd, change.mul_add(share, outgoing + self.source * direction.weight));
         let (c, live, counted) = (direction.c, block.live, i32x8::simd_from(simd, block.counted));
         // SAFETY: the slot that this link alone writes.
         let write = |lane: usize| unsafe { targets[lane].write(returning[lane]) };
@@ -397,6 +406,7 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
             force[a] += push[a];
         }
         let weight = weight + kept(f32x8::splat(simd, direction.weight));
-        [force, add_cross(torque, arm, push), [gauge + sum, weight, mass + difference]]
+        let leak = leak + kept(drag).mul_add(-0.5, difference);
+        ([force, add_cross(torque, arm, push), [gauge + sum, weight, mass + difference]], leak)
     }
 }

@@ -16,7 +16,12 @@ pub fn read(scene: &SlabScene, values: &[f32]) -> Exchange {
     let (bodies, rest) = values.split_at(12 * scene.bodies.len());
     let (gaps, caps) = rest.split_at(24 * scene.gaps.len());
     let caps = &caps[..16 * scene.caps.len()];
-    let body = |v: &[f32]| BodySums { load: load(v), gauge: gauge(v), mass: v[8].into() };
+    let body = |v: &[f32]| BodySums {
+        load: load(v),
+        gauge: gauge(v),
+        mass: v[8].into(),
+        leak: v[9].into(),
+    };
     let gap = |v: &[f32]| GapSums {
         unit_pressure: load(v),
         load: load(&v[8..]),

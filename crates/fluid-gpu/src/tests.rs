@@ -78,7 +78,7 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
     same!(FaceParams: velocity kind density profile);
     same!(Coefficients: half_acceleration keep_even isotropic_source keep_odd acceleration rate quadratic linear bulk_far bulk_shell scale inverse_scale tau mass_source forcing);
     same!(Pose: cell inside offset shell);
-    same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile form near_wall);
+    same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile form near_wall source);
     same!(Quadric: diagonal threshold mixed linear);
     same!(Form: quadrics link_reach);
     same!(Block: source start sink ends size);

@@ -36,6 +36,8 @@ pub struct Marker {
     pub spin: DVec3,
     /// Whether a wall may hold some of its cells.
     pub near_wall: bool,
+    /// What each of its links adds to the fluid, over 2w.
+    pub source: f64,
 }
 
 impl Marker {
@@ -88,7 +90,8 @@ pub struct Body {
     /// Its place among the scene's forms, or `ROUND` for a sphere.
     pub form: u32,
     pub near_wall: u32,
-    pub(crate) padding: [u32; 2],
+    pub source: f32,
+    pub(crate) padding: u32,
 }
 
 /// Of balls around a body, and around its shell.
@@ -158,6 +161,7 @@ impl Body {
             wide_reach: reach.max((radius * std::f64::consts::SQRT_2) as i32 + 2),
             form: Self::ROUND,
             near_wall: marker.near_wall.into(),
+            source: marker.source as f32,
             ..Self::zeroed()
         })
     }

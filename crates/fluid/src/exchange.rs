@@ -45,6 +45,8 @@ sums! {
         gauge: Gauge,
         /// The mass that the links have added to the fluid.
         mass: f64,
+        /// The part of it that the surface has not pushed.
+        leak: f64,
     }
 }
 

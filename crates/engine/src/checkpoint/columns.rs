@@ -79,6 +79,8 @@ pub const PARTICLES: &[Column<Record>] = &[
     listed!("shape", KINDS, 0.figure.shape.kind),
     plain!("stretch", 3, 0.figure.shape.stretch),
     plain!("orientation", 4, 0.figure.orientation),
+    plain!("source", 1, 1.source),
+    plain!("last_leak", 1, 1.last_leak),
 ];
 
 pub const CONTACTS: &[Column<Memory>] = &[

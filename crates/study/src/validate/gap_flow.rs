@@ -241,14 +241,14 @@ fn outside(trial: &mut Trial) -> Result<(), Error> {
     }
     let (matched, tenth) = (&found[0], gaps.iter().position(|&gap| gap == 0.1).expect("listed"));
     let growth = largest(matched[1..].iter().map(|[_, error]| *error));
+    trial.check_worst(
+        "flux made or lost, over πR²U",
+        gaps.iter().zip(matched).map(|(gap, [lost, _])| (format!("gap {gap}"), *lost, 0.0)),
+        Absolute(0.01),
+    );
     if trial.level == Level::Quick {
-        trial.note("Only the standard level judges the flux and the growth of the error, and both miss there.");
+        trial.note("Only the standard level judges the growth of the error, and it misses there.");
     } else {
-        trial.check_worst(
-            "flux made or lost, over πR²U",
-            gaps.iter().zip(matched).map(|(gap, [lost, _])| (format!("gap {gap}"), *lost, 0.0)),
-            Absolute(0.01),
-        );
         trial.check(
             "velocity's error: largest in narrower gaps against 1 cell",
             growth,

@@ -141,15 +141,15 @@ impl Estimates {
     /// Raises the bounds, and returns a bit for each row whose bound is too high.
     #[inline(always)]
     fn grow(&mut self, stirs: &[Stir]) -> u32 {
-        let (mut changes, mut off) = ([[0.0; ROWS]; 2], 0);
-        for row in 0..ROWS {
+        let (mut moving, mut turning, mut off) = ([0.0; ROWS], [0.0; ROWS], 0);
+        for (row, (moving, turning)) in moving.iter_mut().zip(&mut turning).enumerate() {
             let [first, second] = self.stirs(row, stirs);
-            (changes[0][row], changes[1][row]) =
+            (*moving, *turning) =
                 (first.change[0] + second.change[0], first.change[1] + second.change[1]);
         }
-        for row in 0..ROWS {
+        for (row, (&moving, &turning)) in moving.iter().zip(&turning).enumerate() {
             let mut bound = self.bounds.get(row);
-            off |= u32::from(bound.grow([changes[0][row].into(), changes[1][row].into()])) << row;
+            off |= u32::from(bound.grow([moving.into(), turning.into()])) << row;
             self.bounds.set(row, bound);
         }
         off
@@ -174,7 +174,7 @@ impl Films {
         self.places.is_empty()
     }
 
-    /// The block that has the next film's row.
+    /// The block that has the next film's row. All its rows are free until a block has been left part full.
     #[inline(always)]
     pub fn next_block(&mut self) -> &mut Estimates {
         let block = self.places.len() / ROWS;

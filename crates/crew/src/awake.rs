@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 /// A thread without work for this long gives up. It may have been called away from work of its own.
-const PATIENCE: Duration = Duration::from_micros(300);
+const PATIENCE: Duration = Duration::from_millis(2);
 
 /// They look until this is dropped.
 pub struct Awake(Arc<AtomicBool>);

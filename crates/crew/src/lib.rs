@@ -6,17 +6,22 @@
 //! thread starts on the same part of every loop, helps with the ends of the others, and waits awake.
 
 mod awake;
+mod roster;
 
-pub use awake::Awake;
+pub use roster::{Roster, Round, threads};
 
+use awake::Awake;
 use rayon::iter::plumbing::{Producer, ProducerCallback};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 /// A thread waits awake for about one time slice, in case another has lost its core.
 const PATIENCE: Duration = Duration::from_millis(4);
+/// It waits this long before it helps. Fetching another thread's data, and handing it back in the next
+/// loop, would take about as long.
+const GRACE: Duration = Duration::from_micros(8);
 
 /// Threads take `grain` items at a time.
 pub trait Crew: IndexedParallelIterator {
@@ -49,27 +54,23 @@ pub trait Crew: IndexedParallelIterator {
 
 impl<I: IndexedParallelIterator> Crew for I {}
 
-/// No work is done under a lock, so a panic leaves nothing half done.
-fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
-    shared.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 /// What is left of one thread's items, and their number. It has cache lines of its own.
 #[repr(align(128))]
 struct Part<P>(Mutex<Option<(P, usize)>>);
 
 impl<P: Producer> Part<P> {
     /// Its owner takes from the front, and any other thread from the back.
-    fn take(&self, grain: usize, front: bool) -> Option<P> {
-        let mut part = lock(&self.0);
+    fn take(&self, grain: usize, front: bool) -> Option<(P, usize)> {
+        // No work is done under the lock, so a panic leaves nothing half done.
+        let mut part = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let (items, count) = part.take()?;
         if count <= grain {
-            return Some(items);
+            return Some((items, count));
         }
         let (low, high) = items.split_at(if front { grain } else { count - grain });
         let (taken, left) = if front { (low, high) } else { (high, low) };
         *part = Some((left, count - grain));
-        Some(taken)
+        Some((taken, grain))
     }
 }
 
@@ -86,6 +87,35 @@ fn parts<P: Producer>(mut items: P, mut count: usize, number: usize) -> Vec<Part
     parts
 }
 
+/// Waits awake, for at most `limit`, until nothing is `left`.
+fn runs_out(left: &AtomicUsize, limit: Duration) -> bool {
+    let clock = Instant::now();
+    while left.load(Ordering::Relaxed) > 0 {
+        match clock.elapsed() {
+            waited if waited > limit => return false,
+            waited if waited > GRACE => std::thread::yield_now(),
+            _ => std::hint::spin_loop(),
+        }
+    }
+    true
+}
+
+/// Offers `work` to this many threads.
+fn spread<T: Send>(
+    threads: usize,
+    work: &(impl Fn() -> T + Sync),
+    merge: &(impl Fn(T, T) -> T + Sync),
+) -> T {
+    if threads == 1 {
+        return work();
+    }
+    let (own, others) = rayon::join(
+        || spread(threads / 2, work, merge),
+        || spread(threads.div_ceil(2), work, merge),
+    );
+    merge(own, others)
+}
+
 struct Loop<T, M> {
     count: usize,
     grain: usize,
@@ -99,33 +129,30 @@ impl<T: Copy + Send + Sync, M: Fn(T, T) -> T + Sync> ProducerCallback<T> for Loo
     fn callback<P: Producer<Item = T>>(self, items: P) -> T {
         let Self { count, grain, none, merge } = self;
         let fold = |sum: T, items: P| items.into_iter().fold(sum, &merge);
-        let threads = rayon::current_num_threads().min(count.div_ceil(grain) / 2);
+        let threads = threads().min(count.div_ceil(grain) / 2);
         if threads < 2 {
             return fold(none, items);
         }
-        let (parts, total, working) =
-            (parts(items, count, threads), Mutex::new(none), AtomicUsize::new(0));
+        let (parts, left) = (parts(items, count, threads), AtomicUsize::new(count));
         let work = || {
-            working.fetch_add(1, Ordering::Relaxed);
             let (home, mut sum) = (rayon::current_thread_index().unwrap_or(0), none);
             for away in 0..threads {
-                while let Some(items) = parts[(home + away) % threads].take(grain, away == 0) {
-                    sum = fold(sum, items);
+                let mut done = 0;
+                while let Some((items, count)) =
+                    parts[(home + away) % threads].take(grain, away == 0)
+                {
+                    (sum, done) = (fold(sum, items), done + count);
+                }
+                if left.fetch_sub(done, Ordering::Relaxed) == done
+                    || (away == 0 && runs_out(&left, GRACE))
+                {
+                    return sum;
                 }
             }
-            let mut total = lock(&total);
-            *total = merge(*total, sum);
-            working.fetch_sub(1, Ordering::Relaxed);
+            runs_out(&left, PATIENCE);
+            sum
         };
-        rayon::in_place_scope(|scope| {
-            (1..threads).for_each(|_| scope.spawn(|_| work()));
-            work();
-            let clock = Instant::now();
-            while working.load(Ordering::Relaxed) > 0 && clock.elapsed() < PATIENCE {
-                std::thread::yield_now();
-            }
-        });
-        *lock(&total)
+        spread(threads, &work, &merge)
     }
 }
 

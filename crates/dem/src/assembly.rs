@@ -7,6 +7,7 @@ use crate::rules::NARROW_GAP;
 use crate::sieve::{BATCH, sift};
 use crate::touches::Touches;
 use crate::wall_gaps::WallGap;
+use crate::watch::Watch;
 use crate::{
     Boundary, Detail, GRAIN, Geometry, Memory, Other, Pair, Particle, Phase, Rules, Twist, Wrench,
     rotation,
@@ -14,7 +15,6 @@ use crate::{
 use glam::{DQuat, DVec3, DVec4};
 use rayon::prelude::*;
 use siltflow_crew::Crew;
-use std::sync::atomic::AtomicBool;
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 pub enum Error {
@@ -79,10 +79,9 @@ pub struct Assembly {
     pub wall_loads: Vec<Wrench>,
     pub(crate) list: PairList,
     // The rest is scratch memory: by pair, and then by particle.
+    pub(crate) watch: Watch,
     pub(crate) touches: Touches,
     pub(crate) stirs: Vec<Stir>,
-    /// Whether one of its films has changed since its loads were summed.
-    pub(crate) unsettled: Vec<AtomicBool>,
     /// The loads that are constant during a step. Empty where there is only weight.
     pub(crate) steady: Vec<Wrench>,
     /// A ball around each particle, packed closely for the test of which pairs are near.
@@ -93,6 +92,7 @@ pub struct Assembly {
     pub(crate) gravity: DVec3,
     departed: bool,
     all_spheres: bool,
+    virtual_mass: bool,
 }
 
 impl Assembly {
@@ -118,10 +118,14 @@ impl Assembly {
                 .collect(),
             gravity: DVec3::ZERO,
             all_spheres: particles.iter().all(|each| each.figure.shape.kind == crate::Kind::Sphere),
+            virtual_mass: particles
+                .iter()
+                .zip(&details)
+                .any(|(particle, detail)| particle.inertia > detail.mass),
             departed: particles.iter().any(|particle| particle.phase == Phase::Gone),
             start: wet.iter().map(Start::of).collect(),
             stirs: vec![Stir::default(); particles.len()],
-            unsettled: particles.iter().map(|_| false.into()).collect(),
+            watch: Watch::default(),
             particles,
             details,
             face_forces: Default::default(),
@@ -129,9 +133,11 @@ impl Assembly {
             touches: Touches::default(),
         };
         assembly.rebuild();
+        assembly.set_watch();
         assembly
     }
 
+    /// The watch must be set after this.
     pub(crate) fn rebuild(&mut self) {
         self.list = PairList::new(&self.particles, &self.rules, &self.list);
         self.touches.reset(&self.list.histories, self.rules.surfaces.cohere());
@@ -308,7 +314,7 @@ impl Assembly {
             .zip(suspects)
             .filter_map(|(index, particle)| Some((index, crossed(particle)?)))
             .collect();
-        if self.rules.fluid.is_some() {
+        if self.rules.fluid.is_some() && self.virtual_mass {
             self.note_accelerations();
         }
         // No mesh tells its inside by distance, but a centre cannot pass it without coming this near.

@@ -2,9 +2,11 @@
 
 use crate::laws::Subcycle;
 use crate::lubrication::solve::reported;
-use crate::sieve::BATCH;
+use crate::sums::Sums;
 use crate::touches::{Activity, Push, Touches};
-use crate::{Assembly, GRAIN, Other, Pair, Particle, Phase, Wrench};
+use crate::watch::Member;
+use crate::{Assembly, Detail, GRAIN, Other, Pair, Particle, Phase, Wrench};
+use fearless_simd::{Level, Simd, dispatch};
 use glam::DVec3;
 use rayon::prelude::*;
 use siltflow_crew::Crew;
@@ -15,6 +17,18 @@ pub struct Contacts {
     pub max_overlap: f64,
     /// Over the smaller diameter of its pair.
     pub max_overlap_ratio: f64,
+}
+
+/// For one task's particles.
+#[inline(always)]
+fn book<S: Simd>(simd: S, touches: &Touches, members: &[Member], details: &mut [Detail]) {
+    let (mut contact, mut lubrication) = (Sums::new(simd), Sums::new(simd));
+    contact.add_pulls(touches, members);
+    contact.add_pairs(touches, members, |activity| activity == Activity::Touching);
+    lubrication.add_pairs(touches, members, |activity| activity == Activity::Lubricated);
+    for (place, detail) in details.iter_mut().enumerate() {
+        (detail.contact, detail.lubrication) = (contact.load(place), lubrication.load(place));
+    }
 }
 
 impl Assembly {
@@ -51,23 +65,18 @@ impl Assembly {
 
     /// Books the last subcycle's pair forces by particle, by face and by wall.
     pub(crate) fn report(&mut self, contact: &[Push]) {
-        let Touches { loads, batches, .. } = &mut self.touches;
-        let all = (self.list.pairs.par_chunks(BATCH), loads.par_chunks_mut(BATCH), batches);
+        let Touches { ref mut loads, ref mut batches, batch, .. } = self.touches;
+        let all = (self.list.pairs.par_chunks(batch), loads.par_chunks_mut(batch), batches);
         all.into_par_iter().crew_for_each(1, |(pairs, loads, batch)| {
             for (place, film) in batch.films.with_share(|share| share != 1.0) {
                 loads[place] = reported(&pairs[place], &film, &self.particles).on_both();
             }
         });
         let (list, touches) = (&self.list, &self.touches);
-        self.details.par_iter_mut().enumerate().crew_for_each(GRAIN, |(index, detail)| {
-            let mut sums = [Wrench::default(); 3];
-            for (pair, side) in list.members.of(index) {
-                sums[touches.activity[pair] as usize] += *touches.load(pair, side);
-                sums[Activity::Touching as usize] +=
-                    touches.pulls.get(pair).map_or(Wrench::default(), |pulls| pulls[side]);
-            }
-            detail.contact = sums[Activity::Touching as usize];
-            detail.lubrication = sums[Activity::Lubricated as usize];
+        let (each, level) =
+            (self.details.par_chunks_mut(GRAIN).zip(&self.watch.members), Level::new());
+        each.crew_for_each(1, |(details, members)| {
+            dispatch!(level, simd => book(simd, touches, members, details));
         });
         self.face_forces = Default::default();
         self.wall_loads.fill(Wrench::default());
@@ -79,11 +88,7 @@ impl Assembly {
             _ => {}
         };
         for &pair in &list.at_walls {
-            react(
-                &list.pairs[pair],
-                *touches.load(pair, 0)
-                    + touches.pulls.get(pair).map_or(Wrench::default(), |pulls| pulls[0]),
-            );
+            react(&list.pairs[pair], touches.on_first(pair));
         }
         let added = touches.batches.iter().flat_map(|batch| &batch.added);
         for (pair, force, normal) in contact

@@ -9,6 +9,19 @@ use std::slice::{from_mut, from_ref};
 pub const ROWS: usize = 16;
 const LANES: usize = 8;
 
+/// A bit for each row.
+pub type Mask = u32;
+
+/// The rows of a mask, in order.
+#[inline(always)]
+pub fn rows(mut mask: Mask) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let row = (mask != 0).then_some(mask.trailing_zeros() as usize % ROWS);
+        mask &= mask.wrapping_sub(1);
+        row
+    })
+}
+
 /// All fields of `T` are `f64`.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
@@ -91,7 +104,7 @@ impl<T: Pod> Columns<T> {
 
     /// Writes each row to its place among `records`, likewise.
     #[inline(always)]
-    pub fn scatter<S: Simd>(&self, simd: S, records: &mut [T], places: &[usize; ROWS]) {
+    pub fn scatter<S: Simd>(&self, simd: S, records: &mut [T], places: &[u16; ROWS]) {
         for start in (0..ROWS).step_by(LANES) {
             for first in Self::quads() {
                 let mut fields = [f64x8::splat(simd, 0.0); 4];
@@ -104,7 +117,7 @@ impl<T: Pod> Columns<T> {
                 for (two, places) in [a, b, c, d].iter().zip(places[start..].as_chunks::<2>().0) {
                     let (low, high) = two.split();
                     for (quad, place) in [(low, places[0]), (high, places[1])] {
-                        let record = cast_slice_mut(from_mut(&mut records[place]));
+                        let record = cast_slice_mut(from_mut(&mut records[usize::from(place)]));
                         quad.store_slice(&mut record[first..first + 4]);
                     }
                 }
@@ -139,11 +152,11 @@ mod tests {
     fn records_come_back_as_they_were_gathered() {
         let records: [[f64; 6]; ROWS] =
             std::array::from_fn(|row| std::array::from_fn(|field| (10 * row + field) as f64));
-        let places = std::array::from_fn(|row| 5 * row % ROWS);
+        let places = std::array::from_fn(|row| (5 * row % ROWS) as u16);
         for level in [Level::new(), Level::baseline()] {
             let (mut columns, mut back) = (Columns::default(), [[0.0; 6]; ROWS]);
-            dispatch!(level, simd => columns.gather(simd, |row| &records[places[row]]));
-            assert!((0..ROWS).all(|row| columns.get(row) == records[places[row]]));
+            dispatch!(level, simd => columns.gather(simd, |row| &records[places[row] as usize]));
+            assert!((0..ROWS).all(|row| columns.get(row) == records[places[row] as usize]));
             dispatch!(level, simd => columns.scatter(simd, &mut back, &places));
             assert_eq!(back, records);
         }

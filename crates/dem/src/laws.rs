@@ -68,11 +68,6 @@ impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
         }
     }
 
-    /// The widest gap across which anything acts.
-    pub fn range(&self) -> f64 {
-        self.rules.surfaces.range().max(self.lubricant.map_or(0.0, |lubricant| lubricant.range))
-    }
-
     #[inline(always)]
     pub fn surface(&self, pair: &Pair) -> &Surface {
         let wall = if SPHERES { None } else { self.vicinities.gap(pair).map(|gap| gap.wall) };

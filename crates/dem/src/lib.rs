@@ -5,9 +5,11 @@
 //! `siltflow`: no stable API.
 
 mod assembly;
+mod blocks;
 mod booking;
 mod columns;
 pub mod contact;
+mod drift;
 mod gap;
 mod laws;
 pub mod lubrication;
@@ -15,6 +17,7 @@ mod motion;
 mod neighbours;
 mod pairs;
 mod particle;
+mod response;
 mod rotation;
 mod rules;
 mod search;
@@ -23,10 +26,12 @@ mod sieve;
 mod sphere_pairs;
 mod steering;
 mod subcycle;
+mod sums;
 mod touch;
 mod touches;
 mod vicinities;
 pub mod wall_gaps;
+mod watch;
 
 pub use assembly::{Assembly, Error, Particles, Peers, Start};
 pub use booking::Contacts;
@@ -43,3 +48,6 @@ pub use shape::{Figure, Kind, Shape, volume};
 
 /// Particles per task, below which threads cost more than they save.
 const GRAIN: usize = 64;
+
+#[cfg(test)]
+mod tests;

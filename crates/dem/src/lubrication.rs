@@ -17,7 +17,7 @@ pub use jeffrey_onishi::JeffreyOnishi;
 pub use local::Local;
 pub use matched::Matched;
 
-use crate::columns::Columns;
+use crate::columns::{Columns, Mask, rows};
 use crate::gap::Curved;
 use crate::{Geometry, Twist, Wrench};
 use bytemuck::{Pod, Zeroable};
@@ -31,9 +31,9 @@ pub trait Model: std::fmt::Debug + Send + Sync {
     /// The resistance of a gap, which has already been raised to the minimum.
     fn resistance(&self, gap: &Geometry) -> Resistance;
 
-    /// The same for several gaps, which spares a call for each.
-    fn resistances(&self, gaps: &Columns<Curved>, found: &mut Columns<Resistance>) {
-        found.compute(|row| self.resistance(&gaps.get(row).into()));
+    /// The same for at least the `wanted` rows, which spares a call for each.
+    fn resistances(&self, gaps: &Columns<Curved>, wanted: Mask, found: &mut Columns<Resistance>) {
+        rows(wanted).for_each(|row| found.set(row, self.resistance(&gaps.get(row).into())));
     }
 
     /// The same against a mirror, given the gap to the particle's image.

@@ -4,6 +4,7 @@ use crate::vicinities::{self, Vicinities};
 use crate::{GRAIN, History, Memory, Other, Pair, Particle, Rules, Search};
 use glam::{DVec3, IVec3};
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// All pairs that can come within range before some particle has moved by half the skin, in the
 /// order of their keys. Sums follow that order, so they do not depend on idle pairs.
@@ -132,6 +133,11 @@ impl Members {
             starts[particle + 1] += 1;
         });
         Self { starts, members }
+    }
+
+    /// Over all these particles.
+    pub fn count(&self, particles: Range<usize>) -> usize {
+        (self.starts[particles.end] - self.starts[particles.start]) as usize
     }
 
     /// The pairs that a particle is part of, each with its side: 0 if it is the first.

@@ -108,6 +108,23 @@ pub struct Particle {
     pub figure: Figure,
 }
 
+/// `Particle::mobility`, and that over the square of the radius.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Mobility {
+    pub linear: f64,
+    angular: f64,
+}
+
+impl Mobility {
+    #[inline(always)]
+    pub fn response(self, figure: &Figure, load: Wrench) -> Twist {
+        Twist {
+            linear: load.force * self.linear,
+            angular: figure.spin_of(load.torque * self.angular),
+        }
+    }
+}
+
 /// Two fields of a `Particle`, as they lie in it.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -140,26 +157,21 @@ impl Particle {
         }
     }
 
-    /// Infinite if forces do not move the particle.
-    #[inline(always)]
-    pub(crate) fn effective_inertia(&self) -> f64 {
-        if self.phase == Phase::Free { self.inertia } else { f64::INFINITY }
-    }
-
-    /// Its inverse.
+    /// The inverse of its inertia, or 0 if forces do not move it.
     #[inline(always)]
     pub fn mobility(&self) -> f64 {
-        self.effective_inertia().recip()
+        if self.phase == Phase::Free { self.inertia.recip() } else { 0.0 }
+    }
+
+    #[inline(always)]
+    pub(crate) fn mobilities(&self) -> Mobility {
+        let linear = self.mobility();
+        Mobility { linear, angular: linear / (self.figure.radius * self.figure.radius) }
     }
 
     #[inline(always)]
     pub fn response(&self, load: Wrench) -> Twist {
-        let mobility = self.mobility();
-        let per_moment = mobility / (self.figure.radius * self.figure.radius);
-        Twist {
-            linear: load.force * mobility,
-            angular: self.figure.spin_of(load.torque * per_moment),
-        }
+        self.mobilities().response(&self.figure, load)
     }
 
     /// The angular momentum at this spin, per unit mass.

@@ -6,7 +6,7 @@ use glam::{DQuat, DVec3};
 /// Turns `figure` by about the angle and axis of `turn`, to third order.
 #[inline]
 pub fn turn(figure: &mut Figure, turn: DVec3) {
-    let tangent = 0.5 * turn * (1.0 + turn.length_squared() / 12.0);
+    let tangent = 0.5 * turn * (1.0 + turn.length_squared() * (1.0 / 12.0));
     figure.orientation = (DQuat::from_vec4(tangent.extend(1.0)) * figure.orientation).normalize();
 }
 

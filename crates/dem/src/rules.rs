@@ -246,6 +246,11 @@ impl Rules {
         self.fluid.as_ref()?.lubrication.as_deref()
     }
 
+    /// The widest gap across which a soft contact, cohesion or a film acts.
+    pub(crate) fn acting_range(&self) -> f64 {
+        self.surfaces.range().max(self.lubrication().map_or(0.0, Model::range))
+    }
+
     /// The widest gap across which anything acts, or that a caller may ask about.
     pub fn range(&self) -> f64 {
         // Hard contacts must see a pair one subcycle before it touches.

@@ -25,6 +25,11 @@ impl Sieve {
     }
 
     #[inline(always)]
+    pub fn iter(&self) -> impl Iterator<Item = usize> {
+        self.0[..self.1].iter().map(|&place| place.into())
+    }
+
+    #[inline(always)]
     pub fn passed(self) -> Places {
         let mut places = Places::from(self.0);
         places.truncate(self.1);

@@ -1,27 +1,28 @@
 //! The commonest pairs, eight at a time: two spheres, with a soft contact between like surfaces.
 //! The laws are those of every other pair, and so are the results.
 
-use crate::columns::{Columns, ROWS};
+use crate::blocks::{Block, Layout, Strays};
+use crate::columns::{Columns, Mask, ROWS, rows};
 use crate::contact::spring_dashpot::Contact;
-use crate::gap::{Apart, Curved};
+use crate::gap::Curved;
 use crate::laws::{Lubricant, Subcycle};
 use crate::lubrication::Resistance;
-use crate::lubrication::estimate::Estimate;
+use crate::lubrication::estimate::{Estimate, Films};
 use crate::lubrication::film::{Film, Yield};
 use crate::particle::Motion;
-use crate::sieve::{BATCH, Places, Sieve};
 use crate::touches::{Activity, Run};
-use crate::{CollisionTime, ContactModel, History, Pair, Particle, Rules, Surface, Twist, Wrench};
-use bytemuck::{Pod, Zeroable};
+use crate::{CollisionTime, ContactModel, History, Particle, Rules, Surface, Twist, Wrench};
 use fearless_simd::Simd;
 use glam::{DVec3, DVec4};
+
+/// A law goes over a whole block if it holds for this many rows. Fewer join those of other blocks.
+const ENOUGH: u32 = 10;
 
 /// What all such pairs of a subcycle have in common.
 #[derive(Clone, Copy)]
 pub(crate) struct SpherePairs<'a> {
     particles: &'a [Particle],
     places: &'a [DVec4],
-    size: DVec3,
     surface: Surface,
     collision_time: CollisionTime,
     lubricant: Option<Lubricant<'a>>,
@@ -29,21 +30,25 @@ pub(crate) struct SpherePairs<'a> {
     kick: f64,
 }
 
-/// Each side's radius, and the inertia that a force meets.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-struct Sides {
-    radii: [f64; 2],
-    inertias: [f64; 2],
-}
-
 /// One thread's memory.
 #[derive(Default)]
 pub(crate) struct Scratch {
-    /// For each pair of a run.
-    aparts: Vec<Apart>,
-    apart: Columns<Apart>,
-    sides: Columns<Sides>,
+    balls: [Columns<DVec4>; 2],
+    layout: Layout,
+    /// For each `Law`.
+    strays: [Strays; 2],
+    terms: Terms,
+}
+
+#[derive(Clone, Copy)]
+enum Law {
+    Film,
+    Contact,
+}
+
+/// What the laws work with.
+#[derive(Default)]
+struct Terms {
     velocities: [Columns<Twist>; 2],
     springs: Columns<DVec3>,
     /// What `time_share` has added to the contacts.
@@ -55,23 +60,15 @@ pub(crate) struct Scratch {
     loads: Columns<[Wrench; 2]>,
 }
 
-/// Up to `ROWS` pairs of a run. The last fills the rows that are left.
-struct Block {
-    places: [usize; ROWS],
-    count: usize,
-}
-
-impl Block {
-    #[inline(always)]
-    fn new(some: &[u16]) -> Self {
-        let mut places = [usize::from(some[some.len() - 1]); ROWS];
-        places.iter_mut().zip(some).for_each(|(place, &own)| *place = own.into());
-        Self { places, count: some.len() }
-    }
-}
-
 impl<'a> SpherePairs<'a> {
-    /// For particles that are all spheres. `None` if the rules need more than is done here.
+    /// Whether the rules need no more than is done here.
+    pub fn suit(rules: &Rules) -> bool {
+        matches!(rules.contact, ContactModel::SpringDashpot(_))
+            && rules.surfaces.common().is_some_and(|surface| surface.rolling_friction == 0.0)
+            && !rules.surfaces.cohere()
+    }
+
+    /// `None` unless the rules suit.
     pub fn new<const SPHERES: bool>(
         subcycle: &Subcycle<'a, SPHERES>,
         places: &'a [DVec4],
@@ -80,107 +77,133 @@ impl<'a> SpherePairs<'a> {
         let Rules { contact: ContactModel::SpringDashpot(collision_time), .. } = *rules else {
             return None;
         };
-        let (surface, size) = (rules.surfaces.common()?, rules.space.size);
-        (surface.rolling_friction == 0.0 && !rules.surfaces.cohere()).then_some(Self {
-            particles,
-            places,
-            size,
-            surface,
-            collision_time,
-            lubricant,
-            elapsed,
-            kick,
-        })
+        let surface = rules.surfaces.common().filter(|_| Self::suit(rules))?;
+        Some(Self { particles, places, surface, collision_time, lubricant, elapsed, kick })
     }
 
-    /// Does the pairs of two particles, and returns the others.
+    /// Does the blocks of a run.
     #[inline(always)]
-    pub fn run<S: Simd>(&self, simd: S, run: &mut Run, scratch: &mut Scratch) -> Places {
-        let [touching, open, others] = self.sort(run, scratch);
-        for places in touching.chunks(ROWS) {
-            self.press(simd, run, &Block::new(places), scratch);
-        }
-        if let Some(lubricant) = self.lubricant {
-            for places in open.chunks(ROWS) {
-                self.lubricate(simd, lubricant, run, &Block::new(places), scratch);
+    pub fn run<S: Simd>(&self, simd: S, run: &mut Run, scratch: &mut Scratch) {
+        let (Scratch { balls, layout, strays, terms }, places) = (scratch, self.places);
+        let mut blocks = std::mem::take(&mut run.batch.blocks);
+        for block in &mut blocks {
+            for (side, balls) in balls.iter_mut().enumerate() {
+                balls.gather(
+                    simd,
+                    #[inline(always)]
+                    |row| &places[block.pairs.sides[row][side] as usize],
+                );
+            }
+            layout.find(block, balls);
+            self.sort(run, block, layout);
+            let masks = [(Law::Film, block.open), (Law::Contact, block.touching)];
+            let is_most = |mask: Mask| (mask & block.own).count_ones() >= ENOUGH;
+            // This writes the loads of all rows, so it comes before the strays.
+            if let Some(&(law, mask)) = masks.iter().find(|(_, mask)| is_most(*mask)) {
+                self.apply(simd, law, run, (block, layout, mask), terms);
+            }
+            for ((law, mask), strays) in masks.into_iter().zip(&mut *strays) {
+                for row in rows(if is_most(mask) { 0 } else { mask & block.own }) {
+                    if strays.push(block, layout, row) {
+                        self.finish(simd, law, run, strays, terms);
+                    }
+                }
             }
         }
-        others
+        for (law, strays) in [Law::Film, Law::Contact].into_iter().zip(strays) {
+            self.finish(simd, law, run, strays, terms);
+        }
+        run.batch.blocks = blocks;
     }
 
+    /// Finds which pairs touch, and which have a film.
     #[inline(always)]
-    fn sort(&self, run: &mut Run, Scratch { aparts, .. }: &mut Scratch) -> [Places; 3] {
-        let Self { places, size, surface: Surface { roughness, .. }, .. } = *self;
-        let range = self.lubricant.map_or(0.0, |lubricant| lubricant.range);
-        let (mut touching, mut open, mut others) = (Sieve::new(), Sieve::new(), Sieve::new());
-        aparts.resize(BATCH, Apart::zeroed());
-        let each = run.pairs.iter().zip(&mut *run.activity).zip(aparts).enumerate();
-        for (place, ((pair, activity), apart)) in each {
-            let Some(second) = pair.partner(places) else {
-                others.offer(place, true);
-                continue;
-            };
-            let first = places[pair.first as usize];
-            *apart =
-                Apart::new(first.truncate() - second.truncate() - pair.image.as_dvec3() * size);
-            let reach = first.w + second.w;
-            let touches = apart.is_below(reach + roughness);
-            touching.offer(place, touches);
-            open.offer(place, !touches & apart.is_below(reach + range));
-            if (std::mem::take(activity) == Activity::Touching) & !touches {
+    fn sort(&self, run: &mut Run, block: &mut Block, layout: &Layout) {
+        let roughness = self.surface.roughness;
+        let range = self.lubricant.map_or(roughness, |lubricant| lubricant.range);
+        let (mut touching, mut within) = (0, 0);
+        for row in 0..ROWS {
+            touching |= Mask::from(layout.is_within(row, roughness)) << row;
+            within |= Mask::from(layout.is_within(row, range)) << row;
+        }
+        let open = within & !touching;
+        for row in rows(((touching ^ block.touching) | (open ^ block.open)) & block.own) {
+            let (place, has) = (block.place(row), |mask: Mask| mask >> row & 1 == 1);
+            if run.activity[place] == Activity::Touching && !has(touching) {
                 run.histories[place] = History::NONE;
             }
+            run.activity[place] = match (has(touching) && block.is_mobile(row), has(open)) {
+                (true, _) => Activity::Touching,
+                (_, true) => Activity::Lubricated,
+                _ => Activity::Idle,
+            };
         }
-        [touching.passed(), open.passed(), others.passed()]
+        (block.touching, block.open) = (touching, open);
     }
 
-    /// Gathers what both laws need, and returns each pair's two particles.
     #[inline(always)]
-    fn gather<S: Simd>(
+    fn finish<S: Simd>(
         &self,
         simd: S,
-        pairs: &[Pair],
-        block: &Block,
-        Scratch { aparts, apart, sides, .. }: &mut Scratch,
-    ) -> [[&'a Particle; 2]; ROWS] {
-        let mut found = [[&self.particles[0]; 2]; ROWS];
-        for (row, (both, place)) in found.iter_mut().zip(block.places).enumerate() {
-            let (first, second, _) = pairs[place].key();
-            let [a, b] = [&self.particles[first as usize], &self.particles[second as usize]];
-            let inertias = [a.effective_inertia(), b.effective_inertia()];
-            sides.set(row, Sides { radii: [a.figure.radius, b.figure.radius], inertias });
-            *both = [a, b];
+        law: Law,
+        run: &mut Run,
+        strays: &mut Strays,
+        terms: &mut Terms,
+    ) {
+        if let Some((block, layout)) = strays.take() {
+            self.apply(simd, law, run, (block, layout, (1 << ROWS) - 1), terms);
         }
-        apart.gather(
-            simd,
+    }
+
+    /// To the rows of the mask. The others get loads that mean nothing.
+    #[inline(always)]
+    fn apply<S: Simd>(
+        &self,
+        simd: S,
+        law: Law,
+        run: &mut Run,
+        rows: (&Block, &Layout, Mask),
+        terms: &mut Terms,
+    ) {
+        // A function of its own, since it is long and has several callers.
+        simd.vectorize(
             #[inline(always)]
-            |row| &aparts[block.places[row]],
+            || {
+                match (law, self.lubricant) {
+                    (Law::Film, Some(lubricant)) => {
+                        self.lubricate(simd, lubricant, &mut run.batch.films, rows, terms)
+                    }
+                    _ => self.press(simd, run, rows, terms),
+                }
+                terms.loads.scatter(simd, run.loads, &rows.0.pairs.places);
+            },
         );
-        found
     }
 
     #[inline(always)]
-    fn press<S: Simd>(&self, simd: S, run: &mut Run, block: &Block, scratch: &mut Scratch) {
-        let particles = self.gather(simd, run.pairs, block, scratch);
-        let Scratch { apart, sides, velocities, springs, added, loads, .. } = scratch;
-        for (row, &place) in block.places.iter().enumerate() {
-            springs.set(row, run.histories[place].contact);
+    fn press<S: Simd>(
+        &self,
+        simd: S,
+        run: &mut Run,
+        (block, layout, mask): (&Block, &Layout, Mask),
+        terms: &mut Terms,
+    ) {
+        let Terms { velocities, springs, added, loads, .. } = terms;
+        let Self { particles, surface, collision_time, elapsed, .. } = *self;
+        for row in 0..ROWS {
+            springs.set(row, run.histories[block.place(row)].contact);
         }
         for (side, velocities) in velocities.iter_mut().enumerate() {
             velocities.gather(
                 simd,
                 #[inline(always)]
-                |row| &particles[row][side].velocity,
+                |row| &particles[block.pairs.sides[row][side] as usize].velocity,
             );
         }
-        let Self { surface, collision_time, elapsed, .. } = *self;
         for row in 0..ROWS {
-            let Sides { radii, inertias: [a, b] } = sides.get(row);
-            let geometry = apart.get(row).gap(radii, false);
-            let (contact, mut spring) = (
-                Contact::new(&surface, &geometry, a.recip() + b.recip(), collision_time),
-                springs.get(row),
-            );
+            let (geometry, [a, b]) = (layout.gap(row), block.mobilities.get(row));
+            let (contact, mut spring) =
+                (Contact::new(&surface, &geometry, a + b, collision_time), springs.get(row));
             let pressed = contact.press(
                 [velocities[0].get(row), velocities[1].get(row)],
                 elapsed,
@@ -190,14 +213,9 @@ impl<'a> SpherePairs<'a> {
             springs.set(row, spring);
             added.set(row, pressed.added);
         }
-        loads.scatter(simd, run.loads, &block.places);
-        for (row, &place) in block.places[..block.count].iter().enumerate() {
-            let Sides { radii, inertias: [a, b] } = sides.get(row);
-            if a.min(b) < f64::INFINITY {
-                (run.activity[place], run.histories[place].contact) =
-                    (Activity::Touching, springs.get(row));
-                run.note_added(place, added.get(row), || apart.get(row).gap(radii, false).normal);
-            }
+        for row in rows(mask & block.own).filter(|&row| block.is_mobile(row)) {
+            run.histories[block.place(row)].contact = springs.get(row);
+            run.note_added(block.place(row), added.get(row), || layout.gap(row).normal);
         }
     }
 
@@ -206,29 +224,28 @@ impl<'a> SpherePairs<'a> {
         &self,
         simd: S,
         lubricant: Lubricant,
-        run: &mut Run,
-        block: &Block,
-        scratch: &mut Scratch,
+        films: &mut Films,
+        (block, layout, mask): (&Block, &Layout, Mask),
+        terms: &mut Terms,
     ) {
-        let particles = self.gather(simd, run.pairs, block, scratch);
-        let Scratch { apart, sides, motions, gaps, clearances, resistances, loads, .. } = scratch;
-        let Self { surface: Surface { roughness, .. }, elapsed, kick, .. } = *self;
+        let Terms { motions, gaps, clearances, resistances, loads, .. } = terms;
+        let Self { particles, surface: Surface { roughness, .. }, elapsed, kick, .. } = *self;
         for (side, motions) in motions.iter_mut().enumerate() {
             motions.gather(
                 simd,
                 #[inline(always)]
-                |row| particles[row][side].motion(),
+                |row| particles[block.pairs.sides[row][side] as usize].motion(),
             );
         }
         for row in 0..ROWS {
-            let geometry = apart.get(row).gap(sides.get(row).radii, false);
+            let geometry = layout.gap(row);
             clearances.set(row, geometry.gap - roughness);
             gaps.set(row, lubricant.raised(geometry).into());
         }
-        lubricant.model.resistances(gaps, resistances);
-        let estimates = run.batch.films.next_block();
+        lubricant.model.resistances(gaps, mask, resistances);
+        let estimates = films.add_block(&block.pairs, mask & block.own);
         for row in 0..ROWS {
-            let (geometry, inertias) = (gaps.get(row).into(), sides.get(row).inertias);
+            let (geometry, [first, second]) = (gaps.get(row).into(), block.mobilities.get(row));
             let film = Film::new(
                 &geometry,
                 resistances.get(row),
@@ -236,19 +253,11 @@ impl<'a> SpherePairs<'a> {
                 clearances.get(row),
             );
             let [a, b] = [motions[0].get(row), motions[1].get(row)];
-            let yields = [
-                Yield::round(inertias[0].recip(), false),
-                Yield::round(inertias[1].recip(), false),
-            ];
+            let yields = [Yield::round(first, false), Yield::round(second, false)];
             let (last, coming) = ([a.velocity, b.velocity], [a.coming(kick), b.coming(kick)]);
             let estimate = Estimate::first(film, yields, [last, coming], [elapsed, kick]);
             loads.set(row, estimate.load().on_both());
             estimates.set(row, estimate);
-        }
-        loads.scatter(simd, run.loads, &block.places);
-        for &place in &block.places[..block.count] {
-            run.activity[place] = Activity::Lubricated;
-            run.batch.films.claim(place, &run.pairs[place]);
         }
     }
 }

@@ -33,6 +33,7 @@ impl Assembly {
         if let Some(velocity) = velocity {
             (particle.velocity, particle.acceleration) = (velocity, Twist::default());
         }
+        self.watch.outdated = true;
         true
     }
 }

@@ -3,7 +3,7 @@
 use crate::laws::Subcycle;
 use crate::lubrication::solve;
 use crate::neighbours::PairList;
-use crate::sieve::{BATCH, Places, sift};
+use crate::sieve::{BATCH, Sieve};
 use crate::sphere_pairs::{Scratch, SpherePairs};
 use crate::touches::{Activity, Run, Touches};
 use crate::{Assembly, Geometry, History};
@@ -37,10 +37,10 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
     fn run<S: Simd>(&self, simd: S, mut run: Run, scratch: &mut Scratch) -> bool {
         run.batch.added.clear();
         run.batch.films.clear();
-        let near = match &self.sphere_pairs {
-            Some(sphere_pairs) => sphere_pairs.run(simd, &mut run, scratch),
-            None => self.near(&mut run),
-        };
+        if let Some(sphere_pairs) = &self.sphere_pairs {
+            sphere_pairs.run(simd, &mut run, scratch);
+        }
+        let near = self.near(&mut run);
         let (mut touching, mut open) = (Gaps::new(), Gaps::new());
         self.find_gaps(&mut run, &near, &mut touching, &mut open);
         if !run.pulls.is_empty() {
@@ -51,28 +51,26 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
         !run.batch.films.is_empty()
     }
 
-    /// The pairs that may be within range, or have just touched. The others are idle.
+    /// Of the pairs in no block, those that may be within range, or have just touched. The rest are idle.
     #[inline(always)]
-    fn near(&self, run: &mut Run) -> Places {
-        let (space, activity) = (&self.subcycle.rules.space, &mut run.activity[..run.pairs.len()]);
-        for each in &mut *activity {
-            *each = if *each == Activity::Touching { *each } else { Activity::Idle };
+    fn near(&self, run: &mut Run) -> Sieve {
+        let (space, mut near) = (&self.subcycle.rules.space, Sieve::new());
+        for place in run.batch.others.iter().map(|&place| usize::from(place)) {
+            let touched = run.activity[place] == Activity::Touching;
+            run.activity[place] = if touched { Activity::Touching } else { Activity::Idle };
+            near.offer(
+                place,
+                run.pairs[place].may_be_within(self.places, space, self.range) | touched,
+            );
         }
-        sift(
-            run.pairs,
-            #[inline(always)]
-            |place, pair| {
-                pair.may_be_within(self.places, space, self.range)
-                    | (activity[place] == Activity::Touching)
-            },
-        )
+        near
     }
 
     #[inline(always)]
-    fn find_gaps(&self, run: &mut Run, near: &Places, touching: &mut Gaps, open: &mut Gaps) {
+    fn find_gaps(&self, run: &mut Run, near: &Sieve, touching: &mut Gaps, open: &mut Gaps) {
         let Subcycle { rules, soft, .. } = self.subcycle;
         let (space, places, range) = (&rules.space, self.places, self.range);
-        for place in near.iter().map(|&place| usize::from(place)) {
+        for place in near.iter() {
             let (pair, before) = (&run.pairs[place], std::mem::take(&mut run.activity[place]));
             let found = match SPHERES {
                 true => pair.between_spheres(places, space, range),
@@ -132,8 +130,8 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
 }
 
 /// The tasks' shares of a list that may be empty.
-fn runs<T>(list: &mut [T], count: usize) -> Vec<&mut [T]> {
-    list.chunks_mut(BATCH).chain(std::iter::repeat_with(Default::default)).take(count).collect()
+fn runs<T>(list: &mut [T], length: usize, count: usize) -> Vec<&mut [T]> {
+    list.chunks_mut(length).chain(std::iter::repeat_with(Default::default)).take(count).collect()
 }
 
 impl Assembly {
@@ -152,24 +150,36 @@ impl Assembly {
             Subcycle::<SPHERES>::new((&self.particles, &self.rules, vicinities), elapsed, kick);
         let sphere_pairs = all_spheres.then(|| SpherePairs::new(&subcycle, &self.places)).flatten();
         let (stages, level) = (
-            Stages { range: subcycle.range(), subcycle, places: &self.places, sphere_pairs },
+            Stages {
+                range: self.rules.acting_range(),
+                subcycle,
+                places: &self.places,
+                sphere_pairs,
+            },
             Level::new(),
         );
-        let Touches { activity, loads, pulls, batches } = &mut self.touches;
-        let (guesses, pulls) = (runs(guesses, batches.len()), runs(pulls, batches.len()));
+        let Touches {
+            ref mut activity,
+            ref mut loads,
+            ref mut pulls,
+            ref mut batches,
+            batch: length,
+        } = self.touches;
+        let (guesses, pulls) =
+            (runs(guesses, length, batches.len()), runs(pulls, length, batches.len()));
         let all = (
-            pairs.par_chunks(BATCH),
-            histories.par_chunks_mut(BATCH),
+            pairs.par_chunks(length),
+            histories.par_chunks_mut(length),
             guesses,
-            activity.par_chunks_mut(BATCH),
-            loads.par_chunks_mut(BATCH),
+            activity.par_chunks_mut(length),
+            loads.par_chunks_mut(length),
             pulls,
             batches,
         );
         let each = all.into_par_iter().enumerate().map(
             |(number, (pairs, histories, guesses, activity, loads, pulls, batch))| {
                 let run = Run {
-                    start: number * BATCH,
+                    start: number * length,
                     pairs,
                     histories,
                     guesses,

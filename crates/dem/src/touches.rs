@@ -1,10 +1,10 @@
 //! What the pairs are doing in the present subcycle, and each task's share of that.
 
+use crate::blocks::Block;
 use crate::lubrication::estimate::Films;
-use crate::sieve::BATCH;
+use crate::sieve::{BATCH, Places};
 use crate::{History, Pair, Wrench};
-use fearless_simd::{f64x4, prelude::*};
-use glam::{DVec3, DVec4, Vec4Swizzles};
+use glam::DVec3;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Activity {
@@ -17,9 +17,12 @@ pub(crate) enum Activity {
 /// A pair, a force between its sides, and the normal that it acts along.
 pub(crate) type Push = (usize, f64, DVec3);
 
-/// What one task has found, besides the loads.
+/// The pairs that one task watches, and what it has found besides the loads.
 #[derive(Default)]
 pub(crate) struct Batch {
+    /// Those that go eight at a time, and the rest.
+    pub blocks: Vec<Block>,
+    pub others: Places,
     pub films: Films,
     /// What `time_share` has added to contacts' forces, where it has.
     pub added: Vec<Push>,
@@ -33,6 +36,8 @@ pub(crate) struct Touches {
     /// Those of cohesion, which come on top. Empty without any.
     pub pulls: Vec<[Wrench; 2]>,
     pub batches: Vec<Batch>,
+    /// The pairs in each of them, but the last.
+    pub batch: usize,
 }
 
 impl Touches {
@@ -47,50 +52,42 @@ impl Touches {
         );
         self.loads.resize(pairs, Default::default());
         self.pulls.resize(if cohesion { pairs } else { 0 }, Default::default());
-        self.batches.resize_with(pairs.div_ceil(BATCH), Batch::default);
+        // Where there are enough, every thread gets as many.
+        let (least, threads) = (pairs.div_ceil(BATCH).max(1), rayon::current_num_threads());
+        let count = if least > threads { least.next_multiple_of(threads) } else { least };
+        self.batch = pairs.div_ceil(count).max(1);
+        self.batches.resize_with(pairs.div_ceil(self.batch), Batch::default);
     }
 
-    #[inline(always)]
-    pub fn load(&self, pair: usize, side: usize) -> &Wrench {
-        const NONE: &Wrench = &Wrench { force: DVec3::ZERO, torque: DVec3::ZERO };
-        std::hint::select_unpredictable(
-            self.activity[pair] == Activity::Idle,
-            NONE,
-            &self.loads[pair][side],
-        )
-    }
-
-    /// Adds the loads of a particle's pairs to `steady`, and counts its films.
-    #[inline(always)]
-    pub fn sum<S: Simd>(
+    /// `steady` and the loads of one particle's pairs, in the order of `Sums`.
+    pub fn sum(
         &self,
-        simd: S,
-        steady: &Wrench,
+        steady: Wrench,
         members: impl Iterator<Item = (usize, usize)> + Clone,
-    ) -> (Wrench, u32) {
-        // Two vectors that overlap. Starting from zero turns −0 into 0, as an idle pair would.
-        let (mut sum, mut films) = ([f64x4::splat(simd, 0.0); 2], 0);
-        add(simd, &mut sum, steady);
-        if !self.pulls.is_empty() {
-            for (pair, side) in members.clone() {
-                add(simd, &mut sum, &self.pulls[pair][side]);
-            }
-        }
-        for (pair, side) in members {
-            add(simd, &mut sum, self.load(pair, side));
-            films += u32::from(self.activity[pair] == Activity::Lubricated);
-        }
-        let [force, torque] =
-            [DVec4::from_array(sum[0].into()).xyz(), DVec4::from_array(sum[1].into()).yzw()];
-        (Wrench { force, torque }, films)
+    ) -> Wrench {
+        let pulls = members.clone().filter_map(|(pair, side)| Some(self.pulls.get(pair)?[side]));
+        let active = members.filter(|&(pair, _)| self.activity[pair] != Activity::Idle);
+        let loads = pulls.chain(active.map(|(pair, side)| self.loads[pair][side]));
+        loads.fold(Wrench::default() + steady, |sum, load| sum + load)
     }
-}
 
-#[inline(always)]
-fn add<S: Simd>(simd: S, sum: &mut [f64x4<S>; 2], load: &Wrench) {
-    let load: &[f64; 6] = bytemuck::cast_ref(load);
-    sum[0] += f64x4::from_slice(simd, &load[..4]);
-    sum[1] += f64x4::from_slice(simd, &load[2..]);
+    /// The pairs whose films the last sweep over all batches has relaxed.
+    pub fn relaxed(&self) -> impl Iterator<Item = usize> {
+        let starts = (0..).step_by(self.batch).zip(&self.batches);
+        starts.flat_map(|(start, batch)| {
+            batch.films.relaxed.iter().map(move |&place| start + usize::from(place))
+        })
+    }
+
+    /// The whole load on a pair's first side.
+    pub fn on_first(&self, pair: usize) -> Wrench {
+        let own = if self.activity[pair] == Activity::Idle {
+            Wrench::default()
+        } else {
+            self.loads[pair][0]
+        };
+        own + self.pulls.get(pair).map_or(Wrench::default(), |pulls| pulls[0])
+    }
 }
 
 /// One task's run of the pair list.

@@ -29,13 +29,17 @@ pub struct Coupling {
     scene: Scene,
     /// One for each of the scene's gaps.
     sites: Vec<Site>,
-    /// Scratch memory: each particle's cell and `travel`, and the bodies of each site if they may overlap.
+    /// Scratch memory: each particle's cell and `travel`, and the bodies that may overlap in each task's sites.
     whereabouts: Vec<(I64Vec3, f64)>,
-    overlapping: Vec<Option<[u32; 2]>>,
+    overlapping: Vec<Vec<[u32; 2]>>,
     treatment: Treatment,
     flat: bool,
-    /// What each site gives its two sides.
+    /// Each site's two sides, and what it gives them.
+    sides: Vec<[u32; 2]>,
     site_loads: Vec<[Wrench; 2]>,
+    /// By particle: the `Gauge` of its surface, and the fluid's load.
+    gauges: Vec<DVec2>,
+    loads: Vec<Wrench>,
     /// What the gaps gave to each face in the last step, beyond the links that end on it.
     face_forces: [DVec3; 6],
     /// For each of the scene's gaps after the sites: the nearest wall, and the way from its centre to the particle's.
@@ -57,6 +61,28 @@ fn apply(gap: &Gap, both: &[Wrench; 2], loads: &mut [Wrench], face_forces: &mut 
         Some(face) => face_forces[face] += both[1].force,
         None => loads[gap.other as usize] += both[1],
     }
+}
+
+/// Gives each site's loads to those of its sides that are particles, in the order of the sites.
+fn apply_all(sides: &[[u32; 2]], both: &[[Wrench; 2]], loads: &mut [Wrench]) {
+    // Each task looks through all sides, so there are few.
+    let tasks = match siltflow_crew::threads() {
+        threads if threads > 1 && sides.len() > 8 * GRAIN => 2 * threads,
+        _ => 1,
+    };
+    let length = loads.len().div_ceil(tasks).max(1);
+    loads.par_chunks_mut(length).enumerate().crew_for_each(1, |(task, loads)| {
+        for (&side, &load) in sides.as_flattened().iter().zip(both.as_flattened()) {
+            if let Some(sum) = loads.get_mut((side as usize).wrapping_sub(task * length)) {
+                *sum += load;
+            }
+        }
+    });
+}
+
+/// A `Gauge` as the processes add it up.
+fn read(gauge: DVec2) -> Option<f64> {
+    Gauge { sum: gauge.x, weight: gauge.y }.read()
 }
 
 /// By how much the gauge of a particle's links exceeds δρ in a fluid that moves with its surface.
@@ -179,9 +205,8 @@ impl Coupling {
         let (whereabouts, period) = (&self.whereabouts, space.size.as_i64vec3());
         sites.resize(near.len(), Site::default());
         gaps.resize(near.len(), Gap::zeroed());
-        self.overlapping.resize(near.len(), None);
-        let all = (&near, &mut *sites, &mut *gaps, &mut self.overlapping).into_par_iter();
-        all.crew_for_each(GRAIN, |(&place, site, gap, overlapping)| {
+        self.overlapping.resize(near.len().div_ceil(GRAIN), Vec::new());
+        let describe = |place: u32, site: &mut Site, gap: &mut Gap| {
             let pair = assembly.pairs()[place as usize];
             let geometry = pair.geometry(particles, space, f64::INFINITY).expect("a finite gap");
             let (first, second, _) = pair.key();
@@ -190,10 +215,21 @@ impl Coupling {
             *site = Site::new(pair, geometry, particles, space);
             *gap = site.gap(particles, (far + pair.image.as_i64vec3() * period - own).as_ivec3());
             // The margin covers the rounding of the kernels' fixed-point positions.
-            *overlapping = (geometry.gap < moved + met + 0.05).then_some([first, second]);
+            (geometry.gap < moved + met + 0.05).then_some([first, second])
+        };
+        let tasks = (
+            near.par_chunks(GRAIN),
+            sites.par_chunks_mut(GRAIN),
+            gaps.par_chunks_mut(GRAIN),
+            &mut self.overlapping,
+        );
+        tasks.into_par_iter().crew_for_each(1, |(near, sites, gaps, overlapping)| {
+            let each = near.iter().zip(sites).zip(gaps);
+            overlapping.clear();
+            overlapping.extend(each.filter_map(|((&place, site), gap)| describe(place, site, gap)));
         });
         overlaps.clear();
-        overlaps.extend(self.overlapping.iter().flatten());
+        self.overlapping.iter().for_each(|some| overlaps.extend(some));
         let present = |index: u32| particles[index as usize].phase != Phase::Gone;
         if assembly.has_departures() || !assembly.is_all_spheres() {
             let stays = |(site, gap): &(Site, Gap)| {
@@ -237,28 +273,35 @@ impl Coupling {
     /// surroundings. On a cap that is replaced, it acts in place of the links too.
     /// The fluid takes no part in either, so the two sides of the gap get
     /// equal and opposite loads.
-    pub fn loads(&mut self, exchange: &Exchange, peers: &Distribution) -> Vec<Wrench> {
-        let mut loads: Vec<Wrench> = exchange.bodies.iter().map(|sums| wrench(sums.load)).collect();
-        let (surfaces, rims) =
-            (self.surface_densities(exchange, peers), self.rim_densities(exchange, peers));
+    pub fn loads(&mut self, exchange: &Exchange, peers: &Distribution) -> &[Wrench] {
+        self.read_bodies(exchange, peers);
+        let (mut loads, rims) =
+            (std::mem::take(&mut self.loads), self.rim_densities(exchange, peers));
+        let surface = |body: usize| read(self.gauges[body]);
         // For particles that lie wholly inside others, and so have no links.
         let level = LazyLock::new(|| {
-            surfaces.iter().flatten().sum::<f64>() / surfaces.iter().flatten().count().max(1) as f64
+            let surfaces = self.gauges.iter().copied().filter_map(read);
+            surfaces.clone().sum::<f64>() / surfaces.count().max(1) as f64
         });
         let density = |index: usize| {
             let rim = rims.get(index).copied().flatten();
-            rim.unwrap_or_else(|| {
-                self.sites[index].surroundings(&surfaces).unwrap_or_else(|| *level)
-            })
+            rim.unwrap_or_else(|| self.sites[index].surroundings(surface).unwrap_or_else(|| *level))
         };
-        let mut face_forces = Default::default();
-        let all = (&self.sites, &exchange.gaps).into_par_iter().enumerate();
-        let each = all.map(|(index, (site, sums))| {
-            site.on_both(wrench(sums.unit_pressure) * density(index) + wrench(sums.load))
+        self.sides.resize(self.sites.len(), [0; 2]);
+        self.site_loads.resize(self.sites.len(), Default::default());
+        let all =
+            (&self.sites, &exchange.gaps, &mut self.sides, &mut self.site_loads).into_par_iter();
+        all.enumerate().crew_for_each(GRAIN, |(index, (site, sums, sides, both))| {
+            let (first, second, _) = site.sides().0.key();
+            *sides = [first, second];
+            *both = site.on_both(wrench(sums.unit_pressure) * density(index) + wrench(sums.load));
         });
-        each.crew_collect(GRAIN, &mut self.site_loads);
-        for (gap, both) in self.scene.gaps.iter().zip(&self.site_loads) {
-            apply(gap, both, &mut loads, &mut face_forces);
+        apply_all(&self.sides, &self.site_loads, &mut loads);
+        let (mut face_forces, gaps) = ([DVec3::ZERO; 6], &self.scene.gaps);
+        let at_faces =
+            gaps.iter().zip(&self.site_loads).skip(gaps.partition_point(Gap::joins_bodies));
+        for (face, both) in at_faces.filter_map(|(gap, both)| Some((gap.face()?, both))) {
+            face_forces[face] += both[1].force;
         }
         for (cap, sums) in self.scene.caps.iter().zip(&exchange.caps) {
             if self.treatment == Treatment::Feed {
@@ -282,7 +325,7 @@ impl Coupling {
         for (index, &(wall, arm)) in (self.sites.len()..).zip(&self.at_walls) {
             let body = self.scene.gaps[index].body as usize;
             let load = wrench(exchange.gaps[index].unit_pressure)
-                * surfaces[body].unwrap_or_else(|| *level);
+                * surface(body).unwrap_or_else(|| *level);
             loads[body] += load;
             self.wall_loads[wall] += load.about(-arm) * -1.0;
         }
@@ -292,7 +335,8 @@ impl Coupling {
             bearer.face.into_iter().for_each(|face| face_forces[face] -= sums.resting);
         }
         self.face_forces = face_forces;
-        peers.collect(loads)
+        self.loads = peers.collect(loads);
+        &self.loads
     }
 
     /// Interpolated bounce-back leaks most beside a narrow gap. So where gaps are fed, each particle's
@@ -305,22 +349,24 @@ impl Coupling {
         }
         let own = exchange.bodies.iter().map(|sums| DVec2::new(sums.leak, sums.gauge.weight));
         for (detail, leak) in details.iter_mut().zip(peers.whole(own.collect())) {
-            let leak = Gauge { sum: leak.x, weight: leak.y }.read().unwrap_or(detail.source);
+            let leak = read(leak).unwrap_or(detail.source);
             // Without the mean over two steps, the mode that alternates with them could grow.
             detail.source -= GAIN * leak.midpoint(std::mem::replace(&mut detail.last_leak, leak));
         }
     }
 
-    /// The mean δρ over each particle's surface. A gap's raised pressure is a small part of that.
-    fn surface_densities(&self, exchange: &Exchange, peers: &Distribution) -> Vec<Option<f64>> {
-        let own = exchange.bodies.iter().map(|sums| DVec2::new(sums.gauge.sum, sums.gauge.weight));
-        let gauges = peers.whole(own.collect());
-        let read = |(gauge, marker): (&DVec2, &Marker)| {
-            Some(
-                Gauge { sum: gauge.x, weight: gauge.y }.read()? - kinetic_excess(marker, self.flat),
-            )
-        };
-        gauges.iter().zip(&self.scene.markers).map(read).collect()
+    /// Takes the links' loads, and gauges the mean δρ over each surface. A gap's raised pressure is a small part of that.
+    fn read_bodies(&mut self, exchange: &Exchange, peers: &Distribution) {
+        self.gauges.resize(exchange.bodies.len(), DVec2::ZERO);
+        self.loads.resize(exchange.bodies.len(), Wrench::default());
+        let all = (&exchange.bodies, &self.scene.markers, &mut self.gauges, &mut self.loads)
+            .into_par_iter();
+        all.crew_for_each(2 * GRAIN, |(sums, marker, gauge, load)| {
+            let Gauge { sum, weight } = sums.gauge;
+            *gauge = DVec2::new(sum - weight * kinetic_excess(marker, self.flat), weight);
+            *load = wrench(sums.load);
+        });
+        self.gauges = peers.whole(std::mem::take(&mut self.gauges));
     }
 
     /// The mean δρ at each site's rim, where it has one. Empty for a model without caps.
@@ -333,6 +379,6 @@ impl Coupling {
             gauges[cap.gap as usize] += DVec2::new(sums.rim.sum, sums.rim.weight);
         }
         peers.add_up(self.sites.iter().map(|site| site.key), &mut gauges);
-        gauges.iter().map(|gauge| Gauge { sum: gauge.x, weight: gauge.y }.read()).collect()
+        gauges.into_iter().map(read).collect()
     }
 }

@@ -7,7 +7,7 @@ use crate::steady::Steadiness;
 use crate::{Error, Hardware, Layer, levels};
 use glam::DVec3;
 use siltflow_case::{FluidPlan, Plan, number};
-use siltflow_crew::Awake;
+use siltflow_crew::{Roster, Round};
 use siltflow_dem::{Assembly, Particles, Phase};
 use siltflow_fluid::{Drive, Exchange, Scene, Timings};
 use siltflow_refine::{Layout, Nest};
@@ -15,6 +15,8 @@ use std::time::Instant;
 
 /// With fewer particles, hardly any loop on the host is shared out among threads.
 const SHARED_OUT: usize = 256;
+/// From this many on, that pays however far apart the cores are.
+const ALWAYS_SHARED: usize = 2048;
 
 pub struct Simulation {
     /// Without its particles, which have moved to `assembly`.
@@ -33,6 +35,7 @@ pub struct Simulation {
     pub(crate) external_force: DVec3,
     distribution: Distribution,
     pub(crate) coupling: Coupling,
+    roster: Roster,
     timings: Timings,
 }
 
@@ -93,6 +96,7 @@ impl Simulation {
             steadiness,
             distribution,
             coupling,
+            roster: Roster::default(),
             timings,
         })
     }
@@ -119,13 +123,12 @@ impl Simulation {
         self.drive = self.next_drive();
         let exchange = self.exchange_and_stream()?;
         // A GPU is still streaming.
-        let awake = (self.assembly.particles().len() >= SHARED_OUT).then(Awake::new);
+        let round = self.call_threads();
         if let Some(exchange) = exchange {
             self.load_particles(&exchange);
         }
         let moved = self.move_particles();
-        self.remap()?;
-        drop(awake);
+        self.remap(round)?;
         self.hardware.team.agree(moved)?;
         self.book_walls()?;
         self.watch_steadiness()?;
@@ -138,10 +141,22 @@ impl Simulation {
         self.hardware.team.alone(nest.exchange_and_stream(&self.drive, self.step + 1)).map(Some)
     }
 
+    /// For the host's work in this step.
+    fn call_threads(&mut self) -> Option<Round> {
+        let clock = &mut Instant::now();
+        let round = match self.assembly.particles().len() {
+            ..SHARED_OUT => return None,
+            ALWAYS_SHARED.. => Round::new(false),
+            _ => self.roster.begin(),
+        };
+        self.timings.lap("dem", clock);
+        Some(round)
+    }
+
     fn load_particles(&mut self, exchange: &Exchange) {
         let clock = &mut Instant::now();
         let loads = self.coupling.loads(exchange, &self.distribution);
-        self.assembly.set_fluid_loads(&loads);
+        self.assembly.set_fluid_loads(loads);
         self.coupling.seal(exchange, &self.distribution, &mut self.assembly.details);
         if let Some(fluid) = self.closed_fluid() {
             let impulse = fluid.acceleration * fluid.open_cells + self.external_force;
@@ -166,11 +181,12 @@ impl Simulation {
         moved.map_err(|error| self.diverged(&error.to_string()))
     }
 
-    fn remap(&mut self) -> Result<(), Error> {
-        let Some(nest) = &mut self.nest else { return Ok(()) };
+    fn remap(&mut self, round: Option<Round>) -> Result<(), Error> {
         let clock = &mut Instant::now();
-        let scene = self.coupling.describe(&self.assembly, true);
+        let scene = self.nest.is_some().then(|| self.coupling.describe(&self.assembly, true));
         self.timings.lap("dem", clock);
+        round.iter().for_each(|round| self.roster.time(round));
+        let Some((nest, scene)) = self.nest.as_mut().zip(scene) else { return Ok(()) };
         self.hardware.team.alone(nest.remap(scene, self.step))
     }
 

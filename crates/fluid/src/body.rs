@@ -107,25 +107,31 @@ fn largest_scale(outer: f64) -> f64 {
     2f64.powi(30) / (3.0 * (outer + 10.0).powi(2))
 }
 
-/// The cell that holds a point. Like `nearest`, it spares the call that rounding is on plain x86-64.
-#[inline]
-pub fn cell_of(point: DVec3) -> I64Vec3 {
-    let inwards = point.as_i64vec3();
-    inwards - I64Vec3::from(point.cmplt(inwards.as_dvec3()))
+/// Added to a number, this rounds it and leaves it in the lowest bits. That spares the call that rounding
+/// is on plain x86-64, and the tests of a cast.
+const ROUNDER: f64 = (3u64 << 51) as f64;
+
+#[inline(always)]
+fn nearest(value: f64) -> i64 {
+    (value + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()) as i64
 }
 
-#[inline]
-fn nearest(value: f64) -> i32 {
-    (value + 0.5f64.copysign(value)) as i32
+/// The cell that holds a point.
+#[inline(always)]
+pub fn cell_of(point: DVec3) -> I64Vec3 {
+    let below = |value: f64| nearest(value) - i64::from(value < (value + ROUNDER) - ROUNDER);
+    I64Vec3::new(below(point.x), below(point.y), below(point.z))
 }
 
 impl Body {
     pub const ROUND: u32 = u32::MAX;
 
     /// In the coordinates of the whole grid, which has this `period`.
+    #[inline(always)]
     pub(crate) fn new(marker: &Marker, outline: Option<&Outline>, period: IVec3) -> Option<Self> {
         let [radius, outer] = radii(marker, outline);
-        let scale = f64::from(1 << (largest_scale(outer) as u32).ilog2());
+        // The power of two below.
+        let scale = f64::from_bits(largest_scale(outer).to_bits() & f64::INFINITY.to_bits());
         let global = cell_of(marker.position.or(marker.before)?);
         let local = IVec3::from_array(std::array::from_fn(|axis| {
             let (cell, period) = (global[axis], i64::from(period[axis]));
@@ -140,9 +146,10 @@ impl Body {
                 return Pose { cell: local.to_array(), ..Pose::zeroed() };
             };
             let cell = cell_of(position);
-            let offset = ((position - cell.as_dvec3() - 0.5) * scale).to_array().map(nearest);
-            let square = IVec3::from(offset).as_dvec3().length_squared() / scale;
-            let level = |r: f64| nearest(r * r * scale - square);
+            let offset = (position - cell.as_dvec3() - 0.5) * scale;
+            let square = ((offset + ROUNDER) - ROUNDER).length_squared() * scale.recip();
+            let offset = [offset.x, offset.y, offset.z].map(|value| nearest(value) as i32);
+            let level = |r: f64| nearest(r * r * scale - square) as i32;
             Pose {
                 cell: (local + (cell - global).as_ivec3()).to_array(),
                 inside: level(radius).max(0),
@@ -211,5 +218,22 @@ impl Body {
         }
         let across = |reach: i32| (2 * reach as u32 + 1).div_ceil(8);
         across(self.wide_reach) * across(self.reach)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_point_is_in_the_cell_below_it() {
+        for whole in [0.0, 1.0, 2.0, 7.0, 1e6, 1e12f64].into_iter().flat_map(|x| [x, -x]) {
+            for x in
+                [whole.next_down(), whole, whole.next_up(), whole + 0.25, whole + 0.5, whole - 0.5]
+            {
+                let point = DVec3::new(x, -x, 0.5 * x);
+                assert_eq!(cell_of(point), point.floor().as_i64vec3(), "{x}");
+            }
+        }
     }
 }

@@ -2,6 +2,8 @@
 
 use crate::{Bearer, Slab, SlabScene};
 use glam::{DVec3, Vec3};
+use rayon::prelude::*;
+use siltflow_crew::Crew;
 use std::ops::AddAssign;
 
 /// Declares a record whose parts are added up field by field.
@@ -169,9 +171,14 @@ impl Exchange {
 
     /// The mass that all links have added to the fluid. Exact bounce-back would add none.
     pub fn mass(&self) -> f64 {
-        let bodies = self.bodies.iter().map(|sums| sums.mass);
-        let gaps = self.gaps.iter().map(|sums| sums.mass);
-        bodies
+        /// Sums follow runs of this length, whatever the number of threads.
+        const RUN: usize = 1024;
+        let mut gaps = Vec::new();
+        let runs = self.gaps.par_chunks(RUN);
+        runs.map(|run| run.iter().map(|sums| sums.mass).sum::<f64>()).crew_collect(1, &mut gaps);
+        self.bodies
+            .iter()
+            .map(|sums| sums.mass)
             .chain(gaps)
             .chain(self.walls.iter().map(|(_, sums)| sums.mass))
             .chain(self.caps.iter().map(|sums| sums.mass))

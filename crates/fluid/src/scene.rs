@@ -125,6 +125,34 @@ impl Copies {
     }
 }
 
+/// Lists each slab's items, a run of them in each task. It keeps the tasks' own lists.
+#[derive(Default)]
+struct Sorter(Vec<Vec<Vec<u32>>>);
+
+impl Sorter {
+    /// As `Copies::list`.
+    fn list<I: Iterator<Item = usize>>(
+        &mut self,
+        count: usize,
+        slabs_of: impl Fn(usize) -> I + Sync,
+        origins: Vec<&mut Vec<u32>>,
+    ) {
+        let length = count.div_ceil(4 * siltflow_crew::threads()).max(4 * GRAIN);
+        let (tasks, slabs) = (count.div_ceil(length), origins.len());
+        self.0.resize(self.0.len().max(tasks), vec![Vec::new(); slabs]);
+        self.0[..tasks].par_iter_mut().enumerate().crew_for_each(1, |(task, lists)| {
+            lists.iter_mut().for_each(Vec::clear);
+            for item in task * length..count.min((task + 1) * length) {
+                slabs_of(item).for_each(|slab| lists[slab].push(item as u32));
+            }
+        });
+        for (slab, whole) in origins.into_iter().enumerate() {
+            whole.clear();
+            self.0[..tasks].iter().for_each(|lists| whole.extend(&lists[slab]));
+        }
+    }
+}
+
 /// Shares scenes out among some slabs. Each body is converted once, and goes only to the slabs that
 /// it is near, so the work grows with bodies plus slabs.
 pub struct Dealer {
@@ -138,8 +166,7 @@ pub struct Dealer {
     /// The slabs near each body. The numbers go on past the last slab, for a periodic image.
     near: Vec<Range<u32>>,
     body_copies: Copies,
-    gap_copies: Copies,
-    cap_copies: Copies,
+    sorter: Sorter,
     /// `Scene::overlaps` by their later body: the runs, and the earlier bodies.
     overlap_starts: Vec<u32>,
     earlier: Vec<u32>,
@@ -158,8 +185,7 @@ impl Dealer {
             forms: Vec::new(),
             near: Vec::new(),
             body_copies: Copies::default(),
-            gap_copies: Copies::default(),
-            cap_copies: Copies::default(),
+            sorter: Sorter::default(),
             overlap_starts: Vec::new(),
             earlier: Vec::new(),
         }
@@ -207,7 +233,7 @@ impl Dealer {
 
     /// Decides which slab gets what.
     fn assign(&mut self, scene: &Scene, shares: &mut [SlabScene]) {
-        let Self { near, body_copies, gap_copies, cap_copies, overlap_starts, earlier, .. } = self;
+        let Self { near, body_copies, sorter, overlap_starts, earlier, .. } = self;
         let count = shares.len();
         let wrapped =
             move |slab: u32| slab as usize - if slab as usize >= count { count } else { 0 };
@@ -220,31 +246,21 @@ impl Dealer {
                 move |&slab: &usize| !gap.joins_bodies() || bodies.index(gap.other, slab).is_some();
             bodies.slabs(gap.body).filter(both)
         };
-        let mut list_gaps = || {
-            let origins = shares.iter_mut().map(|share| &mut share.gap_origins).collect();
-            gap_copies.list(scene.gaps.len(), of_gap, origins);
-            let origins = shares.iter_mut().map(|share| &mut share.cap_origins).collect();
-            cap_copies.list(scene.caps.len(), |cap| bodies.slabs(scene.caps[cap].body), origins);
-        };
-        let mut sort_overlaps = || {
-            overlap_starts.clear();
-            overlap_starts.resize(near.len() + 2, 0);
-            scene.overlaps.iter().for_each(|pair| overlap_starts[pair[1] as usize + 2] += 1);
-            for body in 2..overlap_starts.len() {
-                overlap_starts[body] += overlap_starts[body - 1];
-            }
-            earlier.resize(scene.overlaps.len(), 0);
-            for &[first, later] in &scene.overlaps {
-                let next = &mut overlap_starts[later as usize + 1];
-                earlier[*next as usize] = first;
-                *next += 1;
-            }
-        };
-        if scene.gaps.len() > 4 * GRAIN {
-            rayon::join(list_gaps, sort_overlaps);
-        } else {
-            list_gaps();
-            sort_overlaps();
+        let origins = shares.iter_mut().map(|share| &mut share.gap_origins).collect();
+        sorter.list(scene.gaps.len(), of_gap, origins);
+        let origins = shares.iter_mut().map(|share| &mut share.cap_origins).collect();
+        sorter.list(scene.caps.len(), |cap| bodies.slabs(scene.caps[cap].body), origins);
+        overlap_starts.clear();
+        overlap_starts.resize(near.len() + 2, 0);
+        scene.overlaps.iter().for_each(|pair| overlap_starts[pair[1] as usize + 2] += 1);
+        for body in 2..overlap_starts.len() {
+            overlap_starts[body] += overlap_starts[body - 1];
+        }
+        earlier.resize(scene.overlaps.len(), 0);
+        for &[first, later] in &scene.overlaps {
+            let next = &mut overlap_starts[later as usize + 1];
+            earlier[*next as usize] = first;
+            *next += 1;
         }
     }
 
@@ -294,12 +310,13 @@ impl Dealer {
             share.gap_origins.par_iter().map(gap).crew_collect(4 * GRAIN, gaps);
             let cap = |&origin: &u32| {
                 let cap = scene.caps[origin as usize];
-                let gap = self.gap_copies.index(cap.gap, number).unwrap_or(Cap::NO_GAP);
+                let gap =
+                    share.gap_origins.binary_search(&cap.gap).map_or(Cap::NO_GAP, |gap| gap as u32);
                 Cap { body: own(cap.body), gap, ..cap }
             };
             share.cap_origins.par_iter().map(cap).crew_collect(4 * GRAIN, caps);
         };
-        if scene.gaps.len() > 4 * GRAIN {
+        if scene.gaps.len() > 4 * GRAIN && siltflow_crew::threads() > 1 {
             rayon::join(fill_bodies, fill_gaps);
         } else {
             fill_bodies();
@@ -339,6 +356,42 @@ mod tests {
                 };
                 assert_eq!(share.body_origins, (0..600).filter(near).collect::<Vec<_>>());
             }
+        }
+    }
+
+    #[test]
+    fn gaps_and_caps_keep_their_bodies_in_every_slab() {
+        let grid = Grid { cells: IVec3::new(40, 40, 60), faces: [Face::Periodic; 6], flat: false };
+        let runs = cut(&grid, 0..60, 3).unwrap();
+        let slabs = runs.into_iter().map(|run| Slab::new(&grid, run, 0)).collect();
+        let marker = |index: u32| Marker {
+            radius: 2.0,
+            position: Some(DVec3::new(20.0, 20.0, f64::from(index) * 0.03)),
+            ..Marker::default()
+        };
+        let gaps: Vec<Gap> =
+            (0..1900).map(|body| Gap { body, other: body + 100, ..Gap::default() }).collect();
+        let caps = (0..1900).map(|gap| Cap { body: gap, gap, ..Cap::default() }).collect();
+        let scene =
+            Scene { markers: (0..2000).map(marker).collect(), gaps, caps, ..Scene::default() };
+        let mut shares = vec![SlabScene::default(); 3];
+        Dealer::new(&grid, slabs).deal(&scene, &mut shares);
+        for share in shares {
+            let (origin, has) = (
+                |body: u32| share.body_origins[body as usize],
+                |body: &u32| share.body_origins.contains(body),
+            );
+            let expected = (0..1900)
+                .filter(has)
+                .map(|body| (body, has(&(body + 100)).then_some([body, body + 100])));
+            let sides = |gap: &Gap| [gap.body, gap.other].map(origin);
+            let found: Vec<_> = share
+                .caps
+                .iter()
+                .map(|cap| (origin(cap.body), share.gaps.get(cap.gap as usize).map(sides)))
+                .collect();
+            assert_eq!(found, expected.collect::<Vec<_>>());
+            assert!((1..found.len()).contains(&share.gaps.len()));
         }
     }
 }

@@ -5,7 +5,7 @@
 //! bound on its residual, which grows as its particles' accelerations change.
 
 use super::film::{Film, Yield};
-use crate::columns::{Columns, ROWS};
+use crate::columns::{Columns, Mask, ROWS, rows};
 use crate::contact::{PairLoad, time_share};
 use crate::sieve::Places;
 use crate::{Pair, Twist};
@@ -104,11 +104,29 @@ impl Estimate {
     }
 }
 
+/// The pair in each row of a block.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Pairs {
+    /// In the task's run.
+    pub places: [u16; ROWS],
+    /// The particles. A face or a wall is none of them.
+    pub sides: [[u32; 2]; ROWS],
+}
+
+impl Pairs {
+    #[inline(always)]
+    pub fn set(&mut self, row: usize, place: usize, pair: &Pair) {
+        let (first, second, _) = pair.key();
+        (self.places[row], self.sides[row]) = (place as u16, [first, second]);
+    }
+}
+
 /// A row for each of some estimates. Every sweep reads the bounds, and few read the rest.
 #[derive(Default)]
 pub(crate) struct Estimates {
-    /// The particles. A face or a wall is none of them.
-    sides: [[u32; 2]; ROWS],
+    /// The rows that have a film.
+    filled: Mask,
+    pairs: Pairs,
     bounds: Columns<Bound>,
     shares: Columns<f64>,
     films: Columns<Film>,
@@ -133,14 +151,21 @@ impl Estimates {
 
     #[inline(always)]
     fn stirs(&self, row: usize, stirs: &[Stir]) -> [Stir; 2] {
-        let [first, second] = self.sides[row];
+        let [first, second] = self.pairs.sides[row];
         let of = |side: u32| stirs.get(side as usize).copied().unwrap_or_default();
         [of(first), of(second)]
     }
 
-    /// Raises the bounds, and returns a bit for each row whose bound is too high.
     #[inline(always)]
-    fn grow(&mut self, stirs: &[Stir]) -> u32 {
+    fn revise(&mut self, row: usize, stirs: &[Stir], relax: impl FnOnce(&mut Estimate, [u32; 2])) {
+        let (mut estimate, [first, second]) = (self.get(row), self.stirs(row, stirs));
+        relax(&mut estimate, [first.films, second.films]);
+        self.set(row, estimate);
+    }
+
+    /// Raises the bounds, and returns the films whose bound is too high.
+    #[inline(always)]
+    fn grow(&mut self, stirs: &[Stir]) -> Mask {
         let (mut moving, mut turning, mut off) = ([0.0; ROWS], [0.0; ROWS], 0);
         for (row, (moving, turning)) in moving.iter_mut().zip(&mut turning).enumerate() {
             let [first, second] = self.stirs(row, stirs);
@@ -152,51 +177,53 @@ impl Estimates {
             off |= u32::from(bound.grow([moving.into(), turning.into()])) << row;
             self.bounds.set(row, bound);
         }
-        off
+        off & self.filled
     }
 }
 
 /// The films of one task.
 #[derive(Default)]
 pub(crate) struct Films {
-    /// Of their pairs, in the task's run.
-    places: Places,
-    /// One row for each of them. Blocks after those are left from earlier.
     blocks: Vec<Estimates>,
+    /// The blocks after so many are left from earlier.
+    used: usize,
+    /// The rows of the last block that `push` may still fill.
+    free: usize,
+    /// The places of those that the last `revise` went over.
+    pub relaxed: Places,
 }
 
 impl Films {
     pub fn clear(&mut self) {
-        self.places.clear();
+        (self.used, self.free) = (0, 0);
     }
 
     pub fn is_empty(&self) -> bool {
-        self.places.is_empty()
+        self.used == 0
     }
 
-    /// The block that has the next film's row. All its rows are free until a block has been left part full.
+    /// A block whose rows are still to be set.
     #[inline(always)]
-    pub fn next_block(&mut self) -> &mut Estimates {
-        let block = self.places.len() / ROWS;
-        if block == self.blocks.len() {
+    pub fn add_block(&mut self, pairs: &Pairs, filled: Mask) -> &mut Estimates {
+        if self.used == self.blocks.len() {
             self.blocks.push(Estimates::default());
         }
-        &mut self.blocks[block]
-    }
-
-    /// Makes the next row the film of the pair at `place`.
-    #[inline(always)]
-    pub fn claim(&mut self, place: usize, pair: &Pair) {
-        let (film, (first, second, _)) = (self.places.len(), pair.key());
-        self.blocks[film / ROWS].sides[film % ROWS] = [first, second];
-        self.places.push(place as u16);
+        let block = &mut self.blocks[self.used];
+        (block.pairs, block.filled, self.used, self.free) = (*pairs, filled, self.used + 1, 0);
+        block
     }
 
     #[inline(always)]
     pub fn push(&mut self, place: usize, pair: &Pair, estimate: Estimate) {
-        let row = self.places.len() % ROWS;
-        self.next_block().set(row, estimate);
-        self.claim(place, pair);
+        if self.free == 0 {
+            self.add_block(&Pairs::default(), 0);
+            self.free = ROWS;
+        }
+        let (block, row) = (&mut self.blocks[self.used - 1], ROWS - self.free);
+        block.set(row, estimate);
+        block.pairs.set(row, place, pair);
+        block.filled |= 1 << row;
+        self.free -= 1;
     }
 
     /// Has `relax` go over the films that may be off after these `stirs`. It gets each one's place,
@@ -207,23 +234,52 @@ impl Films {
         stirs: &[Stir],
         mut relax: impl FnMut(usize, &mut Estimate, [u32; 2]),
     ) {
-        for (block, places) in self.blocks.iter_mut().zip(self.places.chunks(ROWS)) {
-            let mut off = block.grow(stirs) & ((1 << places.len()) - 1);
-            while off != 0 {
-                let row = off.trailing_zeros() as usize % ROWS;
-                let (mut estimate, [first, second]) = (block.get(row), block.stirs(row, stirs));
-                relax(places[row].into(), &mut estimate, [first.films, second.films]);
-                block.set(row, estimate);
-                off &= off - 1;
+        self.relaxed.clear();
+        for block in &mut self.blocks[..self.used] {
+            for row in rows(block.grow(stirs)) {
+                let place = block.pairs.places[row];
+                block.revise(
+                    row,
+                    stirs,
+                    #[inline(always)]
+                    |estimate, films| relax(place.into(), estimate, films),
+                );
+                self.relaxed.push(place);
             }
         }
     }
 
+    /// The same for the film at one place, whose sides' accelerations have changed by this much together.
+    pub fn revise_at(
+        &mut self,
+        place: usize,
+        change: [f32; 2],
+        stirs: &[Stir],
+        relax: impl FnOnce(&mut Estimate, [u32; 2]),
+    ) {
+        let found = self.blocks.iter_mut().find_map(|block| {
+            let places = block.pairs.places.iter().enumerate();
+            let same =
+                places.fold(0, |same, (row, &own)| same | Mask::from(own == place as u16) << row);
+            rows(same & block.filled).next().map(|row| (block, row))
+        });
+        let (block, row) = found.expect("a lubricated pair has a film");
+        let mut bound = block.bounds.get(row);
+        let off = bound.grow(change.map(f64::from));
+        block.bounds.set(row, bound);
+        if off {
+            block.revise(row, stirs, relax);
+        }
+    }
+
     /// Each film whose share passes a test, with its pair's place.
-    pub fn with_share(&self, test: impl Fn(f64) -> bool) -> impl Iterator<Item = (usize, Film)> {
-        self.places.iter().enumerate().filter_map(move |(film, &place)| {
-            let (block, row) = (&self.blocks[film / ROWS], film % ROWS);
-            test(block.shares.get(row)).then(|| (place.into(), block.films.get(row)))
+    pub fn with_share(
+        &self,
+        test: impl Fn(f64) -> bool + Copy,
+    ) -> impl Iterator<Item = (usize, Film)> {
+        self.blocks[..self.used].iter().flat_map(move |block| {
+            let passed = rows(block.filled).filter(move |&row| test(block.shares.get(row)));
+            passed.map(|row| (block.pairs.places[row].into(), block.films.get(row)))
         })
     }
 }

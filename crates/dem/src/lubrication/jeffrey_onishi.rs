@@ -3,7 +3,7 @@
 
 use super::{Model, Resistance, flat};
 use crate::Geometry;
-use crate::columns::{Columns, ln};
+use crate::columns::{Columns, Mask, ln};
 use crate::gap::Curved;
 use fearless_simd::{Level, dispatch};
 
@@ -37,7 +37,7 @@ impl Model for JeffreyOnishi {
         Resistance::leading_order(gap, (inverse - 1.0 / self.normal).max(0.0), logs, logs)
     }
 
-    fn resistances(&self, gaps: &Columns<Curved>, found: &mut Columns<Resistance>) {
+    fn resistances(&self, gaps: &Columns<Curved>, _: Mask, found: &mut Columns<Resistance>) {
         let model = *self;
         dispatch!(Level::new(), _simd => found.compute(#[inline(always)] move |row| model.resistance(&gaps.get(row).into())));
     }

@@ -5,16 +5,16 @@ use super::estimate::{Estimate, Films, Stir, TOLERANCE};
 use super::film::{Film, Yield};
 use crate::contact::PairLoad;
 use crate::laws::Subcycle;
-use crate::sieve::BATCH;
-use crate::touches::Touches;
+use crate::touches::{Activity, Touches};
 use crate::{Assembly, Figure, Offsets, Pair, Particle, Peers, Twist, Wrench};
 use fearless_simd::{Level, dispatch};
 use glam::DVec3;
 use rayon::prelude::*;
 use siltflow_crew::Crew;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 const MOST_SWEEPS: f64 = 30.0;
+/// The highest stiffness among no films.
+const NONE_RELAXED: f64 = -1.0;
 
 /// How a side yields, per unit impulse.
 fn yield_of(particle: &Particle, normal: DVec3, radius: f64, offset: DVec3) -> Yield {
@@ -132,55 +132,112 @@ fn relax<const SPHERES: bool>(
 
 /// The sweeps after which films up to this stiffness are within the tolerance from any start. Each
 /// leaves at most s/(1 + s) of the error.
-pub(crate) fn most_sweeps(stiffness: f64) -> f64 {
+fn most_sweeps(stiffness: f64) -> f64 {
     (TOLERANCE.ln() / (stiffness / (1.0 + stiffness)).ln()).min(MOST_SWEEPS)
 }
 
-/// One task of `Assembly::sweep`. Returns −1 if it has relaxed no film.
+/// One task of `Assembly::sweep`.
 #[inline(always)]
 fn relax_all<const SPHERES: bool>(
     (pairs, loads, films): (&[Pair], &mut [[Wrench; 2]], &mut Films),
     subcycle: &Subcycle<SPHERES>,
     stirs: &[Stir],
-    unsettled: &[AtomicBool],
-) -> f64 {
-    let mut stiffest: f64 = -1.0;
+) -> (usize, f64) {
+    let mut stiffest = NONE_RELAXED;
     films.revise(
         stirs,
         #[inline(always)]
         |place, estimate, films| {
             let (load, stiffness) = relax(&pairs[place], estimate, films, subcycle);
             (loads[place], stiffest) = (load.on_both(), stiffest.max(stiffness));
-            for side in pairs[place].sides(unsettled).into_iter().flatten() {
-                side.store(true, Ordering::Relaxed);
-            }
         },
     );
-    stiffest
+    (films.relaxed.len(), stiffest)
 }
 
 impl Assembly {
-    /// Relaxes the films that may be off, and marks their particles as unsettled. Returns the highest
-    /// stiffness among them on any process, unless there is none.
-    pub(crate) fn sweep<const SPHERES: bool>(
-        &mut self,
-        kick: f64,
-        peers: &mut dyn Peers,
-    ) -> Option<f64> {
-        let (subcycle, level) = (
-            Subcycle::<SPHERES>::new(
-                (&self.particles, &self.rules, &self.list.vicinities),
-                kick,
-                kick,
-            ),
-            Level::new(),
+    /// Sets all accelerations, by summing the loads and sweeping the films in turn.
+    pub(crate) fn solve_films<const SPHERES: bool>(&mut self, kick: f64, peers: &mut dyn Peers) {
+        // Up to this many films are followed one by one, with the same result as a pass over everything.
+        let few = 2 + self.particles.len() / (12 * siltflow_crew::threads());
+        let (mut sweeps, mut stiffness, mut stirred) = (0.0, 0.0f64, None::<Vec<u32>>);
+        self.respond(peers);
+        while sweeps == 0.0 || sweeps < most_sweeps(stiffness) {
+            let (relaxed, stiffest) = match &stirred {
+                Some(stirred) => {
+                    let (relaxed, stiffest) = self.sweep_around::<SPHERES>(stirred, kick);
+                    (Some(relaxed).filter(|relaxed| relaxed.len() <= few), stiffest)
+                }
+                None => {
+                    let (count, stiffest) = self.sweep::<SPHERES>(kick);
+                    let listed = count <= few && peers.is_alone();
+                    (listed.then(|| self.touches.relaxed().collect()), peers.max(stiffest))
+                }
+            };
+            if stiffest == NONE_RELAXED {
+                break;
+            }
+            stirred = relaxed.map(|pairs: Vec<usize>| self.respond_to(&pairs));
+            if stirred.is_none() {
+                self.respond(peers);
+            }
+            (sweeps, stiffness) = (sweeps + 1.0, stiffness.max(stiffest));
+        }
+    }
+
+    /// Relaxes the films that may be off. Returns their number, and the highest stiffness among them.
+    fn sweep<const SPHERES: bool>(&mut self, kick: f64) -> (usize, f64) {
+        let subcycle = Subcycle::<SPHERES>::new(
+            (&self.particles, &self.rules, &self.list.vicinities),
+            kick,
+            kick,
         );
-        let Touches { loads, batches, .. } = &mut self.touches;
-        let all = (self.list.pairs.par_chunks(BATCH), loads.par_chunks_mut(BATCH), batches);
+        let (Touches { loads, batches, batch, .. }, level) = (&mut self.touches, Level::new());
+        let all = (self.list.pairs.par_chunks(*batch), loads.par_chunks_mut(*batch), batches);
         let each = all.into_par_iter().map(|(pairs, loads, batch)| {
-            dispatch!(level, _simd => relax_all((pairs, loads, &mut batch.films), &subcycle, &self.stirs, &self.unsettled))
+            dispatch!(level, _simd => relax_all((pairs, loads, &mut batch.films), &subcycle, &self.stirs))
         });
-        let stiffest = peers.max(each.crew_reduce(1, -1.0, f64::max));
-        (stiffest >= 0.0).then_some(stiffest)
+        each.crew_reduce(1, (0, NONE_RELAXED), |a, b| (a.0 + b.0, a.1.max(b.1)))
+    }
+
+    /// The same where only these particles, in order, have been stirred since the last sweep. Returns the
+    /// pairs themselves.
+    fn sweep_around<const SPHERES: bool>(
+        &mut self,
+        stirred: &[u32],
+        kick: f64,
+    ) -> (Vec<usize>, f64) {
+        let (list, mut relaxed, mut stiffest) = (&self.list, Vec::new(), NONE_RELAXED);
+        let subcycle =
+            Subcycle::<SPHERES>::new((&self.particles, &self.rules, &list.vicinities), kick, kick);
+        let Touches { ref activity, ref mut loads, ref mut batches, batch, .. } = self.touches;
+        let change_of =
+            |side: u32| stirred.binary_search(&side).ok().map(|_| self.stirs[side as usize].change);
+        for &particle in stirred {
+            let own = self.stirs[particle as usize].change;
+            let members = list.members.of(particle as usize);
+            for (index, side) in
+                members.filter(|&(index, _)| activity[index] == Activity::Lubricated)
+            {
+                let pair = &list.pairs[index];
+                let far = change_of([pair.key().1, pair.first][side]);
+                // Each film has one turn.
+                if side == 1 && far.is_some() {
+                    continue;
+                }
+                let (far, films) = (far.unwrap_or_default(), &mut batches[index / batch].films);
+                films.revise_at(
+                    index % batch,
+                    [own[0] + far[0], own[1] + far[1]],
+                    &self.stirs,
+                    |estimate, films| {
+                        let (load, stiffness) = relax(pair, estimate, films, &subcycle);
+                        (loads[index], stiffest) = (load.on_both(), stiffest.max(stiffness));
+                        relaxed.push(index);
+                    },
+                );
+            }
+        }
+        (relaxed, stiffest)
     }
 }

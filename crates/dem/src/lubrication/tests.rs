@@ -2,14 +2,10 @@ use super::film::{Film, Yield};
 use super::*;
 use crate::Twist;
 use crate::contact::PairLoad;
-use crate::sieve::BATCH;
+use crate::tests::vector;
 use glam::DVec3;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-
-fn vector(rng: &mut ChaCha8Rng) -> DVec3 {
-    DVec3::from_array([0; 3].map(|_| rng.random_range(-1.0..1.0)))
-}
 
 /// Unequal particles, and one time in four a wall.
 fn draw(rng: &mut ChaCha8Rng) -> (Geometry, [Twist; 2]) {
@@ -173,122 +169,4 @@ fn the_matched_model_fades_out_at_its_range() {
             .map(|gap| load(model, &Geometry { gap, ..geometry }, velocities).force.length());
         assert!(far < 1e-7 * near, "{geometry:?}");
     });
-}
-
-struct Alone;
-
-impl crate::Peers for Alone {
-    fn is_alone(&self) -> bool {
-        true
-    }
-    fn share(&mut self, _: &mut [crate::Particle], _: &mut [crate::Stir]) {}
-    fn max(&mut self, value: f64) -> f64 {
-        value
-    }
-}
-
-/// A jostling cubic lattice of particles that all but touch, in a periodic box.
-fn crowd(viscosity: f64) -> crate::Assembly {
-    use crate::*;
-    let mut rng = ChaCha8Rng::seed_from_u64(5);
-    let particle = |id: u32| {
-        let place = DVec3::from([id % 5, id / 5 % 5, id / 25].map(f64::from));
-        let mut particle = Particle::new(
-            id,
-            Figure::round(8.0, false),
-            2.5 * volume(8.0),
-            16.06 * place + 0.03 * vector(&mut rng),
-        );
-        particle.velocity =
-            Twist { linear: 0.005 * vector(&mut rng), angular: 5e-4 * vector(&mut rng) };
-        (particle, Detail { mass: particle.inertia, ..Detail::default() })
-    };
-    let (particles, details) = (0..125).map(particle).unzip();
-    let glass = contact::spring_dashpot::Properties {
-        restitution: 0.9,
-        friction: 0.2,
-        poisson_ratio: 0.2,
-        tangential_restitution: None,
-        roughness: 0.0,
-        rolling_friction: 0.0,
-        cohesion: Cohesion::default(),
-    };
-    let lubrication =
-        Some(std::sync::Arc::new(JeffreyOnishi { normal: 0.67, sliding: 0.5, rolling: 0.5 }) as _);
-    let rules = Rules {
-        space: Space { size: DVec3::splat(5.0 * 16.06), boundaries: [Boundary::Periodic; 6] },
-        walls: Default::default(),
-        surfaces: Surfaces::new(1, 0, |_, _| glass.surface()),
-        contact: ContactModel::SpringDashpot(CollisionTime::BySize),
-        fluid: Some(Fluid {
-            viscosity,
-            lubrication,
-            minimum_gap: MinimumGap::BySize(1.0),
-            watched_gap: 0.0,
-        }),
-        subcycles: 10,
-        smallest_radius: 8.0,
-    };
-    Assembly::new(rules, Particles { particles, details, history: Vec::new() })
-}
-
-#[test]
-fn a_crowd_of_films_is_solved_within_the_tolerance() {
-    for viscosity in [1e-4, 0.003, 0.03, 0.1, 0.3] {
-        let mut crowd = crowd(viscosity);
-        crowd.prepare(DVec3::ZERO, DVec3::ZERO, &mut Alone).unwrap();
-        let mut worst: f64 = 0.0;
-        for step in 0..40 {
-            crowd.advance(step, DVec3::ZERO, DVec3::ZERO, &mut Alone).unwrap();
-            // Half of the kick has been given.
-            let coming = |index: usize| crowd.particles()[index].coming(0.05);
-            let (mut residual, mut force) = (0.0, 0.0);
-            for (pairs, batch) in crowd.pairs().chunks(BATCH).zip(&crowd.touches.batches) {
-                for (place, mut film) in batch.films.with_share(|_| true) {
-                    force += film.force_squared();
-                    let velocities = pairs[place].velocities(&crowd.rules.space, coming);
-                    residual += film.relax(velocities, Default::default());
-                }
-            }
-            assert!(force > 0.0);
-            worst = worst.max((residual / force).sqrt());
-        }
-        println!("viscosity {viscosity}: {worst:e}");
-        assert!(worst < 1e-3);
-    }
-}
-
-#[test]
-fn pairs_of_spheres_give_the_same_bits_eight_at_a_time_as_one_by_one() {
-    use crate::touches::Activity;
-    use crate::{Assembly, Particles, Partner, Phase, Surface, Surfaces};
-    for viscosity in [1e-4, 0.1] {
-        let [together, singly] = [1.0, 2.0].map(|factor| {
-            let Assembly { mut rules, mut particles, details, .. } = crowd(viscosity);
-            for (index, particle) in particles.iter_mut().enumerate() {
-                particle.figure.radius += 0.02 * (index % 4) as f64;
-                particle.phase = if index % 10 < 2 { Phase::Fixed } else { Phase::Free };
-            }
-            // A material that no particle has, and that may differ.
-            let glass = Surface { roughness: 0.004, ..rules.surfaces.common().unwrap() };
-            rules.surfaces = Surfaces::new(2, 0, |a, b| match (a, b) {
-                (1, Partner::Material(1)) => Surface { friction: factor * glass.friction, ..glass },
-                _ => glass,
-            });
-            assert_eq!(rules.surfaces.common().is_some(), factor == 1.0);
-            let mut crowd =
-                Assembly::new(rules, Particles { particles, details, history: Vec::new() });
-            crowd.prepare(DVec3::ZERO, DVec3::ZERO, &mut Alone).unwrap();
-            (0..30).for_each(|step| {
-                crowd.advance(step, DVec3::ZERO, DVec3::ZERO, &mut Alone).unwrap()
-            });
-            for activity in [Activity::Touching, Activity::Lubricated] {
-                assert!(
-                    crowd.touches.activity.iter().filter(|&&each| each == activity).count() > 20
-                );
-            }
-            (crowd.history().collect::<Vec<_>>(), crowd.particles, crowd.details)
-        });
-        assert!(together == singly, "viscosity {viscosity}");
-    }
 }

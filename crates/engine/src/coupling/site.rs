@@ -201,14 +201,14 @@ impl Site {
     }
 
     /// The δρ around the gap, from the means over the particles' surfaces.
-    pub fn surroundings(&self, surfaces: &[Option<f64>]) -> Option<f64> {
-        let ([a, b], first) = (self.geometry.radii, surfaces[self.pair.first as usize]);
+    pub fn surroundings(&self, surface: impl Fn(usize) -> Option<f64>) -> Option<f64> {
+        let ([a, b], first) = (self.geometry.radii, surface(self.pair.first as usize));
         match (first, self.pair.other()) {
             (_, Other::Face(_) | Other::Wall(_)) => first,
-            (None, Other::Particle(second)) => surfaces[second],
+            (None, Other::Particle(second)) => surface(second),
             // Each mean is the value at its particle's centre.
             (Some(own), Other::Particle(second)) => {
-                surfaces[second].map(|far| (b * own + a * far) / (a + b)).or(first)
+                surface(second).map(|far| (b * own + a * far) / (a + b)).or(first)
             }
         }
     }

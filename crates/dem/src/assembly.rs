@@ -82,6 +82,8 @@ pub struct Assembly {
     pub(crate) watch: Watch,
     pub(crate) touches: Touches,
     pub(crate) stirs: Vec<Stir>,
+    /// The acceleration before the last, within a step that has films.
+    pub(crate) earlier: Vec<Twist>,
     /// The loads that are constant during a step. Empty where there is only weight.
     pub(crate) steady: Vec<Wrench>,
     /// A ball around each particle, packed closely for the test of which pairs are near.
@@ -125,6 +127,7 @@ impl Assembly {
             departed: particles.iter().any(|particle| particle.phase == Phase::Gone),
             start: wet.iter().map(Start::of).collect(),
             stirs: vec![Stir::default(); particles.len()],
+            earlier: bytemuck::zeroed_vec(particles.len()),
             watch: Watch::default(),
             particles,
             details,

@@ -1,8 +1,8 @@
 //! Kicks the particles, moves them on, and notices when they have gone too far or too fast.
 
+use crate::assembly::half_turn;
 use crate::watch::Watch;
-use crate::{Assembly, Detail, Error, GRAIN, Particle, Phase, Rules, motion, rotation};
-use fearless_simd::{Level, dispatch};
+use crate::{Assembly, Detail, Error, GRAIN, Particle, Phase, Rules, Twist, motion, rotation};
 use glam::{DVec3, DVec4};
 use rayon::prelude::*;
 use siltflow_crew::Crew;
@@ -20,6 +20,8 @@ pub(crate) struct Drift<'a> {
     kick: f64,
     /// The square of how far a particle may stray before the watch is stale.
     slack: f64,
+    /// The highest speed is the first, plus the second times the radius.
+    limits: [f64; 2],
 }
 
 /// Whether the watch is stale, and the first particle that is too fast.
@@ -39,25 +41,21 @@ impl<'a> Drift<'a> {
         kick: f64,
     ) -> Self {
         let (dt, slack) = (rules.dt(), (0.5 * Watch::margin(rules)).powi(2));
-        Self { rules, details, anchors: &watch.anchors, time, dt, kick, slack }
+        let limits =
+            if rules.fluid.is_some() { [SPEED_LIMIT, 0.0] } else { [0.0, rules.subcycles.into()] };
+        Self { rules, details, anchors: &watch.anchors, time, dt, kick, slack, limits }
     }
 
-    #[inline(always)]
-    pub fn apply(&self, index: usize, particle: &mut Particle, place: &mut DVec4) -> Drifted {
-        let Self { rules, dt, time, .. } = *self;
-        particle.velocity += particle.acceleration * self.kick;
-        let limit = if rules.fluid.is_some() {
-            SPEED_LIMIT
-        } else {
-            particle.figure.radius * f64::from(rules.subcycles)
-        };
-        // Also true for NaN, which must not reach a position.
-        let within = particle.velocity.linear.length_squared() <= limit * limit;
-        let (round, reach) = (particle.figure.shape.is_round(), particle.figure.reach());
-        if !(within && (round || particle.velocity.angular.length() * reach <= limit)) {
+    /// Moves a particle of any shape and phase, once it has had its kick.
+    #[inline(never)]
+    fn move_any(&self, index: usize, particle: &mut Particle) -> Drifted {
+        let (&Self { rules, dt, time, .. }, phase) = (self, particle.phase);
+        let (round, limit) = (particle.figure.shape.is_round(), self.limit(particle));
+        if !(self.is_slow(particle)
+            && (round || particle.velocity.angular.length() * particle.figure.reach() <= limit))
+        {
             return (false, particle.id);
         }
-        let phase = particle.phase;
         match phase {
             Phase::Free => {
                 particle.position += dt * particle.velocity.linear;
@@ -67,45 +65,89 @@ impl<'a> Drift<'a> {
             }
             _ => motion::follow(particle, &self.details[index].script, rules, time, dt),
         }
-        *place = particle.position.extend(reach);
-        let strayed = particle.position.distance_squared(self.anchors[index]) > self.slack;
-        (strayed | (particle.phase != phase), u32::MAX)
+        (particle.phase != phase, u32::MAX)
     }
 
-    /// To the particles from `start` on.
     #[inline(always)]
-    fn apply_all(
-        &self,
-        start: usize,
-        particles: &mut [Particle],
-        balls: &mut [DVec4],
-        first: impl Fn(&mut Particle),
-    ) -> Drifted {
-        let mut drifted = CALM;
-        for ((index, particle), ball) in (start..).zip(particles).zip(balls) {
-            first(particle);
-            drifted = worse(drifted, self.apply(index, particle, ball));
+    fn limit(&self, particle: &Particle) -> f64 {
+        self.limits[0] + self.limits[1] * particle.figure.radius
+    }
+
+    /// False for NaN too, which must not reach a position.
+    #[inline(always)]
+    fn is_slow(&self, particle: &Particle) -> bool {
+        particle.velocity.linear.length_squared() <= self.limit(particle).powi(2)
+    }
+
+    /// To the particles from `start` on. Each stage is a short loop, in which a processor can overlap several.
+    /// Inlined into vector code, they would become scatters, which are slower.
+    #[inline(never)]
+    pub fn apply(&self, start: usize, particles: &mut [Particle], balls: &mut [DVec4]) -> Drifted {
+        let (&Self { dt, kick, .. }, mut drifted) = (self, CALM);
+        for particle in &mut *particles {
+            particle.velocity += particle.acceleration * kick;
+        }
+        for (index, particle) in particles.iter_mut().enumerate() {
+            if particle.phase == Phase::Free
+                && particle.figure.shape.is_round()
+                && self.is_slow(particle)
+            {
+                particle.position += dt * particle.velocity.linear;
+            } else {
+                drifted = worse(drifted, self.move_any(start + index, particle));
+            }
+        }
+        let (balls, anchors) =
+            (&mut balls[..particles.len()], &self.anchors[start..start + particles.len()]);
+        for (index, particle) in particles.iter().enumerate() {
+            balls[index] = particle.position.extend(balls[index].w);
+            drifted.0 |= particle.position.distance_squared(anchors[index]) > self.slack;
         }
         drifted
     }
 }
 
+fn drift_task(
+    drift: &Drift,
+    start: usize,
+    (particles, balls, earlier): (&mut [Particle], &mut [DVec4], &mut [Twist]),
+    also: Also,
+) -> Drifted {
+    if also == Also::Turn {
+        particles.iter_mut().for_each(half_turn);
+    }
+    let drifted = drift.apply(start, particles, balls);
+    if also == Also::Extrapolate {
+        for (particle, earlier) in particles.iter_mut().zip(earlier) {
+            let last = particle.acceleration;
+            particle.acceleration = last + (last - std::mem::replace(earlier, last));
+        }
+    }
+    drifted
+}
+
+/// What else is done to each particle in the pass of a drift.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Also {
+    Nothing,
+    /// The first `half_turn` of a step.
+    Turn,
+    /// Guesses the next acceleration from the last two, for the films to start from.
+    Extrapolate,
+}
+
 impl Assembly {
-    /// Does `first` to each particle in the same pass.
-    pub(crate) fn drift(
-        &mut self,
-        time: f64,
-        kick: f64,
-        first: impl Fn(&mut Particle) + Sync,
-    ) -> Result<(), Error> {
+    pub(crate) fn drift(&mut self, time: f64, kick: f64, also: Also) -> Result<(), Error> {
         let drift = Drift::new(&self.rules, &self.details, &self.watch, time, kick);
-        let (tasks, level) = (
-            (self.particles.par_chunks_mut(GRAIN), self.places.par_chunks_mut(GRAIN)),
-            Level::new(),
+        let tasks = (
+            self.particles.par_chunks_mut(GRAIN),
+            self.places.par_chunks_mut(GRAIN),
+            self.earlier.par_chunks_mut(GRAIN),
         );
-        let each = tasks.into_par_iter().enumerate().map(|(task, (particles, balls))| {
-            dispatch!(level, _simd => drift.apply_all(task * GRAIN, particles, balls, &first))
-        });
+        let each = tasks
+            .into_par_iter()
+            .enumerate()
+            .map(|(task, run)| drift_task(&drift, task * GRAIN, run, also));
         let drifted = each.crew_reduce(1, CALM, worse);
         self.settle(drifted)
     }

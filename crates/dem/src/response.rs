@@ -77,14 +77,13 @@ impl Loads<'_> {
         balls: &mut [DVec4],
         drift: &Drift,
     ) -> Drifted {
-        let (mut sums, mut drifted) = (Sums::new(simd), CALM);
+        let mut sums = Sums::new(simd);
         self.sum(&mut sums, task, particles);
-        let each = particles.iter_mut().zip(&self.watch.mobilities[task * GRAIN..]).zip(balls);
-        for (place, ((particle, mobility), ball)) in each.enumerate() {
+        let each = particles.iter_mut().zip(&self.watch.mobilities[task * GRAIN..]);
+        for (place, (particle, mobility)) in each.enumerate() {
             particle.acceleration = mobility.response(&particle.figure, sums.load(place));
-            drifted = worse(drifted, drift.apply(task * GRAIN + place, particle, ball));
         }
-        drifted
+        drift.apply(task * GRAIN, particles, balls)
     }
 }
 
@@ -115,13 +114,25 @@ impl Assembly {
     /// Guesses the accelerations from this step's steady loads and the last one's pair loads. The films
     /// start from that guess, and most would be off if it lacked the change in the fluid's load.
     pub(crate) fn predict(&mut self, peers: &mut dyn Peers) {
-        let all = (&mut self.particles, &self.details, &self.steady, &self.watch.mobilities)
-            .into_par_iter();
-        all.crew_for_each(GRAIN, |(particle, detail, &steady, mobility)| {
-            particle.acceleration =
-                mobility.response(&particle.figure, steady + detail.contact + detail.lubrication);
-        });
-        peers.share(&mut self.particles, &mut self.stirs);
+        let all = (
+            &mut self.particles,
+            &mut self.earlier,
+            &self.details,
+            &self.steady,
+            &self.watch.mobilities,
+        );
+        all.into_par_iter().crew_for_each(
+            GRAIN,
+            |(particle, earlier, detail, &steady, mobility)| {
+                *earlier = mobility
+                    .response(&particle.figure, steady + detail.contact + detail.lubrication);
+                particle.acceleration = *earlier;
+            },
+        );
+        if !peers.is_alone() {
+            peers.share(&mut self.particles, &mut self.stirs);
+            self.earlier = self.particles.iter().map(|particle| particle.acceleration).collect();
+        }
     }
 
     /// As `respond`, for the particles of some pairs. Returns those, in order.

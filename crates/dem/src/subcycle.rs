@@ -3,8 +3,8 @@
 //! Between subcycles the two half kicks are merged, so `Particle::velocity` is the velocity of the
 //! last drift. Lubrication and hard constraints are solved for the velocity of the next one.
 
-use crate::assembly::half_turn;
 use crate::contact::projection::{self, Row};
+use crate::drift::Also;
 use crate::laws::Subcycle;
 use crate::touches::Push;
 use crate::{Assembly, ContactModel, Error, History, Peers};
@@ -17,7 +17,7 @@ impl Assembly {
         let end_of = |subcycle: u32| step as f64 + f64::from(subcycle) / f64::from(count);
         // Each step starts its searches afresh, so that a resumed run goes on alike.
         self.list.guesses.fill(DVec3::ZERO);
-        let mut outcome = self.drift(end_of(1), 0.5 * dt, half_turn);
+        let mut outcome = self.drift(end_of(1), 0.5 * dt, Also::Turn);
         if self.rules.lubrication().is_some() {
             self.predict(peers);
         }
@@ -59,7 +59,11 @@ impl Assembly {
             self.report(constrained.as_deref().unwrap_or_default());
             return constrained.map(drop);
         };
-        constrained.and(self.drift(time, kick, |_| {}))
+        constrained.and(self.drift(
+            time,
+            kick,
+            if films && soft { Also::Extrapolate } else { Also::Nothing },
+        ))
     }
 
     /// Applies strings and hard contacts. Returns the force of each such contact.

@@ -58,11 +58,10 @@ impl<S: Simd> Sums<S> {
         wanted: impl Fn(Activity) -> bool,
     ) {
         const NONE: &Wrench = &Wrench { force: DVec3::ZERO, torque: DVec3::ZERO };
-        let loads = &touches.loads[..];
-        let activities = &touches.activity[..loads.len()];
+        let (loads, activities) = (touches.loads.as_flattened(), &touches.activity[..]);
         for &Member { side, place } in members {
-            let (pair, place) = (side as usize / 2, usize::from(place));
-            let (activity, load) = (activities[pair], &loads[pair][side as usize % 2]);
+            let (side, place) = (side as usize, usize::from(place));
+            let (activity, load) = (activities[side / 2], &loads[side]);
             self.add(place, std::hint::select_unpredictable(wanted(activity), load, NONE));
             self.films[place % GRAIN] += u32::from(activity == Activity::Lubricated);
         }

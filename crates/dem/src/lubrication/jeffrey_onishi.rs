@@ -15,9 +15,21 @@ pub struct JeffreyOnishi {
     pub rolling: f64,
 }
 
-#[inline(always)]
-fn log_below(gap: f64, cut: f64, inverse: f64) -> f64 {
-    if gap < cut { ln(cut * inverse) } else { 0.0 }
+impl JeffreyOnishi {
+    /// The logarithm of each tangential cut-off over the wider one, so that one more serves a gap.
+    fn offsets(&self) -> [f64; 2] {
+        let wider = self.sliding.max(self.rolling);
+        [self.sliding, self.rolling].map(|cut| if cut < wider { (cut / wider).ln() } else { 0.0 })
+    }
+
+    #[inline(always)]
+    fn in_space(&self, gap: &Geometry, offsets: [f64; 2]) -> Resistance {
+        let (inverse, wider) = (gap.gap.recip(), self.sliding.max(self.rolling));
+        let log = if gap.gap < wider { ln(wider * inverse) } else { 0.0 };
+        let below = |cut: f64, offset: f64| if gap.gap < cut { log + offset } else { 0.0 };
+        let logs = [below(self.sliding, offsets[0]), below(self.rolling, offsets[1])];
+        Resistance::leading_order(gap, (inverse - 1.0 / self.normal).max(0.0), logs, logs)
+    }
 }
 
 impl Model for JeffreyOnishi {
@@ -31,14 +43,11 @@ impl Model for JeffreyOnishi {
             let cuts = [self.normal, self.sliding, self.rolling, self.sliding, self.rolling];
             return flat::excess(gap, cuts.map(|cut| cut.max(gap.gap)), 0.0);
         }
-        let inverse = gap.gap.recip();
-        let logs =
-            [log_below(gap.gap, self.sliding, inverse), log_below(gap.gap, self.rolling, inverse)];
-        Resistance::leading_order(gap, (inverse - 1.0 / self.normal).max(0.0), logs, logs)
+        self.in_space(gap, self.offsets())
     }
 
     fn resistances(&self, gaps: &Columns<Curved>, _: Mask, found: &mut Columns<Resistance>) {
-        let model = *self;
-        dispatch!(Level::new(), _simd => found.compute(#[inline(always)] move |row| model.resistance(&gaps.get(row).into())));
+        let (model, offsets) = (*self, self.offsets());
+        dispatch!(Level::new(), _simd => found.compute(#[inline(always)] move |row| model.in_space(&gaps.get(row).into(), offsets)));
     }
 }

@@ -1,6 +1,7 @@
 //! Fixed scenes, timed against the memory bandwidth of the same device at the same moment.
 
 mod scenes;
+pub mod threads;
 
 use crate::lab::Lab;
 use crate::statistics::median;
@@ -113,6 +114,10 @@ fn time_steps(
     ))
 }
 
+fn host_seconds(stages: &BTreeMap<&'static str, f64>) -> f64 {
+    HOST_STAGES.iter().filter_map(|stage| stages.get(stage)).sum()
+}
+
 fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
     values.fold([f64::INFINITY, 0.0], |[low, high], value| [low.min(value), high.max(value)])
 }
@@ -168,10 +173,7 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
             let shares = repeats
                 .iter()
                 .map(|(seconds, bandwidth, _)| cells * BYTES_PER_UPDATE / seconds / bandwidth);
-            let host =
-                median(repeats.iter().map(|repeat| {
-                    HOST_STAGES.iter().filter_map(|stage| repeat.2.get(stage)).sum()
-                }));
+            let host = median(repeats.iter().map(|repeat| host_seconds(&repeat.2)));
             let mut scene = Scene {
                 gains: twin.map(|twin| {
                     [

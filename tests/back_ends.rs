@@ -268,15 +268,16 @@ fn a_colliding_suspension_is_the_same_on_any_cut_and_on_two_devices() {
 #[test]
 fn the_thread_count_changes_nothing() {
     let many = json!([{"material": "m", "diameter": 4, "velocity": [0, 0, -0.03], "pack": {"volume_fraction": 0.4}}]);
-    let case = with(
-        busy_suspension(),
-        json!({"domain.size": [44, 40, 40], "domain.boundaries.z": "wall", "particles": many, "time.steps": 25}),
-    );
-    let [mut one, mut five] =
-        [1, 5].map(|threads| finish(&case, &Options { threads: Some(threads), ..cpu() }));
-    assert!(one.particles().len() > 800 && one.monitor().unwrap().contacts > 0);
-    assert_eq!(one.particles(), five.particles());
-    assert_same(&mut one, &mut five, 0.0);
+    // The clock decides which steps of the first crowd are shared out. All those of the second are.
+    for (size, least) in [([44, 40, 40], 800), ([60, 56, 56], 2048)] {
+        let changes = json!({"domain.size": size, "domain.boundaries.z": "wall", "particles": many, "time.steps": 25});
+        let case = with(busy_suspension(), changes);
+        let [mut one, mut five] =
+            [1, 5].map(|threads| finish(&case, &Options { threads: Some(threads), ..cpu() }));
+        assert!(one.particles().len() > least && one.monitor().unwrap().contacts > 0);
+        assert_eq!(one.particles(), five.particles());
+        assert_same(&mut one, &mut five, 0.0);
+    }
 }
 
 #[test]

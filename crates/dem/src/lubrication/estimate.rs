@@ -1,6 +1,6 @@
 //! A film on its way to the solution, and how a task keeps its films.
 //!
-//! A mild film starts from the force at the velocities that the last subcycle's accelerations
+//! A mild film starts from the force at the velocities that extrapolated accelerations
 //! predict. A stiff one would amplify the error of that prediction, and starts from zero. Each keeps a
 //! bound on its residual, which grows as its particles' accelerations change.
 

@@ -26,22 +26,15 @@ fn validation_runs_on_the_gpu() {
     }
 }
 
+/// `.ci/run` adds the longer cases.
 #[test]
 fn validation_fails_under_a_wrong_model() {
     let wrong = [
         ("channels", "numerics.magic=0.5"),
-        ("periodic-array", "numerics.collision=srt"),
-        ("lubrication", "lubrication.model=none"),
-        ("bounce", "lubrication.model=none"),
         ("dry-oblique", "materials.glass.friction=0.1"),
-        ("wet-oblique", "materials.sphere.friction=0"),
         ("ripple", "numerics.bulk_factor=1"),
-        ("wall-approach", "lubrication.model=none"),
-        ("restitution", "lubrication.model=none"),
-        ("packing", "particles.0.pack.shake=false"),
         ("gluey", "contact.model=inelastic"),
         ("gap-field", "lubrication.model=jeffrey_onishi"),
-        ("matched", "lubrication.model=jeffrey_onishi"),
     ];
     for (name, assignment) in wrong {
         let desk = Desk::new();

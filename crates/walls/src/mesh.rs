@@ -1,5 +1,6 @@
 //! A closed triangle mesh, with a tree of boxes to find its triangles by.
 
+mod bodies;
 mod weld;
 
 use glam::{DVec2, DVec3, Vec3Swizzles};
@@ -62,7 +63,7 @@ impl Mesh {
     /// `corners` are those of the triangles, three by three.
     pub fn new(corners: &[DVec3]) -> Result<Self, Opening> {
         let [low, high] = bounds(corners.iter().copied());
-        let Welded { vertices, triangles, open, oriented } =
+        let Welded { vertices, triangles, open, oriented, .. } =
             Welded::new(corners, low.distance(high));
         if let Some(&[a, b]) = open.first() {
             return Err(Opening {
@@ -79,12 +80,10 @@ impl Mesh {
         let mut boxes =
             vec![[DVec3::ZERO; 2]; 2 * items.len().div_ceil(LEAF).next_power_of_two() - 1];
         build(&vertices, &mut items, &mut boxes);
-        Ok(Self {
-            vertices,
-            triangles: items.into_iter().map(|item| item.1).collect(),
-            oriented,
-            boxes,
-        })
+        let triangles = items.into_iter().map(|item| item.1).collect();
+        let mut mesh = Self { vertices, triangles, oriented, boxes };
+        mesh.wind_alike();
+        Ok(mesh)
     }
 
     pub fn count(&self) -> usize {
@@ -144,9 +143,9 @@ impl Mesh {
         }
     }
 
-    /// The values of x at which the line along x through `(y, z)` enters and leaves, in turn.
-    pub(crate) fn spans(&self, row: DVec2) -> Vec<f64> {
-        let mut crossings = Vec::new();
+    /// Calls `visit` where the line along x through `(y, z)` meets a triangle: with that one's index, x, and
+    /// 1 or −1 for the way that it faces.
+    fn pierce(&self, row: DVec2, mut visit: impl FnMut(usize, f64, i32)) {
         self.within(
             [f64::NEG_INFINITY, f64::INFINITY].map(|x| DVec3::new(x, row.x, row.y)),
             |index| {
@@ -159,10 +158,16 @@ impl Mesh {
                 let whole = sides[0].0 + sides[1].0 + sides[2].0;
                 if whole != 0.0 && sides.iter().all(|side| side.1 == sides[0].1) {
                     let x = a.x + (sides[1].0 * (b.x - a.x) + sides[2].0 * (c.x - a.x)) / whole;
-                    crossings.push((x, if sides[0].1 { 1 } else { -1 }));
+                    visit(index, x, if sides[0].1 { 1 } else { -1 });
                 }
             },
         );
+    }
+
+    /// The values of x at which that line enters and leaves, in turn.
+    pub(crate) fn spans(&self, row: DVec2) -> Vec<f64> {
+        let mut crossings = Vec::new();
+        self.pierce(row, |_, x, sign| crossings.push((x, sign)));
         crossings.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         // Bodies may overlap, so where the triangles' sides can be trusted they are counted.
         let mut winding = 0;

@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 const SECTORS: u32 = 96;
 
 /// The part of a convex polygon that lies in a box (Sutherland and Hodgman 1974).
-fn clip(mut polygon: Vec<DVec3>, [low, high]: [DVec3; 2]) -> Vec<DVec3> {
+pub(crate) fn clip(mut polygon: Vec<DVec3>, [low, high]: [DVec3; 2]) -> Vec<DVec3> {
     for (axis, sign, limit) in
         (0..3).flat_map(|axis| [(axis, -1.0, low[axis]), (axis, 1.0, high[axis])])
     {

@@ -29,6 +29,20 @@ impl Voxels {
         self.bits[number as usize / 64] |= 1 << (number % 64);
     }
 
+    /// Fills those that are true, from the voxel of this number on.
+    pub(crate) fn fill_from(&mut self, first: usize, solid: impl Iterator<Item = bool>) {
+        for (number, solid) in (first..).zip(solid) {
+            self.bits[number / 64] |= u64::from(solid) << (number % 64);
+        }
+    }
+
+    pub(crate) fn solids(&self) -> impl Iterator<Item = IVec3> {
+        let numbers = 0..self.size.as_u64vec3().element_product();
+        numbers
+            .filter(|number| self.bits[*number as usize / 64] >> (number % 64) & 1 == 1)
+            .map(|number| self.voxel(number))
+    }
+
     /// `None` outside the image.
     #[inline]
     pub fn get(&self, voxel: IVec3) -> Option<bool> {

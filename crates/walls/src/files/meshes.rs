@@ -104,25 +104,43 @@ pub fn text_stl(text: &str) -> Result<Vec<DVec3>, String> {
 }
 
 pub fn obj(text: &str) -> Result<Vec<DVec3>, String> {
-    let options = tobj::LoadOptions {
-        triangulate: true,
-        ignore_points: true,
-        ignore_lines: true,
-        ..Default::default()
-    };
+    let options =
+        tobj::LoadOptions { ignore_points: true, ignore_lines: true, ..Default::default() };
     let no_materials = |_: &std::path::Path| Ok(Default::default());
     let loaded = tobj::load_obj_buf(&mut text.as_bytes(), &options, no_materials);
     let (models, _) = loaded.map_err(|error| {
         format!("is not a valid OBJ file ({error}), and may be truncated; export it again")
     })?;
-    let corners = models.iter().flat_map(|model| {
-        model
-            .mesh
-            .indices
-            .iter()
-            .map(|&index| DVec3::from_slice(&model.mesh.positions[3 * index as usize..]))
-    });
-    checked(corners.collect())
+    let mut corners = Vec::new();
+    for tobj::Mesh { positions, indices, face_arities, .. } in
+        models.iter().map(|model| &model.mesh)
+    {
+        let mut points =
+            indices.iter().map(|&index| DVec3::from_slice(&positions[3 * index as usize..]));
+        for &count in face_arities {
+            triangulate(&points.by_ref().take(count as usize).collect::<Vec<_>>(), &mut corners);
+        }
+        // A model that has only triangles lists no numbers of corners.
+        corners.extend(points);
+    }
+    checked(corners)
+}
+
+/// Adds the triangles of a face, which may be concave.
+fn triangulate(face: &[DVec3], corners: &mut Vec<DVec3>) {
+    let fan = || (2..face.len()).map(|last| [face[0], face[last - 1], face[last]]);
+    let area = |[a, b, c]: [DVec3; 3]| (b - a).cross(c - a);
+    let normal = fan().map(area).sum::<DVec3>().normalize_or_zero();
+    if !fan().any(|triangle| area(triangle).dot(normal) < 0.0) {
+        return corners.extend(fan().flatten());
+    }
+    let ((a, b), mut ears) = (normal.any_orthonormal_pair(), Vec::<u32>::new());
+    let outline = face.iter().map(|point| [(point - face[0]).dot(a), (point - face[0]).dot(b)]);
+    earcut::Earcut::new().earcut(outline, &[], &mut ears);
+    for ear in ears.as_chunks::<3>().0 {
+        let [a, b, c] = ear.map(|index| face[index as usize]);
+        corners.extend(if area([a, b, c]).dot(normal) < 0.0 { [a, c, b] } else { [a, b, c] });
+    }
 }
 
 /// The bytes of a binary STL file.

@@ -2,7 +2,7 @@
 
 use glam::{DVec3, I64Vec3};
 use rayon::prelude::*;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// Over the mesh's diagonal. Corners on open edges are joined within the first that closes it.
 const TOLERANCES: [f64; 3] = [1e-7, 1e-6, 1e-5];
@@ -14,6 +14,8 @@ pub struct Welded {
     pub open: Vec<[u32; 2]>,
     /// Whether every edge is passed as often one way as the other.
     pub oriented: bool,
+    /// The edges that more than two triangles have.
+    crowded: Vec<[u32; 2]>,
 }
 
 impl Welded {
@@ -34,12 +36,19 @@ impl Welded {
             vertices.push(DVec3::from(same[0].0.map(f64::from_bits)));
         }
         drop(order);
-        let mut welded = Self { vertices, triangles, open: Vec::new(), oriented: true };
+        let mut welded =
+            Self { vertices, triangles, open: Vec::new(), oriented: true, crowded: Vec::new() };
         welded.find_open_edges();
         for tolerance in TOLERANCES {
             if !welded.open.is_empty() {
                 welded.join(tolerance * diagonal);
             }
+        }
+        if !welded.crowded.is_empty() {
+            welded.drop_doubles();
+        }
+        if !welded.open.is_empty() {
+            welded.split_edges(TOLERANCES[2] * diagonal);
         }
         welded
     }
@@ -55,13 +64,91 @@ impl Welded {
             .flat_map(|&[a, b, c]| [key(a, b), key(b, c), key(c, a)])
             .collect();
         edges.par_sort_unstable();
-        (self.open, self.oriented) = (Vec::new(), true);
+        (self.open, self.crowded, self.oriented) = (Vec::new(), Vec::new(), true);
         for same in edges.chunk_by(|a, b| a >> 1 == b >> 1) {
             self.oriented &= 2 * same.iter().filter(|&&edge| edge & 1 == 1).count() == same.len();
+            let ends = [(same[0] >> 33) as u32, (same[0] >> 1) as u32];
             if same.len() % 2 == 1 {
-                self.open.push([(same[0] >> 33) as u32, (same[0] >> 1) as u32]);
+                self.open.push(ends);
+            }
+            if same.len() > 2 {
+                self.crowded.push(ends);
             }
         }
+    }
+
+    /// Keeps one of each set of equal triangles, unless that opens more edges than it closes: two bodies
+    /// may also have a side in common.
+    fn drop_doubles(&mut self) {
+        for all in [false, true] {
+            let suspects: HashSet<[u32; 2]> =
+                if all { &self.crowded } else { &self.open }.iter().copied().collect();
+            let (before, open, mut seen) =
+                (self.triangles.clone(), self.open.len(), HashSet::new());
+            self.triangles.retain(|&(mut triangle)| {
+                triangle.sort_unstable();
+                let [a, b, c] = triangle;
+                ![[a, b], [b, c], [a, c]].iter().any(|edge| suspects.contains(edge))
+                    || seen.insert(triangle)
+            });
+            self.find_open_edges();
+            if self.open.len() > open {
+                self.triangles = before;
+                self.find_open_edges();
+            }
+        }
+    }
+
+    /// Closes T-junctions: splits each open edge at the corners of others that lie on it.
+    fn split_edges(&mut self, tolerance: f64) {
+        let at = |vertex: u32| self.vertices[vertex as usize];
+        // Along a direction that no flat opening is likely to lie across.
+        let height = |vertex: u32| at(vertex).dot(DVec3::new(0.48, 0.6, 0.64));
+        let mut corners = self.open.concat();
+        corners.sort_unstable_by(|&a, &b| height(a).total_cmp(&height(b)).then(a.cmp(&b)));
+        corners.dedup();
+        let between = |&[from, to]: &[u32; 2]| {
+            let (edge, [low, high]) = (
+                at(to) - at(from),
+                [f64::min, f64::max].map(|pick| pick(height(from), height(to))),
+            );
+            let [start, end] = [low - tolerance, high + tolerance]
+                .map(|limit| corners.partition_point(|&corner| height(corner) < limit));
+            let share = |corner: u32| (at(corner) - at(from)).dot(edge) / edge.length_squared();
+            let lies_on = |&corner: &u32| {
+                corner != from
+                    && corner != to
+                    && (0.0..1.0).contains(&share(corner))
+                    && at(corner).distance(at(from) + share(corner) * edge) < tolerance
+            };
+            let mut found: Vec<u32> = corners[start..end].iter().copied().filter(lies_on).collect();
+            found.sort_by(|&a, &b| share(a).total_cmp(&share(b)));
+            (!found.is_empty()).then_some(([from, to], found))
+        };
+        let mut splits: HashMap<[u32; 2], Vec<u32>> =
+            self.open.par_iter().filter_map(between).collect();
+        let mut waiting = std::mem::take(&mut self.triangles);
+        while let Some([a, b, c]) = waiting.pop() {
+            let split =
+                [[a, b, c], [b, c, a], [c, a, b]].into_iter().find_map(|[from, to, apex]| {
+                    let ends = [from.min(to), from.max(to)];
+                    Some((
+                        [&ends[..1], &splits.remove(&ends)?, &ends[1..]].concat(),
+                        from < to,
+                        apex,
+                    ))
+                });
+            match split {
+                Some((row, true, apex)) => {
+                    waiting.extend(row.windows(2).map(|ends| [ends[0], ends[1], apex]))
+                }
+                Some((row, false, apex)) => {
+                    waiting.extend(row.windows(2).map(|ends| [ends[1], ends[0], apex]))
+                }
+                None => self.triangles.push([a, b, c]),
+            }
+        }
+        self.find_open_edges();
     }
 
     fn join(&mut self, tolerance: f64) {

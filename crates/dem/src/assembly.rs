@@ -5,7 +5,7 @@ use crate::lubrication::estimate::Stir;
 use crate::neighbours::PairList;
 use crate::rules::NARROW_GAP;
 use crate::sieve::{BATCH, sift};
-use crate::touches::Touches;
+use crate::touches::{Overlap, Touches};
 use crate::wall_gaps::WallGap;
 use crate::watch::Watch;
 use crate::{
@@ -33,6 +33,8 @@ pub trait Peers: Send {
     fn share(&mut self, particles: &mut [Particle], stirs: &mut [Stir]);
     /// The largest of all processes' values.
     fn max(&mut self, value: f64) -> f64;
+    /// All processes' ids.
+    fn gather(&mut self, ids: Vec<u32>) -> Vec<u32>;
 }
 
 /// All that is kept of some particles from step to step, in the order of their ids.
@@ -77,6 +79,8 @@ pub struct Assembly {
     pub face_forces: [DVec3; 6],
     /// The same on each wall inside the box, about its centre.
     pub wall_loads: Vec<Wrench>,
+    /// In any subcycle of the last step.
+    pub deepest: Overlap,
     pub(crate) list: PairList,
     // The rest is scratch memory: by pair, and then by particle.
     pub(crate) watch: Watch,
@@ -132,6 +136,7 @@ impl Assembly {
             particles,
             details,
             face_forces: Default::default(),
+            deepest: Overlap::default(),
             list,
             touches: Touches::default(),
         };
@@ -164,6 +169,23 @@ impl Assembly {
     /// The particles that this process reports.
     pub fn own(&self) -> impl Iterator<Item = (&Particle, &Detail)> {
         self.particles.iter().zip(&self.details).filter(|(particle, _)| particle.is_own())
+    }
+
+    /// That of this process's particles in the coming subcycle, with any virtual mass. A step changes it by
+    /// just the impulses that it applies.
+    pub fn coming_momentum(&self) -> DVec3 {
+        let kick = 0.5 * self.rules.dt();
+        self.own().map(|(particle, _)| particle.inertia * particle.coming(kick).linear).sum()
+    }
+
+    /// The sum of the forces that were constant on them in the last step, if there is a fluid.
+    pub fn steady_force(&self) -> DVec3 {
+        self.particles
+            .iter()
+            .zip(&self.steady)
+            .filter(|(particle, _)| particle.is_own())
+            .map(|(_, load)| load.force)
+            .sum()
     }
 
     /// Only in a fluid.
@@ -262,6 +284,7 @@ impl Assembly {
         peers: &mut dyn Peers,
     ) -> Result<(), Error> {
         self.drop_departed();
+        self.release_ramps(peers);
         self.begin(gravity, drive);
         let outcome = self.subcycles(step, peers);
         outcome.and(self.end())
@@ -278,7 +301,7 @@ impl Assembly {
     }
 
     fn begin(&mut self, gravity: DVec3, drive: DVec3) {
-        self.gravity = gravity;
+        (self.gravity, self.deepest) = (gravity, Overlap::default());
         let buoyancy = if self.rules.fluid.is_some() { drive - gravity } else { DVec3::ZERO };
         let all =
             (&self.particles, &self.details, &mut self.steady, &mut self.start).into_par_iter();
@@ -344,13 +367,15 @@ impl Assembly {
     /// Sets the acceleration by which virtual mass is paid back. Paying back feeds oscillations
     /// unless the fluid around the particle acts as a mass. It acts as a dashpot in a narrow gap, and
     /// at a lattice viscosity above about 0.25; there a particle keeps its virtual mass.
+    ///
+    /// A mass M that is paid back after a time T acts as a negative dashpot, of up to 0.57 M √(ω/T) at the
+    /// frequency ω, and sound in the box would grow on it. The boundary layer damps by at least
+    /// 2.83 V √(νω)/R, so the acceleration is a mean over the time that makes the two equal.
     fn note_accelerations(&mut self) {
         let (particles, list, rules) = (&self.particles, &self.list, &self.rules);
         let subcycle = Subcycle::<false>::new((particles, rules, &list.vicinities), 0.0, 0.0);
-        let share = rules
-            .fluid
-            .as_ref()
-            .map_or(0.0, |fluid| ((0.25 - fluid.viscosity) / 0.15).clamp(0.0, 1.0));
+        let Some(viscosity) = rules.fluid.as_ref().map(|fluid| fluid.viscosity) else { return };
+        let share = ((0.25 - viscosity) / 0.15).clamp(0.0, 1.0);
         let all = (particles, &mut self.details, &self.start).into_par_iter().enumerate();
         all.crew_for_each(GRAIN, |(index, (particle, detail, start))| {
             if particle.inertia > detail.mass {
@@ -358,7 +383,13 @@ impl Assembly {
                     subcycle.geometry(&list.pairs[pair], NARROW_GAP, &mut { DVec3::ZERO }).is_some()
                 });
                 detail.lagged = if particle.phase == Phase::Free && !crowded {
-                    (particle.velocity - start.velocity) * share
+                    let figure = &particle.figure;
+                    let layer = (particle.inertia - detail.mass) / figure.volume()
+                        * figure.semi_axes().min_element();
+                    let time = ((0.57 / 2.83 * layer).powi(2) / viscosity).max(1.0);
+                    detail.lagged
+                        + ((particle.velocity - start.velocity) * share - detail.lagged)
+                            * time.recip()
                 } else {
                     Twist::default()
                 };

@@ -57,15 +57,7 @@ impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
                 minimum_gap,
             },
         );
-        Self {
-            particles,
-            rules,
-            vicinities,
-            elapsed,
-            kick,
-            soft: matches!(rules.contact, ContactModel::SpringDashpot(_)),
-            lubricant,
-        }
+        Self { particles, rules, vicinities, elapsed, kick, soft: rules.is_soft(), lubricant }
     }
 
     #[inline(always)]
@@ -110,8 +102,14 @@ impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
     /// The pull between surfaces that are `clearance` from touching.
     pub fn cohere(&self, pair: &Pair, geometry: &Geometry, clearance: f64) -> PairLoad {
         let Cohesion { force, range } = self.surface(pair).cohesion;
-        let share = if clearance <= 0.0 { 1.0 } else { (1.0 - clearance / range).max(0.0) };
-        let load = PairLoad { force: -force * share * geometry.normal, torques: [DVec3::ZERO; 2] };
+        let share = match clearance {
+            ..=0.0 => 1.0,
+            _ if clearance < range => 1.0 - clearance / range,
+            _ => 0.0,
+        };
+        let pull =
+            self.vicinities.gap(pair).and_then(|gap| gap.pull).unwrap_or(share * geometry.normal);
+        let load = PairLoad { force: -force * pull, torques: [DVec3::ZERO; 2] };
         self.offsets(pair, geometry.normal, geometry.radii)
             .map_or(load, |offsets| offsets.load(load))
     }
@@ -159,8 +157,25 @@ impl<'a, const SPHERES: bool> Subcycle<'a, SPHERES> {
             let turning: f64 = levers.iter().map(|[torque, turn]| torque.dot(*turn)).sum();
             contact.damped = (mobility / (mobility + turning)).sqrt();
         }
-        history.normal = self.remembered(pair);
-        let Pressed { load, added, .. } = contact.load(velocities, elapsed, history);
+        if !SPHERES {
+            contact.share = self.vicinities.share(pair);
+        }
+        let before = std::mem::replace(&mut history.normal, self.remembered(pair));
+        // From one facet to the next, a wall's normal jumps.
+        if before.dot(history.normal) > 1.0 - 1e-4 {
+            contact.turn = history.normal - before;
+        }
+        let Pressed { mut load, added, .. } = contact.load(velocities, elapsed, history);
+        if !SPHERES
+            && before != DVec3::ZERO
+            && self.vicinities.gap(pair).is_some_and(|gap| gap.blended)
+        {
+            load.force += contact.across_blend(
+                velocities[0].linear - velocities[1].linear,
+                history.normal - before,
+                elapsed,
+            );
+        }
         Some((if let Some(offsets) = offsets { offsets.load(load) } else { load }, added))
     }
 

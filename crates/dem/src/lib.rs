@@ -17,6 +17,7 @@ mod motion;
 mod neighbours;
 mod pairs;
 mod particle;
+mod release;
 mod response;
 mod rotation;
 mod rules;
@@ -40,11 +41,12 @@ pub use lubrication::estimate::Stir;
 pub use pairs::{History, Memory, Offsets, Other, Pair};
 pub use particle::{Detail, Particle, Phase, Script, Tether, Twist, Wrench};
 pub use rules::{
-    Boundary, Cohesion, CollisionTime, ContactModel, Fluid, MinimumGap, Partner, Rules, Space,
-    Surface, Surfaces,
+    Boundary, Cohesion, CollisionTime, ContactModel, Fluid, MinimumGap, NARROW_GAP, Partner, Rules,
+    Space, Surface, Surfaces,
 };
 pub use search::Search;
 pub use shape::{Figure, Kind, Shape, volume};
+pub use touches::Overlap;
 
 /// Particles per task, below which threads cost more than they save.
 const GRAIN: usize = 64;

@@ -203,7 +203,7 @@ impl Particle {
 pub struct Script {
     pub target: Twist,
     pub time_constant: f64,
-    /// A ramp ends at this gap to a wall ahead; never if −∞.
+    /// A ramp ends at this gap to a wall or a particle ahead; never if −∞.
     pub release_gap: f64,
     /// Any script ends at this time; never if ∞.
     pub release_time: f64,

@@ -139,10 +139,20 @@ impl Surfaces {
     /// `wall` is the one inside the box that the pair is with, if any.
     #[inline(always)]
     pub fn of(&self, pair: &Pair, particles: &[Particle], wall: Option<usize>) -> &Surface {
-        let other = pair
-            .partner(particles)
-            .map_or(self.materials + wall.map_or(0, |wall| wall + 1), |each| each.material.into());
-        &self.table[usize::from(particles[pair.first as usize].material) * self.columns + other]
+        let material = particles[pair.first as usize].material;
+        match pair.partner(particles) {
+            Some(other) => {
+                &self.table[usize::from(material) * self.columns + usize::from(other.material)]
+            }
+            None => self.at_wall(material, wall),
+        }
+    }
+
+    /// That of a material against a wall inside the box or, without one, against a face.
+    pub(crate) fn at_wall(&self, material: u16, wall: Option<usize>) -> &Surface {
+        &self.table[usize::from(material) * self.columns
+            + self.materials
+            + wall.map_or(0, |wall| wall + 1)]
     }
 
     /// The widest gap across which a contact or cohesion acts.
@@ -234,9 +244,16 @@ pub struct Rules {
     pub subcycles: u32,
     /// The smallest radius in the whole run; it scales tolerances and the neighbour list's skin.
     pub smallest_radius: f64,
+    /// The widest gap to another particle at which a ramp ends, if any does.
+    pub release_range: Option<f64>,
 }
 
 impl Rules {
+    /// Whether contacts are springs.
+    pub fn is_soft(&self) -> bool {
+        matches!(self.contact, ContactModel::SpringDashpot(_))
+    }
+
     /// The length of a subcycle.
     pub fn dt(&self) -> f64 {
         1.0 / f64::from(self.subcycles)
@@ -254,7 +271,7 @@ impl Rules {
     /// The widest gap across which anything acts, or that a caller may ask about.
     pub fn range(&self) -> f64 {
         // Hard contacts must see a pair one subcycle before it touches.
-        let hard = !matches!(self.contact, ContactModel::SpringDashpot(_));
+        let hard = !self.is_soft();
         let contact = self.surfaces.range() + if hard { 0.2 * self.smallest_radius } else { 0.0 };
         let fluid = self.fluid.as_ref().map_or(0.0, |fluid| fluid.watched_gap.max(NARROW_GAP));
         contact.max(fluid).max(self.lubrication().map_or(0.0, Model::range))

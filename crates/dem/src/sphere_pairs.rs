@@ -63,7 +63,7 @@ struct Terms {
 impl<'a> SpherePairs<'a> {
     /// Whether the rules need no more than is done here.
     pub fn suit(rules: &Rules) -> bool {
-        matches!(rules.contact, ContactModel::SpringDashpot(_))
+        rules.is_soft()
             && rules.surfaces.common().is_some_and(|surface| surface.rolling_friction == 0.0)
             && !rules.surfaces.cohere()
     }
@@ -216,6 +216,15 @@ impl<'a> SpherePairs<'a> {
         for row in rows(mask & block.own).filter(|&row| block.is_mobile(row)) {
             run.histories[block.place(row)].contact = springs.get(row);
             run.note_added(block.place(row), added.get(row), || layout.gap(row).normal);
+            let [a, b] = layout.radii.get(row);
+            if layout.is_within(row, surface.roughness - 2.0 * a.min(b) * run.batch.deepest.ratio) {
+                let found = layout.gap(row);
+                run.note_overlap(
+                    surface.roughness - found.gap,
+                    a.min(b),
+                    collision_time.steps(found.size),
+                );
+            }
         }
     }
 

@@ -44,7 +44,7 @@ impl Assembly {
         let touch = if plain { Self::touch::<true> } else { Self::touch::<false> };
         let films = touch(self, elapsed, kick, time.is_none());
         let films = self.rules.lubrication().is_some() && peers.max(films.into()) > 0.0;
-        let soft = matches!(self.rules.contact, ContactModel::SpringDashpot(_));
+        let soft = self.rules.is_soft();
         match time {
             _ if films && plain => self.solve_films::<true>(kick, peers),
             _ if films => self.solve_films::<false>(kick, peers),
@@ -74,7 +74,7 @@ impl Assembly {
             .iter()
             .filter_map(|&i| Row::string(i, &self.particles[i], &self.details[i].tether, dt));
         let mut rows: Vec<Row> = strings.collect();
-        if !matches!(rules.contact, ContactModel::SpringDashpot(_)) {
+        if !rules.is_soft() {
             let subcycle =
                 Subcycle::new((&self.particles, rules, &self.list.vicinities), kick, kick);
             for (index, (pair, history)) in

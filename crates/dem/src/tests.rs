@@ -19,6 +19,9 @@ impl Peers for Alone {
         self.0
     }
     fn share(&mut self, _: &mut [Particle], _: &mut [Stir]) {}
+    fn gather(&mut self, ids: Vec<u32>) -> Vec<u32> {
+        ids
+    }
     fn max(&mut self, value: f64) -> f64 {
         value
     }
@@ -64,6 +67,7 @@ fn crowd(viscosity: f64) -> Assembly {
         }),
         subcycles: 10,
         smallest_radius: 8.0,
+        release_range: None,
     };
     Assembly::new(rules, Particles { particles, details, history: Vec::new() })
 }

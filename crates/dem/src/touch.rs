@@ -5,8 +5,8 @@ use crate::lubrication::solve;
 use crate::neighbours::PairList;
 use crate::sieve::{BATCH, Sieve};
 use crate::sphere_pairs::{Scratch, SpherePairs};
-use crate::touches::{Activity, Run, Touches};
-use crate::{Assembly, Geometry, History};
+use crate::touches::{Activity, Overlap, Run, Touches};
+use crate::{Assembly, ContactModel, Geometry, History};
 use arrayvec::ArrayVec;
 use fearless_simd::{Level, Simd, dispatch};
 use glam::{DVec3, DVec4};
@@ -104,7 +104,7 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
 
     #[inline(always)]
     fn press(&self, run: &mut Run, touching: &Gaps) {
-        for &(place, ref geometry, _) in touching {
+        for &(place, ref geometry, clearance) in touching {
             let history = &mut run.histories[place];
             let Some((load, added)) = self.subcycle.press(&run.pairs[place], geometry, history)
             else {
@@ -112,6 +112,18 @@ impl<const SPHERES: bool> Stages<'_, SPHERES> {
             };
             (run.activity[place], run.loads[place]) = (Activity::Touching, load.on_both());
             run.note_added(place, added, || geometry.normal);
+            if let ContactModel::SpringDashpot(time) = self.subcycle.rules.contact {
+                let radii = run.pairs[place]
+                    .sides(self.subcycle.particles)
+                    .into_iter()
+                    .flatten()
+                    .map(|side| side.figure.radius);
+                run.note_overlap(
+                    -clearance,
+                    radii.fold(f64::INFINITY, f64::min),
+                    time.steps(geometry.size),
+                );
+            }
         }
     }
 
@@ -165,6 +177,7 @@ impl Assembly {
             ref mut batches,
             batch: length,
         } = self.touches;
+        let deepest = self.deepest;
         let (guesses, pulls) =
             (runs(guesses, length, batches.len()), runs(pulls, length, batches.len()));
         let all = (
@@ -178,6 +191,7 @@ impl Assembly {
         );
         let each = all.into_par_iter().enumerate().map(
             |(number, (pairs, histories, guesses, activity, loads, pulls, batch))| {
+                batch.deepest = deepest;
                 let run = Run {
                     start: number * length,
                     pairs,
@@ -194,6 +208,9 @@ impl Assembly {
                 )
             },
         );
-        each.crew_reduce(1, false, |a, b| a | b)
+        let films = each.crew_reduce(1, false, |a, b| a | b);
+        self.deepest =
+            self.touches.batches.iter().map(|batch| batch.deepest).fold(deepest, Overlap::max);
+        films
     }
 }

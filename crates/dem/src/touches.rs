@@ -17,6 +17,21 @@ pub(crate) enum Activity {
 /// A pair, a force between its sides, and the normal that it acts along.
 pub(crate) type Push = (usize, f64, DVec3);
 
+/// The deepest overlap of a soft contact.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct Overlap {
+    /// Over the smaller diameter of its pair.
+    pub ratio: f64,
+    /// That pair's collision time, in steps.
+    pub duration: f64,
+}
+
+impl Overlap {
+    pub fn max(self, other: Self) -> Self {
+        if other > self { other } else { self }
+    }
+}
+
 /// The pairs that one task watches, and what it has found besides the loads.
 #[derive(Default)]
 pub(crate) struct Batch {
@@ -26,6 +41,8 @@ pub(crate) struct Batch {
     pub films: Films,
     /// What `time_share` has added to contacts' forces, where it has.
     pub added: Vec<Push>,
+    /// So far in this step.
+    pub deepest: Overlap,
 }
 
 #[derive(Default)]
@@ -106,6 +123,13 @@ pub(crate) struct Run<'a> {
 }
 
 impl Run<'_> {
+    /// Notes a contact's overlap, with the smaller radius and the collision time of its pair.
+    #[inline(always)]
+    pub fn note_overlap(&mut self, overlap: f64, radius: f64, duration: f64) {
+        self.batch.deepest =
+            self.batch.deepest.max(Overlap { ratio: 0.5 * overlap / radius, duration });
+    }
+
     /// Notes what `time_share` has added to a contact's force.
     #[inline(always)]
     pub fn note_added(&mut self, place: usize, added: f64, normal: impl FnOnce() -> DVec3) {

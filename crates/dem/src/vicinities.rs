@@ -13,6 +13,8 @@ pub struct Vicinity {
     pieces: Vec<Piece>,
     /// By the place in `Other::Wall`.
     pub gaps: [Option<WallGap>; MOST_WALL_GAPS],
+    /// As `WallGap::share`.
+    face_shares: [f64; 6],
 }
 
 #[derive(Clone, Debug, Default)]
@@ -24,11 +26,7 @@ pub struct Vicinities {
 
 /// The pairs that a particle near the walls has with them.
 pub fn places(walls: &Walls) -> usize {
-    walls
-        .all
-        .iter()
-        .fold(0usize, |sum, wall| sum.saturating_add(wall.most_contacts()))
-        .min(MOST_WALL_GAPS)
+    walls.most_contacts().min(MOST_WALL_GAPS)
 }
 
 impl Vicinities {
@@ -43,6 +41,7 @@ impl Vicinities {
                 particle: index as u32,
                 pieces,
                 gaps: Default::default(),
+                face_shares: [1.0; 6],
             })
         };
         let all: Vec<Vicinity> = particles.par_iter().enumerate().filter_map(around).collect();
@@ -63,6 +62,16 @@ impl Vicinities {
         self.of(pair.first)?.gaps[place].as_ref()
     }
 
+    /// The part of a whole contact's force that a pair carries.
+    #[inline]
+    pub fn share(&self, pair: &Pair) -> f64 {
+        match pair.other() {
+            Other::Particle(_) => 1.0,
+            Other::Face(face) => self.of(pair.first).map_or(1.0, |each| each.face_shares[face]),
+            Other::Wall(_) => self.gap(pair).map_or(1.0, |gap| gap.share),
+        }
+    }
+
     /// Finds the gaps below `range`. `pairs` are sorted, and have these histories.
     pub fn update(
         &mut self,
@@ -74,13 +83,8 @@ impl Vicinities {
         let count = places(&rules.walls);
         self.all.par_iter_mut().crew_for_each(8, |each| {
             let particle = &particles[each.particle as usize];
-            let gaps = wall_gaps::find(
-                &rules.walls,
-                &each.pieces,
-                &particle.figure,
-                particle.position,
-                range,
-            );
+            let gaps;
+            (gaps, each.face_shares) = wall_gaps::find_shared(rules, &each.pieces, particle, range);
             let first = Pair::new(each.particle, Other::Wall(0), Default::default());
             // A ghost has no such pairs.
             let own = pairs

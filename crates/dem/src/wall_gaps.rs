@@ -1,9 +1,12 @@
 //! The gaps between a particle and the walls inside the box: one for each smooth patch that it faces.
 
-use crate::{Figure, Geometry, History, Twist};
+mod shares;
+mod tangents;
+
+use crate::{Figure, Geometry, History, Particle, Rules, Twist};
 use arrayvec::ArrayVec;
 use glam::DVec3;
-use siltflow_walls::{Cuboid, Cylinder, Nearest, Piece, Solid, Wall, Walls};
+use siltflow_walls::{Nearest, Piece, Solid, Walls};
 
 /// A particle has at most this many, the narrowest.
 pub const MOST_WALL_GAPS: usize = 8;
@@ -20,113 +23,108 @@ pub struct WallGap {
     pub arm: DVec3,
     /// The wall's motion, at the centre of the sphere that the laws see.
     pub frame: Twist,
-    /// From the particle's centre to the wall's point.
+    /// The part of a whole contact's force that it carries; see `shares`.
+    pub share: f64,
+    /// Whether several pieces push, so that its normal is a blend of theirs.
+    pub blended: bool,
+    /// Its part of the pull of cohesion, over that of one contact; where several pieces have shared that out.
+    pub pull: Option<DVec3>,
+}
+
+pub type WallGaps = ArrayVec<WallGap, MOST_WALL_GAPS>;
+
+/// The point of one piece that is nearest the particle.
+#[derive(Clone, Copy)]
+struct Spot {
+    piece: Piece,
+    nearest: Nearest,
+    gap: f64,
+    /// From the particle's centre.
     foot: DVec3,
 }
 
-/// A normal, and the distance from the centre to the wall's tangent plane there.
-type Tangent = (DVec3, f64);
-
-/// Inside a cylinder an ellipsoid's two ends each have a gap. From one of them, this goes on to the
-/// point that lies furthest out.
-fn in_a_bore(figure: &Figure, centre: DVec3, cylinder: &Cylinder, end: u64) -> Tangent {
-    let (a, b) = cylinder.axis.any_orthonormal_pair();
-    let tensor = figure.tensor();
-    let (sine, cosine) =
-        (0.5 * (2.0 * a.dot(tensor * b)).atan2(a.dot(tensor * a) - b.dot(tensor * b))).sin_cos();
-    let mut outward = (cosine * a + sine * b) * if end == 0 { 1.0 } else { -1.0 };
-    for _ in 0..200 {
-        let next = cylinder.locate(centre + figure.tip(outward)).2;
-        if next.distance_squared(std::mem::replace(&mut outward, next)) < 1e-20 {
-            break;
-        }
-    }
-    (-outward, cylinder.radius - (centre - cylinder.centre).dot(outward))
-}
-
-/// The gap to a convex solid is the widest that any tangent plane leaves. `support` says how far the
-/// solid reaches along a normal, and `normals` has the best for each of its faces, edges and corners.
-fn widest(
-    figure: &Figure,
-    apart: DVec3,
-    support: impl Fn(DVec3) -> f64,
-    normals: impl Iterator<Item = DVec3>,
-) -> Tangent {
-    let tangents = normals.map(|normal| (normal, normal.dot(apart) - support(normal)));
-    let each = tangents.map(|tangent| (tangent, tangent.1 - figure.extent(tangent.0)));
-    each.max_by(|a, b| a.1.total_cmp(&b.1)).expect("a face").0
-}
-
-fn beside_a_rod(figure: &Figure, centre: DVec3, rod: &Cylinder) -> Tangent {
-    let (apart, (height, ..)) = (centre - rod.centre, rod.locate(centre));
-    let side = Geometry::normal_from(figure, apart, Some(rod.axis), rod.radius);
-    if (apart - figure.tip(side)).dot(rod.axis).abs() <= rod.half_length {
-        return (side, side.dot(apart) - rod.radius);
-    }
-    // Near an end, the rim is taken as its tangent where the particle comes nearest.
-    let (end, mut normal) = (rod.axis * height.signum(), rod.distance(centre).1);
-    for _ in 0..12 {
-        let outward = rod.locate(centre - figure.tip(normal)).2;
-        normal = Geometry::normal_from(
-            figure,
-            apart - rod.half_length * end - rod.radius * outward,
-            Some(rod.axis.cross(outward)),
-            0.0,
-        );
-    }
-    let support = |normal: DVec3| {
-        rod.radius * normal.cross(rod.axis).length() + rod.half_length * normal.dot(rod.axis).abs()
+/// Those whose gap is below `range`, from the narrowest on.
+fn spots(walls: &Walls, pieces: &[Piece], figure: &Figure, centre: DVec3, range: f64) -> Vec<Spot> {
+    let within = |&piece: &Piece| {
+        let centre = centre + piece.shift;
+        let nearest = match figure.shape.is_round() {
+            true => walls.nearest(&piece, centre)?,
+            false => tangents::nearest(walls, &piece, figure, centre, range)?,
+        };
+        let gap =
+            Some(nearest.distance - figure.extent(nearest.normal)).filter(|&gap| gap < range)?;
+        let foot = -figure.tip(nearest.normal) - gap * nearest.normal;
+        walls.shows(&piece, centre + foot, nearest.normal).then_some(Spot {
+            piece,
+            nearest,
+            gap,
+            foot,
+        })
     };
-    widest(figure, apart, support, [side, end, normal].into_iter())
+    let mut found: Vec<Spot> = pieces.iter().filter_map(within).collect();
+    found.sort_by(|a, b| a.gap.total_cmp(&b.gap));
+    found
 }
 
-fn beside_a_block(figure: &Figure, centre: DVec3, block: &Cuboid, reach: f64) -> Tangent {
-    let apart = centre - block.centre;
-    // Each face, edge and corner is a choice of the low end, the high end or all of each axis.
-    let choices = (0..27)
-        .map(|index| DVec3::from([index % 3, index / 3 % 3, index / 9].map(f64::from)) - 1.0);
-    let best = |ends: DVec3| {
-        let from = (apart - ends * block.half) * ends.abs();
-        match ends.length_squared() as u32 {
-            1 => Some(ends),
-            count if count == 0 || from.length() > reach => None,
-            2 => Some(Geometry::normal_from(figure, from, Some(1.0 - ends.abs()), 0.0)),
-            _ => Some(Geometry::normal_from(figure, from, None, 0.0)),
+impl Spot {
+    /// Whether it is on the same smooth patch as a narrower one: it faces the same way or, unless it is
+    /// concave, lies no higher than the other's tangent plane.
+    fn is_hidden(&self, by: &Self, walls: &Walls, figure: &Figure) -> bool {
+        let height = (self.foot - by.foot).dot(by.nearest.normal);
+        let convex = !matches!(walls.all[self.piece.wall].solid, Solid::Plane(..))
+            && self.nearest.bend.0 >= 0.0;
+        by.nearest.normal.dot(self.nearest.normal) > ONE_PATCH
+            || height.abs() < 1e-4 * figure.radius
+            || (height < 0.0 && convex)
+    }
+
+    /// Whether it is on an edge or a corner of a nearer triangle, and so only the way down to that.
+    fn leads_to(&self, nearer: &Self) -> bool {
+        let (Some((Some(ends), _)), Some((_, corners))) =
+            (self.nearest.on_mesh, nearer.nearest.on_mesh)
+        else {
+            return false;
+        };
+        nearer.piece.wall == self.piece.wall
+            && nearer.piece.shift == self.piece.shift
+            && ends.iter().all(|end| corners.contains(end))
+    }
+
+    /// With the normal of its whole patch.
+    fn as_gap(&self, walls: &Walls, figure: &Figure, centre: DVec3, normal: DVec3) -> WallGap {
+        let (wall, centre) = (&walls.all[self.piece.wall], centre + self.piece.shift);
+        let distance =
+            self.nearest.distance + (figure.extent(normal) - figure.extent(self.nearest.normal));
+        let geometry = Geometry::at_wall(figure, normal, distance, self.nearest.bend);
+        let frame =
+            Twist { linear: wall.velocity(centre + self.foot, normal), angular: wall.motion.spin }
+                .at((geometry.radii[0] + self.gap) * normal);
+        WallGap {
+            geometry,
+            wall: self.piece.wall,
+            arm: centre - wall.centre(),
+            frame,
+            share: 1.0,
+            blended: false,
+            pull: None,
         }
-    };
-    widest(figure, apart, |normal| normal.abs().dot(block.half), choices.filter_map(best))
+    }
 }
 
-/// For a particle that is not round, given the point of the piece that is nearest its centre.
-fn tangent(
+/// Adds the narrowest spot of each further patch.
+fn add_patches<'a>(
+    kept: &mut ArrayVec<&'a Spot, MOST_WALL_GAPS>,
+    spots: &'a [Spot],
+    walls: &Walls,
     figure: &Figure,
-    centre: DVec3,
-    (wall, piece): (&Wall, u64),
-    nearest: &Nearest,
-    range: f64,
-) -> Tangent {
-    let place = |own: DVec3| wall.offset + wall.scale * own;
-    match wall.solid {
-        Solid::Cylinder(own) => {
-            let placed = Cylinder {
-                centre: place(own.centre),
-                radius: own.radius * wall.scale,
-                half_length: own.half_length * wall.scale,
-                ..own
-            };
-            match (wall.hollow, piece) {
-                (false, _) => beside_a_rod(figure, centre, &placed),
-                (true, 0..2) => in_a_bore(figure, centre, &placed, piece),
-                (true, _) => (nearest.normal, nearest.distance),
-            }
+) {
+    for (index, spot) in spots.iter().enumerate() {
+        if !kept.is_full()
+            && !kept.iter().any(|other| spot.is_hidden(other, walls, figure))
+            && !spots[..index].iter().any(|nearer| spot.leads_to(nearer))
+        {
+            kept.push(spot);
         }
-        Solid::Cuboid(own) if !wall.hollow => beside_a_block(
-            figure,
-            centre,
-            &Cuboid { centre: place(own.centre), half: own.half * wall.scale },
-            figure.reach() + range,
-        ),
-        _ => (nearest.normal, nearest.distance),
     }
 }
 
@@ -137,78 +135,93 @@ pub fn find(
     figure: &Figure,
     centre: DVec3,
     range: f64,
-) -> ArrayVec<WallGap, MOST_WALL_GAPS> {
-    let within = |piece: &Piece| {
-        let (wall, centre) = (&walls.all[piece.wall], centre + piece.shift);
-        let mut nearest = Some(wall.nearest(piece.number, centre))
-            .filter(|nearest| nearest.distance < figure.reach() + range)?;
-        // Beyond the box, a wall's solid counts for nothing.
-        if nearest.distance < 0.0 && walls.is_beyond(centre) {
-            return None;
-        }
-        if !figure.shape.is_round() {
-            (nearest.normal, nearest.distance) =
-                tangent(figure, centre, (wall, piece.number), &nearest, range);
-        }
-        let gap = nearest.distance - figure.extent(nearest.normal);
-        (gap < range).then_some((gap, *piece, nearest))
-    };
-    let mut found: Vec<(f64, Piece, Nearest)> = pieces.iter().filter_map(within).collect();
-    found.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut gaps = ArrayVec::<WallGap, MOST_WALL_GAPS>::new();
-    for (index, &(gap, piece, nearest)) in found.iter().enumerate() {
-        let (wall, normal) = (&walls.all[piece.wall], nearest.normal);
-        let foot = -figure.tip(normal) - gap * normal;
-        // A point behind another gap's tangent plane is on the same flat or convex patch.
-        let flush = |other: &WallGap| {
-            (foot - other.foot).dot(other.geometry.normal).abs() < 1e-4 * figure.radius
-        };
-        let behind = |other: &WallGap| {
-            (foot - other.foot).dot(other.geometry.normal) < 0.0
-                && !matches!(wall.solid, Solid::Plane(..))
-                && nearest.bend.0 >= 0.0
-        };
-        let hidden = |other: &WallGap| {
-            other.geometry.normal.dot(normal) > ONE_PATCH || flush(other) || behind(other)
-        };
-        // An edge or a corner of a nearer triangle is only the way down to that.
-        let shared =
-            |(_, other, seen): &(f64, Piece, Nearest)| match (nearest.on_mesh, seen.on_mesh) {
-                (Some((Some(ends), _)), Some((_, corners))) => {
-                    other.wall == piece.wall
-                        && other.shift == piece.shift
-                        && ends.iter().all(|end| corners.contains(end))
-                }
-                _ => false,
+) -> WallGaps {
+    let (spots, mut kept) = (spots(walls, pieces, figure, centre, range), ArrayVec::new());
+    add_patches(&mut kept, &spots, walls, figure);
+    kept.iter().map(|spot| spot.as_gap(walls, figure, centre, spot.nearest.normal)).collect()
+}
+
+/// The index of the one among `spots` that faces most like `normal`, and the cosine between the two.
+fn most_like(spots: &[&Spot], normal: DVec3) -> Option<(usize, f64)> {
+    spots
+        .iter()
+        .map(|spot| spot.nearest.normal.dot(normal))
+        .enumerate()
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+}
+
+/// The same as `find`, with the forces of soft contact and of cohesion shared out among all that the
+/// particle touches. Also gives each face's share.
+pub(crate) fn find_shared(
+    rules: &Rules,
+    pieces: &[Piece],
+    particle: &Particle,
+    range: f64,
+) -> (WallGaps, [f64; 6]) {
+    let (walls, Particle { figure, position, material, .. }) = (&rules.walls, particle);
+    let spots = spots(walls, pieces, figure, *position, range);
+    let surface = |spot: &Spot| rules.surfaces.at_wall(*material, Some(spot.piece.wall));
+    let of_spots =
+        || spots.iter().map(|spot| (spot.nearest.normal, surface(spot).roughness - spot.gap));
+    let (mut kept, mut forces, mut face_shares) =
+        (ArrayVec::new(), [DVec3::ZERO; MOST_WALL_GAPS], [1.0; 6]);
+    let mut blended = [false; MOST_WALL_GAPS];
+    let pressed = rules.is_soft() && of_spots().any(|(_, overlap)| overlap > 0.0);
+    if pressed {
+        // The faces come last, so that a wall that lies on one counts in its place.
+        let faces: ArrayVec<usize, 6> = rules.space.walls().collect();
+        let of_faces = faces.iter().map(|&face| rules.space.gap_at(face, particle));
+        let roughness = rules.surfaces.at_wall(*material, None).roughness;
+        let all: Vec<_> =
+            of_spots().chain(of_faces.map(|found| (found.normal, roughness - found.gap))).collect();
+        faces.iter().for_each(|&face| face_shares[face] = 0.0);
+        for (index, depth) in shares::depths(&all) {
+            let (normal, overlap) = all[index];
+            let Some(spot) = spots.get(index) else {
+                face_shares[faces[index - spots.len()]] = depth / overlap;
+                continue;
             };
-        let point = centre + piece.shift + foot;
-        if gaps.is_full()
-            || gaps.iter().any(hidden)
-            || found[..index].iter().any(shared)
-            || !walls.shows(point, normal, nearest.bend.0 != 0.0)
-        {
-            continue;
+            let patch = most_like(&kept, normal)
+                .filter(|&(_, cosine)| cosine > ONE_PATCH || kept.is_full());
+            forces[patch.map_or(kept.len(), |(patch, _)| patch)] += depth * normal;
+            patch.into_iter().for_each(|(patch, _)| blended[patch] = true);
+            kept.extend(patch.is_none().then_some(spot));
         }
-        let geometry = Geometry::at_wall(figure, normal, nearest.distance, nearest.bend);
-        let frame = Twist { linear: wall.velocity(point, normal), angular: wall.motion.spin }
-            .at((geometry.radii[0] + gap) * normal);
-        gaps.push(WallGap {
-            geometry,
-            wall: piece.wall,
-            arm: centre + piece.shift - wall.centre(),
-            frame,
-            foot,
-        });
     }
-    gaps
+    add_patches(&mut kept, &spots, walls, figure);
+    let gap = |((spot, force), blended): ((&&Spot, DVec3), bool)| {
+        let overlap = surface(spot).roughness - spot.gap;
+        let share = if pressed && overlap > 0.0 { force.length() / overlap } else { 1.0 };
+        WallGap {
+            share,
+            blended,
+            ..spot.as_gap(walls, figure, *position, force.normalize_or(spot.nearest.normal))
+        }
+    };
+    let mut gaps: WallGaps = kept.iter().zip(forces).zip(blended).map(gap).collect();
+    if let [first, rest @ ..] = &spots[..]
+        && surface(first).cohesion.force > 0.0
+        && !rest.is_empty()
+        && rest.iter().all(|spot| surface(spot).cohesion == surface(first).cohesion)
+    {
+        // A pull that fades linearly is one spring from where it begins, less one from where they touch.
+        let reach = surface(first).cohesion.range.max(1e-6 * figure.radius);
+        gaps.iter_mut().for_each(|gap| gap.pull = Some(DVec3::ZERO));
+        for (more, sign) in [(reach, 1.0), (0.0, -1.0)] {
+            let all: Vec<_> =
+                of_spots().map(|(normal, overlap)| (normal, overlap + more)).collect();
+            for (index, depth) in shares::depths(&all) {
+                let (patch, _) = most_like(&kept, all[index].0).expect("the first spot is kept");
+                gaps[patch].pull =
+                    gaps[patch].pull.map(|pull| pull + sign * depth / reach * all[index].0);
+            }
+        }
+    }
+    (gaps, face_shares)
 }
 
 /// Gives each gap one of the places that `histories` are for: that of its contact, or else a free one.
-pub(crate) fn assign(
-    mut gaps: ArrayVec<WallGap, MOST_WALL_GAPS>,
-    histories: &[History],
-    places: &mut [Option<WallGap>],
-) {
+pub(crate) fn assign(mut gaps: WallGaps, histories: &[History], places: &mut [Option<WallGap>]) {
     for (place, history) in places.iter_mut().zip(histories) {
         let likeness = |gap: &WallGap| gap.geometry.normal.dot(history.normal);
         let best =
@@ -216,7 +229,13 @@ pub(crate) fn assign(
         *place =
             best.filter(|&best| likeness(&gaps[best]) > SAME_CONTACT).map(|best| gaps.remove(best));
     }
-    let free =
-        places.iter_mut().zip(histories).filter(|(_, history)| history.normal == DVec3::ZERO);
-    free.zip(gaps).for_each(|((place, _), gap)| *place = Some(gap));
+    // The place of a contact that has ended comes last, since it still has that one's springs.
+    let mut gaps = gaps.into_iter();
+    for ended in [false, true] {
+        let free = places
+            .iter_mut()
+            .zip(histories)
+            .filter(|(place, history)| place.is_none() && (history.normal != DVec3::ZERO) == ended);
+        free.zip(&mut gaps).for_each(|((place, _), gap)| *place = Some(gap));
+    }
 }

@@ -11,6 +11,11 @@ use glam::DVec3;
 /// The largest violation left, over the smallest radius.
 pub const TOLERANCE: f64 = 1e-7;
 const MOST_SWEEPS: usize = 20_000;
+/// Rows that all but contradict each other stall the sweeps, as when a particle just fits between two
+/// others. What they leave is worked off later, unless a gap is off by this much of the smallest radius.
+const MOST_ERROR: f64 = 1e-3;
+/// The sweeps have stalled if this many gain less than a hundredth.
+const PATIENCE: usize = 100;
 
 /// Keeps `normal · (first − second)` of the coming velocities at or above `floor`.
 pub struct Row {
@@ -22,6 +27,8 @@ pub struct Row {
     /// See `Pair::levers`.
     levers: [[DVec3; 2]; 2],
     floor: f64,
+    /// What the gap is short of zero.
+    overlap: f64,
     /// γ. Below 0 the row holds the value at `floor`, pulling if need be.
     pub glue: f64,
     pub force: f64,
@@ -48,6 +55,7 @@ impl Row {
             normal: geometry.normal,
             levers: pair.levers(particles, geometry.normal),
             floor: -gap / dt,
+            overlap: surface.roughness - geometry.gap,
             glue: history.contact.x,
             force: history.contact.y,
         })
@@ -64,6 +72,7 @@ impl Row {
             normal: inward,
             levers: Default::default(),
             floor: (distance - allowed) / dt,
+            overlap: distance - tether.length,
             glue: 0.0,
             force: 0.0,
         })
@@ -119,13 +128,21 @@ pub fn solve(
             row.push(row.force, particles);
         }
     }
-    let mut worst = 0.0;
-    for _ in 0..MOST_SWEEPS {
+    let (mut worst, mut earlier) = (0.0, f64::INFINITY);
+    for sweep in 1..=MOST_SWEEPS {
         worst = rows.iter_mut().map(|row| row.relax(particles, dt)).fold(0.0, f64::max)
             / rules.smallest_radius;
         if worst <= TOLERANCE {
             return Ok(());
         }
+        if sweep % PATIENCE == 0
+            && worst > 0.99 * std::mem::replace(&mut earlier, worst)
+            && worst < MOST_ERROR
+        {
+            break;
+        }
     }
-    Err(worst)
+    let pressed = rows.iter().filter(|row| row.force != 0.0);
+    let error = pressed.map(|row| row.overlap / rules.smallest_radius).fold(worst, f64::max);
+    if error < MOST_ERROR { Ok(()) } else { Err(error) }
 }

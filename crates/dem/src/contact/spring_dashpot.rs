@@ -55,6 +55,10 @@ pub struct Contact<'a> {
     /// The root of the mass that a normal push meets, over `mass`. It is below 1 if that push turns a
     /// side, and keeps the restitution at the contact point.
     pub damped: f64,
+    /// The part of a whole contact's normal force that it carries, beside others that face much the same way.
+    pub share: f64,
+    /// By how much the normal has changed in the last subcycle, if the second side is a wall.
+    pub turn: DVec3,
     pub duration: f64,
 }
 
@@ -85,7 +89,16 @@ impl<'a> Contact<'a> {
         time: CollisionTime,
     ) -> Self {
         let (mass, duration) = (mobility.recip(), time.steps(geometry.size));
-        Self { surface, geometry, grips: true, mass, damped: 1.0, duration }
+        Self {
+            surface,
+            geometry,
+            grips: true,
+            mass,
+            damped: 1.0,
+            share: 1.0,
+            turn: DVec3::ZERO,
+            duration,
+        }
     }
 
     /// Stretches the tangential spring for `dt` at these velocities. Rolling is left out.
@@ -98,18 +111,26 @@ impl<'a> Contact<'a> {
         let arms =
             [radii[0] + 0.5 * gap, if radii[1].is_finite() { radii[1] + 0.5 * gap } else { 0.0 }];
         let [first, second] = velocities;
-        let slip = first.linear
-            - second.linear
-            - (first.angular * arms[0] + second.angular * arms[1]).cross(normal);
-        let approach = slip.dot(normal);
-        let slip = slip - approach * normal;
-        let (overlap, dashpot) =
-            (surface.roughness - gap, -damping * self.damped * surface.normal_damping * approach);
+        // The velocities are those in the middle of the subcycle, and so must the normal be. With the one
+        // at its end, rolling would count as a slip, which draws a particle into a groove.
+        let relative = first.linear - second.linear;
+        let midway = normal
+            - 0.5
+                * (self.turn
+                    + dt / (radii[0] + radii[1] + gap) * relative.reject_from_normalized(normal));
+        let slip = relative - (first.angular * arms[0] + second.angular * arms[1]).cross(midway);
+        let approach = slip.dot(midway);
+        let slip = slip - approach * midway;
+        let overlap = surface.roughness - gap;
+        let dashpot = -damping * self.share * self.damped * surface.normal_damping * approach;
         // Not clipped at zero, which would change the restitution.
-        let pressing = stiffness * surface.normal_stiffness * overlap + dashpot;
+        let pressing = stiffness * self.share * surface.normal_stiffness * overlap + dashpot;
         let added = dashpot * (time_share(overlap, dt * approach) - 1.0);
 
-        *spring = turned(*spring, normal) + dt * slip;
+        // Rolling brings unstrained surface into the contact, or a wedged particle would stay so however far it
+        // rolled. Over one radian, this makes it creep by no more than its overlap shortens its radius.
+        let rolled = dt * (first.angular - second.angular).cross(normal).length();
+        *spring = turned(*spring, normal) * (1.0 - rolled).max(0.0) + dt * slip;
         let (stiffness, viscous) =
             (stiffness * surface.tangential_stiffness, damping * surface.tangential_damping * slip);
         let mut shear = -stiffness * *spring - viscous;
@@ -139,6 +160,19 @@ impl<'a> Contact<'a> {
             pressed.load.torques[1] -= torque;
         }
         pressed
+    }
+
+    /// The dashpots of the pieces in a blend also resist the motion that swings its normal. Without them a
+    /// sphere would circle for ever in the tip of a cone.
+    pub fn across_blend(&self, relative: DVec3, swing: DVec3, dt: f64) -> DVec3 {
+        if swing.dot(relative) >= 0.0 || dt == 0.0 {
+            return DVec3::ZERO;
+        }
+        let rate = (self.surface.roughness - self.geometry.gap) / dt * swing;
+        self.mass / self.duration
+            * self.share
+            * self.surface.normal_damping
+            * rate.clamp_length_max(relative.length())
     }
 
     /// The torque on the first side, which has this spin against the second.

@@ -31,15 +31,7 @@ fn warnings(case: &Value) -> Result<Vec<String>, String> {
 
 /// Each alternative that a warning offers, as keys and their values.
 fn cures(warning: &str) -> Vec<Value> {
-    let setting = |text: &str| {
-        let (key, value) = text.trim_start_matches('`').split_once("` to ").expect(warning);
-        (key.to_owned(), serde_json::from_str(value.trim_end_matches(", or ")).expect(warning))
-    };
-    warning
-        .split("set ")
-        .skip(1)
-        .map(|cure| Value::Object(cure.split(" and ").map(setting).collect()))
-        .collect()
+    warning.split("set ").skip(1).map(advice).collect()
 }
 
 fn draw(rng: &mut ChaCha8Rng) -> Value {

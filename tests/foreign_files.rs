@@ -133,3 +133,79 @@ fn a_frame_of_a_run_starts_another() {
         }
     }
 }
+
+/// `tools/write_samples.py` has written them, with the spheres of `spellings`. The first moves at 0.5 m/s.
+#[test]
+fn the_files_of_vtk_and_lammps_give_the_same_spheres_and_no_damage_a_panic() {
+    let of_lammps = ["si", "micro", "cgs"]
+        .into_iter()
+        .flat_map(|units| ["data", "dump"].map(|kind| format!("{units}.{kind}")));
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(26);
+    for name in
+        of_lammps.chain(["default", "ascii", "inline", "raw"].map(|layout| format!("{layout}.vtp")))
+    {
+        let desk = Desk::with(&case(json!({"file": name, "types": {"1": "glass", "2": "Steel"}})));
+        let read = |bytes: &[u8]| {
+            desk.write(&name, bytes);
+            Document::from_file(&desk.path("case.json")).unwrap().plan(Memory::UNLIMITED)
+        };
+        let bytes = std::fs::read(repository().join("tests/fixtures/writers").join(&name)).unwrap();
+        let plan = read(&bytes).expect(&name);
+        let each = plan.particles.iter().flat_map(|p| {
+            [p.position.x, p.position.y, p.position.z, p.figure.radius, 1e6 * p.velocity.linear.x]
+        });
+        assert!(
+            difference(
+                &each.collect::<Vec<_>>(),
+                &[0.01, 0.02, 0.03, 0.002, 0.5, 0.04, 0.01, 0.02, 0.003, 0.0]
+            ) < 1e-12,
+            "{name}"
+        );
+        assert_eq!(plan.warnings, [""; 0], "{name}");
+        for _ in 0..100 {
+            let (mut damaged, at) = (bytes.clone(), rng.random_range(0..bytes.len()));
+            let _ = read(&damaged[..at]);
+            damaged[at] = rng.random();
+            let _ = read(&damaged);
+        }
+    }
+}
+
+#[test]
+fn a_dump_may_be_rounded_flat_tilted_or_a_little_outside_its_box() {
+    let glass = json!({"material": "glass"});
+    let rows = "1 0.02 0.02 0.02 0.00512346 0.0102469\n2 0.04 -0.01 0.04 0.002 0.004\n";
+    let plain = dump(0, "id x y z radius diameter", rows);
+    assert!((read(plain.as_bytes(), &glass).unwrap().particles[1].position.y - 0.04).abs() < 1e-15);
+    let tilted = |tilt: f64| {
+        plain
+            .replace(
+                "pp pp ff\n-0.05 0.05\n0 0.05\n0 0.05",
+                &format!("xy xz yz pp pp ff\n0 0.05 {tilt}\n0 0.05 0\n0 0.05 0"),
+            )
+            .replace("-0.01", "0.01")
+    };
+    let warnings = |tilt: f64| read(tilted(tilt).as_bytes(), &glass).unwrap().warnings.concat();
+    assert!(warnings(0.01).contains("tilt") && warnings(0.0).is_empty());
+    let desk = Desk::with(&with(case(glass), json!({"domain.size": [0.05, 0.05]})));
+    desk.write(
+        "p.txt",
+        dump(0, "id x y zs radius", "1 0.02 0.02 0.5 0.002\n2 0.04 0.01 0.5 0.002\n")
+            .replace("0 0.05\nITEM: ATOMS", "-0.5 0.5\nITEM: ATOMS"),
+    );
+    desk.run("--out out");
+    assert_eq!(desk.column("out/final_particles.csv", "z"), [0.0; 2]);
+}
+
+#[test]
+fn a_column_named_t_is_the_time_unless_it_cannot_be() {
+    let heights = |times: [&str; 3]| {
+        let rows: String =
+            (1..).zip(times).map(|(row, t)| format!("{t},0.01,0.01,0.0{row},0.002\n")).collect();
+        let plan =
+            read(format!("t,x,y,z,r\n{rows}").as_bytes(), &json!({"material": "glass"})).unwrap();
+        plan.particles.iter().map(|sphere| sphere.position.z).collect::<Vec<_>>()
+    };
+    assert_eq!(heights(["0", "0.5", "0.5"]), [0.02, 0.03]);
+    assert_eq!([heights(["300", "290", "310"]).len(), heights(["a", "b", "a"]).len()], [3, 3]);
+}

@@ -10,7 +10,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// Keys that say the same in two ways. Setting one removes the other.
-const ALTERNATIVES: [[&str; 2]; 7] = [
+const ALTERNATIVES: [[&str; 2]; 8] = [
+    ["solid", "threshold"],
     ["end", "steps"],
     ["cells_per_diameter", "cell_size"],
     ["time_step", "reference_velocity"],
@@ -32,6 +33,7 @@ pub struct Document {
     attached: Attached,
     /// The line of each key, by its path; 0 if it was set later.
     lines: HashMap<String, usize>,
+    edition: u32,
 }
 
 impl Document {
@@ -61,6 +63,7 @@ impl Document {
             folder: PathBuf::new(),
             attached: Attached::new(),
             lines,
+            edition: spec::EDITION,
         })
     }
 
@@ -179,16 +182,33 @@ impl Document {
             .transpose()
             .map_err(|error| self.locate(error))?;
         let case = serde_path_to_error::deserialize(lifted.as_ref().unwrap_or(&self.value));
-        case.map(|case| spec::Case { flat, ..case }).map_err(|error| {
+        case.map(|case| spec::Case { flat, edition: self.edition, ..case }).map_err(|error| {
             let path = error.path().to_string();
             self.locate(explain(if path == "." { "" } else { &path }, &error.inner().to_string()))
         })
     }
 
     /// Lets the walls find these files without the disk.
-    pub fn with_files(mut self, files: impl IntoIterator<Item = (&'static str, Vec<u8>)>) -> Self {
+    pub fn with_files(
+        mut self,
+        files: impl IntoIterator<Item = (impl Into<String>, Vec<u8>)>,
+    ) -> Self {
         self.attached.extend(files.into_iter().map(|(name, bytes)| (name.into(), Arc::new(bytes))));
         self
+    }
+
+    /// Where its files are found: the folder, and those in memory.
+    pub fn files(&self) -> (&Path, &Attached) {
+        (&self.folder, &self.attached)
+    }
+
+    pub fn in_folder(self, folder: PathBuf) -> Self {
+        Self { folder, ..self }
+    }
+
+    /// Takes the defaults of an earlier `spec::EDITION`.
+    pub fn of_edition(self, edition: u32) -> Self {
+        Self { edition, ..self }
     }
 
     pub fn plan(&self, memory: Memory) -> Result<Plan, Error> {

@@ -2,26 +2,31 @@
 
 mod faces;
 mod fluid;
+mod images;
 mod materials;
 mod memory;
 mod models;
 mod output;
+mod overlaps;
 mod packing;
 mod placement;
 mod refinement;
 mod rows;
 mod seed;
 mod shapes;
+mod sliding;
 mod sources;
 mod steady;
 mod symptoms;
 mod time_step;
+mod vessel;
 mod walls;
 mod warnings;
 
-pub use fluid::{FluidPlan, Initial};
+pub use fluid::{FluidPlan, Initial, SteadyGoal};
 pub use memory::Memory;
 pub use output::{OutputPlan, Probe, Profile, Schedule, Slice, View};
+pub use overlaps::{DEEP_OVERLAP, SAFE_OVERLAP, stiffer_contact};
 pub use refinement::{Levels, grain};
 
 use crate::document::Attached;
@@ -82,11 +87,12 @@ impl Plan {
         let count = sources.estimated_count(size);
         let coarsest = in_cells(&case, size, cell_size * f64::from(1 << (levels - 1)));
         let mut bytes = memory.check(&case, &[coarsest], count)?;
-        let vessel = walls::Vessel::new(
+        let vessel = vessel::Vessel::new(
             walls,
             &faces,
             size,
             case.fluid.as_ref().map(|_| cells),
+            case.edition,
             [&mut notes, &mut warnings],
         )?;
         let (mut seeds, tables) = sources.place(&case, &vessel.walls, &faces, &mut notes)?;
@@ -128,7 +134,13 @@ impl Plan {
             flow.as_ref().map_or(0.0, |flow| scene.inflow_reynolds(flow)),
         );
         let fastest = speed.max(scene.given_speed());
-        let goal = steady::goal(&scene, &units)?;
+        let goal = steady::goal(&scene, &units, &mut warnings)?;
+        notes.extend(warnings::close_discs(&scene));
+        if let Some(steps) = scene.shortened_collision(time_step) {
+            notes.push(format!("contact.collision_steps: is shortened to {} by default, so that shear or a heavy particle presses no other in deeply", number(steps)));
+            case.contact.collision_steps = Some(steps);
+            case.numerics.subcycles.get_or_insert(overlaps::default_subcycles(steps));
+        }
         if case.numerics.reference_velocity.is_none() {
             case.numerics.time_step = Some(time_step);
         }
@@ -143,8 +155,13 @@ impl Plan {
         };
         let (spheres, details): (Vec<Particle>, Vec<Detail>) =
             placement::convert(&mut case, &seeds, &units)?;
-        let rules =
-            models::rules(&mut case, (space, &vessel.walls), &spheres, fluid.as_ref(), &units)?;
+        let rules = models::rules(
+            &mut case,
+            (space, &vessel.walls),
+            (&spheres, &details),
+            fluid.as_ref(),
+            &units,
+        )?;
         if let Some(fluid) = &mut fluid {
             let start = refinement::Start {
                 fluid,

@@ -6,10 +6,14 @@ pub use crate::either::Either;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-pub use walls::{InnerWall, Side};
+pub use walls::{InnerWall, Side, Voxels};
 
 /// The newest format that this release reads.
 pub const VERSION: u32 = 1;
+/// That of the rules by which a case's defaults are derived. A resumed run keeps its own. In edition 0 the
+/// collision time follows the size alone, the wetted area leaves out the periodic faces, and an image
+/// may have any number of grey levels.
+pub const EDITION: u32 = 1;
 
 pub type Vector = [f64; 3];
 
@@ -61,6 +65,9 @@ table! {
         /// Whether it is two-dimensional.
         #[serde(skip)]
         flat: bool,
+        /// See `EDITION`.
+        #[serde(skip)]
+        edition: u32,
         #[serde(default)]
         output: Output,
         ? {

@@ -49,6 +49,8 @@ pub struct Layout {
     pub header: Option<(usize, Vec<String>)>,
     /// Metres per unit of length.
     pub scale: Option<f64>,
+    /// Seconds per unit of time, in speeds and spins.
+    pub time_unit: Option<f64>,
     /// May change the names, in lower case, before they are looked up.
     pub rename: Option<fn(&mut [String])>,
 }
@@ -98,7 +100,8 @@ fn match_columns(
                 "`{name}` has the unit `{unit}`, which contradicts `scale`; remove that key"
             ));
         }
-        targets.push(Some((index, scale.unwrap_or(factor))));
+        let time = layout.time_unit.filter(|_| matches!(kind, Kind::Speed | Kind::Spin));
+        targets.push(Some((index, scale.unwrap_or(factor) / time.unwrap_or(1.0))));
     }
     Ok((header, targets))
 }

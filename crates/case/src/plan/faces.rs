@@ -46,6 +46,10 @@ impl Face {
         matches!(self, Self::Outflow | Self::Pressure(_))
     }
 
+    pub fn passes_fluid(self) -> bool {
+        self.is_open() || matches!(self, Self::Inflow { .. })
+    }
+
     /// Of an open face.
     pub fn pressure(self) -> Option<f64> {
         if let Self::Pressure(pressure) = self {

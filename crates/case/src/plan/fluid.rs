@@ -2,7 +2,7 @@
 
 use super::faces::{Face, Faces};
 use super::seed::Seed;
-use super::walls::Vessel;
+use super::vessel::Vessel;
 use crate::error::{at_most_one, positive, require, vector};
 use crate::spec::{self, Either, InitialName};
 use crate::{Error, Units, number};
@@ -115,7 +115,7 @@ pub struct FluidPlan {
     pub initial: Initial,
     /// The δρ at the start, on which no result may depend.
     pub level: f64,
-    /// Axes along which no wall carries the spheres' weight, so that a counter-force must.
+    /// Axes along which no face or wall can carry the particles' weight.
     pub balanced: BVec3,
     pub faces: [FaceDrive; 6],
     /// The pressure in Pa at which δρ is 0.
@@ -149,9 +149,16 @@ pub struct SteadyGoal {
     pub viscous_steps: f64,
     /// The step by which all ramps, releases and changes of gravity are over.
     pub earliest: f64,
+    /// Whether no pore crosses the box along `FluidPlan::darcy_drive`.
+    pub sealed: bool,
 }
 
 impl FluidPlan {
+    /// The δρ on each open face, once it has risen.
+    pub fn final_densities(&self) -> [f64; 6] {
+        self.faces.map(|face| face.density)
+    }
+
     pub fn viscosity(&self) -> f64 {
         (self.setup.collision.tau - 0.5) / 3.0
     }

@@ -6,7 +6,9 @@ use crate::error::{at_most_one, non_negative, positive, require};
 use crate::spec::{self, LubricationModel};
 use crate::{Error, Units, limits, number};
 use siltflow_dem::lubrication::{Asymptotic, JeffreyOnishi, Local, Matched, Model, matched};
-use siltflow_dem::{CollisionTime, ContactModel, Fluid, MinimumGap, Particle, Rules, Space};
+use siltflow_dem::{
+    CollisionTime, ContactModel, Detail, Fluid, MinimumGap, Particle, Rules, Space,
+};
 use siltflow_walls::Walls;
 use std::sync::Arc;
 
@@ -17,7 +19,7 @@ pub const TANGENTIAL_CUTOFF: f64 = 0.5;
 pub fn rules(
     case: &mut spec::Case,
     (space, walls): (Space, &Walls),
-    spheres: &[Particle],
+    (spheres, details): (&[Particle], &[Detail]),
     fluid: Option<&FluidPlan>,
     units: &Units,
 ) -> Result<Rules, Error> {
@@ -60,6 +62,11 @@ pub fn rules(
         fluid,
         subcycles: subcycles as u32,
         smallest_radius,
+        release_range: details
+            .iter()
+            .map(|detail| detail.script.release_gap)
+            .filter(|gap| gap.is_finite() && spheres.len() > 1)
+            .reduce(f64::max),
     };
     if let Some(model) = rules.lubrication() {
         let room =

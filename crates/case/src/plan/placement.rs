@@ -1,6 +1,7 @@
 //! Checks that the spheres fit the box and each other, and converts them to solver units.
 
 use super::faces::{AXES, Faces};
+use super::overlaps::DEEP_OVERLAP;
 use super::seed::Seed;
 use crate::error::{non_negative, positive, require, vector};
 use crate::spec::{self, Either, MotionName};
@@ -11,9 +12,6 @@ use siltflow_dem::{
     Detail, Figure, Geometry, Particle, Phase, Script, Search, Tether, Twist, wall_gaps,
 };
 use siltflow_walls::Walls;
-
-/// Overlaps above this share of a diameter get a warning.
-pub const DEEP_OVERLAP: f64 = 0.03;
 
 /// Whether forces will move the spheres of an entry, at once or later.
 pub fn becomes_free(entry: &spec::Particles) -> bool {

@@ -22,7 +22,7 @@ const COLUMNS: [Column; 24] = [
     Column { names: &["diameter"], kind: Kind::Length },
     Column { names: &["radius"], kind: Kind::Length },
     Column { names: &["step"], kind: Kind::Number },
-    Column { names: &["time"], kind: Kind::Label },
+    Column { names: &["time", "t"], kind: Kind::Label },
     Column { names: &["id"], kind: Kind::Label },
     Column { names: &["material"], kind: Kind::Text },
     Column { names: &["axes_x", "semi_axes_0"], kind: Kind::Number },
@@ -77,6 +77,15 @@ fn rename(names: &mut [String]) {
     }
 }
 
+/// The same, where `t` is something other than the time.
+fn rename_without_t(names: &mut [String]) {
+    rename(names);
+    names
+        .iter_mut()
+        .filter(|name| *name == "t")
+        .for_each(|name| *name = "t (not in order of time)".into());
+}
+
 /// Of a table with several moments, such as a run's `particles.csv`, the rows of the last one.
 #[derive(Default)]
 struct LastMoment {
@@ -85,6 +94,8 @@ struct LastMoment {
     /// Its step or, without one, its time.
     at: Option<f64>,
     rows: usize,
+    /// Whether a row has been earlier than one above it.
+    unordered: bool,
     seeds: Vec<Seed>,
     /// Those that are whole numbers, each with its line and its place among `seeds`; and the others.
     numbers: Vec<(i64, usize, usize)>,
@@ -106,8 +117,15 @@ impl LastMoment {
         }
         self.rows += 1;
         if at > self.at {
-            *self = Self { first: self.first.take(), at, rows: self.rows, ..Self::default() };
+            *self = Self {
+                first: self.first.take(),
+                at,
+                rows: self.rows,
+                unordered: self.unordered,
+                ..Self::default()
+            };
         }
+        self.unordered |= at < self.at;
         Ok(at == self.at)
     }
 
@@ -134,18 +152,36 @@ fn refuse_repeats<T: Ord + Display>(ids: &mut [(T, usize, usize)]) -> Result<(),
     ))
 }
 
-/// A table's spheres, with `template` for what it leaves out, and warnings.
-pub fn read(
+/// Spheres, and warnings.
+type Found = (Vec<Seed>, Vec<String>);
+
+/// A table's, with `template` for what it leaves out.
+pub fn read(case: &spec::Case, text: &str, template: Seed) -> Result<Found, String> {
+    // A `t` may also be a temperature or a type. Then it is in no order, and no particle stands twice.
+    let otherwise = || read_named(case, text, template, rename_without_t).map(|(found, _)| found);
+    match read_named(case, text, template, rename) {
+        Ok((found, false)) => Ok(found),
+        Ok((found, true)) => otherwise().or(Ok(found)),
+        Err(cause) if cause.contains("`time`") => otherwise().or(Err(cause)),
+        Err(cause) => Err(cause),
+    }
+}
+
+/// Also says whether its moments are out of order.
+fn read_named(
     case: &spec::Case,
     text: &str,
     template: Seed,
-) -> Result<(Vec<Seed>, Vec<String>), String> {
+    rename: fn(&mut [String]),
+) -> Result<(Found, bool), String> {
     let (entry, mut frame) = (&case.particles[template.entry], foreign::frame(text)?);
+    let text = frame.rows.as_deref().unwrap_or(text);
     if let Some(names) = &entry.columns {
         frame.layout.header =
             Some((frame.layout.header.map_or(0, |header| header.0), names.clone()));
     }
-    let layout = Layout { scale: entry.scale, rename: Some(rename), ..frame.layout };
+    let layout =
+        Layout { scale: entry.scale.or(frame.layout.scale), rename: Some(rename), ..frame.layout };
     let lines = text.lines().skip(layout.header.as_ref().map_or(0, |header| header.0)).count();
     if lines > limits::PARTICLES + 1000 {
         return Err(format!(
@@ -157,9 +193,10 @@ pub fn read(
     let header = table::read_as(text, &layout, &COLUMNS, 3 - usize::from(case.flat), |row| {
         if last.reaches(row)? {
             last.note_id(row);
-            let mut seed = seed(case, row, template)?;
-            seed.position = frame.placing.apply(seed.position, entry.scale.unwrap_or(1.0))
-                + DVec3::from(entry.offset.unwrap_or_default());
+            let mut seed = seed(case, row, template, |position| {
+                frame.placing.apply(position, layout.scale.unwrap_or(1.0))
+            })?;
+            seed.position += DVec3::from(entry.offset.unwrap_or_default());
             last.seeds.push(seed);
             if row.texts[MATERIAL].is_none() && row.texts[TYPE] != types[0] && types[1].is_none() {
                 types[usize::from(types[0].is_some())] = row.texts[TYPE].clone();
@@ -201,7 +238,8 @@ pub fn read(
     let moment = if matches!(last.first, Some((_, true))) { "step" } else { "time" };
     let dropped = (last.at.filter(|_| last.seeds.len() < last.rows))
         .map(|at| format!("only the rows of the last {moment}, {at}, are used"));
-    Ok((last.seeds, dropped.into_iter().chain(unknown).collect()))
+    let warnings = frame.warnings.into_iter().chain(dropped).chain(unknown).collect();
+    Ok(((last.seeds, warnings), last.unordered))
 }
 
 /// That of a row, by its `material`, its `type`, or the entry's key.
@@ -232,21 +270,32 @@ fn material(case: &spec::Case, row: &Row, template: Seed) -> Result<u16, String>
     }
 }
 
-fn seed(case: &spec::Case, row: &Row, template: Seed) -> Result<Seed, String> {
+/// `place` takes a position as the file has it to where it lies.
+fn seed(
+    case: &spec::Case,
+    row: &Row,
+    template: Seed,
+    place: impl Fn(DVec3) -> DVec3,
+) -> Result<Seed, String> {
     let [x, y, z, vx, vy, vz, wx, wy, wz, diameter, radius, ..] = row.numbers[..] else {
         unreachable!("one per column")
     };
     let (Some(x), Some(y), Some(z)) = (x, y, z.or(case.flat.then_some(0.0))) else {
         return Err("x, y or z is empty; fill it in, or remove the row".into());
     };
-    if case.flat && [Some(z), vz, wx, wy].into_iter().flatten().any(|value| value != 0.0) {
+    let position = place(DVec3::new(x, y, z));
+    // A scaled coordinate has been rounded.
+    let depth =
+        Some(position.z).filter(|placed| placed.abs() > 1e-5 * position.truncate().length());
+    if case.flat && [depth, vz, wx, wy].into_iter().flatten().any(|value| value != 0.0) {
         return Err(
             "the case is two-dimensional, so z, vz, wx and wy must be 0; remove those columns"
                 .into(),
         );
     }
     let radius = match (diameter, radius) {
-        (Some(d), Some(r)) if (d - 2.0 * r).abs() > 1e-6 * d.abs() => {
+        // Each may have been rounded.
+        (Some(d), Some(r)) if (d - 2.0 * r).abs() > 1e-3 * d.abs() => {
             return Err("`diameter` and `radius` disagree; remove one column".into());
         }
         (None, None) if template.figure.radius == 0.0 => {
@@ -268,7 +317,7 @@ fn seed(case: &spec::Case, row: &Row, template: Seed) -> Result<Seed, String> {
         line: row.line,
         material: material(case, row, template)?,
         figure: figure(row, Figure { radius, ..template.figure }, case.flat)?,
-        position: DVec3::new(x, y, z),
+        position: if case.flat { position.with_z(0.0) } else { position },
         velocity,
         ..template
     })

@@ -1,7 +1,8 @@
 //! The numbers that tell whether a case will run well, and the limits on them.
 
 use super::fluid::{MAGIC, default_magic};
-use super::placement::{DEEP_OVERLAP, becomes_free};
+use super::overlaps::{DEEP_OVERLAP, FEWEST_SAMPLES, default_subcycles};
+use super::placement::becomes_free;
 use super::time_step::Scene;
 use crate::spec::{Collision, ContactModel};
 use crate::{Error, number};
@@ -15,8 +16,6 @@ pub const HIGHEST_SPEED: f64 = 0.1;
 pub const TAU_EXCESS: std::ops::RangeInclusive<f64> = 0.003..=1.5;
 pub const INFLOW_REYNOLDS: f64 = 10.0;
 const FEWEST_CELLS: f64 = 8.0;
-/// Particle steps in one collision.
-const FEWEST_SAMPLES: f64 = 20.0;
 /// Values that are at a limit but for rounding pass.
 const SLACK: f64 = 1.001;
 
@@ -83,7 +82,7 @@ pub struct ContactVitals {
     /// The collision time of the smallest sphere.
     pub steps: f64,
     pub subcycles: f64,
-    /// To be expected in an impact and at the bottom of a bed, in diameters.
+    /// To be expected in an impact and under a steady load, in diameters.
     pub impact: f64,
     pub sag: f64,
 }
@@ -130,19 +129,27 @@ impl Vitals {
         let soft = case.contact.model == ContactModel::SpringDashpot
             && case.particles.iter().any(becomes_free);
         let contact = soft.then(|| {
+            let shortened = scene.shortened_collision(time_step);
             let given = case
                 .contact
                 .collision_time
                 .map(|time| time / time_step)
-                .or(case.contact.collision_steps);
+                .or(case.contact.collision_steps)
+                .or(shortened);
             let steps = given.unwrap_or(CollisionTime::BySize.steps(0.5 * diameter));
             // Lubrication takes about 10/St of the speed before the surfaces touch.
             let kept = scene.stokes(speed).map_or(1.0, |stokes| (1.0 - 10.0 / stokes).max(0.0));
             ContactVitals {
                 steps,
-                subcycles: numerics.subcycles.unwrap_or(super::models::SUBCYCLES) as f64,
-                impact: kept * speed * per_step * steps / PI / diameter,
-                sag: scene.bed_overlap(time_step),
+                subcycles: numerics
+                    .subcycles
+                    .unwrap_or(shortened.map_or(super::models::SUBCYCLES, default_subcycles))
+                    as f64,
+                impact: (kept * speed * per_step * steps / PI / diameter)
+                    .max(scene.crushed_overlap() * steps * time_step),
+                sag: scene
+                    .bed_overlap(time_step, given)
+                    .max(scene.pressed_overlap() * (steps * time_step).powi(2)),
             }
         });
         Ok(Self { time_step, flow, contact })

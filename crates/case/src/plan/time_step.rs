@@ -1,18 +1,16 @@
-//! The time step, and the estimates of speed and load behind the automatic one.
+//! The time step, and the estimates of speed behind the automatic one.
 
 use super::faces::{Face, Faces};
 use super::fluid::{Flow, LATTICE_VELOCITY};
+use super::overlaps::SAFE_OVERLAP;
 use super::placement::becomes_free;
 use super::seed::Seed;
-use super::walls::Vessel;
+use super::vessel::Vessel;
 use crate::error::{at_most_one, positive};
 use crate::{Error, spec};
 use glam::DVec3;
-use siltflow_dem::{CollisionTime, Shape};
-use std::f64::consts::PI;
 
-/// The overlap, in diameters, that the automatic step allows at the bottom of a bed.
-const BED_OVERLAP: f64 = 0.02;
+use std::f64::consts::PI;
 
 /// In SI units.
 pub struct Scene<'a> {
@@ -54,18 +52,21 @@ impl Scene<'_> {
         let speed = self.top_speed(flow);
         // τ up to 1, the speed up to `lattice_velocity`, and a bed that bears its own weight.
         let step = (self.cell_size.powi(2) / (6.0 * flow.viscosity)).min(per_step / speed);
-        let sag =
-            if self.case.contact.collision_time.is_some() { 0.0 } else { self.bed_overlap(step) };
-        Ok((given.unwrap_or(step * (BED_OVERLAP / sag).sqrt().min(1.0)), speed))
+        let sag = if self.case.contact.collision_time.is_some() {
+            0.0
+        } else {
+            self.bed_overlap(step, self.case.contact.collision_steps)
+        };
+        Ok((given.unwrap_or(step * (SAFE_OVERLAP / sag).sqrt().min(1.0)), speed))
     }
 
-    fn gravities(&self) -> impl Iterator<Item = DVec3> {
+    pub fn gravities(&self) -> impl Iterator<Item = DVec3> {
         let changes = self.case.gravity_changes.iter().flatten().map(|change| change.gravity);
         std::iter::once(self.case.gravity).chain(changes).map(DVec3::from)
     }
 
     /// Radius and density of the spheres that forces move.
-    fn free(&self) -> impl Iterator<Item = (f64, f64)> {
+    pub fn free(&self) -> impl Iterator<Item = (f64, f64)> {
         let densities: Vec<f64> =
             self.case.materials.values().map(|material| material.density).collect();
         let free = self.seeds.iter().filter(|seed| becomes_free(&self.case.particles[seed.entry]));
@@ -211,46 +212,20 @@ impl Scene<'_> {
     /// Twice the open volume over the area that holds the fluid back, and at most the box's longest
     /// side: a pipe's radius, or a channel's width.
     pub fn viscous_length(&self) -> f64 {
+        let longest = self.faces.axes().map(|axis| self.size[axis]).fold(0.0, f64::max);
+        longest.min(self.width_among(self.seeds.iter()))
+    }
+
+    /// The same without a limit, if only these particles count.
+    pub fn width_among<'a>(&self, seeds: impl Iterator<Item = &'a Seed>) -> f64 {
         let (volume, dimensions) =
             (self.size.element_product() * self.vessel.porosity, self.faces.axes().end);
         let faces = (0..6)
             .filter(|&face| matches!(self.faces.0[face], Face::Wall(_)))
             .map(|face| volume / self.size[face / 2]);
-        let particles = self
-            .seeds
-            .iter()
-            .map(|seed| dimensions as f64 * seed.figure.volume() / seed.figure.radius);
-        let longest = self.faces.axes().map(|axis| self.size[axis]).fold(0.0, f64::max);
-        longest.min(
-            2.0 * volume / faces.chain(particles).fold(self.vessel.wetted, |sum, area| sum + area),
-        )
-    }
-
-    /// An estimate of the overlap, in diameters, at the bottom of the bed that the spheres would form.
-    pub fn bed_overlap(&self, time_step: f64) -> f64 {
-        let contact = &self.case.contact;
-        let down =
-            self.gravities().max_by(|a, b| a.length().total_cmp(&b.length())).unwrap_or_default();
-        let axis = down.abs().max_position();
-        if contact.model != spec::ContactModel::SpringDashpot || self.faces.periodic().test(axis) {
-            return 0.0;
-        }
-        let solid: f64 =
-            self.free().map(|(radius, _)| Shape::round(self.case.flat).volume(radius)).sum();
-        let depth =
-            solid / 0.6 / self.vessel.porosity / (self.size.element_product() / self.size[axis]);
-        let fluid = self.flow.map_or(0.0, |flow| flow.density);
-        let sag = |(radius, density): (f64, f64)| {
-            let steps = contact
-                .collision_steps
-                .unwrap_or(CollisionTime::BySize.steps(radius / self.cell_size));
-            let duration = contact.collision_time.unwrap_or(steps * time_step);
-            let layers = (depth / (2.0 * radius)).max(1.0);
-            layers * down.length() * (density - fluid).abs() / density.max(fluid)
-                * (duration / PI).powi(2)
-                / (2.0 * radius)
-        };
-        self.free().map(sag).fold(0.0, f64::max)
+        let particles =
+            seeds.map(|seed| dimensions as f64 * seed.figure.volume() / seed.figure.radius);
+        2.0 * volume / faces.chain(particles).fold(self.vessel.wetted, |sum, area| sum + area)
     }
 }
 

@@ -1,32 +1,15 @@
-//! The entries of `walls`: read, checked, and laid over the box.
+//! The entries of `walls`: read and checked.
 
-use super::faces::{AXES, Face, Faces};
 use crate::document::Attached;
 use crate::error::{positive, require, vector};
 use crate::{Error, limits, number, spec, text};
-use glam::{DVec3, IVec3};
-use siltflow_walls::{Census, Cuboid, Cylinder, Mesh, Motion, Solid, Voxels, Wall, Walls, files};
+use glam::DVec3;
+use siltflow_walls::{Cuboid, Cylinder, Mesh, Motion, Solid, Wall, Walls, files};
 use std::path::Path;
 use std::sync::Arc;
 
 /// The bytes of each wall's file, with the wall's index.
 pub type WallFiles = Vec<(usize, Arc<Vec<u8>>)>;
-
-/// Points along each side at which a dry run's walls are counted.
-const DRY_SAMPLES: f64 = 96.0;
-/// The most of a box's or mesh's motion that may be across its surface, as on a belt's ends.
-const MOST_ACROSS: f64 = 0.1;
-
-/// In SI units.
-pub struct Vessel {
-    pub walls: Walls,
-    pub census: Census,
-    pub porosity: f64,
-    /// The area on which the walls meet the fluid, as the cells have it.
-    pub wetted: f64,
-    /// Of any sliding surface.
-    pub top_speed: f64,
-}
 
 pub fn read(
     case: &spec::Case,
@@ -166,10 +149,8 @@ fn shape(
                 positive(&key("voxels.voxel_size"), keys.voxel_size)?,
                 vector(&key("voxels.offset"), keys.offset)?,
             );
-            let read = image(&keys.file, &load("voxels.file", &keys.file)?, keys.solid, case.flat);
-            let voxels = read.map_err(|cause| {
-                Error::new(key("voxels.file"), format!("{} {cause}", keys.file))
-            })?;
+            let voxels =
+                super::images::read(case, &key("voxels"), keys, &load("voxels.file", &keys.file)?)?;
             require!(
                 entry.fluid != Some(spec::Side::Inside),
                 key("fluid"),
@@ -191,7 +172,7 @@ fn shape(
     Ok((solid, 1.0, DVec3::ZERO))
 }
 
-fn extension(file: &str) -> String {
+pub fn extension(file: &str) -> String {
     Path::new(file).extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
@@ -211,186 +192,6 @@ fn mesh(file: &str, bytes: &[u8]) -> Result<Mesh, String> {
     } else {
         Ok(mesh)
     }
-}
-
-fn image(file: &str, bytes: &[u8], solid: Option<f64>, flat: bool) -> Result<Voxels, String> {
-    let is_solid = |value: f64| solid.map_or(value != 0.0, |solid| value == solid);
-    let voxels =
-        match extension(file).as_str() {
-            "npy" => files::npy(bytes, is_solid),
-            "tif" | "tiff" => files::tiff(bytes, is_solid),
-            _ => Err("does not end in .npy, .tif or .tiff; save the image in one of these formats"
-                .into()),
-        }?;
-    match voxels.count() {
-        _ if flat && voxels.size.z > 1 => {
-            Err(format!("has {} layers, but the case is two-dimensional; save one", voxels.size.z))
-        }
-        0 => Err("has no solid voxel; name their value in `solid`".into()),
-        _ => Ok(voxels),
-    }
-}
-
-impl Vessel {
-    /// `cells` are those of the fluid, if there is one.
-    pub fn new(
-        all: Vec<Wall>,
-        faces: &Faces,
-        size: DVec3,
-        cells: Option<DVec3>,
-        [notes, warnings]: [&mut Vec<String>; 2],
-    ) -> Result<Self, Error> {
-        let walls = Walls { all, size, periodic: faces.periodic(), flat: faces.is_flat() };
-        let grid = cells.unwrap_or(DVec3::new(
-            DRY_SAMPLES,
-            DRY_SAMPLES,
-            if walls.flat { 1.0 } else { DRY_SAMPLES },
-        ));
-        let (census, spacing) = (walls.census([DVec3::ZERO, size], grid.as_ivec3()), size / grid);
-        let mut top_speed = 0.0f64;
-        for (index, wall) in walls.all.iter().enumerate() {
-            let key = format!("walls[{index}]");
-            top_speed = top_speed.max(sliding_speed(&key, wall, &walls)?);
-            let own = if wall.hollow {
-                grid.element_product() - census.held[index] as f64
-            } else {
-                census.held[index] as f64
-            };
-            check_extent(
-                &key,
-                (wall, &walls),
-                cells.map(|_| own * spacing.element_product()),
-                [notes, warnings],
-            )?;
-        }
-        require!(
-            census.open > 0,
-            "walls",
-            "fill the whole box; check each one's `fluid` side, its position, and any `scale` or `solid`"
-        );
-        for (face, _) in faces.0.iter().enumerate().filter(|(_, face)| {
-            matches!(face, Face::Inflow { .. } | Face::Outflow | Face::Pressure(_))
-        }) {
-            let normal = DVec3::AXES[face / 2];
-            let low = normal * (size - spacing) * (face % 2) as f64;
-            let layer = (grid * (1.0 - normal) + normal).as_ivec3();
-            require!(
-                cells.is_none()
-                    || walls
-                        .census([low, low + layer.as_dvec3() * spacing], layer.max(IVec3::ONE))
-                        .open
-                        > 0,
-                format!("domain.boundaries.{}", AXES[face / 2]),
-                "`walls` cover all of the {} end, so no fluid can pass it; lengthen the vessel to that face",
-                ["low", "high"][face % 2]
-            );
-        }
-        let (porosity, wetted) = (
-            census.open as f64 / grid.element_product(),
-            census.wetted as f64 * spacing.y * spacing.z,
-        );
-        Ok(Self { walls, census, porosity, wetted, top_speed })
-    }
-}
-
-/// Refuses a surface that would have to move through itself.
-fn sliding_speed(key: &str, wall: &Wall, walls: &Walls) -> Result<f64, Error> {
-    let (Motion { velocity, spin }, [mut fastest, mut whole, mut across]) =
-        (wall.motion, [0.0f64; 3]);
-    if wall.motion == Motion::default() {
-        return Ok(0.0);
-    }
-    let (key, centre) = (
-        format!("{key}.{}", if spin == DVec3::ZERO { "velocity" } else { "angular_velocity" }),
-        wall.centre(),
-    );
-    require!(
-        !matches!(wall.solid, Solid::Voxels(_)),
-        key,
-        "is not built for an image, whose steps cannot slide; remove it"
-    );
-    let at = |point: DVec3| velocity + spin.cross(point - centre);
-    wall.polygons(walls.corners(), &mut |polygon| {
-        let area: DVec3 =
-            polygon.windows(2).map(|edge| (edge[0] - polygon[0]).cross(edge[1] - polygon[0])).sum();
-        let middle = at(polygon.iter().sum::<DVec3>() / polygon.len() as f64);
-        let speed = polygon.iter().map(|&point| at(point).length()).fold(0.0, f64::max);
-        (fastest, whole, across) =
-            (fastest.max(speed), whole + speed * area.length(), across + middle.dot(area).abs());
-    });
-    let most = if matches!(wall.solid, Solid::Plane(..) | Solid::Cylinder(_)) {
-        0.01
-    } else {
-        MOST_ACROSS
-    };
-    require!(
-        across <= most * whole,
-        key,
-        "would move the surface through itself, and a wall can only slide; let it run along the surface, or turn about its axis"
-    );
-    Ok(fastest)
-}
-
-/// Compares a shape with the box, and with the volume that it has in `cells`.
-fn check_extent(
-    key: &str,
-    (wall, walls): (&Wall, &Walls),
-    cells: Option<f64>,
-    [notes, warnings]: [&mut Vec<String>; 2],
-) -> Result<(), Error> {
-    let (key, remedy, bounds, volume) = match &wall.solid {
-        Solid::Mesh(mesh) => (
-            format!("{key}.mesh"),
-            "`scale`, which is in metres per unit of the file, and `offset`",
-            mesh.bounds(),
-            Some(mesh.volume()),
-        ),
-        Solid::Voxels(voxels) => (
-            format!("{key}.voxels"),
-            "`voxel_size` and `offset`",
-            [DVec3::ZERO, voxels.size.as_dvec3()],
-            None,
-        ),
-        _ => {
-            let mut shows = false;
-            wall.polygons(walls.corners(), &mut |_| shows = true);
-            if !shows || (cells == Some(0.0) && !matches!(wall.solid, Solid::Plane(..))) {
-                warnings.push(format!(
-                    "{key}: {}; check its position and size",
-                    if shows {
-                        "is thinner than a cell, so the fluid does not see it"
-                    } else {
-                        "its surface lies outside the box"
-                    }
-                ));
-            }
-            return Ok(());
-        }
-    };
-    let [low, high] = bounds.map(|corner| wall.offset + wall.scale * corner);
-    let span = format!(
-        "it spans [{}] to [{}] m",
-        low.to_array().map(number).join(", "),
-        high.to_array().map(number).join(", ")
-    );
-    let mut shows = !matches!(wall.solid, Solid::Mesh(_))
-        && (low.cmplt(walls.size) & high.cmpgt(DVec3::ZERO)).all();
-    if !shows {
-        wall.polygons(walls.corners(), &mut |_| shows = true);
-    }
-    require!(shows, key, "its surface misses the box: {span}; check {remedy}");
-    require!(
-        cells != Some(0.0),
-        key,
-        "is thinner than a cell, so that it holds none: {span}; check {remedy}, or use smaller cells"
-    );
-    let Some(volume) = volume.map(|volume| volume * wall.scale.powi(3)) else { return Ok(()) };
-    notes.push(format!("{key}: encloses {} m³", number(volume)));
-    let within = (low.cmpge(walls.corners()[0]) & high.cmple(walls.corners()[1])).all();
-    if let Some(cells) = cells.filter(|cells| within && (cells / volume - 1.0).abs() > 0.2) {
-        warnings.push(format!("{key}: its cells have {} of its volume, so parts may be thinner than a cell; check {remedy}, or use smaller cells", number(cells / volume)));
-    }
-    Ok(())
 }
 
 /// Refuses what is not built for particles among walls.

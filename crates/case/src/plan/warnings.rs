@@ -5,14 +5,17 @@
 
 use super::fluid::LATTICE_VELOCITY;
 use super::models::TANGENTIAL_CUTOFF;
+use super::overlaps::{ENOUGH_SAMPLES, SAFE_OVERLAP};
+use super::placement::becomes_free;
+use super::seed::Seed;
 use super::symptoms::{HIGHEST_SPEED, INFLOW_REYNOLDS, Symptom, TAU_EXCESS, Vitals};
 use super::time_step::Scene;
 use crate::{Error, limits, number, spec};
 use glam::DVec3;
+use siltflow_dem::{NARROW_GAP, Search};
 
-/// What a cure aims at, well inside the limits: cells across a sphere, and an overlap in diameters.
+/// What a cure aims at, well inside the limits: cells across a sphere.
 const ENOUGH_CELLS: f64 = 10.0;
-const SAFE_OVERLAP: f64 = 0.02;
 /// The least ratio of the longest to the shortest time step that a grid must allow.
 const ROOM: f64 = 1.1;
 
@@ -33,6 +36,38 @@ pub fn find(scene: &Scene) -> Result<Vec<String>, Error> {
     }
     warnings.extend(scene.flow.and(unequal_cutoffs(&scene.case.lubrication)));
     Ok(warnings)
+}
+
+/// A note for discs that are near another surface, or may come near one, under the default model.
+pub fn close_discs(scene: &Scene) -> Option<String> {
+    let (case, seeds, range) = (scene.case, scene.seeds, NARROW_GAP * scene.cell_size);
+    let could_match = scene.flow.is_some() && scene.vessel.walls.is_empty();
+    if !(case.flat
+        && could_match
+        && case.lubrication.model == spec::LubricationModel::JeffreyOnishi)
+    {
+        return None;
+    }
+    let faces = || (0..4).filter(|&face| scene.faces.0[face].holds_spheres());
+    let search = Search::new(
+        scene.size,
+        scene.faces.periodic(),
+        range,
+        seeds.iter().map(|seed| (seed.position, seed.figure.reach())),
+    );
+    let is_close = |(index, seed): (u32, &Seed)| {
+        let (at, reach) = (seed.position, seed.figure.reach());
+        let mut close = faces().any(|face| {
+            (at[face / 2] - scene.size[face / 2] * (face % 2) as f64).abs() < reach + range
+        });
+        search.neighbours(index, at, reach, |_, _| close = true);
+        close
+            || (becomes_free(&case.particles[seed.entry])
+                && (seeds.len() > 1 || faces().count() > 0))
+    };
+    (0..).zip(seeds).any(is_close).then(|| {
+        "lubrication.model: in the narrow gaps of discs, \"jeffrey_onishi\" can be off by a fifth; \"matched\" is within 5%".into()
+    })
 }
 
 fn unequal_cutoffs(keys: &spec::Lubrication) -> Option<String> {
@@ -105,7 +140,7 @@ impl<'a> Patient<'a> {
         if let Some(contact) =
             self.vitals.contact.filter(|_| self.suffers(Symptom::FewSamples, aim))
         {
-            let subcycles = (50.0 / contact.steps).ceil();
+            let subcycles = (ENOUGH_SAMPLES / contact.steps).ceil();
             if subcycles > limits::SUBCYCLES as f64 {
                 return Err(Error::new("numerics.subcycles", "is out of range"));
             }

@@ -72,7 +72,7 @@ table! {
 
 table! {
     Voxels {
-        /// A .npy array indexed x, y, z, or a TIFF stack; relative to the case file.
+        /// A .npy array indexed x, y, z, a TIFF stack, or a .raw file; relative to the case file.
         file: String,
         /// m.
         voxel_size: f64,
@@ -82,6 +82,13 @@ table! {
         ? {
             /// The value of solid voxels; default: any but 0.
             solid: f64,
+            /// In place of `solid`: values from this one upward are solid.
+            threshold: f64,
+            /// Of a .raw file: its voxels along x, y and z, with x running fastest.
+            shape: Vec<u64>,
+            /// Of a .raw file's numbers, which are little-endian; default "uint8".
+            #[serde(rename = "type")]
+            number: String,
         }
     }
 }

@@ -11,18 +11,6 @@
 const SOUND_SPEED = 0.57735027;
 const UNIFORM = 0xffffffffu;
 
-// The fluid cell with this number on `face`, or one that is not own.
-fn face_cell(face: u32, number: u32) -> vec3i {
-    let width = u32(select(params.size.x, params.size.y, face < 2u));
-    let along = vec2i(vec2u(number % width, number / width));
-    let edge = i32(face & 1u) * (params.size - 1);
-    let cell = select(select(vec3i(along, edge.z), vec3i(along.x, edge.y, along.y), face < 4u), vec3i(edge.x, along), face < 2u);
-    if all(cell < params.size) && touches(cell, face) && is_fluid(cell) {
-        return cell;
-    }
-    return vec3i(-1);
-}
-
 fn pushes(cell: vec3i, face: u32) -> bool {
     return (params.faces[face].kind == MOVING || params.faces[face].kind >= OUTFLOW) && touches(cell, face);
 }
@@ -67,10 +55,10 @@ fn bounce(cell: vec3i, face: u32) {
     }
 }
 
-// Beyond the face lies the same flow, at the δρ that gives the face its own. Where a solid lies
-// there, the link bounces back.
-fn hold_pressure(cell: vec3i, face: u32, density: f32) {
-    let rise = 2.0 * params.k.scale * (params.faces[face].density - density);
+// Beyond the face lies the same flow, at the δρ that gives the face its own. Where a wall lies
+// there, the link bounces back. A particle there moves much as this cell does.
+fn hold_pressure(cell: vec3i, face: u32, flow: vec4f) {
+    let rise = 2.0 * params.k.scale * (params.faces[face].density - flow.w);
     for (var q = 1u; q < 19u; q++) {
         let sideways = direction(q) - outward(face);
         let next = wrap(cell + sideways);
@@ -79,6 +67,8 @@ fn hold_pressure(cell: vec3i, face: u32, density: f32) {
         }
         if is_known(next) && is_fluid(next) {
             store(at_home(cell, q), load(leaving(next, opposite(q))) + weight(q) * rise);
+        } else if is_known(next) && !is_wall(next) {
+            store(at_home(cell, q), params.k.scale * returning(q, flow.w, flow.xyz) + weight(q) * rise);
         } else if !is_known(next) && params.faces[min(other_face(cell, face, direction(q)), 5u)].kind == FREE_SLIP {
             store(at_home(cell, q), load(at_home(cell, number_of(sideways - outward(face)))) + weight(q) * rise);
         }
@@ -129,7 +119,7 @@ fn faces_push(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups)
         if params.faces[face].kind == OUTFLOW && touches(cell, face) {
             let_out(cell, face, flow);
         } else if params.faces[face].kind == PRESSURE && touches(cell, face) {
-            hold_pressure(cell, face, flow.w);
+            hold_pressure(cell, face, flow);
         }
     }
 }

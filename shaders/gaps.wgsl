@@ -77,6 +77,10 @@ fn reflected(body: Body, cell: vec3i, way: vec3i, q: u32, position: vec3i) -> ma
     return columns(arm, vec3f(0.0), link_force(q, wall, outgoing, returning), (returning - outgoing) * params.k.inverse_scale);
 }
 
+fn rank_of(face: u32) -> u32 {
+    return face + select(0u, 6u, params.faces[face].kind >= OUTFLOW);
+}
+
 // The links into one of the body's cells from beyond `face`.
 fn from_beyond(body: Body, position: vec3i, face: u32) -> mat4x4f {
     let solid = wrap(body.now.cell + position);
@@ -95,13 +99,13 @@ fn from_beyond(body: Body, position: vec3i, face: u32) -> mat4x4f {
             total[1].w -= 6.0 * weight(q) * dot(vec3f(c), surface_velocity(body, arm));
         }
         let next = wrap(body.now.cell + aside);
-        // A link through an edge belongs to the first of its faces. An open face has no gaps.
+        // A link through an edge belongs to the first of its faces. A closed face comes before an open one.
         let edge = other_face(solid, face, -c);
         if params.faces[face].kind == FREE_SLIP && is_known(solid) && is_known(next) && is_fluid(next) {
             if is_own(next) {
                 total += reflected(body, next, c + 2 * outward(face), q, position);
             }
-        } else if is_own(solid) && (face < edge || params.faces[min(edge, 5u)].kind >= OUTFLOW) {
+        } else if is_own(solid) && (edge == 6u || rank_of(face) < rank_of(edge)) {
             let along = body.velocity * vec3f(1 - abs(outward(face))) * f32(params.faces[face].kind == FREE_SLIP);
             total += columns(arm, 2.0 * weight(q) * vec3f(c), carried(q, along), 0.0);
         }

@@ -29,27 +29,6 @@ fn moments(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) gr
     scratch[5u * number + 4u] = f32(!is_fluid(cell)) + f32(is_wall(cell));
 }
 
-// The momentum that the populations now leaving `cell` will give to `face`.
-fn face_force(cell: vec3i, face: u32) -> vec3f {
-    let normal = vec3f(outward(face));
-    var force = vec3f(0.0);
-    for (var q = 1u; q < 19u; q++) {
-        let c = vec3f(direction(q));
-        if dot(c, normal) <= 0.0 {
-            continue;
-        }
-        let other = other_face(cell, face, direction(q));
-        var acting = select(c, normal, params.faces[face].kind == FREE_SLIP);
-        var speed = dot(c, params.faces[face].velocity);
-        if other < 6u {
-            acting = normal;
-            speed = dot(normal, params.faces[face].velocity) + dot(c - normal, params.faces[other].velocity);
-        }
-        force += acting * (2.0 * load(at_home(cell, q)) * params.k.inverse_scale - 6.0 * weight(q) * speed);
-    }
-    return force;
-}
-
 // Eight vectors a workgroup: the sum of the moments, the largest squared speed with the number of
 // fluid cells and their Σ u², and the force on each face. The host adds the workgroups in f64.
 @compute @workgroup_size(64)

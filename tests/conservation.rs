@@ -121,9 +121,7 @@ fn heap(seed: u64, changes: serde_json::Value) -> serde_json::Value {
 
 #[test]
 fn a_uniform_pressure_loads_no_sphere_and_each_face_by_its_area() {
-    let hardware = std::iter::once(cpu())
-        .chain(has_gpu().then(gpu))
-        .map(|options| Hardware::new(&options).unwrap());
+    let hardware = back_ends().map(|options| Hardware::new(&options).unwrap());
     for (hardware, seeds) in hardware.zip([30, 2]) {
         for (seed, model) in (0..seeds).flat_map(|seed| MODELS.map(|model| (seed, model))) {
             let case = heap(seed, json!({"lubrication.model": model}));
@@ -180,11 +178,12 @@ fn a_periodic_box_keeps_its_mass_and_momentum_and_shows_the_corrections() {
         monitor.mass_drift.abs() < 1e-5 && mean.length() < 0.002 * 1728.0 * speed,
         "{monitor:?}"
     );
-    assert!(
-        monitor.momentum_correction.length() > 0.1 * 1728.0 * speed
-            && monitor.mass_correction != 0.0,
-        "{monitor:?}"
-    );
+    // They are shown, and no larger than on record. A smaller leak passes.
+    let added = [
+        monitor.momentum_correction.length() / (1e-4 * 524.0 * 20000.0),
+        monitor.mass_correction.abs(),
+    ];
+    assert!(added.iter().all(|&share| share > 0.0 && share < 0.03), "{added:?}");
     if has_gpu() {
         let case = with(case, json!({"time.steps": 600}));
         assert_same(
@@ -224,4 +223,70 @@ fn walls_carry_exactly_what_drives_a_suspension_along_them() {
             assert!((on_gpu / on_cpu - 1.0).abs() < 0.01, "{on_gpu} against {on_cpu}");
         }
     }
+}
+
+#[test]
+fn a_sphere_that_coasts_between_two_walls_keeps_its_speed() {
+    let changes = json!({"domain.boundaries.z": "wall", "materials.m.density": 1, "particles": [sphere(8.0, [8.0, 8.0, 24.0], json!({"velocity": "fluid"}))],
+        "fluid": {"density": 1, "kinematic_viscosity": 0.004, "acceleration": [1e-9, 0, 0], "initial": {"velocity": [0.04, 0, 0]}}});
+    for options in back_ends() {
+        let mut simulation = start(&lattice_case([16, 16, 48], changes.clone()), &options);
+        advance(&mut simulation, 520, |simulation| {
+            assert!((simulation.particles()[0].velocity.x / 0.04 - 1.0).abs() < 1e-3)
+        });
+        assert!(simulation.momentum_correction_share() < 1e-4);
+    }
+}
+
+#[test]
+fn a_string_or_a_fixed_particle_carries_the_weight_in_a_periodic_box() {
+    let hanging = json!([disc(8.0, [12.0, 12.0], json!({"tether.anchor": [12, 22]}))]);
+    let fixed = |x: f64| disc(8.0, [x, 6.0], json!({"motion": "fixed"}));
+    let lying = json!([disc(8.0, [12.0, 6.0 + 39f64.sqrt()], json!({})), fixed(7.0), fixed(17.0)]);
+    for (particles, options) in [hanging, lying]
+        .iter()
+        .flat_map(|particles| back_ends().map(move |options| (particles, options)))
+    {
+        let changes = json!({"domain": {"size": [24, 24], "boundaries": {"x": "periodic", "y": "periodic"}}, "gravity": [0, -1e-5], "particles": particles, "time.steps": 600});
+        let monitor = finish(&lattice_case([1; 3], changes), &options).monitor().unwrap();
+        // Of what a counter-force would have given.
+        assert!(monitor.momentum.length() < 0.01 * 1e-5 * 16.0 * PI * 600.0, "{monitor:?}");
+    }
+}
+
+#[test]
+fn a_velocity_that_a_program_gives_is_not_taken_for_a_leak() {
+    for held_for in [0, 30] {
+        let mut simulation = start(
+            &lattice_case([16; 3], json!({"particles": [sphere(8.0, [8.0; 3], json!({}))]})),
+            &cpu(),
+        );
+        advance(&mut simulation, 10, |_| {});
+        simulation.prescribe(0, Some([[0.02, 0.0, 0.0], [0.0; 3]])).unwrap();
+        advance(&mut simulation, held_for, |_| {});
+        simulation.prescribe(0, None).unwrap();
+        advance(&mut simulation, 20, |_| {});
+        let given = simulation.monitor().unwrap().momentum.x;
+        advance(&mut simulation, 800, |_| {});
+        assert!((simulation.monitor().unwrap().momentum.x / given - 1.0).abs() < 0.03);
+    }
+}
+
+#[test]
+fn a_large_correction_draws_a_warning() {
+    let warnings = |more: serde_json::Value| {
+        let domain = json!({"size": [8, 8], "boundaries": {"x": "periodic", "y": "periodic"}});
+        let changes = json!({"domain": domain, "particles": [disc(3.0, [3.0, 3.0], json!({}))], "time.steps": 5000});
+        finish(&with(lattice_case([1; 3], changes), more), &cpu()).warnings().concat()
+    };
+    let resolved =
+        json!({"gravity": [0, -1e-4], "domain.size": [24, 24], "particles.0.diameter": 9});
+    assert!(!warnings(resolved).contains("correction"));
+    assert_mentions(
+        &warnings(json!({"gravity": [0, -4e-3], "fluid.kinematic_viscosity": 0.02})),
+        &["mass_correction: has reached"],
+    );
+    // In so viscous a fluid, the virtual mass is not paid back.
+    let burdened = json!({"numerics.virtual_mass": 5, "fluid.kinematic_viscosity": 0.3, "particles.0.velocity": [0.01, 0]});
+    assert_mentions(&warnings(burdened), &["momentum_correction: has reached"]);
 }

@@ -164,3 +164,59 @@ fn a_sphere_by_a_mirror_has_the_load_that_its_image_gives_it() {
         assert!(errors[0] < allowed && errors[1] < allowed, "{errors:?} at {gap} along {axis}");
     }
 }
+
+#[test]
+fn no_row_shows_the_mode_that_alternates_with_the_step() {
+    let wave = json!({"velocity": [0.05, 0], "shear_wave": {"amplitude": [0, 0.01], "axis": "x"}});
+    let changes = json!({"domain": {"size": [48, 48], "boundaries": {"x": "periodic"}}, "fluid.kinematic_viscosity": 0.002, "fluid.initial": wave, "time.steps": 501});
+    let desk = Desk::with(&with(
+        lattice_case([1; 3], changes),
+        json!({"output": {"fields_every": 0, "particles_every": 1}}),
+    ));
+    for backend in ["cpu"].into_iter().chain(has_gpu().then_some("gpu")) {
+        let run = |interval: u32| {
+            desk.expect(0, &format!("run case.json --backend {backend} --out out --overwrite --set output.particles_every={interval}"));
+            ["wall_y_low_fx", "wall_y_high_fx", "momentum_x"]
+                .map(|name| desk.column("out/monitor.csv", name))
+        };
+        let [low, high, momentum] = run(1);
+        let force = |step: usize| 0.5 * (momentum[step - 1] - momentum[step + 1]);
+        assert!((100..500).all(|step| ((low[step] + high[step]) / force(step) - 1.0).abs() < 1e-2));
+        // An even interval, and a last row that is not due.
+        let [some, ..] = run(100);
+        assert!(
+            difference(&some[1..6], &[1, 2, 3, 4, 5].map(|row| low[100 * row])) < 1e-5
+                && (some[6] / low[501] - 1.0).abs() < 0.1
+        );
+    }
+}
+
+#[test]
+fn particles_leave_through_a_face_of_any_pressure_undisturbed() {
+    let inflow = json!({"inflow": {"velocity": [0, 0.01]}});
+    for (density, viscosity, options) in
+        back_ends().flat_map(|options| [(0.001, 0.008, options.clone()), (1.0, 0.05, options)])
+    {
+        let changes = json!({"domain": {"size": [24, 40], "boundaries": {"x": "periodic", "y": {"low": inflow, "high": {"pressure": 0}}}}, "materials.m.density": density,
+            "fluid": {"density": 1, "kinematic_viscosity": viscosity, "initial": {"velocity": [0, 0.01]}}, "particles": [disc(8.0, [12.2, 29.0], json!({"velocity": "fluid"}))]});
+        let mut simulation = start(&lattice_case([1; 3], changes), &options);
+        advance(&mut simulation, 1200, |simulation| {
+            assert!(
+                simulation
+                    .particles()
+                    .iter()
+                    .all(|disc| disc.velocity.distance(0.01 * glam::DVec3::Y) < 1e-5)
+            );
+        });
+        assert!(simulation.particles().is_empty());
+    }
+    // Through the face of the higher pressure: a fixed disc feels the same as with the two levels swapped.
+    for options in back_ends() {
+        let force = |ends: [f64; 2], y: f64| {
+            let faces = json!({"x": "periodic", "y": {"low": {"pressure": ends[0]}, "high": {"pressure": ends[1]}}});
+            let changes = json!({"domain": {"size": [20, 20], "boundaries": faces}, "particles": [disc(8.0, [10.2, y], json!({"motion": "fixed"}))], "time.steps": 400});
+            finish(&lattice_case([1; 3], changes), &options).particles()[0].fluid.force.y
+        };
+        assert!((force([1e-6, 0.0], 1.3) / force([0.0, 1e-6], 1.3) + 1.0).abs() < 0.01);
+    }
+}

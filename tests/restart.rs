@@ -138,10 +138,20 @@ fn a_wall_time_limit_leaves_a_checkpoint() {
 #[test]
 #[cfg(unix)]
 fn a_signal_leaves_a_checkpoint_even_if_none_was_asked_for() {
-    for signal in ["INT", "TERM", "USR1"] {
+    for signal in
+        ["INT", "TERM", "USR1"].into_iter().chain(cfg!(target_os = "linux").then_some("HUP"))
+    {
         let desk =
             Desk::with(&with(case(), json!({"output.checkpoint_every": 0, "time.steps": 1000000})));
-        let child = spawn(&desk, "--out parts");
+        // The tests themselves may run under `nohup`.
+        let command = format!(
+            "--default-signal=HUP {PROGRAM} run case.json --backend cpu --threads 1 --out parts"
+        );
+        let child = if cfg!(target_os = "linux") {
+            desk.tool("env", &command).stderr(Stdio::piped()).spawn().unwrap()
+        } else {
+            spawn(&desk, "--out parts")
+        };
         wait_for(&desk, "parts/monitor.csv");
         assert!(
             desk.tool("sh", "-c")
@@ -353,4 +363,80 @@ fn a_run_resumes_bit_for_bit_between_two_audits_of_its_budget() {
             .last()
             .is_some_and(|&added| added != 0.0)
     );
+}
+
+#[test]
+#[cfg(unix)]
+fn a_run_under_nohup_outlives_a_hangup() {
+    let desk = Desk::with(&case());
+    let child = desk
+        .tool("nohup", &format!("{PROGRAM} run case.json --backend cpu --threads 1 --out out"))
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    wait_for(&desk, "out/monitor.csv");
+    desk.tool("sh", "-c").arg(format!("kill -HUP {}", child.id())).status().unwrap();
+    expect(0, child.wait_with_output().unwrap());
+}
+
+#[test]
+fn a_whole_folder_of_the_release_with_format_2_goes_on_with_its_own_defaults() {
+    let desk = Desk::new();
+    let old = desk.files(repository().join("tests/fixtures/v2_folder").to_str().unwrap());
+    for (name, bytes) in &old {
+        std::fs::create_dir_all(desk.path(name).parent().unwrap()).unwrap();
+        desk.write(name, bytes);
+    }
+    let (resolved, saved) =
+        (desk.json("out/case.resolved.json"), desk.column("out/final_particles.csv", "x"));
+    desk.run("--out out --resume");
+    assert_eq!(desk.column("out/final_particles.csv", "x"), saved);
+    for end in [200, 300] {
+        desk.run(&format!("--out out --resume --set time.steps={end}"));
+    }
+    assert!(
+        ["contact", "numerics"]
+            .iter()
+            .all(|key| desk.json("out/case.resolved.json")[key] == resolved[key])
+    );
+    for name in ["particles.csv", "monitor.csv", "probes.csv", "walls.csv"]
+        .map(|name| format!("out/{name}"))
+    {
+        let (then, now) = (String::from_utf8_lossy(&old[&name]), desk.read(&name));
+        assert!(
+            now.lines().zip(then.lines()).take(4).all(|(a, b)| a == b)
+                && desk.column(&name, "step").last() == Some(&300.0),
+            "{name}"
+        );
+    }
+    desk.expect(
+        0,
+        "run out/case.resolved.json --backend cpu --out whole --set walls.0.voxels.threshold=1",
+    );
+    assert!(
+        difference(
+            &desk.column("out/particles.csv", "vx"),
+            &desk.column("whole/particles.csv", "vx")
+        ) < 0.02
+    );
+    desk.write("out/summary.json", "{\"porosity\": 0.0625}");
+    assert_mentions(
+        &desk.expect(2, "run case.json --backend cpu --out out --resume --set time.steps=310"),
+        &["porosity", "misread"],
+    );
+}
+
+#[test]
+fn a_resumed_run_leaves_no_table_of_particles_that_have_gone() {
+    let leaving =
+        sphere(6.0, [6.0, 6.0, 2.0], json!({"motion": "prescribed", "velocity": [0, 0, -0.02]}));
+    let desk = Desk::with(&lattice_case(
+        [12; 3],
+        json!({"domain.boundaries.z": "outflow", "particles": [leaving], "time.steps": 20}),
+    ));
+    desk.run("--out out");
+    assert!(desk.path("out/final_particles.csv").exists());
+    desk.run("--out out --resume --set time.steps=150");
+    assert!(!desk.path("out/final_particles.csv").exists());
 }

@@ -1,5 +1,9 @@
-// The sums of a step, in vectors: three for each body, six for each gap, four for each cap, three
-// for each batch of wall links, and then three for each tile. The host reads all but the tiles'.
+// The sums of a step, in vectors: three for each body, six for each gap, four for each cap, one for
+// each workgroup of `face_loads`, three for each batch of wall links, and then three for each tile.
+// The host reads all but the tiles'.
+
+// On each face. `sums.rs` has the same number.
+const FACE_GROUPS = 32u;
 
 @group(0) @binding(6) var<storage, read_write> sums: array<vec4f>;
 
@@ -11,8 +15,12 @@ fn cap_sums(cap: u32) -> u32 {
     return gap_sums(params.gap_count) + 4u * cap;
 }
 
+fn face_sums(face: u32) -> u32 {
+    return cap_sums(params.cap_count) + FACE_GROUPS * face;
+}
+
 fn wall_sums(batch: u32) -> u32 {
-    return cap_sums(params.cap_count) + 3u * batch;
+    return face_sums(6u) + 3u * batch;
 }
 
 fn tile_sums(tile: u32) -> u32 {

@@ -61,9 +61,10 @@ macro_rules! shader {
     };
 }
 
-pub const SHADERS: [Shader; 13] = [
+pub const SHADERS: [Shader; 14] = [
     shader!("stream_collide", entries ["stream_collide", "stream_collide_edges"], includes [], binds []),
     shader!("links", entries ["links", "links_sum"], includes ["bodies", "link", "halo", "reduce", "sums"], binds [Bodies, Forms, Partners, Inbox, Sums]),
+    shader!("face_loads", entries ["face_loads"], includes ["sides", "reduce", "sums"], binds [Sums]),
     shader!("walls", entries ["walls"], includes ["reduce", "sums"], binds [WallLinks, Sums]),
     shader!("gaps", entries ["gaps"], includes ["bodies", "link", "entries", "gap", "sides", "reduce", "sums"], binds [Bodies, Forms, Partners, Gaps, Sums]),
     shader!("caps", entries ["caps"], includes ["bodies", "link", "entries", "cap", "reduce", "sums"], binds [Bodies, Forms, Partners, Caps, Sums]),

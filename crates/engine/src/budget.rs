@@ -6,16 +6,13 @@
 //! the pressure level, and the other the frame of reference.
 //!
 //! A suspension that is driven along walls has a leak too, which they would carry as a false load.
-//! There the momentum is held to what the drive has given and the walls have taken.
+//! There the momentum is held to what the drive has given and the walls have taken, in every step.
 
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 /// Steps between two counts of the box's mass and momentum. A count reads the whole grid.
 pub const AUDIT_INTERVAL: u64 = 125;
-/// Steps between two samples of the fluid's drag on the walls. Odd, so that both kinds of step count.
-pub const DRAG_INTERVAL: u64 = 25;
-
 /// A proportional and integral controller for one conserved sum.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Account {
@@ -41,8 +38,20 @@ pub struct Count {
     /// Σ δρ.
     pub mass: f64,
     pub momentum: DVec3,
+    /// The sum of the magnitudes that make it up, roughly.
+    pub motion: f64,
     /// The axes along which all that gives or takes momentum is booked.
     pub booked: [bool; 3],
+}
+
+/// What the correction of the momentum is measured against.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Scale {
+    /// The magnitudes of the drives' impulses so far, and the most `Count::motion`.
+    driven: f64,
+    motion: f64,
+    /// The correction over the same time.
+    added: [f64; 3],
 }
 
 /// In lattice units. A checkpoint's header holds it under these names.
@@ -61,6 +70,8 @@ pub struct Budget {
     /// All corrections so far.
     pub mass_added: f64,
     pub momentum_added: [f64; 3],
+    #[serde(default)]
+    scale: Scale,
 }
 
 impl Budget {
@@ -74,6 +85,7 @@ impl Budget {
 
     pub fn audit(&mut self, step: u64, count: &Count) {
         (self.next_audit, self.fluid_cells) = (step + AUDIT_INTERVAL, count.fluid_cells);
+        self.scale.motion = self.scale.motion.max(count.motion);
         self.mass.audit(count.mass - self.level * count.fluid_cells as f64 - self.link_mass);
         for axis in 0..3 {
             if !count.booked[axis] {
@@ -91,24 +103,36 @@ impl Budget {
         (source, self.momentum.map(|account| account.rate).into())
     }
 
-    /// Books a step that had these corrections, and `impulse` from outside.
-    pub fn book(&mut self, link_mass: f64, impulse: DVec3) {
+    /// Books a step that had these corrections.
+    pub fn book(&mut self, link_mass: f64) {
         self.mass_added += self.mass.rate - std::mem::replace(&mut self.link_mass, link_mass);
         for axis in 0..3 {
             self.momentum_added[axis] += self.momentum[axis].rate;
+            self.scale.added[axis] += self.momentum[axis].rate;
         }
-        self.expect(impulse);
     }
 
     pub fn keeps_momentum(&self) -> bool {
         self.expected.iter().any(Option::is_some)
     }
 
-    /// Books an impulse from outside.
-    pub fn expect(&mut self, impulse: DVec3) {
+    /// Books an impulse from outside, in a step whose drives have this `strength`.
+    pub fn expect(&mut self, impulse: DVec3, strength: f64) {
+        self.scale.driven += strength;
         for (expected, impulse) in self.expected.iter_mut().zip(impulse.to_array()) {
             *expected = expected.map(|expected| expected + impulse);
         }
+    }
+
+    /// For when something gives or takes momentum that is not booked. The next audit starts afresh.
+    pub fn let_momentum_go(&mut self) {
+        (self.expected, self.momentum) = Default::default();
+    }
+
+    /// The correction of the momentum, over the drives' impulse and the momentum that has been in motion.
+    pub fn momentum_share(&self) -> f64 {
+        DVec3::from(self.scale.added).length()
+            / (self.scale.driven + self.scale.motion).max(f64::MIN_POSITIVE)
     }
 }
 
@@ -123,12 +147,13 @@ mod tests {
         for step in 0..steps {
             if budget.is_due(step) {
                 let booked = [true, false, true];
-                budget.audit(step, &Count { fluid_cells: 10, mass, momentum, booked });
+                budget.audit(step, &Count { fluid_cells: 10, mass, momentum, motion: 0.0, booked });
             }
             let (source, force) = budget.corrections();
             mass += 10.0 * source + 2e-3 + 5e-3;
             momentum += force + leak + push;
-            budget.book(5e-3, push);
+            budget.book(5e-3);
+            budget.expect(push, push.length());
         }
         let steps = steps as f64;
         assert!(

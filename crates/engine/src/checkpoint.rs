@@ -11,6 +11,8 @@ mod setup;
 pub use setup::Setup;
 
 use crate::budget::Budget;
+use crate::doubts::Doubts;
+use crate::face_samples::FaceSamples;
 use crate::steady::Steadiness;
 use crate::{Error, Hardware, Simulation};
 use blocks::{Reader, Writer};
@@ -39,6 +41,13 @@ pub struct Header {
     /// The whole ones, and the fluid's in the last step.
     #[serde(default)]
     wall_loads: [Vec<[f64; 6]>; 2],
+    /// What the gaps gave to the faces in the last step.
+    #[serde(default)]
+    gap_forces: [[f64; 3]; 6],
+    #[serde(default)]
+    face_samples: FaceSamples,
+    #[serde(default)]
+    doubts: Doubts,
     #[serde(default)]
     steadiness: Steadiness,
     /// For each layer of each profile: the weight, the sums and the sums of squares, of the fluid's
@@ -106,6 +115,7 @@ impl Simulation {
     }
 
     fn write(&mut self, path: &Path, notes: serde_json::Value) -> Result<(), Error> {
+        self.review();
         let team = self.hardware.team.clone();
         let own = |id: u32| {
             self.assembly
@@ -121,15 +131,22 @@ impl Simulation {
             team.gather(self.assembly.history().filter(|memory| own(memory.pair.first)).collect());
         history.sort_by_key(|memory| memory.pair.key());
         let tables = [Table::new(PARTICLES, &records), Table::new(CONTACTS, &history)];
-        let forces = team.gather(vec![self.assembly.face_forces]);
+        let [face_forces, gap_forces] =
+            [self.assembly.face_forces, self.coupling.face_forces].map(|own| {
+                let all = team.gather(vec![own]);
+                std::array::from_fn(|face| {
+                    all.iter().map(|forces| forces[face]).sum::<DVec3>().into()
+                })
+            });
         let header = Header {
             step: self.step,
             setup: Setup::of(&self.plan),
             acceleration: self.drive.acceleration.into(),
             face_velocities: self.drive.face_velocities.map(Into::into),
-            face_forces: std::array::from_fn(|face| {
-                forces.iter().map(|forces| forces[face]).sum::<DVec3>().into()
-            }),
+            face_forces,
+            gap_forces,
+            face_samples: self.face_samples.clone(),
+            doubts: self.doubts,
             budget: self.budget.clone(),
             wall_loads: [&self.assembly.wall_loads, &self.coupling.wall_loads]
                 .map(|loads| bytemuck::pod_collect_to_vec(&self.summed(loads))),
@@ -192,6 +209,8 @@ impl Simulation {
                 ..Drive::default()
             };
             (simulation.budget, simulation.steadiness) = (header.budget, header.steadiness);
+            (simulation.face_samples, simulation.doubts) = (header.face_samples, header.doubts);
+            simulation.review();
             for (layers, saved) in simulation.profiles.iter_mut().zip(&header.profiles) {
                 layers
                     .iter_mut()
@@ -209,6 +228,7 @@ impl Simulation {
                     .zip(whole)
                     .for_each(|(load, saved)| *load = saved);
                 simulation.coupling.wall_loads = fluid;
+                simulation.coupling.face_forces = header.gap_forces.map(Into::into);
             } else {
                 simulation.coupling.wall_loads =
                     vec![Default::default(); header.wall_loads[1].len()];

@@ -14,7 +14,7 @@ use siltflow_dem::{
     Assembly, Detail, Figure, Geometry, Kind, Other, Pair, Particle, Phase, Start, Wrench,
 };
 use siltflow_fluid::{
-    CapTask, Exchange, Gap, Gauge, Load, Marker, Outline, ROUNDING, Scene, WIDEST_BLIND_GAP,
+    CapTask, Drive, Exchange, Gap, Gauge, Load, Marker, Outline, ROUNDING, Scene, WIDEST_BLIND_GAP,
     cell_of,
 };
 use site::{MARGIN, Site};
@@ -40,8 +40,11 @@ pub struct Coupling {
     /// By particle: the `Gauge` of its surface, and the fluid's load.
     gauges: Vec<DVec2>,
     loads: Vec<Wrench>,
-    /// What the gaps gave to each face in the last step, beyond the links that end on it.
-    face_forces: [DVec3; 6],
+    /// The open faces whose δρ is not 0, which the links that a particle lacks there must carry.
+    pressed: [bool; 6],
+    /// What the gaps gave to each face beyond the links that end on it: in the last step, and in the one before.
+    pub face_forces: [DVec3; 6],
+    earlier_face_forces: [DVec3; 6],
     /// For each of the scene's gaps after the sites: the nearest wall, and the way from its centre to the particle's.
     at_walls: Vec<(usize, DVec3)>,
     /// Where each wall's centre is, from the middle of the first cell.
@@ -119,6 +122,10 @@ fn travel(particle: &Particle, start: &Start) -> f64 {
 }
 
 impl Coupling {
+    pub fn new(face_densities: [f64; 6]) -> Self {
+        Self { pressed: face_densities.map(|density| density != 0.0), ..Self::default() }
+    }
+
     /// The particles for a remap. `moved` is false for the first one.
     pub fn describe(&mut self, assembly: &Assembly, moved: bool) -> &Scene {
         self.treatment =
@@ -178,14 +185,15 @@ impl Coupling {
         }
     }
 
-    /// Adds the fluid's share to the loads on the faces and walls. As on a particle, a wall's is a mean
-    /// over two steps.
+    /// Adds the fluid's share to the loads on the faces and walls. As on a particle, it is a mean over two
+    /// steps.
     pub fn load_walls(&self, assembly: &mut Assembly) {
+        let both = self.face_forces.iter().zip(self.earlier_face_forces);
         assembly
             .face_forces
             .iter_mut()
-            .zip(self.face_forces)
-            .for_each(|(sum, force)| *sum += force);
+            .zip(both)
+            .for_each(|(sum, (last, earlier))| *sum += last.midpoint(earlier));
         let both = self.wall_loads.iter().zip(&self.earlier_wall_loads);
         assembly
             .wall_loads
@@ -238,7 +246,7 @@ impl Coupling {
             (self.sites, *gaps) = self.sites.drain(..).zip(gaps.drain(..)).filter(stays).unzip();
         }
         // Ghosts have no pairs with faces, but their links there may be this process's.
-        for face in space.walls() {
+        for face in space.walls().chain((0..6).filter(|&face| self.pressed[face])) {
             for index in assembly.near_face(face, range).filter(|&index| present(index)) {
                 let geometry = space.gap_at(face, &particles[index as usize]);
                 if geometry.gap < range {
@@ -273,7 +281,7 @@ impl Coupling {
     /// surroundings. On a cap that is replaced, it acts in place of the links too.
     /// The fluid takes no part in either, so the two sides of the gap get
     /// equal and opposite loads.
-    pub fn loads(&mut self, exchange: &Exchange, peers: &Distribution) -> &[Wrench] {
+    pub fn loads(&mut self, exchange: &Exchange, drive: &Drive, peers: &Distribution) -> &[Wrench] {
         self.read_bodies(exchange, peers);
         let (mut loads, rims) =
             (std::mem::take(&mut self.loads), self.rim_densities(exchange, peers));
@@ -284,7 +292,8 @@ impl Coupling {
             surfaces.clone().sum::<f64>() / surfaces.count().max(1) as f64
         });
         let density = |index: usize| {
-            let rim = rims.get(index).copied().flatten();
+            let on_a_face = self.sites[index].open_face().map(|face| drive.face_densities[face]);
+            let rim = on_a_face.or(rims.get(index).copied().flatten());
             rim.unwrap_or_else(|| self.sites[index].surroundings(surface).unwrap_or_else(|| *level))
         };
         self.sides.resize(self.sites.len(), [0; 2]);
@@ -334,7 +343,7 @@ impl Coupling {
             // The face counts every link that leaves through it.
             bearer.face.into_iter().for_each(|face| face_forces[face] -= sums.resting);
         }
-        self.face_forces = face_forces;
+        self.earlier_face_forces = std::mem::replace(&mut self.face_forces, face_forces);
         self.loads = peers.collect(loads);
         &self.loads
     }

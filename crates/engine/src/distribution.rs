@@ -74,7 +74,11 @@ impl Distribution {
             ranks: hardware.ranks(&grid)?,
             axis: grid.turned_axis(2),
             period: grid.is_periodic(2).then_some(f64::from(grid.cells.z)),
-            margin: (largest + plan.rules.range() + drift).max(7.0) + drift,
+            margin: (largest
+                + plan.rules.range().max(plan.rules.release_range.unwrap_or(0.0))
+                + drift)
+                .max(7.0)
+                + drift,
             ..Self::default()
         };
         let rank = this.team.rank();
@@ -257,6 +261,10 @@ impl Peers for Distribution {
         for (&index, entry) in self.borrowed.iter().flatten().zip(received.into_iter().flatten()) {
             (particles[index].acceleration, stirs[index]) = (entry.0, entry.1);
         }
+    }
+
+    fn gather(&mut self, ids: Vec<u32>) -> Vec<u32> {
+        self.team.all_gather(ids)
     }
 
     fn max(&mut self, value: f64) -> f64 {

@@ -2,11 +2,14 @@
 //!
 //! Internal to `siltflow`: no stable API.
 
+mod bookkeeping;
 mod budget;
 pub mod checkpoint;
 mod coupling;
 mod distribution;
+mod doubts;
 mod error;
+mod face_samples;
 mod fields;
 mod fixtures;
 mod gap_field;
@@ -24,6 +27,7 @@ mod steering;
 mod team;
 mod vorticity;
 
+pub use doubts::{Doubt, LARGE_MOMENTUM_CORRECTION};
 pub use error::Error;
 pub use fields::{Fields, Sample};
 pub use gap_field::GapField;

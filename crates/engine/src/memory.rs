@@ -8,7 +8,22 @@ pub fn limit() -> Option<u64> {
         system.refresh_memory();
         system.total_memory() + system.total_swap()
     });
-    installed.filter(|&bytes| bytes > 0).into_iter().chain(of_group(Path::new("/"))).min()
+    installed
+        .filter(|&bytes| bytes > 0)
+        .into_iter()
+        .chain(of_group(Path::new("/")))
+        .chain(of_process())
+        .min()
+}
+
+/// What `ulimit -v` and `ulimit -d` allow on Linux.
+fn of_process() -> Option<u64> {
+    let limits = std::fs::read_to_string("/proc/self/limits").ok()?;
+    let soft = |line: &str| {
+        let rest = line.strip_prefix("Max address space").or(line.strip_prefix("Max data size"))?;
+        rest.split_whitespace().next()?.parse().ok()
+    };
+    limits.lines().filter_map(soft).min()
 }
 
 /// The tightest limit of this process's Linux control group and of those around it. Slurm sets one

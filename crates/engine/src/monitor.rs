@@ -1,10 +1,9 @@
 //! Sums over the whole box, in SI units, and the test for divergence.
 
-use crate::budget::{Count, DRAG_INTERVAL};
 use crate::{Error, Simulation};
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
-use siltflow_dem::{Phase, Wrench};
+use siltflow_dem::Wrench;
 use siltflow_fluid::Totals;
 use siltflow_refine::Nest;
 
@@ -25,7 +24,8 @@ pub struct Monitor {
     pub max_overlap_ratio: f64,
     /// Of fluid and particles together.
     pub momentum: DVec3,
-    /// From the fluid, lubrication and contact; low x first.
+    /// From the fluid, lubrication and contact; low x first. The fluid's is free of the lattice's alternating
+    /// mode only after `Simulation::sample_faces`.
     pub face_forces: [DVec3; 6],
     pub particles: u64,
     pub mean_particle_position: DVec3,
@@ -38,23 +38,27 @@ pub struct Monitor {
 /// One process's share.
 #[repr(C)]
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
-struct Share {
+pub(crate) struct Share {
     fluid: Totals,
+    /// Beyond the lattice's own.
+    face_forces: [DVec3; 6],
     contacts: u64,
     max_overlap: f64,
     max_overlap_ratio: f64,
     particles: u64,
-    /// Those that a script or a string holds.
-    anchored: u64,
+    /// Of the particles: their volume, their mass, and the magnitudes of their momenta.
+    pub volume: f64,
+    pub mass: f64,
+    pub motion: f64,
     position: DVec3,
     velocity: DVec3,
-    momentum: DVec3,
+    pub momentum: DVec3,
     max_speed: f64,
 }
 
 impl Simulation {
     /// Every process's share, and the fluid's totals.
-    fn shares(&mut self) -> Result<(Vec<Share>, Totals), Error> {
+    pub(crate) fn shares(&mut self) -> Result<(Vec<Share>, Totals), Error> {
         let fluid = self.hardware.install(|| self.nest.as_mut().map(Nest::totals).transpose());
         let contacts = self.assembly.contacts();
         let mut own = Share {
@@ -62,13 +66,16 @@ impl Simulation {
             contacts: contacts.count,
             max_overlap: contacts.max_overlap,
             max_overlap_ratio: contacts.max_overlap_ratio,
+            face_forces: self.assembly.face_forces,
             ..Share::default()
         };
-        own.fluid += Totals { face_forces: self.assembly.face_forces, ..Totals::default() };
+
         let space = &self.plan.rules.space;
         for (particle, detail) in self.assembly.own() {
             own.particles += 1;
-            own.anchored += u64::from(particle.phase != Phase::Free || detail.tether.length > 0.0);
+            own.volume += particle.figure.volume();
+            own.mass += detail.mass;
+            own.motion += detail.mass * particle.velocity.linear.length();
             own.position += space.wrap(particle.position);
             own.velocity += particle.velocity.linear;
             own.momentum += detail.mass * particle.velocity.linear;
@@ -107,49 +114,6 @@ impl Simulation {
         self.summed(&self.assembly.wall_loads).into_iter().map(convert).collect()
     }
 
-    /// Books what the last step's weight has given and the walls have taken, where the budget keeps
-    /// the momentum along walls.
-    pub(crate) fn book_walls(&mut self) -> Result<(), Error> {
-        let walled = self.closed_fluid().is_some_and(|fluid| !fluid.balanced.any());
-        if !walled || !self.budget.keeps_momentum() {
-            return Ok(());
-        }
-        let mut taken: DVec3 = self.assembly.face_forces.iter().sum();
-        taken += self.assembly.wall_loads.iter().map(|load| load.force).sum::<DVec3>();
-        if let Some(nest) = &mut self.nest
-            && self.step % DRAG_INTERVAL == DRAG_INTERVAL / 2
-        {
-            let totals = self.hardware.team.alone(self.hardware.install(|| nest.totals()))?;
-            taken += DRAG_INTERVAL as f64 * totals.face_forces.iter().sum::<DVec3>();
-        }
-        let own = self.excess_mass() * self.plan.gravity(self.step - 1) - taken;
-        self.budget.expect(self.hardware.team.all_gather(vec![own]).iter().sum());
-        Ok(())
-    }
-
-    /// Counts mass and momentum for the budget, if that is due.
-    pub(crate) fn audit(&mut self) -> Result<(), Error> {
-        let Some(fluid) = self.closed_fluid().filter(|_| self.budget.is_due(self.step)) else {
-            return Ok(());
-        };
-        let drives = [fluid.acceleration, self.plan.gravity(self.step)];
-        let booked = [0, 1, 2].map(|axis| {
-            let driven = drives.iter().any(|drive| drive[axis] != 0.0);
-            fluid.balanced.test(axis) || (self.plan.rules.space.periodic().test(axis) && driven)
-        });
-        let (shares, fluid) = self.shares()?;
-        let loose =
-            !self.plan.case.particles.is_empty() && shares.iter().all(|share| share.anchored == 0);
-        let count = Count {
-            fluid_cells: fluid.cells,
-            mass: fluid.density,
-            momentum: fluid.velocity + shares.iter().map(|share| share.momentum).sum::<DVec3>(),
-            booked: booked.map(|booked| loose && booked),
-        };
-        self.budget.audit(self.step, &count);
-        Ok(())
-    }
-
     pub fn monitor(&mut self) -> Result<Monitor, Error> {
         let (shares, fluid) = self.shares()?;
         let (units, space) = (self.plan.units, &self.plan.rules.space);
@@ -157,6 +121,7 @@ impl Simulation {
         let max = |part: fn(&Share) -> f64| shares.iter().map(part).fold(0.0, f64::max);
         let (particles, cells) =
             (shares.iter().map(|share| share.particles).sum::<u64>(), space.size.element_product());
+        let on_faces = self.face_samples.mean(self.step, self.face_window(), fluid.face_forces);
         Ok(Monitor {
             mean_velocity: fluid.velocity / cells * units.velocity(),
             mass_drift: fluid.density / cells,
@@ -171,7 +136,10 @@ impl Simulation {
             momentum: (fluid.velocity + sum(|share| share.momentum))
                 * units.mass()
                 * units.velocity(),
-            face_forces: fluid.face_forces.map(|force| force * units.force()),
+            face_forces: std::array::from_fn(|face| {
+                (on_faces[face] + shares.iter().map(|share| share.face_forces[face]).sum::<DVec3>())
+                    * units.force()
+            }),
             particles,
             mean_particle_position: sum(|share| share.position) / particles.max(1) as f64
                 * units.length,

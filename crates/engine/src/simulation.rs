@@ -1,14 +1,17 @@
 //! The coupled time step: Algorithm 1 of Rettinger and Rüde.
 
+use crate::bookkeeping::Ballast;
 use crate::budget::Budget;
 use crate::coupling::Coupling;
 use crate::distribution::Distribution;
+use crate::doubts::{Doubt, Doubts};
+use crate::face_samples::FaceSamples;
 use crate::steady::Steadiness;
 use crate::{Error, Hardware, Layer, levels};
 use glam::DVec3;
 use siltflow_case::{FluidPlan, Plan, number};
 use siltflow_crew::{Roster, Round};
-use siltflow_dem::{Assembly, Particles, Phase};
+use siltflow_dem::{Assembly, Particles};
 use siltflow_fluid::{Drive, Exchange, Scene, Timings};
 use siltflow_refine::{Layout, Nest};
 use std::time::Instant;
@@ -31,8 +34,13 @@ pub struct Simulation {
     pub(crate) budget: Budget,
     pub(crate) steadiness: Steadiness,
     pub(crate) profiles: Vec<Vec<Layer>>,
-    /// The sum of the particles' external loads.
-    pub(crate) external_force: DVec3,
+    /// The sum of the particles' external forces, and that of their magnitudes.
+    pub(crate) external: (DVec3, f64),
+    pub(crate) ballast: Ballast,
+    pub(crate) face_samples: FaceSamples,
+    pub(crate) doubts: Doubts,
+    pub(crate) raised: [Option<Doubt>; 3],
+    pub(crate) warnings: Vec<String>,
     distribution: Distribution,
     pub(crate) coupling: Coupling,
     roster: Roster,
@@ -54,13 +62,14 @@ impl Simulation {
         };
         hardware.install(|| {
             let mut simulation = Self::assemble(plan, hardware, all, None)?;
-            simulation.drive = simulation.next_drive();
+            simulation.set_drive();
             simulation.load_initial_flow()?;
             let Self { plan, assembly, distribution, drive, .. } = &mut simulation;
             let prepared = assembly.prepare(plan.gravity(0), drive.acceleration, distribution);
             hardware
                 .team
                 .agree(prepared.map_err(|error| simulation.diverged(&error.to_string())))?;
+            simulation.note_doubts();
             simulation.start(Nest::start_afresh)?;
             Ok(simulation)
         })
@@ -77,7 +86,10 @@ impl Simulation {
         let nest = hardware.team.agree(levels::build(&plan, hardware, saved))?;
         let assembly = Assembly::new(plan.rules.clone(), own);
         let budget = Budget::keeping(plan.fluid.as_ref().map_or(0.0, |fluid| fluid.level));
-        let (drive, coupling, steadiness, timings) = Default::default();
+        let coupling =
+            Coupling::new(plan.fluid.as_ref().map_or([0.0; 6], FluidPlan::final_densities));
+        let (drive, steadiness, timings, external, ballast, face_samples, doubts, raised) =
+            Default::default();
         Ok(Self {
             profiles: plan
                 .output
@@ -85,7 +97,12 @@ impl Simulation {
                 .iter()
                 .map(|profile| vec![Layer::default(); profile.bins])
                 .collect(),
-            external_force: DVec3::ZERO,
+            warnings: plan.warnings.clone(),
+            external,
+            ballast,
+            face_samples,
+            doubts,
+            raised,
             plan,
             hardware: hardware.clone(),
             step: 0,
@@ -120,17 +137,16 @@ impl Simulation {
 
     fn advance(&mut self) -> Result<(), Error> {
         self.follow_particles()?;
-        self.drive = self.next_drive();
+        self.set_drive();
         let exchange = self.exchange_and_stream()?;
         // A GPU is still streaming.
         let round = self.call_threads();
-        if let Some(exchange) = exchange {
-            self.load_particles(&exchange);
-        }
-        let moved = self.move_particles();
+        exchange.iter().for_each(|exchange| self.load_particles(exchange));
+        let (rubbed, moved) = self.move_particles();
         self.remap(round)?;
-        self.hardware.team.agree(moved)?;
-        self.book_walls()?;
+        self.note_doubts();
+        self.hardware.team.agree(moved.map_err(|error| self.particles_diverged(error)))?;
+        exchange.iter().for_each(|exchange| self.book(exchange, rubbed));
         self.watch_steadiness()?;
         self.audit()
     }
@@ -155,30 +171,30 @@ impl Simulation {
 
     fn load_particles(&mut self, exchange: &Exchange) {
         let clock = &mut Instant::now();
-        let loads = self.coupling.loads(exchange, &self.distribution);
+        let loads = self.coupling.loads(exchange, &self.drive, &self.distribution);
         self.assembly.set_fluid_loads(loads);
         self.coupling.seal(exchange, &self.distribution, &mut self.assembly.details);
-        if let Some(fluid) = self.closed_fluid() {
-            let impulse = fluid.acceleration * fluid.open_cells + self.external_force;
-            self.budget.book(self.hardware.team.sum(exchange.mass()), impulse);
-        }
         self.timings.lap("dem", clock);
     }
 
-    /// The subcycles. A process finishes the step even if they fail.
-    fn move_particles(&mut self) -> Result<(), Error> {
+    /// The subcycles. A process finishes the step even if they fail. Also gives the impulse of contacts and
+    /// films, if the budget needs it.
+    fn move_particles(&mut self) -> (DVec3, Result<(), siltflow_dem::Error>) {
         let (clock, gravity) = (&mut Instant::now(), self.plan.gravity(self.step));
         self.distribution.rebalance(&mut self.assembly);
+        let before = self.drive.counts_faces.then(|| self.assembly.coming_momentum());
         let moved = self.assembly.advance(
             self.step,
             gravity,
             self.drive.acceleration,
             &mut self.distribution,
         );
+        let rubbed = before
+            .map(|before| self.assembly.coming_momentum() - before - self.assembly.steady_force());
         self.coupling.load_walls(&mut self.assembly);
         self.step += 1;
         self.timings.lap("dem", clock);
-        moved.map_err(|error| self.diverged(&error.to_string()))
+        (rubbed.unwrap_or_default(), moved)
     }
 
     fn remap(&mut self, round: Option<Round>) -> Result<(), Error> {
@@ -190,44 +206,25 @@ impl Simulation {
         self.hardware.team.alone(nest.remap(scene, self.step))
     }
 
-    /// The fluid, if it needs a budget. Without particles or walls nothing leaks, and an open face lets
-    /// any excess out.
-    pub(crate) fn closed_fluid(&self) -> Option<&FluidPlan> {
-        let leaks = !self.plan.case.particles.is_empty() || !self.plan.rules.walls.is_empty();
-        self.plan
-            .fluid
-            .as_ref()
-            .filter(|fluid| leaks && !fluid.setup.grid.faces.iter().any(|face| face.is_open()))
-    }
-
-    /// Of this process's free particles, over the fluid that they displace.
-    pub(crate) fn excess_mass(&self) -> f64 {
-        let free = self.assembly.own().filter(|(particle, _)| particle.phase == Phase::Free);
-        free.map(|(particle, detail)| detail.mass - particle.figure.volume()).sum()
-    }
-
-    fn next_drive(&self) -> Drive {
-        let Some(fluid) = &self.plan.fluid else { return Drive::default() };
-        let (source, mut force) = self.budget.corrections();
-        let unsupported = DVec3::select(fluid.balanced, self.plan.gravity(self.step), DVec3::ZERO);
-        if unsupported != DVec3::ZERO {
-            // A pressure gradient through the whole box carries the free particles' buoyant weight.
-            force -= unsupported * self.hardware.team.sum(self.excess_mass());
-        }
-        Drive {
-            acceleration: fluid.acceleration + force / fluid.open_cells,
-            face_velocities: fluid.face_velocities(self.step),
-            face_densities: fluid.face_densities(self.step),
-            source,
-        }
-    }
-
     pub(crate) fn diverged(&self, cause: &str) -> Error {
         let remedy = match (&self.plan.fluid, self.plan.case.numerics.reference_velocity) {
             (None, _) => "shorten `numerics.time_step` and `contact.collision_time`",
             (Some(_), Some(_)) => "lower `numerics.lattice_velocity`, or use more cells",
             (Some(_), None) => "shorten `numerics.time_step`, or use more cells",
         };
+        self.diverged_with(cause, remedy)
+    }
+
+    fn particles_diverged(&self, error: siltflow_dem::Error) -> Error {
+        match (error, self.overlap_remedy()) {
+            (siltflow_dem::Error::ThroughWall(_), Some(remedy)) => {
+                self.diverged_with(&error.to_string(), &remedy)
+            }
+            _ => self.diverged(&error.to_string()),
+        }
+    }
+
+    fn diverged_with(&self, cause: &str, remedy: &str) -> Error {
         Error::Diverged(format!(
             "the run diverged by step {} ({} s): {cause}; {remedy}",
             self.step,

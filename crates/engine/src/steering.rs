@@ -39,7 +39,9 @@ impl Simulation {
             self.check_vectors("external loads", [force, torque]).map(|()| Wrench { force, torque })
         };
         let loads = forces.iter().zip(torques).map(convert).collect::<Result<Vec<_>, _>>()?;
-        self.external_force = loads.iter().map(|load| load.force).sum();
+        self.external = loads.iter().fold((DVec3::ZERO, 0.0), |sum, load| {
+            (sum.0 + load.force, sum.1 + load.force.length())
+        });
         self.assembly.set_external_loads(&loads);
         Ok(())
     }
@@ -54,6 +56,10 @@ impl Simulation {
         });
         let found = u32::try_from(id).is_ok_and(|id| self.assembly.prescribe(id, twist));
         if found {
+            // A velocity that is given is no leak.
+            if twist.is_some() {
+                self.budget.let_momentum_go();
+            }
             Ok(())
         } else {
             Err(Error::Input(format!(

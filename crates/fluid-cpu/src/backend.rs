@@ -7,7 +7,7 @@ use crate::storage::Stored;
 use crate::{
     caps, faces, gaps, halos, interface, moments, refill, rims, stream_collide, walls, wavefront,
 };
-use glam::IVec3;
+use glam::{DVec3, IVec3};
 use siltflow_fluid::d3q19::{Q, opposite};
 use siltflow_fluid::{
     Backend, CapTask, Cell, Drive, Error, Exchange, Fixtures, GHOST_PLANES, Halo, Region, Samples,
@@ -93,6 +93,11 @@ impl<T: Stored> Backend for Cpu<T> {
         let interior = self.interior();
         let (state, clock) = (&mut self.state, &mut Instant::now());
         state.set_drive(drive);
+        if drive.counts_faces {
+            self.sums.faces =
+                faces::forces(state, Region::of_size(state.layout.slab.size)).iter().sum();
+            self.timings.lap("faces", clock);
+        }
         self.sums.bodies = self.patches.finish(state);
         self.timings.lap("links", clock);
         if !self.fixtures.links.is_empty() {
@@ -188,6 +193,10 @@ impl<T: Stored> Backend for Cpu<T> {
 
     fn totals(&mut self, region: Region) -> Result<Totals, Error> {
         Ok(moments::totals(&self.state, region))
+    }
+
+    fn face_forces(&mut self, region: Region) -> Result<[DVec3; 6], Error> {
+        Ok(faces::forces(&self.state, region.shifted(-IVec3::Z * self.state.layout.slab.first)))
     }
 
     fn expect(&mut self, transfer: Transfer) {

@@ -8,10 +8,10 @@ mod push;
 
 use crate::state::{Layout, State};
 use crate::storage::Stored;
-use glam::{IVec3, Vec3};
+use glam::{DVec3, IVec3, Vec3};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, direction, opposite, weight};
-use siltflow_fluid::{CROSSING, Face, Fixtures, Grid, HaloLayout, Region, Slab, Totals};
+use siltflow_fluid::{CROSSING, Face, Fixtures, Grid, HaloLayout, Region, Slab};
 
 /// One face of the box, as far as it bounds a slab.
 #[derive(Clone, Copy)]
@@ -127,8 +127,8 @@ fn slip<T: Stored>(state: &mut State<T>) {
 }
 
 /// The momentum that the populations now leaving the box will give to each face, from the local cells of `region`.
-pub fn forces<T: Stored>(state: &State<T>, region: Region) -> Totals {
-    let (grid, mut totals) = (&state.setup.grid, Totals::default());
+pub fn forces<T: Stored>(state: &State<T>, region: Region) -> [DVec3; 6] {
+    let (grid, mut forces) = (&state.setup.grid, [DVec3::ZERO; 6]);
     let given = state.drive.face_velocities.map(|v| v.as_vec3());
     let reached = |side: &Side| region.span(side.axis()).contains(&side.cell(0, 0)[side.axis()]);
     for side in
@@ -152,11 +152,39 @@ pub fn forces<T: Stored>(state: &State<T>, region: Region) -> Totals {
             };
             directions.iter().map(on_link).sum::<Vec3>().as_dvec3()
         };
-        let counts = |cell: &IVec3| region.contains(*cell) && state.is_fluid(*cell);
-        let on_row = |row| side.row(row).filter(counts).map(on_cell).sum();
-        let rows: Vec<glam::DVec3> =
-            side.rows().into_par_iter().with_min_len(16).map(on_row).collect();
-        totals.face_forces[side.face] = rows.iter().sum();
+        let ([along, across], layout) = (side.tangents(), &state.layout);
+        let is_inner = |cell: IVec3| {
+            (0..6).all(|face| face == side.face || !Side { face, ..side }.touches(cell))
+        };
+        let [first, last] = [0, layout.slab.size[along] - 1];
+        // Away from the edges the force is linear in what leaves, so that is added up first.
+        let on_row = |row: i32| {
+            let (mut leaving, mut count, mut force) = ([0.0; 5], 0.0, DVec3::ZERO);
+            let row_is_inner = last > 1 && is_inner(side.cell(1, row));
+            for cell in
+                region.span(along).map(|at| side.cell(at, row)).filter(|&cell| state.is_fluid(cell))
+            {
+                if row_is_inner && cell[along] != first && cell[along] != last {
+                    count += 1.0;
+                    for (sum, q) in leaving.iter_mut().zip(directions) {
+                        *sum +=
+                            f64::from(state.populations[layout.slot(cell, opposite(q))].widen());
+                    }
+                } else {
+                    force += on_cell(cell);
+                }
+            }
+            for (sum, q) in leaving.into_iter().zip(directions) {
+                let acting = if side.kind() == Face::FreeSlip { normal } else { C[q].as_vec3() };
+                let pushed = 6.0 * weight(q) * count * f64::from(acting.dot(given[side.face]));
+                force += acting.as_dvec3()
+                    * (2.0 * sum * f64::from(state.coefficients.inverse_scale) - pushed);
+            }
+            force
+        };
+        let rows = if side.rows().is_empty() { 0..0 } else { region.span(across) };
+        let rows: Vec<DVec3> = rows.into_par_iter().with_min_len(16).map(on_row).collect();
+        forces[side.face] = rows.iter().sum();
     }
-    totals
+    forces
 }

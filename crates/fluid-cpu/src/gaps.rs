@@ -313,9 +313,9 @@ fn at_face<T: Stored>(view: &View<T>, grid: &Grid, body: &Body, face: usize) -> 
     (sums, flux)
 }
 
-/// Whether a link through the edge between `face` and the one towards `aside` is this face's. An
-/// open face has no gaps.
+/// Whether a link through the edge between `face` and the one towards `aside` is this face's. A closed
+/// face comes before an open one, which may have no gap.
 fn counts_edge(grid: &Grid, face: usize, aside: IVec3) -> bool {
     let other = 2 * aside.abs().max_position() + usize::from(aside.max_element() > 0);
-    face < other || grid.faces[other].is_open()
+    (grid.faces[face].is_open(), face) < (grid.faces[other].is_open(), other)
 }

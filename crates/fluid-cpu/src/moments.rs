@@ -113,7 +113,8 @@ pub fn totals<T: Stored>(state: &State<T>, region: Region) -> Totals {
         .into_par_iter()
         .map(|z| dispatch!(state.level, simd => plane_totals(simd, state, region, z)))
         .collect();
-    let mut totals = crate::faces::forces(state, region);
+    let mut totals =
+        Totals { face_forces: crate::faces::forces(state, region), ..Totals::default() };
     planes.into_iter().for_each(|plane| totals += plane);
     totals
 }

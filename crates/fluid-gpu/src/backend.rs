@@ -9,6 +9,7 @@ use crate::pipelines::Pipelines;
 use crate::readout::{Access, Readout};
 use crate::recorder::{Profiler, Recorder, groups};
 use crate::slab::{GpuSlab, population_bytes};
+use crate::sums::FACE_GROUPS;
 use siltflow_fluid::{
     Backend, CapTask, Cell, Drive, Error, Exchange, Face, Fixtures, Halo, Parity, Region, Samples,
     Setup, Slab, SlabScene, Storage, Timings, Totals, Transfer, cut,
@@ -197,6 +198,8 @@ impl Backend for Device {
                 groups(slab.scene.caps.len(), 1, i32::from(slab.scene.cap_task == task))
             }
         };
+        let per_face = |_: &GpuSlab| [FACE_GROUPS, 6, drive.counts_faces.into()];
+        first.stage("faces", slabs, before, &[("face_loads", &per_face)]);
         first.stage("links", slabs, before, &[("links", &per_tile), ("links_sum", &per_body)]);
         first.stage("walls", slabs, before, &[("walls", &|slab| groups(slab.bearers.len(), 1, 1))]);
         let per_gap = |slab: &GpuSlab| groups(slab.scene.gaps.len(), 1, 1);
@@ -248,6 +251,9 @@ impl Backend for Device {
         for (slab, values) in self.slabs.iter().zip(values) {
             let (sums, mut rest) = values.split_at(slab.sum_bytes() as usize / 4);
             exchange.add(&slab.scene, crate::sums::read(&slab.scene, sums));
+            if self.drive.is_some_and(|drive| drive.counts_faces) {
+                exchange.faces += crate::sums::read_faces(slab.bearers.len(), sums);
+            }
             exchange.add_walls(
                 &slab.slab,
                 &slab.bearers,

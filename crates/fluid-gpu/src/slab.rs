@@ -4,6 +4,7 @@ use crate::Gpu;
 use crate::params::{Params, stride};
 use crate::pipelines::Pipelines;
 use crate::recorder::Recorder;
+use crate::sums::FACE_BYTES;
 use bytemuck::cast_slice;
 use siltflow_fluid::d3q19::Q;
 use siltflow_fluid::{
@@ -52,7 +53,7 @@ impl GpuSlab {
             gpu.storage("bodies", 0),
             gpu.storage("partners", 0),
             gpu.storage("caps", 0),
-            gpu.storage("sums", 0),
+            gpu.storage("sums", FACE_BYTES),
             gpu.storage("inbox", halos as u64),
             gpu.storage("outbox", halos as u64),
             gpu.storage("outflow", 4 * setup.grid.outflow_len(slab.size.z) as u64),
@@ -160,7 +161,9 @@ impl GpuSlab {
         ];
         let mut grown = false;
         for (binding, needed, ample) in needs {
-            let first = self.buffer(binding).size() == 256 && ample > 256;
+            let least =
+                if binding == Binding::Sums { FACE_BYTES.next_multiple_of(256) } else { 256 };
+            let first = self.buffer(binding).size() == least && ample > least;
             if first || self.buffer(binding).size() < needed {
                 let bytes =
                     (2 * needed).max(ample.min(1 << 20)).min(gpu.largest_binding()).max(needed);
@@ -179,12 +182,13 @@ impl GpuSlab {
         self.upload_params(gpu);
     }
 
-    /// The sums of bodies, gaps, caps and walls, which start the `Sums` buffer.
+    /// The sums of bodies, gaps, caps, faces and walls, which start the `Sums` buffer.
     pub fn sum_bytes(&self) -> u64 {
         let Params { body_count, gap_count, cap_count, batch_count, .. } = self.params;
         48 * u64::from(body_count + batch_count)
             + 96 * u64::from(gap_count)
             + 64 * u64::from(cap_count)
+            + FACE_BYTES
     }
 
     /// Where a side's halo starts in the inbox and the outbox.

@@ -1,7 +1,11 @@
 //! Reads the sums of a step, as `include/sums.wgsl` lays them out.
 
-use glam::Vec3;
+use glam::{DVec3, Vec3};
 use siltflow_fluid::{BodySums, CapSums, Exchange, GapSums, Gauge, Load, SlabScene, WallSums};
+
+/// Of `face_loads`, on each face.
+pub const FACE_GROUPS: u32 = 32;
+pub const FACE_BYTES: u64 = 6 * 16 * FACE_GROUPS as u64;
 
 fn load(values: &[f32]) -> Load {
     Load { force: Vec3::from_slice(values).into(), torque: Vec3::from_slice(&values[4..]).into() }
@@ -49,4 +53,13 @@ pub fn read_walls(batches: usize, values: &[f32]) -> impl Iterator<Item = WallSu
         mass: v[3].into(),
     };
     values[values.len() - 12 * batches..].chunks(12).map(batch)
+}
+
+/// What `face_loads` has found, which comes before the sums of the batches.
+pub fn read_faces(batches: usize, values: &[f32]) -> DVec3 {
+    let end = values.len() - 12 * batches;
+    values[end - FACE_BYTES as usize / 4..end]
+        .chunks(4)
+        .map(|v| Vec3::from_slice(v).as_dvec3())
+        .sum()
 }

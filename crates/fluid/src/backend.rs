@@ -11,8 +11,7 @@ use std::ops::AddAssign;
 pub struct Error(pub String);
 
 /// What drives the fluid in one step.
-#[repr(C)]
-#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Drive {
     pub acceleration: DVec3,
     pub face_velocities: [DVec3; 6],
@@ -20,6 +19,8 @@ pub struct Drive {
     pub face_densities: [f64; 6],
     /// The δρ that every fluid cell gains.
     pub source: f64,
+    /// Whether `Exchange::faces` is wanted.
+    pub counts_faces: bool,
 }
 
 /// The flow in one cell. Solid cells hold zeros.
@@ -91,6 +92,11 @@ pub trait Backend: Send {
     fn moments(&mut self, region: Region) -> Result<Vec<Cell>, Error>;
 
     fn totals(&mut self, region: Region) -> Result<Totals, Error>;
+
+    /// `Totals::face_forces` alone, which may be quicker.
+    fn face_forces(&mut self, region: Region) -> Result<[DVec3; 6], Error> {
+        Ok(self.totals(region)?.face_forces)
+    }
 
     /// The first half of a transfer between two levels. Each back end must have its level's whole grid.
     fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error>;

@@ -115,6 +115,8 @@ pub struct Exchange {
     pub caps: Vec<CapSums>,
     /// A bearer may be listed several times.
     pub walls: Vec<(Bearer, WallSums)>,
+    /// What all faces together get from the populations that leave the box, if `Drive::counts_faces`.
+    pub faces: DVec3,
     /// How long these lists are once a slab has been added.
     counts: [usize; 3],
 }
@@ -127,6 +129,7 @@ impl Exchange {
             gaps,
             caps,
             walls: Vec::new(),
+            faces: DVec3::ZERO,
         }
     }
 
@@ -148,6 +151,7 @@ impl Exchange {
             whole.resize(count, T::default());
             origins.iter().zip(share).for_each(|(&origin, sums)| whole[origin as usize] += sums);
         }
+        self.faces += share.faces;
         scatter((&mut self.bodies, self.counts[0]), &scene.body_origins, share.bodies);
         scatter((&mut self.gaps, self.counts[1]), &scene.gap_origins, share.gaps);
         scatter((&mut self.caps, self.counts[2]), &scene.cap_origins, share.caps);

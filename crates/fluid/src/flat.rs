@@ -104,6 +104,7 @@ pub fn scene(scene: &Scene) -> Scene {
 }
 
 pub fn exchange(exchange: &mut Exchange) {
+    exchange.faces = in_plane(exchange.faces);
     let bodies = exchange.bodies.iter_mut().map(|sums| &mut sums.load);
     let gaps = exchange
         .gaps

@@ -147,9 +147,24 @@ impl Lattice {
 
     /// Over the cells of `region` that lie in this process's planes.
     pub fn totals(&mut self, region: Region) -> Result<Totals, Error> {
+        self.sum_up(region, |part, own| part.totals(own))
+    }
+
+    /// The same with nothing but the forces on the faces.
+    pub fn face_totals(&mut self, region: Region) -> Result<Totals, Error> {
+        self.sum_up(region, |part, own| {
+            Ok(Totals { face_forces: part.face_forces(own)?, ..Totals::default() })
+        })
+    }
+
+    fn sum_up(
+        &mut self,
+        region: Region,
+        sums: fn(&mut dyn Backend, Region) -> Result<Totals, Error>,
+    ) -> Result<Totals, Error> {
         let (mut totals, region) = (Totals::default(), self.grid.turned_region(region));
         for (part, (planes, _)) in self.parts.iter_mut().zip(&self.extents) {
-            totals += part.totals(region.within(planes))?;
+            totals += sums(part.as_mut(), region.within(planes))?;
         }
         Ok(if self.grid.flat { flat::totals(totals) } else { totals })
     }

@@ -68,6 +68,14 @@ pub fn is_series(name: &str) -> bool {
     ["fluid", "particles", "gaps"].contains(&name) || is_numbered(name, "slice_")
 }
 
+/// Whether `name` is that of a table or a report that a run writes as it goes, or at its end.
+pub fn is_result(name: &str) -> bool {
+    let tables = [FINAL_PARTICLES, "particles.csv", "monitor.csv", "probes.csv", "walls.csv"];
+    [SUMMARY, REPORT, STILLS].contains(&name)
+        || tables.contains(&name)
+        || name.strip_suffix(".csv").is_some_and(|stem| is_numbered(stem, PROFILE))
+}
+
 pub fn remove(path: &Path) -> Result<(), Error> {
     match fs::remove_file(path) {
         Err(error) if error.kind() != std::io::ErrorKind::NotFound => {

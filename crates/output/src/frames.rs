@@ -144,9 +144,14 @@ pub fn particles(writer: &mut Background, simulation: &Simulation, rows: bool, f
     }
 }
 
-pub fn monitor(writer: &Background, simulation: &Simulation, monitor: &Monitor) {
+pub fn monitor(
+    writer: &Background,
+    simulation: &Simulation,
+    (step, time): (u64, f64),
+    monitor: &Monitor,
+) {
     if simulation.hardware.team.is_leader() {
-        let row = tables::monitor_row(simulation.steps(), simulation.time(), monitor);
+        let row = tables::monitor_row(step, time, monitor);
         writer.submit(move |files| files.append_row("monitor.csv", tables::MONITOR, &row));
     }
 }

@@ -69,6 +69,8 @@ pub struct Recorder {
     writer: Background,
     /// The last step for which anything was written, and what.
     latest: (u64, Due),
+    /// Whether the last step still lacks its row of `monitor.csv`.
+    owes_monitor: bool,
 }
 
 impl Recorder {
@@ -83,18 +85,36 @@ impl Recorder {
             folder: folder.to_owned(),
             writer: Background::new(Series::new(folder, marks)),
             latest: (simulation.steps(), done),
+            owes_monitor: false,
         }
     }
 
     /// Writes what the schedules call for. Returns the monitor if it was among that.
     pub fn record(&mut self, simulation: &mut Simulation) -> Result<Option<Monitor>, Error> {
-        self.write(simulation, Due::scheduled(simulation))
+        self.write(simulation, Due::scheduled(simulation), false)
     }
 
-    /// Completes the last step's output. This comes after the checkpoint, so that a resumed run
+    /// Before a step: takes the samples that a coming row needs.
+    pub fn prepare(&self, simulation: &mut Simulation) -> Result<(), Error> {
+        let (step, rows) = (simulation.steps(), simulation.plan.output.particles_every);
+        let wanted = (1..simulation.face_window()).any(|ahead| rows.is_due(step + ahead));
+        if wanted { simulation.sample_faces() } else { Ok(()) }
+    }
+
+    /// Completes the last step's output, but for `finish`. This comes after the checkpoint, so that a resumed run
     /// drops it again and ends with the same files as an unbroken one.
     pub fn close(&mut self, simulation: &mut Simulation) -> Result<(), Error> {
-        self.write(simulation, Due::new(simulation, Schedule::is_on, true))?;
+        self.write(simulation, Due::new(simulation, Schedule::is_on, true), true).map(drop)
+    }
+
+    /// Waits for all files. A last row that was not due takes a few more steps, if the simulation is `sound`.
+    pub fn finish(mut self, simulation: &mut Simulation, sound: bool) -> Result<(), Error> {
+        if self.owes_monitor {
+            let moment = (simulation.steps(), simulation.time());
+            let monitor =
+                if sound { simulation.monitor_by_going_on()? } else { simulation.monitor()? };
+            frames::monitor(&self.writer, simulation, moment, &monitor);
+        }
         self.writer.finish(&simulation.hardware.team)
     }
 
@@ -102,12 +122,19 @@ impl Recorder {
         &mut self,
         simulation: &mut Simulation,
         wanted: Due,
+        closing: bool,
     ) -> Result<Option<Monitor>, Error> {
         let (step, done) = std::mem::replace(&mut self.latest, (simulation.steps(), wanted));
         let due = if step == simulation.steps() { wanted.without(done) } else { wanted };
-        let monitor = due.tables.then(|| simulation.monitor()).transpose()?;
+        self.owes_monitor = due.tables && closing;
+        let monitor = (due.tables && !closing).then(|| simulation.monitor()).transpose()?;
         if let Some(monitor) = &monitor {
-            frames::monitor(&self.writer, simulation, monitor);
+            frames::monitor(
+                &self.writer,
+                simulation,
+                (simulation.steps(), simulation.time()),
+                monitor,
+            );
         }
         if due.tables && !simulation.plan.rules.walls.is_empty() {
             frames::walls(&self.writer, simulation);

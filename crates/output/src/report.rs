@@ -63,12 +63,11 @@ pub fn page(
         &format!("{ending} after {} steps, at {} s.", summary.steps, number(summary.time)),
     );
     body.extend(summary.message.iter().map(|message| html::element("p", message)));
-    body.extend(summary.permeability.map(|area| {
-        html::element(
-            "p",
-            &format!("The flow is steady, with a permeability of {} m².", number(area)),
-        )
-    }));
+    body.extend(
+        summary
+            .permeability
+            .map(|area| html::element("p", &format!("The permeability is {} m².", number(area)))),
+    );
     body += &movie::figure(folder, plan);
     body += &html::element("h2", "Set-up");
     let engine = ("Program", format!("siltflow {}, {} back end", summary.version, summary.backend));
@@ -78,8 +77,8 @@ pub fn page(
     );
     body.extend(overview.notes.iter().map(|note| html::element("p", note)));
     body += &html::element("h2", "Warnings");
-    body.extend(overview.warnings.iter().map(|warning| html::verdict(false, warning)));
-    if overview.warnings.is_empty() {
+    body.extend(summary.warnings.iter().map(|warning| html::verdict(false, warning)));
+    if summary.warnings.is_empty() {
         body += &html::element("p", "None.");
     }
     if !plan.output.profiles.is_empty() {

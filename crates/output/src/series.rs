@@ -111,10 +111,7 @@ impl Series {
                     .open(&path)
                     .and_then(|mut file| cut_back(&mut file, length, footer(&name)))
                     .map_err(Error::writing(&path))?,
-                None if is_list
-                    || name.ends_with(".partial")
-                    || [folder::SUMMARY, folder::STILLS, "probes.csv"].contains(&name.as_str()) =>
-                {
+                None if is_list || name.ends_with(".partial") || folder::is_result(&name) => {
                     folder::remove(&path)?
                 }
                 None => {}

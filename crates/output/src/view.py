@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from paraview import simple
+from paraview import servermanager, simple
 
 # The plane that is shown: the axis across it, and its distance from the origin in m.
 AXIS = 1
@@ -54,7 +54,9 @@ def show_flow(flow: Any, view: Any) -> None:
     names = [name for name in ["velocity", "vorticity", "pressure", "solid"] if name in written]
     simple.ColorBy(shown, ("CELLS", names[0]))
     colours = simple.GetColorTransferFunction(names[0])
-    colours.ApplyPreset("Viridis (matplotlib)", True)
+    # ParaView 6 has renamed the preset.
+    presets = servermanager.vtkSMTransferFunctionPresets.GetInstance()
+    colours.ApplyPreset("Viridis" if presets.HasPreset("Viridis") else "Viridis (matplotlib)", True)
     shown.RescaleTransferFunctionToDataRangeOverTime()
     shown.SetScalarBarVisibility(view, True)
 

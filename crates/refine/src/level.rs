@@ -21,8 +21,10 @@ pub struct Placement {
     size: [i32; 3],
     /// The cell of the box that is the lattice's first.
     origin: [i32; 3],
-    /// That of the last step.
+    /// Those of the last step.
     acceleration: [f64; 3],
+    #[serde(default)]
+    face_velocities: Option<[[f64; 3]; 6]>,
     /// The acceleration and the source of the finest level's steps since then.
     owed: ([f64; 3], f64),
 }
@@ -57,11 +59,14 @@ impl Placement {
     fn settle(&mut self, finest: &Drive) -> Drive {
         let source;
         (self.acceleration, source) = std::mem::take(&mut self.owed);
+        self.face_velocities = Some(finest.face_velocities.map(Into::into));
         Drive { source, ..self.last_drive(finest) }
     }
 
     pub(crate) fn last_drive(&self, finest: &Drive) -> Drive {
-        Drive { acceleration: self.acceleration.into(), ..*finest }
+        let face_velocities =
+            self.face_velocities.map_or(finest.face_velocities, |own| own.map(Into::into));
+        Drive { acceleration: self.acceleration.into(), face_velocities, ..*finest }
     }
 
     pub(crate) fn set_acceleration(&mut self, acceleration: DVec3) {

@@ -1,9 +1,9 @@
 //! The flow of all levels as one: each cell from the finest level that has it.
 
 use crate::{Frame, Nest};
-use glam::{IVec3, Vec3, Vec4};
+use glam::{DVec3, IVec3, Vec3, Vec4};
 use rayon::prelude::*;
-use siltflow_fluid::{Cell, Error, Region, Totals};
+use siltflow_fluid::{Cell, Error, Lattice, Region, Totals};
 
 impl Nest {
     pub fn level_count(&self) -> usize {
@@ -28,6 +28,17 @@ impl Nest {
     }
 
     pub fn totals(&mut self) -> Result<Totals, Error> {
+        self.sum_up(Lattice::totals)
+    }
+
+    pub fn face_forces(&mut self) -> Result<[DVec3; 6], Error> {
+        Ok(self.sum_up(Lattice::face_totals)?.face_forces)
+    }
+
+    fn sum_up(
+        &mut self,
+        sums: fn(&mut Lattice, Region) -> Result<Totals, Error>,
+    ) -> Result<Totals, Error> {
         let (mut totals, finest) = (Totals::default(), self.frame(0));
         for number in 0..self.levels.len() {
             let covered =
@@ -39,7 +50,7 @@ impl Nest {
             let volume = finest.scale(number).element_product();
             let (cells, area) = (f64::from(volume), f64::from(volume >> number));
             for (part, _) in parts {
-                let sums = level.lattice.totals(part)?;
+                let sums = sums(&mut level.lattice, part)?;
                 totals += Totals {
                     cells: sums.cells * volume as u64,
                     velocity: sums.velocity * cells,

@@ -2,7 +2,7 @@
 //!
 //! Internal to `siltflow`: no stable API.
 
-use siltflow_case::{Document, Overview, Plan};
+use siltflow_case::{Document, Overview, Plan, number};
 use siltflow_engine::checkpoint::{self, Setup};
 use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Simulation};
 use siltflow_output::folder::{
@@ -30,8 +30,8 @@ pub trait Observer: Send {
 impl Observer for () {}
 
 /// The plan for a run into `folder`. When resuming, output intervals that the case leaves open
-/// stay as they were, although their defaults depend on the length of the run. So does Λ, whose
-/// default with an inflow is not that of every release.
+/// stay as they were, although their defaults depend on the length of the run. So do Λ with an inflow
+/// and the collision time, whose defaults are not those of every release.
 pub fn plan_for(
     document: &Document,
     hardware: &Hardware,
@@ -40,7 +40,8 @@ pub fn plan_for(
 ) -> Result<Plan, Error> {
     let (mut document, path) = (document.clone(), folder.join(CHECKPOINT));
     if mode == Mode::Resume && path.exists() {
-        let saved = checkpoint::read_header(&path)?.setup.case;
+        let Setup { case: saved, edition } = checkpoint::read_header(&path)?.setup;
+        document = document.of_edition(edition);
         for (key, value) in saved["output"].as_object().into_iter().flatten() {
             if key.ends_with("_every") && document.value()["output"][key].is_null() {
                 document.set(&format!("output.{key}"), value.clone())?;
@@ -77,7 +78,9 @@ pub fn run(
     recorder.record(&mut simulation)?;
 
     let clock = Instant::now();
-    let ending = hardware.install(|| advance(&mut simulation, &mut recorder, observer));
+    let mut herald = Herald::default();
+    let ending =
+        hardware.install(|| advance(&mut simulation, &mut recorder, observer, &mut herald));
     let (status, message) = match ending {
         Ok(status) => (status, None),
         Err(Error::Diverged(message)) => (Status::Diverged, Some(message)),
@@ -92,6 +95,8 @@ pub fn run(
             (_, Some(message)) => (Status::Diverged, Some(message)),
             (status, None) => (status, message),
         };
+    simulation.review();
+    herald.announce(&simulation, 1.0, observer);
     let summary = Summary {
         status,
         steps: simulation.steps(),
@@ -106,13 +111,14 @@ pub fn run(
         mlups: simulation.updates() as f64 / loop_seconds.max(1e-9) / 1e6,
         loop_seconds,
         version: env!("CARGO_PKG_VERSION"),
-        warnings: overview.warnings.clone(),
+        warnings: simulation.warnings().to_vec(),
         porosity: overview.porosity,
         steady: simulation.plan.case.time.until_steady.map(|_| simulation.is_steady()),
         permeability: simulation.permeability()?,
         message,
     };
     let particles = simulation.particles();
+    recorder.finish(&mut simulation, status != Status::Diverged)?;
     lead(hardware, || {
         profiles::write(folder, &simulation)?;
         if !particles.is_empty() && status != Status::Diverged {
@@ -131,6 +137,22 @@ pub fn run(
         )
     })?;
     Ok(summary)
+}
+
+/// The sizes at which each kind of doubt was last told.
+#[derive(Default)]
+struct Herald([f64; 3]);
+
+impl Herald {
+    /// Tells those that have grown by more than this factor.
+    fn announce(&mut self, simulation: &Simulation, growth: f64, observer: &mut dyn Observer) {
+        for (told, doubt) in self.0.iter_mut().zip(simulation.raised()) {
+            if let Some(doubt) = doubt.as_ref().filter(|doubt| doubt.size > growth * *told) {
+                observer.note(&format!("warning: {}", doubt.text));
+                *told = doubt.size;
+            }
+        }
+    }
 }
 
 /// Has the leader do `work`, and all share its failure.
@@ -153,6 +175,7 @@ fn start(
     if mode == Mode::Resume && hardware.team.any(path.exists()) {
         let header = hardware.team.agree(checkpoint::read_header(&path))?;
         refuse_changes(&header.setup, &plan)?;
+        hardware.team.agree(refuse_misread_walls(folder, &plan))?;
         if header.step > plan.steps {
             let reached = header.step as f64 * plan.units.time;
             return Err(Error::Input(format!(
@@ -186,6 +209,27 @@ fn refuse_changes(saved: &Setup, plan: &Plan) -> Result<(), Error> {
         ))
     };
     saved.difference(&Setup::of(plan)).map_or(Ok(()), |changes| Err(refusal(changes)))
+}
+
+/// An earlier release may have read the same file as another solid, whose flow cannot go on in this one.
+fn refuse_misread_walls(folder: &Path, plan: &Plan) -> Result<(), Error> {
+    let summary = std::fs::read(folder.join(SUMMARY))
+        .ok()
+        .and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok());
+    match summary.and_then(|summary| summary["porosity"].as_f64()) {
+        Some(then)
+            if plan.fluid.is_some()
+                && !plan.wall_files.is_empty()
+                && (then - plan.porosity).abs() > 1e-4 =>
+        {
+            Err(Error::Input(format!(
+                "--resume: the run began with a porosity of {}, but its walls' files give {}, so an earlier release has misread one; start again with --overwrite",
+                number(then),
+                number(plan.porosity)
+            )))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Without a checkpoint, only a run of the same case that was cut short may start again.
@@ -243,6 +287,7 @@ fn advance(
     simulation: &mut Simulation,
     recorder: &mut Recorder,
     observer: &mut dyn Observer,
+    herald: &mut Herald,
 ) -> Result<Status, Error> {
     let (team, last, checkpoints) = (
         simulation.hardware.team.clone(),
@@ -258,7 +303,9 @@ fn advance(
         if team.any(stop) {
             return Ok(Status::Interrupted);
         }
+        recorder.prepare(simulation)?;
         simulation.step()?;
+        herald.announce(simulation, 2.0, observer);
         let step = simulation.steps();
         // The last step's output is not part of the loop.
         if step == last || simulation.is_steady() {

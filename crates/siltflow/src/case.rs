@@ -1,6 +1,6 @@
 use crate::Error;
 use siltflow_case::{Document, suggestion};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// A case file, parsed. Its keys are checked when a [`Simulation`](crate::Simulation) is made.
 #[derive(Clone, Debug)]
@@ -34,6 +34,22 @@ impl Case {
     /// The case as it stands, without comments or defaults.
     pub fn to_json(&self) -> String {
         format!("{:#}", self.0.value())
+    }
+
+    /// For the Python package, which sends a case to another process. Not part of the stable API.
+    #[doc(hidden)]
+    pub fn files(&self) -> (PathBuf, Vec<(String, Vec<u8>)>) {
+        let (folder, attached) = self.0.files();
+        (
+            folder.to_owned(),
+            attached.iter().map(|(name, bytes)| (name.clone(), bytes.to_vec())).collect(),
+        )
+    }
+
+    /// The inverse of `files`.
+    #[doc(hidden)]
+    pub fn with_files(self, (folder, attached): (PathBuf, Vec<(String, Vec<u8>)>)) -> Self {
+        Self(self.0.in_folder(folder).with_files(attached))
     }
 
     /// Overrides one key, as `--set` does: `case.set("particles.0.diameter", "0.01")`.

@@ -38,7 +38,7 @@ pub struct Outcome {
     pub steps: u64,
     /// The time reached, in s.
     pub time: f64,
-    /// What `siltflow check` would warn about.
+    /// What `siltflow check` would warn about, and then what the run has shown, such as deep overlaps.
     pub warnings: Vec<String>,
 }
 

@@ -57,9 +57,9 @@ impl Simulation {
         siltflow_engine::Simulation::new(plan, &hardware).map(Self).map_err(Error)
     }
 
-    /// What `siltflow check` would warn about.
+    /// What `siltflow check` would warn about, and then what the steps so far have shown, such as deep overlaps.
     pub fn warnings(&self) -> &[String] {
-        &self.0.plan.warnings
+        self.0.warnings()
     }
 
     /// Advances by one time step, also past the case's end. A flow that has blown up is noticed

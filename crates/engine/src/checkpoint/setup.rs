@@ -11,6 +11,9 @@ const FREE: [&str; 3] = ["$schema", "time", "output.compression"];
 pub struct Setup {
     /// The resolved case, with each file's name replaced by its checksum.
     pub case: Value,
+    /// See `spec::EDITION`.
+    #[serde(default)]
+    pub edition: u32,
 }
 
 impl Setup {
@@ -23,7 +26,7 @@ impl Setup {
         for (wall, bytes) in &plan.wall_files {
             *case.wall_file(*wall) = format!("a file with checksum {:08x}", crc32fast::hash(bytes));
         }
-        Self { case: case.to_value() }
+        Self { case: case.to_value(), edition: case.edition }
     }
 
     /// Names each key in which `new` differs, or `None` if it can continue this run.

@@ -62,6 +62,8 @@ enum Kind {
     Wall,
     Mirror,
     Sieve,
+    /// A face with a pressure of its own, which a particle is crossing.
+    Open,
 }
 
 /// The cells of a box that is given from a particle's centre, counted from its cell.
@@ -81,6 +83,7 @@ impl Site {
             None => Kind::Pair,
             Some(Boundary::Mirror) => Kind::Mirror,
             Some(Boundary::Sieve) => Kind::Sieve,
+            Some(Boundary::Open) => Kind::Open,
             Some(_) => Kind::Wall,
         };
         let (Geometry { normal, gap, radii, .. }, IVec3 { x, y, z }) = (geometry, pair.image);
@@ -106,6 +109,13 @@ impl Site {
 
     pub fn sides(&self) -> (&Pair, Geometry) {
         (&self.pair, self.geometry)
+    }
+
+    pub fn open_face(&self) -> Option<usize> {
+        match self.pair.other() {
+            Other::Face(face) if self.kind == Kind::Open => Some(face),
+            _ => None,
+        }
     }
 
     pub fn is_mirror(&self) -> bool {
@@ -178,7 +188,9 @@ impl Site {
         let first = cap(0, self.pair.first as usize);
         match self.pair.other() {
             Other::Particle(second) => [first, cap(1, second)],
-            Other::Face(_) | Other::Wall(_) => [first.filter(|_| self.kind != Kind::Sieve), None],
+            Other::Face(_) | Other::Wall(_) => {
+                [first.filter(|_| !matches!(self.kind, Kind::Sieve | Kind::Open)), None]
+            }
         }
     }
 
@@ -224,7 +236,7 @@ impl Site {
                 force: load.force.project_onto_normalized(normal),
                 torque: load.torque.reject_from_normalized(normal),
             },
-            Kind::Wall | Kind::Sieve => load,
+            Kind::Wall | Kind::Sieve | Kind::Open => load,
         };
         part.about(-self.arms[0])
     }
@@ -237,6 +249,7 @@ impl Site {
             Other::Face(_) if self.is_mirror() => {
                 Wrench { force: load.force.project_onto_normalized(self.geometry.normal), ..load }
             }
+            Other::Face(_) if self.kind == Kind::Open => Wrench::default(),
             Other::Face(_) | Other::Wall(_) => load,
         };
         [load, other * -1.0]

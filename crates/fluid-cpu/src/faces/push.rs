@@ -80,7 +80,7 @@ impl<T: Stored> Stage<'_, T> {
                 .unwrap_or_default();
             of_kind(Face::Moving).for_each(|exit| self.bounce(cell, exit));
             of_kind(Face::Outflow).for_each(|exit| self.let_out(cell, exit, flow));
-            of_kind(Face::Pressure).for_each(|exit| self.hold_pressure(cell, exit, flow.w));
+            of_kind(Face::Pressure).for_each(|exit| self.hold_pressure(cell, exit, flow));
         }
     }
 
@@ -125,25 +125,32 @@ impl<T: Stored> Stage<'_, T> {
         }
     }
 
-    /// Beyond the face lies the same flow, at the δρ that gives the face its own. Where a solid lies
-    /// there, the link bounces back.
-    unsafe fn hold_pressure(&self, cell: IVec3, (side, directions): &Exit, density: f32) {
-        let rise = 2.0 * self.k.scale * (self.drive.face_densities[side.face] as f32 - density);
+    /// Beyond the face lies the same flow, at the δρ that gives the face its own. Where a wall lies
+    /// there, the link bounces back. A particle there moves much as this cell does.
+    unsafe fn hold_pressure(&self, cell: IVec3, (side, directions): &Exit, flow: Vec4) {
+        let rise = 2.0 * (self.drive.face_densities[side.face] as f32 - flow.w);
         for &q in directions {
             let sideways = C[q] - side.normal();
-            let source = match self.layout.slab.locate(cell + sideways) {
-                Some(next) => self.is_fluid(next).then(|| self.layout.leaving(next, opposite(q))),
-                None => (side
-                    .other(cell, q)
-                    .is_some_and(|other| side.grid.faces[other] == Face::FreeSlip))
-                .then(|| self.layout.leaving(cell, direction(sideways - side.normal()))),
-            };
-            if let Some(source) = source {
-                // SAFETY: the caller's promise.
-                unsafe {
-                    let value = self.values.get(source).widen() + weight(q) as f32 * rise;
-                    self.values.set(self.layout.slot(cell, opposite(q)), T::narrow(value));
-                }
+            let next = self.layout.slab.locate(cell + sideways);
+            let is_mirror = |face: usize| side.grid.faces[face] == Face::FreeSlip;
+            // SAFETY: the caller's promise.
+            unsafe {
+                let read =
+                    |cell: IVec3, q: usize| self.values.get(self.layout.leaving(cell, q)).widen();
+                let value = match next
+                    .map(|next| (next, self.flags[self.layout.slab.flag_index(next)]))
+                {
+                    Some((next, ..flag::SOLID)) => read(next, opposite(q)),
+                    Some((_, ..flag::WALL)) => self.k.scale * returning(q, flow.w, flow.truncate()),
+                    None if side.other(cell, q).is_some_and(is_mirror) => {
+                        read(cell, direction(sideways - side.normal()))
+                    }
+                    _ => continue,
+                };
+                self.values.set(
+                    self.layout.slot(cell, opposite(q)),
+                    T::narrow(value + weight(q) as f32 * self.k.scale * rise),
+                );
             }
         }
     }

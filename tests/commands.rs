@@ -140,3 +140,44 @@ fn without_mpi_several_ranks_are_refused() {
     assert_mentions(&expect(2, output), &["4 ranks", "--features mpi"]);
     assert!(!desk.path("out").exists());
 }
+
+#[test]
+fn check_answers_under_a_launcher() {
+    let desk = Desk::with(&lattice_case([8; 3], json!({})));
+    let ranks = [("SLURM_STEP_NUM_TASKS", "4"), ("PMI_RANK", "0")];
+    assert_mentions(
+        &expect(
+            0,
+            desk.tool(PROGRAM, "check case.json --backend cpu").envs(ranks).output().unwrap(),
+        ),
+        &["512 cells"],
+    );
+}
+
+#[test]
+fn check_points_close_discs_to_the_matched_model() {
+    let notes = |y: f64, model: &str| {
+        let changes = json!({"domain": {"size": [30, 30]}, "particles": [disc(8.0, [15.0, y], json!({"motion": "fixed"}))], "lubrication.model": model});
+        plan(&lattice_case([1; 3], changes)).notes.concat()
+    };
+    assert!(
+        notes(4.5, "jeffrey_onishi").contains("\"matched\"")
+            && (notes(15.0, "jeffrey_onishi") + &notes(4.5, "matched")).is_empty()
+    );
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_packing_beyond_the_limit_of_the_process_is_refused() {
+    let desk = Desk::with(&dry_case(
+        &[400.0; 3],
+        json!({"particles": [{"material": "m", "diameter": 1, "pack": {"count": 2e6}}]}),
+    ));
+    let output = desk
+        .tool("sh", "-c")
+        .arg("ulimit -v 2000000; exec \"$0\" check case.json --backend cpu --threads 1")
+        .arg(PROGRAM)
+        .output()
+        .unwrap();
+    assert_mentions(&expect(2, output), &["particles", "2.048 GB are available"]);
+}

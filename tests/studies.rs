@@ -3,7 +3,7 @@
 use crate::support::*;
 use serde_json::{Value, json};
 
-/// The shortest cases. `.ci/run` adds the others that pass at this level.
+/// The shortest cases. `.ci/run` runs them all.
 #[test]
 fn a_quick_validation_passes_and_is_reported() {
     let desk = Desk::new();
@@ -14,6 +14,36 @@ fn a_quick_validation_passes_and_is_reported() {
     assert_eq!(desk.json("out/validation.json")["passed"], true);
     let page = desk.read("out/report.html");
     assert!(page.matches("<svg").count() >= 4 && !page.contains("src=\"http"));
+}
+
+#[test]
+fn an_interrupted_validation_goes_on_and_writes_the_manuals_table() {
+    let (desk, command) =
+        (Desk::new(), "validate --level quick --backend cpu --threads 1 --manual page.md 1 28 9");
+    let page = std::fs::read_to_string(repository().join("docs/validation.md")).unwrap();
+    desk.write("page.md", &page);
+    let mut child =
+        desk.tool(PROGRAM, command).stderr(std::process::Stdio::piped()).spawn().unwrap();
+    let mut lines = std::io::BufRead::lines(std::io::BufReader::new(child.stderr.take().unwrap()));
+    assert!(lines.any(|line| line.unwrap().contains("(ripple)")));
+    child.kill().and_then(|()| child.wait()).unwrap();
+    let rest = desk.expect(0, command);
+    assert!(
+        rest.contains("going on after 2 of 3")
+            && rest.contains("3 of 3 cases pass")
+            && !rest.contains("(channels)"),
+        "{rest}"
+    );
+    let (written, table) = (desk.read("page.md"), desk.read("validation.out/validation.md"));
+    assert!(
+        written != page
+            && table.lines().all(|row| written.contains(row))
+            && written.lines().count() == page.lines().count()
+    );
+    assert_mentions(
+        &desk.expect(2, &format!("{command} --out validation.out")),
+        &["already exists"],
+    );
 }
 
 #[test]
@@ -129,8 +159,9 @@ fn without_a_rebound_nothing_is_recommended() {
 #[test]
 fn cutoffs_are_fitted_for_each_model() {
     let desk = tiny_bounce(json!({"numerics.cells_per_diameter": 10}));
+    // The sweep for `local` goes from 1.5 to 3, and its default is 2.
     for (model, key, expected, within) in
-        [("jeffrey_onishi", "cutoff_normal", 0.667, 0.2), ("local", "cutoff_local", 2.0, 1.0)]
+        [("jeffrey_onishi", "cutoff_normal", 0.667, 0.2), ("local", "cutoff_local", 2.0, 0.5)]
     {
         desk.expect(0, &format!("calibrate cutoffs case.json --box 4 --offsets 3 --backend cpu --threads 1 --out {model} --set lubrication.model={model}"));
         assert!(

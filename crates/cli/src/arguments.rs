@@ -192,9 +192,9 @@ pub struct Bench {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Level {
-    /// Small grids, about four minutes in all on two cores
+    /// Small grids, about ten minutes in all on two cores
     Quick,
-    /// About an hour and a half in all on two cores
+    /// About two and a half hours in all on two cores
     Standard,
     /// The published sizes, meant for a GPU
     Paper,
@@ -211,12 +211,18 @@ pub struct Validate {
     /// A folder of digitised curves to draw into the plots
     #[arg(long, value_name = "DIR")]
     pub reference: Option<PathBuf>,
-    /// The folder for the report [default: validation.out, or the first free name like it]
+    /// The folder for the report; an interrupted validation goes on from it [default: validation.out, or the first free name like it]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
     /// Replace the report in an existing folder
     #[arg(long)]
     pub overwrite: bool,
+    /// Take the folder's report even if it is finished, and run only what it lacks
+    #[arg(long, conflicts_with = "overwrite")]
+    pub resume: bool,
+    /// Write the results into the table of this page, such as docs/validation.md
+    #[arg(long, value_name = "FILE")]
+    pub manual: Option<PathBuf>,
     /// Override a key in every case, as in numerics.storage=f16
     #[arg(long, value_name = "PATH=JSON")]
     pub set: Vec<String>,

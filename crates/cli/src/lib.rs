@@ -18,7 +18,7 @@ use std::io::Write;
 /// Returns the exit code. The first argument is the program's name.
 pub fn main(arguments: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
     let command = Arguments::parse_from(arguments).command;
-    launcher::with_team(|team| match execute(command, &team) {
+    let work = |team: Team| match execute(&command, &team) {
         Ok(()) => 0,
         Err(error) => {
             // Every rank has the same error.
@@ -27,26 +27,35 @@ pub fn main(arguments: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
             }
             error.exit_code()
         }
-    })
+    };
+    match command {
+        // These write no file, so each process of a launcher may answer for itself.
+        Command::Check(_)
+        | Command::Devices { .. }
+        | Command::Schema
+        | Command::Completions { .. } => work(Team::default()),
+        _ => launcher::with_team(work),
+    }
 }
 
-fn execute(command: Command, team: &Team) -> Result<(), Error> {
+fn execute(command: &Command, team: &Team) -> Result<(), Error> {
     match command {
-        Command::Run(arguments) => run::run(&arguments, team),
+        Command::Run(arguments) => run::run(arguments, team),
         _ if team.size() > 1 => Err(Error::Input(
-            "only `run` works on several ranks; start this command without a launcher".into(),
+            "only `run` shares its work among several ranks; start this command as one process"
+                .into(),
         )),
-        Command::Check(arguments) => inspect::check(&arguments),
+        Command::Check(arguments) => inspect::check(arguments),
         Command::New { example } => inspect::new(example.as_deref()),
         Command::Devices { test: false } => inspect::devices(),
         Command::Devices { test: true } => inspect::test_devices(),
         Command::Schema => print(&format!("{:#}\n", siltflow_case::schema())),
-        Command::Validate(arguments) => studies::validate(&arguments),
-        Command::Calibrate(command) => studies::calibrate(&command),
-        Command::Bench(arguments) => studies::bench(&arguments),
+        Command::Validate(arguments) => studies::validate(arguments),
+        Command::Calibrate(command) => studies::calibrate(command),
+        Command::Bench(arguments) => studies::bench(arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Arguments::command(), "siltflow", &mut script);
+            clap_complete::generate(*shell, &mut Arguments::command(), "siltflow", &mut script);
             print(&String::from_utf8_lossy(&script))
         }
     }

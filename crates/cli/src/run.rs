@@ -17,8 +17,23 @@ use std::time::{Duration, Instant};
 const DEVICE_VARIABLES: [&str; 4] =
     ["CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES", "ZE_AFFINITY_MASK"];
 
-/// SIGHUP is left alone, so that `nohup` works.
+/// Whether `nohup` has started this process. Linux tells; elsewhere it shows in output that goes to no terminal.
+#[cfg(unix)]
+fn ignores_hangups() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status
+        .lines()
+        .find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    mask.map_or(!std::io::stderr().is_terminal(), |mask| {
+        mask >> (signal_hook::consts::SIGHUP - 1) & 1 == 1
+    })
+}
+
 fn catch_signals(stop: &Arc<AtomicBool>) -> std::io::Result<()> {
+    #[cfg(unix)]
+    if !ignores_hangups() {
+        signal_hook::flag::register(signal_hook::consts::SIGHUP, stop.clone())?;
+    }
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register(signal, stop.clone())?;
     }

@@ -7,7 +7,7 @@ use siltflow_output::Mode;
 use siltflow_study::calibrate::{self, Goal, Procedure};
 use siltflow_study::{Lab, bench, validate};
 use std::io::IsTerminal;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub fn bench(arguments: &Bench) -> Result<(), Error> {
     let mut options = arguments.machine.options();
@@ -41,17 +41,25 @@ pub fn validate(arguments: &Validate) -> Result<(), Error> {
     };
     let suite = validate::Suite::new(&arguments.names, level, arguments.reference.as_deref())?;
     let hardware = Hardware::new(&arguments.machine.options())?;
+    arguments.manual.as_deref().map(validate::Report::split_page).transpose()?;
+    let lab = Lab { hardware: &hardware, overrides: &arguments.set, say: &say };
+    let earlier = |folder: &Path| match (arguments.overwrite, arguments.resume) {
+        (true, _) => None,
+        (_, true) => suite.earlier(&lab, folder),
+        _ => suite.unfinished(&lab, folder),
+    };
     let mut names = std::iter::once("validation.out".into())
         .chain((2..).map(|number| PathBuf::from(format!("validation-{number}.out"))));
-    let folder = arguments
-        .out
-        .clone()
-        .or_else(|| names.find(|name| arguments.overwrite || !name.exists()))
-        .expect("endless names");
+    let is_usable =
+        |name: &PathBuf| arguments.overwrite || !name.exists() || earlier(name).is_some();
+    let folder = arguments.out.clone().or_else(|| names.find(is_usable)).expect("endless names");
+    let earlier = earlier(&folder);
+    let mode =
+        if arguments.overwrite || earlier.is_some() { Mode::Overwrite } else { Mode::Create };
     let _lock = siltflow_output::claim(
         &folder,
-        if arguments.overwrite { Mode::Overwrite } else { Mode::Create },
-        "",
+        mode,
+        ". An interrupted validation goes on only with the same cases, level, back end and --set",
     )?;
     say(&format!("back end: {} ({})", hardware.backend(), hardware.description()));
     // On a terminal the table is printed as it grows; it need not come twice.
@@ -59,12 +67,12 @@ pub fn validate(arguments: &Validate) -> Result<(), Error> {
     if live {
         say(&validate::Check::format(validate::Check::COLUMNS));
     }
-    let report =
-        suite.run(&Lab { hardware: &hardware, overrides: &arguments.set, say: &say }, &folder)?;
+    let report = suite.run(&lab, &folder, earlier)?;
+    arguments.manual.iter().try_for_each(|page| report.enter_into(page))?;
     print(&if live { report.verdict() + "\n" } else { report.table() })?;
     say(&format!("the report is {}", folder.join("report.html").display()));
     let missed: Vec<&str> =
-        report.cases.iter().filter(|case| !case.passed).map(|case| case.name).collect();
+        report.cases.iter().filter(|case| !case.passed).map(|case| case.name.as_str()).collect();
     if missed.is_empty() {
         Ok(())
     } else {

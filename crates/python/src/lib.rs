@@ -26,6 +26,9 @@ fn raise(error: siltflow::Error) -> PyErr {
 /// The back end, the threads and the devices.
 type Machine = (String, Option<usize>, Vec<usize>);
 
+/// The folder of a case's files, and those that it has in memory.
+type Files = (PathBuf, Vec<(String, Vec<u8>)>);
+
 fn options((backend, threads, devices): Machine) -> PyResult<Options> {
     let backend = match backend.as_str() {
         "auto" => Backend::Auto,
@@ -73,6 +76,14 @@ impl Case {
 
     fn to_json(&self) -> String {
         self.0.to_json()
+    }
+
+    fn files(&self) -> Files {
+        self.0.files()
+    }
+
+    fn with_files(&self, files: Files) -> Self {
+        Self(self.0.clone().with_files(files))
     }
 }
 

@@ -1,5 +1,7 @@
+import json
 import math
 import os
+import pickle
 import re
 import signal
 import subprocess
@@ -162,3 +164,27 @@ def test_ctrl_c_from_another_thread_stops_a_run_that_can_go_on(capsys):
     assert (
         siltflow.run(case.set("time.steps", stopped["steps"] + 5), "out", resume=True).summary["status"] == "finished"
     )
+
+
+def test_a_case_is_pickled_with_its_files(tmp_path, monkeypatch):
+    (tmp_path / "p.csv").write_text("x,y,z,r\n0.01,0.01,0.01,0.002\n")
+    tabled = siltflow.Case.example("dry_bed").set("particles", [{"material": "sand", "file": "p.csv"}])
+    (tmp_path / "case.json").write_text(json.dumps(tabled.to_dict()))
+    cases = [siltflow.Case.from_file("case.json"), siltflow.Case.example("permeability")]
+    monkeypatch.chdir(tmp_path.parent)
+    for case in cases:
+        sent = pickle.loads(pickle.dumps(case))
+        assert sent.to_dict() == case.to_dict()
+        simulation = siltflow.Simulation(sent, "cpu")
+    with pytest.raises(TypeError, match="send its Case"):
+        pickle.dumps(simulation)
+
+
+def test_stepping_warns_of_deep_overlaps_once():
+    ball = {"material": "sand", "diameter": 0.002, "position": [0.01, 0.01, 0.03]}
+    case = siltflow.Case.example("dry_bed").set("particles", [ball]).set("contact.collision_time", 5e-4)
+    simulation = siltflow.Simulation(case)
+    with pytest.warns(siltflow.CaseWarning, match="overlaps have reached") as caught:
+        simulation.step(1000)
+        simulation.run_until(0.3)
+    assert len(caught) == 1

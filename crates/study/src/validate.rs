@@ -3,6 +3,7 @@
 mod budgets;
 mod check;
 mod collisions;
+mod corrections;
 mod disc_papers;
 mod discs;
 mod ellipsoids;
@@ -12,6 +13,7 @@ mod gap_flow;
 mod grip;
 mod long_runs;
 mod lubrication;
+mod manual;
 mod matched;
 mod meshes;
 mod near_contact;
@@ -29,14 +31,14 @@ pub use report::Report;
 use crate::Lab;
 use crate::unbounded::{BoxEffect, Partner, Rig, Room, Terms, offsets};
 use overlay::Overlay;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use siltflow_case::{Document, suggestion};
 use siltflow_engine::Error;
 use siltflow_output::plot::Plot;
 use std::path::Path;
 use std::time::Instant;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Level {
     Quick,
@@ -135,13 +137,13 @@ impl Trial<'_> {
     }
 }
 
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Outcome {
     pub number: usize,
-    pub name: &'static str,
-    pub title: &'static str,
+    pub name: String,
+    pub title: String,
     /// Where the reference values come from.
-    pub source: &'static str,
+    pub source: String,
     pub passed: bool,
     pub seconds: f64,
     pub checks: Vec<Check>,
@@ -225,14 +227,36 @@ impl Suite {
         Ok(Self { chosen, level, overlay: Overlay::new(reference)? })
     }
 
-    /// Runs the cases, and writes the report into `folder` anew after each.
-    pub fn run(&self, lab: &Lab, folder: &Path) -> Result<Report, Error> {
-        let mut report = Report::new(lab, self.level, self.chosen.len());
-        let mut boxes = Vec::new();
-        for &index in &self.chosen {
+    /// What an earlier run with the same settings has left in `folder`, if it was cut short.
+    pub fn unfinished(&self, lab: &Lab, folder: &Path) -> Option<Report> {
+        self.earlier(lab, folder).filter(|report| report.cases.len() < report.cases_asked)
+    }
+
+    /// The same, however far it has come.
+    pub fn earlier(&self, lab: &Lab, folder: &Path) -> Option<Report> {
+        Report::read(folder).filter(|report| report.has_settings_of(&self.blank(lab)))
+    }
+
+    fn blank(&self, lab: &Lab) -> Report {
+        Report::new(lab, self.level, self.chosen.iter().map(|&index| CASES[index].number).collect())
+    }
+
+    /// Runs the cases that an `earlier` report lacks, and writes the report into `folder` anew after each.
+    pub fn run(&self, lab: &Lab, folder: &Path, earlier: Option<Report>) -> Result<Report, Error> {
+        let (mut report, mut boxes) = (earlier.unwrap_or_else(|| self.blank(lab)), Vec::new());
+        report.write(folder)?;
+        if !report.cases.is_empty() {
+            (lab.say)(&format!(
+                "going on after {} of {} cases",
+                report.cases.len(),
+                report.cases_asked
+            ));
+        }
+        for &index in self.chosen.iter().skip(report.cases.len()) {
             let (&Case { number, name, title, source, run }, clock) =
                 (&CASES[index], Instant::now());
             (lab.say)(&format!("{number}. {title} ({name})"));
+            let [name, title, source] = [name, title, source].map(String::from);
             let outcome = Outcome { number, name, title, source, ..Outcome::default() };
             let mut trial = Trial {
                 lab,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import json
 import os
 from collections.abc import Mapping
@@ -59,11 +58,20 @@ class Case:
 
     def copy(self) -> Case:
         """A case that can be changed without changing this one."""
-        return copy.copy(self)
+        return self._of(self._native)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys as they stand, without defaults."""
         return dict(json.loads(self._native.to_json()))
+
+    def __getstate__(self) -> tuple[str, _native._Files]:
+        return self._native.to_json(), self._native.files()
+
+    def __setstate__(self, state: tuple[str, _native._Files]) -> None:
+        self._native = _native.Case(state[0]).with_files(state[1])
+
+    def __copy__(self) -> Case:
+        return self.copy()
 
     def __deepcopy__(self, memo: object) -> Case:
         return self.copy()

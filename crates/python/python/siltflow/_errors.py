@@ -16,7 +16,7 @@ class DivergedError(Error):
 
 
 class CaseWarning(UserWarning):
-    """What `siltflow check` would warn about."""
+    """What `siltflow check` would warn about, or what a run shows, such as deep overlaps."""
 
 
 def warn(messages: list[str]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,7 +32,19 @@ class Simulation:
     ) -> None:
         """`backend` is "auto", "gpu" or "cpu". `devices` are numbers from `siltflow devices`."""
         self._native = _native.Simulation(case._native, (backend, threads, list(devices)))
+        self._planned = len(self._native.warnings())
+        self._told: set[str] = set()
         warn(self._native.warnings())
+
+    def _raised(self) -> list[str]:
+        """The warnings of the steps so far, each kind once. A kind is named before the colon."""
+        raised = {text.partition(":")[0]: text for text in self._native.warnings()[self._planned :]}
+        new = [text for kind, text in raised.items() if kind not in self._told]
+        self._told.update(raised)
+        return new
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Simulation cannot be pickled; send its Case, and make the Simulation in the other process")
 
     @property
     def steps(self) -> int:
@@ -62,6 +75,7 @@ class Simulation:
         """Advances by `count` time steps."""
         for _ in range(count):
             self._native.step()
+        warn(self._raised())
 
     def run_until(self, time: float, *, progress: bool | None = None) -> None:
         """Advances to the first step at or after `time`. After Ctrl-C it can be called again."""
@@ -69,6 +83,7 @@ class Simulation:
             raise InputError("time: is not a number; give it in seconds")
         with progress_line(progress, time) as show:
             self._native.run_until(time, show)
+        warn(self._raised())
 
     def particles(self) -> Particles:
         """A copy of the particles' state."""

@@ -2,7 +2,7 @@
 
 use super::Criterion::{Absolute, Relative};
 use super::suspensions::{history, late_mean, solid_volume};
-use super::{Case, LUBRICATION_MODELS, Trial};
+use super::{Case, LUBRICATION_MODELS, Trial, corrections};
 use crate::lab::{run, run_to};
 use crate::statistics::largest;
 use glam::DVec3;
@@ -101,6 +101,7 @@ fn budgets(trial: &mut Trial) -> Result<(), Error> {
         .into_iter()
         .chain(["inelastic", "gluey"].map(|model| ("contact.model", model)))
         .collect();
+    corrections::judge(trial, boxes[1].0, &boxes[1].2)?;
     for (label, name, changes) in boxes {
         let found = trial.lab.each(&models, |&(key, model)| {
             let mut changes = changes.clone();

@@ -1,9 +1,9 @@
 //! One measured value against its reference.
 
-use serde::Serialize;
+use serde::{Deserialize, Deserializer, Serialize};
 use siltflow_case::number;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Criterion {
     /// Within this share of the reference.
@@ -14,16 +14,24 @@ pub enum Criterion {
     Above,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Check {
     pub quantity: String,
+    #[serde(deserialize_with = "number_or_nan")]
     pub measured: f64,
+    #[serde(deserialize_with = "number_or_nan")]
     pub reference: f64,
     /// Relative if the criterion is, and otherwise the difference.
+    #[serde(deserialize_with = "number_or_nan")]
     pub error: f64,
     pub criterion: Criterion,
     /// Never if the measurement is not a number.
     pub passed: bool,
+}
+
+/// JSON has `null` for what is not finite.
+fn number_or_nan<'a, D: Deserializer<'a>>(source: D) -> Result<f64, D::Error> {
+    Ok(Option::deserialize(source)?.unwrap_or(f64::NAN))
 }
 
 impl Check {

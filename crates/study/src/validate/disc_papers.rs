@@ -62,7 +62,8 @@ fn gluey_pair(trial: &mut Trial) -> Result<(), Error> {
 
 /// The steady flow in the gap of El Yacoubi's disc, and the cell size.
 fn under_the_disc(trial: &Trial, mut changes: Value) -> Result<(Fields, f64), Error> {
-    let cells = trial.pick([60.0, 160.0, 160.0]);
+    // At every level the gap has the paper's 8 cells.
+    let cells = 160.0;
     changes["numerics"] = json!({"cells_per_diameter": cells, "time_step": 5.0 / (cells * cells)});
     let width = trial.pick([4.0, 6.0, 16.0]);
     (changes["domain.size"], changes["particles.0.position.0"]) =

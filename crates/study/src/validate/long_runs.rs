@@ -2,7 +2,7 @@
 
 use super::Criterion::{Absolute, Below, Relative};
 use super::suspensions::{history, solid_volume};
-use super::{Case, Trial};
+use super::{Case, Trial, corrections};
 use crate::statistics::{largest, mean};
 use serde_json::{Value, json};
 use siltflow_engine::{Error, Monitor};
@@ -112,5 +112,16 @@ fn long_runs(trial: &mut Trial) -> Result<(), Error> {
     }
     trial.note(format!("The arrays and the suspensions at 30% run for {steps} steps. Densities are means over each tenth of a run."));
     trial.plot(plot);
-    Ok(())
+    let sphere =
+        json!({"material": "glass", "diameter": 0.001, "position": [0.001, 0.001, 0.0003]});
+    corrections::judge(
+        trial,
+        "one sphere",
+        &json!({"domain.size": [0.002, 0.002, 0.002], "particles": [sphere]}),
+    )?;
+    corrections::judge(
+        trial,
+        "30%",
+        &json!({"domain.size": [0.003, 0.003, 0.004], "particles.0.pack.volume_fraction": 0.3}),
+    )
 }

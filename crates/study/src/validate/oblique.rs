@@ -77,19 +77,14 @@ fn dry_oblique(trial: &mut Trial) -> Result<(), Error> {
             Absolute(0.015),
         );
     }
-    // Their eleven points past Ψ_in = 0.44, where sticking ends, give these values and standard
-    // errors. Two of those are allowed.
+    // Their eleven points past Ψ_in = 0.44, where sticking ends, give this slope and its standard error.
+    // Two of those are allowed. Their friction is an input here, so it tests only the code.
     let sliding =
         [0.5, 0.75, 1.0, 1.25, 1.5].map(|incidence| Ok([incidence, on_sphere(trial, incidence)?]));
     let sliding = sliding.into_iter().collect::<Result<Vec<_>, Error>>()?;
     let friction =
         mean(sliding.iter().map(|[incidence, rebound]| (incidence - rebound) / (3.5 * 1.97)));
-    trial.check(
-        "Foerster et al.: friction from the sliding points",
-        friction,
-        0.092,
-        Absolute(2.0 * 0.0047),
-    );
+    trial.check("test of the code: the friction that was put in", friction, 0.092, Relative(0.02));
     trial.check(
         "Foerster et al.: slope of the sliding points",
         slope(&sliding),
@@ -238,7 +233,7 @@ fn wet_oblique(trial: &mut Trial) -> Result<(), Error> {
                     Absolute(0.5 * (potential - rigid) + 0.2),
                 );
                 trial.check(
-                    format!("{label}: ratio of the impulses"),
+                    format!("{label}: test of the code, ratio of the impulses"),
                     friction,
                     material.friction,
                     Relative(0.02),

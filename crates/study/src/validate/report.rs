@@ -2,38 +2,58 @@
 
 use super::{Check, Level, Outcome};
 use crate::Lab;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use siltflow_engine::Error;
 use siltflow_output::{html, write_atomically};
 use std::path::Path;
 
-#[derive(Serialize)]
+const JSON: &str = "validation.json";
+
+#[derive(Serialize, Deserialize)]
 pub struct Report {
-    pub version: &'static str,
+    pub version: String,
     pub level: Level,
-    pub backend: &'static str,
+    pub backend: String,
     pub hardware: String,
     pub overrides: Vec<String>,
     /// Only once all the cases asked for have run.
     pub passed: bool,
     pub cases_asked: usize,
+    /// Theirs, in the order in which they run.
+    pub numbers: Vec<usize>,
     pub cases: Vec<Outcome>,
 }
 
 impl Report {
-    pub(super) fn new(lab: &Lab, level: Level, cases_asked: usize) -> Self {
-        let (backend, hardware, overrides) =
-            (lab.hardware.backend(), lab.hardware.description(), lab.overrides.to_vec());
+    pub(super) fn new(lab: &Lab, level: Level, numbers: Vec<usize>) -> Self {
         Self {
-            version: env!("CARGO_PKG_VERSION"),
+            version: env!("CARGO_PKG_VERSION").into(),
             level,
-            backend,
-            hardware,
-            overrides,
+            backend: lab.hardware.backend().into(),
+            hardware: lab.hardware.description(),
+            overrides: lab.overrides.to_vec(),
             passed: false,
-            cases_asked,
+            cases_asked: numbers.len(),
+            numbers,
             cases: Vec::new(),
         }
+    }
+
+    pub(super) fn read(folder: &Path) -> Option<Self> {
+        serde_json::from_slice(&std::fs::read(folder.join(JSON)).ok()?).ok()
+    }
+
+    pub(super) fn has_settings_of(&self, other: &Self) -> bool {
+        let settings = |of: &Self| {
+            (
+                of.version.clone(),
+                of.level,
+                of.backend.clone(),
+                of.overrides.clone(),
+                of.numbers.clone(),
+            )
+        };
+        settings(self) == settings(other)
     }
 
     pub(super) fn add(&mut self, outcome: Outcome) {
@@ -77,7 +97,7 @@ impl Report {
         let row = |case: &Outcome| {
             vec![
                 case.number.to_string(),
-                case.title.into(),
+                case.title.clone(),
                 format!("{:.0} s", case.seconds),
                 if case.passed { "pass" } else { "FAIL" }.into(),
             ]
@@ -97,8 +117,9 @@ impl Report {
                 write_atomically(&folder.join(format!("{}-{}.svg", case.name, index + 1)), svg)?;
             }
         }
+        write_atomically(&folder.join("validation.md"), self.markdown(""))?;
         write_atomically(
-            &folder.join("validation.json"),
+            &folder.join(JSON),
             serde_json::to_string(self).expect("plain data") + "\n",
         )?;
         write_atomically(&folder.join("report.html"), html::page("siltflow validation", &body))

@@ -1,7 +1,7 @@
 //! Many spheres: settling, sheared and fluidised.
 
 use super::Criterion::{Absolute, Below, Relative};
-use super::{Case, Level, Trial};
+use super::{Case, Level, Trial, corrections};
 use crate::lab::run;
 use crate::statistics::{largest, mean, slope};
 use crate::theory::drag_factor;
@@ -109,7 +109,7 @@ fn hindered(trial: &mut Trial) -> Result<(), Error> {
         "D = {cells}. n is the slope of ln U against ln(1 − φ), from the second half of each run."
     ));
     trial.plot(plot);
-    Ok(())
+    corrections::judge(trial, "φ = 0.2", &json!({"domain.size": [0.004, 0.004, 0.004]}))
 }
 
 fn sheared(trial: &mut Trial) -> Result<(), Error> {

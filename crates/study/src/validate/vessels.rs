@@ -163,7 +163,7 @@ fn sphere_in_a_pipe(trial: &mut Trial) -> Result<(), Error> {
 }
 
 fn cylinder(trial: &mut Trial) -> Result<(), Error> {
-    let cell = 0.1 / trial.pick([20.0, 40.0, 80.0]);
+    let cell = 0.1 / trial.pick([30.0, 40.0, 80.0]);
     // The pressure on the surface is extrapolated from three points before it, each 1.5 cells further out.
     let probe = |index: u32| {
         let out = 0.05 + 1.5 * cell * f64::from(index % 3 + 1);

@@ -41,6 +41,11 @@ pub fn gpu() -> Options {
     Options { backend: BackendChoice::Gpu, ..cpu() }
 }
 
+/// The CPU and, if there is one, the GPU.
+pub fn back_ends() -> impl Iterator<Item = Options> {
+    std::iter::once(cpu()).chain(has_gpu().then(gpu))
+}
+
 pub fn with(mut case: Value, changes: Value) -> Value {
     let mut document = Document::parse(&case.to_string(), "test").unwrap();
     for (path, value) in changes.as_object().unwrap() {
@@ -67,6 +72,31 @@ pub fn lattice_case(size: [u32; 3], changes: Value) -> Value {
         "time": {"steps": 100},
     });
     with(base, changes)
+}
+
+/// The same without a fluid, and with walls for faces. Two numbers make it flat.
+pub fn dry_case(size: &[f64], changes: Value) -> Value {
+    let base = json!({"domain": {"size": size}, "fluid": null, "numerics.cell_size": null, "contact.collision_time": 10});
+    with(lattice_case([1; 3], base), changes)
+}
+
+pub fn disc(diameter: f64, position: [f64; 2], more: Value) -> Value {
+    with(json!({"material": "m", "diameter": diameter, "position": position}), more)
+}
+
+/// The plan of a case that names these files.
+pub fn plan_with(case: &Value, files: &[(&str, Vec<u8>)]) -> Result<Plan, String> {
+    let document = Document::parse(&case.to_string(), "test").unwrap().with_files(files.to_vec());
+    document.plan(Memory::UNLIMITED).map_err(|error| error.to_string())
+}
+
+/// The keys and values that a warning ends in, as in "set `a` to 1 and `b` to 2".
+pub fn advice(warning: &str) -> Value {
+    let setting = |text: &str| {
+        let (key, value) = text.trim_start_matches('`').split_once("` to ").expect(warning);
+        (key.to_owned(), serde_json::from_str(value.trim_end_matches(", or ")).expect(warning))
+    };
+    Value::Object(warning.rsplit("set ").next().unwrap().split(" and ").map(setting).collect())
 }
 
 pub fn sphere(diameter: f64, position: [f64; 3], more: Value) -> Value {

@@ -1,0 +1,270 @@
+//! Generated cases that mix all features, and what must hold for every one of them.
+//!
+//! `SILTFLOW_CASES=0..2000` chooses other seeds, and `SILTFLOW_GPU_EVERY` how many share one run on the GPU.
+//! `SILTFLOW_KEEP` names a folder that gets each case's output, whose `case.resolved.json` runs as it is.
+
+mod sketch;
+mod view;
+
+use crate::support::*;
+use glam::DVec3;
+use serde_json::json;
+use siltflow_case::Memory;
+use siltflow_engine::{Error, Hardware, Monitor, Options, ParticleRecord, Simulation};
+use siltflow_output::Mode;
+use sketch::{Dice, Motion, Sketch};
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+use view::View;
+
+/// Of the highest speed: by how much two runs of one case may differ.
+const TOLERANCE: f64 = 1e-3;
+/// In cells. The kernels round a position to about the second.
+const ROUND_OFF: [f64; 3] = [1e-7, 1e-6, 1e-5];
+
+/// How a run has ended.
+struct End {
+    particles: Vec<ParticleRecord>,
+    monitor: Monitor,
+    simulation: Simulation,
+}
+
+fn run(sketch: &Sketch, view: &View, hardware: &Hardware) -> Result<End, Error> {
+    let mut simulation = Simulation::new(view.plan(sketch).map_err(Error::Input)?, hardware)?;
+    hardware.install(|| (0..sketch.steps).try_for_each(|_| simulation.step()))?;
+    let monitor = simulation.monitor()?;
+    simulation.check_flow(&monitor)?;
+    Ok(End { particles: simulation.particles(), monitor, simulation })
+}
+
+/// A case with its plain run, and what has been seen of it.
+struct Trial<'a> {
+    sketch: Sketch,
+    base: End,
+    cpu: &'a Hardware,
+    dice: Dice,
+    seen: Vec<String>,
+}
+
+impl Trial<'_> {
+    /// The largest difference of a run in `view` from the plain one, over the highest speed.
+    fn difference(&self, view: &View, other: &End) -> f64 {
+        let (base, speed, size) =
+            (&self.base, view.length / view.time, (view.turn * self.sketch.size).abs());
+        let mut errors = vec![
+            (base.monitor.max_speed - other.monitor.max_speed / speed).abs(),
+            (view.turn * base.monitor.mean_velocity).distance(other.monitor.mean_velocity / speed),
+            base.particles.len().abs_diff(other.particles.len()) as f64,
+        ];
+        for (a, b) in base.particles.iter().zip(&other.particles) {
+            let apart = view.place(&self.sketch, a.position) - b.position / view.length;
+            errors.extend([
+                (apart - size * (apart / size).round()).length() / base.simulation.time(),
+                (view.turn * a.velocity).distance(b.velocity / speed),
+                a.radius
+                    * (view.turn * a.angular_velocity * view.turn.determinant())
+                        .distance(b.angular_velocity * view.time),
+            ]);
+        }
+        let fastest = base
+            .particles
+            .iter()
+            .map(|each| each.velocity.length())
+            .fold(base.monitor.max_speed, f64::max);
+        errors.into_iter().max_by(f64::total_cmp).unwrap()
+            / fastest.max(base.simulation.plan.speed).max(1e-4)
+    }
+
+    /// Whether a run that differs only by round-off ends nearly this far off.
+    fn is_chaos(&mut self, difference: f64) -> bool {
+        ROUND_OFF.into_iter().flat_map(|size| [size; 4]).any(|size| {
+            let mut nudged = self.sketch.clone();
+            nudged.grains.iter_mut().for_each(|grain| grain.position += self.dice.vector(size));
+            nudged
+                .fluid
+                .iter_mut()
+                .for_each(|fluid| fluid.viscosity *= 1.0 + self.dice.between(-size, size));
+            run(&nudged, &View::plain(), self.cpu)
+                .is_ok_and(|end| self.difference(&View::plain(), &end) > 0.2 * difference)
+        })
+    }
+
+    fn compare(&mut self, name: &str, view: View, hardware: &Hardware) -> Result<(), String> {
+        let end = run(&self.sketch, &view, hardware).map_err(|error| format!("{name}: {error}"))?;
+        let difference = self.difference(&view, &end);
+        let agrees = difference <= TOLERANCE;
+        if !agrees && !self.is_chaos(difference) {
+            return Err(format!(
+                "{name}: differs by {difference:.1e} from {}",
+                view.document(&self.sketch).value()
+            ));
+        }
+        self.seen.push(format!("{name}{}", if agrees { "" } else { ", chaos" }));
+        Ok(())
+    }
+
+    fn stays_at_rest(&self) -> Result<(), String> {
+        let End { particles, monitor, .. } = run(&self.sketch.at_rest(), &View::plain(), self.cpu)
+            .map_err(|error| format!("at rest: {error}"))?;
+        let speeds =
+            particles.iter().map(|each| each.velocity.length() + each.angular_velocity.length());
+        let fastest = speeds.fold(monitor.max_speed, f64::max);
+        if fastest < 1e-12 { Ok(()) } else { Err(format!("at rest: reaches {fastest:.1e}")) }
+    }
+
+    /// By points a little under each free particle's surface, so that the contact's own geometry is not the judge.
+    fn is_outside_the_walls(&self) -> Result<(), String> {
+        let (simulation, mut dice) = (&self.base.simulation, Dice::new(0, self.sketch.flat));
+        let has_warned =
+            simulation.warnings().iter().any(|warning| warning.starts_with("contact: overlaps"));
+        for particle in &self.base.particles {
+            let scripted = self
+                .sketch
+                .grains
+                .get(particle.id as usize)
+                .is_some_and(|grain| grain.motion == Motion::Prescribed);
+            let depth = if has_warned { 0.3 } else { 0.9 };
+            let mut points = (0..300).map(|_| {
+                particle.position + particle.tensor(1.0) * dice.vector(1.0).normalize() * depth
+            });
+            let in_box = |point: &DVec3| {
+                (0..self.sketch.axes()).all(|axis| {
+                    self.sketch.is_periodic(axis)
+                        || (0.5..self.sketch.size[axis] - 0.5).contains(&point[axis])
+                })
+            };
+            if !scripted
+                && points.any(|point| {
+                    in_box(&point) && simulation.plan.rules.walls.holder(point).is_some()
+                })
+            {
+                return Err(format!(
+                    "particle {} ends inside a wall, at {}",
+                    particle.id, particle.position
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn resumes(&mut self, seed: u64) -> Result<(), String> {
+        let (desk, mut document) = (Desk::new(), View::plain().document(&self.sketch));
+        let [often, seldom] =
+            [7.0, 500.0].map(|steps| steps * self.base.simulation.plan.units.time);
+        let output = json!({"particles_every": often, "particle_frames": false, "fields_every": 0, "slices_every": seldom, "checkpoint_every": seldom});
+        document.set("output", output).unwrap();
+        let (steps, cut) =
+            (self.sketch.steps, 1 + self.dice.below(self.sketch.steps as usize - 1) as u64);
+        for (folder, mode, end) in [
+            ("whole", Mode::Create, steps),
+            ("parts", Mode::Create, cut),
+            ("parts", Mode::Resume, steps),
+        ] {
+            document.set("time.steps", end.into()).unwrap();
+            let plan = document.plan(Memory::UNLIMITED).unwrap();
+            siltflow_run::run(plan, self.cpu, &desk.path(folder), mode, &mut ())
+                .map_err(|error| format!("resumed: {error}"))?;
+        }
+        let (whole, parts) = (desk.files("whole"), desk.files("parts"));
+        if let Some(kept) = std::env::var_os("SILTFLOW_KEEP") {
+            let folder = std::path::Path::new(&kept).join(seed.to_string());
+            std::fs::create_dir_all(&folder).unwrap();
+            whole
+                .iter()
+                .filter(|(name, _)| !name.contains('/'))
+                .for_each(|(name, bytes)| std::fs::write(folder.join(name), bytes).unwrap());
+        }
+        match whole
+            .keys()
+            .chain(parts.keys())
+            .find(|&name| name != "summary.json" && whole.get(name) != parts.get(name))
+        {
+            Some(name) => Err(format!("resumed at {cut}: {name} differs")),
+            None => Ok(()),
+        }
+    }
+}
+
+/// What was seen to hold, or the first thing that does not.
+fn judge(
+    seed: u64,
+    [cpu, cut]: [&Hardware; 2],
+    gpu: Option<&Hardware>,
+) -> Result<Vec<String>, String> {
+    let sketch = Sketch::new(seed);
+    let base = match run(&sketch, &View::plain(), cpu) {
+        Ok(base) => base,
+        Err(Error::Input(cause))
+            if ["cover all of", "jam"].iter().any(|known| cause.contains(known)) =>
+        {
+            return Ok(vec!["refused".into()]);
+        }
+        // What forces do not move may crush a particle, or run out of the box.
+        Err(Error::Diverged(cause))
+            if sketch.grains.iter().any(|grain| grain.motion == Motion::Prescribed)
+                && (cause.contains("through a wall") || cause.contains("contact solver")) =>
+        {
+            return Ok(vec!["crushed".into()]);
+        }
+        Err(error) => return Err(error.to_string()),
+    };
+    let mut trial =
+        Trial { dice: Dice::new(!seed, sketch.flat), sketch, base, cpu, seen: vec!["ran".into()] };
+    trial
+        .is_outside_the_walls()
+        .and_then(|()| trial.stays_at_rest())
+        .and_then(|()| trial.resumes(seed))?;
+    let (dice, sketch) = (&mut trial.dice, &trial.sketch);
+    let (refined, wet) =
+        (sketch.keys.contains_key("numerics.refinement.levels"), sketch.fluid.is_some());
+    // A packing and the levels are laid out from the origin.
+    let symmetric = sketch.packed.is_none() && !refined;
+    let runs = [
+        ("rescaled", Some(View::rescaled(dice)), Some(cpu)),
+        ("shifted", View::shifted(dice, sketch).filter(|_| symmetric), Some(cpu)),
+        ("mirrored", symmetric.then(|| View::mirrored(dice, sketch)), Some(cpu)),
+        ("permuted", symmetric.then(|| View::permuted(dice, sketch)), Some(cpu)),
+        ("in slabs", (wet && !refined).then(View::plain), Some(cut)),
+        ("on the GPU", wet.then(View::plain), gpu),
+    ];
+    for (name, view, hardware) in runs {
+        view.zip(hardware)
+            .map_or(Ok(()), |(view, hardware)| trial.compare(name, view, hardware))?;
+    }
+    Ok(trial.seen)
+}
+
+#[test]
+fn every_generated_case_holds() {
+    let setting = |name: &str, default: &str| std::env::var(name).unwrap_or(default.into());
+    let ends: Vec<u64> =
+        setting("SILTFLOW_CASES", "0..60").split("..").map(|end| end.parse().unwrap()).collect();
+    let gpu_every: u64 = setting("SILTFLOW_GPU_EVERY", "10").parse().unwrap();
+    let (seeds, tally, with_gpu) =
+        (Mutex::new(ends[0]..ends[1]), Mutex::new(BTreeMap::<String, u64>::new()), has_f16_gpu());
+    let work = || {
+        let [cpu, cut] = [cpu(), Options { slabs: Some(2), ..cpu() }]
+            .map(|options| Hardware::new(&options).unwrap());
+        let gpu = with_gpu.then(|| Hardware::new(&gpu()).unwrap());
+        for seed in std::iter::from_fn(|| seeds.lock().unwrap().next()) {
+            let seen = judge(seed, [&cpu, &cut], gpu.as_ref().filter(|_| seed % gpu_every == 0))
+                .unwrap_or_else(|cause| {
+                    println!(
+                        "seed {seed}: {cause}\n  the case is {}",
+                        View::plain().document(&Sketch::new(seed)).value()
+                    );
+                    vec!["failed".into()]
+                });
+            seen.into_iter().for_each(|name| *tally.lock().unwrap().entry(name).or_default() += 1);
+        }
+    };
+    std::thread::scope(|scope| {
+        (0..std::thread::available_parallelism().unwrap().get()).for_each(|_| _ = scope.spawn(work))
+    });
+    let tally = tally.into_inner().unwrap();
+    println!("{tally:?}");
+    assert!(
+        !tally.contains_key("failed") && 10 * tally["ran"] > 9 * (ends[1] - ends[0]),
+        "{tally:?}"
+    );
+}

@@ -70,7 +70,7 @@ fn reflected(body: Body, cell: vec3i, way: vec3i, q: u32, position: vec3i) -> ma
     let arm = from_centre(body, position) - (1.0 - fraction) * vec3f(direction(q));
     let wall = surface_velocity(body, arm);
     let outgoing = load(at_home(cell, left));
-    let returning = bounced(q, fraction, wall, outgoing, slope);
+    let returning = bounced(q, fraction, dot(wall, vec3f(direction(q))), outgoing, slope);
     store(at_home(cell, left), returning);
     let unit_force = 2.0 * weight(q) * vec3f(direction(q));
     unit_reflected += mat2x4f(vec4f(unit_force, 0.0), vec4f(cross(arm, unit_force), 0.0));

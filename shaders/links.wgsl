@@ -24,7 +24,7 @@ fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat3x4f {
     }
     let wall = surface_velocity(body, link.arm);
     let source = 2.0 * weight(q) * params.k.scale * body.source;
-    let returning = bounced(q, link.fraction, wall, outgoing + source, slope);
+    let returning = bounced(q, link.fraction, dot(wall, vec3f(direction(q))), outgoing + source, slope);
     store(leaving(link.solid, opposite(q)), returning);
     let force = link_force(q, wall, outgoing, returning);
     let scalars = vec2f(returning + outgoing, returning - outgoing) * params.k.inverse_scale;

@@ -51,11 +51,12 @@ fn emit(body: Body, found: Entry, q: u32, share: f32, withheld: f32, rate: f32) 
     let c = vec3f(direction(q));
     let wall = surface_velocity(body, link.arm);
     let mass = (returning - plain) * params.k.inverse_scale;
+    let force = link_force(q, wall, 0.0, returning - plain);
     let kinetic = weight(q) * (9.0 * dot(c, wall) * dot(c, wall) - 3.0 * dot(wall, wall));
     let gauge = (load(leaving(link.fluid, q)) + returning) * params.k.inverse_scale - kinetic;
     return mat4x4f(
-        vec4f(mass * (c + wall), share * gauge),
-        vec4f(mass * cross(link.arm, c + wall), 2.0 * weight(q) * share),
+        vec4f(force, share * gauge),
+        vec4f(cross(link.arm, force), 2.0 * weight(q) * share),
         vec4f(0.0, 0.0, 0.0, mass),
         vec4f(0.0),
     );

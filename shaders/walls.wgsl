@@ -29,13 +29,13 @@ fn bounce(link: WallLink) -> mat3x4f {
         slope = load(leaving(behind, q)) - load(leaving(cell, opposite(q)));
     }
     let outgoing = load(leaving(cell, q));
-    let drag = 12.0 * weight(q) * params.k.scale * link.speed;
-    let returning = rounded(outgoing + ((1.0 - 2.0 * fraction) * slope - drag) / (1.0 + 2.0 * fraction));
+    let returning = bounced(q, fraction, link.speed, outgoing, slope);
     let solid = wrap(cell + direction(q));
     store(select(at_home(cell, q), leaving(solid, opposite(q)), is_known(solid)), returning);
-    let c = vec3f(direction(q));
-    let force = (outgoing + returning) * c;
-    return mat3x4f(vec4f(force, returning - outgoing), vec4f(cross(vec3f(cell), force), 0.0), vec4f(2.0 * outgoing * c, 0.0));
+    // A wall keeps its place, so its exchange is taken in the box's frame.
+    let force = link_force(q, vec3f(0.0), outgoing, returning);
+    let mass = (returning - outgoing) * params.k.inverse_scale;
+    return mat3x4f(vec4f(force, mass), vec4f(cross(vec3f(cell), force), 0.0), vec4f(link_force(q, vec3f(0.0), outgoing, outgoing), 0.0));
 }
 
 @compute @workgroup_size(64)
@@ -48,7 +48,6 @@ fn walls(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: v
     for (var at = lane; at < BATCH; at += 64u) {
         total += bounce(wall_links[batch * BATCH + at]);
     }
-    total *= params.k.inverse_scale;
     write_sum(wall_sums(batch), lane, total[0]);
     write_sum(wall_sums(batch) + 1u, lane, total[1]);
     write_sum(wall_sums(batch) + 2u, lane, total[2]);

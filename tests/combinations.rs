@@ -191,7 +191,14 @@ fn judge(
     [cpu, cut]: [&Hardware; 2],
     gpu: Option<&Hardware>,
 ) -> Result<Vec<String>, String> {
-    let sketch = Sketch::new(seed);
+    let mut sketch = Sketch::new(seed);
+    // As a user would, on the advice of `check`.
+    if View::plain()
+        .plan(&sketch)
+        .is_ok_and(|plan| plan.warnings.iter().any(|text| text.starts_with("numerics.collision")))
+    {
+        sketch.keys.remove("numerics.collision");
+    }
     let base = match run(&sketch, &View::plain(), cpu) {
         Ok(base) => base,
         Err(Error::Input(cause))

@@ -1,4 +1,4 @@
-//! `check`, `new`, `devices`, `schema`, `completions` and `--set`.
+//! `check`, `new` and its examples, `devices`, `schema`, `completions` and `--set`.
 
 use crate::support::*;
 use serde_json::{Value, json};
@@ -155,18 +155,6 @@ fn check_answers_under_a_launcher() {
 }
 
 #[test]
-fn check_points_close_discs_to_the_matched_model() {
-    let notes = |y: f64, model: &str| {
-        let changes = json!({"domain": {"size": [30, 30]}, "particles": [disc(8.0, [15.0, y], json!({"motion": "fixed"}))], "lubrication.model": model});
-        plan(&lattice_case([1; 3], changes)).notes.concat()
-    };
-    assert!(
-        notes(4.5, "jeffrey_onishi").contains("\"matched\"")
-            && (notes(15.0, "jeffrey_onishi") + &notes(4.5, "matched")).is_empty()
-    );
-}
-
-#[test]
 #[cfg(target_os = "linux")]
 fn a_packing_beyond_the_limit_of_the_process_is_refused() {
     let desk = Desk::with(&dry_case(
@@ -180,4 +168,28 @@ fn a_packing_beyond_the_limit_of_the_process_is_refused() {
         .output()
         .unwrap();
     assert_mentions(&expect(2, output), &["particles", "2.048 GB are available"]);
+}
+
+#[test]
+fn every_example_runs_at_low_resolution() {
+    for example in siltflow_cases::EXAMPLES {
+        let desk = Desk::new();
+        desk.expect(0, &format!("new {}", example.name));
+        let coarse = if example.text.contains("cells_per_diameter") {
+            "--set numerics.cells_per_diameter=5"
+        } else {
+            ""
+        };
+        desk.expect(
+            0,
+            &format!(
+                "run {}.json --backend cpu --threads 1 --out out --set time.steps=300 {coarse}",
+                example.name
+            ),
+        );
+        assert_eq!(desk.json("out/summary.json")["status"], "finished");
+        assert!(
+            desk.column("out/monitor.csv", "max_speed").last().is_some_and(|speed| *speed > 0.0)
+        );
+    }
 }

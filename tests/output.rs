@@ -149,3 +149,29 @@ fn users_text_stays_text() {
         r#"check case.json --backend cpu --set particles=[{"file":"out/final_particles.csv"}]"#,
     );
 }
+
+#[test]
+fn no_row_shows_the_mode_that_alternates_with_the_step() {
+    let wave = json!({"velocity": [0.05, 0], "shear_wave": {"amplitude": [0, 0.01], "axis": "x"}});
+    let changes = json!({"domain": {"size": [48, 48], "boundaries": {"x": "periodic"}}, "fluid.kinematic_viscosity": 0.002, "fluid.initial": wave, "time.steps": 501});
+    let desk = Desk::with(&with(
+        lattice_case([1; 3], changes),
+        json!({"output": {"fields_every": 0, "particles_every": 1}}),
+    ));
+    for backend in ["cpu"].into_iter().chain(has_gpu().then_some("gpu")) {
+        let run = |interval: u32| {
+            desk.expect(0, &format!("run case.json --backend {backend} --out out --overwrite --set output.particles_every={interval}"));
+            ["wall_y_low_fx", "wall_y_high_fx", "momentum_x"]
+                .map(|name| desk.column("out/monitor.csv", name))
+        };
+        let [low, high, momentum] = run(1);
+        let force = |step: usize| 0.5 * (momentum[step - 1] - momentum[step + 1]);
+        assert!((100..500).all(|step| ((low[step] + high[step]) / force(step) - 1.0).abs() < 1e-2));
+        // An even interval, and a last row that is not due.
+        let [some, ..] = run(100);
+        assert!(
+            difference(&some[1..6], &[1, 2, 3, 4, 5].map(|row| low[100 * row])) < 1e-5
+                && (some[6] / low[501] - 1.0).abs() < 0.1
+        );
+    }
+}

@@ -1,7 +1,7 @@
 //! Generates the files of meshes and images that cases read.
 
 use glam::{DVec3, UVec3};
-use siltflow_walls::files::write_stl;
+use siltflow_solid::files::write_stl;
 use std::f64::consts::{PI, TAU};
 
 /// A binary STL file of the solid that an outline of radii and heights sweeps around the z axis.
@@ -57,7 +57,7 @@ pub fn rock() -> Vec<u8> {
     };
     let centres: Vec<DVec3> = (0..90).map(centre).collect();
     let holds = |point: DVec3, centre: &DVec3| {
-        ((point - *centre + 0.5 * SIDE).rem_euclid(DVec3::splat(SIDE)) - 0.5 * SIDE).length() < 9.0
+        ((point - *centre + 0.5 * SIDE).rem_euclid(DVec3::splat(SIDE)) - 0.5 * SIDE).length() < 8.8
     };
     image(SIDE as u32, |point| centres.iter().any(|centre| holds(point, centre)))
 }

@@ -24,20 +24,13 @@ struct Body {
     source: f32,
 }
 
-struct Quadric {
-    diagonal: vec3i,
-    threshold: i32,
-    mixed: vec3i,
-    linear: vec3i,
-}
-
 struct Form {
-    quadrics: array<Quadric, 4>,
+    surfaces: array<Implicit, 4>,
     link_reach: vec3f,
 }
 
 const ROUND = 0xffffffffu;
-// Added up, they give a place in `Form::quadrics`.
+// Added up, they give a place in `Form::surfaces`.
 const NOW = 0u;
 const BEFORE = 1u;
 const OF_SHELL = 2u;
@@ -46,23 +39,14 @@ const OF_SHELL = 2u;
 @group(0) @binding(4) var<storage, read> partners: array<u32>;
 @group(0) @binding(11) var<storage, read> forms: array<Form>;
 
-// The one place that knows which shape a body has.
-fn surface(body: Body, which: u32) -> Quadric {
+// A sphere needs no form.
+fn surface(body: Body, which: u32) -> Implicit {
     if body.form != ROUND {
-        return forms[body.form].quadrics[which];
+        return forms[body.form].surfaces[which];
     }
     let now = (which & BEFORE) == 0u;
     let levels = select(vec2i(body.before.inside, body.before.shell), vec2i(body.now.inside, body.now.shell), now);
-    return Quadric(vec3i(body.scale), select(levels.x, levels.y, which >= OF_SHELL), vec3i(0), select(body.before.offset, body.now.offset, now));
-}
-
-fn times(quadric: Quadric, p: vec3i) -> vec3i {
-    return quadric.diagonal * p + quadric.mixed.zzy * p.yxx + quadric.mixed.yxx * p.zzy;
-}
-
-// Negative inside.
-fn level(quadric: Quadric, p: vec3i) -> i32 {
-    return dot(p, times(quadric, p) - 2 * quadric.linear) - quadric.threshold;
+    return sphere(body.scale, select(body.before.offset, body.now.offset, now), select(levels.x, levels.y, which >= OF_SHELL));
 }
 
 // A flat grid has one cell along y.
@@ -112,37 +96,6 @@ fn line_start(axis: u32, numbers: vec2i) -> vec3i {
     let through = numbers.x * axes[0] + numbers.y * axes[1];
     let c = direction(2u * axis + 1u);
     return through - (dot(through, c) >> 1u) * c;
-}
-
-// The cells start + t c for t from `first` to `last` are inside; the surface is at `roots`.
-struct Chord {
-    hit: bool,
-    first: i32,
-    last: i32,
-    roots: vec2f,
-}
-
-fn is_inside(test: vec3i, t: i32) -> bool {
-    return (test.x * t + test.y) * t + test.z < 0;
-}
-
-fn chord(quadric: Quadric, start: vec3i, c: vec3i) -> Chord {
-    let slope = times(quadric, c);
-    // No line along y enters a flat body.
-    if dot(c, slope) == 0 {
-        return Chord(false, 0, 0, vec2f(0.0));
-    }
-    let test = vec3i(dot(c, slope), 2 * (dot(start, slope) - dot(quadric.linear, c)), level(quadric, start));
-    let middle = -0.5 * f32(test.y) / f32(test.x);
-    let spread = sqrt(max(middle * middle - f32(test.z) / f32(test.x), 0.0));
-    // Rounding can put a root one cell off; the exact test settles it.
-    var first = i32(ceil(middle - spread));
-    first -= i32(is_inside(test, first - 1));
-    first += i32(!is_inside(test, first));
-    var last = i32(floor(middle + spread));
-    last += i32(is_inside(test, last + 1));
-    last -= i32(!is_inside(test, last));
-    return Chord(is_inside(test, last), first, last, vec2f(middle - spread, middle + spread));
 }
 
 // Start and end in x of the cells inside, on the row through `row`. An empty row gives (0, 0).

@@ -31,14 +31,3 @@ fn find_link(body: Body, position: vec3i, q: u32, fraction: f32) -> Link {
     link.arm = from_centre(body, position) + link.fraction * vec3f(c);
     return link;
 }
-
-// The value that returns: CLI, Rettinger and Rüde (14).
-fn bounced(q: u32, fraction: f32, wall: vec3f, outgoing: f32, slope: f32) -> f32 {
-    let drag = 12.0 * weight(q) * params.k.scale * dot(wall, vec3f(direction(q)));
-    return rounded(outgoing + ((1.0 - 2.0 * fraction) * slope - drag) / (1.0 + 2.0 * fraction));
-}
-
-// Galilean-invariant momentum exchange, Rettinger and Rüde (15).
-fn link_force(q: u32, wall: vec3f, outgoing: f32, returning: f32) -> vec3f {
-    return ((returning + outgoing) * vec3f(direction(q)) + (returning - outgoing) * wall) * params.k.inverse_scale;
-}

@@ -5,7 +5,8 @@ use glam::{DQuat, DVec3};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Map, Value, json};
-use siltflow_dem::{Figure, Geometry, Shape, wall_gaps};
+use siltflow_dem::{Boundary, Convex, Figure, Geometry, Space, patches};
+use siltflow_solid::Walls;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Face {
@@ -37,6 +38,9 @@ pub enum Solid {
     },
     Block {
         half: DVec3,
+    },
+    Sphere {
+        radius: f64,
     },
     /// As a mesh.
     Octahedron {
@@ -280,7 +284,10 @@ impl Sketch {
                 )
             }
             3 => (anywhere, Solid::Block { half: dice.vector(1.5) + 3.0 }),
-            4 => (anywhere, Solid::Ball { radius: dice.between(3.0, 5.5) }),
+            4 => match dice.between(3.0, 5.5) {
+                radius if radius < 4.0 && !self.flat => (anywhere, Solid::Sphere { radius }),
+                radius => (anywhere, Solid::Ball { radius }),
+            },
             _ => (
                 anywhere,
                 Solid::Octahedron {
@@ -349,12 +356,20 @@ impl Sketch {
 
     /// Many start near a surface, so that they meet it.
     fn draw_grains(&mut self, dice: &mut Dice, most: usize, stretched: bool) {
-        let walls =
-            super::View::plain().plan(self).map(|plan| plan.rules.walls).unwrap_or_default();
+        let walls = super::View::plain().plan(self).map_or_else(
+            |_| {
+                Walls::new(
+                    Space { size: self.size, boundaries: [Boundary::Open; 6] },
+                    Vec::new(),
+                    0.0,
+                )
+            },
+            |plan| plan.rules.walls,
+        );
         for _ in 0..=dice.below(most) {
             let mut figure = Figure::round(dice.pick(&[3.0, 3.5, 4.0, 5.0]), self.flat);
             if stretched && dice.chance(0.7) {
-                figure.shape = Shape::stretched(dice.vector(0.25) + 1.0, self.flat);
+                figure.shape = Convex::stretched(dice.vector(0.25) + 1.0, self.flat);
                 figure.orientation = DQuat::from_scaled_axis(dice.spin(2.0));
             }
             let gap = |position: DVec3| {
@@ -376,7 +391,7 @@ impl Sketch {
                             &mut { DVec3::ZERO },
                         )
                     });
-                let at_walls = wall_gaps::find(
+                let at_walls = patches::find(
                     &walls,
                     &walls.pieces(position, figure.reach() + 9.0),
                     &figure,

@@ -262,7 +262,8 @@ impl Writer<'_> {
                     .map(|at| json!({"cylinder": cylinder(at, axis, radius, Some(long))}))
                     .collect()
             }
-            Solid::Block { half } => {
+            Solid::Sphere { radius } => showing(DVec3::splat(radius)).map(|at| json!({"sphere": {"position": self.list(at * length), "diameter": 2.0 * radius * length}})).collect(),
+Solid::Block { half } => {
                 let half = (turn * half).abs();
                 showing(half).map(|at| json!({"box": {"min": self.list((at - half) * length), "max": self.list((at + half) * length)}})).collect()
             }

@@ -2,7 +2,7 @@
 
 use crate::{Levels, Plan, number};
 use serde::Serialize;
-use siltflow_dem::ContactModel;
+
 use siltflow_fluid::Region;
 use siltflow_fluid::d3q19::SOUND_SPEED;
 
@@ -91,10 +91,7 @@ impl Overview {
             .zip(&plan.details)
             .map(|(s, detail)| detail.mass / s.figure.volume() * 2.0 * s.figure.radius / 9.0);
         let per_length = fluid.map(|fluid| speed / fluid.viscosity());
-        let collision_steps = match plan.rules.contact {
-            ContactModel::SpringDashpot(time) => smallest.map(|radius| time.steps(radius)),
-            ContactModel::Gluey | ContactModel::Inelastic => None,
-        };
+        let collision_steps = smallest.and_then(|radius| plan.rules.contact.duration(radius));
         let levels = fluid.and_then(|fluid| fluid.levels.as_ref());
         Self {
             levels: levels.map_or(Vec::new(), |levels| LevelOverview::all(plan, levels)),

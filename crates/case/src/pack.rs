@@ -9,8 +9,8 @@ pub use shake::shake;
 
 use glam::{DQuat, DVec3, IVec3};
 use rayon::prelude::*;
-use siltflow_dem::{Figure, Geometry, Search, Twist, Wrench, wall_gaps};
-use siltflow_walls::{Piece, Walls};
+use siltflow_dem::{Figure, Geometry, Search, Twist, Wrench, patches};
+use siltflow_solid::{Piece, Walls};
 
 /// Springs act up to this factor on the radii, so that true overlaps vanish in finite time.
 const INFLATION: f64 = 1.005;
@@ -76,8 +76,7 @@ impl<'a> Neighbours<'a> {
             .map(around)
             .collect();
         let search = Search::new(
-            self.walls.size,
-            self.walls.periodic,
+            self.walls.space,
             self.skin,
             grains.iter().map(|g| (g.position, g.figure.reach() * INFLATION)),
         );
@@ -130,7 +129,7 @@ impl<'a> Neighbours<'a> {
         }
         let gaps = |(grain, pieces): (&Grain, &Vec<Piece>)| {
             let inflated = Figure { radius: grain.figure.radius * INFLATION, ..grain.figure };
-            let found = wall_gaps::find(self.walls, pieces, &inflated, grain.position, 0.0)
+            let found = patches::find(self.walls, pieces, &inflated, grain.position, 0.0)
                 .into_iter()
                 .filter(|_| grain.bounds.is_some());
             found.map(|gap| (gap.geometry.normal, -gap.geometry.gap)).collect::<Vec<_>>()
@@ -154,7 +153,7 @@ impl<'a> Neighbours<'a> {
         }
         for (&(i, j, image), guess) in self.pairs.iter().zip(&mut self.guesses) {
             let (a, b) = (&grains[i as usize], &grains[j as usize]);
-            let between = a.position - b.position - image.as_dvec3() * self.walls.size;
+            let between = a.position - b.position - self.walls.space.shift(image);
             if let Some((direction, push, overlap)) = spring([&a.figure, &b.figure], between, guess)
             {
                 loads[i as usize] += pushed(a, push * direction);

@@ -3,6 +3,7 @@
 mod faces;
 mod fluid;
 mod images;
+mod levels;
 mod materials;
 mod memory;
 mod models;
@@ -24,10 +25,11 @@ mod walls;
 mod warnings;
 
 pub use fluid::{FluidPlan, Initial, SteadyGoal};
+pub use levels::Levels;
 pub use memory::Memory;
 pub use output::{OutputPlan, Probe, Profile, Schedule, Slice, View};
 pub use overlaps::{DEEP_OVERLAP, SAFE_OVERLAP, stiffer_contact};
-pub use refinement::{Levels, grain};
+pub use refinement::grain;
 
 use crate::document::Attached;
 use crate::error::{at_most_one, non_negative, positive, require, vector};
@@ -151,7 +153,7 @@ impl Plan {
         fluid.iter_mut().zip(goal).for_each(|(fluid, goal)| fluid.stop_when_steady(goal));
         let space = Space {
             size: if fluid.is_some() { cells } else { size },
-            boundaries: faces.for_spheres(&units),
+            boundaries: faces.boundaries(units.velocity()),
         };
         let (spheres, details): (Vec<Particle>, Vec<Detail>) =
             placement::convert(&mut case, &seeds, &units)?;

@@ -669,3 +669,17 @@ table! {
         }
     }
 }
+
+impl Boundaries {
+    pub fn has_inflow(&self) -> bool {
+        [&self.x, &self.y, &self.z].into_iter().any(|axis| match axis {
+            Either::Name(_) => false,
+            Either::Long(table) => {
+                table.inflow.is_some()
+                    || [&table.low, &table.high]
+                        .into_iter()
+                        .any(|end| matches!(end, Some(Either::Long(face)) if face.inflow.is_some()))
+            }
+        })
+    }
+}

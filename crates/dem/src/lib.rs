@@ -1,52 +1,42 @@
 //! Particle dynamics in f64: contact, lubrication and scripted motion. It knows no fluid solver.
 //!
 //! Time is counted in fluid steps; lengths and masses are in whatever units the caller uses. No
-//! result depends on the number of threads, or on when the neighbour list is rebuilt. Internal to
+//! result depends on the number of threads, or on when the neighbour lists are rebuilt. Internal to
 //! `siltflow`: no stable API.
 
 mod assembly;
-mod blocks;
-mod booking;
-mod columns;
+mod constraints;
 pub mod contact;
-mod drift;
-mod gap;
-mod laws;
+mod error;
+mod forces;
+mod geometry;
+mod integrate;
 pub mod lubrication;
-mod motion;
+mod materials;
 mod neighbours;
-mod pairs;
 mod particle;
-mod release;
-mod response;
-mod rotation;
+mod peers;
 mod rules;
-mod search;
-mod shape;
-mod sieve;
-mod sphere_pairs;
-mod steering;
+mod set;
+mod simd;
 mod subcycle;
-mod sums;
-mod touch;
-mod touches;
-mod vicinities;
-pub mod wall_gaps;
-mod watch;
 
-pub use assembly::{Assembly, Error, Particles, Peers, Start};
-pub use booking::Contacts;
-pub use gap::Geometry;
-pub use lubrication::estimate::Stir;
-pub use pairs::{History, Memory, Offsets, Other, Pair};
-pub use particle::{Detail, Particle, Phase, Script, Tether, Twist, Wrench};
-pub use rules::{
-    Boundary, Cohesion, CollisionTime, ContactModel, Fluid, MinimumGap, NARROW_GAP, Partner, Rules,
-    Space, Surface, Surfaces,
+pub use assembly::{Assembly, Contacts, Particles};
+pub use contact::CollisionTime;
+pub use error::Error;
+pub use forces::Overlap;
+pub use geometry::pair::{History, Memory, Offsets, Other, Pair};
+pub use geometry::patches;
+pub use geometry::solids::Solids;
+pub use integrate::Start;
+pub use materials::{Cohesion, Partner, Properties, Surface, Surfaces};
+pub use neighbours::search::Search;
+pub use particle::{Detail, Particle, Phase, Script, Tether};
+pub use peers::{Change, Peers};
+pub use rules::{Fluid, MinimumGap, NARROW_GAP, Rules};
+pub use siltflow_solid::{
+    Boundary, Convex, Figure, Finish, Geometry, Kind, Space, Twist, Wrench, volume,
 };
-pub use search::Search;
-pub use shape::{Figure, Kind, Shape, volume};
-pub use touches::Overlap;
 
 /// Particles per task, below which threads cost more than they save.
 const GRAIN: usize = 64;

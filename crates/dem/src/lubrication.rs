@@ -4,24 +4,23 @@
 //! `Model` in a file of its own and name it in the case crate.
 
 mod asymptotic;
-pub(crate) mod estimate;
+
 pub(crate) mod film;
 pub mod flat;
 mod jeffrey_onishi;
 mod local;
 pub mod matched;
-pub(crate) mod solve;
 
 pub use asymptotic::Asymptotic;
 pub use jeffrey_onishi::JeffreyOnishi;
 pub use local::Local;
 pub use matched::Matched;
 
-use crate::columns::{Columns, Mask, rows};
-use crate::gap::Curved;
+use crate::simd::columns::{Columns, Mask, rows};
 use crate::{Geometry, Twist, Wrench};
 use bytemuck::{Pod, Zeroable};
 use glam::DVec2;
+use siltflow_solid::Curved;
 use std::f64::consts::PI;
 
 pub trait Model: std::fmt::Debug + Send + Sync {

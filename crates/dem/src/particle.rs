@@ -1,79 +1,10 @@
 //! One particle's state.
 
-use crate::Figure;
+use crate::{Figure, Twist, Wrench};
 use bytemuck::{CheckedBitPattern, NoUninit, Pod, Zeroable};
 use glam::DVec3;
+use siltflow_solid::{Shape, Solid};
 use std::mem::offset_of;
-use std::ops::{Add, AddAssign, Mul, Sub};
-
-/// A velocity and an angular velocity, or their rates.
-#[repr(C)]
-#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
-pub struct Twist {
-    pub linear: DVec3,
-    pub angular: DVec3,
-}
-
-#[repr(C)]
-#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
-pub struct Wrench {
-    pub force: DVec3,
-    pub torque: DVec3,
-}
-
-macro_rules! vector_space {
-    ($name:ident { $a:ident, $b:ident }) => {
-        impl Add for $name {
-            type Output = Self;
-            #[inline]
-            fn add(self, other: Self) -> Self {
-                Self { $a: self.$a + other.$a, $b: self.$b + other.$b }
-            }
-        }
-
-        impl Sub for $name {
-            type Output = Self;
-            #[inline]
-            fn sub(self, other: Self) -> Self {
-                Self { $a: self.$a - other.$a, $b: self.$b - other.$b }
-            }
-        }
-
-        impl Mul<f64> for $name {
-            type Output = Self;
-            #[inline]
-            fn mul(self, factor: f64) -> Self {
-                Self { $a: self.$a * factor, $b: self.$b * factor }
-            }
-        }
-
-        impl AddAssign for $name {
-            #[inline]
-            fn add_assign(&mut self, other: Self) {
-                *self = *self + other;
-            }
-        }
-    };
-}
-
-vector_space!(Twist { linear, angular });
-vector_space!(Wrench { force, torque });
-
-impl Wrench {
-    /// The same load, with its torque about a point `arm` further on.
-    #[inline(always)]
-    pub fn about(self, arm: DVec3) -> Self {
-        Self { torque: self.torque - arm.cross(self.force), ..self }
-    }
-}
-
-impl Twist {
-    /// The same motion, as seen at a point `arm` further on.
-    #[inline(always)]
-    pub fn at(self, arm: DVec3) -> Self {
-        Self { linear: self.linear + self.angular.cross(arm), ..self }
-    }
-}
 
 /// What moves a particle at present.
 #[repr(u8)]
@@ -90,7 +21,7 @@ pub enum Phase {
     Gone = 5,
 }
 
-/// What every subcycle needs.
+/// What every subcycle needs: a solid of a convex shape, in a form that can be copied, and its inertia.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, NoUninit, CheckedBitPattern)]
 pub struct Particle {
@@ -99,7 +30,7 @@ pub struct Particle {
     pub velocity: Twist,
     pub acceleration: Twist,
     /// With any virtual mass.
-    pub inertia: f64,
+    pub inertial_mass: f64,
     pub id: u32,
     pub material: u16,
     pub phase: Phase,
@@ -149,7 +80,7 @@ impl Particle {
             velocity,
             acceleration,
             figure,
-            inertia: mass,
+            inertial_mass: mass,
             id,
             material: 0,
             phase: Phase::Free,
@@ -157,10 +88,15 @@ impl Particle {
         }
     }
 
-    /// The inverse of its inertia, or 0 if forces do not move it.
+    #[inline(always)]
+    pub fn solid(&self) -> Solid {
+        Solid { motion: self.velocity, ..Solid::new(Shape::Convex(self.figure), self.position) }
+    }
+
+    /// The inverse of its inertial mass, or 0 if forces do not move it.
     #[inline(always)]
     pub fn mobility(&self) -> f64 {
-        if self.phase == Phase::Free { self.inertia.recip() } else { 0.0 }
+        if self.phase == Phase::Free { self.inertial_mass.recip() } else { 0.0 }
     }
 
     #[inline(always)]

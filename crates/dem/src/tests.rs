@@ -1,7 +1,9 @@
 //! Whole crowds: each shortcut gives what the plain way gives.
 
+use crate::contact::SpringDashpot;
 use crate::lubrication::JeffreyOnishi;
-use crate::touches::Activity;
+use crate::neighbours::verlet::Activity;
+use crate::set::ParticleSet;
 use crate::*;
 use glam::DVec3;
 use rand::{RngExt, SeedableRng};
@@ -18,7 +20,7 @@ impl Peers for Alone {
     fn is_alone(&self) -> bool {
         self.0
     }
-    fn share(&mut self, _: &mut [Particle], _: &mut [Stir]) {}
+    fn share(&mut self, _: &mut [Particle], _: &mut [Change]) {}
     fn gather(&mut self, ids: Vec<u32>) -> Vec<u32> {
         ids
     }
@@ -40,10 +42,10 @@ fn crowd(viscosity: f64) -> Assembly {
         );
         particle.velocity =
             Twist { linear: 0.005 * vector(&mut rng), angular: 5e-4 * vector(&mut rng) };
-        (particle, Detail { mass: particle.inertia, ..Detail::default() })
+        (particle, Detail { mass: particle.inertial_mass, ..Detail::default() })
     };
     let (particles, details) = (0..125).map(particle).unzip();
-    let glass = contact::spring_dashpot::Properties {
+    let glass = Properties {
         restitution: 0.9,
         friction: 0.2,
         poisson_ratio: 0.2,
@@ -54,11 +56,12 @@ fn crowd(viscosity: f64) -> Assembly {
     };
     let lubrication =
         Some(std::sync::Arc::new(JeffreyOnishi { normal: 0.67, sliding: 0.5, rolling: 0.5 }) as _);
+    let space = Space { size: DVec3::splat(5.0 * 16.06), boundaries: [Boundary::Periodic; 6] };
     let rules = Rules {
-        space: Space { size: DVec3::splat(5.0 * 16.06), boundaries: [Boundary::Periodic; 6] },
-        walls: Default::default(),
+        space,
+        walls: siltflow_solid::Walls::new(space, Vec::new(), 1.0),
         surfaces: Surfaces::new(1, 0, |_, _| glass.surface()),
-        contact: ContactModel::SpringDashpot(CollisionTime::BySize),
+        contact: std::sync::Arc::new(SpringDashpot(CollisionTime::BySize)),
         fluid: Some(Fluid {
             viscosity,
             lubrication,
@@ -81,16 +84,13 @@ fn a_crowd_of_films_is_solved_within_the_tolerance() {
         for step in 0..40 {
             crowd.advance(step, DVec3::ZERO, DVec3::ZERO, &mut Alone(true)).unwrap();
             // Half of the kick has been given.
-            let coming = |index: usize| crowd.particles()[index].coming(0.05);
             let (mut residual, mut force) = (0.0, 0.0);
-            for (pairs, batch) in
-                crowd.pairs().chunks(crowd.touches.batch).zip(&crowd.touches.batches)
-            {
-                for (place, mut film) in batch.films.with_share(|_| true) {
-                    force += film.force_squared();
-                    let velocities = pairs[place].velocities(&crowd.rules.space, coming);
-                    residual += film.relax(velocities, Default::default());
-                }
+            for (pair, mut film) in crowd.forces.films(crowd.neighbours.list.batch) {
+                force += film.force_squared();
+                residual += film.relax(
+                    crowd.solids().velocities(&crowd.pairs()[pair], Some(0.05)),
+                    Default::default(),
+                );
             }
             assert!(force > 0.0);
             worst = worst.max((residual / force).sqrt());
@@ -104,7 +104,9 @@ fn a_crowd_of_films_is_solved_within_the_tolerance() {
 fn pairs_of_spheres_give_the_same_bits_eight_at_a_time_as_one_by_one() {
     for viscosity in [1e-4, 0.1] {
         let [together, singly] = [1.0, 2.0].map(|factor| {
-            let Assembly { mut rules, mut particles, details, .. } = crowd(viscosity);
+            let Assembly {
+                mut rules, set: ParticleSet { all: mut particles, details, .. }, ..
+            } = crowd(viscosity);
             for (index, particle) in particles.iter_mut().enumerate() {
                 particle.figure.radius += 0.02 * (index % 4) as f64;
                 particle.phase = if index % 10 < 2 { Phase::Fixed } else { Phase::Free };
@@ -124,10 +126,11 @@ fn pairs_of_spheres_give_the_same_bits_eight_at_a_time_as_one_by_one() {
             });
             for activity in [Activity::Touching, Activity::Lubricated] {
                 assert!(
-                    crowd.touches.activity.iter().filter(|&&each| each == activity).count() > 20
+                    crowd.neighbours.list.activity.iter().filter(|&&each| each == activity).count()
+                        > 20
                 );
             }
-            (crowd.history().collect::<Vec<_>>(), crowd.particles, crowd.details)
+            (crowd.history().collect::<Vec<_>>(), crowd.set.all, crowd.set.details)
         });
         assert!(together == singly, "viscosity {viscosity}");
     }
@@ -135,7 +138,8 @@ fn pairs_of_spheres_give_the_same_bits_eight_at_a_time_as_one_by_one() {
 
 /// The same crowd with room to move, and fast enough to use it.
 fn gas(viscosity: f64) -> Assembly {
-    let Assembly { mut rules, mut particles, details, .. } = crowd(viscosity);
+    let Assembly { mut rules, set: ParticleSet { all: mut particles, details, .. }, .. } =
+        crowd(viscosity);
     rules.space.size *= 1.15;
     for particle in &mut particles {
         (particle.position, particle.velocity) =
@@ -155,7 +159,7 @@ fn after(
         crowd.advance(step, DVec3::ZERO, DVec3::ZERO, &mut peers).unwrap();
         between(step, &mut crowd);
     }
-    (crowd.history().collect(), crowd.particles, crowd.details)
+    (crowd.history().collect(), crowd.set.all, crowd.set.details)
 }
 
 #[test]
@@ -173,13 +177,13 @@ fn no_pair_within_range_is_overlooked() {
     let mut seen = 0;
     after(300, gas(1e-3), Alone(true), |step, gas| {
         let (size, mut near) = (gas.rules.space.size, 0);
-        for (index, first) in gas.particles.iter().enumerate() {
-            for second in &gas.particles[..index] {
+        for (index, first) in gas.set.all.iter().enumerate() {
+            for second in &gas.set.all[..index] {
                 let apart = first.position - second.position;
                 near += usize::from((apart - size * (apart / size).round()).length() < 16.67);
             }
         }
-        let acting = gas.touches.activity.iter().filter(|&&each| each != Activity::Idle);
+        let acting = gas.neighbours.list.activity.iter().filter(|&&each| each != Activity::Idle);
         assert_eq!(acting.count(), near, "step {step}");
         seen += near;
     });
@@ -187,17 +191,18 @@ fn no_pair_within_range_is_overlooked() {
 }
 
 #[test]
-fn results_do_not_depend_on_when_the_watch_is_set() {
+fn results_do_not_depend_on_when_the_inner_list_is_made() {
     let [seldom, always] = [false, true].map(|always| {
         // So slow that only a change of phase sets it.
-        let Assembly { rules, mut particles, mut details, .. } = crowd(0.01);
+        let Assembly { rules, set: ParticleSet { all: mut particles, mut details, .. }, .. } =
+            crowd(0.01);
         (particles[31].phase, details[31].script.release_time) = (Phase::Fixed, 3.45);
         let crowd = Assembly::new(rules, Particles { particles, details, history: Vec::new() });
         after(15, crowd, Alone(true), |step, crowd| {
             if step % 5 == 1 {
                 crowd.prescribe(62, (step != 6).then(Twist::default));
             }
-            crowd.watch.outdated |= always;
+            crowd.neighbours.inner.outdated |= always;
         })
     });
     assert_eq!(seldom.1[31].phase, Phase::Free);

@@ -8,159 +8,153 @@
 //! A suspension that is driven along walls has a leak too, which they would carry as a false load.
 //! There the momentum is held to what the drive has given and the walls have taken, in every step.
 
-use glam::DVec3;
-use serde::{Deserialize, Serialize};
+pub mod ledger;
 
-/// Steps between two counts of the box's mass and momentum. A count reads the whole grid.
-pub const AUDIT_INTERVAL: u64 = 125;
-/// A proportional and integral controller for one conserved sum.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-struct Account {
-    /// The estimate of what leaks in per step. `None` before the first audit.
-    leak: Option<f64>,
-    /// What is added per step until the next audit.
-    rate: f64,
+use crate::coupling::Coupling;
+use crate::dynamics::Dynamics;
+use crate::sampling::monitor::{self, Share};
+use crate::sampling::state::State;
+use crate::{Error, Team};
+use bytemuck::{Pod, Zeroable};
+use glam::{DVec3, DVec4};
+use ledger::{Count, Ledger};
+use siltflow_case::{FluidPlan, Plan};
+use siltflow_dem::{Assembly, Phase};
+use siltflow_fluid::{Drive, Exchange};
+
+/// Sums over the particles, as a step begins.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+struct Weights {
+    /// Their mass beyond that of the fluid that they displace, and the same in magnitudes.
+    excess: f64,
+    unsigned: f64,
+    /// Those that a script or a string holds. One of them can take any momentum, through the fluid or a contact.
+    held: f64,
 }
 
-impl Account {
-    /// The last audit planned for no excess, so any that there is shows a wrong estimate. Half of it
-    /// is believed, since single counts scatter as cells are covered.
-    fn audit(&mut self, excess: f64) {
-        let per_step = excess / AUDIT_INTERVAL as f64;
-        let leak = self.leak.map_or(0.0, |leak| leak + 0.5 * per_step);
-        *self = Self { leak: Some(leak), rate: -leak - per_step };
+/// The fluid, if it needs a budget. Without particles or walls nothing leaks, and an open face lets
+/// any excess out.
+fn closed_fluid(plan: &Plan) -> Option<&FluidPlan> {
+    let leaks = !plan.case.particles.is_empty() || !plan.rules.walls.is_empty();
+    plan.fluid
+        .as_ref()
+        .filter(|fluid| leaks && !fluid.setup.grid.faces.iter().any(|face| face.is_open()))
+}
+
+fn weigh(assembly: &Assembly, team: &Team) -> Weights {
+    let mut own = Weights::default();
+    for (particle, detail) in assembly.own() {
+        let excess = detail.mass - particle.figure.volume();
+        (own.excess, own.unsigned) = (own.excess + excess, own.unsigned + excess.abs());
+        own.held += f64::from(particle.phase != Phase::Free || detail.tether.length > 0.0);
+    }
+    let all = team.all_gather(vec![own]);
+    let sum = |part: fn(&Weights) -> f64| all.iter().map(part).sum();
+    Weights {
+        excess: sum(|each| each.excess),
+        unsigned: sum(|each| each.unsigned),
+        held: sum(|each| each.held),
     }
 }
 
-/// Sums over the whole box.
-pub struct Count {
-    pub fluid_cells: u64,
-    /// Σ δρ.
-    pub mass: f64,
-    pub momentum: DVec3,
-    /// The sum of the magnitudes that make it up, roughly.
-    pub motion: f64,
-    /// The axes along which all that gives or takes momentum is booked.
-    pub booked: [bool; 3],
-}
-
-/// What the correction of the momentum is measured against.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-struct Scale {
-    /// The magnitudes of the drives' impulses so far, and the most `Count::motion`.
-    driven: f64,
-    motion: f64,
-    /// The correction over the same time.
-    added: [f64; 3],
-}
-
-/// In lattice units. A checkpoint's header holds it under these names.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Budget {
-    next_audit: u64,
-    fluid_cells: u64,
-    /// The mean δρ that a closed box keeps.
-    level: f64,
-    mass: Account,
-    /// What the last step's links added. It is known without a count, so it goes at once.
-    link_mass: f64,
-    momentum: [Account; 3],
-    /// What the momentum should be, along the axes that are booked.
-    expected: [Option<f64>; 3],
-    /// All corrections so far.
-    pub mass_added: f64,
-    pub momentum_added: [f64; 3],
-    #[serde(default)]
-    scale: Scale,
+    pub ledger: Ledger,
+    /// What drove the last step.
+    pub drive: Drive,
+    weights: Weights,
+    team: Team,
 }
 
 impl Budget {
-    pub fn keeping(level: f64) -> Self {
-        Self { level, ..Self::default() }
+    pub fn new(plan: &Plan, team: &Team) -> Self {
+        let ledger = Ledger::keeping(plan.fluid.as_ref().map_or(0.0, |fluid| fluid.level));
+        Self { ledger, drive: Drive::default(), weights: Weights::default(), team: team.clone() }
     }
 
-    pub fn is_due(&self, step: u64) -> bool {
-        step >= self.next_audit
-    }
-
-    pub fn audit(&mut self, step: u64, count: &Count) {
-        (self.next_audit, self.fluid_cells) = (step + AUDIT_INTERVAL, count.fluid_cells);
-        self.scale.motion = self.scale.motion.max(count.motion);
-        self.mass.audit(count.mass - self.level * count.fluid_cells as f64 - self.link_mass);
-        for axis in 0..3 {
-            if !count.booked[axis] {
-                (self.expected[axis], self.momentum[axis]) = Default::default();
-                continue;
+    /// That of the step that starts at `step`, with the corrections.
+    pub fn next_drive(&mut self, plan: &Plan, step: u64, assembly: &Assembly) -> Drive {
+        let Some(fluid) = &plan.fluid else { return self.drive };
+        let unsupported = DVec3::select(fluid.balanced, plan.gravity(step), DVec3::ZERO);
+        if unsupported != DVec3::ZERO || self.ledger.keeps_momentum() {
+            self.weights = weigh(assembly, &self.team);
+            if self.weights.held > 0.0 {
+                self.ledger.let_momentum_go();
             }
-            let expected = *self.expected[axis].get_or_insert(count.momentum[axis]);
-            self.momentum[axis].audit(count.momentum[axis] - expected);
+        }
+        let (source, mut force) = self.ledger.corrections();
+        if self.weights.held == 0.0 {
+            // A pressure gradient through the whole box carries the weight that nothing else can.
+            force -= unsupported * self.weights.excess;
+        }
+        self.drive = Drive {
+            acceleration: fluid.acceleration + force / fluid.open_cells,
+            face_velocities: fluid.face_velocities(step),
+            face_densities: fluid.face_densities(step),
+            source,
+            counts_faces: self.ledger.keeps_momentum() && !fluid.balanced.any(),
+        };
+        self.drive
+    }
+
+    /// Books the step that started at `step`.
+    pub fn book(
+        &mut self,
+        plan: &Plan,
+        step: u64,
+        exchange: &Exchange,
+        coupling: &Coupling,
+        dynamics: &Dynamics,
+    ) {
+        let Some(fluid) = closed_fluid(plan) else { return };
+        let mut own = DVec3::ZERO;
+        if self.drive.counts_faces {
+            let (faces, inner) = coupling.on_walls.last.split_at(siltflow_solid::FACES);
+            let [faces, inner] =
+                [faces, inner].map(|loads| loads.iter().map(|load| load.force).sum::<DVec3>());
+            own = dynamics.pair_impulse - inner - exchange.faces - faces;
+        }
+        let sums: DVec4 = self.team.all_gather(vec![own.extend(exchange.mass())]).iter().sum();
+        let (pushed, gravity, external) =
+            (fluid.acceleration * fluid.open_cells, plan.gravity(step), dynamics.external);
+        let weight = DVec3::select(fluid.balanced, DVec3::ZERO, self.weights.excess * gravity);
+        let strength = pushed.length() + self.weights.unsigned * gravity.length() + external.1;
+        self.ledger.book(sums.w);
+        if self.ledger.keeps_momentum() {
+            self.ledger.expect(pushed + weight + external.0 + sums.truncate(), strength);
         }
     }
 
-    /// The δρ for each fluid cell in the coming step, and the force on the whole box.
-    pub fn corrections(&self) -> (f64, DVec3) {
-        let source = (self.mass.rate - self.link_mass) / self.fluid_cells.max(1) as f64;
-        (source, self.momentum.map(|account| account.rate).into())
-    }
-
-    /// Books a step that had these corrections.
-    pub fn book(&mut self, link_mass: f64) {
-        self.mass_added += self.mass.rate - std::mem::replace(&mut self.link_mass, link_mass);
-        for axis in 0..3 {
-            self.momentum_added[axis] += self.momentum[axis].rate;
-            self.scale.added[axis] += self.momentum[axis].rate;
-        }
-    }
-
-    pub fn keeps_momentum(&self) -> bool {
-        self.expected.iter().any(Option::is_some)
-    }
-
-    /// Books an impulse from outside, in a step whose drives have this `strength`.
-    pub fn expect(&mut self, impulse: DVec3, strength: f64) {
-        self.scale.driven += strength;
-        for (expected, impulse) in self.expected.iter_mut().zip(impulse.to_array()) {
-            *expected = expected.map(|expected| expected + impulse);
-        }
-    }
-
-    /// For when something gives or takes momentum that is not booked. The next audit starts afresh.
-    pub fn let_momentum_go(&mut self) {
-        (self.expected, self.momentum) = Default::default();
-    }
-
-    /// The correction of the momentum, over the drives' impulse and the momentum that has been in motion.
-    pub fn momentum_share(&self) -> f64 {
-        DVec3::from(self.scale.added).length()
-            / (self.scale.driven + self.scale.motion).max(f64::MIN_POSITIVE)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn steady_leaks_leave_no_excess_and_are_accounted_for() {
-        let (mut budget, mut mass, mut momentum) = (Budget::default(), 3.0, DVec3::ONE);
-        let (leak, push, steps) = (DVec3::splat(1e-3), DVec3::splat(0.01), 40 * AUDIT_INTERVAL);
-        for step in 0..steps {
-            if budget.is_due(step) {
-                let booked = [true, false, true];
-                budget.audit(step, &Count { fluid_cells: 10, mass, momentum, motion: 0.0, booked });
-            }
-            let (source, force) = budget.corrections();
-            mass += 10.0 * source + 2e-3 + 5e-3;
-            momentum += force + leak + push;
-            budget.book(5e-3);
-            budget.expect(push, push.length());
-        }
-        let steps = steps as f64;
-        assert!(
-            (mass - 5e-3).abs() < 1e-9
-                && (mass - budget.mass_added - 3.0 - 7e-3 * steps).abs() < 1e-9
-        );
-        assert!((momentum - 1.0 - steps * (push + leak * DVec3::Y)).length() < 1e-9);
-        assert!((budget.momentum_added[2] + 1e-3 * steps).abs() < 1e-9);
+    /// Counts mass and momentum, if that is due.
+    pub fn audit(&mut self, state: &mut State) -> Result<(), Error> {
+        let (plan, step) = (state.plan, state.step);
+        let Some(fluid) = closed_fluid(plan).filter(|_| self.ledger.is_due(step)) else {
+            return Ok(());
+        };
+        let (drives, open_cells) = ([fluid.acceleration, plan.gravity(step)], fluid.open_cells);
+        let loose =
+            !plan.case.particles.is_empty() && weigh(state.assembly, &self.team).held == 0.0;
+        // What the faces take from several levels is not counted exactly.
+        let booked = [0, 1, 2].map(|axis| {
+            let driven = fluid.levels.is_none() && drives.iter().any(|drive| drive[axis] != 0.0);
+            loose
+                && (fluid.balanced.test(axis) || (plan.rules.space.periodic().test(axis) && driven))
+        });
+        let (shares, fluid) = monitor::shares(state)?;
+        let sum = |part: fn(&Share) -> f64| shares.iter().map(part).sum::<f64>();
+        let momentum = fluid.velocity + shares.iter().map(|share| share.momentum).sum::<DVec3>();
+        // The particles hold more or fewer cells than their volume, as they cross the grid. In a box that moves
+        // as a whole, that is no leak.
+        let rounding = (fluid.cells as f64 + sum(|share| share.volume) - open_cells)
+            / (fluid.cells as f64 + sum(|share| share.mass));
+        let count = Count {
+            fluid_cells: fluid.cells,
+            mass: fluid.density,
+            momentum: momentum * (1.0 - rounding),
+            motion: (fluid.cells as f64 * fluid.squares).sqrt() + sum(|share| share.motion),
+            booked,
+        };
+        self.ledger.audit(step, &count);
+        Ok(())
     }
 }

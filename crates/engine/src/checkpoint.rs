@@ -10,19 +10,22 @@ mod setup;
 
 pub use setup::Setup;
 
-use crate::budget::Budget;
-use crate::doubts::Doubts;
-use crate::face_samples::FaceSamples;
-use crate::steady::Steadiness;
+use crate::budget::ledger::Ledger;
+use crate::sampling::faces::FaceSamples;
+use crate::sampling::monitor::summed;
+use crate::sampling::steady::Steadiness;
+use crate::simulation::Record;
+use crate::warnings::Doubts;
 use crate::{Error, Hardware, Simulation};
 use blocks::{Reader, Writer};
-use columns::{CONTACTS, PARTICLES, Record, Table};
-use glam::DVec3;
+use columns::{CONTACTS, PARTICLES, Table};
+
 use serde::{Deserialize, Serialize};
 use siltflow_case::Plan;
-use siltflow_dem::{Particle, Particles};
+use siltflow_dem::{Particle, Particles, Wrench};
 use siltflow_fluid::{Drive, Lattice};
 use siltflow_refine::{Layout, Nest};
+use siltflow_solid::FACES;
 use std::path::Path;
 
 const _: () =
@@ -37,7 +40,7 @@ pub struct Header {
     face_forces: [[f64; 3]; 6],
     /// A file without it starts a new one.
     #[serde(default)]
-    budget: Budget,
+    budget: Ledger,
     /// The whole ones, and the fluid's in the last step.
     #[serde(default)]
     wall_loads: [Vec<[f64; 6]>; 2],
@@ -96,6 +99,13 @@ fn read_particles(reader: &mut Reader, header: &Header, plan: &Plan) -> Result<P
     Ok(Particles { particles, details, history })
 }
 
+/// On `count` walls. A file may lack those of the inner ones.
+fn wall_loads(faces: [[f64; 3]; 6], inner: &[[f64; 6]], count: usize) -> Vec<Wrench> {
+    let faces = faces.map(|force| Wrench { force: force.into(), ..Wrench::default() });
+    let inner = inner.iter().map(|&load| bytemuck::cast(load));
+    faces.into_iter().chain(inner).chain(std::iter::repeat(Wrench::default())).take(count).collect()
+}
+
 impl Simulation {
     /// Replaces the file at `path` in one move, or leaves it as it was.
     pub fn save(&mut self, path: &Path, notes: serde_json::Value) -> Result<(), Error> {
@@ -116,48 +126,41 @@ impl Simulation {
 
     fn write(&mut self, path: &Path, notes: serde_json::Value) -> Result<(), Error> {
         self.review();
-        let team = self.hardware.team.clone();
+        let (team, assembly) = (self.hardware.team.clone(), &self.dynamics.assembly);
         let own = |id: u32| {
-            self.assembly
+            assembly
                 .particles()
                 .binary_search_by_key(&id, |s| s.id)
-                .is_ok_and(|index| self.assembly.particles()[index].is_own())
+                .is_ok_and(|index| assembly.particles()[index].is_own())
         };
-        let particles = team.gather(self.assembly.own().map(|(particle, _)| *particle).collect());
-        let details = team.gather(self.assembly.own().map(|(_, detail)| *detail).collect());
-        let mut records: Vec<Record> = particles.into_iter().zip(details).collect();
+        let particles = team.gather(assembly.own().map(|(particle, _)| *particle).collect());
+        let details = team.gather(assembly.own().map(|(_, detail)| *detail).collect());
+        let mut records: Vec<columns::Record> = particles.into_iter().zip(details).collect();
         records.sort_by_key(|(particle, _)| particle.id);
         let mut history =
-            team.gather(self.assembly.history().filter(|memory| own(memory.pair.first)).collect());
+            team.gather(assembly.history().filter(|memory| own(memory.pair.first)).collect());
         history.sort_by_key(|memory| memory.pair.key());
         let tables = [Table::new(PARTICLES, &records), Table::new(CONTACTS, &history)];
+        let on_walls = &self.coupling.on_walls;
+        let loads = [&on_walls.whole(assembly), &on_walls.last].map(|own| summed(&team, own));
         let [face_forces, gap_forces] =
-            [self.assembly.face_forces, self.coupling.face_forces].map(|own| {
-                let all = team.gather(vec![own]);
-                std::array::from_fn(|face| {
-                    all.iter().map(|forces| forces[face]).sum::<DVec3>().into()
-                })
-            });
+            loads.each_ref().map(|loads| std::array::from_fn(|face| loads[face].force.into()));
+        let Record { warnings, steadiness, face_samples, profiles } = &self.record;
         let header = Header {
             step: self.step,
             setup: Setup::of(&self.plan),
-            acceleration: self.drive.acceleration.into(),
-            face_velocities: self.drive.face_velocities.map(Into::into),
+            acceleration: self.budget.drive.acceleration.into(),
+            face_velocities: self.budget.drive.face_velocities.map(Into::into),
             face_forces,
             gap_forces,
-            face_samples: self.face_samples.clone(),
-            doubts: self.doubts,
-            budget: self.budget.clone(),
-            wall_loads: [&self.assembly.wall_loads, &self.coupling.wall_loads]
-                .map(|loads| bytemuck::pod_collect_to_vec(&self.summed(loads))),
-            steadiness: self.steadiness.clone(),
-            profiles: self
-                .profiles
-                .iter()
-                .map(|layers| bytemuck::pod_collect_to_vec(layers))
-                .collect(),
+            face_samples: face_samples.clone(),
+            doubts: warnings.doubts,
+            budget: self.budget.ledger.clone(),
+            wall_loads: loads.each_ref().map(|loads| bytemuck::pod_collect_to_vec(&loads[FACES..])),
+            steadiness: steadiness.clone(),
+            profiles: profiles.iter().map(|layers| bytemuck::pod_collect_to_vec(layers)).collect(),
             columns: tables.each_ref().map(|table| table.names.clone()),
-            levels: self.nest.as_ref().and_then(Nest::layout),
+            levels: self.flow.nest.as_ref().and_then(Nest::layout),
             notes,
         };
         let lead = || {
@@ -170,7 +173,7 @@ impl Simulation {
         };
         let start = team.agree(if team.is_leader() { lead() } else { Ok(0) })?;
         let start = team.all_gather(vec![start])[0];
-        let Some(nest) = &mut self.nest else { return Ok(()) };
+        let Some(nest) = &mut self.flow.nest else { return Ok(()) };
         // Each rank writes its own planes, whose places in the file follow from the grid.
         let written =
             Writer::reopen(path, start + planes_before(nest.finest())).and_then(|mut writer| {
@@ -189,7 +192,7 @@ impl Simulation {
         (plan.particles, plan.details) = (Vec::new(), Vec::new());
         let read = || {
             let mut reader = Reader::open(path)?;
-            let header = reader.header()?;
+            let header: Header = reader.header()?;
             let planned = plan.fluid.as_ref().and_then(|fluid| fluid.levels.as_ref());
             if planned.map(|levels| levels.layout.levels.len())
                 != header.levels.as_ref().map(|saved| saved.levels.len())
@@ -203,37 +206,29 @@ impl Simulation {
         hardware.install(|| {
             let mut simulation = Self::assemble(plan, hardware, all, header.levels.as_ref())?;
             simulation.step = header.step;
-            simulation.drive = Drive {
+            simulation.budget.ledger = header.budget;
+            simulation.budget.drive = Drive {
                 acceleration: header.acceleration.into(),
                 face_velocities: header.face_velocities.map(Into::into),
                 ..Drive::default()
             };
-            (simulation.budget, simulation.steadiness) = (header.budget, header.steadiness);
-            (simulation.face_samples, simulation.doubts) = (header.face_samples, header.doubts);
-            simulation.review();
-            for (layers, saved) in simulation.profiles.iter_mut().zip(&header.profiles) {
+            let record = &mut simulation.record;
+            (record.steadiness, record.face_samples, record.warnings.doubts) =
+                (header.steadiness, header.face_samples, header.doubts);
+            for (layers, saved) in record.profiles.iter_mut().zip(&header.profiles) {
                 layers
                     .iter_mut()
                     .zip(saved)
                     .for_each(|(layer, &saved)| *layer = bytemuck::cast(saved));
             }
+            simulation.review();
             if hardware.team.is_leader() {
-                simulation.assembly.face_forces = header.face_forces.map(Into::into);
-                let [whole, fluid] =
-                    header.wall_loads.map(|loads| bytemuck::pod_collect_to_vec(&loads));
-                simulation
-                    .assembly
-                    .wall_loads
-                    .iter_mut()
-                    .zip(whole)
-                    .for_each(|(load, saved)| *load = saved);
-                simulation.coupling.wall_loads = fluid;
-                simulation.coupling.face_forces = header.gap_forces.map(Into::into);
-            } else {
-                simulation.coupling.wall_loads =
-                    vec![Default::default(); header.wall_loads[1].len()];
+                let (on_walls, [whole, last]) =
+                    (&mut simulation.coupling.on_walls, &header.wall_loads);
+                on_walls.saved = Some(wall_loads(header.face_forces, whole, on_walls.last.len()));
+                on_walls.last = wall_loads(header.gap_forces, last, on_walls.last.len());
             }
-            if let Some(nest) = &mut simulation.nest {
+            if let Some(nest) = &mut simulation.flow.nest {
                 let skipped = reader.skip(planes_before(nest.finest()));
                 hardware.team.agree(skipped.and_then(|()| {
                     nest.lattices().try_for_each(|lattice| {
@@ -241,7 +236,10 @@ impl Simulation {
                     })
                 }))?;
             }
-            simulation.start(Nest::start)?;
+            let Self { flow, coupling, dynamics, budget, .. } = &mut simulation;
+            flow.resume(coupling.describe(&dynamics.assembly, false), &budget.drive)?;
+            let (mut state, budget, _) = simulation.parts();
+            budget.audit(&mut state)?;
             Ok(simulation)
         })
     }

@@ -2,39 +2,28 @@
 //!
 //! Internal to `siltflow`: no stable API.
 
-mod bookkeeping;
 mod budget;
 pub mod checkpoint;
 mod coupling;
-mod distribution;
-mod doubts;
+mod dynamics;
 mod error;
-mod face_samples;
-mod fields;
-mod fixtures;
-mod gap_field;
-mod hardware;
-mod initial_flow;
-mod levels;
-mod memory;
-mod monitor;
-mod particles;
-mod profiles;
+mod flow;
+mod parallel;
+mod readout;
+mod sampling;
 pub mod self_test;
 mod simulation;
-mod steady;
-mod steering;
-mod team;
-mod vorticity;
+mod warnings;
 
-pub use doubts::{Doubt, LARGE_MOMENTUM_CORRECTION};
 pub use error::Error;
-pub use fields::{Fields, Sample};
-pub use gap_field::GapField;
-pub use hardware::{BackendChoice, Hardware, Options};
-pub use monitor::{HEALTH_INTERVAL, Monitor};
-pub use particles::ParticleRecord;
-pub use profiles::Layer;
+pub use parallel::hardware::{BackendChoice, Hardware, Options};
+pub use parallel::team::{Comm, Team};
+pub use sampling::gap_field::GapField;
+pub use sampling::monitor::Monitor;
+pub use sampling::particles::ParticleRecord;
+pub use sampling::probes::Sample;
+pub use sampling::profiles::Layer;
+pub use sampling::state::Fields;
 pub use siltflow_fluid::{Halo, Region, Remote, Storage};
 pub use simulation::Simulation;
-pub use team::{Comm, Team};
+pub use warnings::{Doubt, HEALTH_INTERVAL, LARGE_MOMENTUM_CORRECTION};

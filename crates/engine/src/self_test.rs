@@ -1,13 +1,13 @@
 //! Compares a tiny coupled case on an adapter with the CPU back end, and remembers the outcome for
 //! that adapter, driver and set of shaders.
 
-use crate::{Error, Hardware, Simulation};
-use siltflow_case::{Document, Memory};
+use crate::{Error, Hardware, Options, Simulation};
+use siltflow_case::{Document, Memory, Plan};
 use siltflow_fluid::Storage;
 use siltflow_fluid_gpu::{Adapter, Gpu, Settings};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// Three particles that cross a cut and a periodic face, with gaps to each other and to a wall; and a flow
 /// through two levels.
@@ -92,7 +92,7 @@ pub fn run(
 }
 
 /// The remembered outcome, or else that of a new run.
-pub(crate) fn recall(
+fn recall(
     host: &Hardware,
     adapter: &Adapter,
     settings: Settings,
@@ -109,5 +109,29 @@ pub(crate) fn recall(
         Some(PASSED) => Ok(()),
         Some(cause) => Err(failure(adapter, cause)),
         None => run(host, adapter, settings, storage).map(drop),
+    }
+}
+
+impl Hardware {
+    /// No GPU is used before it has passed.
+    pub fn new(options: &Options) -> Result<Self, Error> {
+        Self::open(options, |host, adapter| recall(host, adapter, options.gpu, Storage::F32))
+    }
+
+    /// Fails if a device has not passed its self-test with the plan's storage.
+    pub(crate) fn vouch_for(&self, plan: &Plan) -> Result<(), Error> {
+        let storage = plan.fluid.as_ref().map_or(Storage::F32, |fluid| fluid.setup.storage);
+        let test = |gpu: &Arc<Gpu>| recall(self, &gpu.adapter, gpu.settings, storage);
+        let mut able = self.gpus.iter().filter(|gpu| storage == Storage::F16 && gpu.has_f16());
+        self.team.agree(able.try_for_each(test).map_err(|failure| {
+            Error::Failed(format!("numerics.storage: {failure}, or use \"f32\""))
+        }))
+    }
+}
+
+impl Simulation {
+    pub fn new(plan: Plan, hardware: &Hardware) -> Result<Self, Error> {
+        hardware.vouch_for(&plan)?;
+        Self::untested(plan, hardware)
     }
 }

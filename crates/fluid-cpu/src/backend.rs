@@ -1,12 +1,13 @@
 //! The order of the stages on one slab.
 
-use crate::patches::Patches;
+use crate::gaps::{caps, missing, rims};
+use crate::links::walls;
+use crate::memory::state::State;
+use crate::memory::storage::Stored;
 use crate::remap::Changes;
-use crate::state::State;
-use crate::storage::Stored;
-use crate::{
-    caps, faces, gaps, halos, interface, moments, refill, rims, stream_collide, walls, wavefront,
-};
+use crate::schedule::patches::Patches;
+use crate::schedule::wavefront;
+use crate::{faces, halos, moments, refill, refinement, stream_collide};
 use glam::{DVec3, IVec3};
 use siltflow_fluid::d3q19::{Q, opposite};
 use siltflow_fluid::{
@@ -105,7 +106,7 @@ impl<T: Stored> Backend for Cpu<T> {
             self.timings.lap("walls", clock);
         }
         let fluxes;
-        (self.sums.gaps, fluxes) = gaps::run(state);
+        (self.sums.gaps, fluxes) = missing::run(state);
         self.sums.caps = match state.scene.cap_task {
             CapTask::Sum => caps::run(state),
             CapTask::Emit => rims::run(state, &fluxes),
@@ -126,7 +127,7 @@ impl<T: Stored> Backend for Cpu<T> {
         exchange.add(&self.state.scene, std::mem::take(&mut self.sums));
         exchange.add_walls(
             &self.state.layout.slab,
-            &self.fixtures.bearers,
+            &self.fixtures.owners,
             self.wall_sums.drain(..),
         );
         self.timings.lap("scene", clock);
@@ -139,7 +140,7 @@ impl<T: Stored> Backend for Cpu<T> {
         let (interior, clock) = (self.interior(), &mut Instant::now());
         self.deferred = wavefront::pays(&self.state);
         if let Some(transfer) = self.expected.take().filter(|_| !self.deferred) {
-            let samples = interface::sample(&mut self.state, &transfer, true);
+            let samples = refinement::sample(&mut self.state, &transfer, true);
             self.samples = Some((transfer, samples));
             self.timings.lap("stream_collide", clock);
         } else if !self.deferred && !self.fixtures.links.is_empty() {
@@ -207,7 +208,7 @@ impl<T: Stored> Backend for Cpu<T> {
         let clock = &mut Instant::now();
         let samples = match self.samples.take_if(|(taken, _)| taken == transfer) {
             Some((_, samples)) => samples,
-            None => interface::sample(&mut self.state, transfer, false),
+            None => refinement::sample(&mut self.state, transfer, false),
         };
         self.timings.lap("interface", clock);
         Ok(Box::new(samples))
@@ -216,7 +217,7 @@ impl<T: Stored> Backend for Cpu<T> {
     fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error> {
         let clock = &mut Instant::now();
         let samples: &Vec<f32> = samples.downcast_ref().expect("taken on the CPU");
-        interface::impose(&mut self.state, transfer, samples);
+        refinement::impose(&mut self.state, transfer, samples);
         self.timings.lap("interface", clock);
         Ok(())
     }

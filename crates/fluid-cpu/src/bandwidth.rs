@@ -1,6 +1,6 @@
 //! The machine's limit: how fast all threads can update a large array in place.
 
-use crate::storage::Pages;
+use crate::memory::storage::Pages;
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 use siltflow_fluid::Error;

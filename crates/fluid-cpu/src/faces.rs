@@ -6,8 +6,8 @@
 
 mod push;
 
-use crate::state::{Layout, State};
-use crate::storage::Stored;
+use crate::memory::state::{Layout, State};
+use crate::memory::storage::Stored;
 use glam::{DVec3, IVec3, Vec3};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, direction, opposite, weight};

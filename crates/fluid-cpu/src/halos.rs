@@ -1,8 +1,8 @@
 //! Packs what a neighbouring slab needs, and unpacks what it sent.
 
+use crate::memory::state::State;
+use crate::memory::storage::Stored;
 use crate::moments::Row;
-use crate::state::State;
-use crate::storage::Stored;
 use fearless_simd::dispatch;
 use glam::IVec3;
 use rayon::prelude::*;
@@ -48,12 +48,12 @@ pub fn unpack<T: Stored>(state: &mut State<T>, side: usize) {
         for y in 0..slab.size.y {
             let cell = IVec3::new(0, y, z);
             let sent = &state.inbox[side][halo.population(k, cell)..][..slab.size.x as usize];
-            let (start, stray) = layout.row_leaving(cell, q);
+            let (start, outlier) = layout.row_leaving(cell, q);
             // Values that turn back at a side wall land in the ghost plane, where nothing reads them.
             for (slot, &value) in state.populations[start..].iter_mut().zip(sent) {
                 *slot = T::narrow(value);
             }
-            if let Some((x, home)) = stray {
+            if let Some((x, home)) = outlier {
                 state.populations[home] = T::narrow(sent[x]);
             }
         }

@@ -5,30 +5,19 @@
 
 mod backend;
 mod bandwidth;
-mod caps;
-mod compress;
-mod directions;
 mod faces;
 mod gaps;
 mod halos;
-mod interface;
-mod levels;
-mod lines;
-mod link_search;
 mod links;
-mod mirrors;
+mod memory;
 mod moments;
-mod patches;
 mod refill;
+mod refinement;
 mod remap;
-mod rims;
-mod state;
-mod storage;
+mod schedule;
+mod shapes;
+mod simd;
 mod stream_collide;
-mod tiles;
-mod vectors;
-mod walls;
-mod wavefront;
 
 pub use backend::{create, simd_name};
 pub use bandwidth::Bandwidth;

@@ -1,8 +1,8 @@
 //! Density and velocity for output, cell by cell or summed.
 
-use crate::state::State;
-use crate::storage::{LANES, Stored, prefetch};
-use crate::vectors::{is_fluid, unroll};
+use crate::memory::state::State;
+use crate::memory::storage::{LANES, Stored, prefetch};
+use crate::simd::vectors::{is_fluid, unroll};
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::{IVec3, Vec3, Vec4};
 use rayon::prelude::*;

@@ -4,10 +4,10 @@
 //! own cell. So refills never conflict.
 #![expect(unsafe_code, reason = "tiles refill their cells while others stream")]
 
+use crate::memory::state::{State, View, moments_of};
+use crate::memory::storage::Stored;
 use crate::remap::Vacated;
-use crate::state::{State, View, moments_of};
-use crate::storage::Stored;
-use crate::vectors::unroll;
+use crate::simd::vectors::unroll;
 use glam::{IVec3, Mat3, Vec3, Vec4};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, Q, weight};

@@ -1,9 +1,9 @@
 //! Moves the bodies' flags: only cells that a surface has crossed are touched.
 #![expect(unsafe_code, reason = "tiles update their flags while others stream")]
 
-use crate::lines::{Ball, Surface};
-use crate::state::{State, View};
-use crate::storage::{LANES, Stored};
+use crate::memory::state::{State, View};
+use crate::memory::storage::{LANES, Stored};
+use crate::shapes::{Ball, Surface};
 use fearless_simd::{dispatch, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
@@ -46,7 +46,7 @@ impl Changes {
         let (slab, level, scene) = (&state.layout.slab, state.level, &state.scene);
         let by_body: Vec<Vec<Change>> = (state.scene.bodies.par_iter().with_min_len(4))
             .map(|body| match scene.form(body) {
-                Some(&Form { quadrics: [a, b, c, d], .. }) => {
+                Some(&Form { surfaces: [a, b, c, d], .. }) => {
                     dispatch!(level, simd => changes(simd, slab, body, [[a, b], [c, d]]))
                 }
                 None => dispatch!(level, simd => changes(simd, slab, body, balls(body))),
@@ -134,8 +134,8 @@ fn changes<S: Simd, B: Surface + PartialEq>(
             let rows_before = surfaces[1].rows(simd, y - before.cell[1]);
             let planes = around(middle.z, half);
             for z in centre.z + planes.start..centre.z + planes.end {
-                let now = rows_now.spans(z - now.cell[2], now.cell[0]);
-                let before = rows_before.spans(z - before.cell[2], before.cell[0]);
+                let now = surfaces[0].spans(&rows_now, z - now.cell[2], now.cell[0]);
+                let before = surfaces[1].spans(&rows_before, z - before.cell[2], before.cell[0]);
                 let moved =
                     (now[0].simd_ne(before[0]) | now[1].simd_ne(before[1])).to_bitmask() & lanes;
                 if moved != 0 {

@@ -5,10 +5,9 @@
 //! whatever they send to the fluid.
 #![expect(unsafe_code, reason = "the hot loop shares one array between threads, unchecked")]
 
-use crate::lines::lane_numbers;
-use crate::state::{Layout, State, View};
-use crate::storage::{LANES, Stored, prefetch};
-use crate::vectors::{unroll, widen_flags};
+use crate::memory::state::{Layout, State, View};
+use crate::memory::storage::{LANES, Stored, prefetch};
+use crate::simd::vectors::{lane_numbers, unroll, widen_flags};
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
@@ -56,21 +55,21 @@ struct RowSlots {
     /// Slot of the value arriving at x = 0 along each direction.
     starts: [usize; Q],
     /// End cells' values that are not in their run: the padding that stands in, and their home.
-    strays: [[usize; 2]; 10],
-    stray_count: usize,
+    outliers: [[usize; 2]; 10],
+    outlier_count: usize,
 }
 
 impl RowSlots {
     #[inline(never)]
     fn new(after: &Layout, cell: IVec3) -> Self {
-        let mut slots = Self { starts: [0; Q], strays: [[0; 2]; 10], stray_count: 0 };
+        let mut slots = Self { starts: [0; Q], outliers: [[0; 2]; 10], outlier_count: 0 };
         for q in 0..Q {
             // A value arrives where the opposite one will leave.
-            let (start, stray) = after.row_leaving(cell, opposite(q));
+            let (start, outlier) = after.row_leaving(cell, opposite(q));
             slots.starts[q] = start;
-            if let Some((x, home)) = stray {
-                slots.strays[slots.stray_count] = [start + x, home];
-                slots.stray_count += 1;
+            if let Some((x, home)) = outlier {
+                slots.outliers[slots.outlier_count] = [start + x, home];
+                slots.outlier_count += 1;
             }
         }
         slots
@@ -97,20 +96,20 @@ unsafe fn sweep<S: Simd, T: Stored, const FORCED: bool>(
         let slots = RowSlots::new(after, cell);
         let (pitch, last) = (after.slab.row, (count - 1) * after.slab.row);
         let starts = slots.starts.map(|start| values.span(start, last + size.x));
-        let strays = slots.strays.map(|pair| pair.map(|slot| values.span(slot, last + 1)));
-        let strays = &strays[..slots.stray_count];
+        let outliers = slots.outliers.map(|pair| pair.map(|slot| values.span(slot, last + 1)));
+        let outliers = &outliers[..slots.outlier_count];
         let flags = flags.span(after.slab.flag_index(cell), last + size.x);
         for shift in (0..count).map(|index| index * pitch) {
             // SAFETY: `span` checked the runs. Every slot here, the padding included, belongs to
             // a cell of this row alone, which the caller has to itself.
             unsafe {
-                for &[padding, home] in strays {
+                for &[padding, home] in outliers {
                     // The far end of the next row is beyond what the kernel asks for.
                     prefetch(home.wrapping_add(shift + pitch));
                     padding.add(shift).write(home.add(shift).read());
                 }
                 kernel.row(&starts, flags, shift..shift + size.x);
-                for &[padding, home] in strays {
+                for &[padding, home] in outliers {
                     home.add(shift).write(padding.add(shift).read());
                 }
             }

@@ -201,7 +201,7 @@ impl Backend for Device {
         let per_face = |_: &GpuSlab| [FACE_GROUPS, 6, drive.counts_faces.into()];
         first.stage("faces", slabs, before, &[("face_loads", &per_face)]);
         first.stage("links", slabs, before, &[("links", &per_tile), ("links_sum", &per_body)]);
-        first.stage("walls", slabs, before, &[("walls", &|slab| groups(slab.bearers.len(), 1, 1))]);
+        first.stage("walls", slabs, before, &[("walls", &|slab| groups(slab.owners.len(), 1, 1))]);
         let per_gap = |slab: &GpuSlab| groups(slab.scene.gaps.len(), 1, 1);
         first.stage(
             "gaps",
@@ -252,12 +252,12 @@ impl Backend for Device {
             let (sums, mut rest) = values.split_at(slab.sum_bytes() as usize / 4);
             exchange.add(&slab.scene, crate::sums::read(&slab.scene, sums));
             if self.drive.is_some_and(|drive| drive.counts_faces) {
-                exchange.faces += crate::sums::read_faces(slab.bearers.len(), sums);
+                exchange.faces += crate::sums::read_faces(slab.owners.len(), sums);
             }
             exchange.add_walls(
                 &slab.slab,
-                &slab.bearers,
-                crate::sums::read_walls(slab.bearers.len(), sums),
+                &slab.owners,
+                crate::sums::read_walls(slab.owners.len(), sums),
             );
             for side in (0..2).filter(|&side| slab.remote[side]) {
                 halos[side] =

@@ -1,7 +1,7 @@
 //! The device's limit: how fast it can update a large array in place.
 
 use crate::Gpu;
-use crate::pipelines::compile;
+use crate::compile::compile;
 use crate::recorder::groups;
 use siltflow_fluid::Error;
 use std::sync::Arc;

@@ -224,6 +224,11 @@ impl Gpu {
         submitted.ok_or_else(|| self.check().err().unwrap_or_else(|| self.lost()))
     }
 
+    /// Submits the writes so far.
+    pub(crate) fn flush(&self) -> Result<(), Error> {
+        self.submit(self.device.create_command_encoder(&Default::default())).map(drop)
+    }
+
     /// Waits for `submission`, or for everything, and returns the start of each readback buffer.
     pub(crate) fn read<T: bytemuck::Pod>(
         &self,

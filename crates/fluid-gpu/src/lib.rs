@@ -3,6 +3,7 @@
 mod adapter;
 mod backend;
 mod bandwidth;
+mod compile;
 mod device;
 mod interface;
 mod params;

@@ -185,7 +185,7 @@ impl Access<'_> {
                     .split_off(..slab.slab.size.z as usize * grid.side_memory())
                     .unwrap_or_default();
                 self.gpu.write(slab.buffer(Binding::Outflow), 0, &[ends, own].concat());
-                Recorder::new(self.gpu, self.pipelines, None).submit()?;
+                self.gpu.flush()?;
             }
         }
         self.gpu.check()

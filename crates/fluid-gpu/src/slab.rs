@@ -3,12 +3,12 @@
 use crate::Gpu;
 use crate::params::{Params, stride};
 use crate::pipelines::Pipelines;
-use crate::recorder::Recorder;
+
 use crate::sums::FACE_BYTES;
 use bytemuck::cast_slice;
 use siltflow_fluid::d3q19::Q;
 use siltflow_fluid::{
-    Bearer, Body, Cap, Error, Fixtures, GHOST_PLANES, Gap, HaloLayout, Setup, Slab, SlabScene,
+    Body, Cap, Error, Fixtures, GHOST_PLANES, Gap, HaloLayout, Owner, Setup, Slab, SlabScene,
 };
 use siltflow_shaders::{Binding, SHADERS};
 
@@ -16,7 +16,7 @@ pub struct GpuSlab {
     pub slab: Slab,
     pub params: Params,
     pub scene: SlabScene,
-    pub bearers: Vec<Bearer>,
+    pub owners: Vec<Owner>,
     /// Whether the neighbour on each side is on another device.
     pub remote: [bool; 2],
     /// By `Binding`.
@@ -69,7 +69,7 @@ impl GpuSlab {
             slab,
             params,
             scene: SlabScene::default(),
-            bearers: Vec::new(),
+            owners: Vec::new(),
             remote,
             buffers,
             groups: Vec::new(),
@@ -108,7 +108,7 @@ impl GpuSlab {
     ) -> Result<(), Error> {
         /// Sent at once, so that no staging buffer grows large.
         const PIECE_BYTES: usize = 1 << 24;
-        let Fixtures { mut flags, links, bearers, profile_starts, profiles } = fixtures;
+        let Fixtures { mut flags, links, owners, profile_starts, profiles } = fixtures;
         if size_of_val(&links[..]) as u64 > gpu.largest_binding() {
             let (count, name) = (links.len(), gpu.adapter.name());
             return Err(Error(format!(
@@ -116,7 +116,7 @@ impl GpuSlab {
             )));
         }
         flags.resize(flags.len().next_multiple_of(2), 0);
-        (self.params.batch_count, self.bearers) = (bearers.len() as u32, bearers);
+        (self.params.batch_count, self.owners) = (owners.len() as u32, owners);
         self.params.set_profiles(profile_starts);
         self.buffers[Binding::Sums as usize] = gpu.storage("sums", self.sum_bytes());
         let contents: [(Binding, &[u8]); 3] = [
@@ -130,7 +130,7 @@ impl GpuSlab {
             }
             for (piece, start) in bytes.chunks(PIECE_BYTES).zip((0..).step_by(PIECE_BYTES)) {
                 gpu.write(self.buffer(binding), start, piece);
-                Recorder::new(gpu, pipelines, None).submit()?;
+                gpu.flush()?;
             }
         }
         self.rebind(gpu, pipelines);

@@ -1,7 +1,7 @@
 //! Notices work that a device has dropped without saying so; see `tally.wgsl`.
 
 use crate::Gpu;
-use crate::pipelines::compile;
+use crate::compile::compile;
 use siltflow_fluid::Error;
 use std::cell::Cell;
 

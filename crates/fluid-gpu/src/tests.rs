@@ -3,7 +3,7 @@
 use crate::params::{FaceParams, Params};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
-use siltflow_fluid::{Block, Body, Cap, Coefficients, Form, Gap, Pose, Quadric};
+use siltflow_fluid::{Block, Body, Cap, Coefficients, Form, Gap, Implicit, Pose};
 use siltflow_shaders::{BANDWIDTH, SHADERS, TALLY};
 
 fn parse(source: &str, capabilities: Capabilities) -> (naga::Module, ModuleInfo) {
@@ -79,8 +79,8 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
     same!(Coefficients: half_acceleration keep_even isotropic_source keep_odd acceleration rate quadratic linear bulk_far bulk_shell scale inverse_scale tau mass_source forcing);
     same!(Pose: cell inside offset shell);
     same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile form near_wall source);
-    same!(Quadric: diagonal threshold mixed linear);
-    same!(Form: quadrics link_reach);
+    same!(Implicit: diagonal threshold mixed linear);
+    same!(Form: surfaces link_reach);
     same!(Block: source start sink ends size);
     same!(Gap: shift body velocity other bounds);
     same!(Cap: axis rim band_inner band_outer body radius slip gap bounds spin);
@@ -135,7 +135,7 @@ fn rounding_to_16_bits_keeps_every_nan() {
         @compute @workgroup_size(4) fn round_all(@builtin(local_invocation_index) lane: u32) {
             tried[lane] = rounded(tried[lane]);
         }";
-    let pipeline = crate::pipelines::compile(&gpu, &source, "round_all", None);
+    let pipeline = crate::compile::compile(&gpu, &source, "round_all", None);
     let (values, back) = (gpu.storage("tried", 16), gpu.readback(16));
     gpu.write(&values, 0, &[0x7fff_ffffu32, 0xffff_ffff, 0x7fc0_0000, 1.0004f32.to_bits()]);
     let group = gpu.bind(&pipeline.get_bind_group_layout(0), std::iter::once((20, &values)));

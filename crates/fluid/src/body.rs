@@ -25,7 +25,7 @@ pub const LINE_AXES: [[IVec3; 2]; 9] = [
 
 /// A body as the caller describes it. Positions are not wrapped into a periodic box.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Marker {
+pub struct RigidBody {
     /// Not used if it has an `Outline`.
     pub radius: f64,
     /// `None` once the body has left the box.
@@ -40,7 +40,7 @@ pub struct Marker {
     pub source: f64,
 }
 
-impl Marker {
+impl RigidBody {
     /// The velocity of the point at `arm` from the centre.
     #[inline]
     pub fn velocity_at(&self, arm: DVec3) -> DVec3 {
@@ -95,10 +95,10 @@ pub struct Body {
 }
 
 /// Of balls around a body, and around its shell.
-fn radii(marker: &Marker, outline: Option<&Outline>) -> [f64; 2] {
+fn radii(solid: &RigidBody, outline: Option<&Outline>) -> [f64; 2] {
     match outline {
         Some(outline) => [outline.longest + ROUNDING, outline.shell().longest + ROUNDING],
-        None => [marker.radius, marker.radius + SHELL_THICKNESS],
+        None => [solid.radius, solid.radius + SHELL_THICKNESS],
     }
 }
 
@@ -128,11 +128,11 @@ impl Body {
 
     /// In the coordinates of the whole grid, which has this `period`.
     #[inline(always)]
-    pub(crate) fn new(marker: &Marker, outline: Option<&Outline>, period: IVec3) -> Option<Self> {
-        let [radius, outer] = radii(marker, outline);
+    pub(crate) fn new(solid: &RigidBody, outline: Option<&Outline>, period: IVec3) -> Option<Self> {
+        let [radius, outer] = radii(solid, outline);
         // The power of two below.
         let scale = f64::from_bits(largest_scale(outer).to_bits() & f64::INFINITY.to_bits());
-        let global = cell_of(marker.position.or(marker.before)?);
+        let global = cell_of(solid.position.or(solid.before)?);
         let local = IVec3::from_array(std::array::from_fn(|axis| {
             let (cell, period) = (global[axis], i64::from(period[axis]));
             (if period == 0 || (0..period).contains(&cell) {
@@ -159,24 +159,24 @@ impl Body {
         };
         let reach = (outer + 1.5) as i32;
         Some(Self {
-            now: pose(marker.position),
-            before: pose(marker.before),
-            velocity: marker.velocity.as_vec3().to_array(),
+            now: pose(solid.position),
+            before: pose(solid.before),
+            velocity: solid.velocity.as_vec3().to_array(),
             scale: scale as i32,
-            spin: marker.spin.as_vec3().to_array(),
+            spin: solid.spin.as_vec3().to_array(),
             reach,
             wide_reach: reach.max((radius * std::f64::consts::SQRT_2) as i32 + 2),
             form: Self::ROUND,
-            near_wall: marker.near_wall.into(),
-            source: marker.source as f32,
+            near_wall: solid.near_wall.into(),
+            source: solid.source as f32,
             ..Self::zeroed()
         })
     }
 
-    pub(crate) fn form(marker: &Marker, outline: &Outline, flat: bool) -> Form {
+    pub(crate) fn form(solid: &RigidBody, outline: &Outline, flat: bool) -> Form {
         let centre = |position: DVec3| position - cell_of(position).as_dvec3() - 0.5;
-        let scale = largest_scale(radii(marker, Some(outline))[1]);
-        Form::new(outline, [marker.position.map(centre), marker.before.map(centre)], scale, flat)
+        let scale = largest_scale(radii(solid, Some(outline))[1]);
+        Form::new(outline, [solid.position.map(centre), solid.before.map(centre)], scale, flat)
     }
 
     /// The same in the coordinates of a slab.

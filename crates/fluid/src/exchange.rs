@@ -1,9 +1,8 @@
 //! What the links of one step give to the bodies, and what they tell of the fluid.
 
-use crate::{Bearer, Slab, SlabScene};
+use crate::{Owner, Slab, SlabScene};
 use glam::{DVec3, Vec3};
 use rayon::prelude::*;
-use siltflow_crew::Crew;
 use std::ops::AddAssign;
 
 /// Declares a record whose parts are added up field by field.
@@ -113,8 +112,8 @@ pub struct Exchange {
     pub bodies: Vec<BodySums>,
     pub gaps: Vec<GapSums>,
     pub caps: Vec<CapSums>,
-    /// A bearer may be listed several times.
-    pub walls: Vec<(Bearer, WallSums)>,
+    /// An owner may be listed several times.
+    pub walls: Vec<(Owner, WallSums)>,
     /// What all faces together get from the populations that leave the box, if `Drive::counts_faces`.
     pub faces: DVec3,
     /// How long these lists are once a slab has been added.
@@ -161,14 +160,14 @@ impl Exchange {
     pub fn add_walls(
         &mut self,
         slab: &Slab,
-        bearers: &[Bearer],
+        owners: &[Owner],
         batches: impl IntoIterator<Item = WallSums>,
     ) {
-        for (&bearer, mut sums) in bearers.iter().zip(batches) {
+        for (&owner, mut sums) in owners.iter().zip(batches) {
             sums.load.torque += (f64::from(slab.first) * DVec3::Z).cross(sums.load.force);
             match self.walls.last_mut() {
-                Some((last, whole)) if *last == bearer => *whole += sums,
-                _ => self.walls.push((bearer, sums)),
+                Some((last, whole)) if *last == owner => *whole += sums,
+                _ => self.walls.push((owner, sums)),
             }
         }
     }
@@ -179,7 +178,9 @@ impl Exchange {
         const RUN: usize = 1024;
         let mut gaps = Vec::new();
         let runs = self.gaps.par_chunks(RUN);
-        runs.map(|run| run.iter().map(|sums| sums.mass).sum::<f64>()).crew_collect(1, &mut gaps);
+        runs.map(|run| run.iter().map(|sums| sums.mass).sum::<f64>())
+            .with_min_len(2)
+            .collect_into_vec(&mut gaps);
         self.bodies
             .iter()
             .map(|sums| sums.mass)

@@ -17,7 +17,7 @@ pub struct WallLink {
 
 /// Whose load some links are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Bearer {
+pub struct Owner {
     pub wall: usize,
     /// The resting face that they would reach next, if the wall runs along one.
     pub face: Option<usize>,
@@ -27,9 +27,9 @@ pub struct Bearer {
 pub struct Fixtures {
     /// `flag::WALL` or 0, laid out as the slab's flags. Empty without walls.
     pub flags: Vec<u16>,
-    /// In batches of `BATCH`, each with its entry in `bearers`.
+    /// In batches of `BATCH`, each with its entry in `owners`.
     pub links: Vec<WallLink>,
-    pub bearers: Vec<Bearer>,
+    pub owners: Vec<Owner>,
     /// Where each face's factors start in `profiles`, unless it is uniform.
     pub profile_starts: [Option<u32>; 6],
     /// For each cell of a whole face, with its first tangent fastest: the factor on the inflow's velocity

@@ -4,7 +4,7 @@
 //! Swapping two axes is a reflection, which turns spins and torques around.
 
 use crate::{
-    Bounds, Cap, Cell, Drive, Exchange, Gap, Grid, Load, Marker, Outline, Region, Scene, Totals,
+    Bounds, Cap, Cell, Drive, Exchange, Gap, Grid, Load, Outline, Region, RigidBody, Scene, Totals,
 };
 use glam::{DMat3, DVec3, IVec3, Vec3Swizzles};
 
@@ -68,12 +68,12 @@ impl Grid {
 
 pub fn scene(scene: &Scene) -> Scene {
     let place = |position: DVec3| position.xzy().with_y(0.5);
-    let marker = |marker: &Marker| Marker {
-        position: marker.position.map(place),
-        before: marker.before.map(place),
-        velocity: marker.velocity.xzy(),
-        spin: -marker.spin.xzy(),
-        ..*marker
+    let solid = |solid: &RigidBody| RigidBody {
+        position: solid.position.map(place),
+        before: solid.before.map(place),
+        velocity: solid.velocity.xzy(),
+        spin: -solid.spin.xzy(),
+        ..*solid
     };
     let tensor = |a: DMat3| DMat3::from_cols(a.x_axis.xzy(), a.z_axis.xzy(), a.y_axis.xzy());
     let outline = |outline: Outline| Outline { tensors: outline.tensors.map(tensor), ..outline };
@@ -94,7 +94,7 @@ pub fn scene(scene: &Scene) -> Scene {
         ..*cap
     };
     Scene {
-        markers: scene.markers.iter().map(marker).collect(),
+        solids: scene.solids.iter().map(solid).collect(),
         outlines: scene.outlines.iter().map(|each| each.map(outline)).collect(),
         overlaps: scene.overlaps.clone(),
         gaps: scene.gaps.iter().map(gap).collect(),
@@ -111,8 +111,8 @@ pub fn exchange(exchange: &mut Exchange) {
         .iter_mut()
         .flat_map(|sums| [&mut sums.unit_pressure, &mut sums.load, &mut sums.unit_reflected]);
     let caps = exchange.caps.iter_mut().flat_map(|sums| [&mut sums.links, &mut sums.unit_pressure]);
-    let walls = exchange.walls.iter_mut().map(|(bearer, sums)| {
-        bearer.face = bearer.face.map(|face| swapped_faces([0, 1, 2, 3, 4, 5])[face]);
+    let walls = exchange.walls.iter_mut().map(|(owner, sums)| {
+        owner.face = owner.face.map(|face| swapped_faces([0, 1, 2, 3, 4, 5])[face]);
         sums.resting = in_plane(sums.resting);
         &mut sums.load
     });

@@ -1,4 +1,4 @@
-//! Bodies other than spheres, as the kernels see them: quadrics with integer coefficients.
+//! Bodies other than spheres, as the kernels see them: implicit surfaces with integer coefficients.
 //!
 //! A disc or an ellipse is the cylinder through it, whose coefficients in y are all zero.
 
@@ -36,7 +36,7 @@ impl Outline {
 /// The cell at p from a pose's own is inside if p·Mp − 2 p·`linear` < `threshold`.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
-pub struct Quadric {
+pub struct Implicit {
     pub diagonal: [i32; 3],
     pub threshold: i32,
     /// The rest of M: yz, xz and xy.
@@ -46,7 +46,7 @@ pub struct Quadric {
     more_padding: u32,
 }
 
-impl Quadric {
+impl Implicit {
     pub(crate) fn ball(scale: i32, linear: [i32; 3], threshold: i32) -> Self {
         Self { diagonal: [scale; 3], threshold, linear, ..Self::zeroed() }
     }
@@ -99,7 +99,7 @@ impl Quadric {
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 pub struct Form {
     /// The body now and at the last remap, and then its shell at both.
-    pub quadrics: [Quadric; 4],
+    pub surfaces: [Implicit; 4],
     /// How far from the centre a link can start, along each axis.
     pub link_reach: [f32; 3],
     padding: u32,
@@ -116,13 +116,13 @@ impl Form {
         let shell = outline.shell();
         let quadric = |index: usize| match centres[index % 2] {
             Some(centre) => {
-                Quadric::new([outline, &shell][index / 2], index % 2, centre, scale, flat)
+                Implicit::new([outline, &shell][index / 2], index % 2, centre, scale, flat)
             }
-            None => Quadric { diagonal: [1, i32::from(!flat), 1], ..Quadric::zeroed() },
+            None => Implicit { diagonal: [1, i32::from(!flat), 1], ..Implicit::zeroed() },
         };
         let reach = outline.tensors[0].diagonal().map(f64::sqrt) + 1.0 + ROUNDING;
         let link_reach = reach.with_y(if flat { 0.0 } else { reach.y }).as_vec3().into();
-        Self { quadrics: std::array::from_fn(quadric), link_reach, padding: 0 }
+        Self { surfaces: std::array::from_fn(quadric), link_reach, padding: 0 }
     }
 }
 

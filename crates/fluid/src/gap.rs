@@ -30,6 +30,15 @@ impl Gap {
     /// All walls inside the box together.
     pub const WALLS: u32 = Self::FIRST_FACE - 1;
 
+    /// To the wall of this number. The faces come first.
+    pub fn at_wall(body: u32, wall: usize) -> Self {
+        Self {
+            body,
+            other: Self::FIRST_FACE.checked_add(wall as u32).unwrap_or(Self::WALLS),
+            ..Self::default()
+        }
+    }
+
     pub fn joins_bodies(&self) -> bool {
         self.other < Self::WALLS
     }

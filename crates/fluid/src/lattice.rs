@@ -4,8 +4,8 @@
 
 use crate::d3q19::Q;
 use crate::{
-    Backend, Cell, Dealer, Drive, Error, Exchange, Face, Fixtures, Grid, Halo, HaloLayout, Region,
-    Samples, Scene, Slab, SlabScene, Timings, Totals, Transfer, flat,
+    Backend, Cell, Drive, Error, Exchange, Face, Fixtures, Grid, Halo, HaloLayout, Partition,
+    Region, Samples, Scene, Slab, SlabScene, Timings, Totals, Transfer, flat,
 };
 use std::ops::Range;
 use std::time::Instant;
@@ -27,7 +27,7 @@ pub struct Lattice {
     parts: Vec<Box<dyn Backend>>,
     /// Each part's planes, and its places among `scenes`.
     extents: Vec<(Range<i32>, Range<usize>)>,
-    dealer: Dealer,
+    partition: Partition,
     scenes: Vec<SlabScene>,
     timings: Timings,
     remote: Option<Box<dyn Remote>>,
@@ -47,8 +47,8 @@ impl Lattice {
             slabs.extend(own);
         }
         let (scenes, timings) = (vec![SlabScene::default(); slabs.len()], Timings::default());
-        let dealer = Dealer::new(&grid, slabs);
-        Self { grid, parts, extents, dealer, scenes, timings, remote, inboxes, counts: [0; 3] }
+        let partition = Partition::new(&grid, slabs);
+        Self { grid, parts, extents, partition, scenes, timings, remote, inboxes, counts: [0; 3] }
     }
 
     /// The part of `region` that this process holds.
@@ -70,7 +70,7 @@ impl Lattice {
         Ok(())
     }
 
-    /// Completes a lattice whose planes have all been imported. No marker may have a `before`.
+    /// Completes a lattice whose planes have all been imported. No solid may have a `before`.
     pub fn start(&mut self, scene: &Scene, drive: &Drive) -> Result<(), Error> {
         let drive = &self.grid.turned_drive(drive);
         let halos = self.parts.iter_mut().map(|part| part.pack(drive)).collect::<Result<_, _>>()?;
@@ -94,10 +94,10 @@ impl Lattice {
     }
 
     pub fn remap(&mut self, scene: &Scene) -> Result<(), Error> {
-        self.counts = [scene.markers.len(), scene.gaps.len(), scene.caps.len()];
+        self.counts = [scene.solids.len(), scene.gaps.len(), scene.caps.len()];
         let clock = &mut Instant::now();
         let turned = self.grid.flat.then(|| flat::scene(scene));
-        self.dealer.deal(turned.as_ref().unwrap_or(scene), &mut self.scenes);
+        self.partition.split(turned.as_ref().unwrap_or(scene), &mut self.scenes);
         self.timings.lap("scene", clock);
         let mut work = self.parts.iter_mut().zip(&mut self.inboxes).zip(&self.extents);
         work.try_for_each(|((part, inbox), (_, places))| {
@@ -203,7 +203,7 @@ impl Lattice {
         for face in (0..6).filter(|&face| grid.faces[face] == Face::Outflow) {
             let (axis, high) = (face / 2, face as i32 % 2);
             let edge = high * (grid.cells[axis] - 1);
-            let layer = Region::of_size(grid.cells).with_span(axis, edge..edge + 1);
+            let layer = Region::of_size(grid.cells).layer(axis, edge);
             for (cell, flow) in layer.cells().zip(part.moments(layer)?) {
                 memory[grid.outflow_index(face, cell)] =
                     (2 * high - 1) as f32 * flow.velocity[axis];

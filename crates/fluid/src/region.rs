@@ -36,6 +36,11 @@ impl Region {
         self
     }
 
+    /// Its layer of cells at `index` along an axis.
+    pub fn layer(self, axis: usize, index: i32) -> Self {
+        self.with_span(axis, index..index + 1)
+    }
+
     pub fn span(&self, axis: usize) -> Range<i32> {
         self.origin[axis]..self.end()[axis]
     }

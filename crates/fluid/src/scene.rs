@@ -1,9 +1,10 @@
 //! All bodies and gaps at one remap, and each slab's share of them.
 
-use crate::{Body, Cap, CapTask, Form, GHOST_PLANES, Gap, Grid, Marker, Outline, Quadric, Slab};
+use crate::{
+    Body, Cap, CapTask, Form, GHOST_PLANES, Gap, Grid, Implicit, Outline, RigidBody, Slab,
+};
 use glam::IVec3;
 use rayon::prelude::*;
-use siltflow_crew::Crew;
 use std::ops::Range;
 
 /// Items per task, below which threads cost more than they save.
@@ -12,8 +13,8 @@ const GRAIN: usize = 64;
 /// Where bodies overlap, the one listed first owns the cell.
 #[derive(Clone, Debug, Default)]
 pub struct Scene {
-    pub markers: Vec<Marker>,
-    /// For each marker, unless all are spheres.
+    pub solids: Vec<RigidBody>,
+    /// For each solid, unless all are spheres.
     pub outlines: Vec<Option<Outline>>,
     /// `[earlier, later]` for every two bodies that overlap now or did at the last remap.
     pub overlaps: Vec<[u32; 2]>,
@@ -52,9 +53,9 @@ impl SlabScene {
 
     /// A body's surface as it is now.
     #[inline(always)]
-    pub fn quadric(&self, body: &Body) -> Quadric {
-        let ball = || Quadric::ball(body.scale, body.now.offset, body.now.inside);
-        self.form(body).map_or_else(ball, |form| form.quadrics[0])
+    pub fn surface(&self, body: &Body) -> Implicit {
+        let ball = || Implicit::ball(body.scale, body.now.offset, body.now.inside);
+        self.form(body).map_or_else(ball, |form| form.surfaces[0])
     }
 
     /// Whether a body holds the cell at `p` from its own.
@@ -63,7 +64,7 @@ impl SlabScene {
         let in_ball =
             || body.scale * p.dot(p) - 2 * p.dot(body.now.offset.into()) < body.now.inside;
         p.abs().max_element() <= body.reach
-            && self.form(body).map_or_else(in_ball, |form| form.quadrics[0].level(p) < 0)
+            && self.form(body).map_or_else(in_ball, |form| form.surfaces[0].level(p) < 0)
     }
 
     /// Whether an earlier body holds the local `cell`, so that it is not `body`'s.
@@ -137,10 +138,10 @@ impl Sorter {
         slabs_of: impl Fn(usize) -> I + Sync,
         origins: Vec<&mut Vec<u32>>,
     ) {
-        let length = count.div_ceil(4 * siltflow_crew::threads()).max(4 * GRAIN);
+        let length = count.div_ceil(4 * rayon::current_num_threads()).max(4 * GRAIN);
         let (tasks, slabs) = (count.div_ceil(length), origins.len());
         self.0.resize(self.0.len().max(tasks), vec![Vec::new(); slabs]);
-        self.0[..tasks].par_iter_mut().enumerate().crew_for_each(1, |(task, lists)| {
+        self.0[..tasks].par_iter_mut().enumerate().with_min_len(2).for_each(|(task, lists)| {
             lists.iter_mut().for_each(Vec::clear);
             for item in task * length..count.min((task + 1) * length) {
                 slabs_of(item).for_each(|slab| lists[slab].push(item as u32));
@@ -155,7 +156,7 @@ impl Sorter {
 
 /// Shares scenes out among some slabs. Each body is converted once, and goes only to the slabs that
 /// it is near, so the work grows with bodies plus slabs.
-pub struct Dealer {
+pub struct Partition {
     slabs: Vec<Slab>,
     period: IVec3,
     flat: bool,
@@ -172,7 +173,7 @@ pub struct Dealer {
     earlier: Vec<u32>,
 }
 
-impl Dealer {
+impl Partition {
     /// `slabs` follow each other along z.
     pub fn new(grid: &Grid, slabs: Vec<Slab>) -> Self {
         let after = |z: i32| slabs.partition_point(|slab| slab.planes().end <= z) as u32;
@@ -209,23 +210,23 @@ impl Dealer {
     }
 
     /// Rewrites `shares`, one for each slab.
-    pub fn deal(&mut self, scene: &Scene, shares: &mut [SlabScene]) {
+    pub fn split(&mut self, scene: &Scene, shares: &mut [SlabScene]) {
         let (mut bodies, mut near) =
             (std::mem::take(&mut self.bodies), std::mem::take(&mut self.near));
-        bodies.resize(scene.markers.len(), None);
-        near.resize(scene.markers.len(), 0..0);
-        let all = (&scene.markers, &mut bodies, &mut near).into_par_iter().enumerate();
-        all.crew_for_each(GRAIN, |(index, (marker, body, near))| {
+        bodies.resize(scene.solids.len(), None);
+        near.resize(scene.solids.len(), 0..0);
+        let all = (&scene.solids, &mut bodies, &mut near).into_par_iter().enumerate();
+        all.with_min_len(2 * GRAIN).for_each(|(index, (solid, body, near))| {
             *body =
-                Body::new(marker, scene.outlines.get(index).and_then(Option::as_ref), self.period);
+                Body::new(solid, scene.outlines.get(index).and_then(Option::as_ref), self.period);
             *near = body.as_ref().map_or(0..0, |body| self.slabs_near(body));
         });
         (self.bodies, self.near) = (bodies, near);
-        let outlined = (&scene.markers, &scene.outlines).into_par_iter();
-        let form = |(marker, outline): (&Marker, &Option<Outline>)| {
-            Some(Body::form(marker, outline.as_ref()?, self.flat))
+        let outlined = (&scene.solids, &scene.outlines).into_par_iter();
+        let form = |(solid, outline): (&RigidBody, &Option<Outline>)| {
+            Some(Body::form(solid, outline.as_ref()?, self.flat))
         };
-        outlined.map(form).crew_collect(GRAIN / 2, &mut self.forms);
+        outlined.map(form).with_min_len(GRAIN).collect_into_vec(&mut self.forms);
         self.assign(scene, shares);
         let each = shares.par_iter_mut().enumerate();
         each.for_each(|(slab, share)| self.fill(scene, slab, share));
@@ -307,22 +308,22 @@ impl Dealer {
                 let other = if gap.joins_bodies() { own(gap.other) } else { gap.other };
                 Gap { body: own(gap.body), other, ..gap }
             };
-            share.gap_origins.par_iter().map(gap).crew_collect(4 * GRAIN, gaps);
+            share.gap_origins.par_iter().map(gap).with_min_len(8 * GRAIN).collect_into_vec(gaps);
             let cap = |&origin: &u32| {
                 let cap = scene.caps[origin as usize];
                 let gap =
                     share.gap_origins.binary_search(&cap.gap).map_or(Cap::NO_GAP, |gap| gap as u32);
                 Cap { body: own(cap.body), gap, ..cap }
             };
-            share.cap_origins.par_iter().map(cap).crew_collect(4 * GRAIN, caps);
+            share.cap_origins.par_iter().map(cap).with_min_len(8 * GRAIN).collect_into_vec(caps);
         };
-        if scene.gaps.len() > 4 * GRAIN && siltflow_crew::threads() > 1 {
+        if scene.gaps.len() > 4 * GRAIN && rayon::current_num_threads() > 1 {
             rayon::join(fill_bodies, fill_gaps);
         } else {
             fill_bodies();
             fill_gaps();
         }
-        (share.cap_task, share.all_bodies) = (scene.cap_task, scene.markers.len());
+        (share.cap_task, share.all_bodies) = (scene.cap_task, scene.solids.len());
     }
 }
 
@@ -340,18 +341,17 @@ mod tests {
             let grid = Grid { cells: IVec3::new(40, 40, 60), faces: [face; 6], flat: false };
             let runs = cut(&grid, planes, count).unwrap();
             let slabs: Vec<Slab> = runs.into_iter().map(|run| Slab::new(&grid, run, 0)).collect();
-            let marker = |index: i32| Marker {
+            let solid = |index: i32| RigidBody {
                 radius: 1.0 + f64::from(index % 13 * 2),
                 position: Some(DVec3::new(20.0, 20.0, f64::from(index) * 0.1)),
-                ..Marker::default()
+                ..RigidBody::default()
             };
-            let scene = Scene { markers: (0..600).map(marker).collect(), ..Scene::default() };
+            let scene = Scene { solids: (0..600).map(solid).collect(), ..Scene::default() };
             let mut shares = vec![SlabScene::default(); count];
-            Dealer::new(&grid, slabs.clone()).deal(&scene, &mut shares);
+            Partition::new(&grid, slabs.clone()).split(&scene, &mut shares);
             for (slab, share) in slabs.iter().zip(shares) {
                 let near = |&index: &u32| {
-                    let body =
-                        Body::new(&scene.markers[index as usize], None, slab.period).unwrap();
+                    let body = Body::new(&scene.solids[index as usize], None, slab.period).unwrap();
                     body.within(slab).nears(slab, slab.low.z, slab.high.z)
                 };
                 assert_eq!(share.body_origins, (0..600).filter(near).collect::<Vec<_>>());
@@ -364,18 +364,18 @@ mod tests {
         let grid = Grid { cells: IVec3::new(40, 40, 60), faces: [Face::Periodic; 6], flat: false };
         let runs = cut(&grid, 0..60, 3).unwrap();
         let slabs = runs.into_iter().map(|run| Slab::new(&grid, run, 0)).collect();
-        let marker = |index: u32| Marker {
+        let solid = |index: u32| RigidBody {
             radius: 2.0,
             position: Some(DVec3::new(20.0, 20.0, f64::from(index) * 0.03)),
-            ..Marker::default()
+            ..RigidBody::default()
         };
         let gaps: Vec<Gap> =
             (0..1900).map(|body| Gap { body, other: body + 100, ..Gap::default() }).collect();
         let caps = (0..1900).map(|gap| Cap { body: gap, gap, ..Cap::default() }).collect();
         let scene =
-            Scene { markers: (0..2000).map(marker).collect(), gaps, caps, ..Scene::default() };
+            Scene { solids: (0..2000).map(solid).collect(), gaps, caps, ..Scene::default() };
         let mut shares = vec![SlabScene::default(); 3];
-        Dealer::new(&grid, slabs).deal(&scene, &mut shares);
+        Partition::new(&grid, slabs).split(&scene, &mut shares);
         for share in shares {
             let (origin, has) = (
                 |body: u32| share.body_origins[body as usize],

@@ -4,10 +4,10 @@ use crate::background::Background;
 use crate::folder::CHECKPOINT;
 use crate::frames;
 use crate::series::{Marks, Series};
-use glam::IVec3;
+
 use siltflow_case::Schedule;
 use siltflow_engine::{Error, Monitor, Simulation};
-use siltflow_fluid::Region;
+
 use std::path::{Path, PathBuf};
 
 /// The kinds of output for one step.
@@ -161,7 +161,7 @@ impl Recorder {
                 &mut self.writer,
                 simulation,
                 &format!("slice_{index}"),
-                layer(simulation.grid(), slice.axis, slice.layer),
+                simulation.grid().layer(slice.axis, slice.layer),
             )?;
         }
         if due.fields {
@@ -176,10 +176,4 @@ impl Recorder {
         let marks = simulation.hardware.team.agree(self.writer.wait(|files| files.marks()))?;
         simulation.save(&self.folder.join(CHECKPOINT), serde_json::json!(marks))
     }
-}
-
-/// One layer of cells, normal to `axis`.
-pub fn layer(grid: Region, axis: usize, index: i32) -> Region {
-    let normal = IVec3::AXES[axis];
-    Region { origin: normal * index, size: grid.size * (1 - normal) + normal }
 }

@@ -132,3 +132,24 @@ impl Series {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rewinding_drops_what_came_after_the_marks_and_rows_keep_the_columns_of_their_table() {
+        let folder = tempfile::tempdir().unwrap();
+        let read = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
+        let mut series = Series::new(folder.path(), Marks::new());
+        series.append_row("monitor.csv", "a,b\n", "1,2\n").unwrap();
+        series.list_frame("fluid", 0.0, "000000000.vti").unwrap();
+        let (marks, list) = (series.marks().unwrap(), read("fluid.pvd"));
+        series.append_row("monitor.csv", "a,b\n", "3,4\n").unwrap();
+        series.list_frame("fluid", 1.0, "000000001.vti").unwrap();
+        let mut resumed = Series::new(folder.path(), marks);
+        resumed.rewind().unwrap();
+        resumed.append_row("monitor.csv", "a,b,c\n", "5,6,7\n").unwrap();
+        assert_eq!((read("monitor.csv").as_str(), read("fluid.pvd")), ("a,b\n1,2\n5,6\n", list));
+    }
+}

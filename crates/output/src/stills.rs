@@ -1,6 +1,5 @@
 //! Small pictures of one plane, taken during a run and kept in a file for the report.
 
-use crate::recorder::layer;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use glam::{DMat2, DVec2, DVec3, Vec3};
@@ -51,11 +50,11 @@ impl Still {
     /// Only the leader gets it.
     pub fn take(simulation: &mut Simulation) -> Result<Option<Self>, Error> {
         let (team, particles) = (simulation.hardware.team.clone(), simulation.particles());
-        let fields = simulation.fields(layer(
-            simulation.grid(),
-            simulation.plan.output.view.axis,
-            depth(&simulation.plan) as i32,
-        ))?;
+        let fields = simulation.fields(
+            simulation
+                .grid()
+                .layer(simulation.plan.output.view.axis, depth(&simulation.plan) as i32),
+        )?;
         let speeds = team.gather(
             fields.velocity.iter().map(|&velocity| Vec3::from(velocity).length()).collect(),
         );

@@ -122,3 +122,12 @@ pub fn probe_row(step: u64, time: f64, name: &str, sample: &Sample) -> String {
     );
     row + "\n"
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_name_stays_one_cell_of_text() {
+        let cells = ["drum", "=1+1", "a,\"b\""].map(super::text_cell);
+        assert_eq!(cells, ["drum", "'=1+1", "\"a,\"\"b\"\"\""]);
+    }
+}

@@ -239,7 +239,7 @@ pub fn write_particles(
 pub fn write_walls(path: &Path, plan: &Plan) -> Result<(), Error> {
     let (walls, mut points, mut offsets, mut numbers) =
         (&plan.rules.walls, Vec::<f32>::new(), Vec::new(), Vec::new());
-    for (number, wall) in (0u8..).zip(&walls.all) {
+    for (number, wall) in (0u8..).zip(&walls.inner) {
         wall.polygons(walls.corners(), &mut |polygon| {
             points.extend(
                 polygon.iter().flat_map(|&point| (point * plan.units.length).as_vec3().to_array()),

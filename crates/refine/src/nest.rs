@@ -4,7 +4,7 @@ use crate::level::{self, Level};
 use crate::{Frame, Placement, Refinement};
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
-use siltflow_fluid::{Drive, Error, Exchange, Lattice, Marker, Region, Scene, Setup, Timings};
+use siltflow_fluid::{Drive, Error, Exchange, Lattice, Region, RigidBody, Scene, Setup, Timings};
 
 /// All that a nest keeps beside its populations. A checkpoint's header holds it under these names.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -160,11 +160,11 @@ impl Nest {
         let (window, size) = (level.window(), level.frame.cells.as_dvec3());
         let middle = window.origin.as_dvec3() + 0.5 * window.size.as_dvec3();
         own.clone_from(scene);
-        for marker in &mut own.markers {
+        for solid in &mut own.solids {
             let turns =
-                ((middle - marker.position.or(marker.before).unwrap_or(middle)) / size).round();
+                ((middle - solid.position.or(solid.before).unwrap_or(middle)) / size).round();
             shift(
-                marker,
+                solid,
                 DVec3::select(level.frame.periodic, turns * size, DVec3::ZERO)
                     - level.placement.origin().as_dvec3(),
             );
@@ -191,8 +191,8 @@ impl Nest {
 
 /// By whole cells. A position is first rounded down to where the sum is exact, so that it keeps its
 /// cell, which the scene's gaps count from.
-pub(crate) fn shift(marker: &mut Marker, by: DVec3) {
+pub(crate) fn shift(solid: &mut RigidBody, by: DVec3) {
     const PARTS: f64 = (1u64 << 28) as f64;
     let moved = |position: DVec3| (position * PARTS).floor() / PARTS + by;
-    (marker.position, marker.before) = (marker.position.map(moved), marker.before.map(moved));
+    (solid.position, solid.before) = (solid.position.map(moved), solid.before.map(moved));
 }

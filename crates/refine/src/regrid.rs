@@ -124,10 +124,10 @@ impl Nest {
         if number == 0 {
             let by = (placement.origin() - window.origin).as_dvec3();
             let (middle, size) = (0.5 * window.size.as_dvec3(), frame.cells.as_dvec3());
-            for marker in &mut self.scene.markers {
-                let turns = ((middle - by - marker.position.unwrap_or(middle)) / size).round();
-                shift(marker, by + DVec3::select(frame.periodic, turns * size, DVec3::ZERO));
-                marker.before = None;
+            for solid in &mut self.scene.solids {
+                let turns = ((middle - by - solid.position.unwrap_or(middle)) / size).round();
+                shift(solid, by + DVec3::select(frame.periodic, turns * size, DVec3::ZERO));
+                solid.before = None;
             }
         }
         self.start_level(number)

@@ -245,3 +245,57 @@ fn span(
         start..end
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use glam::IVec3;
+    use siltflow_fluid::{Face, Storage};
+
+    fn refinement(face: Face) -> Refinement {
+        let grid = Grid { cells: IVec3::splat(512), faces: [face; 6], flat: false };
+        let collision = Collision { tau: 0.8, magic: 0.1875, bulk_far: 1.0, bulk_shell: 100.0 };
+        let setups = Refinement::setups(&Setup { grid, collision, storage: Storage::F32 }, 3, 0.02);
+        Refinement { setups, margin: 1.0, wake: 2.0, fixed: None, patience: 0 }
+    }
+
+    fn grain(position: DVec3) -> Grain {
+        Grain {
+            position,
+            extents: DVec3::splat(5.0),
+            diameter: 10.0,
+            velocity: 0.02 * DVec3::NEG_Z,
+        }
+    }
+
+    #[test]
+    fn every_level_has_the_same_viscosity() {
+        for (level, setup) in refinement(Face::Wall).setups.iter().enumerate() {
+            assert!(((setup.collision.tau - 0.5) * f64::from(1 << level) - 0.3).abs() < 1e-12);
+        }
+    }
+
+    #[test]
+    fn each_window_holds_its_child_and_the_finest_the_particle() {
+        let rules = refinement(Face::Wall);
+        for at in
+            [6.0, 30.0, 255.5, 400.0, 506.0].map(|along| DVec3::new(along, 200.0, 512.0 - along))
+        {
+            let windows = rules.tight_windows(&[grain(at)], DVec3::ZERO, None).unwrap();
+            assert!([-5.0, 5.0].iter().all(|aside| windows[0].contains((at + *aside).as_ivec3())));
+            for pair in windows.windows(2) {
+                let child = rules.frame(0).coarsened(pair[0], 1);
+                assert_eq!(pair[1].overlap(child), child);
+            }
+        }
+    }
+
+    #[test]
+    fn particles_on_both_sides_of_a_periodic_face_share_a_small_window() {
+        let grains = [8.0, 504.0].map(|x| grain(DVec3::new(x, 200.0, 200.0)));
+        assert!(
+            refinement(Face::Periodic).tight_windows(&grains, DVec3::ZERO, None).unwrap()[0].size.x
+                < 100
+        );
+    }
+}

@@ -2,7 +2,7 @@
 //!
 //! Internal to `siltflow`: no stable API.
 
-use siltflow_case::{Document, Overview, Plan, number};
+use siltflow_case::{Document, Overview, Plan, number, spec};
 use siltflow_engine::checkpoint::{self, Setup};
 use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Simulation};
 use siltflow_output::folder::{
@@ -49,16 +49,13 @@ pub fn plan_for(
         }
         if document.value()["numerics"]["magic"].is_null()
             && !saved["numerics"]["magic"].is_null()
-            && has_inflow(&saved)
+            && serde_json::from_value::<spec::Boundaries>(saved["domain"]["boundaries"].clone())
+                .is_ok_and(|faces| faces.has_inflow())
         {
             document.set("numerics.magic", saved["numerics"]["magic"].clone())?;
         }
     }
     Ok(hardware.install(|| document.plan(hardware.memory()))?)
-}
-
-fn has_inflow(case: &serde_json::Value) -> bool {
-    case["domain"]["boundaries"].to_string().contains("inflow")
 }
 
 /// A run that diverges or is interrupted still ends in a summary.
@@ -78,9 +75,8 @@ pub fn run(
     recorder.record(&mut simulation)?;
 
     let clock = Instant::now();
-    let mut herald = Herald::default();
-    let ending =
-        hardware.install(|| advance(&mut simulation, &mut recorder, observer, &mut herald));
+    let mut told = Told::default();
+    let ending = hardware.install(|| advance(&mut simulation, &mut recorder, observer, &mut told));
     let (status, message) = match ending {
         Ok(status) => (status, None),
         Err(Error::Diverged(message)) => (Status::Diverged, Some(message)),
@@ -96,7 +92,7 @@ pub fn run(
             (status, None) => (status, message),
         };
     simulation.review();
-    herald.announce(&simulation, 1.0, observer);
+    told.announce(&simulation, 1.0, observer);
     let summary = Summary {
         status,
         steps: simulation.steps(),
@@ -141,15 +137,15 @@ pub fn run(
 
 /// The sizes at which each kind of doubt was last told.
 #[derive(Default)]
-struct Herald([f64; 3]);
+struct Told([f64; 3]);
 
-impl Herald {
+impl Told {
     /// Tells those that have grown by more than this factor.
     fn announce(&mut self, simulation: &Simulation, growth: f64, observer: &mut dyn Observer) {
-        for (told, doubt) in self.0.iter_mut().zip(simulation.raised()) {
-            if let Some(doubt) = doubt.as_ref().filter(|doubt| doubt.size > growth * *told) {
+        for (size, doubt) in self.0.iter_mut().zip(simulation.raised()) {
+            if let Some(doubt) = doubt.as_ref().filter(|doubt| doubt.size > growth * *size) {
                 observer.note(&format!("warning: {}", doubt.text));
-                *told = doubt.size;
+                *size = doubt.size;
             }
         }
     }
@@ -287,7 +283,7 @@ fn advance(
     simulation: &mut Simulation,
     recorder: &mut Recorder,
     observer: &mut dyn Observer,
-    herald: &mut Herald,
+    told: &mut Told,
 ) -> Result<Status, Error> {
     let (team, last, checkpoints) = (
         simulation.hardware.team.clone(),
@@ -305,7 +301,7 @@ fn advance(
         }
         recorder.prepare(simulation)?;
         simulation.step()?;
-        herald.announce(simulation, 2.0, observer);
+        told.announce(simulation, 2.0, observer);
         let step = simulation.steps();
         // The last step's output is not part of the loop.
         if step == last || simulation.is_steady() {

@@ -46,6 +46,12 @@ pub enum Level {
     Paper,
 }
 
+impl Level {
+    fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+}
+
 const LUBRICATION_MODELS: [&str; 5] = ["jeffrey_onishi", "asymptotic", "local", "matched", "none"];
 const CONTACT_MODELS: [&str; 3] = ["spring_dashpot", "inelastic", "gluey"];
 

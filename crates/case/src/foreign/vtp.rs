@@ -2,7 +2,7 @@
 
 use base64::Engine;
 use roxmltree::Node;
-use siltflow_walls::files::Number;
+use siltflow_solid::files::Number;
 use std::io::Read;
 
 const UNREADABLE: &str =

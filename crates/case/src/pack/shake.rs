@@ -7,8 +7,8 @@ use super::{Grain, Neighbours};
 use glam::{DVec3, IVec3};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
-use siltflow_dem::{Geometry, wall_gaps};
-use siltflow_walls::Walls;
+use siltflow_dem::{Geometry, patches};
+use siltflow_solid::Walls;
 
 /// Shaking ends once the spheres have moved by a diameter on average, or after this many moves each.
 const MOST_SWEEPS: usize = 1500;
@@ -45,7 +45,7 @@ pub fn shake(grains: &mut [Grain], loose: &[usize], walls: &Walls, rng: &mut Cha
             };
             let clear = |&(other, image): &(u32, IVec3)| {
                 let other = &grains[other as usize];
-                let apart = at - (other.position + image.as_dvec3() * walls.size);
+                let apart = at - (other.position + walls.space.shift(image));
                 apart.length_squared() > (to.figure.reach() + other.figure.reach()).powi(2)
                     || Geometry::between([&to.figure, &other.figure], apart, 0.0, &mut {
                         DVec3::ZERO
@@ -57,7 +57,7 @@ pub fn shake(grains: &mut [Grain], loose: &[usize], walls: &Walls, rng: &mut Cha
                 && to.bounds.is_some_and(inside)
                 && around[index].iter().all(clear)
                 && list.pieces.get(index).is_none_or(|pieces| {
-                    wall_gaps::find(walls, pieces, &to.figure, at, 0.0).is_empty()
+                    patches::find(walls, pieces, &to.figure, at, 0.0).is_empty()
                 })
             {
                 (grains[index], accepted) = (to, accepted + 1);

@@ -1,8 +1,8 @@
 //! The six faces of the box, checked against each other.
 
+use crate::Error;
 use crate::error::{non_negative, require, vector};
 use crate::spec::{self, BoundaryName, Either};
-use crate::{Error, Units};
 use glam::{BVec3, DVec3};
 use siltflow_dem::{Boundary, Space};
 
@@ -224,10 +224,11 @@ impl Faces {
         DVec3::from([0, 1, 2].map(along)) / size
     }
 
-    pub fn for_spheres(&self, units: &Units) -> [Boundary; 6] {
+    /// With velocities in this unit.
+    pub fn boundaries(&self, speed: f64) -> [Boundary; 6] {
         self.0.map(|face| match face {
             Face::Periodic => Boundary::Periodic,
-            Face::Wall(velocity) => Boundary::Wall { velocity: velocity / units.velocity() },
+            Face::Wall(velocity) => Boundary::Wall { velocity: velocity / speed },
             Face::FreeSlip => Boundary::Mirror,
             Face::Inflow { .. } => Boundary::Sieve,
             Face::Outflow | Face::Pressure(_) => Boundary::Open,

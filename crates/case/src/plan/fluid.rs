@@ -110,7 +110,7 @@ pub struct Flow {
 pub struct FluidPlan {
     /// With refinement, that of the finest level if it filled the box.
     pub setup: Setup,
-    pub levels: Option<super::refinement::Levels>,
+    pub levels: Option<super::levels::Levels>,
     pub acceleration: DVec3,
     pub initial: Initial,
     /// The δρ at the start, on which no result may depend.

@@ -3,8 +3,8 @@
 use super::walls::extension;
 use crate::error::{at_most_one, require};
 use crate::{Error, number, spec};
-use siltflow_walls::Voxels;
-use siltflow_walls::files::{self, Number};
+use siltflow_solid::Voxels;
+use siltflow_solid::files::{self, Number};
 
 /// An image with more values is taken as one that has not been segmented.
 const MOST_LABELS: usize = 16;

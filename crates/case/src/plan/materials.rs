@@ -2,7 +2,7 @@
 
 use crate::error::{non_negative, positive, require};
 use crate::{Error, Units, limits, spec, suggestion};
-use siltflow_dem::contact::spring_dashpot::Properties;
+use siltflow_dem::Properties;
 use siltflow_dem::{Cohesion, Partner, Surfaces};
 
 const WALL: &str = "wall";

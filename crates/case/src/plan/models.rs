@@ -5,11 +5,10 @@ use super::{FluidPlan, materials};
 use crate::error::{at_most_one, non_negative, positive, require};
 use crate::spec::{self, LubricationModel};
 use crate::{Error, Units, limits, number};
+use siltflow_dem::contact::{Gluey, Inelastic, Law, SpringDashpot};
 use siltflow_dem::lubrication::{Asymptotic, JeffreyOnishi, Local, Matched, Model, matched};
-use siltflow_dem::{
-    CollisionTime, ContactModel, Detail, Fluid, MinimumGap, Particle, Rules, Space,
-};
-use siltflow_walls::Walls;
+use siltflow_dem::{CollisionTime, Detail, Fluid, MinimumGap, Particle, Rules, Space};
+use siltflow_solid::Walls;
 use std::sync::Arc;
 
 pub const SUBCYCLES: u64 = 10;
@@ -56,7 +55,7 @@ pub fn rules(
     );
     let rules = Rules {
         space,
-        walls: walls.in_units(units.length, units.time, space.size),
+        walls: walls.in_units(units.length, units.time, space),
         surfaces,
         contact,
         fluid,
@@ -107,7 +106,7 @@ fn contact(
     wet: bool,
     only_radius: Option<f64>,
     units: &Units,
-) -> Result<ContactModel, Error> {
+) -> Result<Arc<dyn Law>, Error> {
     at_most_one(
         "contact",
         ("collision_time", &contact.collision_time),
@@ -120,8 +119,8 @@ fn contact(
         }
     };
     Ok(match contact.model {
-        spec::ContactModel::Gluey => ContactModel::Gluey,
-        spec::ContactModel::Inelastic => ContactModel::Inelastic,
+        spec::ContactModel::Gluey => Arc::new(Gluey),
+        spec::ContactModel::Inelastic => Arc::new(Inelastic),
         spec::ContactModel::SpringDashpot => {
             require!(
                 wet || given.is_some(),
@@ -132,11 +131,11 @@ fn contact(
                 contact.collision_steps =
                     only_radius.map(|radius| CollisionTime::BySize.steps(radius));
             }
-            ContactModel::SpringDashpot(
+            Arc::new(SpringDashpot(
                 given
                     .or(contact.collision_steps)
                     .map_or(CollisionTime::BySize, CollisionTime::Steps),
-            )
+            ))
         }
     })
 }

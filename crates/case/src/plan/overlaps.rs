@@ -7,7 +7,7 @@ use super::placement::becomes_free;
 use super::time_step::Scene;
 use crate::{limits, number, spec};
 use glam::DVec3;
-use siltflow_dem::{CollisionTime, Shape};
+use siltflow_dem::{CollisionTime, Convex};
 use std::f64::consts::PI;
 
 /// Deeper overlaps get a warning. Defaults and advice aim at the second.
@@ -54,7 +54,7 @@ impl Scene<'_> {
         let (fluid, gravity) = (self.flow.map_or(0.0, |flow| flow.density), self.down().length());
         let soft = self.case.contact.model == spec::ContactModel::SpringDashpot;
         self.free().filter(move |_| soft).map(move |(radius, density)| {
-            let volume = Shape::round(self.case.flat).volume(radius);
+            let volume = Convex::round(self.case.flat).volume(radius);
             Grain {
                 radius,
                 mass: density.max(fluid) * volume,
@@ -80,7 +80,7 @@ impl Scene<'_> {
     }
 
     fn solid_volume(&self) -> f64 {
-        self.free().map(|(radius, _)| Shape::round(self.case.flat).volume(radius)).sum()
+        self.free().map(|(radius, _)| Convex::round(self.case.flat).volume(radius)).sum()
     }
 
     /// At the bottom of the bed that the particles would form, if a collision without a given time lasts `steps`.

@@ -10,8 +10,8 @@ use crate::{Error, limits, number};
 use glam::{BVec3, DQuat, DVec3, DVec4, IVec3};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use siltflow_dem::{Figure, wall_gaps};
-use siltflow_walls::Walls;
+use siltflow_dem::{Figure, patches};
+use siltflow_solid::Walls;
 
 // Each entry has a stream of random numbers for each of these.
 const SIZING: u64 = 0;
@@ -131,9 +131,10 @@ impl Packing {
 
     /// The part of `room` that no wall holds.
     fn open_room(&self, walls: &Walls) -> f64 {
-        let samples = if walls.flat { IVec3::new(800, 800, 1) } else { IVec3::splat(100) };
-        self.room(walls.size)
-            * (walls.census(self.region(walls.size), samples).open as f64
+        let samples =
+            if walls.space.is_flat() { IVec3::new(800, 800, 1) } else { IVec3::splat(100) };
+        self.room(walls.space.size)
+            * (walls.census(self.region(walls.space.size), samples).open as f64
                 / f64::from(samples.element_product()))
     }
 
@@ -184,7 +185,7 @@ impl Packing {
 
     /// Spheres at random places, in an order that keeps neighbours close in memory.
     fn scatter(&self, walls: &Walls, faces: &Faces, room: f64) -> Result<Vec<Grain>, Error> {
-        let (size, [low, high]) = (walls.size, self.region(walls.size));
+        let (size, [low, high]) = (walls.space.size, self.region(walls.space.size));
         require!(
             room > 0.0,
             format!("{}.region", self.key),
@@ -245,7 +246,7 @@ impl Packing {
             let core = Figure::round(0.9 * figure.semi_axes().min_element(), flat);
             let roomy = |&place: &DVec3| {
                 walls.holder(place).is_none()
-                    && wall_gaps::find(walls, &walls.pieces(place, core.radius), &core, place, 0.0)
+                    && patches::find(walls, &walls.pieces(place, core.radius), &core, place, 0.0)
                         .is_empty()
             };
             let position = places.take(MOST_THROWS).find(roomy)?;
@@ -326,7 +327,7 @@ pub fn add(
 ) -> Result<(), Error> {
     let Some(last) = packings.last() else { return Ok(()) };
     super::placement::check(case, seeds, walls, faces, None, &mut Vec::new())?;
-    let (given, size) = (seeds.len(), walls.size);
+    let (given, size) = (seeds.len(), walls.space.size);
     let rooms: Vec<f64> = packings.iter().map(|packing| packing.open_room(walls)).collect();
     let mut grains: Vec<Grain> = seeds
         .iter()

@@ -9,9 +9,9 @@ use crate::{Error, Units, limits, number};
 use glam::DVec3;
 use rayon::prelude::*;
 use siltflow_dem::{
-    Detail, Figure, Geometry, Particle, Phase, Script, Search, Tether, Twist, wall_gaps,
+    Detail, Figure, Geometry, Particle, Phase, Script, Search, Tether, Twist, patches,
 };
-use siltflow_walls::Walls;
+use siltflow_solid::Walls;
 
 /// Whether forces will move the spheres of an entry, at once or later.
 pub fn becomes_free(entry: &spec::Particles) -> bool {
@@ -27,7 +27,7 @@ pub fn check(
     cell_size: Option<f64>,
     warnings: &mut Vec<String>,
 ) -> Result<(), Error> {
-    let (size, mut deepest) = (walls.size, 0.0f64);
+    let (size, mut deepest) = (walls.space.size, 0.0f64);
     for seed in seeds {
         deepest = deepest.max(
             check_fit(seed, size, faces, cell_size)
@@ -40,8 +40,7 @@ pub fn check(
         );
     }
     let search = Search::new(
-        size,
-        faces.periodic(),
+        walls.space,
         0.0,
         seeds.iter().map(|seed| (seed.position, seed.figure.reach())),
     );
@@ -137,7 +136,7 @@ fn check_walls(seed: &Seed, walls: &Walls, free: bool) -> Result<f64, String> {
             "the centre is inside walls[{wall}]; move it into the open space, or check that wall's `fluid` side"
         ));
     }
-    let gaps = wall_gaps::find(
+    let gaps = patches::find(
         walls,
         &walls.pieces(seed.position, seed.figure.reach()),
         &seed.figure,
@@ -150,7 +149,7 @@ fn check_walls(seed: &Seed, walls: &Walls, free: bool) -> Result<f64, String> {
         return Err(format!(
             "the {name} reaches {} m into walls[{}]; move it out",
             number(depth),
-            deepest.wall
+            deepest.wall - siltflow_solid::FACES
         ));
     }
     Ok(depth / thickness(&seed.figure))

@@ -1,12 +1,14 @@
 //! `numerics.refinement`: its checks, the first windows, and what they are expected to gain.
 
+use super::faces::{Face, Faces};
 use super::fluid::FluidPlan;
+use super::levels::Levels;
 use crate::error::{non_negative, require, vector};
 use crate::{Error, Plan, spec};
 use glam::DVec3;
 use siltflow_dem::Particle;
 use siltflow_fluid::Region;
-use siltflow_refine::{Frame, Grain, Layout, Refinement};
+use siltflow_refine::{Frame, Grain, Refinement};
 
 const KEY: &str = "numerics.refinement";
 const MOST_LEVELS: u64 = 4;
@@ -27,21 +29,6 @@ const UPDATE_COST: f64 = 2.0;
 const PARTICLE_COST: f64 = 5.0;
 const WORTHWHILE_GAIN: f64 = 3.0;
 
-#[derive(Clone, Debug)]
-pub struct Levels {
-    pub rules: Refinement,
-    /// At the start.
-    pub layout: Layout,
-    /// An estimate of the uniform grid's time per step over theirs, once the particles have fallen half way.
-    pub gain: f64,
-}
-
-impl Levels {
-    pub fn windows(&self) -> Vec<Region> {
-        self.layout.levels.iter().map(|level| level.window()).collect()
-    }
-}
-
 pub fn grain(particle: &Particle) -> Grain {
     let Particle { position, figure, velocity, .. } = particle;
     Grain {
@@ -54,8 +41,8 @@ pub fn grain(particle: &Particle) -> Grain {
 
 /// What refinement is not built for, if the case has any of it.
 fn obstacle(case: &spec::Case) -> Option<&'static str> {
-    let developed =
-        serde_json::to_string(&case.domain.boundaries).is_ok_and(|text| text.contains("developed"));
+    let is_developed = |face: &Face| matches!(face, Face::Inflow { developed: true, .. });
+    let developed = Faces::new(case).is_ok_and(|faces| faces.0.iter().any(is_developed));
     let all = [
         (case.fluid.is_none(), "a dry run has no grid to refine"),
         (case.walls.iter().flatten().next().is_some(), "it is not built for `walls`"),

@@ -6,7 +6,7 @@ use crate::error::positive;
 use crate::table::{self, Column, Kind, Layout, Row};
 use crate::{foreign, limits, spec, suggestion};
 use glam::{DQuat, DVec3};
-use siltflow_dem::{Figure, Shape, Twist};
+use siltflow_dem::{Convex, Figure, Twist};
 use std::fmt::Display;
 
 const COLUMNS: [Column; 24] = [
@@ -330,7 +330,7 @@ fn figure(row: &Row, given: Figure, flat: bool) -> Result<Figure, String> {
     };
     let shape = match (a, b, if flat { b } else { c }) {
         (None, None, None) => given.shape,
-        (Some(a), Some(b), Some(c)) if a > 0.0 && a == b && b == c => Shape::round(flat),
+        (Some(a), Some(b), Some(c)) if a > 0.0 && a == b && b == c => Convex::round(flat),
         (Some(a), Some(b), Some(c)) => shapes::stretched(DVec3::new(a, b, c), flat)?,
         _ => {
             return Err(

@@ -4,10 +4,10 @@ use crate::error::{positive, require};
 use crate::{Error, limits, number, spec};
 use glam::{DQuat, DVec3, DVec4};
 use serde_json::Value;
-use siltflow_dem::{Figure, Shape};
+use siltflow_dem::{Convex, Figure};
 
 /// Fails with a message for the user.
-pub fn stretched(ratios: DVec3, flat: bool) -> Result<Shape, String> {
+pub fn stretched(ratios: DVec3, flat: bool) -> Result<Convex, String> {
     let used = if flat { ratios.with_z(ratios.x) } else { ratios };
     used.to_array()
         .into_iter()
@@ -20,7 +20,7 @@ pub fn stretched(ratios: DVec3, flat: bool) -> Result<Shape, String> {
             number(ratio)
         ));
     }
-    Ok(Shape::stretched(ratios, flat))
+    Ok(Convex::stretched(ratios, flat))
 }
 
 /// From w, x, y and z. Fails with a message for the user.
@@ -92,7 +92,7 @@ pub fn figure(case: &spec::Case, index: usize) -> Result<Figure, Error> {
 }
 
 /// Refuses the models that are built for spheres alone, if there is `other` among the shapes.
-pub fn refuse_unbuilt(case: &spec::Case, other: Option<Shape>) -> Result<(), Error> {
+pub fn refuse_unbuilt(case: &spec::Case, other: Option<Convex>) -> Result<(), Error> {
     let what = match other {
         _ if case.fluid.is_none() => return Ok(()),
         _ if case.flat => "a two-dimensional case",

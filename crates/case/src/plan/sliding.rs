@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::error::require;
 use glam::DVec3;
-use siltflow_walls::{Motion, Solid, Wall, Walls};
+use siltflow_solid::{Shape, Solid, Twist, Walls};
 
 /// The most of a surface's motion that may be across it: as on a belt's ends or a drum's facets; on an
 /// exact surface; and on the parts of a turning one that run head on, as blades do.
@@ -12,15 +12,15 @@ const MOST_ACROSS_EXACT: f64 = 0.01;
 const MOST_HEAD_ON: f64 = 1e-3;
 
 /// The highest speed on the surface. Refuses one that would have to move through itself.
-pub fn speed(key: &str, wall: &Wall, walls: &Walls) -> Result<f64, Error> {
-    let Motion { velocity, spin } = wall.motion;
-    if wall.motion == Motion::default() {
+pub fn speed(key: &str, wall: &Solid, walls: &Walls) -> Result<f64, Error> {
+    let Twist { linear: velocity, angular: spin } = wall.motion;
+    if wall.motion == Twist::default() {
         return Ok(0.0);
     }
     let key =
         format!("{key}.{}", if spin == DVec3::ZERO { "velocity" } else { "angular_velocity" });
     require!(
-        !matches!(wall.solid, Solid::Voxels(_)),
+        !matches!(wall.shape, Shape::Voxels(_)),
         key,
         "is not built for an image, whose steps cannot slide; remove it"
     );
@@ -33,9 +33,12 @@ pub fn speed(key: &str, wall: &Wall, walls: &Walls) -> Result<f64, Error> {
         for (&a, &b) in polygon.iter().zip(polygon.iter().cycle().skip(1)) {
             let ((facing, area), point) =
                 ((a - middle).cross(b - middle).normalize_and_length(), (a + b + middle) / 3.0);
-            let normal = match &wall.solid {
-                Solid::Cylinder(cylinder) if facing.dot(cylinder.axis).abs() < 0.5 => {
+            let normal = match &wall.shape {
+                Shape::Cylinder(cylinder) if facing.dot(cylinder.axis).abs() < 0.5 => {
                     cylinder.locate(point).2
+                }
+                Shape::Convex(figure) if figure.shape.is_round() => {
+                    (point - wall.centre()).normalize()
                 }
                 _ => facing,
             };
@@ -49,9 +52,9 @@ pub fn speed(key: &str, wall: &Wall, walls: &Walls) -> Result<f64, Error> {
             }
         }
     });
-    let most = match wall.solid {
-        Solid::Mesh(_) => MOST_ACROSS,
-        Solid::Cuboid(_) if spin == DVec3::ZERO => MOST_ACROSS,
+    let most = match wall.shape {
+        Shape::Mesh(_) => MOST_ACROSS,
+        Shape::Cuboid(_) if spin == DVec3::ZERO => MOST_ACROSS,
         _ => MOST_ACROSS_EXACT,
     };
     require!(

@@ -9,7 +9,7 @@ use crate::spec::{self, Either};
 use crate::{Error, foreign, limits, text};
 use glam::DVec3;
 use siltflow_dem::Twist;
-use siltflow_walls::Walls;
+use siltflow_solid::Walls;
 use std::path::Path;
 
 pub type Tables = Vec<(usize, String)>;

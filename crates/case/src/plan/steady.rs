@@ -7,7 +7,7 @@ use super::time_step::Scene;
 use crate::error::{positive, require};
 use crate::{Error, Units};
 use glam::DVec3;
-use siltflow_walls::Pore;
+use siltflow_solid::Pore;
 
 /// Also gives `FluidPlan::darcy_drive`.
 pub fn goal(

@@ -5,7 +5,7 @@ use super::sliding;
 use crate::error::require;
 use crate::{Error, number};
 use glam::{DVec3, IVec3};
-use siltflow_walls::{Census, Pore, Solid, Wall, Walls};
+use siltflow_solid::{Census, Pore, Shape, Solid, Space, Walls};
 
 /// Points along each side at which a dry run's walls are counted.
 const DRY_SAMPLES: f64 = 96.0;
@@ -26,29 +26,23 @@ pub struct Vessel {
 impl Vessel {
     /// `cells` are those of the fluid, if there is one.
     pub fn new(
-        all: Vec<Wall>,
+        all: Vec<Solid>,
         faces: &Faces,
         size: DVec3,
         cells: Option<DVec3>,
         edition: u32,
         [notes, warnings]: [&mut Vec<String>; 2],
     ) -> Result<Self, Error> {
-        let walls = Walls {
-            all,
-            size,
-            periodic: faces.periodic(),
-            open: faces.0.map(Face::passes_fluid),
-            spacing: cells.map_or(0.0, |cells| size.x / cells.x),
-            flat: faces.is_flat(),
-        };
+        let space = Space { size, boundaries: faces.boundaries(1.0) };
+        let walls = Walls::new(space, all, cells.map_or(0.0, |cells| size.x / cells.x));
         let grid = cells.unwrap_or(DVec3::new(
             DRY_SAMPLES,
             DRY_SAMPLES,
-            if walls.flat { 1.0 } else { DRY_SAMPLES },
+            if walls.space.is_flat() { 1.0 } else { DRY_SAMPLES },
         ));
         let (census, spacing) = (walls.census([DVec3::ZERO, size], grid.as_ivec3()), size / grid);
         let mut top_speed = 0.0f64;
-        for (index, wall) in walls.all.iter().enumerate() {
+        for (index, wall) in walls.inner.iter().enumerate() {
             let key = format!("walls[{index}]");
             top_speed = top_speed.max(sliding::speed(&key, wall, &walls)?);
             let own = if wall.hollow {
@@ -99,7 +93,8 @@ impl Vessel {
 
     /// Whether the fluid has a pore that is `wanted`. True if the grid is too large to tell.
     pub fn may_have_pore(&self, wanted: impl Fn(&Pore) -> bool) -> bool {
-        let Walls { size, spacing, periodic, flat, .. } = self.walls;
+        let Walls { space, spacing, .. } = self.walls;
+        let (size, periodic, flat) = (space.size, space.periodic(), space.is_flat());
         if self.walls.is_empty() {
             return wanted(&Pore {
                 faces: std::array::from_fn(|face| !periodic.test(face / 2)),
@@ -113,20 +108,21 @@ impl Vessel {
 
     fn warn_of_leaks(&self, cells: IVec3, warnings: &mut Vec<String>) {
         for (index, (leak, wall)) in
-            self.walls.leaks(cells).into_iter().zip(&self.walls.all).enumerate()
+            self.walls.leaks(cells).into_iter().zip(&self.walls.inner).enumerate()
         {
             let Some(at) = leak else { continue };
-            let (cause, remedy) = match wall.solid {
-                Solid::Voxels(_) => (
+            let (cause, remedy) = match wall.shape {
+                Shape::Voxels(_) => (
                     "its voxels touch only along an edge, or are smaller than a cell",
-                    "thicken it by a cell",
+                    "if it should seal there, thicken it by a cell",
                 ),
                 _ => (
                     "it is thinner than a cell's diagonal",
                     "thicken it to 1.5 cells, or use smaller cells",
                 ),
             };
-            let at = at.to_array().map(number)[..3 - usize::from(self.walls.flat)].join(", ");
+            let at =
+                at.to_array().map(number)[..3 - usize::from(self.walls.space.is_flat())].join(", ");
             warnings.push(format!(
                 "walls[{index}]: fluid leaks through it, as at [{at}] m, where {cause}; {remedy}"
             ));
@@ -150,21 +146,21 @@ impl Vessel {
 /// Compares a shape with the box, and with the volume that it has in `cells`.
 fn check_extent(
     key: &str,
-    (wall, walls): (&Wall, &Walls),
+    (wall, walls): (&Solid, &Walls),
     cells: Option<f64>,
     [notes, warnings]: [&mut Vec<String>; 2],
 ) -> Result<(), Error> {
-    let (key, remedy, volume) = match &wall.solid {
-        Solid::Mesh(mesh) => (
+    let (key, remedy, volume) = match &wall.shape {
+        Shape::Mesh(mesh) => (
             format!("{key}.mesh"),
             "`scale`, which is in metres per unit of the file, and `offset`",
             Some(mesh.volume()),
         ),
-        Solid::Voxels(_) => (format!("{key}.voxels"), "`voxel_size` and `offset`", None),
+        Shape::Voxels(_) => (format!("{key}.voxels"), "`voxel_size` and `offset`", None),
         _ => {
             let mut shows = false;
             wall.polygons(walls.corners(), &mut |_| shows = true);
-            if !shows || (cells == Some(0.0) && !matches!(wall.solid, Solid::Plane(..))) {
+            if !shows || (cells == Some(0.0) && !matches!(wall.shape, Shape::Plane(..))) {
                 warnings.push(format!(
                     "{key}: {}; check its position and size",
                     if shows {
@@ -183,8 +179,8 @@ fn check_extent(
         low.to_array().map(number).join(", "),
         high.to_array().map(number).join(", ")
     );
-    let mut shows = !matches!(wall.solid, Solid::Mesh(_))
-        && (low.cmplt(walls.size) & high.cmpgt(DVec3::ZERO)).all();
+    let mut shows = !matches!(wall.shape, Shape::Mesh(_))
+        && (low.cmplt(walls.space.size) & high.cmpgt(DVec3::ZERO)).all();
     if !shows {
         wall.polygons(walls.corners(), &mut |_| shows = true);
     }
@@ -194,7 +190,7 @@ fn check_extent(
         key,
         "is thinner than a cell, so that it holds none: {span}; check {remedy}, or use smaller cells"
     );
-    let Some(volume) = volume.map(|volume| volume * wall.scale.powi(3)) else { return Ok(()) };
+    let Some(volume) = volume.map(|volume| volume * wall.pose.scale.powi(3)) else { return Ok(()) };
     notes.push(format!("{key}: encloses {} m³", number(volume)));
     let within = (low.cmpge(walls.corners()[0]) & high.cmple(walls.corners()[1])).all();
     if let Some(cells) = cells.filter(|cells| within && (cells / volume - 1.0).abs() > 0.2) {

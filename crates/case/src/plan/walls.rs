@@ -4,7 +4,7 @@ use crate::document::Attached;
 use crate::error::{positive, require, vector};
 use crate::{Error, limits, number, spec, text};
 use glam::DVec3;
-use siltflow_walls::{Cuboid, Cylinder, Mesh, Motion, Solid, Wall, Walls, files};
+use siltflow_solid::{Cuboid, Cylinder, Figure, Mesh, Pose, Shape, Solid, Twist, Walls, files};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ pub fn read(
     case: &spec::Case,
     folder: &Path,
     attached: &Attached,
-) -> Result<(Vec<Wall>, WallFiles), Error> {
+) -> Result<(Vec<Solid>, WallFiles), Error> {
     let (entries, mut walls, mut files) =
         (case.walls.as_deref().unwrap_or_default(), Vec::new(), Vec::new());
     require!(
@@ -47,17 +47,16 @@ pub fn read(
             files.push((index, bytes.clone()));
             Ok(bytes)
         };
-        let (solid, scale, offset) = shape(case, entry, &key, &mut load)?;
-        let motion = Motion {
-            velocity: vector(&key("velocity"), entry.velocity.unwrap_or_default())?,
-            spin: vector(&key("angular_velocity"), entry.angular_velocity.unwrap_or_default())?,
+        let (shape, scale, offset) = shape(case, entry, &key, &mut load)?;
+        let motion = Twist {
+            linear: vector(&key("velocity"), entry.velocity.unwrap_or_default())?,
+            angular: vector(&key("angular_velocity"), entry.angular_velocity.unwrap_or_default())?,
         };
-        walls.push(Wall {
-            solid,
-            scale,
-            offset,
-            hollow: entry.fluid == Some(spec::Side::Inside),
+        walls.push(Solid {
+            pose: Pose { offset, scale },
             motion,
+            hollow: entry.fluid == Some(spec::Side::Inside),
+            ..Solid::new(shape, offset)
         });
     }
     Ok((walls, files))
@@ -69,26 +68,59 @@ fn direction(key: &str, value: spec::Vector) -> Result<DVec3, Error> {
 
 type Load<'a> = &'a mut dyn FnMut(&str, &str) -> Result<Arc<Vec<u8>>, Error>;
 
-/// A solid with its scale and offset.
+/// With its scale and offset.
 fn shape(
     case: &spec::Case,
     entry: &spec::InnerWall,
     key: &dyn Fn(&str) -> String,
     load: Load,
-) -> Result<(Solid, f64, DVec3), Error> {
-    let solid = match (&entry.plane, &entry.cylinder, &entry.cuboid, &entry.mesh, &entry.voxels) {
-        (Some(plane), None, None, None, None) => {
+) -> Result<(Shape, f64, DVec3), Error> {
+    let given = [
+        entry.plane.is_some(),
+        entry.sphere.is_some(),
+        entry.cylinder.is_some(),
+        entry.cuboid.is_some(),
+        entry.mesh.is_some(),
+        entry.voxels.is_some(),
+    ];
+    require!(
+        given.into_iter().filter(|&given| given).count() == 1,
+        key("").trim_end_matches('.'),
+        "needs exactly one of `plane`, `sphere`, `cylinder`, `box`, `mesh` and `voxels`"
+    );
+    let solid = match entry {
+        spec::InnerWall { sphere: Some(sphere), .. } => {
+            require!(
+                !case.flat,
+                key("sphere"),
+                "is not built for a two-dimensional case; a `cylinder` is a circle there"
+            );
+            require!(
+                entry.fluid != Some(spec::Side::Inside),
+                key("fluid"),
+                "is not built for a sphere; give a round vessel as a `mesh`"
+            );
+            let figure =
+                Figure::round(0.5 * positive(&key("sphere.diameter"), sphere.diameter)?, false);
+            return Ok((
+                Shape::Convex(figure),
+                1.0,
+                vector(&key("sphere.position"), sphere.position)?,
+            ));
+        }
+
+        spec::InnerWall { plane: Some(plane), .. } => {
             require!(
                 entry.fluid != Some(spec::Side::Inside),
                 key("fluid"),
                 "a plane has no inside; remove it, and let `normal` point into the fluid"
             );
-            Solid::Plane(
+            Shape::Plane(
                 vector(&key("plane.position"), plane.position)?,
                 direction(&key("plane.normal"), plane.normal)?,
             )
         }
-        (None, Some(cylinder), None, None, None) => {
+        spec::InnerWall { cylinder: Some(cylinder), .. } => {
             require!(
                 case.flat || cylinder.axis.is_some(),
                 key("cylinder.axis"),
@@ -99,7 +131,7 @@ fn shape(
                 key("cylinder.length"),
                 "a circle has none; remove it"
             );
-            Solid::Cylinder(Cylinder {
+            Shape::Cylinder(Cylinder {
                 centre: vector(&key("cylinder.position"), cylinder.position)?,
                 axis: direction(&key("cylinder.axis"), cylinder.axis.unwrap_or(DVec3::Z.into()))?,
                 radius: 0.5 * positive(&key("cylinder.diameter"), cylinder.diameter)?,
@@ -109,7 +141,7 @@ fn shape(
                     })?,
             })
         }
-        (None, None, Some(cuboid), None, None) => {
+        spec::InnerWall { cuboid: Some(cuboid), .. } => {
             let (low, high) =
                 (vector(&key("box.min"), cuboid.min)?, vector(&key("box.max"), cuboid.max)?);
             require!(
@@ -119,13 +151,13 @@ fn shape(
             );
             let (centre, half) = (0.5 * (low + high), 0.5 * (high - low));
             let deep = 1e3 * (case.domain.size[0] + case.domain.size[1]);
-            Solid::Cuboid(if case.flat {
+            Shape::Cuboid(if case.flat {
                 Cuboid { centre: centre.with_z(0.0), half: half.with_z(deep) }
             } else {
                 Cuboid { centre, half }
             })
         }
-        (None, None, None, Some(keys), None) => {
+        spec::InnerWall { mesh: Some(keys), .. } => {
             require!(
                 !case.flat,
                 key("mesh"),
@@ -137,14 +169,14 @@ fn shape(
             );
             let read = mesh(&keys.file, &load("mesh.file", &keys.file)?);
             return Ok((
-                Solid::Mesh(Arc::new(read.map_err(|cause| {
+                Shape::Mesh(Arc::new(read.map_err(|cause| {
                     Error::new(key("mesh.file"), format!("{} {cause}", keys.file))
                 })?)),
                 scale,
                 offset,
             ));
         }
-        (None, None, None, None, Some(keys)) => {
+        spec::InnerWall { voxels: Some(keys), .. } => {
             let (scale, offset) = (
                 positive(&key("voxels.voxel_size"), keys.voxel_size)?,
                 vector(&key("voxels.offset"), keys.offset)?,
@@ -157,17 +189,12 @@ fn shape(
                 "is not built for an image; name the value of its solid voxels in `voxels.solid`"
             );
             return Ok((
-                Solid::Voxels(Arc::new(voxels)),
+                Shape::Voxels(Arc::new(voxels)),
                 scale,
                 if case.flat { offset.with_z(-0.5 * scale) } else { offset },
             ));
         }
-        _ => {
-            return Err(Error::new(
-                key("").trim_end_matches('.'),
-                "needs exactly one of `plane`, `cylinder`, `box`, `mesh` and `voxels`",
-            ));
-        }
+        _ => unreachable!("one shape is given"),
     };
     Ok((solid, 1.0, DVec3::ZERO))
 }
@@ -205,7 +232,7 @@ pub fn refuse_unbuilt(case: &spec::Case, walls: &Walls, ellipsoids: bool) -> Res
         if case.lubrication.model == Local { "local" } else { "matched" }
     );
     let faceted =
-        walls.all.iter().position(|wall| matches!(wall.solid, Solid::Mesh(_) | Solid::Voxels(_)));
+        walls.inner.iter().position(|wall| matches!(wall.shape, Shape::Mesh(_) | Shape::Voxels(_)));
     require!(
         !ellipsoids || faceted.is_none(),
         format!("walls[{}]", faceted.unwrap_or(0)),

@@ -8,27 +8,35 @@ use super::models::TANGENTIAL_CUTOFF;
 use super::overlaps::{ENOUGH_SAMPLES, SAFE_OVERLAP};
 use super::placement::becomes_free;
 use super::seed::Seed;
-use super::symptoms::{HIGHEST_SPEED, INFLOW_REYNOLDS, Symptom, TAU_EXCESS, Vitals};
+use super::symptoms::{FlowVitals, HIGHEST_SPEED, INFLOW_REYNOLDS, Symptom, TAU_EXCESS, Vitals};
 use super::time_step::Scene;
 use crate::{Error, limits, number, spec};
 use glam::DVec3;
-use siltflow_dem::{NARROW_GAP, Search};
+use siltflow_dem::{NARROW_GAP, Search, Space};
 
 /// What a cure aims at, well inside the limits: cells across a sphere.
 const ENOUGH_CELLS: f64 = 10.0;
 /// The least ratio of the longest to the shortest time step that a grid must allow.
 const ROOM: f64 = 1.1;
+/// Of τ − ½. Pressure faces, which reflect sound, have made SRT diverge at half of this.
+const LEAST_SRT_EXCESS: f64 = 0.012;
 
 /// `scene` has the case as the user wrote it, without defaults that depend on the grid.
 pub fn find(scene: &Scene) -> Result<Vec<String>, Error> {
     let (vitals, mut warnings) = (Vitals::new(scene)?, Vec::new());
     for symptom in Symptom::ALL {
         if let Some(complaint) = vitals.complaint(symptom) {
-            let mut patient = Patient::new(scene, vitals);
+            let mut trial = Trial::new(scene, vitals);
             // A cure fails only if it needs values beyond the range of the keys.
-            let cure = patient.cure(symptom).unwrap_or("check the units of the case".into());
+            let cure = trial.cure(symptom).unwrap_or("check the units of the case".into());
             warnings.push(format!("{complaint}; {cure}"));
         }
+    }
+    let barely_damped = |flow: &FlowVitals| {
+        scene.case.numerics.collision == spec::Collision::Srt && flow.tau_excess < LEAST_SRT_EXCESS
+    };
+    if let Some(flow) = vitals.flow.filter(barely_damped) {
+        warnings.push(format!("numerics.collision: at a τ of {:.5}, \"srt\" hardly damps the lattice's own modes, and may diverge; set `numerics.collision` to \"trt+ab\"", 0.5 + flow.tau_excess));
     }
     let driven = scene.flow.is_some_and(|flow| flow.acceleration != DVec3::ZERO);
     if driven && scene.case.numerics.storage == spec::Storage::F16 {
@@ -50,8 +58,7 @@ pub fn close_discs(scene: &Scene) -> Option<String> {
     }
     let faces = || (0..4).filter(|&face| scene.faces.0[face].holds_spheres());
     let search = Search::new(
-        scene.size,
-        scene.faces.periodic(),
+        Space { size: scene.size, boundaries: scene.faces.boundaries(1.0) },
         range,
         seeds.iter().map(|seed| (seed.position, seed.figure.reach())),
     );
@@ -86,7 +93,7 @@ fn shown(value: f64) -> f64 {
 }
 
 /// A copy of the case, with the changes that have been tried on it.
-struct Patient<'a> {
+struct Trial<'a> {
     scene: &'a Scene<'a>,
     before: Vitals,
     case: spec::Case,
@@ -95,7 +102,7 @@ struct Patient<'a> {
     settings: Vec<String>,
 }
 
-impl<'a> Patient<'a> {
+impl<'a> Trial<'a> {
     fn new(scene: &'a Scene<'a>, vitals: Vitals) -> Self {
         let (case, cell_size) = (scene.case.clone(), scene.cell_size);
         Self { scene, before: vitals, case, cell_size, vitals, settings: Vec::new() }

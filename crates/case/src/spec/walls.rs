@@ -5,12 +5,13 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 table! {
-    /// One of `plane`, `cylinder`, `box`, `mesh` and `voxels`.
+    /// One of `plane`, `sphere`, `cylinder`, `box`, `mesh` and `voxels`.
     InnerWall {
         ? {
             /// For output, and for `contact.pairs`.
             name: String,
             plane: Plane,
+            sphere: Sphere,
             cylinder: Cylinder,
             #[serde(rename = "box")]
             cuboid: Region,
@@ -39,6 +40,15 @@ table! {
         position: Vector,
         /// Points into the fluid.
         normal: Vector,
+    }
+}
+
+table! {
+    Sphere {
+        /// m, of its centre.
+        position: Vector,
+        /// m.
+        diameter: f64,
     }
 }
 

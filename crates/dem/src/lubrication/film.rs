@@ -5,7 +5,7 @@
 //! momentum at every stage, and does not depend on their order.
 
 use super::Resistance;
-use crate::contact::PairLoad;
+use crate::geometry::pair::PairLoad;
 use crate::{Geometry, Twist};
 use bytemuck::{Pod, Zeroable};
 use glam::{DMat2, DVec2, DVec3};
@@ -46,7 +46,7 @@ pub struct Film {
     /// How far its surfaces are from a soft contact.
     pub clearance: f64,
     pub normal: DVec3,
-    /// The radii; 0 for a face.
+    /// The radii; 0 for a plane.
     pub arms: [f64; 2],
     /// (R_j − R_i)/(R_i + R_j).
     asymmetry: f64,

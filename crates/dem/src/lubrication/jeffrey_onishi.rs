@@ -3,9 +3,9 @@
 
 use super::{Model, Resistance, flat};
 use crate::Geometry;
-use crate::columns::{Columns, Mask, ln};
-use crate::gap::Curved;
+use crate::simd::columns::{Columns, Mask, ln};
 use fearless_simd::{Level, dispatch};
+use siltflow_solid::Curved;
 
 /// The three cut-offs.
 #[derive(Clone, Copy, Debug)]

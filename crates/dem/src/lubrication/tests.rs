@@ -1,7 +1,7 @@
 use super::film::{Film, Yield};
 use super::*;
 use crate::Twist;
-use crate::contact::PairLoad;
+use crate::geometry::pair::PairLoad;
 use crate::tests::vector;
 use glam::DVec3;
 use rand::{RngExt, SeedableRng};

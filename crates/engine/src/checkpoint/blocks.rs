@@ -1,6 +1,5 @@
 //! The checksummed blocks of a checkpoint.
 
-use super::Header;
 use crate::Error;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
@@ -134,7 +133,7 @@ impl Reader {
         self.content(bytes)
     }
 
-    pub fn header(&mut self) -> Result<Header, Error> {
+    pub fn header<T: serde::de::DeserializeOwned>(&mut self) -> Result<T, Error> {
         serde_json::from_slice(&self.block()?).map_err(|error| self.damaged(&error.to_string()))
     }
 }

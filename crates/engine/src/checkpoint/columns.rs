@@ -4,7 +4,7 @@
 
 use bytemuck::{cast_slice, pod_read_unaligned};
 use glam::{DVec3, IVec3};
-use siltflow_dem::wall_gaps::MOST_WALL_GAPS;
+use siltflow_dem::patches::MOST_PATCHES;
 use siltflow_dem::{Detail, Figure, Kind, Memory, Other, Pair, Particle, Phase};
 
 pub struct Column<T> {
@@ -52,7 +52,7 @@ pub const PARTICLES: &[Column<Record>] = &[
     plain!("velocity", 6, 0.velocity),
     plain!("acceleration", 6, 0.acceleration),
     plain!("radius", 1, 0.figure.radius),
-    plain!("inertia", 1, 0.inertia),
+    plain!("inertia", 1, 0.inertial_mass),
     Column {
         name: "id_material",
         width: 2,
@@ -94,7 +94,7 @@ pub const CONTACTS: &[Column<Memory>] = &[
             let other = match pair.other() {
                 Other::Particle(id) => id as f64,
                 Other::Face(face) => -1.0 - face as f64,
-                Other::Wall(place) => -7.0 - place as f64,
+                Other::Patch(place) => -7.0 - place as f64,
             };
             row.extend(
                 [pair.first.into(), other].into_iter().chain(pair.image.as_dvec3().to_array()),
@@ -104,8 +104,8 @@ pub const CONTACTS: &[Column<Memory>] = &[
             let other = match values[1] {
                 id @ 0.0..2e9 => Other::Particle(id as usize),
                 face @ -6.0..0.0 => Other::Face((-1.0 - face) as usize),
-                place if (0.0..MOST_WALL_GAPS as f64).contains(&(-7.0 - place)) => {
-                    Other::Wall((-7.0 - place) as usize)
+                place if (0.0..MOST_PATCHES as f64).contains(&(-7.0 - place)) => {
+                    Other::Patch((-7.0 - place) as usize)
                 }
                 _ => return None,
             };

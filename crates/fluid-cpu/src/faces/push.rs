@@ -5,8 +5,9 @@
 #![expect(unsafe_code, reason = "face cells are updated in place from several threads")]
 
 use super::{Side, sides};
-use crate::state::{Layout, State, moments_of};
-use crate::storage::{Shared, Stored};
+use crate::links::formula;
+use crate::memory::state::{Layout, State, moments_of};
+use crate::memory::storage::{Shared, Stored};
 use glam::{IVec3, Vec3, Vec4};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, SOUND_SPEED, direction, opposite, weight};
@@ -84,7 +85,7 @@ impl<T: Stored> Stage<'_, T> {
         }
     }
 
-    /// Bounces back with the face's velocity.
+    /// Its links meet the face half way, where CLI needs no slope.
     unsafe fn bounce(&self, cell: IVec3, (side, directions): &Exit) {
         let start = self.fixtures.profile_starts[side.face]
             .map(|start| start as usize + 5 * side.number(cell));
@@ -93,12 +94,17 @@ impl<T: Stored> Stage<'_, T> {
             let c = if side.other(cell, q).is_some() { side.normal() } else { C[q] };
             let u = self.drive.face_velocities[side.face].as_vec3()
                 * start.map_or(1.0, |start| self.fixtures.profiles[start + link]);
-            let (slot, change) = (
+            let (slot, push) = (
                 self.layout.slot(cell, opposite(q)),
-                6.0 * weight(q) as f32 * self.k.scale * c.as_vec3().dot(u),
+                formula::drag(q, self.k.scale) * c.as_vec3().dot(u),
             );
             // SAFETY: the caller's promise.
-            unsafe { self.values.set(slot, T::narrow(self.values.get(slot).widen() - change)) };
+            unsafe {
+                self.values.set(
+                    slot,
+                    T::narrow(formula::returning(self.values.get(slot).widen(), 0.0, 0.5, push)),
+                )
+            };
         }
     }
 

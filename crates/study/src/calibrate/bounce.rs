@@ -34,7 +34,7 @@ fn wall_ahead(plan: &Plan) -> Option<usize> {
     let listed = plan.case.particles[0].position.is_some();
     plan.rules
         .space
-        .walls()
+        .closed_faces()
         .filter(ahead)
         .min_by(|a, b| Space::inward(*a).dot(heading).total_cmp(&Space::inward(*b).dot(heading)))
         .filter(|_| listed)

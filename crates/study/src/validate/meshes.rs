@@ -9,7 +9,7 @@ use glam::DVec3;
 use serde_json::{Value, json};
 use siltflow_cases::geometry;
 use siltflow_engine::{Error, Simulation};
-use siltflow_walls::files::{binary_stl, write_stl};
+use siltflow_solid::files::{binary_stl, write_stl};
 use std::f64::consts::PI;
 
 pub const MESHES: Case = Case {

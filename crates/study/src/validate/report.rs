@@ -62,10 +62,8 @@ impl Report {
     }
 
     pub fn verdict(&self) -> String {
-        let (passed, level) = (
-            self.cases.iter().filter(|case| case.passed).count(),
-            format!("{:?}", self.level).to_lowercase(),
-        );
+        let (passed, level) =
+            (self.cases.iter().filter(|case| case.passed).count(), self.level.name());
         format!("{passed} of {} cases pass at the {level} level", self.cases_asked)
     }
 

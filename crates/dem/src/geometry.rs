@@ -1,0 +1,8 @@
+//! The narrow phase: where two solids come near each other.
+
+pub mod manifolds;
+pub mod pair;
+pub mod patches;
+mod shares;
+pub mod solids;
+mod tangents;

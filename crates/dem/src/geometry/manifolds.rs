@@ -1,0 +1,121 @@
+//! Each particle's contact manifold with the inner walls: the pieces near it, and its gaps to their patches.
+
+use super::patches::{self, MOST_PATCHES, Patch};
+use crate::{Geometry, History, Other, Pair, Particle, Phase, Rules};
+use rayon::prelude::*;
+use siltflow_solid::{Piece, Walls};
+
+/// One particle's.
+#[derive(Clone, Debug)]
+pub struct Manifold {
+    pub particle: u32,
+    pieces: Vec<Piece>,
+    /// By the slot in `Other::Patch`.
+    pub patches: [Option<Patch>; MOST_PATCHES],
+    /// As `Patch::share`.
+    face_shares: [f64; 6],
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Manifolds {
+    pub all: Vec<Manifold>,
+    /// Each particle's place among them, or one beyond. Empty without walls.
+    numbers: Vec<u32>,
+}
+
+/// The pairs that a particle near the walls has with them.
+pub fn slots(walls: &Walls) -> usize {
+    walls.most_contacts().min(MOST_PATCHES)
+}
+
+impl Manifolds {
+    /// For gaps up to `reach`.
+    pub fn new(particles: &[Particle], walls: &Walls, reach: f64) -> Self {
+        if walls.is_empty() {
+            return Self::default();
+        }
+        let around = |(index, particle): (usize, &Particle)| {
+            let pieces = walls.pieces(particle.position, particle.figure.reach() + reach);
+            (!pieces.is_empty()).then_some(Manifold {
+                particle: index as u32,
+                pieces,
+                patches: Default::default(),
+                face_shares: [1.0; 6],
+            })
+        };
+        let all: Vec<Manifold> = particles.par_iter().enumerate().filter_map(around).collect();
+        let mut numbers = vec![u32::MAX; particles.len()];
+        (0..).zip(&all).for_each(|(number, each)| numbers[each.particle as usize] = number);
+        Self { all, numbers }
+    }
+
+    #[inline]
+    pub fn of(&self, particle: u32) -> Option<&Manifold> {
+        self.all.get(*self.numbers.get(particle as usize)? as usize)
+    }
+
+    /// `None` unless the pair is with a wall, and has a gap at present.
+    #[inline]
+    pub fn patch(&self, pair: &Pair) -> Option<&Patch> {
+        let Other::Patch(slot) = pair.other() else { return None };
+        self.of(pair.first)?.patches[slot].as_ref()
+    }
+
+    /// The part of a whole contact's force that a pair carries.
+    #[inline]
+    pub fn share(&self, pair: &Pair) -> f64 {
+        match pair.other() {
+            Other::Particle(_) => 1.0,
+            Other::Face(face) => self.of(pair.first).map_or(1.0, |each| each.face_shares[face]),
+            Other::Patch(_) => self.patch(pair).map_or(1.0, |gap| gap.share),
+        }
+    }
+
+    /// The id of a free particle that has all but passed a wall. No mesh tells its inside by distance, but
+    /// a centre cannot pass it without coming this near.
+    pub fn sunk(&self, particles: &[Particle]) -> Option<u32> {
+        self.all.iter().find_map(|each| {
+            let particle = &particles[each.particle as usize];
+            let through = |patch: &Patch| {
+                patch.geometry.gap < -0.8 * particle.figure.extent(patch.geometry.normal)
+            };
+            (particle.phase == Phase::Free && each.patches.iter().flatten().any(through))
+                .then_some(particle.id)
+        })
+    }
+
+    /// Each particle's narrowest gap.
+    pub fn narrowest(&self) -> impl Iterator<Item = (Pair, Geometry)> {
+        self.all.iter().filter_map(|each| {
+            let patches = each
+                .patches
+                .iter()
+                .enumerate()
+                .filter_map(|(slot, patch)| Some((slot, patch.as_ref()?.geometry)));
+            let (slot, geometry) = patches.min_by(|a, b| a.1.gap.total_cmp(&b.1.gap))?;
+            Some((Pair::new(each.particle, Other::Patch(slot), Default::default()), geometry))
+        })
+    }
+
+    /// Finds the gaps below `range`. `pairs` are sorted, and have these histories.
+    pub fn update(
+        &mut self,
+        particles: &[Particle],
+        rules: &Rules,
+        range: f64,
+        (pairs, histories): (&[Pair], &[History]),
+    ) {
+        let count = slots(&rules.walls);
+        self.all.par_iter_mut().with_min_len(16).for_each(|each| {
+            let particle = &particles[each.particle as usize];
+            let gaps;
+            (gaps, each.face_shares) = patches::find_shared(rules, &each.pieces, particle, range);
+            let first = Pair::new(each.particle, Other::Patch(0), Default::default());
+            // A ghost has no such pairs.
+            let own = pairs
+                .binary_search_by_key(&first.key(), Pair::key)
+                .map_or(&[History::NONE; MOST_PATCHES][..], |start| &histories[start..]);
+            patches::assign(gaps, &own[..count], &mut each.patches);
+        });
+    }
+}

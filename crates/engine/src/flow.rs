@@ -1,0 +1,186 @@
+//! The fluid of a run: its levels, on this process's hardware. In a dry run it does nothing.
+
+mod cast;
+mod initial;
+
+use crate::{Error, Hardware};
+use siltflow_case::{FluidPlan, Plan, grain, number};
+use siltflow_dem::{Particle, Phase};
+use siltflow_fluid::{Cell, Drive, Exchange, Region, Scene, Timings, Totals};
+use siltflow_refine::{Layout, Nest, Refusal};
+use std::time::Instant;
+
+pub struct Flow {
+    /// `None` in a dry run.
+    pub nest: Option<Nest>,
+    hardware: Hardware,
+
+    /// From the exchange to the remap it is the host's turn. This is when that began.
+    host: Option<Instant>,
+    timings: Timings,
+}
+
+/// `None` in a dry run. Refined levels lie as they were `saved`, or else as planned.
+fn build(plan: &Plan, hardware: &Hardware, saved: Option<&Layout>) -> Result<Option<Nest>, Error> {
+    let Some(fluid) = &plan.fluid else { return Ok(None) };
+    hardware.refuse_shared_levels(plan)?;
+    let Some(levels) = &fluid.levels else {
+        let mut lattice = hardware.lattice(&fluid.setup)?;
+        cast::furnish(&mut lattice, fluid, &plan.rules.walls)?;
+        return Ok(Some(Nest::uniform(lattice)));
+    };
+    let layout = saved.unwrap_or(&levels.layout);
+    let bytes = levels.rules.all_bytes(layout);
+    if bytes > room(plan, hardware) {
+        return Err(Error::Input(format!(
+            "numerics.refinement: the levels need {}",
+            shortfall(bytes, plan, hardware)
+        )));
+    }
+    Nest::new(&levels.rules, layout, |setup| hardware.lattice(setup)).map(Some)
+}
+
+/// The bytes that are left for the lattices.
+fn room(plan: &Plan, hardware: &Hardware) -> u64 {
+    let (memory, levels) =
+        (hardware.memory(), plan.fluid.as_ref().and_then(|fluid| fluid.levels.as_ref()));
+    let others = plan
+        .bytes
+        .saturating_sub(levels.map_or(0, |levels| levels.rules.all_bytes(&levels.layout)));
+    if memory.holds_grid { memory.bytes.saturating_sub(others) } else { u64::MAX }
+}
+
+fn shortfall(bytes: u64, plan: &Plan, hardware: &Hardware) -> String {
+    let [needed, available] = [bytes, room(plan, hardware)].map(|bytes| number(bytes as f64 / 1e9));
+    format!(
+        "{needed} GB of memory, and {available} GB are available; continue on a machine with more, or start again with fewer cells or with `numerics.storage` at \"f16\""
+    )
+}
+
+impl Flow {
+    /// It is still to be loaded and started.
+    pub fn new(plan: &Plan, hardware: &Hardware, saved: Option<&Layout>) -> Result<Self, Error> {
+        Ok(Self {
+            nest: hardware.team.agree(build(plan, hardware, saved))?,
+            hardware: hardware.clone(),
+
+            host: None,
+            timings: Timings::default(),
+        })
+    }
+
+    /// The default in a dry run. A process that fails here ends all.
+    fn with_nest<T: Default + Send>(
+        &mut self,
+        work: impl FnOnce(&mut Nest) -> Result<T, siltflow_fluid::Error> + Send,
+    ) -> Result<T, Error> {
+        let outcome = self.hardware.install(|| self.nest.as_mut().map(work).transpose());
+        Ok(self.hardware.team.alone(outcome)?.unwrap_or_default())
+    }
+
+    /// Gives the coarsest level the starting flow, and has it hand that down.
+    pub fn start_afresh(&mut self, plan: &Plan, scene: &Scene, drive: &Drive) -> Result<(), Error> {
+        let (Some(nest), Some(fluid)) = (&mut self.nest, &plan.fluid) else { return Ok(()) };
+        let size = f64::from(1 << (nest.level_count() - 1));
+        let setup = fluid
+            .levels
+            .as_ref()
+            .map_or(fluid.setup, |levels| levels.rules.setups[nest.level_count() - 1]);
+        let coarsest = FluidPlan { setup, initial: fluid.initial.coarsened(size), ..fluid.clone() };
+        let scaled = Drive { acceleration: drive.acceleration * size, ..*drive };
+        let loaded = nest.lattices().next_back().expect("a level").load(|z, state| {
+            initial::plane(&coarsest, &scaled, z, state);
+            Ok(())
+        });
+        self.hardware.team.agree(loaded)?;
+        self.with_nest(|nest| nest.start_afresh(scene, drive))
+    }
+
+    /// Once every level is loaded.
+    pub fn resume(&mut self, scene: &Scene, drive: &Drive) -> Result<(), Error> {
+        self.with_nest(|nest| nest.start(scene, drive))
+    }
+
+    /// Moves the levels to where the particles are.
+    pub fn follow(&mut self, plan: &Plan, step: u64, particles: &[Particle]) -> Result<(), Error> {
+        let Self { nest: Some(nest), hardware, .. } = self else { return Ok(()) };
+        let grains = || {
+            particles.iter().filter(|particle| particle.phase != Phase::Gone).map(grain).collect()
+        };
+        let moved =
+            nest.follow(step, grains, || room(plan, hardware), |setup| hardware.lattice(setup));
+        let spread = || {
+            format!(
+                "numerics.refinement: by step {step} the particles have spread so far that the levels need"
+            )
+        };
+        moved.map_err(|refusal| match refusal {
+            Refusal::Memory(bytes) => {
+                Error::Outgrown(format!("{} {}", spread(), shortfall(bytes, plan, hardware)))
+            }
+            Refusal::Build(cause) => Error::Outgrown(format!("{} more room: {cause}", spread())),
+            Refusal::Device(error) => error.into(),
+        })
+    }
+
+    /// Applies the links, and streams and collides, in the step that starts at `step`. A GPU is still
+    /// streaming when this returns.
+    pub fn exchange_and_stream(&mut self, drive: &Drive, step: u64) -> Result<Exchange, Error> {
+        let exchange = self.with_nest(|nest| nest.exchange_and_stream(drive, step + 1));
+        self.host = Some(Instant::now());
+        exchange
+    }
+
+    /// Moves the solids' cells and refills those that they have left, which makes `steps` in all.
+    pub fn remap(&mut self, scene: &Scene, steps: u64) -> Result<(), Error> {
+        if let Some(start) = self.host.take() {
+            self.timings.add("dem", start.elapsed());
+        }
+        self.with_nest(|nest| nest.remap(scene, steps))
+    }
+
+    /// Over this process's cells.
+    pub fn totals(&mut self) -> Result<Totals, Error> {
+        self.with_nest(Nest::totals)
+    }
+
+    pub fn face_forces(&mut self) -> Result<[glam::DVec3; 6], Error> {
+        self.with_nest(Nest::face_forces)
+    }
+
+    pub fn moments(&mut self, level: usize, region: Region) -> Result<Vec<Cell>, Error> {
+        self.with_nest(|nest| nest.moments(level, region))
+    }
+
+    /// The part of `region` that this process holds.
+    pub fn own_part(&self, region: Region) -> Region {
+        match &self.nest {
+            None => region.within(&(0..0)),
+            Some(nest) if nest.level_count() > 1 => region,
+            Some(nest) => nest.finest().own_part(region),
+        }
+    }
+
+    /// 1 without refinement, and 0 in a dry run.
+    pub fn level_count(&self) -> usize {
+        self.nest.as_ref().map_or(0, Nest::level_count)
+    }
+
+    /// The cells of a level that the next finer one holds.
+    pub fn covered(&self, level: usize) -> Vec<Region> {
+        self.nest.as_ref().map_or(Vec::new(), |nest| nest.covered(level))
+    }
+
+    /// The whole box in a level's cells; empty in a dry run.
+    pub fn level_grid(&self, level: usize) -> Region {
+        Region::of_size(
+            self.nest.as_ref().map_or(glam::IVec3::ZERO, |nest| nest.frame(level).cells),
+        )
+    }
+
+    pub fn take_timings(&mut self) -> Result<Timings, Error> {
+        let mut timings = self.with_nest(Nest::take_timings)?;
+        timings.merge(std::mem::take(&mut self.timings));
+        Ok(timings)
+    }
+}

@@ -1,0 +1,262 @@
+//! What a run computes on: threads, devices, processes, and the grid's cut among them.
+
+use super::memory;
+use crate::{Error, Team};
+use siltflow_case::{Memory, Plan};
+use siltflow_fluid::{Backend, Grid, Lattice, Setup, cut};
+use siltflow_fluid_gpu::{Adapter, Gpu, Settings};
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum BackendChoice {
+    /// A hardware GPU if there is one, else the CPU.
+    #[default]
+    Auto,
+    /// Any adapter, a software one too.
+    Gpu,
+    Cpu,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub backend: BackendChoice,
+    /// Indices into the list of adapters. One may be named twice, to be opened twice.
+    pub devices: Vec<usize>,
+    pub threads: Option<usize>,
+    /// The least number of slabs in each process.
+    pub slabs: Option<usize>,
+    pub gpu: Settings,
+    /// Lets `BackendChoice::Auto` take a software adapter, as it would a GPU; for tests.
+    pub any_adapter: bool,
+    /// Bytes of memory to count on, instead of the system's; for tests.
+    pub memory: Option<u64>,
+    pub team: Team,
+}
+
+#[derive(Clone, Debug)]
+pub struct Hardware {
+    /// None on the CPU back end.
+    pub gpus: Vec<Arc<Gpu>>,
+    pub team: Team,
+    /// Why a GPU was passed over.
+    pub warnings: Vec<String>,
+    pool: Arc<rayon::ThreadPool>,
+    slabs: usize,
+    memory: Option<u64>,
+}
+
+const MOST_THREADS: usize = 4096;
+
+impl Hardware {
+    /// Opens the adapters that pass a `test`.
+    pub(crate) fn open(
+        options: &Options,
+        test: impl Fn(&Self, &Adapter) -> Result<(), String>,
+    ) -> Result<Self, Error> {
+        let comm = options.team.0.as_ref();
+        let (place, sharing) =
+            comm.map_or((0, 1), |comm| (comm.on_machine().0, comm.on_same_cores()));
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let threads = options.threads.unwrap_or((cores / sharing).max(1));
+        if !(1..=MOST_THREADS).contains(&threads) {
+            return Err(Error::Input(format!(
+                "--threads: {threads} is out of range; give 1 to {MOST_THREADS}"
+            )));
+        }
+        if options.slabs == Some(0) {
+            return Err(Error::Input("--slabs: give 1 or more".into()));
+        }
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        let pool = pool.map_err(|error| {
+            Error::Failed(format!("cannot start {threads} threads: {error}; lower --threads"))
+        })?;
+        let mut adapters = choose_adapters(options)?;
+        if options.team.size() > 1 && !adapters.is_empty() {
+            adapters = vec![adapters.swap_remove(place % adapters.len())];
+        } else if options.devices.is_empty() {
+            adapters.truncate(1);
+        }
+        let mut hardware = Self {
+            gpus: Vec::new(),
+            team: options.team.clone(),
+            warnings: Vec::new(),
+            pool: Arc::new(pool),
+            slabs: options.slabs.unwrap_or(1),
+            memory: options.memory,
+        };
+
+        if let Err(failure) = adapters.iter().try_for_each(|adapter| test(&hardware, adapter)) {
+            if options.backend == BackendChoice::Gpu || !options.devices.is_empty() {
+                return Err(Error::Failed(format!("{failure}, or use --backend cpu")));
+            }
+            hardware.warnings.push(format!("{failure}. Until then the CPU is used"));
+            adapters.clear();
+        }
+        let gpus = adapters.iter().map(|adapter| Gpu::open(adapter, options.gpu));
+        hardware.gpus = gpus.collect::<Result<_, _>>()?;
+        Ok(hardware)
+    }
+
+    /// The same threads, alone, with one device or none.
+    pub(crate) fn with_device(&self, gpu: Option<Arc<Gpu>>) -> Self {
+        let slabs = if gpu.is_some() { 2 } else { 1 };
+        Self {
+            gpus: Vec::from_iter(gpu),
+            team: Team::default(),
+            slabs,
+            memory: Some(u64::MAX),
+            ..self.clone()
+        }
+    }
+
+    /// Those of every rank, each once.
+    pub fn all_warnings(&self) -> Vec<String> {
+        let own: String = self.warnings.iter().map(|warning| format!("{warning}\n")).collect();
+        let all = self.team.all_gather(own.into_bytes());
+        let lines: BTreeSet<String> =
+            String::from_utf8_lossy(&all).lines().map(String::from).collect();
+        lines.into_iter().collect()
+    }
+
+    pub fn backend(&self) -> &'static str {
+        if self.gpus.is_empty() { "cpu" } else { "gpu" }
+    }
+
+    pub fn threads(&self) -> usize {
+        self.pool.current_num_threads()
+    }
+
+    pub fn description(&self) -> String {
+        let plural = if self.threads() == 1 { "" } else { "s" };
+        let own = match &self.gpus[..] {
+            [] => format!("{} thread{plural}, {}", self.threads(), siltflow_fluid_cpu::simd_name()),
+            gpus => gpus.iter().map(|gpu| gpu.adapter.name()).collect::<Vec<_>>().join(" and "),
+        };
+        if self.team.size() > 1 {
+            format!("{} ranks, each with {own}", self.team.size())
+        } else {
+            own
+        }
+    }
+
+    /// Runs `work` on this run's threads. Wrapping a whole loop saves waking them for each step.
+    pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.pool.install(work)
+    }
+
+    pub fn memory(&self) -> Memory {
+        let sharing = self.team.0.as_ref().map_or(1, |comm| comm.on_machine().1);
+        let on_card = self.gpus.iter().any(|gpu| gpu.adapter.has_own_memory());
+        Memory {
+            bytes: self
+                .memory
+                .or_else(memory::limit)
+                .map_or(u64::MAX, |limit| limit / sharing as u64),
+            share: 1.0 / self.team.size() as f64,
+            holds_grid: !on_card,
+        }
+    }
+
+    /// What shares a grid out, if anything does, and the remedy. Levels must lie on one device.
+    pub fn sharing(&self) -> Option<&'static str> {
+        let all = [
+            (self.team.size() > 1, "several ranks; run it as one process"),
+            (self.gpus.len() > 1, "several devices; name one with --device"),
+            (self.gpus.is_empty() && self.slabs > 1, "--slabs on the CPU; leave that out"),
+        ];
+        all.into_iter().find(|(present, _)| *present).map(|(_, what)| what)
+    }
+
+    pub fn refuse_shared_levels(&self, plan: &Plan) -> Result<(), Error> {
+        match self
+            .sharing()
+            .filter(|_| plan.fluid.as_ref().is_some_and(|fluid| fluid.levels.is_some()))
+        {
+            Some(what) => Err(Error::Input(format!(
+                "numerics.refinement: it is not built for {what}, or remove the key"
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// The planes of each rank.
+    pub fn ranks(&self, grid: &Grid) -> Result<Vec<Range<i32>>, Error> {
+        cut(grid, 0..grid.cells.z, self.team.size())
+            .ok_or_else(|| too_thin(grid, self.team.size(), "ranks"))
+    }
+
+    pub(crate) fn lattice(&self, setup: &Setup) -> Result<Lattice, Error> {
+        let (grid, rank, ranks) = (&setup.grid, self.team.rank(), self.team.size());
+        let planes = self.ranks(grid)?.swap_remove(rank);
+        let split = |planes: Range<i32>, count: usize, what: &str| {
+            cut(grid, planes, count).ok_or_else(|| too_thin(grid, count * ranks, what))
+        };
+        let mut parts: Vec<Box<dyn Backend>> = Vec::new();
+        if self.gpus.is_empty() {
+            // Links index a slab's cells in 31 bits.
+            let needed = (2 * grid.plane() * (planes.len() + 4)).div_ceil(i32::MAX as usize);
+            for run in split(planes, self.slabs.max(needed), "slabs (--slabs)")? {
+                parts.push(siltflow_fluid_cpu::create(setup, run)?);
+            }
+        } else {
+            let slabs = self.slabs.div_ceil(self.gpus.len());
+            for (gpu, run) in
+                self.gpus.iter().zip(split(planes, self.gpus.len(), "devices (--device)")?)
+            {
+                cut(grid, run.clone(), slabs)
+                    .ok_or_else(|| too_thin(grid, self.slabs * ranks, "slabs (--slabs)"))?;
+                parts.push(siltflow_fluid_gpu::create(gpu, setup, run, slabs)?);
+            }
+        }
+        let periodic = grid.is_periodic(2);
+        let neighbours = [
+            (periodic || rank > 0).then_some((rank + ranks - 1) % ranks),
+            (periodic || rank + 1 < ranks).then_some((rank + 1) % ranks),
+        ];
+        Ok(Lattice::new(*grid, parts, self.team.0.as_ref().map(|comm| comm.halos(neighbours))))
+    }
+}
+
+fn too_thin(grid: &Grid, count: usize, what: &str) -> Error {
+    Error::Input(format!(
+        "domain.size: {} planes along {} cannot be cut among {count} {what}; use fewer, so that each has 4 planes or more",
+        grid.cells.z,
+        if grid.flat { "y" } else { "z" }
+    ))
+}
+
+fn choose_adapters(options: &Options) -> Result<Vec<Adapter>, Error> {
+    if options.backend == BackendChoice::Cpu {
+        return match options.devices[..] {
+            [] => Ok(Vec::new()),
+            _ => Err(Error::Input(
+                "--device names a GPU, which contradicts --backend cpu; drop one of them".into(),
+            )),
+        };
+    }
+    let mut adapters = siltflow_fluid_gpu::adapters();
+    if !options.devices.is_empty() {
+        let missing = |index| {
+            Error::Input(format!(
+                "--device: there is no device {index}; `siltflow devices` lists the {} found",
+                adapters.len()
+            ))
+        };
+        return options
+            .devices
+            .iter()
+            .map(|&index| adapters.get(index).cloned().ok_or_else(|| missing(index)))
+            .collect();
+    }
+    let choosy = options.backend == BackendChoice::Auto && !options.any_adapter;
+    if choosy || adapters.iter().any(Adapter::is_hardware) {
+        adapters.retain(Adapter::is_hardware);
+    }
+    siltflow_fluid_gpu::keep_alike(&mut adapters);
+    if adapters.is_empty() && options.backend == BackendChoice::Gpu {
+        return Err(Error::Failed("no GPU adapter was found; install a Vulkan, Metal or DX12 driver, or use --backend cpu".into()));
+    }
+    Ok(adapters)
+}

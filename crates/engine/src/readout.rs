@@ -1,0 +1,207 @@
+//! All that callers may ask of a simulation between two steps. Its parts give the answers.
+
+use crate::sampling::{faces, fields, gap_field, monitor, particles, probes, profiles, vorticity};
+use crate::{
+    Doubt, Error, Fields, GapField, Layer, Monitor, ParticleRecord, Sample, Simulation, warnings,
+};
+use siltflow_dem::Wrench;
+use siltflow_fluid::{Region, Timings};
+use siltflow_refine::Nest;
+use siltflow_solid::FACES;
+
+impl Simulation {
+    /// The number of steps done.
+    pub fn steps(&self) -> u64 {
+        self.step
+    }
+
+    pub fn time(&self) -> f64 {
+        self.step as f64 * self.plan.units.time
+    }
+
+    /// The whole box in the finest cells; empty in a dry run.
+    pub fn grid(&self) -> Region {
+        self.flow.level_grid(0)
+    }
+
+    /// The same in a level's cells. Level 0 is the finest.
+    pub fn level_grid(&self, level: usize) -> Region {
+        self.flow.level_grid(level)
+    }
+
+    /// 1 without refinement, and 0 in a dry run.
+    pub fn level_count(&self) -> usize {
+        self.flow.level_count()
+    }
+
+    /// Where a level holds the flow now, in its own cells.
+    pub fn level_boxes(&self, level: usize) -> Vec<Region> {
+        self.flow.nest.as_ref().map_or(Vec::new(), |nest| nest.boxes(level))
+    }
+
+    /// The cells of a level that the next finer one holds.
+    pub fn covered(&self, level: usize) -> Vec<Region> {
+        self.flow.covered(level)
+    }
+
+    /// The part of `region` that this process holds.
+    pub fn own_part(&self, region: Region) -> Region {
+        self.flow.own_part(region)
+    }
+
+    /// The flow there. Beyond the finest level it is interpolated.
+    pub fn fields(&mut self, region: Region) -> Result<Fields, Error> {
+        self.level_fields(0, region)
+    }
+
+    pub fn level_fields(&mut self, level: usize, region: Region) -> Result<Fields, Error> {
+        fields::read(&mut self.parts().0, level, region)
+    }
+
+    /// `pieces` are this process's share of `whole`.
+    pub fn add_vorticity(
+        &mut self,
+        level: usize,
+        whole: Region,
+        pieces: &mut [Fields],
+    ) -> Result<(), Error> {
+        vorticity::add(&mut self.parts().0, level, whole, pieces)
+    }
+
+    pub fn probes(&mut self) -> Result<Vec<Option<Sample>>, Error> {
+        probes::read(&mut self.parts().0)
+    }
+
+    pub fn gap_fields(&mut self) -> Result<Vec<GapField>, Error> {
+        gap_field::read(&mut self.parts().0)
+    }
+
+    /// In the order of their ids. In a team, only the leader gets them.
+    pub fn particles(&self) -> Vec<ParticleRecord> {
+        particles::read(&self.plan, &self.hardware.team, &self.dynamics.assembly)
+    }
+
+    /// On each inner wall, about its centre: from the fluid, lubrication and contact.
+    pub fn wall_loads(&self) -> Vec<Wrench> {
+        let (units, own) = (self.plan.units, self.coupling.on_walls.whole(&self.dynamics.assembly));
+        let convert = |load: Wrench| Wrench {
+            force: load.force * units.force(),
+            torque: load.torque * units.torque(),
+        };
+        monitor::summed(&self.hardware.team, &own[FACES..]).into_iter().map(convert).collect()
+    }
+
+    pub fn monitor(&mut self) -> Result<Monitor, Error> {
+        let (mut state, budget, record) = self.parts();
+        monitor::read(&mut state, &record.face_samples, &budget.ledger)
+    }
+
+    /// The steps that the mean of a face's force spans.
+    pub fn face_window(&self) -> u64 {
+        faces::window(&self.plan)
+    }
+
+    /// Call it at each of the earlier steps of the `face_window` that ends with a `monitor`.
+    pub fn sample_faces(&mut self) -> Result<(), Error> {
+        let (mut state, _, record) = self.parts();
+        record.face_samples.take(&mut state)
+    }
+
+    /// The monitor of a last step that nobody foresaw. Its mean spans the steps that follow, so the
+    /// simulation is left further on.
+    pub fn monitor_by_going_on(&mut self) -> Result<Monitor, Error> {
+        self.record.face_samples = Default::default();
+        let mut monitor = self.monitor()?;
+        self.sample_faces()?;
+        // If it cannot go on, the steps so far must do.
+        let _ = (1..self.face_window())
+            .try_for_each(|_| self.step().and_then(|()| self.sample_faces()));
+        for (face, force) in monitor.face_forces.iter_mut().enumerate() {
+            *force += self.record.face_samples.excess(face) * self.plan.units.force();
+        }
+        Ok(monitor)
+    }
+
+    /// Fails if the flow that `monitor` describes has blown up.
+    pub fn check_flow(&self, monitor: &Monitor) -> Result<(), Error> {
+        // Nothing on the lattice can move by more than a cell a step.
+        let sound =
+            monitor.max_speed <= self.plan.units.velocity() && monitor.mass_drift.is_finite();
+        if sound || self.flow.nest.is_none() {
+            Ok(())
+        } else {
+            Err(warnings::flow_diverged(&self.plan, self.step))
+        }
+    }
+
+    pub fn check_health(&mut self) -> Result<(), Error> {
+        let monitor = self.monitor()?;
+        self.check_flow(&monitor)
+    }
+
+    /// For each of the plan's profiles, its layers from the low end on. Only the leader has them.
+    pub fn profiles(&self) -> &[Vec<Layer>] {
+        &self.record.profiles
+    }
+
+    pub fn sample_profiles(&mut self) -> Result<(), Error> {
+        let (mut state, _, record) = self.parts();
+        profiles::sample(&mut state, &mut record.profiles)
+    }
+
+    /// Whether the flow has met `time.until_steady`.
+    pub fn is_steady(&self) -> bool {
+        self.record.steadiness.is_steady(&self.plan)
+    }
+
+    pub fn permeability(&mut self) -> Result<Option<f64>, Error> {
+        let (mut state, _, record) = self.parts();
+        record.steadiness.permeability(&mut state)
+    }
+
+    /// Those of the plan, and those that the run has raised.
+    pub fn warnings(&self) -> &[String] {
+        &self.record.warnings.all
+    }
+
+    /// The latter, by their kind.
+    pub fn raised(&self) -> &[Option<Doubt>; 3] {
+        &self.record.warnings.raised
+    }
+
+    /// Has all processes agree on those.
+    pub fn review(&mut self) {
+        self.record.warnings.review(&self.plan, &self.hardware.team);
+    }
+
+    pub fn momentum_correction_share(&self) -> f64 {
+        self.record.warnings.momentum_correction_share()
+    }
+
+    /// Waits for the devices, and hands over the time per stage since the last call.
+    pub fn take_timings(&mut self) -> Result<Timings, Error> {
+        self.flow.take_timings()
+    }
+
+    /// The cell updates since the start or the resume, on all levels and ranks.
+    pub fn updates(&self) -> u64 {
+        self.flow.nest.as_ref().map_or(0, Nest::updates)
+    }
+
+    /// The memory that this process's part of the grid takes.
+    pub fn grid_bytes(&self) -> u64 {
+        self.flow.nest.as_ref().map_or(0, Nest::bytes)
+    }
+
+    /// The post-collision populations of this process's planes, for comparing back ends.
+    pub fn populations(&mut self) -> Result<Vec<f32>, Error> {
+        let mut all = Vec::new();
+        for lattice in self.flow.nest.iter_mut().flat_map(Nest::lattices) {
+            lattice.save(|_, state| {
+                all.extend_from_slice(state);
+                Ok::<_, Error>(())
+            })?;
+        }
+        Ok(all)
+    }
+}

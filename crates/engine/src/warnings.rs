@@ -1,0 +1,144 @@
+//! What makes a run's result doubtful, but shows only while it runs; and what to say when it diverges.
+
+use crate::budget::ledger::Ledger;
+use crate::sampling::state::State;
+use crate::{Error, Team};
+use serde::{Deserialize, Serialize};
+use siltflow_case::{DEEP_OVERLAP, Plan, number, spec, stiffer_contact};
+
+/// The most steps between two tests for divergence.
+pub const HEALTH_INTERVAL: u64 = 250;
+
+/// The global corrections get a warning from these on: of the momentum, over the drives' impulse and the
+/// momentum in motion; and of the mass, over the fluid's.
+pub const LARGE_MOMENTUM_CORRECTION: f64 = 0.03;
+const LARGE_MASS_CORRECTION: f64 = 0.1;
+
+/// The worst so far. A checkpoint's header holds it under these names.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Doubts {
+    /// The deepest overlap in diameters, its pair's collision time in steps, and the step.
+    overlap: [f64; 3],
+    /// That at the start, which the case has given.
+    first_overlap: f64,
+    momentum: f64,
+    mass: f64,
+}
+
+/// A warning that a run has raised.
+pub struct Doubt {
+    /// It only grows.
+    pub size: f64,
+    pub text: String,
+}
+
+#[derive(Default)]
+pub struct Warnings {
+    pub doubts: Doubts,
+    /// By their kind.
+    pub raised: [Option<Doubt>; 3],
+    /// Those of the plan, and then those.
+    pub all: Vec<String>,
+}
+
+impl Warnings {
+    /// Notes what the last step has shown.
+    pub fn note(&mut self, &State { plan, team, step, assembly, .. }: &State, ledger: &Ledger) {
+        let (before, doubts, deepest) = (self.doubts, &mut self.doubts, assembly.deepest());
+        if step == 0 {
+            doubts.first_overlap = team.max(deepest.ratio);
+        }
+        if deepest.ratio > doubts.overlap[0] {
+            doubts.overlap = [deepest.ratio, deepest.duration, step as f64];
+        }
+        let cells = plan.fluid.as_ref().map_or(1.0, |fluid| fluid.open_cells);
+        doubts.mass = doubts.mass.max(ledger.mass_added.abs() / cells);
+        doubts.momentum = doubts.momentum.max(ledger.momentum_share());
+        let has_changed = team.size() == 1 && *doubts != before;
+        if has_changed || step.is_multiple_of(HEALTH_INTERVAL) {
+            self.review(plan, team);
+        }
+    }
+
+    /// Has all processes agree on the doubts, and words them.
+    pub fn review(&mut self, plan: &Plan, team: &Team) {
+        let all = team.all_gather(vec![self.doubts.overlap]);
+        self.doubts.overlap = all
+            .into_iter()
+            .fold([0.0; 3], |worst, own| if own[0] > worst[0] { own } else { worst });
+        self.raised = [self.overlap_doubt(plan), self.momentum_doubt(), self.mass_doubt()];
+        self.all.clone_from(&plan.warnings);
+        self.all.extend(self.raised.iter().flatten().map(|doubt| doubt.text.clone()));
+    }
+
+    /// The largest so far; see `LARGE_MOMENTUM_CORRECTION`.
+    pub fn momentum_correction_share(&self) -> f64 {
+        self.doubts.momentum
+    }
+
+    /// The setting that removes the overlaps, if they have been deep.
+    fn overlap_remedy(&self, plan: &Plan) -> Option<String> {
+        let Doubts { overlap: [ratio, steps, _], first_overlap, .. } = self.doubts;
+        (ratio > DEEP_OVERLAP.max(1.1 * first_overlap))
+            .then(|| stiffer_contact(ratio, steps, plan.units.time, plan.rules.subcycles))
+    }
+
+    fn overlap_doubt(&self, plan: &Plan) -> Option<Doubt> {
+        let ([size, _, step], remedy) = (self.doubts.overlap, self.overlap_remedy(plan)?);
+        let [share, time] = [100.0 * size, step * plan.units.time].map(number);
+        Some(Doubt {
+            size,
+            text: format!(
+                "contact: overlaps have reached {share}% of a diameter, at {time} s; {remedy}"
+            ),
+        })
+    }
+
+    fn momentum_doubt(&self) -> Option<Doubt> {
+        let size = Some(self.doubts.momentum).filter(|&share| share > LARGE_MOMENTUM_CORRECTION)?;
+        let text = format!(
+            "momentum_correction: has reached {}% of the momentum that drives the run, so its loads may be off by as much; use more cells, or a shorter time step",
+            number(100.0 * size)
+        );
+        Some(Doubt { size, text })
+    }
+
+    fn mass_doubt(&self) -> Option<Doubt> {
+        let size = Some(self.doubts.mass).filter(|&share| share > LARGE_MASS_CORRECTION)?;
+        let text = format!(
+            "mass_correction: has reached {}% of the fluid's mass, which the solids' surfaces have leaked; a shorter time step or more cells leak less",
+            number(100.0 * size)
+        );
+        Some(Doubt { size, text })
+    }
+
+    pub fn particles_diverged(&self, plan: &Plan, step: u64, error: siltflow_dem::Error) -> Error {
+        let remedy = self
+            .overlap_remedy(plan)
+            .filter(|_| matches!(error, siltflow_dem::Error::ThroughWall(_)));
+        diverged_with(plan, step, &error.to_string(), remedy.as_deref().unwrap_or(finer(plan)))
+    }
+}
+
+fn finer(plan: &Plan) -> &'static str {
+    match (&plan.fluid, plan.case.numerics.reference_velocity) {
+        (None, _) => "shorten `numerics.time_step` and `contact.collision_time`",
+        (Some(_), Some(_)) => "lower `numerics.lattice_velocity`, or use more cells",
+        (Some(_), None) => "shorten `numerics.time_step`, or use more cells",
+    }
+}
+
+pub fn flow_diverged(plan: &Plan, step: u64) -> Error {
+    let is_srt = plan.case.numerics.collision == spec::Collision::Srt;
+    let remedy = if is_srt {
+        "set `numerics.collision` to \"trt+ab\", or use more cells"
+    } else {
+        finer(plan)
+    };
+    diverged_with(plan, step, "the flow has outrun the lattice", remedy)
+}
+
+fn diverged_with(plan: &Plan, step: u64, cause: &str, remedy: &str) -> Error {
+    let time = number(step as f64 * plan.units.time);
+    Error::Diverged(format!("the run diverged by step {step} ({time} s): {cause}; {remedy}"))
+}

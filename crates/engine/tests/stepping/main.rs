@@ -1,0 +1,17 @@
+//! The coupled step, without an output folder.
+
+mod back_ends;
+mod bad_input;
+mod conservation;
+mod contacts;
+mod dry;
+mod faces;
+mod hardware;
+mod matched;
+mod near_contact;
+mod refinement;
+mod seams;
+mod shapes;
+mod solids;
+mod suspensions;
+mod walls;

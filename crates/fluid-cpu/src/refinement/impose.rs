@@ -1,0 +1,203 @@
+//! Overwrites blocks with the populations of their samples, eight coarse cells at a time.
+#![expect(unsafe_code, reason = "cells are overwritten in place from several threads")]
+
+use super::populations::{Ends, Flow, Local};
+use super::{Offsets, Order, TASK_CELLS, fold, run_length};
+use crate::memory::state::State;
+use crate::memory::storage::{LANES, Stored, prefetch};
+use crate::simd::vectors::{lane_numbers, unroll};
+use fearless_simd::{dispatch, f32x8, prelude::*};
+use glam::IVec3;
+use rayon::prelude::*;
+use siltflow_fluid::d3q19::Q;
+use siltflow_fluid::{Block, Face, Transfer};
+
+/// For each direction, the cells of one fine row in each of eight coarse cells.
+type Line<T> = [[T; 2 * LANES]; Q];
+
+struct Stage<'a, T> {
+    offsets: Offsets<'a, T>,
+    transfer: &'a Transfer,
+    samples: &'a [f32],
+    faces: [(Face, [f32; 3]); 6],
+}
+
+pub fn impose<T: Stored>(state: &mut State<T>, transfer: &Transfer, samples: &[f32]) {
+    let faces = std::array::from_fn(|face| {
+        (state.setup.grid.faces[face], state.drive.face_velocities[face].as_vec3().into())
+    });
+    let (slab, [_, ratio]) = (state.layout.slab, transfer.ratios());
+    let stage = Stage { offsets: Offsets::new(state.view()), transfer, samples, faces };
+    let planes =
+        transfer.blocks.iter().flat_map(|block| (0..block.size[2]).map(move |z| (block, z)));
+    let mut tasks: Vec<_> = planes.collect();
+    tasks.sort_by_cached_key(|(block, z)| fold(&slab, 2, block.sink[2] + z * ratio.z));
+    tasks.into_par_iter().with_min_len(TASK_CELLS.div_ceil(slab.plane())).for_each(|(block, z)| {
+        // SAFETY: blocks do not overlap, each plane is in one task, and nothing else runs.
+        dispatch!(stage.offsets.view.level, simd => unsafe { stage.plane(simd, block, z) });
+    });
+}
+
+impl<T: Stored> Stage<'_, T> {
+    /// Around a block's `first` cell and the seven after it.
+    #[inline(always)]
+    fn flow<S: Simd>(&self, simd: S, block: &Block, order: &Order, first: IVec3) -> Flow<S> {
+        let (halo, [_, ratio]) = (self.transfer.halo(), self.transfer.ratios());
+        let here = 4 * block.start as usize + (first + halo).dot(order.strides) as usize;
+        let end = |face: usize| {
+            let (axis, (kind, velocity)) = (face / 2, self.faces[face]);
+            let last = if block.ends >> face & 1 == 0 {
+                -1
+            } else {
+                face as i32 % 2 * (block.size[axis] - 1)
+            };
+            (
+                (lane_numbers(simd) * i32::from(axis == order.along) + first[axis]).simd_eq(last),
+                kind,
+                velocity,
+            )
+        };
+        let ends: Option<Ends<S>> = if block.ends == 0 {
+            None
+        } else {
+            Some([end(0), end(1), end(2), end(3), end(4), end(5)])
+        };
+        let ends = ends.as_ref().filter(|ends| ends.iter().any(|end| end.0.any_true()));
+        let (strides, spacing) = (order.strides * halo, ratio.x as f32);
+        let at = |field: usize, steps: [i32; 3]| {
+            let place = (here + field * order.field)
+                .wrapping_add_signed(IVec3::from(steps).dot(strides) as isize);
+            f32x8::simd_from(simd, *self.samples[place..].first_chunk().expect("a spare vector"))
+        };
+        let mut fields = [Local::new(
+            0,
+            #[inline(always)]
+            |steps| at(0, steps),
+            ends,
+            spacing,
+        ); 4];
+        for (field, local) in fields.iter_mut().enumerate().skip(1) {
+            *local = Local::new(
+                field,
+                #[inline(always)]
+                |steps| at(field, steps),
+                ends,
+                spacing,
+            );
+        }
+        Flow::new(simd, fields, self.offsets.view.k)
+    }
+
+    /// Overwrites one of a block's planes.
+    ///
+    /// # Safety
+    /// No other thread may touch what leaves these cells.
+    #[inline(always)]
+    unsafe fn plane<S: Simd>(&self, simd: S, block: &Block, z: i32) {
+        let (order, [_, ratio], k) =
+            (Order::new(self.transfer, block), self.transfer.ratios(), self.offsets.view.k);
+        let (along, mut line) = (order.along, [[T::zeroed(); 2 * LANES]; Q]);
+        let middle = 0.5 * (ratio - 1).as_vec3();
+        for across in 0..block.size[1 - along] {
+            for start in (0..block.size[along]).step_by(LANES) {
+                let first = if along == 0 {
+                    IVec3::new(start, across, z)
+                } else {
+                    IVec3::new(across, start, z)
+                };
+                let (flow, count) = (
+                    self.flow(simd, block, &order, first),
+                    (block.size[along] - start).min(LANES as i32),
+                );
+                for number in 0..ratio.y * ratio.z {
+                    let aside = IVec3::new(0, number % ratio.y, number / ratio.y);
+                    let offset = aside.as_vec3() - middle;
+                    let left = flow.populations(offset.into(), k);
+                    if ratio.x == 1 {
+                        unroll!(q in directions { line[q][..LANES].copy_from_slice(&T::narrow_lanes(simd, left[q])) });
+                    } else {
+                        let right = flow.populations(offset.with_x(middle.x).into(), k);
+                        unroll!(q in directions {
+                            let (low, high) = left[q].interleave(right[q]);
+                            line[q][..LANES].copy_from_slice(&T::narrow_lanes(simd, low));
+                            line[q][LANES..].copy_from_slice(&T::narrow_lanes(simd, high));
+                        });
+                    }
+                    let corner = IVec3::from(block.sink) + first * ratio + aside;
+                    let (rows, width) =
+                        if along == 0 { (1, count * ratio.x) } else { (count, ratio.x) };
+                    for row in 0..rows {
+                        // SAFETY: the caller's promise.
+                        unsafe {
+                            self.store(
+                                &line,
+                                row * width..(row + 1) * width,
+                                corner + row * ratio.y * IVec3::Y,
+                                along,
+                            )
+                        };
+                    }
+                }
+            }
+        }
+    }
+
+    /// Stores some of a line's values in a row, from `cell` on.
+    ///
+    /// # Safety
+    /// As for `plane`.
+    #[inline(always)]
+    unsafe fn store(
+        &self,
+        line: &Line<T>,
+        mut values: std::ops::Range<i32>,
+        mut cell: IVec3,
+        along: usize,
+    ) {
+        let (slab, [_, ratio]) = (&self.offsets.view.layout.slab, self.transfer.ratios());
+        // The same row of the next eight coarse cells, or of the next plane.
+        let ahead = if along == 1 {
+            LANES * slab.row * ratio.y as usize
+        } else {
+            slab.plane() * ratio.z as usize
+        };
+        while !values.is_empty() {
+            let (most, leaving) = (
+                run_length(slab, fold(slab, 0, cell.x)).min(values.end - values.start),
+                self.offsets.leaving(cell),
+            );
+            let first = values.start as usize;
+            // SAFETY: the run has this many values, and the rest is the caller's promise.
+            let count = unsafe {
+                match most {
+                    16 => copy::<T, 16>(line, first, leaving, ahead),
+                    8.. => copy::<T, 8>(line, first, leaving, ahead),
+                    4.. => copy::<T, 4>(line, first, leaving, ahead),
+                    2.. => copy::<T, 2>(line, first, leaving, ahead),
+                    _ => copy::<T, 1>(line, first, leaving, ahead),
+                }
+            };
+            (values.start, cell.x) = (values.start + count, cell.x + count);
+        }
+    }
+}
+
+/// Returns `N`. A copy of a known length needs no call.
+///
+/// # Safety
+/// The caller has sole access to `N` values from each pointer.
+#[inline(always)]
+unsafe fn copy<T: Stored, const N: usize>(
+    line: &Line<T>,
+    first: usize,
+    leaving: impl Fn(usize) -> *mut T,
+    ahead: usize,
+) -> i32 {
+    unroll!(q in directions {
+        let to = leaving(q);
+        prefetch(to.wrapping_add(ahead));
+        // SAFETY: the caller's promise.
+        unsafe { to.copy_from_nonoverlapping(line[q][first..][..N].as_ptr(), N) };
+    });
+    N as i32
+}

@@ -1,0 +1,23 @@
+//! One description of a solid: a shape, a pose, and how it moves. Particles, the walls inside the box
+//! and its faces are all such solids. This crate says where they are, and knows no force and no fluid
+//! solver. Internal to `siltflow`: no stable API.
+
+pub mod files;
+mod gap;
+mod motion;
+mod polygons;
+mod shapes;
+mod solid;
+mod space;
+mod walls;
+
+pub use gap::{Apart, Curved, Geometry};
+pub use motion::{Twist, Wrench};
+pub use shapes::Shape;
+pub use shapes::analytic::{Cuboid, Cylinder};
+pub use shapes::convex::{Convex, Figure, Kind, volume};
+pub use shapes::mesh::{Mesh, Opening};
+pub use shapes::voxels::Voxels;
+pub use solid::{Finish, Nearest, Piece, Pose, Solid};
+pub use space::{Boundary, Space};
+pub use walls::{Census, FACES, Pore, Walls};

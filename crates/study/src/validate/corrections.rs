@@ -3,7 +3,10 @@
 use super::Criterion::Below;
 use super::Trial;
 use crate::lab::run;
-use serde_json::Value;
+use crate::statistics::mean;
+use crate::unbounded::offsets;
+use glam::DVec3;
+use serde_json::{Value, json};
 use siltflow_engine::{Error, LARGE_MOMENTUM_CORRECTION, Simulation};
 use std::f64::consts::{PI, SQRT_2};
 
@@ -24,23 +27,50 @@ fn rates(simulation: &mut Simulation) -> Result<[f64; 2], Error> {
 /// Runs a settling suspension of spheres of 1 mm on both grids. The rates must fall as the grid is refined,
 /// and the momentum's correction must stay too small to draw a run's warning.
 pub fn judge(trial: &mut Trial, label: &str, changes: &Value) -> Result<(), Error> {
+    judge_mean(trial, label, |_| vec![changes.clone()])
+}
+
+/// The same for one sphere, which keeps its offset from the grid as it falls. Its net leak of mass has either sign
+/// by that offset, and can be next to nothing on any grid. So the magnitudes are averaged over offsets.
+pub fn judge_one_sphere(trial: &mut Trial) -> Result<(), Error> {
+    let offsets = [vec![DVec3::ZERO], offsets(5, 0)].concat();
+    judge_mean(trial, "one sphere", |cells| {
+        let shifted = |offset: &DVec3| {
+            let position = (DVec3::new(0.001, 0.001, 0.0003) + offset * 0.001 / cells).to_array();
+            let sphere = json!({"material": "glass", "diameter": 0.001, "position": position});
+            json!({"domain.size": [0.002, 0.002, 0.002], "particles": [sphere]})
+        };
+        offsets.iter().map(shifted).collect()
+    })
+}
+
+/// `samples` are the changes to the case, for so many cells across a sphere.
+fn judge_mean(
+    trial: &mut Trial,
+    label: &str,
+    samples: impl Fn(f64) -> Vec<Value> + Sync,
+) -> Result<(), Error> {
     let (lab, end) = (trial.lab, trial.pick([0.1, 0.4, 1.0]));
     let found = lab.each(&GRIDS, |&cells| {
-        let mut changes = changes.clone();
-        changes["numerics"] =
-            serde_json::json!({"cells_per_diameter": cells, "time_step": 0.005 / (cells * cells)});
-        changes["time"] = serde_json::json!({"end": end});
-        let mut simulation = lab.start("hindered_settling", &changes)?;
-        run(&mut simulation, |_| Ok(true))?;
-        Ok((rates(&mut simulation)?, simulation.momentum_correction_share()))
+        let measure = |mut changes: Value| {
+            changes["numerics"] =
+                json!({"cells_per_diameter": cells, "time_step": 0.005 / (cells * cells)});
+            changes["time"] = json!({"end": end});
+            let mut simulation = lab.start("hindered_settling", &changes)?;
+            run(&mut simulation, |_| Ok(true))?;
+            let [mass, momentum] = rates(&mut simulation)?;
+            Ok([mass, momentum, simulation.momentum_correction_share()])
+        };
+        let all = samples(cells).into_iter().map(measure).collect::<Result<Vec<_>, Error>>()?;
+        Ok([0, 1, 2].map(|part| mean(all.iter().map(|each| each[part]))))
     })?;
     let [coarse, fine] = GRIDS;
     for (part, name) in ["mass", "momentum"].into_iter().enumerate() {
         let quantity =
             format!("{label}: {name} added per link and step, D {fine} against {coarse}");
-        trial.check(quantity, found[1].0[part], found[0].0[part], Below);
+        trial.check(quantity, found[1][part], found[0][part], Below);
     }
     let quantity = format!("{label}: momentum added at D {coarse}, over the drive's impulse");
-    trial.check(quantity, found[0].1, LARGE_MOMENTUM_CORRECTION, Below);
+    trial.check(quantity, found[0][2], LARGE_MOMENTUM_CORRECTION, Below);
     Ok(())
 }

@@ -112,13 +112,7 @@ fn long_runs(trial: &mut Trial) -> Result<(), Error> {
     }
     trial.note(format!("The arrays and the suspensions at 30% run for {steps} steps. Densities are means over each tenth of a run."));
     trial.plot(plot);
-    let sphere =
-        json!({"material": "glass", "diameter": 0.001, "position": [0.001, 0.001, 0.0003]});
-    corrections::judge(
-        trial,
-        "one sphere",
-        &json!({"domain.size": [0.002, 0.002, 0.002], "particles": [sphere]}),
-    )?;
+    corrections::judge_one_sphere(trial)?;
     corrections::judge(
         trial,
         "30%",

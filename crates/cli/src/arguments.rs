@@ -168,7 +168,8 @@ fn positive(text: &str) -> Result<f64, String> {
 
 #[derive(Args)]
 pub struct Bench {
-    /// fluid, ten_cate, suspension_10, suspension_30, bed, dry, spheroids_10 or discs_10 [default: the first five]
+    /// fluid, ten_cate, suspension_10, suspension_30, bed, bounce, bounce_refined, dry, pipe, spheroids_10, discs_10,
+    /// deep_bed or deep_bed_refined [default: the first seven]
     #[arg(value_name = "SCENE")]
     pub scenes: Vec<String>,
     /// Print JSON
@@ -192,7 +193,7 @@ pub struct Bench {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Level {
-    /// Small grids, about ten minutes in all on two cores
+    /// Small grids, five to ten minutes in all on two cores
     Quick,
     /// About two and a half hours in all on two cores
     Standard,

@@ -8,7 +8,7 @@ use super::models::TANGENTIAL_CUTOFF;
 use super::overlaps::{ENOUGH_SAMPLES, SAFE_OVERLAP};
 use super::placement::becomes_free;
 use super::seed::Seed;
-use super::symptoms::{FlowVitals, HIGHEST_SPEED, INFLOW_REYNOLDS, Symptom, TAU_EXCESS, Vitals};
+use super::symptoms::{HIGHEST_SPEED, INFLOW_REYNOLDS, Symptom, TAU_EXCESS, Vitals};
 use super::time_step::Scene;
 use crate::{Error, limits, number, spec};
 use glam::DVec3;
@@ -32,11 +32,8 @@ pub fn find(scene: &Scene) -> Result<Vec<String>, Error> {
             warnings.push(format!("{complaint}; {cure}"));
         }
     }
-    let barely_damped = |flow: &FlowVitals| {
-        scene.case.numerics.collision == spec::Collision::Srt && flow.tau_excess < LEAST_SRT_EXCESS
-    };
-    if let Some(flow) = vitals.flow.filter(barely_damped) {
-        warnings.push(format!("numerics.collision: at a τ of {:.5}, \"srt\" hardly damps the lattice's own modes, and may diverge; set `numerics.collision` to \"trt+ab\"", 0.5 + flow.tau_excess));
+    if let Some(excess) = barely_damped(scene.case, &vitals) {
+        warnings.push(format!("numerics.collision: at a τ of {:.5}, \"srt\" hardly damps the lattice's own modes, and may diverge; set {}", 0.5 + excess, away_from_srt(scene.case)));
     }
     let driven = scene.flow.is_some_and(|flow| flow.acceleration != DVec3::ZERO);
     if driven && scene.case.numerics.storage == spec::Storage::F16 {
@@ -44,6 +41,18 @@ pub fn find(scene: &Scene) -> Result<Vec<String>, Error> {
     }
     warnings.extend(scene.flow.and(unequal_cutoffs(&scene.case.lubrication)));
     Ok(warnings)
+}
+
+/// τ − ½, if it is too low for the case's collision.
+fn barely_damped(case: &spec::Case, vitals: &Vitals) -> Option<f64> {
+    let is_srt = case.numerics.collision == spec::Collision::Srt;
+    vitals.flow.map(|flow| flow.tau_excess).filter(|&excess| is_srt && excess < LEAST_SRT_EXCESS)
+}
+
+/// SRT ignores Λ. Once that counts, its default is the one that suits an inflow.
+fn away_from_srt(case: &spec::Case) -> String {
+    let magic = case.numerics.magic.map_or("", |_| " and `numerics.magic` to null");
+    format!("`numerics.collision` to \"trt+ab\"{magic}")
 }
 
 /// A note for discs that are near another surface, or may come near one, under the default model.
@@ -153,6 +162,11 @@ impl<'a> Trial<'a> {
             }
             self.case.numerics.subcycles = Some(subcycles as u64);
             self.changed("numerics.subcycles", subcycles)?;
+        }
+        if barely_damped(&self.case, &self.vitals).is_some()
+            && barely_damped(&self.case, &self.before).is_none()
+        {
+            self.settings.push(away_from_srt(&self.case));
         }
         let settings = format!("set {}", self.settings.join(" and "));
         let magic_is_free = self.case.numerics.collision != spec::Collision::Srt

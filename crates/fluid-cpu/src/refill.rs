@@ -4,7 +4,7 @@
 //! own cell. So refills never conflict.
 #![expect(unsafe_code, reason = "tiles refill their cells while others stream")]
 
-use crate::memory::state::{State, View, moments_of};
+use crate::memory::state::{State, View, moments_of, spread};
 use crate::memory::storage::Stored;
 use crate::remap::Vacated;
 use crate::simd::vectors::unroll;
@@ -64,12 +64,14 @@ unsafe fn neighbours<T: Stored>(view: &View<T>, cell: IVec3) -> [Option<Vec4>; Q
     let (layout, slab, mut around) = (&view.layout, &view.layout.slab, [None; Q]);
     // SAFETY: the caller's promise.
     let fluid = |cell: &IVec3| unsafe { view.flags.get(slab.flag_index(*cell)) } < flag::SOLID;
-    if (cell.cmpge(IVec3::splat(2)) & cell.cmplt(slab.size - 2)).all() {
+    let spread = spread(slab);
+    if (cell.cmpge(2 * spread) & cell.cmplt(slab.size - 2 * spread)).all() {
         // Away from the faces, a neighbour's slots are the cell's own, shifted.
-        let (strides, reach) = (slab.strides(), slab.plane() + slab.row);
+        let (strides, reach) =
+            (slab.strides() * spread, slab.plane() + slab.row * spread.y as usize + 1);
         let slots =
             layout.all_leaving(cell).map(|slot| view.values.span(slot - reach, 2 * reach + 1));
-        for q in (1..Q).filter(|&q| fluid(&(cell + C[q]))) {
+        for q in (1..Q).filter(|&q| fluid(&(cell + C[q] * spread))) {
             let (shift, mut g) = (reach.wrapping_add_signed(C[q].dot(strides) as isize), [0.0; Q]);
             // SAFETY: the caller's promise, and `span` checked the reach.
             unroll!(k in directions { g[k] = unsafe { slots[k].add(shift).read() }.widen() });

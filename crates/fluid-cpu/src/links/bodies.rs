@@ -10,7 +10,7 @@ use crate::links::directions::{
 use crate::links::formula;
 use crate::links::mirrors;
 use crate::links::search::{Links, Window, unpack};
-use crate::memory::state::{View, no_cell};
+use crate::memory::state::{View, no_cell, spread};
 use crate::memory::storage::{LANES, Stored, prefetch};
 use crate::shapes::Surface;
 use crate::simd::vectors::{Cells, Vector, add_cross, dot, is_fluid, splat, total};
@@ -96,7 +96,8 @@ impl<'a, T: Stored> Stage<'a, T> {
             strides: slab.strides(),
             room: slab.size.x - start.x,
         };
-        let edges: [bool; 3] = (start.cmpeq(IVec3::ZERO) | end.cmpeq(slab.size)).into();
+        let ends = start.cmpeq(IVec3::ZERO) | end.cmpeq(slab.size);
+        let edges: [bool; 3] = (ends & spread(slab).cmpeq(IVec3::ONE)).into();
         // SAFETY: the caller's promise, and the window lies in the slab.
         unsafe {
             match self.view.scene.form(body) {

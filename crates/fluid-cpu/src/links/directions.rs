@@ -1,7 +1,7 @@
 //! Where the cells and values of a link are, for each direction.
 
 use crate::links::formula;
-use crate::memory::state::{View, no_cell};
+use crate::memory::state::{View, no_cell, spread};
 use crate::memory::storage::Stored;
 use siltflow_fluid::Parity;
 use siltflow_fluid::d3q19::{C, Q, opposite, weight};
@@ -63,7 +63,7 @@ impl<T: Stored> Directions<T> {
         let flags = view.flags.span(slab.plane(), no_cell(slab) + 1);
         let all = std::array::from_fn(|q| {
             let q = q.min(Q - 1);
-            let step = C[q].dot(slab.strides());
+            let step = C[q].dot(slab.strides() * spread(slab));
             let shifts = [step as isize, 0, -step as isize];
             Direction {
                 q,

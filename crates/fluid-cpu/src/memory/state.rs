@@ -16,6 +16,12 @@ pub fn no_cell(slab: &Slab) -> usize {
     slab.flag_count() - slab.plane()
 }
 
+/// 1 along each axis on which a step leads to another cell. On a flat grid, one along y leads back.
+#[inline(always)]
+pub fn spread(slab: &Slab) -> IVec3 {
+    IVec3::new(1, i32::from(slab.period.y != 1), 1)
+}
+
 #[derive(Clone, Copy)]
 pub struct Layout {
     pub slab: Slab,

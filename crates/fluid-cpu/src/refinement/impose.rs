@@ -5,7 +5,7 @@ use super::populations::{Ends, Flow, Local};
 use super::{Offsets, Order, TASK_CELLS, fold, run_length};
 use crate::memory::state::State;
 use crate::memory::storage::{LANES, Stored, prefetch};
-use crate::simd::vectors::{lane_numbers, unroll};
+use crate::simd::vectors::{inlined, lane_numbers, unroll};
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
@@ -44,31 +44,45 @@ impl<T: Stored> Stage<'_, T> {
     fn flow<S: Simd>(&self, simd: S, block: &Block, order: &Order, first: IVec3) -> Flow<S> {
         let (halo, [_, ratio]) = (self.transfer.halo(), self.transfer.ratios());
         let here = 4 * block.start as usize + (first + halo).dot(order.strides) as usize;
-        let end = |face: usize| {
-            let (axis, (kind, velocity)) = (face / 2, self.faces[face]);
-            let last = if block.ends >> face & 1 == 0 {
-                -1
-            } else {
-                face as i32 % 2 * (block.size[axis] - 1)
-            };
-            (
-                (lane_numbers(simd) * i32::from(axis == order.along) + first[axis]).simd_eq(last),
-                kind,
-                velocity,
-            )
-        };
+        let end = inlined(
+            #[inline(always)]
+            |face: usize| {
+                let (axis, (kind, velocity)) = (face / 2, self.faces[face]);
+                let last = if block.ends >> face & 1 == 0 {
+                    -1
+                } else {
+                    face as i32 % 2 * (block.size[axis] - 1)
+                };
+                (
+                    (lane_numbers(simd) * i32::from(axis == order.along) + first[axis])
+                        .simd_eq(last),
+                    kind,
+                    velocity,
+                )
+            },
+        );
         let ends: Option<Ends<S>> = if block.ends == 0 {
             None
         } else {
             Some([end(0), end(1), end(2), end(3), end(4), end(5)])
         };
-        let ends = ends.as_ref().filter(|ends| ends.iter().any(|end| end.0.any_true()));
+        let mut at_an_end = false;
+        for (lanes, ..) in ends.iter().flatten() {
+            at_an_end |= lanes.any_true();
+        }
+        let ends = ends.as_ref().filter(|_| at_an_end);
         let (strides, spacing) = (order.strides * halo, ratio.x as f32);
-        let at = |field: usize, steps: [i32; 3]| {
-            let place = (here + field * order.field)
-                .wrapping_add_signed(IVec3::from(steps).dot(strides) as isize);
-            f32x8::simd_from(simd, *self.samples[place..].first_chunk().expect("a spare vector"))
-        };
+        let at = inlined(
+            #[inline(always)]
+            |field: usize, steps: [i32; 3]| {
+                let place = (here + field * order.field)
+                    .wrapping_add_signed(IVec3::from(steps).dot(strides) as isize);
+                f32x8::simd_from(
+                    simd,
+                    *self.samples[place..].first_chunk().expect("a spare vector"),
+                )
+            },
+        );
         let mut fields = [Local::new(
             0,
             #[inline(always)]

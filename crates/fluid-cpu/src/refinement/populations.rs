@@ -1,7 +1,8 @@
 //! The flow around eight samples, and its post-collision populations; see `docs/refinement.md`.
 
-use crate::simd::vectors::unroll;
+use crate::simd::vectors::{inlined, unroll};
 use fearless_simd::{f32x8, mask32x8, prelude::*};
+use glam::IVec3;
 use siltflow_fluid::d3q19::{AXES, C, Q, weight};
 use siltflow_fluid::{Coefficients, Face};
 
@@ -46,12 +47,12 @@ impl<S: Simd> Local<S> {
         let mut local = Self { mean, slopes: [mean; 3], curvatures: [[mean; 3]; 3] };
         unroll!(a in [0 1 2] {
             let b = (a + 1) % 3;
-            let near = |i: i32, j: i32| at(std::array::from_fn(|axis| i * i32::from(axis == a) + j * i32::from(axis == b)));
+            let near = inlined(#[inline(always)] |i: i32, j: i32| at((i * IVec3::AXES[a] + j * IVec3::AXES[b]).into()));
             let [mut low, mut high] = [near(-1, 0), near(1, 0)];
             let mut mixed = ((near(1, 1) - near(-1, 1)) - (near(1, -1) - near(-1, -1))) * 0.25;
             if let Some(ends) = ends {
                 let ([(a0, kind0, u0), (a1, kind1, u1)], [b0, b1]) = ([ends[2 * a], ends[2 * a + 1]], [ends[2 * b].0, ends[2 * b + 1].0]);
-                let across = |j: i32| a0.select(near(1, j) - near(0, j), a1.select(near(0, j) - near(-1, j), (near(1, j) - near(-1, j)) * 0.5));
+                let across = inlined(#[inline(always)] |j: i32| a0.select(near(1, j) - near(0, j), a1.select(near(0, j) - near(-1, j), (near(1, j) - near(-1, j)) * 0.5)));
                 mixed = b0.select(across(1) - across(0), b1.select(across(0) - across(-1), (across(1) - across(-1)) * 0.5));
                 (low, high) = (a0.select(beyond(field, a, (kind0, u0), [mean, high]), low), a1.select(beyond(field, a, (kind1, u1), [mean, low]), high));
             }
@@ -113,8 +114,14 @@ impl<S: Simd> Flow<S> {
     #[inline(always)]
     pub fn populations(&self, offset: [f32; 3], k: &Coefficients) -> [f32x8<S>; Q] {
         let (fields, stress) = (&self.fields, k.tau - 1.0);
-        let velocity = |i: usize| fields[i].at(offset) + k.half_acceleration[i] * k.inverse_scale;
-        let slope = |i: usize, axis: usize| fields[i].slope_at(axis, offset);
+        let velocity = inlined(
+            #[inline(always)]
+            |i: usize| fields[i].at(offset) + k.half_acceleration[i] * k.inverse_scale,
+        );
+        let slope = inlined(
+            #[inline(always)]
+            |i: usize, axis: usize| fields[i].slope_at(axis, offset),
+        );
         let ([x, y, z], [xx, yy, zz]) =
             ([velocity(0), velocity(1), velocity(2)], [slope(0, 0), slope(1, 1), slope(2, 2)]);
         let [xy, xz, yz] =

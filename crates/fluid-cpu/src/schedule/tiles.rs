@@ -10,6 +10,8 @@ use std::ops::Range;
 const PLANE_CELLS: i32 = 6400;
 pub const MOST_ROWS: i32 = 128;
 const PLANES: i32 = 4;
+/// Cells in a tile whose planes are single rows. It must be deep, since a disc has so few links in each.
+const FLAT_CELLS: i32 = 1 << 15;
 
 /// Rows and planes.
 pub type Region = [Range<i32>; 2];
@@ -22,7 +24,8 @@ pub struct Tiles {
     /// The slab's rows and planes, and a tile's.
     extent: IVec2,
     size: IVec2,
-    shift: i32,
+    /// A single row has no other beside it, and so is not shifted.
+    shift: IVec2,
     /// Strips and layers. They count from 1, since the margin has 0 and one more than these.
     pub inner: IVec2,
 }
@@ -31,7 +34,11 @@ impl Tiles {
     pub fn new(slab: &Slab, shift: i32) -> Self {
         let (extent, over) = (slab.size.yz(), |a: i32, b: i32| (a + b - 1) / b);
         let strips = over(extent.x, (PLANE_CELLS / slab.size.x).clamp(8, MOST_ROWS));
-        let size = IVec2::new(over(extent.x, strips).max(2), PLANES);
+        let (planes, shift) = match extent.x {
+            1 => ((FLAT_CELLS / slab.size.x).clamp(8, 64), IVec2::Y * shift),
+            _ => (PLANES, IVec2::splat(shift)),
+        };
+        let size = IVec2::new(over(extent.x, strips).max(2), planes);
         Self { extent, size, shift, inner: (extent + size - 1) / size }
     }
 
@@ -53,8 +60,8 @@ impl Tiles {
 
     /// Where the inner tiles start and end along an axis.
     fn bounds(&self, axis: usize) -> (i32, i32) {
-        let low = self.shift.min(self.extent[axis]);
-        (low, low.max(self.extent[axis] - self.shift))
+        let low = self.shift[axis].min(self.extent[axis]);
+        (low, low.max(self.extent[axis] - self.shift[axis]))
     }
 
     /// May be empty.
@@ -65,7 +72,7 @@ impl Tiles {
                 0 => 0,
                 _ if number == self.inner[axis] + 1 => high,
                 _ if number > self.inner[axis] => self.extent[axis],
-                _ => ((number - 1) * self.size[axis] - self.shift).clamp(low, high),
+                _ => ((number - 1) * self.size[axis] - self.shift[axis]).clamp(low, high),
             };
             edge(tile[axis])..edge(tile[axis] + 1)
         })
@@ -76,7 +83,7 @@ impl Tiles {
         match self.bounds(axis) {
             (low, _) if at < low => 0,
             (_, high) if at >= high => self.inner[axis] + 1,
-            _ => (at + self.shift) / self.size[axis] + 1,
+            _ => (at + self.shift[axis]) / self.size[axis] + 1,
         }
     }
 

@@ -24,9 +24,12 @@ use std::time::{Duration, Instant};
 
 /// Whether the links touch enough of the grid to make up for streaming in tiles, which is slower.
 pub fn pays<T>(state: &State<T>) -> bool {
-    let surface: f32 = state.scene.bodies.iter().map(|body| (body.reach as f32).powi(2)).sum();
-    // One row has no inner tiles.
-    !state.setup.grid.flat && surface > 1e-3 * state.layout.slab.size.as_vec3().element_product()
+    let (is_flat, cells) =
+        (state.setup.grid.flat, state.layout.slab.size.as_vec3().element_product());
+    let reaches = state.scene.bodies.iter().map(|body| body.reach as f32);
+    let surface: f32 = reaches.map(|reach| if is_flat { reach } else { reach * reach }).sum();
+    // A smaller flat grid stays in the cache, and has too few tiles to share out.
+    surface > 1e-3 * cells && (!is_flat || cells > 3e5)
 }
 
 /// For each tile of a stage, how many of the tiles that it waits for are done.

@@ -18,6 +18,13 @@ macro_rules! unroll {
 
 pub(crate) use unroll;
 
+/// Lets a named closure have `#[inline(always)]`. One that is called instead is compiled without the SIMD
+/// level, and then calls a function for each vector operation.
+#[inline(always)]
+pub fn inlined<F>(closure: F) -> F {
+    closure
+}
+
 pub type Vector<S> = [f32x8<S>; 3];
 pub type Cells<S> = [i32x8<S>; 3];
 

@@ -33,17 +33,15 @@ fn on_link(number: u32, body: Body, found: Entry, q: u32) -> mat4x4f {
 
 @compute @workgroup_size(64)
 fn caps(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let number = group_number(group, groups);
+    let number = begin(group, groups, lane);
     if number >= params.cap_count {
         return;
     }
     let body = bodies[cap_list[number].body];
+    list_lines(lane, zone_around(cap_list[number], body));
     var total = mat4x4f();
-    for (var q = 1u; q < 19u; q++) {
-        let lines = bundle(q, zone_around(cap_list[number], body));
-        for (var at = lane; at < lines.across.x * lines.across.y; at += 64u) {
-            total += on_link(number, body, entry(body, q, lines, at), q);
-        }
+    for (var at = first_line(lane); at.q < 19u; at = after(at, 64u)) {
+        total += on_link(number, body, entry(body, at), at.q);
     }
     write_sums(cap_sums(number), lane, total);
 }

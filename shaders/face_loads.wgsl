@@ -2,7 +2,8 @@
 // overwrites some of those. Each workgroup takes a share of one face, and the host adds them up.
 
 @compute @workgroup_size(64)
-fn face_loads(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+fn face_loads(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    begin(group, groups, lane);
     let face = group.y;
     let sides = select(params.size, vec3i(1), unit(face / 2u) == vec3i(1));
     let is_closed = params.faces[face].kind != PERIODIC && params.faces[face].kind < OUTFLOW;

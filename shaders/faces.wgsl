@@ -5,8 +5,8 @@
 // normal to it, which keeps uniform flow and the inflow's flux exact.
 
 // See `Backend::outflow`.
-@group(0) @binding(9) var<storage, read_write> outflow: array<f32>;
-@group(0) @binding(13) var<storage, read> profiles: array<f32>;
+@group(1) @binding(9) var<storage, read_write> outflow: array<f32>;
+@group(1) @binding(13) var<storage, read> profiles: array<f32>;
 
 const SOUND_SPEED = 0.57735027;
 const UNIFORM = 0xffffffffu;
@@ -94,14 +94,14 @@ fn let_out(cell: vec3i, face: u32, flow: vec4f) {
 
 // Of the faces that a cell touches, the first one's invocation does all.
 @compute @workgroup_size(64)
-fn faces_push(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let cell = face_cell(id.z, id.x + id.y * groups.x * 64u);
-    if !is_own(cell) || !pushes(cell, id.z) {
+fn faces_push(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let cell = face_cell(group.z, 64u * begin(group, groups, lane) + lane);
+    if !is_own(cell) || !pushes(cell, group.z) {
         return;
     }
     var open = false;
     for (var face = 0u; face < 6u; face++) {
-        if face < id.z && pushes(cell, face) {
+        if face < group.z && pushes(cell, face) {
             return;
         }
         open |= params.faces[face].kind >= OUTFLOW && touches(cell, face);
@@ -110,12 +110,12 @@ fn faces_push(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups)
     if open {
         flow = cell_moments(cell);
     }
-    for (var face = id.z; face < 6u; face++) {
+    for (var face = group.z; face < 6u; face++) {
         if params.faces[face].kind == MOVING && touches(cell, face) {
             bounce(cell, face);
         }
     }
-    for (var face = id.z; face < 6u; face++) {
+    for (var face = group.z; face < 6u; face++) {
         if params.faces[face].kind == OUTFLOW && touches(cell, face) {
             let_out(cell, face, flow);
         } else if params.faces[face].kind == PRESSURE && touches(cell, face) {
@@ -126,9 +126,9 @@ fn faces_push(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups)
 
 // Free slip: a mirror sends each slanted population on to the next cell, so two cells swap them.
 @compute @workgroup_size(64)
-fn faces_slip(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let face = id.z;
-    let cell = face_cell(face, id.x + id.y * groups.x * 64u);
+fn faces_slip(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let face = group.z;
+    let cell = face_cell(face, 64u * begin(group, groups, lane) + lane);
     if !is_own(cell) || params.faces[face].kind != FREE_SLIP {
         return;
     }

@@ -33,24 +33,23 @@ fn columns(arm: vec3f, unit_force: vec3f, force: vec3f, mass: f32) -> mat4x4f {
 fn between_bodies(gap: Gap, lane: u32) -> mat4x4f {
     let body = bodies[gap.body];
     let other = bodies[gap.other];
+    let shifted = ball_of(body) - vec4f(vec3f(direction(direction_of(lane))), 0.0);
+    list_lines(lane, zone(gap.bounds, lens(shifted, ball_of(other) + vec4f(vec3f(gap.shift), 0.0))));
     var total = mat4x4f();
-    for (var q = 1u; q < 19u; q++) {
+    for (var at = first_line(lane); at.q < 19u; at = after(at, 64u)) {
+        let q = at.q;
         let c = vec3f(direction(q));
-        let ball = lens(ball_of(body) - vec4f(c, 0.0), ball_of(other) + vec4f(vec3f(gap.shift), 0.0));
-        let lines = bundle(q, zone(gap.bounds, ball));
-        for (var at = lane; at < lines.across.x * lines.across.y; at += 64u) {
-            let found = entry(body, q, lines, at);
-            let start = body.now.cell + found.position;
-            let end = start + direction(q);
-            if !found.hit || !holds_at(other, NOW, found.position - gap.shift) || !belongs_to(body, end) || !belongs_to(other, start) {
-                continue;
-            }
-            let arm = from_centre(body, found.position) + 0.5 * c;
-            let closing = surface_velocity(other, from_centre(other, found.position - gap.shift)) - surface_velocity(body, arm);
-            total[1].w += 6.0 * weight(q) * dot(c, closing);
-            if is_own(wrap(end)) {
-                total += columns(arm, 2.0 * weight(q) * c, carried(q, gap.velocity), 0.0);
-            }
+        let found = entry(body, at);
+        let start = body.now.cell + found.position;
+        let end = start + direction(q);
+        if !found.hit || !holds_at(other, NOW, found.position - gap.shift) || !belongs_to(body, end) || !belongs_to(other, start) {
+            continue;
+        }
+        let arm = from_centre(body, found.position) + 0.5 * c;
+        let closing = surface_velocity(other, from_centre(other, found.position - gap.shift)) - surface_velocity(body, arm);
+        total[1].w += 6.0 * weight(q) * dot(c, closing);
+        if is_own(wrap(end)) {
+            total += columns(arm, 2.0 * weight(q) * c, carried(q, gap.velocity), 0.0);
         }
     }
     return total;
@@ -156,7 +155,7 @@ fn at_walls(body: Body, lane: u32) -> mat4x4f {
 
 @compute @workgroup_size(64)
 fn gaps(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let number = group_number(group, groups);
+    let number = begin(group, groups, lane);
     if number >= params.gap_count {
         return;
     }

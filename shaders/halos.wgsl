@@ -1,11 +1,11 @@
 // Packs what a neighbouring slab needs, and unpacks what it sent. z counts the two sides.
 
-@group(0) @binding(8) var<storage, read_write> outbox: array<f32>;
+@group(1) @binding(8) var<storage, read_write> outbox: array<f32>;
 
 @compute @workgroup_size(64)
-fn halo_pack(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let side = id.z;
-    let number = id.x + id.y * groups.x * 64u;
+fn halo_pack(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let side = group.z;
+    let number = 64u * begin(group, groups, lane) + lane;
     if number >= u32(plane_cells()) || !has_neighbour(side) {
         return;
     }
@@ -28,14 +28,20 @@ fn halo_pack(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) 
 }
 
 @compute @workgroup_size(64)
-fn halo_unpack(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let side = id.z;
-    let number = id.x + id.y * groups.x * 64u;
+fn halo_unpack(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let side = group.z;
+    let number = 64u * begin(group, groups, lane) + lane;
     if number >= u32(plane_cells()) || !has_neighbour(side) {
         return;
     }
     let ghost = plane_cell(number, select(-1, params.size.z, side == 1u));
     for (var k = 0u; k < 5u; k++) {
         store(leaving(ghost, crossing(1u - side, k)), inbox[halo_population(side, k, ghost)]);
+    }
+    for (var depth = 0; depth < 2; depth++) {
+        let cell = ghost + vec3i(0, 0, depth * (2 * i32(side) - 1));
+        if flag(cell) >= UNCOVERED {
+            unmark(cell);
+        }
     }
 }

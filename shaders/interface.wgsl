@@ -1,22 +1,7 @@
 // The two halves of a transfer between levels. z counts the blocks. The Rust type `Transfer` says what
 // they hold, and docs/refinement.md has the formula.
 
-struct Block {
-    source: vec3i,
-    start: u32,
-    sink: vec3i,
-    ends: u32,
-    size: vec3i,
-}
-
-struct Transfer {
-    // 1 if the grid that is written is the finer one.
-    refines: i32,
-    blocks: array<Block>,
-}
-
-@group(0) @binding(14) var<storage, read> transfer: Transfer;
-@group(0) @binding(15) var<storage, read_write> samples: array<vec4f>;
+@group(2) @binding(0) var<storage, read_write> samples: array<vec4f>;
 
 fn halo() -> vec3i {
     return vec3i(1, 1 - i32(params.is_flat), 1);
@@ -34,17 +19,17 @@ fn fold(cell: vec3i) -> vec3i {
     return select(clamp(cell, vec3i(0), size - 1), image, params.period > vec3i(0)) - vec3i(0, 0, params.first);
 }
 
-// Each slab adds its own cells to the samples, which start at zero.
+// The lowest slab starts the samples, and each further one adds its own cells.
 @compute @workgroup_size(64)
-fn sample(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let block = transfer.blocks[id.z];
-    let number = id.x + id.y * groups.x * 64u;
+fn sample(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let block = params.blocks[group.z];
+    let number = 64u * begin(group, groups, lane) + lane;
     let extent = block.size + 2 * halo();
     let at = numbered(number, extent);
     if at.z >= extent.z {
         return;
     }
-    let ratio = 1 + halo() * (1 - transfer.refines);
+    let ratio = 1 + halo() * (1 - params.refines);
     let count = ratio.x * ratio.y * ratio.z;
     var sum = vec4f(0.0);
     for (var child = 0; child < count; child++) {
@@ -53,7 +38,11 @@ fn sample(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) gro
             sum += cell_moments(cell);
         }
     }
-    samples[block.start + number] += sum / f32(count);
+    var lower = vec4f(0.0);
+    if params.first > 0 {
+        lower = samples[block.start + number];
+    }
+    samples[block.start + number] = lower + sum / f32(count);
 }
 
 // The sample beyond a face, from the two before it.
@@ -84,10 +73,10 @@ fn mixed(here: i32, low: vec2i, high: vec2i) -> vec4f {
 }
 
 @compute @workgroup_size(64)
-fn impose(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let block = transfer.blocks[id.z];
-    let ratio = 1 + halo() * transfer.refines;
-    let place = numbered(id.x + id.y * groups.x * 64u, block.size * ratio);
+fn impose(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let block = params.blocks[group.z];
+    let ratio = 1 + halo() * params.refines;
+    let place = numbered(64u * begin(group, groups, lane) + lane, block.size * ratio);
     let at = place / ratio;
     let cell = fold(block.sink + place);
     if at.z >= block.size.z || !is_own(cell) {
@@ -120,12 +109,13 @@ fn impose(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) gro
     let curving = (1.0 / (12.0 * params.k.linear) - 1.0) * (params.k.tau - 0.5) * spacing * spacing;
     let base = flow.w - 1.5 * dot(u, u) + stress * (gradient[0].x + gradient[1].y + gradient[2].z);
     let force = (x[1] + y[1] + z[1]).xyz + 2.0 * vec3f(x[1].x + xy.y + xz.z, xy.x + y[1].y + yz.z, xz.x + yz.y + z[1].z);
+    let around = surroundings(cell);
     for (var q = 0u; q < 19u; q++) {
         let c = vec3f(direction(q));
         let along = dot(c, u);
         let bend = c.x * c.x * x[1] + c.y * c.y * y[1] + c.z * c.z * z[1] + 2.0 * (c.x * c.y * xy + c.y * c.z * yz + c.x * c.z * xz);
         let even = base + 4.5 * along * along - 3.0 * stress * dot(c, gradient * c);
         let odd = 3.0 * along + curving * dot(c, 3.0 * bend.xyz - force);
-        store(leaving(cell, q), weight(q) * params.k.scale * (even + odd));
+        store(slot_of(around, q), weight(q) * params.k.scale * (even + odd));
     }
 }

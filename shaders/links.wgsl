@@ -2,26 +2,27 @@
 // (14)–(17). A lattice line that holds solid cells has one link at each end. Links read only what
 // leaves fluid cells and write only what leaves solid ones, so they never conflict.
 
-// The value that arrives along a backed link. What a mirror turns across a cut is still in the inbox.
-fn arriving(link: Link, q: u32) -> f32 {
-    let way = number_of(direction(q) + 2 * (wrap(link.fluid - direction(q)) - link.behind));
-    if way == q || is_own(link.behind) {
-        return load(leaving(link.behind, way));
-    }
-    return from_neighbour(link.behind, way);
-}
-
 // Returns force and torque, which end in the gauge, and then the mass and the leak; see `BodySums`.
 fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat3x4f {
-    let link = find_link(body, position, q, fraction);
+    let located = locate_link(body, position, q);
+    if !located.exists {
+        return mat3x4f();
+    }
+    // The values are asked for ahead of the flags, so that a link waits for memory once.
+    let behind = select(located.fluid, located.behind, located.backed);
+    let way = select(q, number_of(direction(q) + 2 * (wrap(located.fluid - direction(q)) - behind)), located.backed);
+    let outgoing = load(leaving(located.fluid, q));
+    let opposed = load(leaving(located.fluid, opposite(q)));
+    var arriving = load(leaving(behind, way));
+    let link = confirm_link(located, body, position, q, fraction);
     if !link.exists {
         return mat3x4f();
     }
-    let outgoing = load(leaving(link.fluid, q));
-    var slope = 0.0;
-    if link.backed {
-        slope = arriving(link, q) - load(leaving(link.fluid, opposite(q)));
+    // What a mirror turns across a cut is still in the inbox.
+    if way != q && !is_own(behind) {
+        arriving = from_neighbour(behind, way);
     }
+    let slope = select(0.0, arriving - opposed, link.backed);
     let wall = surface_velocity(body, link.arm);
     let source = 2.0 * weight(q) * params.k.scale * body.source;
     let returning = bounced(q, link.fraction, dot(wall, vec3f(direction(q))), outgoing + source, slope);
@@ -38,16 +39,18 @@ fn write_load(at: u32, lane: u32, own: mat3x4f) {
     write_sum(at + 2u, lane, own[2]);
 }
 
+// z counts `Params::link_layers`, which share out the nine axes.
 @compute @workgroup_size(64)
 fn links(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let tile = group_number(group, groups);
+    let tile = begin(group, groups, lane);
     if tile >= params.tile_count {
         return;
     }
     let body = body_of_tile(tile);
     let numbers = line_in_tile(body, tile, lane);
+    let at = tile_sums(tile * params.link_layers + group.z);
     var total = mat3x4f();
-    for (var axis = 0u; axis < 9u; axis++) {
+    for (var axis = group.z; axis < 9u; axis += params.link_layers) {
         let q = 2u * axis + 1u;
         let c = direction(q);
         let start = line_start(axis, select(numbers, numbers.yx, second_is_idle(axis)));
@@ -57,13 +60,13 @@ fn links(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: v
             total += bounce(body, in_plane(start + (found.last + 1) * c), q + 1u, f32(found.last + 1) - found.roots.y);
         }
     }
-    write_load(tile_sums(tile), lane, total);
+    write_load(at, lane, total);
 }
 
 // One workgroup adds up the tiles of one body.
 @compute @workgroup_size(64)
 fn links_sum(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let body = group_number(group, groups);
+    let body = begin(group, groups, lane);
     if body >= params.body_count {
         return;
     }
@@ -72,8 +75,8 @@ fn links_sum(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) group
         end = bodies[body + 1u].first_tile;
     }
     var total = mat3x4f();
-    for (var tile = bodies[body].first_tile + lane; tile < end; tile += 64u) {
-        total += mat3x4f(sums[tile_sums(tile)], sums[tile_sums(tile) + 1u], sums[tile_sums(tile) + 2u]);
+    for (var part = bodies[body].first_tile * params.link_layers + lane; part < end * params.link_layers; part += 64u) {
+        total += mat3x4f(sums[tile_sums(part)], sums[tile_sums(part) + 1u], sums[tile_sums(part) + 2u]);
     }
     write_load(3u * body, lane, total);
 }

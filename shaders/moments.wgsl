@@ -1,6 +1,6 @@
 // Density and velocity in the window, for output: cell by cell, or summed.
 
-@group(0) @binding(16) var<storage, read_write> scratch: array<f32>;
+@group(1) @binding(14) var<storage, read_write> scratch: array<f32>;
 
 // Rows that one workgroup of `totals` sums.
 const ROWS = 16;
@@ -14,9 +14,9 @@ fn put(at: u32, value: vec4f) {
 
 // Five values a cell: velocity, δρ, and `Cell::solid`.
 @compute @workgroup_size(64)
-fn moments(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
+fn moments(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
     let size = vec3u(params.window_size);
-    let number = id.x + id.y * groups.x * 64u;
+    let number = 64u * begin(group, groups, lane) + lane;
     if number >= size.x * size.y * size.z {
         return;
     }
@@ -33,6 +33,7 @@ fn moments(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) gr
 // fluid cells and their Σ u², and the force on each face. The host adds the workgroups in f64.
 @compute @workgroup_size(64)
 fn totals(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    begin(group, groups, lane);
     let offset = vec3i(i32(group.x * 64u + lane), i32(group.y) * ROWS, i32(group.z));
     let corner = params.window_origin + offset;
     let rows = select(0, min(ROWS, params.window_size.y - offset.y), offset.x < params.window_size.x);

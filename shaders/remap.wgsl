@@ -28,7 +28,7 @@ fn update(row: vec3i, now: vec2i, before: vec2i, amount: u32) {
 
 @compute @workgroup_size(64)
 fn remap(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let tile = group_number(group, groups);
+    let tile = begin(group, groups, lane);
     if tile >= params.tile_count {
         return;
     }

@@ -68,16 +68,13 @@ fn visit(number: u32, lane: u32, emitting: bool, rate: f32, ends: vec2f) -> mat4
     let cap = cap_list[number];
     let body = bodies[cap.body];
     var total = mat4x4f();
-    for (var q = 1u; q < 19u; q++) {
-        let lines = bundle(q, zone_around(cap, body));
-        for (var at = lane; at < select(0u, lines.across.x * lines.across.y, cap.gap < params.gap_count); at += 64u) {
-            let found = entry(body, q, lines, at);
-            let own = shares(number, body, found, q);
-            if !emitting {
-                total[0] += vec4f(weight(q) * own, 0.0);
-            } else if any(own != vec3f(0.0)) {
-                total += emit(body, found, q, dot(own.xy, ends), own.z, rate);
-            }
+    for (var at = first_line(lane); at.q < 19u && cap.gap < params.gap_count; at = after(at, 64u)) {
+        let found = entry(body, at);
+        let own = shares(number, body, found, at.q);
+        if !emitting {
+            total[0] += vec4f(weight(at.q) * own, 0.0);
+        } else if any(own != vec3f(0.0)) {
+            total += emit(body, found, at.q, dot(own.xy, ends), own.z, rate);
         }
     }
     return total;
@@ -85,10 +82,11 @@ fn visit(number: u32, lane: u32, emitting: bool, rate: f32, ends: vec2f) -> mat4
 
 @compute @workgroup_size(64)
 fn rims(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let number = group_number(group, groups);
+    let number = begin(group, groups, lane);
     if number >= params.cap_count {
         return;
     }
+    list_lines(lane, zone_around(cap_list[number], bodies[cap_list[number].body]));
     let whole = group_sum(lane, visit(number, lane, false, 0.0, vec2f(0.0))[0]);
     var total = mat4x4f();
     let both = whole.x + whole.y;

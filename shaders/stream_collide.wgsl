@@ -1,28 +1,5 @@
 // In-place streaming and TRT+aB collision. A cell reads the 19 values that arrive at it and
-// writes its 19 results to the same slots. `parity` is the one after the step.
-
-// Index steps to the neighbours. One that leaves the box makes any sum with it negative.
-struct Around {
-    here: i32,
-    back: vec3i,
-    ahead: vec3i,
-}
-
-const OUTSIDE = -0x20000000;
-
-fn steps(cell: vec3i, towards: i32) -> vec3i {
-    let next = wrap(cell + towards);
-    let strides = vec3i(1, params.size.x, plane_cells());
-    return select(vec3i(OUTSIDE), (next - cell) * strides, (next >= params.low) & (next < params.high));
-}
-
-// As `leaving`, with the wrapping done once for all directions.
-fn slot(around: Around, q: u32) -> u32 {
-    let c = direction(q);
-    let parts = select(select(vec3i(0), around.back, c < vec3i(0)), around.ahead, c > vec3i(0));
-    let next = around.here + parts.x + parts.y + parts.z;
-    return select(opposite(q) * params.stride + u32(around.here), q * params.stride + u32(next), next >= 0);
-}
+// writes its 19 results to the same slots. The parity is the one after the step.
 
 // Two opposite directions: the slots that their results go to, and their sum and difference.
 struct Axis {
@@ -32,7 +9,7 @@ struct Axis {
 }
 
 fn read(around: Around, axis: u32) -> Axis {
-    let slots = vec2u(slot(around, 2u * axis + 1u), slot(around, 2u * axis + 2u));
+    let slots = vec2u(slot_of(around, 2u * axis + 1u), slot_of(around, 2u * axis + 2u));
     // A value arrives where the opposite one will leave.
     let forward = load(slots.y);
     let backward = load(slots.x);
@@ -53,13 +30,15 @@ fn update(number: u32, z: i32) {
         return;
     }
     let cell = plane_cell(number, z);
-    let marks = flag(cell);
+    var marks = flag(cell);
+    if marks >= UNCOVERED {
+        unmark(cell);
+        marks -= UNCOVERED;
+    }
     if marks >= SOLID {
         return;
     }
-    let pushed = parity.x == 1u;
-    let nowhere = vec3i(OUTSIDE);
-    let around = Around(i32(index(cell)), select(nowhere, steps(cell, -1), pushed), select(nowhere, steps(cell, 1), pushed));
+    let around = surroundings(cell);
 
     let rest = load(index(cell));
     let x = read(around, 0u);
@@ -103,13 +82,13 @@ fn update(number: u32, z: i32) {
 }
 
 @compute @workgroup_size(128)
-fn stream_collide(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    update(id.x + id.y * groups.x * 128u, i32(id.z) + params.edge_planes);
+fn stream_collide(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    update(128u * begin(group, groups, lane) + lane, i32(group.z) + params.edge_planes);
 }
 
 // The planes that a halo for another device is made from, which go first.
 @compute @workgroup_size(128)
-fn stream_collide_edges(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let z = i32(id.z);
-    update(id.x + id.y * groups.x * 128u, select(z, params.size.z - i32(groups.z) + z, z >= params.edge_planes));
+fn stream_collide_edges(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let z = i32(group.z);
+    update(128u * begin(group, groups, lane) + lane, select(z, params.size.z - i32(groups.z) + z, z >= params.edge_planes));
 }

@@ -10,7 +10,7 @@ struct WallLink {
     speed: f32,
 }
 
-@group(0) @binding(12) var<storage, read> wall_links: array<WallLink>;
+@group(1) @binding(12) var<storage, read> wall_links: array<WallLink>;
 
 const BATCH = 1024u;
 
@@ -40,7 +40,7 @@ fn bounce(link: WallLink) -> mat3x4f {
 
 @compute @workgroup_size(64)
 fn walls(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let batch = group_number(group, groups);
+    let batch = begin(group, groups, lane);
     if batch >= params.batch_count {
         return;
     }

@@ -19,23 +19,24 @@ fn a_schedulers_choice_of_gpu_is_not_ignored_in_silence() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn the_self_test_is_remembered_and_runs_again_on_demand() {
+fn the_self_test_is_remembered_only_if_it_has_passed() {
     if !has_gpu() {
         return;
     }
     let desk = Desk::with(&lattice_case([8; 3], json!({"time.steps": 1})));
-    let siltflow = |code: i32, arguments: &str| {
+    let siltflow = |arguments: &str| {
         let mut command = desk.tool(PROGRAM, arguments);
-        expect(code, command.env("XDG_CACHE_HOME", desk.path("cache")).output().unwrap())
+        expect(0, command.env("XDG_CACHE_HOME", desk.path("cache")).output().unwrap())
     };
-    siltflow(0, "check case.json --backend gpu");
-    for (name, text) in desk.files("cache/siltflow") {
-        desk.write(
-            &format!("cache/siltflow/{name}"),
-            String::from_utf8(text).unwrap().replace("passed", "it smoked"),
-        );
-    }
-    assert_mentions(&siltflow(1, "run case.json --backend gpu"), &["it smoked", "devices --test"]);
-    assert_mentions(&siltflow(0, "devices --test"), &["f32: passed"]);
-    siltflow(0, "run case.json --backend gpu");
+    siltflow("check case.json --backend gpu");
+    let (name, passed) = desk.files("cache/siltflow").pop_first().unwrap();
+    let name = format!("cache/siltflow/{name}");
+    let written = || desk.path(&name).metadata().unwrap().modified().unwrap();
+    let first = written();
+    siltflow("check case.json --backend gpu");
+    assert_eq!(written(), first);
+    desk.write(&name, desk.read(&name).replace("passed", "it smoked"));
+    siltflow("run case.json --backend gpu");
+    assert_eq!(desk.read(&name).as_bytes(), passed);
+    assert_mentions(&siltflow("devices --test"), &["f32: passed"]);
 }

@@ -17,4 +17,5 @@ mod shapes;
 mod steady;
 mod studies;
 mod support;
+mod sweep;
 mod walls;

@@ -186,7 +186,13 @@ fn bench_reports_every_scene_and_stage() {
             .output()
             .unwrap();
         let report: Value = serde_json::from_slice(&output.stdout).unwrap();
-        assert_eq!(report["scenes"].as_array().unwrap().len(), 7);
+        assert_eq!(report["scenes"].as_array().unwrap().len(), 8);
+        let on_gpu = f64::from(backend == "gpu");
+        for (count, least) in [("submissions", 2.0), ("waits", 1.0), ("dispatches", 5.0)] {
+            let found = report["scenes"][7][count].as_f64().unwrap();
+            assert!((on_gpu * least..=on_gpu * 1.5 * least).contains(&found), "{count}: {found}");
+        }
+        assert!(report["scenes"][7]["host_microseconds"].as_f64().unwrap() > 0.0);
         assert!(
             report["scenes"][6]["gains"][1].as_f64().unwrap() > 0.0
                 && report["scenes"][6]["stages"]["interface"].is_f64()

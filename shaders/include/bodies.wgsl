@@ -35,9 +35,9 @@ const NOW = 0u;
 const BEFORE = 1u;
 const OF_SHELL = 2u;
 
-@group(0) @binding(3) var<storage, read> bodies: array<Body>;
-@group(0) @binding(4) var<storage, read> partners: array<u32>;
-@group(0) @binding(11) var<storage, read> forms: array<Form>;
+@group(1) @binding(3) var<storage, read> bodies: array<Body>;
+@group(1) @binding(4) var<storage, read> partners: array<u32>;
+@group(1) @binding(11) var<storage, read> forms: array<Form>;
 
 // A sphere needs no form.
 fn surface(body: Body, which: u32) -> Implicit {
@@ -54,9 +54,14 @@ fn in_plane(position: vec3i) -> vec3i {
     return position * vec3i(1, i32(params.is_flat == 0u), 1);
 }
 
+// The first guess is right if all bodies have as many tiles.
 fn body_of_tile(tile: u32) -> Body {
-    var low = 0u;
-    var high = params.body_count;
+    let guess = min(tile / (params.tile_count / params.body_count), params.body_count - 1u);
+    let next = select(params.tile_count, bodies[min(guess + 1u, params.body_count - 1u)].first_tile, guess + 1u < params.body_count);
+    let above = next <= tile;
+    let below = bodies[guess].first_tile > tile;
+    var low = select(guess + u32(above), 0u, below);
+    var high = select(guess + u32(!below), params.body_count, above);
     while high - low > 1u {
         let middle = (low + high) / 2u;
         if bodies[middle].first_tile <= tile {

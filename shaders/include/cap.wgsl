@@ -13,7 +13,7 @@ struct Cap {
     spin: vec3f,
 }
 
-@group(0) @binding(5) var<storage, read> cap_list: array<Cap>;
+@group(1) @binding(5) var<storage, read> cap_list: array<Cap>;
 
 // How deep the point at `arm` from the centre lies in a cap.
 fn depth_in(number: u32, arm: vec3f) -> f32 {

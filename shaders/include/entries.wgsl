@@ -38,6 +38,44 @@ fn bundle(q: u32, region: Zone) -> Bundle {
     return Bundle(vec2i(low), across * u32(region.radius > 0.0));
 }
 
+// Those of the workgroup's 18 directions. One has too few lines to keep all invocations busy, so they
+// are gone through as one list.
+var<workgroup> bundles: array<Bundle, 18>;
+
+// The direction whose zone an invocation gives to `list_lines`.
+fn direction_of(lane: u32) -> u32 {
+    return min(lane + 1u, 18u);
+}
+
+fn list_lines(lane: u32, region: Zone) {
+    if lane < 18u {
+        bundles[lane] = bundle(direction_of(lane), region);
+    }
+    workgroupBarrier();
+}
+
+// A place in that list. Past its end, q is 19.
+struct Line {
+    q: u32,
+    number: u32,
+}
+
+fn after(start: Line, by: u32) -> Line {
+    var place = Line(start.q, start.number + by);
+    for (; place.q < 19u; place.q++) {
+        let across = bundles[place.q - 1u].across;
+        if place.number < across.x * across.y {
+            break;
+        }
+        place.number -= across.x * across.y;
+    }
+    return place;
+}
+
+fn first_line(lane: u32) -> Line {
+    return after(Line(1u, 0u), lane);
+}
+
 struct Entry {
     hit: bool,
     // The cell that the link starts in, from the body's.
@@ -46,8 +84,10 @@ struct Entry {
     fraction: f32,
 }
 
-fn entry(body: Body, q: u32, lines: Bundle, number: u32) -> Entry {
-    let numbers = lines.low + vec2i(vec2u(number % lines.across.x, number / lines.across.x));
+fn entry(body: Body, at: Line) -> Entry {
+    let q = at.q;
+    let lines = bundles[q - 1u];
+    let numbers = lines.low + vec2i(vec2u(at.number % lines.across.x, at.number / lines.across.x));
     let start = line_start((q - 1u) / 2u, numbers);
     let found = chord(surface(body, NOW), start, direction(q));
     let before = found.first - 1;

@@ -11,7 +11,7 @@ struct Gap {
 const WALLS = 0xfffffff9u;
 const FIRST_FACE = 0xfffffffau;
 
-@group(0) @binding(10) var<storage, read> gap_list: array<Gap>;
+@group(1) @binding(10) var<storage, read> gap_list: array<Gap>;
 
 // As `Slab::is_in_box`.
 fn is_in_box(cell: vec3i) -> bool {

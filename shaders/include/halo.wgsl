@@ -1,6 +1,6 @@
 // The layout of `HaloLayout`, for side 0 (below) and then side 1 (above).
 
-@group(0) @binding(7) var<storage, read_write> inbox: array<f32>;
+@group(1) @binding(7) var<storage, read_write> inbox: array<f32>;
 
 // `CROSSING[side][k]`, five bits each.
 fn crossing(side: u32, k: u32) -> u32 {

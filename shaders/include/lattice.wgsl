@@ -26,6 +26,14 @@ struct FaceParams {
     profile: u32,
 }
 
+struct Block {
+    source: vec3i,
+    start: u32,
+    sink: vec3i,
+    ends: u32,
+    size: vec3i,
+}
+
 struct Params {
     size: vec3i,
     first: i32,
@@ -44,15 +52,18 @@ struct Params {
     gap_count: u32,
     is_flat: u32,
     batch_count: u32,
+    pushed: u32,
+    tally: u32,
+    link_layers: u32,
+    refines: i32,
     faces: array<FaceParams, 6>,
     k: Coefficients,
+    blocks: array<Block, 6>,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-// Two cells to a word.
-@group(0) @binding(2) var<storage, read_write> flags: array<atomic<u32>>;
-// x is 1 for `Parity::Pushed`.
-@group(1) @binding(0) var<uniform> parity: vec4u;
+// Two cells to a word, and then the tally.
+@group(1) @binding(2) var<storage, read_write> flags: array<atomic<u32>>;
 
 const SHELL = 0x0001u;
 const SOLID = 0x0100u;
@@ -115,6 +126,11 @@ fn flag(cell: vec3i) -> u32 {
     return (atomicLoad(&flags[at >> 1u]) >> ((at & 1u) * 16u)) & 0xffffu;
 }
 
+// `remap` marks the cells that a body has left, for `refill`. The next stage that visits every cell clears that.
+fn unmark(cell: vec3i) {
+    atomicAnd(&flags[flag_index(cell) >> 1u], ~(UNCOVERED << ((flag_index(cell) & 1u) * 16u)));
+}
+
 fn is_fluid(cell: vec3i) -> bool {
     return (flag(cell) & SOLID_MASK) == 0u;
 }
@@ -146,19 +162,63 @@ fn at_home(cell: vec3i, q: u32) -> u32 {
 // The slot of the post-collision population that leaves `cell` along q.
 fn leaving(cell: vec3i, q: u32) -> u32 {
     let next = wrap(cell + direction(q));
-    return select(at_home(cell, q), q * params.stride + index(next), parity.x == 1u && is_known(next));
+    return select(at_home(cell, q), q * params.stride + index(next), params.pushed == 1u && is_known(next));
 }
 
-// Velocity and δρ of an own cell. Post-collision momentum is half a step of forcing ahead.
+// Index steps to an own cell's neighbours. One that leaves the box makes any sum with it negative.
+struct Around {
+    here: i32,
+    back: vec3i,
+    ahead: vec3i,
+}
+
+const OUTSIDE = -0x20000000;
+
+fn steps(cell: vec3i, towards: i32) -> vec3i {
+    let next = wrap(cell + towards);
+    let strides = vec3i(1, params.size.x, plane_cells());
+    let reached = (next >= params.low) & (next < params.high) & vec3(params.pushed == 1u);
+    return select(vec3i(OUTSIDE), (next - cell) * strides, reached);
+}
+
+fn surroundings(cell: vec3i) -> Around {
+    return Around(i32(index(cell)), steps(cell, -1), steps(cell, 1));
+}
+
+// As `leaving`, with the wrapping done once for all directions.
+fn slot_of(around: Around, q: u32) -> u32 {
+    let c = direction(q);
+    let parts = select(select(vec3i(0), around.back, c < vec3i(0)), around.ahead, c > vec3i(0));
+    let next = around.here + parts.x + parts.y + parts.z;
+    return select(opposite(q) * params.stride + u32(around.here), q * params.stride + u32(next), next >= 0);
+}
+
+// The momentum and the mass of two opposite directions.
+fn axis_moments(around: Around, axis: u32) -> vec4f {
+    let forward = load(slot_of(around, 2u * axis + 1u));
+    let backward = load(slot_of(around, 2u * axis + 2u));
+    let c = direction(2u * axis + 1u);
+    return vec4f(select(vec3f(0.0), vec3f(c) * (forward - backward), c != vec3i(0)), forward + backward);
+}
+
+// Velocity and δρ of an own cell. Post-collision momentum is half a step of forcing ahead. A loop would
+// wait for one load after another.
 fn cell_moments(cell: vec3i) -> vec4f {
-    var sum = vec4f(0.0);
-    for (var q = 0u; q < 19u; q++) {
-        sum += load(leaving(cell, q)) * vec4f(vec3f(direction(q)), 1.0);
-    }
-    return (sum - vec4f(params.k.half_acceleration, 0.0)) * params.k.inverse_scale;
+    let a = surroundings(cell);
+    let sum = (axis_moments(a, 0u) + axis_moments(a, 1u) + axis_moments(a, 2u))
+        + (axis_moments(a, 3u) + axis_moments(a, 4u) + axis_moments(a, 5u))
+        + (axis_moments(a, 6u) + axis_moments(a, 7u) + axis_moments(a, 8u));
+    return (sum + vec4f(-params.k.half_acceleration, load(index(cell)))) * params.k.inverse_scale;
 }
 
-// Long lists are dispatched in two dimensions, since one holds only 65,535 workgroups.
-fn group_number(group: vec3u, groups: vec3u) -> u32 {
+// Every entry point calls this once. It returns the workgroup's number: long lists are dispatched in two
+// dimensions, since one holds only 65,535.
+//
+// The last workgroup counts the dispatch. Metal reports work that it has killed as done (gfx-rs/wgpu#9545),
+// so the host compares this tally with its own.
+fn begin(group: vec3u, groups: vec3u, lane: u32) -> u32 {
+    if all(group + 1u == groups) && lane == 0u {
+        atomicAdd(&flags[params.tally], 1u);
+    }
     return group.x + group.y * groups.x;
 }

@@ -2,7 +2,7 @@
 
 enable f16;
 
-@group(0) @binding(1) var<storage, read_write> populations: array<f16>;
+@group(1) @binding(1) var<storage, read_write> populations: array<f16>;
 
 fn load(slot: u32) -> f32 {
     return f32(populations[slot]);

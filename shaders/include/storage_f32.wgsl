@@ -1,6 +1,6 @@
 // Populations stored as they are computed.
 
-@group(0) @binding(1) var<storage, read_write> populations: array<f32>;
+@group(1) @binding(1) var<storage, read_write> populations: array<f32>;
 
 fn load(slot: u32) -> f32 {
     return populations[slot];

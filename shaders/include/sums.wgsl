@@ -1,11 +1,11 @@
 // The sums of a step, in vectors: three for each body, six for each gap, four for each cap, one for
-// each workgroup of `face_loads`, three for each batch of wall links, and then three for each tile.
-// The host reads all but the tiles'.
+// each workgroup of `face_loads`, three for each batch of wall links, and then three for each layer of
+// each tile. The host reads all but the tiles'.
 
 // On each face. `sums.rs` has the same number.
 const FACE_GROUPS = 32u;
 
-@group(0) @binding(6) var<storage, read_write> sums: array<vec4f>;
+@group(1) @binding(6) var<storage, read_write> sums: array<vec4f>;
 
 fn gap_sums(gap: u32) -> u32 {
     return 3u * params.body_count + 6u * gap;
@@ -23,8 +23,8 @@ fn wall_sums(batch: u32) -> u32 {
     return face_sums(6u) + 3u * batch;
 }
 
-fn tile_sums(tile: u32) -> u32 {
-    return wall_sums(params.batch_count) + 3u * tile;
+fn tile_sums(part: u32) -> u32 {
+    return wall_sums(params.batch_count) + 3u * part;
 }
 
 // Writes the sum of all invocations' values.

@@ -2,10 +2,9 @@
 //!
 //! Internal to `siltflow`: no stable API.
 
-/// The bindings of group 0, by number. Group 1 is the parity.
+/// The bindings of group 1, by number. Group 0 is the parameters, and group 2 the samples of a transfer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Binding {
-    Params = 0,
     Populations = 1,
     Flags = 2,
     Bodies = 3,
@@ -19,9 +18,7 @@ pub enum Binding {
     Forms = 11,
     WallLinks = 12,
     Profiles = 13,
-    Blocks = 14,
-    Samples = 15,
-    Scratch = 16,
+    Scratch = 14,
 }
 
 /// A file with its includes.
@@ -43,10 +40,12 @@ impl Shader {
         [&[storage, include_str!("../include/lattice.wgsl")], self.parts].concat().join("\n")
     }
 
+    pub fn has_samples(&self) -> bool {
+        self.name == "interface"
+    }
+
     pub fn bindings(&self) -> impl Iterator<Item = Binding> {
-        [Binding::Params, Binding::Populations, Binding::Flags]
-            .into_iter()
-            .chain(self.bindings.iter().copied())
+        [Binding::Populations, Binding::Flags].into_iter().chain(self.bindings.iter().copied())
     }
 }
 
@@ -72,12 +71,11 @@ pub const SHADERS: [Shader; 14] = [
     shader!("faces", entries ["faces_push", "faces_slip"], includes ["formula", "sides", "halo"], binds [Inbox, Outflow, Profiles]),
     shader!("halos", entries ["halo_pack", "halo_unpack"], includes ["halo"], binds [Inbox, Outbox]),
     shader!("remap", entries["remap"], includes["shapes", "bodies"], binds[Bodies, Forms]),
-    shader!("refill", entries ["refill", "refill_done"], includes ["shapes", "bodies", "halo"], binds [Bodies, Forms, Partners, Inbox]),
-    shader!("interface", entries ["sample", "impose"], includes [], binds [Blocks, Samples]),
+    shader!("refill", entries ["refill"], includes ["shapes", "bodies", "halo"], binds [Bodies, Forms, Partners, Inbox]),
+    shader!("interface", entries ["sample", "impose"], includes [], binds []),
     shader!("moments", entries ["moments", "totals"], includes ["sides", "reduce"], binds [Scratch]),
     shader!("transfer", entries ["export_plane", "import_plane"], includes [], binds [Scratch]),
 ];
 
-/// These stand alone, each with one storage buffer.
-pub const TALLY: &str = include_str!("../tally.wgsl");
+/// It stands alone, with one storage buffer.
 pub const BANDWIDTH: &str = include_str!("../bandwidth.wgsl");

@@ -79,12 +79,16 @@ impl Document {
     }
 
     pub fn set_json(&mut self, path: &str, json: &str) -> Result<(), Error> {
-        let value = match parse_json(json, "--set") {
-            Ok((value, _)) => value,
-            Err(_) if !json.is_empty() && !json.starts_with(['{', '[', '"']) => json.into(),
-            Err(error) => return Err(Error { key: path.into(), ..error }),
-        };
-        self.set(path, value)
+        self.set(path, Self::read_value(path, json)?)
+    }
+
+    /// What `set_json` would give the key at `path`.
+    pub fn read_value(path: &str, json: &str) -> Result<Value, Error> {
+        match parse_json(json, "--set") {
+            Ok((value, _)) => Ok(value),
+            Err(_) if !json.is_empty() && !json.starts_with(['{', '[', '"']) => Ok(json.into()),
+            Err(error) => Err(Error { key: path.into(), ..error }),
+        }
     }
 
     /// Sets the key at a dotted path; `null` removes it.

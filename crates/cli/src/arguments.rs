@@ -20,6 +20,8 @@ pub struct Arguments {
 pub enum Command {
     /// Run a case into an output folder
     Run(Run),
+    /// Run every combination of some keys' values, several at a time
+    Sweep(Sweep),
     /// Show what `run` would do, without running
     Check(Check),
     /// List the built-in cases, or write one out as EXAMPLE.json
@@ -82,7 +84,7 @@ pub struct Machine {
     /// Where the fluid is computed
     #[arg(long, value_enum, default_value = "auto")]
     backend: Backend,
-    /// A number from `siltflow devices`; repeat it to spread the grid over several
+    /// A number from `siltflow devices`; repeat it to spread a grid, or a study's cases, over several
     #[arg(long, value_name = "N")]
     device: Vec<usize>,
     /// Threads on the CPU [default: all cores]
@@ -136,6 +138,26 @@ pub struct Run {
     pub machine: Machine,
 }
 
+#[derive(Args)]
+pub struct Sweep {
+    #[command(flatten)]
+    pub case: Case,
+    /// A key and its values, as in fluid.density=960,970; repeat it for every combination
+    #[arg(long, value_name = "PATH=JSON,JSON", required = true)]
+    pub vary: Vec<String>,
+    /// The folder for the runs; an interrupted sweep goes on from it [default: CASE-sweep.out]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Replace the sweep in an existing folder
+    #[arg(long)]
+    pub overwrite: bool,
+    /// Write checkpoints and stop after this long, as in 3600 or 23:50:00
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    pub wall_time: Option<Duration>,
+    #[command(flatten)]
+    pub machine: Machine,
+}
+
 /// Seconds, or hours, minutes and seconds. Two parts could mean either, and are refused.
 fn duration(text: &str) -> Result<Duration, String> {
     let number = |part: &str| part.parse().ok().filter(|value: &f64| *value >= 0.0);
@@ -168,8 +190,8 @@ fn positive(text: &str) -> Result<f64, String> {
 
 #[derive(Args)]
 pub struct Bench {
-    /// fluid, ten_cate, suspension_10, suspension_30, bed, bounce, bounce_refined, dry, pipe, spheroids_10, discs_10,
-    /// deep_bed or deep_bed_refined [default: the first seven]
+    /// fluid, ten_cate, suspension_10, suspension_30, bed, bounce, bounce_refined, readme, dry, pipe, spheroids_10,
+    /// discs_10, deep_bed or deep_bed_refined [default: the first eight]
     #[arg(value_name = "SCENE")]
     pub scenes: Vec<String>,
     /// Print JSON
@@ -232,7 +254,7 @@ pub struct Validate {
 }
 
 #[derive(Args)]
-pub struct Sweep {
+pub struct Calibration {
     #[command(flatten)]
     pub case: Case,
     /// The folder for the results; an interrupted sweep continues from it [default: CASE-PROCEDURE.out]
@@ -256,10 +278,10 @@ pub enum Calibrate {
         #[arg(long, value_name = "N", default_value = "5", value_parser = clap::value_parser!(u64).range(1..))]
         offsets: u64,
         #[command(flatten)]
-        sweep: Sweep,
+        sweep: Calibration,
     },
     /// Find the shortest collision time at which the rebound has levelled off
-    CollisionTime(Sweep),
+    CollisionTime(Calibration),
     /// Fit the minimum lubrication gap to a measured rebound
     #[command(group = clap::ArgGroup::new("goal").required(true))]
     MinimumGap {
@@ -270,7 +292,7 @@ pub enum Calibrate {
         #[arg(long, group = "goal", value_name = "FILE")]
         trajectory: Option<PathBuf>,
         #[command(flatten)]
-        sweep: Sweep,
+        sweep: Calibration,
     },
     /// Find the fewest subcycles that give a repeatable rebound
     Subcycles {
@@ -278,6 +300,6 @@ pub enum Calibrate {
         #[arg(long, value_name = "N", default_value = "10", value_parser = clap::value_parser!(u64).range(2..))]
         heights: u64,
         #[command(flatten)]
-        sweep: Sweep,
+        sweep: Calibration,
     },
 }

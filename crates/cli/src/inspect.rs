@@ -84,6 +84,9 @@ pub fn devices() -> Result<(), Error> {
     let cpu = Hardware::new(&Options { backend: BackendChoice::Cpu, ..Options::default() })?;
     let choice = if adapters.iter().any(|adapter| adapter.is_hardware()) {
         "device 0"
+    } else if let Some(warning) = Options::default().unreachable_gpu() {
+        say(&format!("warning: {warning}"));
+        "the CPU, since no GPU can be opened"
     } else {
         "the CPU, since there is no hardware GPU"
     };

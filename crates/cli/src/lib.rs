@@ -8,11 +8,13 @@ mod launcher;
 #[cfg(feature = "mpi")]
 mod mpi_comm;
 mod run;
+mod stop;
 mod studies;
+mod sweep;
 
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
-use siltflow_engine::{Error, Team};
+use siltflow_engine::{Error, Hardware, Team};
 use std::io::Write;
 
 /// Returns the exit code. The first argument is the program's name.
@@ -45,6 +47,7 @@ fn execute(command: &Command, team: &Team) -> Result<(), Error> {
             "only `run` shares its work among several ranks; start this command as one process"
                 .into(),
         )),
+        Command::Sweep(arguments) => sweep::sweep(arguments),
         Command::Check(arguments) => inspect::check(arguments),
         Command::New { example } => inspect::new(example.as_deref()),
         Command::Devices { test: false } => inspect::devices(),
@@ -59,6 +62,12 @@ fn execute(command: &Command, team: &Team) -> Result<(), Error> {
             print(&String::from_utf8_lossy(&script))
         }
     }
+}
+
+/// Says what a command of many cases runs on, and why not on a GPU.
+fn introduce(hardware: &Hardware) {
+    hardware.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    say(&format!("back end: {} ({})", hardware.backend(), hardware.description()));
 }
 
 /// Writes to standard output. A reader that has seen enough, such as `head`, is no error.

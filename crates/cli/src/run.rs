@@ -1,53 +1,22 @@
-//! The `run` command: signals, progress, and the last word.
+//! The `run` command: progress, and the last word.
 
 use crate::arguments::Run;
 use crate::say;
+use crate::stop::Stop;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
-use signal_hook::consts::{SIGINT, SIGTERM};
 use siltflow_case::number;
 use siltflow_engine::{Error, Hardware, Options, Simulation, Team};
 use siltflow_output::{Mode, Status};
 use siltflow_run::Observer;
 use std::io::IsTerminal;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 /// With these, schedulers hand out GPUs to compute APIs. Their numbers are not those of `devices`.
 const DEVICE_VARIABLES: [&str; 4] =
     ["CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES", "ZE_AFFINITY_MASK"];
 
-/// Whether `nohup` has started this process. Linux tells; elsewhere it shows in output that goes to no terminal.
-#[cfg(unix)]
-fn ignores_hangups() -> bool {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status
-        .lines()
-        .find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    mask.map_or(!std::io::stderr().is_terminal(), |mask| {
-        mask >> (signal_hook::consts::SIGHUP - 1) & 1 == 1
-    })
-}
-
-fn catch_signals(stop: &Arc<AtomicBool>) -> std::io::Result<()> {
-    #[cfg(unix)]
-    if !ignores_hangups() {
-        signal_hook::flag::register(signal_hook::consts::SIGHUP, stop.clone())?;
-    }
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register(signal, stop.clone())?;
-    }
-    // `mpirun` passes this one on without killing the ranks a second later.
-    #[cfg(unix)]
-    signal_hook::flag::register(signal_hook::consts::SIGUSR1, stop.clone())?;
-    // A file that passes `ulimit -f` then fails to be written, instead of ending the process.
-    #[cfg(unix)]
-    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
-    Ok(())
-}
-
 pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
-    let deadline = arguments.wall_time.and_then(|limit| Instant::now().checked_add(limit));
+    let stop = Stop::after(arguments.wall_time);
     let document = team.agree(arguments.case.read())?;
     let hardware =
         team.agree(Hardware::new(&Options { team: team.clone(), ..arguments.machine.options() }))?;
@@ -59,14 +28,8 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
     };
     let mut plan = team.agree(siltflow_run::plan_for(&document, &hardware, &folder, mode))?;
     plan.warnings.extend(hardware.all_warnings());
-    let mut progress = Progress {
-        stop: Arc::default(),
-        deadline,
-        quiet: !team.is_leader(),
-        bar: None,
-        start: None,
-        shown: Instant::now(),
-    };
+    let mut progress =
+        Progress { stop, quiet: !team.is_leader(), bar: None, start: None, shown: Instant::now() };
     plan.notes.iter().for_each(|note| progress.note(note));
     plan.warnings.iter().for_each(|warning| progress.note(&format!("warning: {warning}")));
     progress.note(&format!("back end: {} ({})", hardware.backend(), hardware.description()));
@@ -78,10 +41,7 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
         }
     }
 
-    team.agree(
-        catch_signals(&progress.stop)
-            .map_err(|error| Error::Failed(format!("cannot catch signals: {error}"))),
-    )?;
+    team.agree(progress.stop.catch_signals())?;
     let outcome = siltflow_run::run(plan, &hardware, &folder, mode, &mut progress);
     progress.bar.take().inspect(ProgressBar::finish_and_clear);
     let (summary, folder) = (outcome?, folder.display());
@@ -114,8 +74,7 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
 
 /// A bar on a terminal, and a line now and then in a log.
 struct Progress {
-    stop: Arc<AtomicBool>,
-    deadline: Option<Instant>,
+    stop: Stop,
     quiet: bool,
     bar: Option<ProgressBar>,
     /// When the loop began, and at which step.
@@ -169,6 +128,6 @@ impl Observer for Progress {
         if !self.quiet {
             self.show(simulation);
         }
-        !self.stop.load(Ordering::Relaxed) && self.deadline.is_none_or(|end| Instant::now() < end)
+        !self.stop.is_due()
     }
 }

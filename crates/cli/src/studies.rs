@@ -1,7 +1,7 @@
 //! The commands that run many cases: `validate`, `calibrate` and `bench`.
 
 use crate::arguments::{Bench, Calibrate, Level, Validate};
-use crate::{print, say};
+use crate::{introduce, print, say};
 use siltflow_engine::{Error, Hardware};
 use siltflow_output::Mode;
 use siltflow_study::calibrate::{self, Goal, Procedure};
@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 pub fn bench(arguments: &Bench) -> Result<(), Error> {
     let mut options = arguments.machine.options();
     let hardware = Hardware::new(&options)?;
+    introduce(&hardware);
     options.gpu.profile = true;
     let profiled = (!hardware.gpus.is_empty()).then(|| Hardware::new(&options)).transpose()?;
     let Bench { scenes, scale, repeats, seconds, .. } = arguments;
@@ -61,7 +62,7 @@ pub fn validate(arguments: &Validate) -> Result<(), Error> {
         mode,
         ". An interrupted validation goes on only with the same cases, level, back end and --set",
     )?;
-    say(&format!("back end: {} ({})", hardware.backend(), hardware.description()));
+    introduce(&hardware);
     // On a terminal the table is printed as it grows; it need not come twice.
     let live = std::io::stdout().is_terminal() && std::io::stderr().is_terminal();
     if live {
@@ -102,7 +103,7 @@ pub fn calibrate(command: &Calibrate) -> Result<(), Error> {
         .out
         .clone()
         .unwrap_or_else(|| sweep.case.default_folder(&format!("-{}", procedure.name())));
-    say(&format!("back end: {} ({})", hardware.backend(), hardware.description()));
+    introduce(&hardware);
     let finding = calibrate::run(
         &Lab { hardware: &hardware, overrides: &[], say: &say },
         &document,

@@ -24,6 +24,14 @@ impl Error {
         }
     }
 
+    /// The same kind of error, with another text.
+    pub fn reworded(mut self, change: impl FnOnce(&str) -> String) -> Self {
+        let (Self::Input(text) | Self::Diverged(text) | Self::Failed(text) | Self::Outgrown(text)) =
+            &mut self;
+        *text = change(text);
+        self
+    }
+
     /// For `map_err` on a write to `path`.
     pub fn writing(path: &Path) -> impl Fn(std::io::Error) -> Self {
         move |error| {

@@ -6,7 +6,7 @@ mod initial;
 use crate::{Error, Hardware};
 use siltflow_case::{FluidPlan, Plan, grain, number};
 use siltflow_dem::{Particle, Phase};
-use siltflow_fluid::{Cell, Drive, Exchange, Region, Scene, Timings, Totals};
+use siltflow_fluid::{Cell, Drive, Exchange, Later, Region, Scene, Timings, Totals};
 use siltflow_refine::{Layout, Nest, Refusal};
 use std::time::Instant;
 
@@ -14,7 +14,6 @@ pub struct Flow {
     /// `None` in a dry run.
     pub nest: Option<Nest>,
     hardware: Hardware,
-
     /// From the exchange to the remap it is the host's turn. This is when that began.
     host: Option<Instant>,
     timings: Timings,
@@ -60,13 +59,18 @@ fn shortfall(bytes: u64, plan: &Plan, hardware: &Hardware) -> String {
 impl Flow {
     /// It is still to be loaded and started.
     pub fn new(plan: &Plan, hardware: &Hardware, saved: Option<&Layout>) -> Result<Self, Error> {
+        let hardware = hardware.for_one_run();
         Ok(Self {
-            nest: hardware.team.agree(build(plan, hardware, saved))?,
-            hardware: hardware.clone(),
-
+            nest: hardware.team.agree(build(plan, &hardware, saved))?,
+            hardware,
             host: None,
             timings: Timings::default(),
         })
+    }
+
+    /// Runs `work` on the run's threads.
+    pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.hardware.install(work)
     }
 
     /// The default in a dry run. A process that fails here ends all.
@@ -141,15 +145,16 @@ impl Flow {
 
     /// Over this process's cells.
     pub fn totals(&mut self) -> Result<Totals, Error> {
-        self.with_nest(Nest::totals)
+        self.with_nest(|nest| nest.totals().wait())
     }
 
     pub fn face_forces(&mut self) -> Result<[glam::DVec3; 6], Error> {
-        self.with_nest(Nest::face_forces)
+        self.with_nest(|nest| nest.face_forces().wait())
     }
 
-    pub fn moments(&mut self, level: usize, region: Region) -> Result<Vec<Cell>, Error> {
-        self.with_nest(|nest| nest.moments(level, region))
+    pub fn moments(&mut self, level: usize, region: Region) -> Later<Vec<Cell>> {
+        let ask = |nest: &mut Nest| self.hardware.install(|| nest.moments(level, region));
+        self.nest.as_mut().map(ask).unwrap_or_default()
     }
 
     /// The part of `region` that this process holds.

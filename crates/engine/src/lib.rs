@@ -24,6 +24,6 @@ pub use sampling::particles::ParticleRecord;
 pub use sampling::probes::Sample;
 pub use sampling::profiles::Layer;
 pub use sampling::state::Fields;
-pub use siltflow_fluid::{Halo, Region, Remote, Storage};
+pub use siltflow_fluid::{Halo, Later, Region, Remote, Storage};
 pub use simulation::Simulation;
 pub use warnings::{Doubt, HEALTH_INTERVAL, LARGE_MOMENTUM_CORRECTION};

@@ -3,4 +3,5 @@
 pub mod distribution;
 pub mod hardware;
 mod memory;
+mod side_by_side;
 pub mod team;

@@ -5,7 +5,7 @@ use crate::{
     Doubt, Error, Fields, GapField, Layer, Monitor, ParticleRecord, Sample, Simulation, warnings,
 };
 use siltflow_dem::Wrench;
-use siltflow_fluid::{Region, Timings};
+use siltflow_fluid::{Later, Region, Timings};
 use siltflow_refine::Nest;
 use siltflow_solid::FACES;
 
@@ -56,6 +56,11 @@ impl Simulation {
 
     pub fn level_fields(&mut self, level: usize, region: Region) -> Result<Fields, Error> {
         fields::read(&mut self.parts().0, level, region)
+    }
+
+    /// The same, for another thread to wait for while the run goes on.
+    pub fn request_fields(&mut self, level: usize, region: Region) -> Later<Fields> {
+        fields::request(&mut self.parts().0, level, region)
     }
 
     /// `pieces` are this process's share of `whole`.

@@ -1,5 +1,5 @@
-//! Compares a tiny coupled case on an adapter with the CPU back end, and remembers the outcome for
-//! that adapter, driver and set of shaders.
+//! Compares tiny coupled cases on an adapter with the CPU back end. A pass is remembered for that adapter,
+//! driver and set of shaders. A failure is not, since its cause may pass.
 
 use crate::{Error, Hardware, Options, Simulation};
 use siltflow_case::{Document, Memory, Plan};
@@ -9,9 +9,17 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// Three particles that cross a cut and a periodic face, with gaps to each other and to a wall; and a flow
-/// through two levels.
-const CASES: [&str; 2] = [include_str!("self_test.json"), include_str!("self_test_levels.json")];
+/// Between them they run every shader. Each comes with the number of devices that the adapter stands for.
+const CASES: [(&str, usize); 4] = [
+    // Three particles that cross a cut and a periodic face, with gaps to each other and to a face.
+    (include_str!("self_test/particles.json"), 1),
+    // A flow through two levels.
+    (include_str!("self_test/levels.json"), 1),
+    // Open faces, and a sphere that passes a wall and the cut between two devices.
+    (include_str!("self_test/walls.json"), 2),
+    // The `local` lubrication model.
+    (include_str!("self_test/caps.json"), 1),
+];
 const PASSED: &str = "passed";
 
 /// Over the largest value: a hundred times the round-off in f32, and a few last places in f16.
@@ -22,8 +30,8 @@ fn tolerance(storage: Storage) -> f64 {
     }
 }
 
-/// The populations, the loads and the sums at the end of a case.
-fn results(hardware: &Hardware, case: &str, storage: Storage) -> Result<[Vec<f64>; 3], Error> {
+/// The populations, the loads, the sums, the booked momentum and the velocities at the end of a case.
+fn results(hardware: &Hardware, case: &str, storage: Storage) -> Result<[Vec<f64>; 5], Error> {
     let mut document = Document::parse(case, "the self-test")?;
     document.set("numerics.storage", storage.name().into())?;
     let mut simulation = Simulation::untested(document.plan(Memory::UNLIMITED)?, hardware)?;
@@ -35,6 +43,14 @@ fn results(hardware: &Hardware, case: &str, storage: Storage) -> Result<[Vec<f64
         simulation.populations()?.into_iter().map(f64::from).collect(),
         loads.flat_map(|load| load.to_array()).collect(),
         monitor.mean_velocity.extend(monitor.max_speed).to_array().into(),
+        simulation.budget.ledger.expected_momentum().into(),
+        simulation
+            .fields(simulation.grid())?
+            .velocity
+            .into_iter()
+            .flatten()
+            .map(f64::from)
+            .collect(),
     ])
 }
 
@@ -47,19 +63,32 @@ fn difference(expected: &[f64], found: &[f64]) -> f64 {
 
 /// A key, and the file that keeps its outcome.
 fn record(adapter: &Adapter, settings: Settings, storage: Storage) -> (String, Option<PathBuf>) {
-    let shaders = siltflow_fluid_gpu::sources(settings, storage).concat() + &CASES.concat();
+    let shaders = siltflow_fluid_gpu::sources(settings, storage).concat()
+        + &CASES.map(|case| case.0).concat();
     let (identity, checksum) = (adapter.identity(), crc32fast::hash(shaders.as_bytes()));
     let key = format!("{identity}; shaders {checksum:08x}; default limits {}\n", settings.baseline);
     let name = format!("siltflow/self-test-{:08x}.txt", crc32fast::hash(key.as_bytes()));
     (key, dirs::cache_dir().map(|folder| folder.join(name)))
 }
 
-/// Outcomes of this process, for where no file can be written.
+/// Those of this process, which tests an adapter only once.
 static OUTCOMES: Mutex<BTreeMap<String, String>> = Mutex::new(BTreeMap::new());
 
 fn failure(adapter: &Adapter, cause: &str) -> String {
     let remedy = "update its driver and run `siltflow devices --test`";
     format!("the GPU {} failed its self-test ({cause}); {remedy}", adapter.name())
+}
+
+/// The largest difference from the CPU, or the first that is too large.
+pub fn compare(host: &Hardware, gpu: &Arc<Gpu>, storage: Storage) -> Result<f64, Error> {
+    CASES.iter().try_fold(0.0, |apart, &(case, devices)| {
+        if apart > tolerance(storage) {
+            return Ok(apart);
+        }
+        let expected = results(&host.with_devices(Vec::new()), case, storage)?;
+        let found = results(&host.with_devices(vec![gpu.clone(); devices]), case, storage)?;
+        Ok(expected.iter().zip(&found).map(|(a, b)| difference(a, b)).fold(apart, f64::max))
+    })
 }
 
 /// Runs the test on the threads of `host`. Returns the largest difference, or why it has failed.
@@ -69,23 +98,21 @@ pub fn run(
     settings: Settings,
     storage: Storage,
 ) -> Result<f64, String> {
-    let compare = || {
-        let gpu = Gpu::open(adapter, Settings { profile: false, ..settings })?;
-        CASES.iter().try_fold(0.0, |apart, case| {
-            let expected = results(&host.with_device(None), case, storage)?;
-            let found = results(&host.with_device(Some(gpu.clone())), case, storage)?;
-            Ok(expected.iter().zip(&found).map(|(a, b)| difference(a, b)).fold(apart, f64::max))
-        })
-    };
-    // An error may pass, as when another program holds the memory, and so is not remembered.
-    let apart = compare().map_err(|error: Error| failure(adapter, &error.to_string()))?;
+    let gpu = Gpu::open(adapter, Settings { profile: false, ..settings })
+        .map_err(|error| error.to_string())?;
+    let apart =
+        compare(host, &gpu, storage).map_err(|error| failure(adapter, &error.to_string()))?;
     let cause = format!("in {} it differs from the CPU by {apart:.1e}", storage.name());
     let outcome = if apart <= tolerance(storage) { PASSED } else { &cause };
     let (key, path) = record(adapter, settings, storage);
     if let Some((path, folder)) = path.as_ref().and_then(|path| Some((path, path.parent()?))) {
         // Without the file, the test only runs again.
-        let text = format!("{key}{outcome}\n");
-        let _ = std::fs::create_dir_all(folder).and_then(|()| std::fs::write(path, text));
+        let _ = if outcome == PASSED {
+            std::fs::create_dir_all(folder)
+                .and_then(|()| std::fs::write(path, key.clone() + PASSED))
+        } else {
+            std::fs::remove_file(path)
+        };
     }
     OUTCOMES.lock().unwrap_or_else(PoisonError::into_inner).insert(key, outcome.into());
     if outcome == PASSED { Ok(apart) } else { Err(failure(adapter, outcome)) }
@@ -101,9 +128,8 @@ fn recall(
     let (key, path) = record(adapter, settings, storage);
     let known = OUTCOMES.lock().unwrap_or_else(PoisonError::into_inner).get(&key).cloned();
     let saved = || {
-        Some(
-            std::fs::read_to_string(path?).ok()?.strip_prefix(&key)?.strip_suffix('\n')?.to_owned(),
-        )
+        let text = std::fs::read_to_string(path?).ok()?;
+        (text.strip_prefix(&key)? == PASSED).then(|| PASSED.to_owned())
     };
     match known.or_else(saved).as_deref() {
         Some(PASSED) => Ok(()),

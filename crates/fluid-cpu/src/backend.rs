@@ -11,8 +11,8 @@ use crate::{faces, halos, moments, refill, refinement, stream_collide};
 use glam::{DVec3, IVec3};
 use siltflow_fluid::d3q19::{Q, opposite};
 use siltflow_fluid::{
-    Backend, CapTask, Cell, Drive, Error, Exchange, Fixtures, GHOST_PLANES, Halo, Region, Samples,
-    Setup, Slab, SlabScene, Storage, Timings, Totals, Transfer, WallSums,
+    Backend, CapTask, Cell, Drive, Error, Exchange, Fixtures, GHOST_PLANES, Halo, Later, Region,
+    Samples, Setup, Slab, SlabScene, Storage, Timings, Totals, Transfer, WallSums,
 };
 use std::ops::Range;
 use std::time::Instant;
@@ -188,16 +188,19 @@ impl<T: Stored> Backend for Cpu<T> {
         Ok([0, 1].map(|side| halos::pack(&self.state, side)))
     }
 
-    fn moments(&mut self, region: Region) -> Result<Vec<Cell>, Error> {
-        Ok(moments::cells(&self.state, region))
+    fn moments(&mut self, region: Region) -> Later<Vec<Cell>> {
+        Later::ready(moments::cells(&self.state, region))
     }
 
-    fn totals(&mut self, region: Region) -> Result<Totals, Error> {
-        Ok(moments::totals(&self.state, region))
+    fn totals(&mut self, region: Region) -> Later<Totals> {
+        Later::ready(moments::totals(&self.state, region))
     }
 
-    fn face_forces(&mut self, region: Region) -> Result<[DVec3; 6], Error> {
-        Ok(faces::forces(&self.state, region.shifted(-IVec3::Z * self.state.layout.slab.first)))
+    fn face_forces(&mut self, region: Region) -> Later<[DVec3; 6]> {
+        Later::ready(faces::forces(
+            &self.state,
+            region.shifted(-IVec3::Z * self.state.layout.slab.first),
+        ))
     }
 
     fn expect(&mut self, transfer: Transfer) {
@@ -222,7 +225,7 @@ impl<T: Stored> Backend for Cpu<T> {
         Ok(())
     }
 
-    fn export(&mut self, z: i32) -> Result<Vec<f32>, Error> {
+    fn export(&mut self, z: i32) -> Later<Vec<f32>> {
         let state = &self.state;
         let mut populations = vec![0.0; Q * state.setup.grid.plane()];
         for ((q, start), row) in
@@ -238,7 +241,7 @@ impl<T: Stored> Backend for Cpu<T> {
                 };
             }
         }
-        Ok(populations)
+        Later::ready(populations)
     }
 
     fn import(&mut self, z: i32, populations: &[f32]) -> Result<(), Error> {

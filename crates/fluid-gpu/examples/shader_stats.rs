@@ -5,7 +5,7 @@
 
 use ash::vk;
 use naga::back::spv;
-use siltflow_shaders::{Binding, SHADERS, Shader};
+use siltflow_shaders::{SHADERS, Shader};
 use std::error::Error;
 use std::process::Command;
 
@@ -120,14 +120,9 @@ fn compile(entry: &str, f16: bool) -> Result<()> {
         .find(|shader| shader.entry_points.contains(&entry))
         .ok_or("no such entry point")?;
     let (code, name) = (spirv(shader, entry, f16)?, std::ffi::CString::new(entry)?);
-    let binding = |binding: Binding| {
-        let kind = if binding == Binding::Params {
-            vk::DescriptorType::UNIFORM_BUFFER
-        } else {
-            vk::DescriptorType::STORAGE_BUFFER
-        };
+    let binding = |number: u32, kind: vk::DescriptorType| {
         vk::DescriptorSetLayoutBinding::default()
-            .binding(binding as u32)
+            .binding(number)
             .descriptor_type(kind)
             .descriptor_count(1)
             .stage_flags(vk::ShaderStageFlags::COMPUTE)
@@ -162,9 +157,11 @@ fn compile(entry: &str, f16: bool) -> Result<()> {
                 None,
             )
         };
+        let storage = |number: u32| binding(number, vk::DescriptorType::STORAGE_BUFFER);
         let sets = [
-            set(&shader.bindings().map(binding).collect::<Vec<_>>())?,
-            set(&[binding(Binding::Params)])?,
+            set(&[binding(0, vk::DescriptorType::UNIFORM_BUFFER_DYNAMIC)])?,
+            set(&shader.bindings().map(|own| storage(own as u32)).collect::<Vec<_>>())?,
+            set(&[storage(0)])?,
         ];
         let layout = device.create_pipeline_layout(
             &vk::PipelineLayoutCreateInfo::default().set_layouts(&sets),

@@ -1,8 +1,8 @@
 //! The device's limit: how fast it can update a large array in place.
 
-use crate::Gpu;
 use crate::compile::compile;
-use crate::recorder::groups;
+use crate::gpu::Gpu;
+use crate::stage::groups;
 use siltflow_fluid::Error;
 use std::sync::Arc;
 use std::time::Instant;
@@ -21,7 +21,10 @@ impl Bandwidth {
         let array = |_| {
             let buffer = gpu.storage("bandwidth", bytes / count / 16 * 16);
             (
-                gpu.bind(&pipeline.get_bind_group_layout(0), std::iter::once((0, &buffer))),
+                gpu.bind(
+                    &pipeline.get_bind_group_layout(0),
+                    [(0, buffer.as_entire_buffer_binding())],
+                ),
                 buffer.size(),
             )
         };
@@ -33,7 +36,7 @@ impl Bandwidth {
 
     /// Bytes read plus bytes written, per second, over `passes` passes.
     pub fn measure(&mut self, passes: usize) -> Result<f64, Error> {
-        let mut encoder = self.gpu.device.create_command_encoder(&Default::default());
+        let mut encoder = self.gpu.encoder();
         let mut pass = encoder.begin_compute_pass(&Default::default());
         pass.set_pipeline(&self.pipeline);
         let mut moved = 0;
@@ -45,8 +48,7 @@ impl Bandwidth {
         }
         drop(pass);
         let start = Instant::now();
-        self.gpu.submit(encoder)?;
-        self.gpu.finish()?;
+        self.gpu.wait(Some(self.gpu.submit(encoder)?))?;
         Ok(moved as f64 / start.elapsed().as_secs_f64())
     }
 }

@@ -1,60 +1,61 @@
-//! The buffers of a `Transfer` between levels. Its samples never leave the device.
+//! The two halves of a `Transfer` between levels. Its samples never leave the device.
 
-use crate::Gpu;
-use crate::pipelines::Pipelines;
-use crate::recorder::groups;
+use crate::gpu::Gpu;
 use crate::slab::GpuSlab;
+use crate::stage::per_block_cell;
 use glam::IVec3;
-use siltflow_fluid::{Block, Error, Region, Transfer};
+use siltflow_fluid::{Error, Samples, Transfer};
 
-const HEADER_BYTES: u64 = 16;
+/// Holds the samples that a level has taken last.
+#[derive(Default)]
+pub struct Interface(Option<(u64, wgpu::BindGroup)>);
 
-pub struct Interface {
-    pub blocks: wgpu::Buffer,
-    pub samples: wgpu::Buffer,
-}
-
-pub fn sample_bytes(transfer: &Transfer) -> u64 {
-    16 * transfer.sample_count as u64
-}
-
-/// The dispatch of an invocation for each of a block's `cells`.
-pub fn per_cell(transfer: &Transfer, cells: impl Fn(&Block) -> IVec3) -> [u32; 3] {
-    let counts = transfer.blocks.iter().map(|block| Region::of_size(cells(block)).cell_count());
-    groups(counts.max().unwrap_or(0), 64, transfer.blocks.len() as i32)
+fn run(
+    gpu: &Gpu,
+    slabs: &mut [GpuSlab],
+    (entry, shape): (&str, [u32; 3]),
+    transfer: &Transfer,
+    samples: &wgpu::BindGroup,
+) {
+    for slab in slabs {
+        slab.params.refines = transfer.refines.into();
+        slab.params.blocks[..transfer.blocks.len()].copy_from_slice(&transfer.blocks);
+        slab.launch(gpu, ("interface", entry), shape, Some(samples.clone()));
+    }
 }
 
 impl Interface {
-    pub fn new(gpu: &Gpu, sample_bytes: u64) -> Self {
-        Self {
-            blocks: gpu.storage("blocks", HEADER_BYTES + 6 * size_of::<Block>() as u64),
-            samples: gpu.storage("samples", sample_bytes),
-        }
-    }
-
-    /// Sends the blocks, and makes room for the samples.
-    pub fn prepare(
+    pub fn sample(
         &mut self,
         gpu: &Gpu,
-        pipelines: &Pipelines,
         slabs: &mut [GpuSlab],
         transfer: &Transfer,
-    ) -> Result<(), Error> {
-        let needed = sample_bytes(transfer);
+    ) -> Result<Samples, Error> {
+        let needed = 16 * transfer.sample_count as u64;
         if needed > gpu.largest_binding() {
             return Err(Error(format!(
                 "numerics.refinement: a level is larger than {} can hand over; remove the key, or use --backend cpu",
                 gpu.adapter.name()
             )));
         }
-        if self.samples.size() < needed {
-            *self = Self::new(gpu, (2 * needed).min(gpu.largest_binding()));
-            slabs
-                .iter_mut()
-                .for_each(|slab| slab.share(gpu, pipelines, [&self.blocks, &self.samples]));
-        }
-        gpu.write(&self.blocks, 0, &[i32::from(transfer.refines)]);
-        gpu.write(&self.blocks, HEADER_BYTES, &transfer.blocks);
-        Ok(())
+        self.0.take_if(|(bytes, _)| *bytes < needed);
+        let (_, samples) = self.0.get_or_insert_with(|| {
+            let buffer = gpu.storage("samples", (2 * needed).min(gpu.largest_binding()));
+            let whole = [(0, buffer.as_entire_buffer_binding())];
+            (buffer.size(), gpu.bind(&gpu.pipelines.samples_layout, whole))
+        });
+        let shape = per_block_cell(transfer, |block| transfer.extent(block));
+        run(gpu, slabs, ("sample", shape), transfer, samples);
+        Ok(Box::new(samples.clone()))
     }
+
+    pub fn bytes(&self) -> u64 {
+        self.0.as_ref().map_or(0, |(bytes, _)| *bytes)
+    }
+}
+
+pub fn impose(gpu: &Gpu, slabs: &mut [GpuSlab], transfer: &Transfer, samples: &Samples) {
+    let shape = per_block_cell(transfer, |block| IVec3::from(block.size) * transfer.ratios()[1]);
+    let samples = samples.downcast_ref().expect("taken on this device");
+    run(gpu, slabs, ("impose", shape), transfer, samples);
 }

@@ -1,7 +1,7 @@
-//! The uniform block of one slab. A test compares its layout with the shaders'.
+//! The uniform block that a dispatch on one slab gets. A test compares its layout with the shaders'.
 
 use bytemuck::{Pod, Zeroable};
-use siltflow_fluid::{Coefficients, Drive, Setup, Slab};
+use siltflow_fluid::{Block, Coefficients, Drive, Setup, Slab};
 
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -38,9 +38,18 @@ pub struct Params {
     pub is_flat: u32,
     /// Of wall links.
     pub batch_count: u32,
+    /// 1 for `Parity::Pushed`.
+    pub pushed: u32,
+    /// The word after the flags, in which the slab's dispatches count themselves.
+    pub tally: u32,
+    /// The workgroups that share the links of one tile.
+    pub link_layers: u32,
+    /// With `blocks`, a `Transfer`.
+    pub refines: i32,
     padding: u32,
     pub faces: [FaceParams; 6],
     pub k: Coefficients,
+    pub blocks: [Block; 6],
 }
 
 impl Params {
@@ -55,6 +64,8 @@ impl Params {
             period: slab.period.into(),
             outflow_memory: [0, 1, 2].map(|axis| setup.grid.outflow_memory(axis)),
             edge_planes,
+            tally: slab.flag_count().div_ceil(2) as u32,
+            link_layers: 1,
             is_flat: setup.grid.flat.into(),
             ..Self::zeroed()
         };

@@ -1,118 +1,108 @@
-//! The compiled shaders. Each is compiled when it is first used, since most runs need only some.
+//! A device's compiled shaders. Each is compiled when it is first used, since most runs need only some.
 
 use crate::compile::compile;
-use crate::tally::Tally;
-use crate::{Gpu, Settings};
-use siltflow_fluid::{Parity, Storage};
-use siltflow_shaders::{Binding, SHADERS};
-use std::sync::{Arc, OnceLock};
+use crate::driver::{Driver, Settings};
+use crate::params::Params;
+use siltflow_fluid::Storage;
+use siltflow_shaders::{Binding, SHADERS, Shader};
+use std::sync::OnceLock;
+use wgpu::BufferBindingType;
 
+#[derive(Debug)]
 struct Kernel {
     entry: &'static str,
     shader: usize,
-    pipeline: OnceLock<wgpu::ComputePipeline>,
+    /// For f32, and for f16.
+    pipelines: [OnceLock<wgpu::ComputePipeline>; 2],
 }
 
+#[derive(Debug)]
 pub struct Pipelines {
-    gpu: Arc<Gpu>,
-    sources: Vec<String>,
-    /// Group 0 of each shader.
+    pub params_layout: wgpu::BindGroupLayout,
+    /// Group 1 of each shader.
     pub layouts: Vec<wgpu::BindGroupLayout>,
-    parity_layout: wgpu::BindGroupLayout,
-    parities: [wgpu::BindGroup; 2],
+    pub samples_layout: wgpu::BindGroupLayout,
     kernels: Vec<Kernel>,
-    pub tally: Tally,
+}
+
+fn source(shader: &Shader, settings: Settings, storage: Storage) -> String {
+    let text = shader.source(storage == Storage::F16);
+    settings.sabotage.iter().fold(text, |text, [sound, broken]| text.replace(sound, broken))
 }
 
 /// The text of each shader.
 pub fn sources(settings: Settings, storage: Storage) -> Vec<String> {
-    let texts = SHADERS.iter().map(|shader| shader.source(storage == Storage::F16));
-    match settings.sabotage {
-        Some([sound, broken]) => texts.map(|text| text.replace(sound, broken)).collect(),
-        None => texts.collect(),
-    }
+    SHADERS.iter().map(|shader| source(shader, settings, storage)).collect()
 }
 
-fn layout(gpu: &Gpu, bindings: impl Iterator<Item = Binding>) -> wgpu::BindGroupLayout {
-    let entry = |binding: Binding| {
-        let ty = match binding {
-            Binding::Params => wgpu::BufferBindingType::Uniform,
-            _ => wgpu::BufferBindingType::Storage {
-                read_only: matches!(
-                    binding,
-                    Binding::Bodies
-                        | Binding::Forms
-                        | Binding::Partners
-                        | Binding::Gaps
-                        | Binding::Caps
-                        | Binding::WallLinks
-                        | Binding::Profiles
-                        | Binding::Blocks
-                ),
-            },
-        };
-        let ty =
-            wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+fn layout(
+    driver: &Driver,
+    bindings: impl IntoIterator<Item = (u32, BufferBindingType)>,
+) -> wgpu::BindGroupLayout {
+    let entry = |(binding, ty)| {
+        let is_params = ty == BufferBindingType::Uniform;
+        let size = wgpu::BufferSize::new(size_of::<Params>() as u64).filter(|_| is_params);
         wgpu::BindGroupLayoutEntry {
-            binding: binding as u32,
+            binding,
             visibility: wgpu::ShaderStages::COMPUTE,
-            ty,
+            ty: wgpu::BindingType::Buffer {
+                ty,
+                has_dynamic_offset: is_params,
+                min_binding_size: size,
+            },
             count: None,
         }
     };
-    let entries: Vec<_> = bindings.map(entry).collect();
-    gpu.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
-        label: None,
-        entries: &entries,
-    })
+    let entries: Vec<_> = bindings.into_iter().map(entry).collect();
+    let descriptor = wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries };
+    driver.device.create_bind_group_layout(&descriptor)
 }
 
 impl Pipelines {
-    pub fn new(gpu: &Arc<Gpu>, storage: Storage) -> Self {
-        let parity_layout = layout(gpu, std::iter::once(Binding::Params));
-        let parities = [0u32, 1].map(|pushed| {
-            let buffer = gpu.uniform("parity", 16);
-            gpu.write(&buffer, 0, &[pushed]);
-            gpu.bind(&parity_layout, std::iter::once((0, &buffer)))
-        });
+    pub fn new(driver: &Driver) -> Self {
         let kernels = SHADERS.iter().enumerate().flat_map(|(shader, source)| {
-            source.entry_points.iter().map(move |&entry| Kernel {
-                entry,
-                shader,
-                pipeline: OnceLock::new(),
-            })
+            let kernel = move |&entry| Kernel { entry, shader, pipelines: Default::default() };
+            source.entry_points.iter().map(kernel)
         });
-        let layouts = SHADERS.iter().map(|shader| layout(gpu, shader.bindings())).collect();
+        let storage = |binding: Binding| {
+            use Binding::{Bodies, Caps, Forms, Gaps, Partners, Profiles, WallLinks};
+            let read_only =
+                matches!(binding, Bodies | Forms | Partners | Gaps | Caps | WallLinks | Profiles);
+            (binding as u32, BufferBindingType::Storage { read_only })
+        };
+        let layouts = SHADERS.iter().map(|shader| layout(driver, shader.bindings().map(storage)));
         Self {
-            gpu: gpu.clone(),
-            sources: sources(gpu.settings, storage),
-            layouts,
-            parity_layout,
-            parities,
+            params_layout: layout(driver, [(0, BufferBindingType::Uniform)]),
+            layouts: layouts.collect(),
+            samples_layout: layout(driver, [(0, BufferBindingType::Storage { read_only: false })]),
             kernels: kernels.collect(),
-            tally: Tally::new(gpu),
         }
     }
 
-    pub fn parity(&self, parity: Parity) -> &wgpu::BindGroup {
-        &self.parities[usize::from(parity == Parity::Pushed)]
-    }
-
     /// The pipeline of an entry point, and the index of its shader.
-    pub fn get(&self, entry: &str) -> (&wgpu::ComputePipeline, usize) {
+    pub fn get(
+        &self,
+        driver: &Driver,
+        entry: &str,
+        storage: Storage,
+    ) -> (&wgpu::ComputePipeline, usize) {
         let kernel =
             self.kernels.iter().find(|kernel| kernel.entry == entry).expect("listed in SHADERS");
-        let pipeline = kernel.pipeline.get_or_init(|| {
-            let layout = self.gpu.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+        let pipeline = kernel.pipelines[usize::from(storage == Storage::F16)].get_or_init(|| {
+            let shader = &SHADERS[kernel.shader];
+            let groups = [&self.params_layout, &self.layouts[kernel.shader], &self.samples_layout];
+            let layout = driver.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
                 label: None,
-                bind_group_layouts: &[
-                    Some(&self.layouts[kernel.shader]),
-                    Some(&self.parity_layout),
-                ],
+                bind_group_layouts: &groups.map(Some)[..2 + usize::from(shader.has_samples())],
                 immediate_size: 0,
             });
-            compile(&self.gpu, &self.sources[kernel.shader], entry, Some(&layout))
+            compile(driver, &source(shader, driver.settings, storage), entry, Some(&layout))
         });
         (pipeline, kernel.shader)
+    }
+
+    pub fn unused(&self) -> Vec<&'static str> {
+        let is_unused = |kernel: &&Kernel| kernel.pipelines.iter().all(|one| one.get().is_none());
+        self.kernels.iter().filter(is_unused).map(|kernel| kernel.entry).collect()
     }
 }

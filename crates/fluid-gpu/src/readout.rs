@@ -1,172 +1,122 @@
 //! Everything that passes between host and device outside a step, through one small buffer.
 
-use crate::Gpu;
-use crate::pipelines::Pipelines;
-use crate::recorder::{Recorder, groups};
+use crate::gpu::Gpu;
 use crate::slab::GpuSlab;
+use crate::stage::groups;
 use glam::{IVec3, Vec3};
 use siltflow_fluid::d3q19::Q;
-use siltflow_fluid::{Cell, Error, Grid, Parity, Region, Setup, Totals};
+use siltflow_fluid::{Cell, Error, Grid, Later, Region, Totals};
 use siltflow_shaders::Binding;
+use std::sync::Arc;
 
 /// Values that `moments` writes per cell, and `totals` per workgroup of 64 × 16 cells.
 const CELL_VALUES: usize = 5;
 const GROUP_VALUES: usize = 32;
 
-pub struct Readout {
-    pub scratch: wgpu::Buffer,
-    readback: wgpu::Buffer,
+/// Room for one plane's populations, and for enough cells to make a dispatch worthwhile.
+pub fn scratch_bytes(grid: &Grid) -> u64 {
+    4 * scratch_values(grid) as u64
 }
 
-impl Readout {
-    /// Room for one plane's populations, and for enough cells to make a wait worthwhile.
-    pub fn scratch_bytes(grid: &Grid) -> u64 {
-        4 * (Q * grid.plane()).max(1 << 19) as u64
-    }
-
-    pub fn new(gpu: &Gpu, grid: &Grid) -> Self {
-        let bytes = Self::scratch_bytes(grid);
-        Self { scratch: gpu.storage("scratch", bytes), readback: gpu.readback(bytes) }
-    }
-
-    fn capacity(&self) -> usize {
-        self.scratch.size() as usize / 4
-    }
+fn scratch_values(grid: &Grid) -> usize {
+    (Q * grid.plane()).max(1 << 19)
 }
 
 /// The slabs of a device between two steps.
 pub struct Access<'a> {
-    pub gpu: &'a Gpu,
-    pub setup: &'a Setup,
-    pub pipelines: &'a Pipelines,
+    pub gpu: &'a Arc<Gpu>,
+    pub grid: &'a Grid,
     pub slabs: &'a mut [GpuSlab],
-    pub readout: &'a Readout,
-    pub parity: Parity,
+}
+
+fn launch(gpu: &Gpu, slab: &mut GpuSlab, window: Region, entry: &str, shape: [u32; 3]) {
+    slab.params.window_origin = (window.origin - IVec3::Z * slab.slab.first).into();
+    slab.params.window_size = window.size.into();
+    slab.launch(gpu, ("moments", entry), shape, None);
+}
+
+/// The first `count` values of one of a slab's buffers.
+fn fetch(gpu: &Arc<Gpu>, slab: &GpuSlab, binding: Binding, count: usize) -> Later<Vec<f32>> {
+    let bytes = 4 * count as u64;
+    slab.read(gpu, [(binding, 0, bytes)], gpu.readback(bytes + 4))
+}
+
+fn group_totals(group: &[f32]) -> Totals {
+    let vector = |at: usize| Vec3::from_slice(&group[at..]).as_dvec3();
+    Totals {
+        cells: group[5] as u64,
+        velocity: vector(0),
+        density: group[3].into(),
+        squares: group[6].into(),
+        max_speed: if group[4] < 1e38 { f64::from(group[4]).sqrt() } else { f64::INFINITY },
+        face_forces: std::array::from_fn(|face| vector(8 + 4 * face)),
+    }
 }
 
 impl Access<'_> {
-    /// Runs `entry` over a window of one slab, and returns the first `count` values of the scratch.
-    fn run(
-        &mut self,
-        index: usize,
-        window: Region,
-        entry: &str,
-        shape: [u32; 3],
-        count: usize,
-    ) -> Result<Vec<f32>, Error> {
-        let slab = &mut self.slabs[index];
-        slab.params.window_origin = (window.origin - IVec3::Z * slab.slab.first).into();
-        slab.params.window_size = window.size.into();
-        slab.upload_params(self.gpu);
-        let mut recorder = Recorder::new(self.gpu, self.pipelines, None);
-        recorder.stage("moments", &self.slabs[index..=index], self.parity, &[(entry, &|_| shape)]);
-        self.fetch(recorder, (&self.readout.scratch, 0), count)
-    }
-
-    fn fetch(
-        &self,
-        mut recorder: Recorder,
-        from: (&wgpu::Buffer, u64),
-        count: usize,
-    ) -> Result<Vec<f32>, Error> {
-        recorder.copy(from, (&self.readout.readback, 0), 4 * count as u64);
-        recorder.submit_to_read()?;
-        let part = &[(&self.readout.readback, 4 * count as u64)];
-        Ok(self.pipelines.tally.read(self.gpu, None, part)?.swap_remove(0))
-    }
-
-    pub fn read_cells(&mut self, region: Region) -> Result<Vec<Cell>, Error> {
-        let mut cells = Vec::with_capacity(region.cell_count());
-        for index in 0..self.slabs.len() {
-            for piece in region
-                .within(&self.slabs[index].slab.planes())
-                .pieces(self.readout.capacity() / CELL_VALUES)
-            {
-                let values = self.run(
-                    index,
-                    piece,
-                    "moments",
-                    groups(piece.cell_count(), 64, 1),
-                    CELL_VALUES * piece.cell_count(),
-                )?;
-                let cell = |&[x, y, z, density, solid]: &[f32; CELL_VALUES]| Cell {
-                    velocity: [x, y, z],
-                    density,
-                    solid: solid as u32,
-                };
-                cells.extend(values.as_chunks().0.iter().map(cell));
+    pub fn read_cells(&mut self, region: Region) -> Later<Vec<Cell>> {
+        let (mut pieces, most) = (Vec::new(), scratch_values(self.grid) / CELL_VALUES);
+        for slab in &mut *self.slabs {
+            for piece in region.within(&slab.slab.planes()).pieces(most) {
+                launch(self.gpu, slab, piece, "moments", groups(piece.cell_count(), 64, 1));
+                let count = CELL_VALUES * piece.cell_count();
+                pieces.push(fetch(self.gpu, slab, Binding::Scratch, count));
             }
         }
-        Ok(cells)
+        let cell = |&[x, y, z, density, solid]: &[f32; CELL_VALUES]| Cell {
+            velocity: [x, y, z],
+            density,
+            solid: solid as u32,
+        };
+        Later::fold(pieces, Vec::with_capacity(region.cell_count()), move |cells, values| {
+            cells.extend(values.as_chunks().0.iter().map(cell));
+        })
     }
 
-    pub fn read_totals(&mut self, region: Region) -> Result<Totals, Error> {
-        let (mut totals, plane) = (Totals::default(), region.with_span(2, 0..1).cell_count());
+    pub fn read_totals(&mut self, region: Region) -> Later<Totals> {
+        let (mut pieces, plane) = (Vec::new(), region.with_span(2, 0..1).cell_count());
         let [x, y] = [(region.size.x as u32).div_ceil(64), (region.size.y as u32).div_ceil(16)];
         let per_plane = GROUP_VALUES * (x * y) as usize;
-        for index in 0..self.slabs.len() {
-            let own = region.within(&self.slabs[index].slab.planes());
-            for piece in own.pieces(self.readout.capacity() / per_plane * plane) {
-                let values = self.run(
-                    index,
-                    piece,
-                    "totals",
-                    [x, y, piece.size.z as u32],
-                    per_plane * piece.size.z as usize,
-                )?;
-                for group in values.chunks(GROUP_VALUES) {
-                    let vector = |at: usize| Vec3::from_slice(&group[at..]).as_dvec3();
-                    totals += Totals {
-                        cells: group[5] as u64,
-                        velocity: vector(0),
-                        density: group[3].into(),
-                        squares: group[6].into(),
-                        max_speed: if group[4] < 1e38 {
-                            f64::from(group[4]).sqrt()
-                        } else {
-                            f64::INFINITY
-                        },
-                        face_forces: std::array::from_fn(|face| vector(8 + 4 * face)),
-                    };
-                }
+        for slab in &mut *self.slabs {
+            let own = region.within(&slab.slab.planes());
+            for piece in own.pieces(scratch_values(self.grid) / per_plane * plane) {
+                launch(self.gpu, slab, piece, "totals", [x, y, piece.size.z as u32]);
+                let count = per_plane * piece.size.z as usize;
+                pieces.push(fetch(self.gpu, slab, Binding::Scratch, count));
             }
         }
-        Ok(totals)
+        Later::fold(pieces, Totals::default(), |totals, values| {
+            values.chunks(GROUP_VALUES).for_each(|group| *totals += group_totals(group));
+        })
     }
 
-    /// Writes plane `z` if `populations` are given, and otherwise reads it.
-    pub fn transfer(&mut self, z: i32, populations: Option<&[f32]>) -> Result<Vec<f32>, Error> {
-        let index = self
-            .slabs
-            .iter()
-            .position(|slab| slab.slab.planes().contains(&z))
-            .expect("an own plane");
-        let (plane, window) = (
-            self.setup.grid.plane(),
-            Region { origin: IVec3::Z * z, size: self.setup.grid.cells.with_z(1) },
-        );
-        let shape = groups(plane, 64, Q as i32);
-        let Some(populations) = populations else {
-            return self.run(index, window, "export_plane", shape, Q * plane);
-        };
-        self.gpu.write(&self.readout.scratch, 0, populations);
-        self.run(index, window, "import_plane", shape, 0)
+    /// Runs `entry` on plane `z`, and returns the index of its slab.
+    fn launch_on_plane(&mut self, z: i32, entry: &str) -> usize {
+        let index = self.slabs.iter().position(|slab| slab.slab.planes().contains(&z));
+        let index = index.expect("an own plane");
+        let window = Region { origin: IVec3::Z * z, size: self.grid.cells.with_z(1) };
+        let shape = groups(self.grid.plane(), 64, Q as i32);
+        launch(self.gpu, &mut self.slabs[index], window, entry, shape);
+        index
+    }
+
+    pub fn read_plane(&mut self, z: i32) -> Later<Vec<f32>> {
+        let index = self.launch_on_plane(z, "export_plane");
+        fetch(self.gpu, &self.slabs[index], Binding::Scratch, Q * self.grid.plane())
+    }
+
+    pub fn write_plane(&mut self, z: i32, populations: &[f32]) -> Result<(), Error> {
+        self.gpu.load(self.slabs[0].buffer(Binding::Scratch), populations)?;
+        self.launch_on_plane(z, "import_plane");
+        Ok(())
     }
 
     /// Each slab's buffer has the two end faces and then its own planes.
     pub fn read_outflow(&self) -> Result<Vec<f32>, Error> {
-        let (grid, mut memory) = (&self.setup.grid, Vec::new());
+        let (grid, mut memory) = (self.grid, Vec::new());
         for slab in self.slabs.iter().filter(|_| grid.has_outflow()) {
-            let (length, mut own) = (grid.outflow_len(slab.slab.size.z), Vec::new());
-            while own.len() < length {
-                let recorder = Recorder::new(self.gpu, self.pipelines, None);
-                let count = (length - own.len()).min(self.readout.capacity());
-                own.extend(self.fetch(
-                    recorder,
-                    (slab.buffer(Binding::Outflow), 4 * own.len() as u64),
-                    count,
-                )?);
-            }
+            let length = grid.outflow_len(slab.slab.size.z);
+            let own = fetch(self.gpu, slab, Binding::Outflow, length).wait()?;
             let (ends, sides) = own.split_at(2 * grid.plane());
             if memory.is_empty() {
                 memory.extend_from_slice(ends);
@@ -178,14 +128,12 @@ impl Access<'_> {
     }
 
     pub fn write_outflow(&self, memory: &[f32]) -> Result<(), Error> {
-        let grid = &self.setup.grid;
-        if let Some((ends, mut sides)) = memory.split_at_checked(2 * grid.plane()) {
+        if let Some((ends, mut sides)) = memory.split_at_checked(2 * self.grid.plane()) {
             for slab in &*self.slabs {
                 let own = sides
-                    .split_off(..slab.slab.size.z as usize * grid.side_memory())
+                    .split_off(..slab.slab.size.z as usize * self.grid.side_memory())
                     .unwrap_or_default();
-                self.gpu.write(slab.buffer(Binding::Outflow), 0, &[ends, own].concat());
-                self.gpu.flush()?;
+                self.gpu.load(slab.buffer(Binding::Outflow), &[ends, own].concat())?;
             }
         }
         self.gpu.check()

@@ -1,16 +1,19 @@
 //! One slab's buffers.
 
-use crate::Gpu;
+use crate::batch::Dispatch;
+use crate::gpu::Gpu;
 use crate::params::{Params, stride};
-use crate::pipelines::Pipelines;
-
 use crate::sums::FACE_BYTES;
-use bytemuck::cast_slice;
 use siltflow_fluid::d3q19::Q;
 use siltflow_fluid::{
-    Body, Cap, Error, Fixtures, GHOST_PLANES, Gap, HaloLayout, Owner, Setup, Slab, SlabScene,
+    Body, Cap, Error, Fixtures, GHOST_PLANES, Gap, HaloLayout, Later, Owner, Setup, Slab,
+    SlabScene, Storage,
 };
-use siltflow_shaders::{Binding, SHADERS};
+use siltflow_shaders::{Binding, SHADERS, Shader};
+use std::sync::Arc;
+
+/// Up to this many tiles leave most of a card idle, so each lattice axis gets its own workgroup.
+const FEW_TILES: u32 = 256;
 
 pub struct GpuSlab {
     pub slab: Slab,
@@ -19,12 +22,15 @@ pub struct GpuSlab {
     pub owners: Vec<Owner>,
     /// Whether the neighbour on each side is on another device.
     pub remote: [bool; 2],
-    /// By `Binding`.
+    storage: Storage,
+    /// By `Binding`, which counts from 1.
     buffers: Vec<wgpu::Buffer>,
-    /// Group 0 of each shader.
-    pub groups: Vec<wgpu::BindGroup>,
-    /// Holds the sums of one step, and then the halos for other devices.
-    pub readback: wgpu::Buffer,
+    /// Group 1 of each shader.
+    groups: Vec<wgpu::BindGroup>,
+    /// Holds the sums of one step, the halos for other devices, and the tally.
+    readback: wgpu::Buffer,
+    /// What the tally should be after the dispatches so far.
+    dispatches: u32,
 }
 
 pub fn population_bytes(setup: &Setup, planes: i32) -> u64 {
@@ -32,24 +38,24 @@ pub fn population_bytes(setup: &Setup, planes: i32) -> u64 {
 }
 
 impl GpuSlab {
-    /// All slabs of a device have the `shared` buffers: `Blocks`, `Samples` and `Scratch`.
+    /// All slabs of a device have the same `scratch`.
     pub fn new(
         gpu: &Gpu,
-        pipelines: &Pipelines,
         setup: &Setup,
         slab: Slab,
         remote: [bool; 2],
-        shared: [&wgpu::Buffer; 3],
+        scratch: &wgpu::Buffer,
     ) -> Self {
+        let params =
+            Params::new(setup, &slab, if remote.contains(&true) { GHOST_PLANES } else { 0 });
         let halos = if slab.has_neighbour(0) || slab.has_neighbour(1) {
             8 * HaloLayout::new(&slab).len(true)
         } else {
             0
         };
         let buffers = vec![
-            gpu.uniform("params", size_of::<Params>() as u64),
             gpu.storage("populations", population_bytes(setup, slab.size.z)),
-            gpu.storage("flags", 2 * slab.flag_count() as u64),
+            gpu.storage("flags", 4 * (u64::from(params.tally) + 1)),
             gpu.storage("bodies", 0),
             gpu.storage("partners", 0),
             gpu.storage("caps", 0),
@@ -61,53 +67,90 @@ impl GpuSlab {
             gpu.storage("forms", 0),
             gpu.storage("wall links", 0),
             gpu.storage("profiles", 0),
+            scratch.clone(),
         ];
-        let buffers = buffers.into_iter().chain(shared.map(Clone::clone)).collect();
-        let params =
-            Params::new(setup, &slab, if remote.contains(&true) { GHOST_PLANES } else { 0 });
         let mut slab = Self {
             slab,
             params,
             scene: SlabScene::default(),
             owners: Vec::new(),
             remote,
+            storage: setup.storage,
+            dispatches: 0,
             buffers,
             groups: Vec::new(),
             readback: gpu.readback(0),
         };
-        slab.rebind(gpu, pipelines);
+        slab.rebind(gpu);
         slab
     }
 
     pub fn buffer(&self, binding: Binding) -> &wgpu::Buffer {
-        &self.buffers[binding as usize]
+        &self.buffers[binding as usize - 1]
     }
 
-    /// Takes other `Blocks` and `Samples`.
-    pub fn share(&mut self, gpu: &Gpu, pipelines: &Pipelines, buffers: [&wgpu::Buffer; 2]) {
-        self.buffers[Binding::Blocks as usize..Binding::Scratch as usize]
-            .clone_from_slice(&buffers.map(Clone::clone));
-        self.rebind(gpu, pipelines);
+    fn replace(&mut self, gpu: &Gpu, binding: Binding, bytes: u64) {
+        self.buffers[binding as usize - 1] = gpu.storage("scene", bytes);
     }
 
-    fn rebind(&mut self, gpu: &Gpu, pipelines: &Pipelines) {
-        let bind = |(shader, layout): (&siltflow_shaders::Shader, _)| {
-            gpu.bind(layout, shader.bindings().map(|b| (b as u32, self.buffer(b))))
-        };
-        self.groups = SHADERS.iter().zip(&pipelines.layouts).map(bind).collect();
-        let halos =
-            self.remote.iter().filter(|&&remote| remote).count() as u64 * self.halo_offset(1);
-        self.readback = gpu.readback(self.buffer(Binding::Sums).size() + halos);
+    fn rebind(&mut self, gpu: &Gpu) {
+        let whole = |binding| (binding as u32, self.buffer(binding).as_entire_buffer_binding());
+        let bind = |(shader, layout): (&Shader, _)| gpu.bind(layout, shader.bindings().map(whole));
+        self.groups = SHADERS.iter().zip(&gpu.pipelines.layouts).map(bind).collect();
+        let halos = self.remote_sides().count() as u64 * self.halo_offset(1);
+        self.readback = gpu.readback(self.buffer(Binding::Sums).size() + halos + 4);
     }
 
-    pub fn furnish(
+    /// Dispatches an entry point as part of a stage, unless its shape is empty.
+    pub fn launch(
         &mut self,
         gpu: &Gpu,
-        pipelines: &Pipelines,
-        fixtures: Fixtures,
-    ) -> Result<(), Error> {
-        /// Sent at once, so that no staging buffer grows large.
-        const PIECE_BYTES: usize = 1 << 24;
+        (stage, entry): (&'static str, &str),
+        shape: [u32; 3],
+        samples: Option<wgpu::BindGroup>,
+    ) {
+        if !shape.contains(&0) {
+            let (pipeline, shader) = gpu.pipelines.get(gpu, entry, self.storage);
+            let (pipeline, buffers) = (pipeline.clone(), self.groups[shader].clone());
+            let dispatch = Dispatch { stage, pipeline, buffers, samples, shape };
+            gpu.batch().dispatch(dispatch, &self.params);
+            self.dispatches = self.dispatches.wrapping_add(1);
+        }
+    }
+
+    /// Joins stretches of its buffers, each an offset and a length. It is an error if the device has dropped
+    /// one of the slab's dispatches so far.
+    pub fn read(
+        &self,
+        gpu: &Arc<Gpu>,
+        stretches: impl IntoIterator<Item = (Binding, u64, u64)>,
+        through: wgpu::Buffer,
+    ) -> Later<Vec<f32>> {
+        let (tally, mut end) = ((Binding::Flags, 4 * u64::from(self.params.tally), 4), 0);
+        for (binding, offset, bytes) in stretches.into_iter().chain([tally]) {
+            gpu.batch().copy((self.buffer(binding).clone(), offset), (through.clone(), end), bytes);
+            end += bytes;
+        }
+        let (values, gpu, expected) = (gpu.read(through, end), gpu.clone(), self.dispatches);
+        Later::new(move || {
+            let mut values = values.wait()?;
+            let is_whole = values.pop().map(f32::to_bits) == Some(expected);
+            if is_whole { Ok(values) } else { Err(gpu.gave_up("has dropped some of its work")) }
+        })
+    }
+
+    /// The sums of a step, and then the halo of each of the `remote_sides`.
+    pub fn read_step(&self, gpu: &Arc<Gpu>) -> Later<Vec<f32>> {
+        let halo = |side| (Binding::Outbox, self.halo_offset(side), self.halo_bytes(side));
+        let sums = std::iter::once((Binding::Sums, 0, self.sum_bytes()));
+        self.read(gpu, sums.chain(self.remote_sides().map(halo)), self.readback.clone())
+    }
+
+    pub fn remote_sides(&self) -> impl Iterator<Item = usize> {
+        (0..2).filter(|&side| self.remote[side])
+    }
+
+    pub fn furnish(&mut self, gpu: &Gpu, fixtures: Fixtures) -> Result<(), Error> {
         let Fixtures { mut flags, links, owners, profile_starts, profiles } = fixtures;
         if size_of_val(&links[..]) as u64 > gpu.largest_binding() {
             let (count, name) = (links.len(), gpu.adapter.name());
@@ -118,38 +161,26 @@ impl GpuSlab {
         flags.resize(flags.len().next_multiple_of(2), 0);
         (self.params.batch_count, self.owners) = (owners.len() as u32, owners);
         self.params.set_profiles(profile_starts);
-        self.buffers[Binding::Sums as usize] = gpu.storage("sums", self.sum_bytes());
-        let contents: [(Binding, &[u8]); 3] = [
-            (Binding::Flags, cast_slice(&flags)),
-            (Binding::WallLinks, cast_slice(&links)),
-            (Binding::Profiles, cast_slice(&profiles)),
-        ];
-        for (binding, bytes) in contents {
-            if binding != Binding::Flags {
-                self.buffers[binding as usize] = gpu.storage("fixtures", bytes.len() as u64);
-            }
-            for (piece, start) in bytes.chunks(PIECE_BYTES).zip((0..).step_by(PIECE_BYTES)) {
-                gpu.write(self.buffer(binding), start, piece);
-                gpu.flush()?;
-            }
-        }
-        self.rebind(gpu, pipelines);
-        self.upload_params(gpu);
+        self.replace(gpu, Binding::Sums, self.sum_bytes());
+        self.replace(gpu, Binding::WallLinks, size_of_val(&links[..]) as u64);
+        self.replace(gpu, Binding::Profiles, size_of_val(&profiles[..]) as u64);
+        self.rebind(gpu);
+        gpu.load(self.buffer(Binding::Flags), &flags)?;
+        gpu.load(self.buffer(Binding::WallLinks), &links)?;
+        gpu.load(self.buffer(Binding::Profiles), &profiles)?;
         gpu.check()
-    }
-
-    pub fn upload_params(&self, gpu: &Gpu) {
-        gpu.write(self.buffer(Binding::Params), 0, &[self.params]);
     }
 
     /// Swaps its scene for `scene`, and sends that. Buffers have room to spare, so that a run hardly
     /// ever makes new ones.
-    pub fn set_scene(&mut self, gpu: &Gpu, pipelines: &Pipelines, scene: &mut SlabScene) {
+    pub fn set_scene(&mut self, gpu: &Gpu, scene: &mut SlabScene) {
         std::mem::swap(&mut self.scene, scene);
         let SlabScene { bodies, forms, partners, gaps, caps, tiles, .. } = &self.scene;
         self.params.gap_count = gaps.len() as u32;
         (self.params.body_count, self.params.cap_count, self.params.tile_count) =
             (bodies.len() as u32, caps.len() as u32, *tiles);
+        self.params.link_layers = if *tiles <= FEW_TILES { 9 } else { 1 };
+        let tile_bytes = 48 * u64::from(tiles * self.params.link_layers);
         let all = self.scene.all_bodies as u64;
         let needs = [
             (Binding::Bodies, size_of_val(&bodies[..]) as u64, all * size_of::<Body>() as u64),
@@ -157,7 +188,7 @@ impl GpuSlab {
             (Binding::Partners, size_of_val(&partners[..]) as u64, all * 32),
             (Binding::Gaps, size_of_val(&gaps[..]) as u64, 8 * all * size_of::<Gap>() as u64),
             (Binding::Caps, size_of_val(&caps[..]) as u64, all * size_of::<Cap>() as u64),
-            (Binding::Sums, self.sum_bytes() + 48 * u64::from(*tiles), all * 2048),
+            (Binding::Sums, self.sum_bytes() + tile_bytes, all * 2048),
         ];
         let mut grown = false;
         for (binding, needed, ample) in needs {
@@ -167,19 +198,18 @@ impl GpuSlab {
             if first || self.buffer(binding).size() < needed {
                 let bytes =
                     (2 * needed).max(ample.min(1 << 20)).min(gpu.largest_binding()).max(needed);
-                self.buffers[binding as usize] = gpu.storage("scene", bytes);
+                self.replace(gpu, binding, bytes);
                 grown = true;
             }
         }
         if grown {
-            self.rebind(gpu, pipelines);
+            self.rebind(gpu);
         }
         gpu.write(self.buffer(Binding::Bodies), 0, &self.scene.bodies);
         gpu.write(self.buffer(Binding::Forms), 0, &self.scene.forms);
         gpu.write(self.buffer(Binding::Partners), 0, &self.scene.partners);
         gpu.write(self.buffer(Binding::Gaps), 0, &self.scene.gaps);
         gpu.write(self.buffer(Binding::Caps), 0, &self.scene.caps);
-        self.upload_params(gpu);
     }
 
     /// The sums of bodies, gaps, caps, faces and walls, which start the `Sums` buffer.
@@ -202,6 +232,6 @@ impl GpuSlab {
     }
 
     pub fn bytes(&self) -> u64 {
-        self.buffers[..Binding::Blocks as usize].iter().map(wgpu::Buffer::size).sum()
+        self.buffers[..Binding::Scratch as usize - 1].iter().map(wgpu::Buffer::size).sum()
     }
 }

@@ -4,7 +4,7 @@ use crate::params::{FaceParams, Params};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use siltflow_fluid::{Block, Body, Cap, Coefficients, Form, Gap, Implicit, Pose};
-use siltflow_shaders::{BANDWIDTH, SHADERS, TALLY};
+use siltflow_shaders::{BANDWIDTH, SHADERS};
 
 fn parse(source: &str, capabilities: Capabilities) -> (naga::Module, ModuleInfo) {
     let module = naga::front::wgsl::parse_str(source)
@@ -19,7 +19,7 @@ fn every_shader_translates_to_spirv_msl_and_hlsl() {
     let sources = SHADERS
         .iter()
         .flat_map(|shader| [false, true].map(|f16| (shader.source(f16), f16, shader.entry_points)));
-    let alone = [(BANDWIDTH, &["bandwidth"][..]), (TALLY, &["tally"])];
+    let alone = [(BANDWIDTH, &["bandwidth"][..])];
     for (source, f16, entries) in
         sources.chain(alone.map(|(text, entries)| (text.to_owned(), false, entries)))
     {
@@ -74,7 +74,7 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
             assert_eq!(wgsl(stringify!($name)), (size_of::<$name>(), fields));
         };
     }
-    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes gap_count is_flat batch_count faces k);
+    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes gap_count is_flat batch_count pushed tally link_layers refines faces k blocks);
     same!(FaceParams: velocity kind density profile);
     same!(Coefficients: half_acceleration keep_even isotropic_source keep_odd acceleration rate quadratic linear bulk_far bulk_shell scale inverse_scale tau mass_source forcing);
     same!(Pose: cell inside offset shell);
@@ -138,8 +138,10 @@ fn rounding_to_16_bits_keeps_every_nan() {
     let pipeline = crate::compile::compile(&gpu, &source, "round_all", None);
     let (values, back) = (gpu.storage("tried", 16), gpu.readback(16));
     gpu.write(&values, 0, &[0x7fff_ffffu32, 0xffff_ffff, 0x7fc0_0000, 1.0004f32.to_bits()]);
-    let group = gpu.bind(&pipeline.get_bind_group_layout(0), std::iter::once((20, &values)));
-    let mut encoder = gpu.device.create_command_encoder(&Default::default());
+    let group =
+        gpu.bind(&pipeline.get_bind_group_layout(0), [(20, values.as_entire_buffer_binding())]);
+    gpu.flush().unwrap();
+    let mut encoder = gpu.encoder();
     let mut pass = encoder.begin_compute_pass(&Default::default());
     pass.set_pipeline(&pipeline);
     pass.set_bind_group(0, &group, &[]);
@@ -147,6 +149,6 @@ fn rounding_to_16_bits_keeps_every_nan() {
     drop(pass);
     encoder.copy_buffer_to_buffer(&values, 0, &back, 0, 16);
     gpu.submit(encoder).unwrap();
-    let found = gpu.read::<f32>(None, &[(&back, 16)]).unwrap().remove(0);
+    let found = gpu.read(back, 16).wait().unwrap();
     assert!(found[..3].iter().all(|value| value.is_nan()) && found[3] == 1.0, "{found:?}");
 }

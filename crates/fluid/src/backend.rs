@@ -1,14 +1,11 @@
 //! What a back end does for its run of planes.
 
-use crate::{Exchange, Fixtures, Halo, Region, Samples, Slab, SlabScene, Timings, Transfer};
+use crate::{
+    Error, Exchange, Fixtures, Halo, Later, Region, Samples, Slab, SlabScene, Timings, Transfer,
+};
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
 use std::ops::AddAssign;
-
-/// A device failed or cannot hold the grid. The text is meant for the user.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(pub String);
 
 /// What drives the fluid in one step.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -86,16 +83,24 @@ pub trait Backend: Send {
     /// for its old one, whose memory is used again.
     fn remap(&mut self, scenes: &mut [SlabScene], halos: [Option<Halo>; 2]) -> Result<(), Error>;
 
+    /// A whole step of a whole grid that has no bodies. It has no forces to wait for.
+    fn coast(&mut self, drive: &Drive) -> Result<(), Error> {
+        self.begin_step(drive)?;
+        let halos = self.collect(&mut Exchange::default())?;
+        self.finish_stream()?;
+        self.remap(&mut vec![SlabScene::default(); self.slabs().len()], halos)
+    }
+
     /// The halos of the state as it stands, for the first `remap` after `import`.
     fn pack(&mut self, drive: &Drive) -> Result<[Option<Halo>; 2], Error>;
 
-    fn moments(&mut self, region: Region) -> Result<Vec<Cell>, Error>;
+    fn moments(&mut self, region: Region) -> Later<Vec<Cell>>;
 
-    fn totals(&mut self, region: Region) -> Result<Totals, Error>;
+    fn totals(&mut self, region: Region) -> Later<Totals>;
 
     /// `Totals::face_forces` alone, which may be quicker.
-    fn face_forces(&mut self, region: Region) -> Result<[DVec3; 6], Error> {
-        Ok(self.totals(region)?.face_forces)
+    fn face_forces(&mut self, region: Region) -> Later<[DVec3; 6]> {
+        self.totals(region).map(|totals| totals.face_forces)
     }
 
     /// The first half of a transfer between two levels. Each back end must have its level's whole grid.
@@ -108,7 +113,7 @@ pub trait Backend: Send {
     fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error>;
 
     /// Post-collision deviations of global plane `z`, direction by direction; zero in solids.
-    fn export(&mut self, z: i32) -> Result<Vec<f32>, Error>;
+    fn export(&mut self, z: i32) -> Later<Vec<f32>>;
 
     /// The inverse of `export`. Only before the first step.
     fn import(&mut self, z: i32, populations: &[f32]) -> Result<(), Error>;

@@ -4,11 +4,15 @@
 
 use crate::d3q19::Q;
 use crate::{
-    Backend, Cell, Drive, Error, Exchange, Face, Fixtures, Grid, Halo, HaloLayout, Partition,
-    Region, Samples, Scene, Slab, SlabScene, Timings, Totals, Transfer, flat,
+    Backend, Cell, Drive, Error, Exchange, Face, Fixtures, Grid, Halo, HaloLayout, Later,
+    Partition, Region, Samples, Scene, Slab, SlabScene, Timings, Totals, Transfer, flat,
 };
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Instant;
+
+/// The populations that are asked for in one go.
+const EXPORT_VALUES: usize = 1 << 22;
 
 /// Carries the outermost halos to and from other processes.
 pub trait Remote: Send {
@@ -130,43 +134,42 @@ impl Lattice {
     }
 
     /// The cells of `region` that lie in this process's planes.
-    pub fn moments(&mut self, region: Region) -> Result<Vec<Cell>, Error> {
-        let (mut cells, region) = (Vec::new(), self.grid.turned_region(region));
-        for (part, (planes, _)) in self.parts.iter_mut().zip(&self.extents) {
+    pub fn moments(&mut self, region: Region) -> Later<Vec<Cell>> {
+        let (region, is_flat) = (self.grid.turned_region(region), self.grid.flat);
+        let shares = self.parts.iter_mut().zip(&self.extents).filter_map(|(part, (planes, _))| {
             let own = region.within(planes);
-            if own.cell_count() > 0 {
-                let mut more = part.moments(own)?;
-                if cells.is_empty() { cells = more } else { cells.append(&mut more) }
+            (own.cell_count() > 0).then(|| part.moments(own))
+        });
+        Later::fold(shares.collect(), Vec::new(), move |cells, mut more| {
+            if is_flat {
+                more.iter_mut().for_each(flat::cell);
             }
-        }
-        if self.grid.flat {
-            cells.iter_mut().for_each(flat::cell);
-        }
-        Ok(cells)
+            if cells.is_empty() { *cells = more } else { cells.append(&mut more) }
+        })
     }
 
     /// Over the cells of `region` that lie in this process's planes.
-    pub fn totals(&mut self, region: Region) -> Result<Totals, Error> {
+    pub fn totals(&mut self, region: Region) -> Later<Totals> {
         self.sum_up(region, |part, own| part.totals(own))
     }
 
     /// The same with nothing but the forces on the faces.
-    pub fn face_totals(&mut self, region: Region) -> Result<Totals, Error> {
+    pub fn face_totals(&mut self, region: Region) -> Later<Totals> {
         self.sum_up(region, |part, own| {
-            Ok(Totals { face_forces: part.face_forces(own)?, ..Totals::default() })
+            part.face_forces(own).map(|face_forces| Totals { face_forces, ..Totals::default() })
         })
     }
 
     fn sum_up(
         &mut self,
         region: Region,
-        sums: fn(&mut dyn Backend, Region) -> Result<Totals, Error>,
-    ) -> Result<Totals, Error> {
-        let (mut totals, region) = (Totals::default(), self.grid.turned_region(region));
-        for (part, (planes, _)) in self.parts.iter_mut().zip(&self.extents) {
-            totals += sums(part.as_mut(), region.within(planes))?;
-        }
-        Ok(if self.grid.flat { flat::totals(totals) } else { totals })
+        sums: fn(&mut dyn Backend, Region) -> Later<Totals>,
+    ) -> Later<Totals> {
+        let (region, is_flat) = (self.grid.turned_region(region), self.grid.flat);
+        let parts = self.parts.iter_mut().zip(&self.extents);
+        let shares = parts.map(|(part, (planes, _))| sums(part.as_mut(), region.within(planes)));
+        Later::fold(shares.collect(), Totals::default(), |totals, share| *totals += share)
+            .map(move |totals| if is_flat { flat::totals(totals) } else { totals })
     }
 
     pub fn grid(&self) -> &Grid {
@@ -191,9 +194,19 @@ impl Lattice {
         self.sole_part().impose(transfer, samples)
     }
 
-    /// As `Backend::export`.
-    pub fn populations(&mut self, z: i32) -> Result<Vec<f32>, Error> {
-        self.sole_part().export(z)
+    /// As `Backend::coast`.
+    pub fn coast(&mut self, drive: &Drive) -> Result<(), Error> {
+        let drive = self.grid.turned_drive(drive);
+        self.sole_part().coast(&drive)
+    }
+
+    /// As `Backend::export`, for each of `planes`.
+    pub fn populations(
+        &mut self,
+        planes: impl Iterator<Item = i32>,
+    ) -> impl Iterator<Item = Result<Vec<f32>, Error>> {
+        let plane = self.grid.plane();
+        export(self.sole_part(), plane, planes)
     }
 
     /// Has each outflow remember the flow that leaves now, as its mean.
@@ -204,7 +217,7 @@ impl Lattice {
             let (axis, high) = (face / 2, face as i32 % 2);
             let edge = high * (grid.cells[axis] - 1);
             let layer = Region::of_size(grid.cells).layer(axis, edge);
-            for (cell, flow) in layer.cells().zip(part.moments(layer)?) {
+            for (cell, flow) in layer.cells().zip(part.moments(layer).wait()?) {
                 memory[grid.outflow_index(face, cell)] =
                     (2 * high - 1) as f32 * flow.velocity[axis];
             }
@@ -234,11 +247,12 @@ impl Lattice {
     ) -> Result<(), E> {
         for part in 0..self.parts.len() {
             let memory = self.parts[part].outflow()?;
-            for z in self.extents[part].0.clone() {
-                let mut state = self.parts[part].export(z)?;
-                for range in self.outflow_ranges(z, part) {
-                    state.extend_from_slice(&memory[range]);
-                }
+            let planes = self.extents[part].0.clone();
+            let ranges: Vec<_> = planes.clone().map(|z| self.outflow_ranges(z, part)).collect();
+            let states = export(self.parts[part].as_mut(), self.grid.plane(), planes.clone());
+            for ((z, state), ranges) in planes.zip(states).zip(ranges) {
+                let mut state = state?;
+                ranges.into_iter().for_each(|range| state.extend_from_slice(&memory[range]));
                 write(z, &state)?;
             }
         }
@@ -278,4 +292,19 @@ impl Lattice {
     pub fn bytes(&self) -> u64 {
         self.parts.iter().map(|part| part.bytes()).sum()
     }
+}
+
+/// Asks for several planes, of `cells` each, before it waits for the first.
+fn export(
+    part: &mut dyn Backend,
+    cells: usize,
+    mut planes: impl Iterator<Item = i32>,
+) -> impl Iterator<Item = Result<Vec<f32>, Error>> {
+    let (mut asked, most) = (VecDeque::new(), (EXPORT_VALUES / (Q * cells)).max(1));
+    std::iter::from_fn(move || {
+        if asked.is_empty() {
+            asked.extend(planes.by_ref().take(most).map(|z| part.export(z)));
+        }
+        asked.pop_front().map(Later::wait)
+    })
 }

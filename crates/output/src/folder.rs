@@ -59,7 +59,7 @@ pub fn names(folder: &Path) -> Result<Vec<String>, Error> {
     Ok(entries.flatten().map(|entry| entry.file_name().to_string_lossy().into_owned()).collect())
 }
 
-fn is_numbered(name: &str, prefix: &str) -> bool {
+pub fn is_numbered(name: &str, prefix: &str) -> bool {
     name.strip_prefix(prefix).is_some_and(|number| number.parse::<u32>().is_ok())
 }
 

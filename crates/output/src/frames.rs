@@ -5,13 +5,15 @@ use crate::series::Series;
 use crate::stills::Still;
 use crate::{folder, tables, vtk};
 use siltflow_case::spec::Field;
-use siltflow_engine::{Error, Fields, GapField, Monitor, ParticleRecord, Sample, Simulation};
+use siltflow_engine::{
+    Error, Fields, GapField, Later, Monitor, ParticleRecord, Sample, Simulation,
+};
 use siltflow_fluid::Region;
 use std::path::PathBuf;
 
 /// Cells in one piece of an image file.
 const PIECE_CELLS: usize = 1 << 19;
-const BYTES_PER_CELL: usize = 17;
+const BYTES_PER_CELL: usize = size_of::<siltflow_fluid::Cell>();
 
 fn frame_path(files: &Series, series: &str, file: &str) -> Result<PathBuf, Error> {
     let folder = files.folder.join(series);
@@ -41,18 +43,26 @@ fn format(simulation: &Simulation, level: usize) -> vtk::Image {
         compression: plan.output.compression,
         flat: plan.case.flat,
         covered: None,
+        threads: simulation.hardware.free_threads(),
     }
 }
 
 /// This process's share of `whole`, on a level.
-fn pieces(simulation: &mut Simulation, level: usize, whole: Region) -> Result<Vec<Fields>, Error> {
+fn pieces(
+    simulation: &mut Simulation,
+    level: usize,
+    whole: Region,
+) -> Result<Vec<Later<Fields>>, Error> {
     let own = simulation.own_part(whole).pieces(PIECE_CELLS);
-    let mut pieces =
-        own.map(|piece| simulation.level_fields(level, piece)).collect::<Result<Vec<_>, _>>()?;
-    if simulation.plan.output.fields.contains(&Field::Vorticity) {
-        simulation.add_vorticity(level, whole, &mut pieces)?;
+    let asked: Vec<_> = own.map(|piece| simulation.request_fields(level, piece)).collect();
+    if !simulation.plan.output.fields.contains(&Field::Vorticity) {
+        return Ok(asked);
     }
-    Ok(pieces)
+    // A curl needs the neighbouring pieces, and other ranks'.
+    let pieces = asked.into_iter().map(Later::wait).collect::<Result<Vec<_>, _>>();
+    let mut pieces = simulation.hardware.team.alone(pieces)?;
+    simulation.add_vorticity(level, whole, &mut pieces)?;
+    Ok(pieces.into_iter().map(Later::ready).collect())
 }
 
 /// The whole flow. With refinement that is an image for each box of each level, and a file that joins them.

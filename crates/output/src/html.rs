@@ -45,6 +45,15 @@ pub fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> St
     format!("<table>\n<tr>{head}</tr>\n{body}</table>\n")
 }
 
+/// A paragraph of links, each an address and its text.
+pub fn links<'a>(lead: &str, links: impl Iterator<Item = (String, &'a String)>) -> String {
+    let link = |(address, text): (String, &String)| {
+        let address = html_escape::encode_double_quoted_attribute(&address);
+        format!(" <a href=\"{address}\">{}</a>", encode_safe(text))
+    };
+    format!("<p>{}{}</p>\n", html_escape::encode_text(lead), links.map(link).collect::<String>())
+}
+
 /// `markup` is trusted: an image or an SVG of our own making.
 pub fn figure(markup: &str, caption: &str) -> String {
     format!(

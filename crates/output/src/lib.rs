@@ -3,8 +3,10 @@
 //! Internal to `siltflow`: no stable API.
 
 mod background;
+pub mod comparison;
 pub mod folder;
 mod frames;
+mod history;
 pub mod html;
 pub mod image_files;
 mod movie;

@@ -91,6 +91,12 @@ impl Plot {
         self
     }
 
+    /// The largest magnitude of any point.
+    pub fn peak(&self) -> f64 {
+        let points = self.curves.iter().flat_map(|curve| &curve.points);
+        points.map(|point| point[1].abs()).fold(0.0, f64::max)
+    }
+
     fn range(&self, axis: usize) -> std::ops::Range<f64> {
         let values = || self.curves.iter().flat_map(|curve| &curve.points).map(|point| point[axis]);
         let (low, high) =

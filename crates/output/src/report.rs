@@ -1,50 +1,10 @@
 //! `report.html`: pictures of the run, its set-up and warnings, and plots.
 
-use crate::plot::Plot;
+use crate::history::History;
 use crate::{Status, Summary, html, movie, profiles};
 use siltflow_case::{Overview, number};
 use siltflow_engine::Simulation;
 use std::path::Path;
-
-/// The columns of `monitor.csv`, which holds the whole run even if it was resumed.
-struct History {
-    names: csv::StringRecord,
-    rows: Vec<Vec<f64>>,
-}
-
-impl History {
-    const MOST_ROWS: usize = 8192;
-
-    fn read(path: &Path) -> Option<Self> {
-        let mut reader = csv::Reader::from_path(path).ok()?;
-        let mut history = Self { names: reader.headers().ok()?.clone(), rows: Vec::new() };
-        let mut stride = 1;
-        for (index, record) in reader.records().map_while(Result::ok).enumerate() {
-            if index % stride == 0 {
-                history
-                    .rows
-                    .push(record.iter().map(|cell| cell.parse().unwrap_or(f64::NAN)).collect());
-            }
-            if history.rows.len() > Self::MOST_ROWS {
-                history.rows = history.rows.into_iter().step_by(2).collect();
-                stride *= 2;
-            }
-        }
-        Some(history)
-    }
-
-    /// Nothing if all the columns are zero throughout.
-    fn plot(&self, title: &str, unit: &str, columns: &[(&str, &str)]) -> String {
-        let mut plot = Plot::new(title, "time, s", unit);
-        for (colour, (name, label)) in columns.iter().enumerate() {
-            if let Some(column) = self.names.iter().position(|known| known == *name) {
-                plot.line(label, colour, self.rows.iter().map(|row| [row[1], row[column]]));
-            }
-        }
-        let flat = plot.curves.iter().flat_map(|curve| &curve.points).all(|point| point[1] == 0.0);
-        if flat { String::new() } else { html::figure(&plot.svg(), "") }
-    }
-}
 
 pub fn page(
     folder: &Path,

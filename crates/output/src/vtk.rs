@@ -3,12 +3,14 @@
 use crate::folder::{write_atomically, write_with};
 use crate::tables;
 use glam::DVec3;
+use rayon::prelude::*;
 use siltflow_case::Plan;
 use siltflow_case::spec::{Compression, Field};
-use siltflow_engine::{Error, Fields, GapField, ParticleRecord};
+use siltflow_engine::{Error, Fields, GapField, Later, ParticleRecord};
 use siltflow_fluid::Region;
 use std::io::Write;
 use std::path::Path;
+use std::sync::OnceLock;
 use vtkio::model::{
     Attribute, Attributes, ByteOrder, CellType, Cells, DataSet, Extent, IOBuffer, ImageDataPiece,
     Piece, PolyDataPiece, UnstructuredGridPiece, Version, VertexNumbers, Vtk,
@@ -68,6 +70,8 @@ pub struct Image {
     pub flat: bool,
     /// For one of several levels: the cells that a finer one covers, which viewers hide.
     pub covered: Option<Vec<Region>>,
+    /// Those that fetch and compress its pieces.
+    pub threads: usize,
 }
 
 /// VTK's mark in the array `vtkGhostType`.
@@ -87,60 +91,69 @@ impl Image {
         self.fields.contains(&field)
     }
 
-    /// Writes `pieces`, which fill `whole`, as cell data. vtkio holds a whole document in memory
-    /// several times over, so each piece is made as a document of its own, and those are joined.
-    pub fn write(&self, path: &Path, whole: Region, pieces: Vec<Fields>) -> Result<(), Error> {
-        write_with(path, |file| {
-            let count = pieces.len();
-            for (index, Fields { region, velocity, pressure, solid, vorticity }) in
-                pieces.into_iter().enumerate()
-            {
-                let cell = [
-                    self.has(Field::Velocity).then(|| {
-                        Attribute::vectors("velocity").with_data(velocity.into_flattened())
-                    }),
-                    self.has(Field::Pressure)
-                        .then(|| Attribute::scalars("pressure", 1).with_data(pressure)),
-                    self.has(Field::Solid).then(|| scalars("solid", solid)),
-                    self.has(Field::Vorticity).then(|| {
-                        Attribute::generic("vorticity", 3).with_data(vorticity.into_flattened())
-                    }),
-                    self.covered.as_ref().map(|covered| {
-                        let mark = |cell| {
-                            HIDDEN * u8::from(covered.iter().any(|part| part.contains(cell)))
-                        };
-                        scalars("vtkGhostType", region.cells().map(mark).collect::<Vec<_>>())
-                    }),
-                ];
-                let piece = ImageDataPiece {
-                    extent: self.extent(region),
-                    data: Attributes {
-                        point: Vec::new(),
-                        cell: cell.into_iter().flatten().collect(),
-                    },
-                };
-                let (spacing, pieces) =
-                    ([self.cell_size as f32; 3], vec![Piece::Inline(Box::new(piece))]);
-                let text = serialise(
-                    DataSet::ImageData {
-                        extent: self.extent(whole),
-                        origin: [0.0; 3],
-                        spacing,
-                        meta: None,
-                        pieces,
-                    },
-                    self.compression,
-                )?;
-                let start = if index == 0 { Some(0) } else { text.find("<Piece") };
-                let end =
-                    if index + 1 == count { Some(text.len()) } else { text.rfind("</ImageData>") };
-                let (start, end) = start
-                    .zip(end)
-                    .ok_or_else(|| std::io::Error::other("vtkio wrote no image piece"))?;
-                file.write_all(&text.as_bytes()[start..end])?;
+    /// A document that has only this piece of `whole`, as cell data.
+    fn document(&self, whole: Region, piece: Fields) -> std::io::Result<String> {
+        let Fields { region, velocity, pressure, solid, vorticity } = piece;
+        let cell = [
+            self.has(Field::Velocity)
+                .then(|| Attribute::vectors("velocity").with_data(velocity.into_flattened())),
+            self.has(Field::Pressure)
+                .then(|| Attribute::scalars("pressure", 1).with_data(pressure)),
+            self.has(Field::Solid).then(|| scalars("solid", solid)),
+            self.has(Field::Vorticity)
+                .then(|| Attribute::generic("vorticity", 3).with_data(vorticity.into_flattened())),
+            self.covered.as_ref().map(|covered| {
+                let mark = |cell| HIDDEN * u8::from(covered.iter().any(|part| part.contains(cell)));
+                scalars("vtkGhostType", region.cells().map(mark).collect::<Vec<_>>())
+            }),
+        ];
+        let data = Attributes { point: Vec::new(), cell: cell.into_iter().flatten().collect() };
+        let piece = ImageDataPiece { extent: self.extent(region), data };
+        let image = DataSet::ImageData {
+            extent: self.extent(whole),
+            origin: [0.0; 3],
+            spacing: [self.cell_size as f32; 3],
+            meta: None,
+            pieces: vec![Piece::Inline(Box::new(piece))],
+        };
+        serialise(image, self.compression)
+    }
+
+    /// Writes `pieces`, which fill `whole`. vtkio holds a whole document in memory several times over,
+    /// so each piece is made as a document of its own, and those are joined.
+    pub fn write(
+        &self,
+        path: &Path,
+        whole: Region,
+        pieces: Vec<Later<Fields>>,
+    ) -> Result<(), Error> {
+        let (count, mut pieces) = (pieces.len(), pieces.into_iter().enumerate());
+        let threads = self.threads.min(count).max(1);
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        let pool = pool.map_err(std::io::Error::other).map_err(Error::writing(path))?;
+        // A device's failure is not the folder's.
+        let lost = OnceLock::new();
+        let encode = |(index, piece): (usize, Later<Fields>)| {
+            let piece = piece.wait().map_err(|error| lost.get_or_init(|| Error::from(error)));
+            let text = self.document(whole, piece.map_err(|_| std::io::ErrorKind::Other)?)?;
+            let start = if index == 0 { Some(0) } else { text.find("<Piece") };
+            let end =
+                if index + 1 == count { Some(text.len()) } else { text.rfind("</ImageData>") };
+            let ends = start.zip(end).ok_or_else(|| std::io::Error::other("vtkio wrote no piece"));
+            ends.map(|(start, end)| (text, start..end))
+        };
+        let written = write_with(path, |file| {
+            while pieces.len() > 0 {
+                let next: Vec<_> = pieces.by_ref().take(threads).collect();
+                for encoded in pool.install(|| next.into_par_iter().map(encode).collect::<Vec<_>>())
+                {
+                    let (text, own) = encoded?;
+                    file.write_all(&text.as_bytes()[own])?;
+                }
             }
             Ok(())
-        })
+        });
+        lost.into_inner().map_or(written, Err)
     }
 
     /// Writes the `.pvti` file that joins the files of several ranks, which vtkio cannot.

@@ -133,7 +133,8 @@ impl Simulation {
 
     fn run_until(&self, time: f64, show: &Bound<PyAny>) -> PyResult<()> {
         let simulation = &mut *self.own()?;
-        wait_for(show, |proceed| simulation.run_while(time, proceed))?.map_err(raise)
+        wait_for(show, |proceed| simulation.run_while(time, |now| proceed(now.time, now.end_time)))?
+            .map_err(raise)
     }
 
     fn set_external_loads(
@@ -203,9 +204,41 @@ fn run(
         (false, false) => Folder::New,
     };
     let options = options(machine)?;
-    Ok(wait_for(show, |proceed| siltflow::run(&case.0, out, folder, &options, proceed))?
-        .map_err(raise)?
-        .warnings)
+    Ok(wait_for(show, |proceed| {
+        siltflow::run(&case.0, out, folder, &options, |now| proceed(now.time, now.end_time))
+    })?
+    .map_err(raise)?
+    .warnings)
+}
+
+/// Returns the runs' warnings and failures, each with its folder's name.
+#[pyfunction]
+fn sweep(
+    case: &Case,
+    varied: Vec<(String, Vec<String>)>,
+    out: PathBuf,
+    overwrite: bool,
+    machine: Machine,
+    show: &Bound<PyAny>,
+) -> PyResult<Vec<String>> {
+    let (options, folder) =
+        (options(machine)?, if overwrite { Folder::Overwrite } else { Folder::New });
+    let values: Vec<Vec<&str>> =
+        varied.iter().map(|(_, all)| all.iter().map(String::as_str).collect()).collect();
+    let varied: Vec<_> =
+        varied.iter().zip(&values).map(|((key, _), all)| (&key[..], &all[..])).collect();
+    let variants = wait_for(show, |proceed| {
+        siltflow::sweep(&case.0, &varied, out, folder, &options, |share| proceed(share, 1.0))
+    })?;
+    let remarks = variants.map_err(raise)?.into_iter().flat_map(|variant| {
+        let name = variant.folder.file_name().unwrap_or_default().display().to_string();
+        variant
+            .failure
+            .into_iter()
+            .chain(variant.warnings)
+            .map(move |text| format!("{name}: {text}"))
+    });
+    Ok(remarks.collect())
 }
 
 /// A box's first cell, its size, and its arrays.
@@ -235,7 +268,7 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Case, Simulation, command, read_image, run};
+    use super::{Case, Simulation, command, read_image, run, sweep};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

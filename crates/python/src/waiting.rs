@@ -1,7 +1,6 @@
 //! Long work on another thread, while the calling one answers Ctrl-C and shows the progress.
 
 use pyo3::prelude::*;
-use siltflow::Progress;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -9,15 +8,15 @@ use std::time::Duration;
 
 const PAUSE: Duration = Duration::from_millis(100);
 
-/// `work` must call its argument between steps, and end when that returns false. `show` gets the time
-/// reached and the case's end. An exception is raised only once `work` has ended.
+/// `work` must call its argument between steps, and end when that returns false. `show` gets the same two
+/// numbers: how far it has come, and where it ends. An exception is raised only once `work` has ended.
 pub fn wait_for<T: Send>(
     show: &Bound<PyAny>,
-    work: impl FnOnce(&(dyn Fn(Progress) -> bool + Sync)) -> T + Send,
+    work: impl FnOnce(&(dyn Fn(f64, f64) -> bool + Sync)) -> T + Send,
 ) -> PyResult<T> {
     let (stop, latest, (done, ended)) = (AtomicBool::new(false), Mutex::new(None), channel::<()>());
-    let proceed = |progress: Progress| {
-        latest.lock().into_iter().for_each(|mut latest| *latest = Some(progress));
+    let proceed = |reached: f64, end: f64| {
+        latest.lock().into_iter().for_each(|mut latest| *latest = Some((reached, end)));
         !stop.load(Ordering::Relaxed)
     };
     let (py, ended) = (show.py(), Mutex::new(ended));
@@ -30,11 +29,7 @@ pub fn wait_for<T: Send>(
                 .is_ok_and(|ended| ended.recv_timeout(PAUSE) == Err(RecvTimeoutError::Timeout))
         }) {
             let progress = latest.lock().ok().and_then(|latest| *latest);
-            let shown = || {
-                progress.map_or(Ok(()), |progress| {
-                    show.call1((progress.time, progress.end_time)).map(drop)
-                })
-            };
+            let shown = || progress.map_or(Ok(()), |progress| show.call1(progress).map(drop));
             raised = raised.and_then(|()| py.check_signals()).and_then(|()| shown());
             stop.store(raised.is_err(), Ordering::Relaxed);
         }

@@ -188,3 +188,16 @@ def test_stepping_warns_of_deep_overlaps_once():
         simulation.step(1000)
         simulation.run_until(0.3)
     assert len(caught) == 1
+
+
+def test_a_sweep_gives_a_table_and_the_runs_and_goes_on():
+    case = dry().set("time.end", 0.01).set("gravity", [0, 0, -1])
+    vary = {"gravity.2": np.array([-1.0, -2.0]), "particles.0.velocity": [[0, 0, 0], [1, 0, 0]]}
+    found = siltflow.sweep(case, vary, "out", backend="cpu", progress=True)
+    assert list(found.table["gravity.2"]) == [-1, -1, -2, -2] and set(found.table.status) == {"finished"}
+    assert [run.particles.vz.iloc[-1] for run in found.runs] == pytest.approx([-0.01, -0.01, -0.02, -0.02])
+    assert siltflow.sweep(case, vary, "out", backend="cpu").table.equals(siltflow.Sweep("out").table)
+    assert siltflow.Sweep("out").table.equals(found.table)
+    for bad in ({"time.end": 1}, {"time.end": []}, {}, {"time.end": [-1]}):
+        with pytest.raises(siltflow.InputError):
+            siltflow.sweep(case, bad, "bad", backend="cpu")

@@ -6,7 +6,7 @@
 use crate::Frame;
 use glam::{DVec3, IVec3};
 use serde::{Deserialize, Serialize};
-use siltflow_fluid::{Drive, Error, Face, Grid, Lattice, Region, Scene, Setup, Transfer};
+use siltflow_fluid::{Drive, Error, Face, Grid, Lattice, Region, Setup, Transfer};
 
 /// A level's outermost cells, which its parent overwrites before they spoil any others.
 pub const BORDER: i32 = 2;
@@ -170,8 +170,7 @@ impl Level {
     pub fn catch_up(&mut self, child: &mut Self, finest: &Drive) -> Result<(), Error> {
         let restriction = child.restriction(self, child.window());
         let samples = child.lattice.sample(&restriction)?;
-        self.lattice.exchange_and_stream(&self.placement.settle(finest))?;
-        self.lattice.remap(&Scene::default())?;
+        self.lattice.coast(&self.placement.settle(finest))?;
         self.lattice.impose(&restriction, samples)?;
         child.take_from(self, &child.prolongation(self, Some(child.sound())))
     }

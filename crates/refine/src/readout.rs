@@ -3,7 +3,7 @@
 use crate::{Frame, Nest};
 use glam::{DVec3, IVec3, Vec3, Vec4};
 use rayon::prelude::*;
-use siltflow_fluid::{Cell, Error, Lattice, Region, Totals};
+use siltflow_fluid::{Cell, Later, Lattice, Region, Totals};
 
 impl Nest {
     pub fn level_count(&self) -> usize {
@@ -27,19 +27,16 @@ impl Nest {
         finer.into_iter().map(|part| self.frame(0).coarsened(part, 1)).collect()
     }
 
-    pub fn totals(&mut self) -> Result<Totals, Error> {
+    pub fn totals(&mut self) -> Later<Totals> {
         self.sum_up(Lattice::totals)
     }
 
-    pub fn face_forces(&mut self) -> Result<[DVec3; 6], Error> {
-        Ok(self.sum_up(Lattice::face_totals)?.face_forces)
+    pub fn face_forces(&mut self) -> Later<[DVec3; 6]> {
+        self.sum_up(Lattice::face_totals).map(|totals| totals.face_forces)
     }
 
-    fn sum_up(
-        &mut self,
-        sums: fn(&mut Lattice, Region) -> Result<Totals, Error>,
-    ) -> Result<Totals, Error> {
-        let (mut totals, finest) = (Totals::default(), self.frame(0));
+    fn sum_up(&mut self, sums: fn(&mut Lattice, Region) -> Later<Totals>) -> Later<Totals> {
+        let (mut shares, finest) = (Vec::new(), self.frame(0));
         for number in 0..self.levels.len() {
             let covered =
                 number.checked_sub(1).map(|child| finest.coarsened(self.levels[child].sound(), 1));
@@ -50,23 +47,22 @@ impl Nest {
             let volume = finest.scale(number).element_product();
             let (cells, area) = (f64::from(volume), f64::from(volume >> number));
             for (part, _) in parts {
-                let sums = sums(&mut level.lattice, part)?;
-                totals += Totals {
+                shares.push(sums(&mut level.lattice, part).map(move |sums| Totals {
                     cells: sums.cells * volume as u64,
                     velocity: sums.velocity * cells,
                     density: sums.density * cells,
                     squares: sums.squares * cells,
                     face_forces: sums.face_forces.map(|force| force * area),
                     ..sums
-                };
+                }));
             }
         }
-        Ok(totals)
+        Later::fold(shares, Totals::default(), |totals, share| *totals += share)
     }
 
     /// The flow in a level's cells, which may lie beyond periodic faces. Those outside its window are
     /// interpolated. Those that a finer level covers hold nothing of worth.
-    pub fn moments(&mut self, number: usize, region: Region) -> Result<Vec<Cell>, Error> {
+    pub fn moments(&mut self, number: usize, region: Region) -> Later<Vec<Cell>> {
         if self.levels.len() == 1 {
             return self.levels[0].lattice.moments(region);
         }
@@ -77,24 +73,28 @@ impl Nest {
                 parts.extend(stored.map(|(part, way)| (part, turns - way - shift)));
             }
         }
-        let mut cells = if parts.iter().map(|(part, _)| part.cell_count()).sum::<usize>()
-            < region.cell_count()
-        {
-            self.interpolated(number, region)?
+        let held = parts.iter().map(|(part, _)| part.cell_count()).sum::<usize>();
+        let below = if held < region.cell_count() {
+            self.interpolated(number, region)
         } else {
-            vec![Cell::default(); region.cell_count()]
+            Later::new(move || Ok(vec![Cell::default(); region.cell_count()]))
         };
-        for (part, back) in parts {
-            let own = self.levels[number].lattice.moments(part)?;
-            for (start, row) in part.rows().zip(own.chunks(part.size.x as usize)) {
-                cells[region.index(start + back)..][..row.len()].copy_from_slice(row);
+        let lattice = &mut self.levels[number].lattice;
+        let parts: Vec<_> =
+            parts.into_iter().map(|(part, back)| (part, back, lattice.moments(part))).collect();
+        Later::new(move || {
+            let mut cells = below.wait()?;
+            for (part, back, own) in parts {
+                for (start, row) in part.rows().zip(own.wait()?.chunks(part.size.x as usize)) {
+                    cells[region.index(start + back)..][..row.len()].copy_from_slice(row);
+                }
             }
-        }
-        Ok(cells)
+            Ok(cells)
+        })
     }
 
     /// From the parent's cells.
-    fn interpolated(&mut self, number: usize, region: Region) -> Result<Vec<Cell>, Error> {
+    fn interpolated(&mut self, number: usize, region: Region) -> Later<Vec<Cell>> {
         let frame = self.frame(number + 1);
         let (scale, halo) = (frame.scale(1), frame.scale(1) - 1);
         let [low, high] = [
@@ -108,15 +108,16 @@ impl Nest {
         ];
         let mut held = Region::between(low, high);
         let flow = |cell: Cell| Vec3::from(cell.velocity).extend(cell.density);
-        let mut values: Vec<Vec4> = self.moments(number + 1, held)?.into_iter().map(flow).collect();
-        for axis in (0..3 - usize::from(frame.flat)).rev() {
-            let next = held.with_span(axis, region.span(axis));
-            (values, held) = (halved(&values, held, next, axis), next);
-        }
-        Ok(values
-            .into_iter()
-            .map(|flow| Cell { velocity: flow.truncate().into(), density: flow.w, solid: 0 })
-            .collect())
+        let cell =
+            |flow: Vec4| Cell { velocity: flow.truncate().into(), density: flow.w, solid: 0 };
+        self.moments(number + 1, held).map(move |cells| {
+            let mut values: Vec<Vec4> = cells.into_iter().map(flow).collect();
+            for axis in (0..3 - usize::from(frame.flat)).rev() {
+                let next = held.with_span(axis, region.span(axis));
+                (values, held) = (halved(&values, held, next, axis), next);
+            }
+            values.into_iter().map(cell).collect()
+        })
     }
 }
 

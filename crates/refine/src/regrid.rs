@@ -48,7 +48,7 @@ impl Nest {
         let (review, mut ambient, mut roomy_since) =
             (step.is_multiple_of(REVIEW_INTERVAL), self.ambient, self.roomy_since);
         if review {
-            let totals = self.totals()?;
+            let totals = self.totals().wait()?;
             ambient = totals.velocity / totals.cells.max(1) as f64;
         }
         let present: Vec<Region> = self.levels.iter().map(Level::window).collect();
@@ -154,9 +154,11 @@ fn copy(old: &mut Level, new: &mut Level) -> Result<(), Error> {
         window.span(axis).map(source).collect::<Vec<_>>()
     });
     let size = old.lattice.grid().cells.as_usizevec3();
+    let mut sources = old.lattice.populations(planes.iter().flatten().map(|&plane| plane as i32));
     new.lattice.load(|z, state| {
-        let Some(plane) = planes[z as usize] else { return Ok(()) };
-        let source = old.lattice.populations(plane as i32)?;
+        let Some(source) = planes[z as usize].and_then(|_| sources.next()).transpose()? else {
+            return Ok(());
+        };
         for (number, values) in state[..Q * grid.plane()].chunks_mut(columns.len()).enumerate() {
             let Some(row) = rows[number % rows.len()] else { continue };
             let row = &source[(number / rows.len() * size.y + row) * size.x..][..size.x];

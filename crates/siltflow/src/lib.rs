@@ -22,9 +22,11 @@ mod error;
 mod run;
 mod simulation;
 mod snapshot;
+mod sweep;
 
 pub use case::Case;
 pub use error::{Error, ErrorKind};
 pub use run::{Folder, Outcome, Progress, run};
 pub use simulation::{Backend, Options, Simulation};
 pub use snapshot::{Fields, Load, Particle};
+pub use sweep::{Variant, sweep};

@@ -1,16 +1,19 @@
 //! Fixed scenes, timed against the memory bandwidth of the same device at the same moment.
 
+mod report;
 mod scenes;
 pub mod threads;
+
+pub use report::{Calls, Report, Scene};
 
 use crate::lab::Lab;
 use crate::statistics::median;
 use scenes::{REFINED, SCENES, scene};
-use serde::Serialize;
 use siltflow_case::Document;
 use siltflow_engine::{Error, Hardware, Simulation};
 use std::collections::BTreeMap;
 use std::time::Instant;
+use sysinfo::{CpuRefreshKind, RefreshKind, System};
 
 /// Read and written per cell and step in f32. Shares of the limit use it for f16 too.
 const BYTES_PER_UPDATE: f64 = 152.0;
@@ -29,42 +32,6 @@ pub struct Settings {
     pub repeats: usize,
     /// The least time of one repeat.
     pub seconds: f64,
-}
-
-#[derive(Serialize)]
-pub struct Report {
-    pub version: &'static str,
-    pub backend: &'static str,
-    pub hardware: String,
-    /// The median over all repeats, in GB/s.
-    pub bandwidth: f64,
-    /// The lowest and the highest.
-    pub bandwidth_range: [f64; 2],
-    pub limit_mlups: f64,
-    pub scenes: Vec<Scene>,
-}
-
-/// Medians over the repeats.
-#[derive(Serialize)]
-pub struct Scene {
-    pub name: String,
-    pub cells: [i32; 3],
-    pub particles: usize,
-    pub milliseconds_per_step: f64,
-    pub mlups: f64,
-    /// Each repeat is compared with the bandwidth just before and after it.
-    pub share_of_limit: f64,
-    /// The lowest and the highest.
-    pub share_range: [f64; 2],
-    /// All work per step that stays on the host, and the speed at which it takes a whole step.
-    pub host_milliseconds: f64,
-    pub host_limit_mlups: f64,
-    pub bytes_per_cell: f64,
-    /// For a refined scene whose uniform twin was timed before it: by how much it divides the time per step, and the memory.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub gains: Option<[f64; 2]>,
-    /// Milliseconds per step. On a GPU, `dem` overlaps `stream_collide`.
-    pub stages: BTreeMap<&'static str, f64>,
 }
 
 enum Probe {
@@ -114,8 +81,40 @@ fn time_steps(
     ))
 }
 
+/// All that has been asked of the GPUs so far.
+fn calls(hardware: &Hardware) -> [u64; 4] {
+    hardware.gpus.iter().map(|gpu| gpu.counters()).fold([0; 4], |[a, b, c, d], own| {
+        [a + own.submissions, b + own.command_buffers, c + own.waits, d + own.dispatches]
+    })
+}
+
+/// Means over at least `seconds`, with the audits and the levels' moves that fall into them.
+fn count_calls(simulation: &mut Simulation, seconds: f64) -> Result<Calls, Error> {
+    let (first, before, clock) = (simulation.steps(), calls(&simulation.hardware), Instant::now());
+    let mut steps = 0;
+    while !simulation.hardware.gpus.is_empty()
+        && (steps == 0 || clock.elapsed().as_secs_f64() < seconds)
+    {
+        (0..1 << simulation.level_count().max(1)).try_for_each(|_| simulation.step())?;
+        steps = simulation.steps() - first;
+    }
+    let after = calls(&simulation.hardware);
+    let [submissions, command_buffers, waits, dispatches] =
+        std::array::from_fn(|kind| (after[kind] - before[kind]) as f64 / steps.max(1) as f64);
+    Ok(Calls { submissions, command_buffers, waits, dispatches })
+}
+
 fn host_seconds(stages: &BTreeMap<&'static str, f64>) -> f64 {
     HOST_STAGES.iter().filter_map(|stage| stages.get(stage)).sum()
+}
+
+fn system(hardware: &Hardware) -> String {
+    let cpus = RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing());
+    let system = System::new_with_specifics(cpus);
+    let cpu = system.as_ref().ok().and_then(|system| system.cpus().first());
+    let cpu = cpu.map_or("an unknown processor", |cpu| cpu.brand().trim());
+    let host = format!("{} on {cpu}, {} threads", std::env::consts::OS, hardware.threads());
+    hardware.gpus.iter().fold(host, |text, gpu| format!("{text}; {}", gpu.adapter.identity()))
 }
 
 fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
@@ -123,7 +122,7 @@ fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
 }
 
 fn warmed_up(lab: &Lab, document: &Document) -> Result<Simulation, Error> {
-    let mut simulation = lab.simulate(document)?;
+    let mut simulation = Simulation::new(lab.plan(document)?, lab.hardware)?;
     (0..WARM_UP_STEPS).try_for_each(|_| simulation.step())?;
     Ok(simulation)
 }
@@ -161,6 +160,9 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
                 ));
                 bandwidths.push(after);
             }
+            // The first step after a timing has no remap to submit.
+            simulation.step()?;
+            let calls = count_calls(&mut simulation, settings.seconds)?;
             simulation.check_health()?;
             let (grid, seconds) =
                 (simulation.grid(), median(repeats.iter().map(|repeat| repeat.0)));
@@ -183,6 +185,8 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
                 }),
                 share_range: range(shares.clone()),
                 host_milliseconds: 1e3 * host,
+                host_microseconds: 1e6 * host,
+                calls,
                 host_limit_mlups: cells / host / 1e6,
                 name,
                 cells: grid.size.into(),
@@ -225,79 +229,11 @@ pub fn run(lab: &Lab, profiled: Option<&Hardware>, settings: &Settings) -> Resul
             version: env!("CARGO_PKG_VERSION"),
             backend,
             hardware,
+            system: system(lab.hardware),
             bandwidth: bandwidth / 1e9,
             bandwidth_range,
             limit_mlups: bandwidth / BYTES_PER_UPDATE / 1e6,
             scenes,
         })
     })
-}
-
-impl Report {
-    pub fn table(&self) -> String {
-        const STAGES: [&str; 11] = [
-            "stream_collide",
-            "links",
-            "walls",
-            "gaps",
-            "faces",
-            "remap",
-            "refill",
-            "interface",
-            "dem",
-            "scene",
-            "submit",
-        ];
-        let mut text = format!(
-            "siltflow {}, {} back end ({})\nin-place bandwidth {:.1} GB/s ({:.1} to {:.1}), so the limit is {:.0} MLUPS at 152 bytes a cell\n\n",
-            self.version,
-            self.backend,
-            self.hardware,
-            self.bandwidth,
-            self.bandwidth_range[0],
-            self.bandwidth_range[1],
-            self.limit_mlups
-        );
-        text += &format!(
-            "{:<17}{:>10}{:>9}{:>8}{:>10}{:>8}{:>9} ={}{:>10}{:>12}{:>13}\n",
-            "scene",
-            "cells",
-            "spheres",
-            "MLUPS",
-            "of limit",
-            "B/cell",
-            "ms/step",
-            STAGES.map(|stage| format!(" {stage:>7}")).concat(),
-            "host ms",
-            "host MLUPS",
-            "share range"
-        );
-        for scene in &self.scenes {
-            let Scene { name, particles, mlups, bytes_per_cell, milliseconds_per_step, .. } = scene;
-            let (cells, share) =
-                (scene.cells.map(i64::from).iter().product::<i64>(), 100.0 * scene.share_of_limit);
-            text += &format!(
-                "{name:<17}{cells:>10}{particles:>9}{mlups:>8.1}{share:>9.0}%{bytes_per_cell:>8.1}{milliseconds_per_step:>9.2}  "
-            );
-            for stage in STAGES {
-                text += &format!(
-                    " {:>1$}",
-                    scene.stages.get(stage).map_or("-".into(), |time| format!("{time:.2}")),
-                    stage.len().max(7)
-                );
-            }
-            let [low, high] = scene.share_range.map(|share| 100.0 * share);
-            let (host, limit) = (scene.host_milliseconds, scene.host_limit_mlups);
-            text += &format!("{host:>10.2}{limit:>12.0}{:>13}\n", format!("{low:.0}-{high:.0}%"));
-        }
-        for scene in &self.scenes {
-            if let Some([time, memory]) = scene.gains {
-                text += &format!(
-                    "\n{} takes 1/{time:.1} of the uniform grid's time per step, and 1/{memory:.1} of its memory\n",
-                    scene.name
-                );
-            }
-        }
-        text
-    }
 }

@@ -136,12 +136,12 @@ pub fn run(
             )));
         }
         let ledger = Ledger::open(folder, procedure.name(), &plan, overwrite)?;
-        let mut bench = Workbench { lab, document, plan, ledger };
+        let bench = Workbench { lab, document, plan, ledger };
         let finding = match procedure {
-            Procedure::Cutoffs { side, offsets } => cutoffs::run(&mut bench, *side, *offsets),
-            Procedure::CollisionTime => collision_time::run(&mut bench),
-            Procedure::MinimumGap(goal) => minimum_gap::run(&mut bench, goal),
-            Procedure::Subcycles { heights } => subcycles::run(&mut bench, *heights),
+            Procedure::Cutoffs { side, offsets } => cutoffs::run(&bench, *side, *offsets),
+            Procedure::CollisionTime => collision_time::run(&bench),
+            Procedure::MinimumGap(goal) => minimum_gap::run(&bench, goal),
+            Procedure::Subcycles { heights } => subcycles::run(&bench, *heights),
         }?;
         finding.write(procedure.name(), folder).map(|()| finding)
     })

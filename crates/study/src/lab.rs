@@ -1,9 +1,12 @@
 //! Where a study gets its cases and runs them.
 
-use rayon::prelude::*;
 use serde_json::Value;
 use siltflow_case::{Document, Memory, Plan};
 use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Simulation};
+use std::path::Path;
+
+/// About a million cells.
+const SMALL_BYTES: u64 = 80 << 20;
 
 pub struct Lab<'a> {
     pub hardware: &'a Hardware,
@@ -42,7 +45,8 @@ impl Lab<'_> {
     /// `document` with refinement, if that is worthwhile, leaves its box as it is, and was left open.
     pub fn refined(&self, document: Document) -> Result<Document, Error> {
         let plan = self.overridden(&document)?.plan(Memory::UNLIMITED)?;
-        let open = plan.case.numerics.refinement.is_none() && self.hardware.sharing().is_none();
+        let is_shared = self.hardware.for_case(plan.bytes).sharing().is_some();
+        let open = plan.case.numerics.refinement.is_none() && !is_shared;
         let Some((levels, _)) = plan.best_refinement(true).filter(|_| open) else {
             return Ok(document);
         };
@@ -51,19 +55,24 @@ impl Lab<'_> {
     }
 
     pub fn simulate(&self, document: &Document) -> Result<Simulation, Error> {
-        Simulation::new(self.plan(document)?, self.hardware)
+        let plan = self.plan(document)?;
+        let hardware = self.hardware.for_case(plan.bytes);
+        Simulation::new(plan, &hardware)
     }
 
-    /// Does independent pieces of work. Small grids run best side by side, a thread each.
+    pub fn restore(&self, document: &Document, checkpoint: &Path) -> Result<Simulation, Error> {
+        let plan = self.plan(document)?;
+        let hardware = self.hardware.for_case(plan.bytes);
+        Simulation::restore(plan, &hardware, checkpoint)
+    }
+
+    /// Does independent pieces of work on small grids, side by side.
     pub fn each<A: Sync, T: Send>(
         &self,
         items: &[A],
         work: impl Fn(&A) -> Result<T, Error> + Sync,
     ) -> Result<Vec<T>, Error> {
-        if !self.hardware.gpus.is_empty() || self.hardware.threads() == 1 || items.len() == 1 {
-            return items.iter().map(work).collect();
-        }
-        items.par_iter().with_max_len(1).map(&work).collect()
+        self.hardware.side_by_side(items, SMALL_BYTES, work)
     }
 
     pub fn start(&self, name: &str, changes: &Value) -> Result<Simulation, Error> {
@@ -93,8 +102,7 @@ impl<'a> Fork<'a> {
     const FILE: &'static str = "fork.bin";
 
     pub fn branch(&self, changes: &Value) -> Result<Simulation, Error> {
-        let plan = self.lab.plan(&vary(&self.document, changes)?)?;
-        Simulation::restore(plan, self.lab.hardware, &self.folder.path().join(Self::FILE))
+        self.lab.restore(&vary(&self.document, changes)?, &self.folder.path().join(Self::FILE))
     }
 }
 

@@ -65,6 +65,11 @@ pub const APPROACH: f64 = 3e-4;
 const SLIDING: f64 = 1e-3;
 
 impl Rig {
+    /// Of one run, roughly.
+    pub fn bytes(&self) -> u64 {
+        (80.0 * (self.side * self.diameter).powi(3)) as u64
+    }
+
     /// A run to the steady state, with a gap in cells, at one of the seeded offsets from the grid.
     pub fn start(&self, lab: &Lab, gap: f64, offset: u64) -> Result<Simulation, Error> {
         let cell = DIAMETER / self.diameter;

@@ -104,6 +104,11 @@ impl Ledger {
         }
     }
 
+    /// 0 along an axis that is not booked.
+    pub fn expected_momentum(&self) -> [f64; 3] {
+        self.expected.map(Option::unwrap_or_default)
+    }
+
     pub fn keeps_momentum(&self) -> bool {
         self.expected.iter().any(Option::is_some)
     }

@@ -7,6 +7,7 @@ use siltflow_fluid::{Backend, Grid, Lattice, Setup, cut};
 use siltflow_fluid_gpu::{Adapter, Gpu, Settings};
 use std::collections::BTreeSet;
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,7 +33,16 @@ pub struct Options {
     pub any_adapter: bool,
     /// Bytes of memory to count on, instead of the system's; for tests.
     pub memory: Option<u64>,
+    /// Where the system's device files are looked for, instead of `/`; for tests.
+    pub system_root: Option<PathBuf>,
     pub team: Team,
+}
+
+impl Options {
+    /// For when no adapter is a GPU: what shows that there is one all the same, and the remedy.
+    pub fn unreachable_gpu(&self) -> Option<String> {
+        siltflow_fluid_gpu::unreachable_gpu(self.system_root.as_deref().unwrap_or(Path::new("/")))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -86,7 +96,12 @@ impl Hardware {
             slabs: options.slabs.unwrap_or(1),
             memory: options.memory,
         };
-
+        if adapters.is_empty() && options.backend == BackendChoice::Auto {
+            let warning = options.unreachable_gpu();
+            hardware
+                .warnings
+                .extend(warning.map(|why| format!("{why}. Until then the CPU is used")));
+        }
         if let Err(failure) = adapters.iter().try_for_each(|adapter| test(&hardware, adapter)) {
             if options.backend == BackendChoice::Gpu || !options.devices.is_empty() {
                 return Err(Error::Failed(format!("{failure}, or use --backend cpu")));
@@ -99,16 +114,15 @@ impl Hardware {
         Ok(hardware)
     }
 
-    /// The same threads, alone, with one device or none.
-    pub(crate) fn with_device(&self, gpu: Option<Arc<Gpu>>) -> Self {
-        let slabs = if gpu.is_some() { 2 } else { 1 };
-        Self {
-            gpus: Vec::from_iter(gpu),
-            team: Team::default(),
-            slabs,
-            memory: Some(u64::MAX),
-            ..self.clone()
-        }
+    /// The same devices, with commands of their own.
+    pub(crate) fn for_one_run(&self) -> Self {
+        Self { gpus: self.gpus.iter().map(|gpu| gpu.for_another_run()).collect(), ..self.clone() }
+    }
+
+    /// The same threads, alone, with these devices or none.
+    pub(crate) fn with_devices(&self, gpus: Vec<Arc<Gpu>>) -> Self {
+        let slabs = if gpus.is_empty() { 1 } else { 2 };
+        Self { gpus, team: Team::default(), slabs, memory: Some(u64::MAX), ..self.clone() }
     }
 
     /// Those of every rank, each once.
@@ -126,6 +140,11 @@ impl Hardware {
 
     pub fn threads(&self) -> usize {
         self.pool.current_num_threads()
+    }
+
+    /// Those that output can have without slowing the run, or else one.
+    pub fn free_threads(&self) -> usize {
+        if self.gpus.is_empty() { 1 } else { self.threads() }
     }
 
     pub fn description(&self) -> String {
@@ -256,7 +275,11 @@ fn choose_adapters(options: &Options) -> Result<Vec<Adapter>, Error> {
     }
     siltflow_fluid_gpu::keep_alike(&mut adapters);
     if adapters.is_empty() && options.backend == BackendChoice::Gpu {
-        return Err(Error::Failed("no GPU adapter was found; install a Vulkan, Metal or DX12 driver, or use --backend cpu".into()));
+        let remedy = options.unreachable_gpu();
+        let remedy = remedy.as_deref().unwrap_or("install a Vulkan, Metal or DX12 driver");
+        return Err(Error::Failed(format!(
+            "no GPU adapter was found; {remedy}, or use --backend cpu"
+        )));
     }
     Ok(adapters)
 }

@@ -1,10 +1,10 @@
 //! The flow on a box of cells.
 
-use super::paint::{paint_gaps, paint_particles};
+use super::paint::Painter;
 use super::state::{Fields, State};
 use crate::Error;
 use glam::Vec3;
-use siltflow_fluid::Region;
+use siltflow_fluid::{Later, Region};
 
 impl Fields {
     /// Gives each cell of `part` the mean of those in it. It is solid if most of them are.
@@ -36,34 +36,43 @@ impl Fields {
 /// The flow in this process's part of `region`, in the cells of a level. Those that a finer one covers have
 /// its means, and beyond the level it is interpolated.
 pub fn read(state: &mut State, level: usize, region: Region) -> Result<Fields, Error> {
+    let fields = request(state, level, region);
+    state.team.alone(state.flow.install(|| fields.wait()))
+}
+
+/// The same, as it is now, for whoever waits for it.
+pub fn request(state: &mut State, level: usize, region: Region) -> Later<Fields> {
     let (region, units) = (state.flow.own_part(region), state.plan.units);
-    let cells = state.flow.moments(level, region)?;
+    let (cells, painter) = (state.flow.moments(level, region), Painter::new(state, level, region));
     let (speed, pressure) = (units.velocity() as f32, (units.pressure() / 3.0) as f32);
     let base = state.plan.fluid.as_ref().map_or(0.0, |fluid| fluid.base_pressure as f32);
     // Without walls, their flag counts spheres.
     let most = 2 - u32::from(state.plan.rules.walls.is_empty());
-    let mut fields = Fields {
-        region,
-        vorticity: Vec::new(),
-        velocity: cells.iter().map(|cell| cell.velocity.map(|u| u * speed)).collect(),
-        pressure: cells
-            .iter()
-            .map(|cell| cell.density * pressure + if cell.solid == 0 { base } else { 0.0 })
-            .collect(),
-        solid: cells.iter().map(|cell| cell.solid.min(most) as u8).collect(),
-    };
-    if fields.solid.contains(&1) {
-        paint_particles(state, &mut fields);
-    }
-    if level == 0 {
-        paint_gaps(state, &mut fields);
-    }
+    let mut finer = Vec::new();
     for covered in state.flow.covered(level).into_iter().map(|part| part.overlap(region)) {
         if covered.cell_count() > 0 {
             let scale = state.flow.level_grid(level - 1).size / state.flow.level_grid(level).size;
-            let finer = Region { origin: covered.origin * scale, size: covered.size * scale };
-            fields.take_means(covered, &read(state, level - 1, finer)?);
+            let part = Region { origin: covered.origin * scale, size: covered.size * scale };
+            finer.push((covered, request(state, level - 1, part)));
         }
     }
-    Ok(fields)
+    Later::new(move || {
+        let cells = cells.wait()?;
+        let mut fields = Fields {
+            region,
+            vorticity: Vec::new(),
+            velocity: cells.iter().map(|cell| cell.velocity.map(|u| u * speed)).collect(),
+            pressure: cells
+                .iter()
+                .map(|cell| cell.density * pressure + if cell.solid == 0 { base } else { 0.0 })
+                .collect(),
+            solid: cells.iter().map(|cell| cell.solid.min(most) as u8).collect(),
+        };
+        drop(cells);
+        painter.paint(&mut fields);
+        for (covered, fine) in finer {
+            fields.take_means(covered, &fine.wait()?);
+        }
+        Ok(fields)
+    })
 }

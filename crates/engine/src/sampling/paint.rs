@@ -4,18 +4,18 @@ use super::singular::Gap;
 use super::state::{Fields, State};
 use crate::coupling::CORE;
 use glam::{DVec3, DVec4, IVec3, Vec3};
+use siltflow_dem::{Particle, Space};
 use siltflow_fluid::{ROUNDING, Region};
 use std::collections::HashMap;
 
 /// The indices of the cells of `region` within `reach` of a point or of its periodic images, each
 /// with the way from there.
 fn cells_around(
-    state: &State,
+    space: Space,
     region: Region,
     point: DVec3,
     reach: DVec3,
 ) -> impl Iterator<Item = (usize, DVec3)> {
-    let space = &state.plan.rules.space;
     let turns = IVec3::select(space.periodic(), IVec3::ONE, IVec3::ZERO);
     Region::between(-turns, turns + 1).cells().flat_map(move |image| {
         let centre = space.wrap(point) + space.shift(image) - 0.5;
@@ -28,48 +28,82 @@ fn cells_around(
     })
 }
 
-pub fn paint_particles(state: &State, fields: &mut Fields) {
-    // The earliest particle owns a shared cell, so it paints last.
-    for particle in state.assembly.particles().iter().rev() {
-        // A little larger, to cover every cell that the kernels count as inside.
-        let figure = &particle.figure;
-        let margin = if figure.shape.is_round() {
-            1e-4
-        } else {
-            ROUNDING / figure.semi_axes().min_element()
-        };
-        let reach = figure.extents() * (1.0 + margin);
-        for (index, arm) in cells_around(state, fields.region, particle.position, reach) {
-            if fields.solid[index] == 1 && figure.level(arm) < 1.0 + margin {
-                let velocity = particle.velocity.linear + particle.velocity.angular.cross(arm);
-                fields.velocity[index] = (velocity * state.plan.units.velocity()).as_vec3().into();
-            }
-        }
-    }
+/// A particle is taken this much larger, to cover every cell that the kernels count as inside.
+fn enlargement(Particle { figure, .. }: &Particle) -> f64 {
+    1.0 + if figure.shape.is_round() { 1e-4 } else { ROUNDING / figure.semi_axes().min_element() }
 }
 
-/// Where a gap is fed, the lattice holds only the regular part of its flow. So the cells there get
-/// the singular solution, which fades out across the links that are fed.
-pub fn paint_gaps(state: &State, fields: &mut Fields) {
-    let ([_, inner, outer], mut sums) = (CORE, HashMap::<usize, DVec4>::new());
-    for gap in state.coupling.fed_gaps().filter_map(|sides| Gap::new(state.assembly, sides, outer))
-    {
-        let gap = Gap { held: false, ..gap };
-        for (index, arm) in
-            cells_around(state, fields.region, gap.origin, DVec3::splat(gap.rim + outer))
-        {
-            if let Some((offset, share)) =
-                gap.place(gap.origin + arm).filter(|_| fields.solid[index] == 0)
-            {
-                let weight =
-                    ((outer - gap.width(offset.length())) / (outer - inner)).clamp(0.0, 1.0);
-                *sums.entry(index).or_default() += weight * gap.velocity(offset, share).extend(1.0);
-            }
+fn reach(particle: &Particle) -> DVec3 {
+    particle.figure.extents() * enlargement(particle)
+}
+
+/// What lies near a region, kept for when its cells have come from the device.
+pub struct Painter {
+    space: Space,
+    /// The unit of velocity.
+    speed: f64,
+    particles: Vec<Particle>,
+    gaps: Vec<Gap>,
+}
+
+impl Painter {
+    pub fn new(state: &State, level: usize, region: Region) -> Self {
+        let (space, outer) = (state.plan.rules.space, CORE[2]);
+        let half = 0.5 * region.size.as_dvec3();
+        let (middle, period) = (region.origin.as_dvec3() + half, space.shift(IVec3::ONE));
+        let is_near = |point: DVec3, reach: DVec3| {
+            let way = (space.wrap(point) - middle).abs();
+            level == 0 && way.min((way - period).abs()).cmple(half + reach + 1.0).all()
+        };
+        let particles = state.assembly.particles().iter();
+        let gaps = state.coupling.fed_gaps();
+        let gaps = gaps.filter_map(|sides| Gap::new(state.assembly, sides, outer));
+        Self {
+            space,
+            speed: state.plan.units.velocity(),
+            particles: particles
+                .filter(|each| is_near(each.position, reach(each)))
+                .copied()
+                .collect(),
+            gaps: gaps.filter(|gap| is_near(gap.origin, DVec3::splat(gap.rim + outer))).collect(),
         }
     }
-    for (index, sum) in sums {
-        let singular = sum.truncate() * state.plan.units.velocity() / sum.w.max(1.0);
-        let resolved = Vec3::from(fields.velocity[index]).as_dvec3() * (1.0 - sum.w).max(0.0);
-        fields.velocity[index] = (singular + resolved).as_vec3().into();
+
+    pub fn paint(self, fields: &mut Fields) {
+        // The earliest particle owns a shared cell, so it paints last.
+        for particle in self.particles.iter().rev() {
+            let (size, reach) = (enlargement(particle), reach(particle));
+            for (index, arm) in cells_around(self.space, fields.region, particle.position, reach) {
+                if fields.solid[index] == 1 && particle.figure.level(arm) < size {
+                    let velocity = particle.velocity.linear + particle.velocity.angular.cross(arm);
+                    fields.velocity[index] = (velocity * self.speed).as_vec3().into();
+                }
+            }
+        }
+        self.paint_gaps(fields);
+    }
+
+    /// Where a gap is fed, the lattice holds only the regular part of its flow. So the cells there get
+    /// the singular solution, which fades out across the links that are fed.
+    fn paint_gaps(self, fields: &mut Fields) {
+        let ([_, inner, outer], mut sums) = (CORE, HashMap::<usize, DVec4>::new());
+        for gap in self.gaps {
+            let (reach, gap) = (DVec3::splat(gap.rim + outer), Gap { held: false, ..gap });
+            for (index, arm) in cells_around(self.space, fields.region, gap.origin, reach) {
+                if let Some((offset, share)) =
+                    gap.place(gap.origin + arm).filter(|_| fields.solid[index] == 0)
+                {
+                    let weight =
+                        ((outer - gap.width(offset.length())) / (outer - inner)).clamp(0.0, 1.0);
+                    *sums.entry(index).or_default() +=
+                        weight * gap.velocity(offset, share).extend(1.0);
+                }
+            }
+        }
+        for (index, sum) in sums {
+            let singular = sum.truncate() * self.speed / sum.w.max(1.0);
+            let resolved = Vec3::from(fields.velocity[index]).as_dvec3() * (1.0 - sum.w).max(0.0);
+            fields.velocity[index] = (singular + resolved).as_vec3().into();
+        }
     }
 }

@@ -136,6 +136,12 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
             "stream_collide in a narrow box",
             case(json!({"domain.size": [3, 18, 17], "numerics.collision": "trt"})),
         ),
+        (
+            "so many bodies that a workgroup takes a whole tile",
+            case(
+                json!({"domain.size": [31, 30, 29], "particles": [crowd(json!(null), json!([0.03, 0, 0.05]), json!([0.01, 0, 0]), 0.4)]}),
+            ),
+        ),
         ("faces", case(json!({"domain.boundaries": open}))),
         ("links", case(json!({"particles": one}))),
         (
@@ -167,6 +173,13 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
             "remap and refill",
             case(
                 json!({"particles": [fast([1.0, 8.0, 16.0], 0.05), fast([4.0, 10.0, 2.0], -0.08)]}),
+            ),
+        ),
+        (
+            "a wavefront in two dimensions",
+            with(
+                flat("jeffrey_onishi", json!({"x": "periodic"})),
+                json!({"domain.size": [700, 440], "particles.0.pack.volume_fraction": 0.03, "particles.1.pack.volume_fraction": 0.05}),
             ),
         ),
         (
@@ -393,6 +406,89 @@ fn a_gpu_step_waits_once_creates_nothing_and_moves_only_particle_data() {
         many[1] > few[1] && many[2] - few[2] == 8 * 2 * 48,
         "twelve numbers a particle and slab"
     );
+}
+
+#[test]
+fn a_gpu_step_is_one_round_trip_on_any_number_of_levels() {
+    if !has_gpu() {
+        return;
+    }
+    let hardware = Hardware::new(&gpu()).unwrap();
+    for levels in [1, 4] {
+        let case = drawn(
+            [64, 64, 128],
+            [32.0, 32.0, 64.0],
+            [0.0, 0.0, 0.004],
+            json!({"numerics.refinement.levels": levels}),
+        );
+        let case = if levels == 1 {
+            with(
+                case,
+                json!({"domain.size": [12, 12, 12], "particles.0.position": [6, 6, 6], "numerics.refinement": null}),
+            )
+        } else {
+            case
+        };
+        let mut simulation = Simulation::new(plan(&case), &hardware).unwrap();
+        assert_eq!(simulation.level_count(), levels);
+        advance(&mut simulation, 16, |_| {});
+        for step in 17..=135 {
+            let before = hardware.gpus[0].counters();
+            simulation.step().unwrap();
+            let after = hardware.gpus[0].counters();
+            // The budget's count of the whole box is a round trip of its own.
+            let counts = u64::from(step == 125);
+            assert_eq!(
+                (after.submissions - before.submissions, after.waits - before.waits),
+                (2 + counts, 1 + counts),
+                "{step}"
+            );
+            if counts == 0 {
+                assert!(after.command_buffers - before.command_buffers <= 8);
+                assert!(levels > 1 || after.dispatches - before.dispatches <= 5);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_level_that_changes_its_size_compiles_nothing_and_hardly_waits() {
+    if !has_gpu() {
+        return;
+    }
+    let hardware = Hardware::new(&gpu()).unwrap();
+    let mut simulation = Simulation::new(plan(&falling_discs()), &hardware).unwrap();
+    advance(&mut simulation, 8, |_| {});
+    simulation.populations().unwrap();
+    let bytes = simulation.grid_bytes();
+    let mut before = hardware.gpus[0].counters();
+    let cells = |simulation: &Simulation| {
+        simulation.level_boxes(0).iter().map(|part| part.cell_count()).sum::<usize>()
+    };
+    let first = cells(&simulation);
+    while cells(&simulation) == first {
+        assert!(simulation.steps() < simulation.plan.steps);
+        before = hardware.gpus[0].counters();
+        simulation.step().unwrap();
+    }
+    let after = hardware.gpus[0].counters();
+    assert!(simulation.grid_bytes() != bytes && after.pipelines == before.pipelines);
+    assert!(after.waits - before.waits <= 8, "{before:?} {after:?}");
+}
+
+#[test]
+fn a_frame_is_that_of_the_step_at_which_it_was_asked_for() {
+    if !has_gpu() {
+        return;
+    }
+    let mut simulation = start(&wet_crowd(false, json!({"lubrication.model": "matched"})), &gpu());
+    advance(&mut simulation, 3, |_| {});
+    let (grid, gpu) = (simulation.grid(), simulation.hardware.gpus[0].clone());
+    let (expected, waits) = (simulation.fields(grid).unwrap(), gpu.counters().waits);
+    let frame = simulation.request_fields(0, grid);
+    advance(&mut simulation, 3, |_| {});
+    assert!(frame.wait().unwrap() == expected && gpu.counters().waits == waits + 3);
+    assert!(simulation.fields(grid).unwrap() != expected);
 }
 
 #[test]

@@ -6,6 +6,7 @@ from ._native import VERSION
 from ._results import Results, load, run
 from ._simulation import Simulation
 from ._snapshots import Fields, Particles
+from ._sweep import Sweep, sweep
 
 __version__ = VERSION
 __all__ = [
@@ -18,6 +19,8 @@ __all__ = [
     "Particles",
     "Results",
     "Simulation",
+    "Sweep",
     "load",
     "run",
+    "sweep",
 ]

@@ -19,7 +19,7 @@ def _plain(value: Any) -> Any:
     return dict(value) if isinstance(value, Mapping) else os.fspath(value)
 
 
-def _to_json(value: Any, name: str) -> str:
+def to_json(value: Any, name: str) -> str:
     try:
         return json.dumps(value, default=_plain, allow_nan=False, indent=1)
     except (TypeError, ValueError) as cause:
@@ -33,7 +33,7 @@ class Case:
         """The files that `keys` name are found from the working folder."""
         if not isinstance(keys, Mapping):
             raise InputError("a case is made from a dictionary; for a file use Case.from_file")
-        self._native = _native.Case(_to_json(keys, "the case"))
+        self._native = _native.Case(to_json(keys, "the case"))
 
     @classmethod
     def _of(cls, native: _native.Case) -> Case:
@@ -53,7 +53,7 @@ class Case:
 
     def set(self, path: str, value: Any) -> Case:
         """Overrides a key, such as "particles.0.diameter", and returns this case. `None` removes it."""
-        self._native = self._native.changed(path, _to_json(value, path))
+        self._native = self._native.changed(path, to_json(value, path))
         return self
 
     def copy(self) -> Case:

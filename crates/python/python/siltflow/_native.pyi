@@ -39,5 +39,13 @@ class Simulation:
 def run(
     case: Case, out: str | PathLike[str], overwrite: bool, resume: bool, machine: _Machine, show: _Show
 ) -> list[str]: ...
+def sweep(
+    case: Case,
+    varied: list[tuple[str, list[str]]],
+    out: str | PathLike[str],
+    overwrite: bool,
+    machine: _Machine,
+    show: _Show,
+) -> list[str]: ...
 def read_image(path: str | PathLike[str]) -> list[tuple[list[int], list[int], _Arrays]]: ...
 def command(arguments: list[str]) -> int: ...

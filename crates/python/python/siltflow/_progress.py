@@ -9,7 +9,9 @@ WIDTH = 30
 
 
 @contextmanager
-def progress_line(wanted: bool | None, until: float | None = None) -> Iterator[Callable[[float, float], None]]:
+def progress_line(
+    wanted: bool | None, until: float | None = None, timed: bool = True
+) -> Iterator[Callable[[float, float], None]]:
     """Gives a function of the time reached and the case's end. `None` wants it where a person is watching."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     first: list[float] = []
@@ -22,7 +24,8 @@ def progress_line(wanted: bool | None, until: float | None = None) -> Iterator[C
         share = min(reached / end, 1.0) if end > 0 else 1.0
         left = (time.monotonic() - first[0]) * (end - reached) / (reached - first[1]) if reached > first[1] else 0
         bar = ("#" * round(WIDTH * share)).ljust(WIDTH)
-        print(f"\r[{bar}] {share:4.0%}  t = {reached:.4g} s, {left:.0f} s left   ", end="", file=sys.stderr, flush=True)
+        clock = f"t = {reached:.4g} s, " if timed else ""
+        print(f"\r[{bar}] {share:4.0%}  {clock}{left:.0f} s left   ", end="", file=sys.stderr, flush=True)
 
     try:
         yield show

@@ -6,8 +6,16 @@ use siltflow_case::{Document, suggestion};
 use siltflow_engine::Error;
 
 /// Those that are timed by default.
-pub const SCENES: [&str; 7] =
-    ["fluid", "ten_cate", "suspension_10", "suspension_30", "bed", "bounce", "bounce_refined"];
+pub const SCENES: [&str; 8] = [
+    "fluid",
+    "ten_cate",
+    "suspension_10",
+    "suspension_30",
+    "bed",
+    "bounce",
+    "bounce_refined",
+    "readme",
+];
 const OTHERS: [&str; 6] =
     ["dry", "pipe", "spheroids_10", "discs_10", "deep_bed", "deep_bed_refined"];
 /// Ends the name of a scene that is another with refinement.
@@ -39,6 +47,11 @@ pub fn scene(lab: &Lab, name: &str, scale: f64) -> Result<Document, Error> {
                 &json!({"domain.size": size, "numerics.cells_per_diameter": 20.25, "particles.0.position": sphere, "particles.0.velocity": [0, 0, -0.1]}),
             )
         }
+        // So small that the host decides a GPU's speed. A large card would bring the sphere to a floor in one timing.
+        "readme" => builtin(
+            "settling",
+            &json!({"numerics.cells_per_diameter": (9.0 * scale.cbrt()).max(4.0), "particles.0.velocity": [0, 0, -0.1], "particles.0.motion": "prescribed", "domain.boundaries.z": "periodic"}),
+        ),
         "suspension_10" => suspension(packed(0.1)),
         "suspension_30" => suspension(packed(0.3)),
         "bed" => settled(lab, &suspension(packed(if scale < 0.1 { 0.35 } else { 0.52 }))?),

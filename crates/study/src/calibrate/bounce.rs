@@ -8,7 +8,7 @@ use glam::DVec3;
 use serde_json::{Value, json};
 use siltflow_case::{Document, Plan, spec};
 use siltflow_dem::{Phase, Space, volume};
-use siltflow_engine::{Error, Simulation, checkpoint};
+use siltflow_engine::{Error, checkpoint};
 
 pub struct Bounce {
     document: Document,
@@ -114,45 +114,45 @@ impl Bounce {
         2.0 * self.plan.rules.smallest_radius
     }
 
-    /// The path of one point of a sweep, to the top of the rebound and for at least `duration`.
-    /// The sphere starts `lowered` cells nearer the wall, and `changes` hold from the release on.
-    pub fn branch(
+    /// The paths of some points of a sweep, to the top of the rebound and for at least `duration`.
+    /// The sphere starts `lowered` cells nearer the wall, and each point's changes hold from the release on.
+    pub fn branches(
         &self,
-        bench: &mut Workbench,
+        Workbench { lab, ledger, .. }: &Workbench,
         lowered: f64,
-        changes: &Value,
+        points: &[Value],
         duration: f64,
-    ) -> Result<Path, Error> {
-        let (lab, point) =
-            (bench.lab, format!("{changes}, {lowered} cells lower, for {duration} s"));
-        if let Some(path) = bench.ledger.get::<Path>(&point) {
-            (lab.say)(&format!("{changes}: rebound height {:.4}, from before", path.height()));
-            return Ok(path);
-        }
+    ) -> Result<Vec<Path>, Error> {
+        let name = |changes: &Value| format!("{changes}, {lowered} cells lower, for {duration} s");
         let start = (self.plan.particles[0].position - lowered * Space::inward(self.target.face))
             * self.plan.units.length;
         let document = vary(&self.document, &json!({"particles.0.position": start.to_array()}))?;
-        let saved = bench.ledger.approach(&lowered.to_string(), |file| {
+        let approach = |file: &std::path::Path| {
             (lab.say)("simulating the approach");
             let mut simulation = lab.simulate(&document)?;
-            if self.target.approach(&mut simulation, self.branch)? {
-                simulation.save(file, Value::Null)
-            } else {
-                Ok(())
+            let arrives = self.target.approach(&mut simulation, self.branch)?;
+            if arrives { simulation.save(file, Value::Null) } else { Ok(()) }
+        };
+        let is_done = points.iter().all(|changes| ledger.get::<Path>(&name(changes)).is_some());
+        let saved = if is_done { None } else { ledger.approach(&lowered.to_string(), approach)? };
+        lab.hardware.side_by_side(points, self.plan.bytes, |changes| {
+            if let Some(path) = ledger.get::<Path>(&name(changes)) {
+                (lab.say)(&format!("{changes}: rebound height {:.4}, from before", path.height()));
+                return Ok(path);
             }
-        })?;
-        let mut path = Path::default();
-        if let Some(file) = saved {
-            // An approach from before goes on with the grid that it was made on.
-            let grid = checkpoint::read_header(&file)?.setup.case["numerics"]["refinement"].take();
-            let document = vary(&vary(&document, changes)?, &json!({"numerics.refinement": grid}))?;
-            let mut simulation = Simulation::restore(lab.plan(&document)?, lab.hardware, &file)?;
-            path = self.target.bounce(&mut simulation, duration)?;
-        }
-        // A few hundred moments keep the height to five digits.
-        let path = path.thinned(400);
-        (lab.say)(&format!("{changes}: rebound height {:.4}", path.height()));
-        bench.ledger.put(&point, path)
+            let mut path = Path::default();
+            if let Some(file) = &saved {
+                // An approach from before goes on with the grid that it was made on.
+                let grid =
+                    checkpoint::read_header(file)?.setup.case["numerics"]["refinement"].take();
+                let own = vary(&vary(&document, changes)?, &json!({"numerics.refinement": grid}))?;
+                path = self.target.bounce(&mut lab.restore(&own, file)?, duration)?;
+            }
+            // A few hundred moments keep the height to five digits.
+            let path = path.thinned(400);
+            (lab.say)(&format!("{changes}: rebound height {:.4}", path.height()));
+            ledger.put(&name(changes), path)
+        })
     }
 }
 

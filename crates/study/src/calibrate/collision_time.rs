@@ -27,20 +27,19 @@ fn plateau(heights: &[f64]) -> Option<(f64, f64)> {
     (level > LEAST_HEIGHT).then_some((start, level))
 }
 
-pub fn run(bench: &mut Workbench) -> Result<Finding, Error> {
+pub fn run(bench: &Workbench) -> Result<Finding, Error> {
     let bounce = Bounce::new(bench)?;
     // Enough subcycles that their own scatter does not hide the plateau.
     let subcycles = bounce.plan.rules.subcycles.max(50);
     let (mut rows, mut paths) =
         (Vec::new(), Plot::new("Rebounds", "time since impact × u / D", "gap, diameters"));
-    for (index, per_cell) in TIMES.into_iter().enumerate() {
-        let steps = rounded(per_cell * bounce.cells());
-        let path = bounce.branch(
-            bench,
-            0.0,
-            &json!({"contact.collision_steps": steps, "numerics.subcycles": subcycles}),
-            0.0,
-        )?;
+    let steps = |per_cell: f64| rounded(per_cell * bounce.cells());
+    let points = TIMES.map(
+        |time| json!({"contact.collision_steps": steps(time), "numerics.subcycles": subcycles}),
+    );
+    let found = bounce.branches(bench, 0.0, &points, 0.0)?;
+    for (index, (per_cell, path)) in TIMES.into_iter().zip(found).enumerate() {
+        let steps = steps(per_cell);
         let overlap = path.0.iter().map(|moment| -moment.gap).fold(0.0, f64::max);
         rows.push(vec![steps, per_cell, steps * bounce.plan.units.time, path.height(), overlap]);
         if index % 2 == 0 {

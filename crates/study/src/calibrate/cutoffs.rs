@@ -25,8 +25,8 @@ struct Sweep {
 }
 
 impl Sweep {
-    fn measure(&self, bench: &mut Workbench, rig: &Rig) -> Result<Vec<Measured>, Error> {
-        let mut point = |gap: f64| {
+    fn measure(&self, bench: &Workbench, rig: &Rig) -> Result<Vec<Measured>, Error> {
+        let point = |&gap: &f64| {
             let name = format!(
                 "gap {gap}, box {}, {} offsets, {}",
                 rig.side, rig.offsets, rig.changes["lubrication"]
@@ -36,7 +36,7 @@ impl Sweep {
                 bench.ledger.put(&name, rig.measure(bench.lab, gap)?)
             })
         };
-        self.gaps.iter().map(|&gap| point(gap)).collect()
+        bench.lab.hardware.side_by_side(&self.gaps, rig.bytes(), point)
     }
 
     fn theory(&self, index: usize) -> Resistances {
@@ -91,7 +91,7 @@ fn best(
     fits.min_by(|a, b| a.misfit.total_cmp(&b.misfit)).expect("several trials")
 }
 
-pub fn run(bench: &mut Workbench, side: f64, offsets: u64) -> Result<Finding, Error> {
+pub fn run(bench: &Workbench, side: f64, offsets: u64) -> Result<Finding, Error> {
     let (case, radius) = (bench.plan.case.clone(), bench.plan.rules.smallest_radius);
     if case.lubrication.model == LubricationModel::Matched {
         return Err(Error::Input("lubrication.model: \"matched\" has no cut-off to fit; go on to `calibrate collision-time`, or choose another model".into()));

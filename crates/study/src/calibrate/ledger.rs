@@ -8,6 +8,7 @@ use siltflow_engine::Error;
 use siltflow_engine::checkpoint::Setup;
 use siltflow_output::{Mode, claim, remove, write_atomically};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const FILE: &str = "points.json";
 const APPROACH: &str = "approach.bin";
@@ -23,7 +24,7 @@ struct Record {
 
 pub struct Ledger {
     folder: PathBuf,
-    record: Record,
+    record: Mutex<Record>,
     _lock: Option<std::fs::File>,
 }
 
@@ -62,38 +63,42 @@ impl Ledger {
         if let Some(changes) = record.setup.difference(&setup) {
             return Err(refuse(format!("holds a sweep of another case: {changes}")));
         }
-        let ledger = Self { folder: folder.to_owned(), record, _lock: lock };
-        ledger.save().map(|()| ledger)
+        let ledger = Self { folder: folder.to_owned(), record: record.into(), _lock: lock };
+        ledger.change(|_| {}).map(|()| ledger)
     }
 
-    fn save(&self) -> Result<(), Error> {
-        write_atomically(
-            &self.folder.join(FILE),
-            serde_json::to_vec(&self.record).expect("plain data"),
-        )
+    fn record(&self) -> MutexGuard<'_, Record> {
+        self.record.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Points that finish in any order give the same file.
+    fn change(&self, change: impl FnOnce(&mut Record)) -> Result<(), Error> {
+        let mut record = self.record();
+        change(&mut record);
+        record.points.sort_keys();
+        write_atomically(&self.folder.join(FILE), serde_json::to_vec(&*record).expect("plain data"))
     }
 
     pub fn get<T: DeserializeOwned>(&self, point: &str) -> Option<T> {
-        T::deserialize(self.record.points.get(point)?).ok()
+        T::deserialize(self.record().points.get(point)?).ok()
     }
 
-    pub fn put<T: Serialize>(&mut self, point: &str, value: T) -> Result<T, Error> {
-        self.record.points.insert(point.into(), serde_json::json!(value));
-        self.save().map(|()| value)
+    pub fn put<T: Serialize>(&self, point: &str, value: T) -> Result<T, Error> {
+        let saved = serde_json::json!(value);
+        self.change(|record| _ = record.points.insert(point.into(), saved)).map(|()| value)
     }
 
     /// The checkpoint of the approach called `name`. Unless it is the one that is kept, `make`
     /// writes it, if the sphere gets there.
     pub fn approach(
-        &mut self,
+        &self,
         name: &str,
         make: impl FnOnce(&Path) -> Result<(), Error>,
     ) -> Result<Option<PathBuf>, Error> {
         let path = self.folder.join(APPROACH);
-        if self.record.approach.as_deref() != Some(name) || !path.exists() {
+        if self.record().approach.as_deref() != Some(name) || !path.exists() {
             remove(&path)?;
-            self.record.approach = Some(name.into());
-            self.save()?;
+            self.change(|record| record.approach = Some(name.into()))?;
             make(&path)?;
         }
         Ok(path.exists().then_some(path))

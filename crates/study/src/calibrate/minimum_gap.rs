@@ -72,7 +72,7 @@ impl Goal {
     }
 }
 
-pub fn run(bench: &mut Workbench, goal: &Goal) -> Result<Finding, Error> {
+pub fn run(bench: &Workbench, goal: &Goal) -> Result<Finding, Error> {
     let bounce = Bounce::new(bench)?;
     let (diameter, transit) = (bounce.target.diameter, bounce.target.transit());
     let Some(fluid) = bounce.plan.rules.fluid.as_ref().filter(|fluid| fluid.lubrication.is_some())
@@ -99,7 +99,8 @@ pub fn run(bench: &mut Workbench, goal: &Goal) -> Result<Finding, Error> {
         if rows.iter().any(|row| row[0] == gap) {
             break;
         }
-        let path = bounce.branch(bench, 0.0, &json!({"lubrication.minimum_gap": gap}), duration)?;
+        let point = json!({"lubrication.minimum_gap": gap});
+        let path = bounce.branches(bench, 0.0, &[point], duration)?.remove(0);
         let excess = goal.excess(&path, diameter);
         let (bias, scatter) =
             (mean(excess.iter().copied()), mean(excess.iter().map(|e| e * e)).sqrt());

@@ -12,7 +12,7 @@ use siltflow_output::plot::Plot;
 const COUNTS: [u32; 5] = [1, 2, 5, 10, 20];
 const SPREAD: f64 = 0.01;
 
-pub fn run(bench: &mut Workbench, starts: u64) -> Result<Finding, Error> {
+pub fn run(bench: &Workbench, starts: u64) -> Result<Finding, Error> {
     let (bounce, mut rng) = (Bounce::new(bench)?, rand_chacha::ChaCha8Rng::seed_from_u64(0));
     let mut heights = COUNTS.map(|_| Vec::new());
     let units = bounce.plan.units;
@@ -23,10 +23,11 @@ pub fn run(bench: &mut Workbench, starts: u64) -> Result<Finding, Error> {
         let whole_steps = (rng.random::<f64>() * (1.0 / per_step - 1.0)).floor();
         let lowered =
             per_step * (whole_steps + (start as f64 * std::f64::consts::GOLDEN_RATIO).fract());
-        for (count, heights) in COUNTS.iter().zip(&mut heights) {
-            heights.push(
-                bounce.branch(bench, lowered, &json!({"numerics.subcycles": count}), 0.0)?.height(),
-            );
+        let points = COUNTS.map(|count| json!({"numerics.subcycles": count}));
+        for (path, heights) in
+            bounce.branches(bench, lowered, &points, 0.0)?.iter().zip(&mut heights)
+        {
+            heights.push(path.height());
         }
     }
     let mut plot =

@@ -2,7 +2,6 @@
 //! failure turned into a message.
 
 use crate::adapter::{Adapter, largest_binding};
-use crate::uploads::Uploads;
 use siltflow_fluid::Error;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use wgpu::{BufferUsages, Features};
@@ -11,7 +10,7 @@ use wgpu::{BufferUsages, Features};
 pub struct Settings {
     /// Asks for no more than WebGPU's default limits, and for no optional feature.
     pub baseline: bool,
-    /// Times each stage on the device, at the cost of a second wait per step.
+    /// Times each stage on the device, at the cost of more passes and waits.
     pub profile: bool,
     /// Replaces the first text by the second in every shader, to test the self-test.
     pub sabotage: Option<[&'static str; 2]>,
@@ -27,27 +26,29 @@ pub struct Counters {
     pub bytes_up: u64,
     pub bytes_down: u64,
     pub submissions: u64,
+    /// As wgpu makes them for Vulkan.
+    pub command_buffers: u64,
+    pub pipelines: u64,
 }
 
 #[derive(Debug)]
-pub struct Gpu {
+pub struct Driver {
     pub adapter: Adapter,
     pub(crate) device: wgpu::Device,
     pub(crate) queue: wgpu::Queue,
     failure: Arc<Mutex<Option<String>>>,
     counters: Mutex<Counters>,
-    uploads: Mutex<Uploads>,
     pub settings: Settings,
     /// The number of a submission to leave out.
     dropped: Mutex<Option<u64>>,
 }
 
-fn lock<T>(value: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(value: &Mutex<T>) -> MutexGuard<'_, T> {
     value.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Gpu {
-    pub fn open(adapter: &Adapter, settings: Settings) -> Result<Arc<Self>, Error> {
+impl Driver {
+    pub(crate) fn open(adapter: &Adapter, settings: Settings) -> Result<Self, Error> {
         let timestamps =
             if settings.profile { Features::TIMESTAMP_QUERY } else { Features::empty() };
         let mut descriptor = wgpu::DeviceDescriptor {
@@ -61,7 +62,7 @@ impl Gpu {
         }
         let (device, queue) =
             pollster::block_on(adapter.0.request_device(&descriptor)).map_err(|error| {
-                Error(format!("cannot open {}: {error}; try --backend cpu", adapter.name()))
+                Error(format!("the GPU {} cannot be opened ({error}); close what else uses it, or update its driver", adapter.name()))
             })?;
         let failure = Arc::new(Mutex::new(None));
         let (on_error, on_loss) = (failure.clone(), failure.clone());
@@ -77,16 +78,15 @@ impl Gpu {
                 format!("{reason:?} {message}").trim()
             ));
         });
-        Ok(Arc::new(Self {
+        Ok(Self {
             adapter: adapter.clone(),
             device,
             queue,
             failure,
             counters: Mutex::default(),
-            uploads: Mutex::default(),
             settings,
             dropped: Mutex::default(),
-        }))
+        })
     }
 
     pub fn has_f16(&self) -> bool {
@@ -107,6 +107,10 @@ impl Gpu {
         *lock(&self.dropped) = Some(self.counters().submissions + ahead);
     }
 
+    pub(crate) fn drops_submission(&self) -> bool {
+        *lock(&self.dropped) == Some(self.counters().submissions)
+    }
+
     pub(crate) fn largest_buffer(&self) -> u64 {
         self.device.limits().max_buffer_size / 16 * 16
     }
@@ -123,8 +127,9 @@ impl Gpu {
         Error(format!("the GPU {} {what}", self.adapter.name()))
     }
 
-    pub(crate) fn lost(&self) -> Error {
-        self.gave_up("was lost")
+    /// Why a request has come to nothing.
+    pub(crate) fn failure(&self) -> Error {
+        self.check().err().unwrap_or_else(|| self.gave_up("was lost"))
     }
 
     pub(crate) fn gave_up(&self, how: &str) -> Error {
@@ -172,8 +177,8 @@ impl Gpu {
         )
     }
 
-    pub(crate) fn uniform(&self, label: &str, bytes: u64) -> wgpu::Buffer {
-        self.buffer(label, bytes, BufferUsages::UNIFORM | BufferUsages::COPY_DST)
+    pub(crate) fn uniform(&self, bytes: u64) -> wgpu::Buffer {
+        self.buffer("params", bytes, BufferUsages::UNIFORM | BufferUsages::COPY_DST)
     }
 
     pub(crate) fn readback(&self, bytes: u64) -> wgpu::Buffer {
@@ -183,13 +188,14 @@ impl Gpu {
     pub(crate) fn bind<'a>(
         &self,
         layout: &wgpu::BindGroupLayout,
-        buffers: impl Iterator<Item = (u32, &'a wgpu::Buffer)>,
+        buffers: impl IntoIterator<Item = (u32, wgpu::BufferBinding<'a>)>,
     ) -> wgpu::BindGroup {
         self.count().bind_groups += 1;
         let entries: Vec<_> = buffers
+            .into_iter()
             .map(|(binding, buffer)| wgpu::BindGroupEntry {
                 binding,
-                resource: buffer.as_entire_binding(),
+                resource: wgpu::BindingResource::Buffer(buffer),
             })
             .collect();
         self.device.create_bind_group(&wgpu::BindGroupDescriptor {
@@ -199,66 +205,40 @@ impl Gpu {
         })
     }
 
-    pub(crate) fn write<T: bytemuck::Pod>(&self, buffer: &wgpu::Buffer, offset: u64, values: &[T]) {
-        if !values.is_empty() {
-            self.count().bytes_up += size_of_val(values) as u64;
-            lock(&self.uploads).write(buffer, offset, bytemuck::cast_slice(values));
-        }
+    pub(crate) fn encoder(&self) -> wgpu::CommandEncoder {
+        self.device.create_command_encoder(&Default::default())
     }
 
-    /// Submits the writes so far, and then the encoder's commands.
     pub(crate) fn submit(
         &self,
         encoder: wgpu::CommandEncoder,
     ) -> Result<wgpu::SubmissionIndex, Error> {
         let commands = encoder.finish();
         self.check()?;
-        let number = self.counters().submissions;
         self.count().submissions += 1;
-        let commands = Some(commands).filter(|_| *lock(&self.dropped) != Some(number));
-        // Held to the end, so that another thread's commands cannot overtake its writes.
-        let mut uploads = lock(&self.uploads);
-        let writes = uploads.flush(self);
-        self.check()?;
-        let submitted = self.queue.submit(writes.into_iter().chain(commands));
-        submitted.ok_or_else(|| self.check().err().unwrap_or_else(|| self.lost()))
+        self.queue.submit([commands]).ok_or_else(|| self.failure())
     }
 
-    /// Submits the writes so far.
-    pub(crate) fn flush(&self) -> Result<(), Error> {
-        self.submit(self.device.create_command_encoder(&Default::default())).map(drop)
-    }
-
-    /// Waits for `submission`, or for everything, and returns the start of each readback buffer.
-    pub(crate) fn read<T: bytemuck::Pod>(
-        &self,
-        submission: Option<wgpu::SubmissionIndex>,
-        parts: &[(&wgpu::Buffer, u64)],
-    ) -> Result<Vec<Vec<T>>, Error> {
+    /// For one submission, or for all.
+    pub(crate) fn wait(&self, submission: Option<wgpu::SubmissionIndex>) -> Result<(), Error> {
         self.check()?;
-        let filled = || parts.iter().filter(|(_, bytes)| *bytes > 0);
-        // A mapping that fails shows below, as a range that is not mapped.
-        filled().for_each(|(buffer, bytes)| buffer.map_async(wgpu::MapMode::Read, ..*bytes, drop));
         self.count().waits += 1;
-        let finished =
-            self.poll(wgpu::PollType::Wait { submission_index: submission, timeout: None });
-        self.check()?;
-        let copy = |&(buffer, bytes): &(&wgpu::Buffer, u64)| {
-            if bytes == 0 {
-                return Ok(Vec::new());
-            }
-            let values = bytemuck::pod_collect_to_vec(
-                &buffer.get_mapped_range(..bytes).map_err(|_| self.lost())?,
-            );
-            buffer.unmap();
-            self.count().bytes_down += bytes;
-            Ok(values)
-        };
-        if finished { parts.iter().map(copy).collect() } else { Err(self.lost()) }
+        let how = wgpu::PollType::Wait { submission_index: submission, timeout: None };
+        if self.poll(how) { self.check() } else { Err(self.failure()) }
     }
 
-    pub(crate) fn finish(&self) -> Result<(), Error> {
-        self.read::<u8>(None, &[]).map(drop)
+    /// The start of a buffer that is mapped for reading, and then is so no longer.
+    pub(crate) fn take<T: bytemuck::Pod>(
+        &self,
+        buffer: &wgpu::Buffer,
+        bytes: u64,
+    ) -> Result<Vec<T>, Error> {
+        let mapped = buffer.get_mapped_range(..bytes).map_err(|_| self.failure())?;
+        let values = bytemuck::pod_collect_to_vec(&mapped);
+        drop(mapped);
+        buffer.unmap();
+        self.count().bytes_down += bytes;
+        Ok(values)
     }
 }
 

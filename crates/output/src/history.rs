@@ -1,0 +1,48 @@
+//! A run over time, for reports.
+
+use crate::html;
+use crate::plot::Plot;
+use std::path::Path;
+
+/// The columns of `monitor.csv`, which holds the whole run even if it was resumed.
+pub struct History {
+    names: csv::StringRecord,
+    rows: Vec<Vec<f64>>,
+}
+
+impl History {
+    const MOST_ROWS: usize = 8192;
+
+    pub fn read(path: &Path) -> Option<Self> {
+        let mut reader = csv::Reader::from_path(path).ok()?;
+        let mut history = Self { names: reader.headers().ok()?.clone(), rows: Vec::new() };
+        let mut stride = 1;
+        for (index, record) in reader.records().map_while(Result::ok).enumerate() {
+            if index % stride == 0 {
+                history
+                    .rows
+                    .push(record.iter().map(|cell| cell.parse().unwrap_or(f64::NAN)).collect());
+            }
+            if history.rows.len() > Self::MOST_ROWS {
+                history.rows = history.rows.into_iter().step_by(2).collect();
+                stride *= 2;
+            }
+        }
+        Some(history)
+    }
+
+    /// A column against the time; empty if there is none of that name.
+    pub fn series(&self, name: &str) -> impl Iterator<Item = [f64; 2]> {
+        let column = self.names.iter().position(|known| known == name);
+        self.rows.iter().filter_map(move |row| Some([row[1], row[column?]]))
+    }
+
+    /// Nothing if all the columns are zero throughout.
+    pub fn plot(&self, title: &str, unit: &str, columns: &[(&str, &str)]) -> String {
+        let mut plot = Plot::new(title, "time, s", unit);
+        for (colour, (name, label)) in columns.iter().enumerate() {
+            plot.line(label, colour, self.series(name));
+        }
+        if plot.peak() == 0.0 { String::new() } else { html::figure(&plot.svg(), "") }
+    }
+}

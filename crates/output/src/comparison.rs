@@ -149,6 +149,21 @@ fn overlays(folder: &Path, entries: &[Entry]) -> String {
     shown.map(|(plot, _)| html::figure(&plot.svg(), "")).collect()
 }
 
+/// Each failure and warning once, with the runs that have it.
+fn remarks(entries: &[Entry]) -> String {
+    let mut all = std::collections::BTreeMap::<&str, Vec<&str>>::new();
+    for entry in entries {
+        for text in entry.summary["message"].as_str().into_iter().chain(entry.warnings()) {
+            all.entry(text).or_default().push(&entry.folder);
+        }
+    }
+    let line = |(text, runs): (&str, Vec<&str>)| {
+        let who = if runs.len() == entries.len() { "All runs".into() } else { runs.join(", ") };
+        html::verdict(false, &format!("{who}: {text}"))
+    };
+    all.into_iter().map(line).collect()
+}
+
 pub fn write_report(folder: &Path, keys: &[String], entries: &[Entry]) -> Result<(), Error> {
     let finished = entries.iter().filter(|entry| entry.status() == Status::Finished.name()).count();
     let verdict = format!("{finished} of {} runs have finished.", entries.len());
@@ -183,11 +198,7 @@ pub fn write_report(folder: &Path, keys: &[String], entries: &[Entry]) -> Result
         "Each run's report:",
         ended.map(|entry| (format!("{}/{REPORT}", entry.folder), &entry.folder)),
     );
-    for entry in entries {
-        for text in entry.summary["message"].as_str().into_iter().chain(entry.warnings()) {
-            body += &html::verdict(false, &format!("{}: {text}", entry.folder));
-        }
-    }
+    body += &remarks(entries);
     differing.retain(|(name, all)| {
         let is_result =
             name != "warnings" && !NO_RESULTS.iter().any(|start| name.starts_with(start));

@@ -151,7 +151,7 @@ impl Trial<'_> {
         let (desk, mut document) = (Desk::new(), View::plain().document(&self.sketch));
         let [often, seldom] =
             [7.0, 500.0].map(|steps| steps * self.base.simulation.plan.units.time);
-        let output = json!({"particles_every": often, "particle_frames": false, "fields_every": 0, "slices_every": seldom, "checkpoint_every": seldom});
+        let output = json!({"particles_every": often, "particle_frames": false, "fields_every": 0, "slices_every": seldom, "checkpoint_every": seldom, "contacts_every": 3.0 * often, "collisions": seed % 2 == 0});
         document.set("output", output).unwrap();
         let (steps, cut) =
             (self.sketch.steps, 1 + self.dice.below(self.sketch.steps as usize - 1) as u64);
@@ -165,6 +165,7 @@ impl Trial<'_> {
             siltflow_run::run(plan, self.cpu, &desk.path(folder), mode, &mut ())
                 .map_err(|error| format!("resumed: {error}"))?;
         }
+        crate::pairs::assert_contacts_add_up(&desk, "whole");
         let (whole, parts) = (desk.files("whole"), desk.files("parts"));
         if let Some(kept) = std::env::var_os("SILTFLOW_KEEP") {
             let folder = std::path::Path::new(&kept).join(seed.to_string());

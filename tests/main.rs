@@ -10,6 +10,7 @@ mod hardware;
 mod mpi;
 mod near_contact;
 mod output;
+mod pairs;
 mod profiles;
 mod refinement;
 mod restart;

@@ -70,6 +70,25 @@ fn colliding_spheres_cross_ranks_with_the_same_result() {
 }
 
 #[test]
+fn each_contact_and_impact_is_listed_once_on_any_number_of_ranks() {
+    let desk =
+        Desk::with(&with(case(), json!({"output.contacts_every": 20, "output.collisions": true})));
+    desk.run("--out one");
+    mpirun(&desk, 0, 3, "--backend cpu --out three --set time.steps=91");
+    mpirun(&desk, 0, 3, "--backend cpu --out three --resume");
+    let [one, three] = ["one", "three"].map(|run| crate::pairs::assert_contacts_add_up(&desk, run));
+    assert!(one == three && one > 100);
+    for name in ["a", "time", "approach_speed", "max_overlap"] {
+        let [one, three] = ["one", "three"].map(|run| {
+            let mut values = desk.column(&format!("{run}/collisions.csv"), name);
+            values.sort_by(f64::total_cmp);
+            values
+        });
+        assert!(one.len() > 10 && difference(&one, &three) < 1e-3, "{name}");
+    }
+}
+
+#[test]
 fn gaps_at_walls_and_budgets_are_the_same_on_any_number_of_ranks() {
     for model in MODELS.into_iter().filter(|model| !["asymptotic", "none"].contains(model)) {
         let faces = json!({"low": "free_slip", "high": if model == "matched" { "wall" } else { "free_slip" }});

@@ -440,3 +440,37 @@ fn a_resumed_run_leaves_no_table_of_particles_that_have_gone() {
     desk.run("--out out --resume --set time.steps=150");
     assert!(!desk.path("out/final_particles.csv").exists());
 }
+
+#[cfg(unix)]
+#[test]
+fn a_run_reports_as_it_goes_and_saves_on_request() {
+    let output = json!({"fields_every": 0, "particles_every": 100, "particle_frames": false, "checkpoint_every": 0, "profiles": [{"axis": "z"}]});
+    let body = sphere(5.0, [6.0; 3], json!({"velocity": [0.01, 0, 0]}));
+    let changes = json!({"particles": [body], "time.steps": 100_000_000, "output": output});
+    let desk = Desk::with(&lattice_case([12; 3], changes));
+    let mut command = desk.tool(PROGRAM, "run case.json --backend cpu --threads 1 --out out");
+    let mut child = command.stderr(std::process::Stdio::piped()).spawn().unwrap();
+    let id = child.id();
+    let mut await_file = |name: &str| {
+        while !desk.path(name).exists() {
+            assert!(child.try_wait().unwrap().is_none());
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
+    };
+    await_file("out/summary.json");
+    desk.tool("sh", "-c").arg(format!("kill -USR2 {id}")).status().unwrap();
+    await_file("out/checkpoint.bin");
+    assert!(child.try_wait().unwrap().is_none());
+    child.kill().unwrap();
+    assert_mentions(
+        &String::from_utf8_lossy(&child.wait_with_output().unwrap().stderr),
+        &["Mach", "overlap"],
+    );
+    assert_eq!(desk.json("out/summary.json")["status"], "running");
+    assert_mentions(
+        &desk.read("out/report.html"),
+        &["Still running", "Profiles", "Velocity along x"],
+    );
+    let resume = "run case.json --backend cpu --out out --resume --wall-time 1e-9";
+    assert_mentions(&desk.expect(1, resume), &["resuming at step"]);
+}

@@ -157,6 +157,18 @@ def check_gaps(program: str, folder: Path) -> None:
         assert mesh.GetNumberOfPoints() == 0
 
 
+def check_contacts(program: str, folder: Path) -> None:
+    content = case([20, 20, 24], "lz4")
+    content["output"]["contacts_every"] = 0.01
+    content["particles"][0]["position"][2] = 0.0052
+    for _, mesh in frames(run([program], folder, content), "contacts"):
+        assert (mesh.GetNumberOfLines(), mesh.GetNumberOfPoints()) == (1, 3)
+        assert_allclose(2 * mesh.GetPoint(1)[2], point_field(mesh, "gap")[0])
+    content["particles"][0]["position"][2] = 0.012
+    for _, mesh in frames(run([program], folder.with_name("no_contacts"), content), "contacts"):
+        assert mesh.GetNumberOfPoints() == 0
+
+
 def check_departure(program: str, folder: Path) -> None:
     content = case([20, 20, 24], "lz4")
     content["domain"]["boundaries"]["x"] = "outflow"
@@ -218,6 +230,7 @@ def main() -> None:
             check_fluid(folder, cells)
             check_particles(folder)
         check_gaps(arguments.program, root / "gaps")
+        check_contacts(arguments.program, root / "contacts")
         check_departure(arguments.program, root / "departure")
         check_walls(arguments.program, root / "walls")
         check_levels(arguments.program, root / "levels")

@@ -600,6 +600,10 @@ table! {
             probes_every: f64,
             /// For the flow inside narrow gaps; default 0.
             gaps_every: f64,
+            /// For each contact and lubricated gap; default 0.
+            contacts_every: f64,
+            /// Whether collisions.csv gets a row for each impact; default false.
+            collisions: bool,
             /// Between the samples of `profiles`; default: `particles_every`.
             profiles_every: f64,
             profiles: Vec<ProfileKeys>,

@@ -5,7 +5,7 @@ use crate::say;
 use crate::stop::Stop;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use siltflow_case::number;
-use siltflow_engine::{Error, Hardware, Options, Simulation, Team};
+use siltflow_engine::{Error, Hardware, Monitor, Options, Simulation, Team};
 use siltflow_output::{Mode, Status};
 use siltflow_run::Observer;
 use std::io::IsTerminal;
@@ -28,8 +28,14 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
     };
     let mut plan = team.agree(siltflow_run::plan_for(&document, &hardware, &folder, mode))?;
     plan.warnings.extend(hardware.all_warnings());
-    let mut progress =
-        Progress { stop, quiet: !team.is_leader(), bar: None, start: None, shown: Instant::now() };
+    let mut progress = Progress {
+        stop,
+        quiet: !team.is_leader(),
+        bar: None,
+        start: None,
+        shown: Instant::now(),
+        seen: None,
+    };
     plan.notes.iter().for_each(|note| progress.note(note));
     plan.warnings.iter().for_each(|warning| progress.note(&format!("warning: {warning}")));
     progress.note(&format!("back end: {} ({})", hardware.backend(), hardware.description()));
@@ -58,7 +64,7 @@ pub fn run(arguments: &Run, team: &Team) -> Result<(), Error> {
             ));
             Ok(())
         }
-        Status::Interrupted => Err(Error::Failed(match summary.message {
+        Status::Interrupted | Status::Running => Err(Error::Failed(match summary.message {
             Some(cause) => format!("{cause}. A checkpoint for --resume is in {folder}"),
             None => format!(
                 "interrupted at step {}; a checkpoint is in {folder}, so continue with --resume",
@@ -80,6 +86,8 @@ struct Progress {
     /// When the loop began, and at which step.
     start: Option<(Instant, u64)>,
     shown: Instant,
+    /// The highest speed and the deepest overlap, when they were last read.
+    seen: Option<[f64; 2]>,
 }
 
 impl Progress {
@@ -106,7 +114,19 @@ impl Progress {
             updates => format!("{:.1} MLUPS", updates as f64 / began.elapsed().as_secs_f64() / 1e6),
         };
         let left = HumanDuration(Duration::from_secs_f64((last - step) as f64 / rate));
-        let message = format!("t = {} s, {speed}, {left} left", number(simulation.time()));
+        let mut message = format!("t = {} s, ", number(simulation.time()));
+        if let Some([fastest, overlap]) = self.seen {
+            if simulation.plan.fluid.is_some() {
+                message += &format!(
+                    "Mach {:.3}, ",
+                    3f64.sqrt() * fastest / simulation.plan.units.velocity()
+                );
+            }
+            if !simulation.plan.case.particles.is_empty() {
+                message += &format!("overlap {:.2}%, ", 100.0 * overlap);
+            }
+        }
+        message += &format!("{speed}, {left} left");
         match &self.bar {
             Some(bar) => {
                 bar.set_position(step);
@@ -122,6 +142,14 @@ impl Observer for Progress {
         if !self.quiet {
             say(text);
         }
+    }
+
+    fn see(&mut self, monitor: &Monitor) {
+        self.seen = Some([monitor.max_speed, monitor.max_overlap_ratio]);
+    }
+
+    fn wants_checkpoint(&mut self) -> bool {
+        self.stop.asks_to_save()
     }
 
     fn proceed(&mut self, simulation: &Simulation) -> bool {

@@ -9,18 +9,25 @@ use std::time::{Duration, Instant};
 pub struct Stop {
     signalled: Arc<AtomicBool>,
     deadline: Option<Instant>,
+    /// By the signal that asks only for the checkpoint.
+    saving: Arc<AtomicBool>,
 }
 
 impl Stop {
     pub fn after(limit: Option<Duration>) -> Self {
         let deadline = limit.and_then(|limit| Instant::now().checked_add(limit));
-        Self { signalled: Arc::default(), deadline }
+        Self { signalled: Arc::default(), deadline, saving: Arc::default() }
     }
 
     /// Until this is called, a signal ends the process.
     pub fn catch_signals(&self) -> Result<(), Error> {
-        register(&self.signalled)
+        register(&self.signalled, &self.saving)
             .map_err(|error| Error::Failed(format!("cannot catch signals: {error}")))
+    }
+
+    /// Since the last call.
+    pub fn asks_to_save(&self) -> bool {
+        self.saving.swap(false, Ordering::Relaxed)
     }
 
     pub fn is_due(&self) -> bool {
@@ -42,7 +49,8 @@ fn ignores_hangups() -> bool {
     })
 }
 
-fn register(stop: &Arc<AtomicBool>) -> std::io::Result<()> {
+#[cfg_attr(not(unix), expect(unused_variables))]
+fn register(stop: &Arc<AtomicBool>, save: &Arc<AtomicBool>) -> std::io::Result<()> {
     #[cfg(unix)]
     if !ignores_hangups() {
         signal_hook::flag::register(signal_hook::consts::SIGHUP, stop.clone())?;
@@ -53,6 +61,8 @@ fn register(stop: &Arc<AtomicBool>) -> std::io::Result<()> {
     // `mpirun` passes this one on without killing the ranks a second later.
     #[cfg(unix)]
     signal_hook::flag::register(signal_hook::consts::SIGUSR1, stop.clone())?;
+    #[cfg(unix)]
+    signal_hook::flag::register(signal_hook::consts::SIGUSR2, save.clone())?;
     // A file that passes `ulimit -f` then fails to be written, instead of ending the process.
     #[cfg(unix)]
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;

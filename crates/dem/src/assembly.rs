@@ -1,6 +1,6 @@
 //! All particles of one process, and their advance over one fluid step.
 
-use crate::forces::{Forces, Overlap};
+use crate::forces::{Forces, Interaction, Overlap, Touch};
 use crate::integrate::{Integrator, Start, kick_and_drift, scripts};
 use crate::neighbours::Neighbours;
 use crate::set::ParticleSet;
@@ -34,6 +34,8 @@ pub struct Assembly {
     pub(crate) neighbours: Neighbours,
     pub(crate) forces: Forces,
     integrator: Integrator,
+    /// Those of the last step, if `Rules::lists_touches`.
+    touches: Vec<Touch>,
 }
 
 impl Assembly {
@@ -50,6 +52,7 @@ impl Assembly {
             neighbours: Neighbours::new(&set, &rules, history.iter().filter_map(indexed)),
             forces: Forces::new(&set, &rules),
             integrator: Integrator::new(&set, &rules),
+            touches: Vec::new(),
             set,
             rules,
         }
@@ -96,15 +99,22 @@ impl Assembly {
         let (stale, drifted) =
             kick_and_drift(set, forces.deferred(neighbours), &neighbours.inner, rules, subcycle);
         neighbours.update(set, rules, stale);
-        drifted.and(self.accelerate(subcycle, peers))
+        drifted.and(self.accelerate(subcycle, peers))?;
+        if self.rules.lists_touches {
+            let (all, details) = (&self.set.all, &self.set.details);
+            let density = |index: usize| details[index].mass / all[index].figure.volume();
+            let network = self.forces.network(&self.neighbours, self.solids());
+            self.touches.extend(network.touches(subcycle, density));
+        }
+        Ok(())
     }
 
     fn accelerate(&mut self, subcycle: Subcycle, peers: &mut dyn Peers) -> Result<(), Error> {
         let Self { rules, set, neighbours, forces, .. } = self;
         forces.accelerate(set, neighbours, rules, subcycle, peers);
-        let pushes = constraints::project(set, &mut neighbours.list, rules, subcycle.kick)?;
+        forces.constraints = constraints::project(set, &mut neighbours.list, rules, subcycle.kick)?;
         if subcycle.is_last {
-            forces.report(set, neighbours, rules, &pushes);
+            forces.report(set, neighbours, rules);
         }
         Ok(())
     }
@@ -163,6 +173,11 @@ impl Assembly {
         }
         self.neighbours.inner.outdated = true;
         true
+    }
+
+    /// Those since the last call, of the pairs whose first particle is this process's own.
+    pub fn take_touches(&mut self) -> Vec<Touch> {
+        std::mem::take(&mut self.touches)
     }
 
     pub fn details_mut(&mut self) -> &mut [Detail] {
@@ -245,6 +260,11 @@ impl Assembly {
     /// In any subcycle of the last step.
     pub fn deepest(&self) -> Overlap {
         self.forces.deepest()
+    }
+
+    /// The contacts and films of the last subcycle whose first particle is this process's own.
+    pub fn interactions(&self) -> Vec<Interaction> {
+        self.forces.network(&self.neighbours, self.solids()).interactions()
     }
 
     pub fn pairs(&self) -> &[Pair] {

@@ -5,6 +5,7 @@ mod evaluate;
 mod films;
 mod findings;
 mod laws;
+mod network;
 mod report;
 mod response;
 mod spheres;
@@ -12,13 +13,15 @@ mod steady;
 mod sums;
 
 pub use findings::{Overlap, Push};
+pub use network::{Interaction, Partners, Touch};
 pub use response::Loads;
 
 use crate::neighbours::Neighbours;
 use crate::set::ParticleSet;
 use crate::subcycle::Subcycle;
-use crate::{Peers, Rules, Wrench};
+use crate::{Peers, Rules, Solids, Wrench};
 use findings::Findings;
+use network::Network;
 use response::Response;
 
 pub struct Forces {
@@ -29,6 +32,8 @@ pub struct Forces {
     deferred: bool,
     /// On each wall, from contact and lubrication at the last subcycle.
     pub wall_loads: Vec<Wrench>,
+    /// The forces of the last subcycle's hard contacts.
+    pub constraints: Vec<Push>,
 }
 
 impl Forces {
@@ -40,6 +45,7 @@ impl Forces {
             had_films: false,
             deferred: false,
             wall_loads,
+            constraints: Vec::new(),
         }
     }
 
@@ -95,6 +101,7 @@ impl Forces {
         // Where nothing comes between the forces and the drift, one pass does both.
         self.deferred = !self.had_films
             && !subcycle.is_last
+            && !rules.lists_touches
             && rules.is_soft()
             && set.tethered.is_empty()
             && peers.is_alone();
@@ -111,15 +118,19 @@ impl Forces {
         self.deferred.then(|| Loads::new(&self.response.steady, neighbours, &self.pairs))
     }
 
-    /// Books the last subcycle's loads by particle and by wall, with those of the `constraints`.
-    pub fn report(
-        &mut self,
-        set: &mut ParticleSet,
-        neighbours: &Neighbours,
-        rules: &Rules,
-        constraints: &[Push],
-    ) {
-        report::all(&mut self.pairs, constraints, set, neighbours, rules, &mut self.wall_loads);
+    /// Books the last subcycle's loads by particle and by wall.
+    pub fn report(&mut self, set: &mut ParticleSet, neighbours: &Neighbours, rules: &Rules) {
+        let Self { pairs, constraints, wall_loads, .. } = self;
+        report::all(pairs, constraints, set, neighbours, rules, wall_loads);
+    }
+
+    pub fn network<'a>(&'a self, neighbours: &'a Neighbours, solids: Solids<'a>) -> Network<'a> {
+        Network {
+            found: &self.pairs,
+            constraints: &self.constraints,
+            list: &neighbours.list,
+            solids,
+        }
     }
 
     /// Each film of the last subcycle, with its pair's index.

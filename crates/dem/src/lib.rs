@@ -24,7 +24,7 @@ mod subcycle;
 pub use assembly::{Assembly, Contacts, Particles};
 pub use contact::CollisionTime;
 pub use error::Error;
-pub use forces::Overlap;
+pub use forces::{Interaction, Overlap, Partners, Touch};
 pub use geometry::pair::{History, Memory, Offsets, Other, Pair};
 pub use geometry::patches;
 pub use geometry::solids::Solids;

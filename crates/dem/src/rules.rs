@@ -40,6 +40,8 @@ pub struct Fluid {
 
 #[derive(Clone, Debug)]
 pub struct Rules {
+    /// Whether each subcycle notes the pairs that touch.
+    pub lists_touches: bool,
     pub space: Space,
     pub walls: Walls,
     pub surfaces: Surfaces,

@@ -58,6 +58,7 @@ fn crowd(viscosity: f64) -> Assembly {
         Some(std::sync::Arc::new(JeffreyOnishi { normal: 0.67, sliding: 0.5, rolling: 0.5 }) as _);
     let space = Space { size: DVec3::splat(5.0 * 16.06), boundaries: [Boundary::Periodic; 6] };
     let rules = Rules {
+        lists_touches: false,
         space,
         walls: siltflow_solid::Walls::new(space, Vec::new(), 1.0),
         surfaces: Surfaces::new(1, 0, |_, _| glass.surface()),

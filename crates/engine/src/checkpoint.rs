@@ -11,6 +11,7 @@ mod setup;
 pub use setup::Setup;
 
 use crate::budget::ledger::Ledger;
+use crate::sampling::collisions::Collisions;
 use crate::sampling::faces::FaceSamples;
 use crate::sampling::monitor::summed;
 use crate::sampling::steady::Steadiness;
@@ -57,6 +58,12 @@ pub struct Header {
     /// velocity, the particles', and the solid fraction.
     #[serde(default)]
     profiles: Vec<Vec<[f64; 21]>>,
+    /// With `output.collisions`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    collisions: Option<Collisions>,
+    /// With `output.contacts_every`: the words of each `Interaction`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    interactions: Vec<[u64; 21]>,
     /// Of the particles and of the contacts. Format 1 has none.
     #[serde(default)]
     columns: [Vec<String>; 2],
@@ -145,7 +152,8 @@ impl Simulation {
         let loads = [&on_walls.whole(assembly), &on_walls.last].map(|own| summed(&team, own));
         let [face_forces, gap_forces] =
             loads.each_ref().map(|loads| std::array::from_fn(|face| loads[face].force.into()));
-        let Record { warnings, steadiness, face_samples, profiles } = &self.record;
+        let Record { warnings, steadiness, face_samples, profiles, collisions, .. } = &self.record;
+        let interactions = self.plan.output.contacts_every.is_on().then(|| self.contacts());
         let header = Header {
             step: self.step,
             setup: Setup::of(&self.plan),
@@ -159,6 +167,8 @@ impl Simulation {
             wall_loads: loads.each_ref().map(|loads| bytemuck::pod_collect_to_vec(&loads[FACES..])),
             steadiness: steadiness.clone(),
             profiles: profiles.iter().map(|layers| bytemuck::pod_collect_to_vec(layers)).collect(),
+            collisions: self.plan.rules.lists_touches.then(|| collisions.clone()),
+            interactions: bytemuck::pod_collect_to_vec(&interactions.unwrap_or_default()),
             columns: tables.each_ref().map(|table| table.names.clone()),
             levels: self.flow.nest.as_ref().and_then(Nest::layout),
             notes,
@@ -215,6 +225,9 @@ impl Simulation {
             let record = &mut simulation.record;
             (record.steadiness, record.face_samples, record.warnings.doubts) =
                 (header.steadiness, header.face_samples, header.doubts);
+            record.saved_contacts = Some(bytemuck::pod_collect_to_vec(&header.interactions));
+            record.collisions =
+                header.collisions.filter(|_| hardware.team.is_leader()).unwrap_or_default();
             for (layers, saved) in record.profiles.iter_mut().zip(&header.profiles) {
                 layers
                     .iter_mut()

@@ -1,8 +1,11 @@
 //! All that callers may ask of a simulation between two steps. Its parts give the answers.
 
-use crate::sampling::{faces, fields, gap_field, monitor, particles, probes, profiles, vorticity};
+use crate::sampling::{
+    contacts, faces, fields, gap_field, monitor, particles, probes, profiles, vorticity,
+};
 use crate::{
-    Doubt, Error, Fields, GapField, Layer, Monitor, ParticleRecord, Sample, Simulation, warnings,
+    Collision, Doubt, Error, Fields, GapField, Interaction, Layer, Monitor, ParticleRecord, Sample,
+    Simulation, warnings,
 };
 use siltflow_dem::Wrench;
 use siltflow_fluid::{Later, Region, Timings};
@@ -84,6 +87,21 @@ impl Simulation {
     /// In the order of their ids. In a team, only the leader gets them.
     pub fn particles(&self) -> Vec<ParticleRecord> {
         particles::read(&self.plan, &self.hardware.team, &self.dynamics.assembly)
+    }
+
+    /// In the order of their partners. In a team, only the leader gets them.
+    pub fn contacts(&self) -> Vec<Interaction> {
+        let read = || contacts::read(&self.plan, &self.hardware.team, &self.dynamics.assembly);
+        self.record.saved_contacts.clone().unwrap_or_else(read)
+    }
+
+    /// With `output.collisions`, on the leader: those that have ended since the last call.
+    pub fn take_collisions(&mut self) -> Vec<Collision> {
+        self.record.collisions.take()
+    }
+
+    pub fn unfinished_collisions(&self) -> Vec<Collision> {
+        self.record.collisions.unfinished(&self.plan)
     }
 
     /// On each inner wall, about its centre: from the fluid, lubrication and contact.

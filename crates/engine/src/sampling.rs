@@ -1,5 +1,7 @@
 //! What is read off a run between two steps, in SI units. Nothing here changes it.
 
+pub mod collisions;
+pub mod contacts;
 pub mod faces;
 pub mod fields;
 pub mod gap_field;

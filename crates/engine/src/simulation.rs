@@ -4,13 +4,14 @@ use crate::budget::Budget;
 use crate::coupling::Coupling;
 use crate::dynamics::Dynamics;
 use crate::flow::Flow;
+use crate::sampling::collisions::Collisions;
 use crate::sampling::faces::FaceSamples;
 use crate::sampling::state::State;
 use crate::sampling::steady::Steadiness;
 use crate::warnings::Warnings;
 use crate::{Error, Hardware, Layer};
 use siltflow_case::Plan;
-use siltflow_dem::Particles;
+use siltflow_dem::{Interaction, Particles};
 use siltflow_refine::Layout;
 
 pub struct Simulation {
@@ -32,6 +33,9 @@ pub(crate) struct Record {
     pub steadiness: Steadiness,
     pub face_samples: FaceSamples,
     pub profiles: Vec<Vec<Layer>>,
+    pub collisions: Collisions,
+    /// What a checkpoint has for `contacts`, until the next step.
+    pub saved_contacts: Option<Vec<Interaction>>,
 }
 
 impl Simulation {
@@ -55,11 +59,17 @@ impl Simulation {
 
     /// Ends a step. All processes fail if one could not move its particles.
     fn examine(&mut self, moved: Result<(), siltflow_dem::Error>) -> Result<(), Error> {
-        let (mut state, budget, Record { warnings, steadiness, .. }) = self.parts();
+        let touches = self.dynamics.assembly.take_touches();
+        let (mut state, budget, Record { warnings, steadiness, collisions, saved_contacts, .. }) =
+            self.parts();
+        *saved_contacts = None;
         warnings.note(&state, &budget.ledger);
         state.team.agree(
             moved.map_err(|error| warnings.particles_diverged(state.plan, state.step, error)),
         )?;
+        if state.plan.rules.lists_touches {
+            collisions.follow(state.plan, state.team, state.step, state.assembly, touches);
+        }
         if state.step > 0 {
             steadiness.look(&mut state)?;
         }

@@ -17,6 +17,15 @@ pub const STILLS: &str = "report.jsonl";
 /// With a number, the stem of a profile's table.
 pub const PROFILE: &str = "profile_";
 pub const FINAL_PARTICLES: &str = "final_particles.csv";
+const TABLES: [&str; 7] = [
+    FINAL_PARTICLES,
+    "particles.csv",
+    "monitor.csv",
+    "probes.csv",
+    "walls.csv",
+    "contacts.csv",
+    "collisions.csv",
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
@@ -65,14 +74,13 @@ pub fn is_numbered(name: &str, prefix: &str) -> bool {
 
 /// Whether `name` is that of a series of frames.
 pub fn is_series(name: &str) -> bool {
-    ["fluid", "particles", "gaps"].contains(&name) || is_numbered(name, "slice_")
+    ["fluid", "particles", "gaps", "contacts"].contains(&name) || is_numbered(name, "slice_")
 }
 
 /// Whether `name` is that of a table or a report that a run writes as it goes, or at its end.
 pub fn is_result(name: &str) -> bool {
-    let tables = [FINAL_PARTICLES, "particles.csv", "monitor.csv", "probes.csv", "walls.csv"];
     [SUMMARY, REPORT, STILLS].contains(&name)
-        || tables.contains(&name)
+        || TABLES.contains(&name)
         || name.strip_suffix(".csv").is_some_and(|stem| is_numbered(stem, PROFILE))
 }
 
@@ -106,21 +114,8 @@ pub fn prune_frames(folder: &Path, keep: impl Fn(&str) -> bool) -> Result<(), Er
 /// Removes what an earlier run wrote, and nothing else.
 pub fn clear(folder: &Path) -> Result<(), Error> {
     // The checkpoint goes first, so that a half-cleared folder cannot be resumed.
-    let files = [
-        CHECKPOINT,
-        SUMMARY,
-        RESOLVED,
-        REPORT,
-        FINAL_PARTICLES,
-        "particles.csv",
-        "monitor.csv",
-        "probes.csv",
-        "walls.csv",
-        WALLS,
-        SCRIPT,
-        STILLS,
-    ];
-    for path in files.map(|name| folder.join(name)) {
+    let files = [CHECKPOINT, SUMMARY, RESOLVED, REPORT, WALLS, SCRIPT, STILLS];
+    for path in files.into_iter().chain(TABLES).map(|name| folder.join(name)) {
         remove(&path)?;
         remove(&path.with_extension("partial"))?;
     }

@@ -1,12 +1,13 @@
 //! Samples the simulation and hands the writing of one frame or row to the background.
 
 use crate::background::{Background, Job};
+use crate::pairs::{self, WallNames};
 use crate::series::Series;
 use crate::stills::Still;
 use crate::{folder, tables, vtk};
 use siltflow_case::spec::Field;
 use siltflow_engine::{
-    Error, Fields, GapField, Later, Monitor, ParticleRecord, Sample, Simulation,
+    Collision, Error, Fields, GapField, Later, Monitor, ParticleRecord, Sample, Simulation,
 };
 use siltflow_fluid::Region;
 use std::path::PathBuf;
@@ -192,6 +193,30 @@ pub fn gaps(writer: &mut Background, simulation: &mut Simulation) -> Result<(), 
         vtk::write_gaps(path, &gaps, compression)
     }));
     Ok(())
+}
+
+pub fn contacts(writer: &mut Background, simulation: &Simulation) {
+    let (all, moment) = (simulation.contacts(), (simulation.steps(), simulation.time()));
+    if simulation.hardware.team.is_leader() {
+        let (all, names) = (std::sync::Arc::new(all), WallNames::of(&simulation.plan));
+        let (listed, compression) = (all.clone(), simulation.plan.output.compression);
+        writer.reserve(size_of_val(&all[..]));
+        writer.submit(move |files| {
+            files.append(
+                "contacts.csv",
+                pairs::CONTACTS,
+                &pairs::contact_rows(moment, &listed, &names),
+            )
+        });
+        writer.submit(frame_job(simulation, ("contacts", "vtp"), move |path| {
+            vtk::write_contacts(path, &all, compression)
+        }));
+    }
+}
+
+pub fn collisions(writer: &Background, simulation: &Simulation, all: &[Collision]) {
+    let rows = pairs::collision_rows(all, &WallNames::of(&simulation.plan));
+    writer.submit(move |files| files.append("collisions.csv", pairs::COLLISIONS, &rows));
 }
 
 pub fn walls(writer: &Background, simulation: &Simulation) {

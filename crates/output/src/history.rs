@@ -4,7 +4,7 @@ use crate::html;
 use crate::plot::Plot;
 use std::path::Path;
 
-/// The columns of `monitor.csv`, which holds the whole run even if it was resumed.
+/// The columns of a table such as `monitor.csv`, which holds the whole run even if it was resumed.
 pub struct History {
     names: csv::StringRecord,
     rows: Vec<Vec<f64>>,
@@ -14,10 +14,14 @@ impl History {
     const MOST_ROWS: usize = 8192;
 
     pub fn read(path: &Path) -> Option<Self> {
+        Self::read_where(path, |_| true)
+    }
+
+    pub fn read_where(path: &Path, keep: impl Fn(&csv::StringRecord) -> bool) -> Option<Self> {
         let mut reader = csv::Reader::from_path(path).ok()?;
         let mut history = Self { names: reader.headers().ok()?.clone(), rows: Vec::new() };
         let mut stride = 1;
-        for (index, record) in reader.records().map_while(Result::ok).enumerate() {
+        for (index, record) in reader.records().map_while(Result::ok).filter(keep).enumerate() {
             if index % stride == 0 {
                 history
                     .rows
@@ -29,6 +33,11 @@ impl History {
             }
         }
         Some(history)
+    }
+
+    /// Evenly thinned, if there are many.
+    pub fn rows(&self) -> impl Iterator<Item = &[f64]> {
+        self.rows.iter().map(Vec::as_slice)
     }
 
     /// A column against the time; empty if there is none of that name.

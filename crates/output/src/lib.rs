@@ -10,6 +10,7 @@ mod history;
 pub mod html;
 pub mod image_files;
 mod movie;
+mod pairs;
 pub mod plot;
 pub mod profiles;
 mod recorder;
@@ -19,6 +20,7 @@ mod series;
 mod stills;
 mod summary;
 pub mod tables;
+mod tracks;
 mod vtk;
 
 pub use folder::{Mode, claim, remove, write_atomically};

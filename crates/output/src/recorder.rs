@@ -19,6 +19,7 @@ struct Due {
     slices: bool,
     probes: bool,
     gaps: bool,
+    contacts: bool,
     still: bool,
     profiles: bool,
 }
@@ -27,8 +28,9 @@ impl Due {
     /// `fires` says whether a schedule does; the tables have `always` as their answer too.
     fn new(simulation: &Simulation, fires: impl Fn(Schedule) -> bool, always: bool) -> Self {
         let (output, wet) = (&simulation.plan.output, simulation.plan.fluid.is_some());
-        let beside_flow =
-            fires(output.fields_every) || (!output.slices.is_empty() && fires(output.slices_every));
+        let beside_flow = fires(output.fields_every)
+            || fires(output.contacts_every)
+            || (!output.slices.is_empty() && fires(output.slices_every));
         Self {
             tables: always || fires(output.particles_every),
             particle_frame: !simulation.plan.case.particles.is_empty()
@@ -37,6 +39,7 @@ impl Due {
             slices: fires(output.slices_every),
             probes: !output.probes.is_empty() && fires(output.probes_every),
             gaps: fires(output.gaps_every),
+            contacts: fires(output.contacts_every),
             still: always || fires(output.slices_every),
             profiles: output.profiles_every.is_due(simulation.steps()),
         }
@@ -58,6 +61,7 @@ impl Due {
             slices: self.slices && !done.slices,
             probes: self.probes && !done.probes,
             gaps: self.gaps && !done.gaps,
+            contacts: self.contacts && !done.contacts,
             still: self.still && !done.still,
             profiles: self.profiles && !done.profiles,
         }
@@ -151,6 +155,17 @@ impl Recorder {
         if due.probes {
             frames::probes(&self.writer, simulation)?;
         }
+        if due.contacts {
+            frames::contacts(&mut self.writer, simulation);
+        }
+        if simulation.plan.rules.lists_touches && simulation.hardware.team.is_leader() {
+            let mut impacts = simulation.take_collisions();
+            impacts.extend(if closing { simulation.unfinished_collisions() } else { Vec::new() });
+            // The table is there even if it stays empty.
+            if !impacts.is_empty() || simulation.steps() == 0 {
+                frames::collisions(&self.writer, simulation, &impacts);
+            }
+        }
         if due.gaps {
             frames::gaps(&mut self.writer, simulation)?;
         }
@@ -171,8 +186,13 @@ impl Recorder {
         simulation.hardware.team.agree(self.writer.check()).map(|()| monitor)
     }
 
+    /// Waits until the files have all that has been recorded.
+    pub fn catch_up(&mut self, simulation: &Simulation) -> Result<(), Error> {
+        self.writer.finish(&simulation.hardware.team)
+    }
+
     pub fn checkpoint(&mut self, simulation: &mut Simulation) -> Result<(), Error> {
-        self.writer.finish(&simulation.hardware.team)?;
+        self.catch_up(simulation)?;
         let marks = simulation.hardware.team.agree(self.writer.wait(|files| files.marks()))?;
         simulation.save(&self.folder.join(CHECKPOINT), serde_json::json!(marks))
     }

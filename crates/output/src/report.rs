@@ -1,9 +1,9 @@
 //! `report.html`: pictures of the run, its set-up and warnings, and plots.
 
 use crate::history::History;
-use crate::{Status, Summary, html, movie, profiles};
+use crate::{Status, Summary, html, movie, profiles, tracks};
 use siltflow_case::{Overview, number};
-use siltflow_engine::Simulation;
+use siltflow_engine::{ParticleRecord, Simulation};
 use std::path::Path;
 
 pub fn page(
@@ -11,15 +11,17 @@ pub fn page(
     simulation: &Simulation,
     overview: &Overview,
     summary: &Summary,
+    particles: &[ParticleRecord],
 ) -> String {
     let plan = &simulation.plan;
     let ending = match summary.status {
+        Status::Running => "Still running",
         Status::Finished => "Finished",
         Status::Interrupted => "Interrupted",
         Status::Diverged => "Diverged",
     };
     let mut body = html::verdict(
-        summary.status == Status::Finished,
+        matches!(summary.status, Status::Finished | Status::Running),
         &format!("{ending} after {} steps, at {} s.", summary.steps, number(summary.time)),
     );
     body.extend(summary.message.iter().map(|message| html::element("p", message)));
@@ -44,14 +46,21 @@ pub fn page(
     if !plan.output.profiles.is_empty() {
         body += &(html::element("h2", "Profiles") + &profiles::figures(simulation));
     }
+    body += &tracks::impacts(folder);
     body += &html::element("h2", "The run");
+    let are_few = overview.particles <= tracks::FEW;
+    if are_few {
+        body += &tracks::figures(folder, plan, overview.particles, particles);
+    }
     if let Some(history) = History::read(&folder.join("monitor.csv")) {
         let vector = |title: &str, unit: &str, stem: &str| {
             let names = ["x", "y", "z"].map(|axis| (format!("{stem}{axis}"), axis));
             history.plot(title, unit, &names.each_ref().map(|(name, axis)| (name.as_str(), *axis)))
         };
-        body += &vector("Mean particle velocity", "m/s", "mean_v");
-        body += &vector("Mean particle position", "m", "mean_");
+        if !are_few {
+            body += &vector("Mean particle velocity", "m/s", "mean_v");
+            body += &vector("Mean particle position", "m", "mean_");
+        }
         body += &history.plot("Highest speed", "m/s", &[("max_speed", "")]);
         body += &vector("Mean fluid velocity", "m/s", "mean_u");
         body += &vector("Total momentum", "kg m/s", "momentum_");

@@ -1,10 +1,11 @@
-//! How a run has ended, as `summary.json` tells it.
+//! How a run stands or has ended, as `summary.json` tells it.
 
 use serde::Serialize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
+    Running,
     Finished,
     Interrupted,
     Diverged,
@@ -13,6 +14,7 @@ pub enum Status {
 impl Status {
     pub fn name(self) -> &'static str {
         match self {
+            Self::Running => "running",
             Self::Finished => "finished",
             Self::Interrupted => "interrupted",
             Self::Diverged => "diverged",

@@ -61,7 +61,7 @@ def show_flow(flow: Any, view: Any) -> None:
     shown.SetScalarBarVisibility(view, True)
 
 
-def show_particles(points: Any) -> None:
+def show_particles(points: Any, opacity: float) -> None:
     simple.RenameSource("particles", points)
     # The tensor `shape` turns a unit sphere into the particle.
     bodies = simple.TensorGlyph(Input=points, GlyphType="Sphere")
@@ -69,7 +69,16 @@ def show_particles(points: Any) -> None:
     bodies.GlyphType.Radius, bodies.ScaleFactor, bodies.LimitScalingByEigenvalues = 1.0, 1.0, 0
     few = points.GetDataInformation().GetNumberOfPoints() < 3000
     bodies.GlyphType.ThetaResolution = bodies.GlyphType.PhiResolution = 24 if few else 8
-    show_plain(bodies, "true shapes", [0.95, 0.62, 0.4], 1.0)
+    show_plain(bodies, "true shapes", [0.95, 0.62, 0.4], opacity)
+
+
+def show_force_chains(contacts: Any, view: Any) -> None:
+    simple.RenameSource("contacts", contacts)
+    shown = simple.Show(contacts)
+    shown.LineWidth, shown.RenderLinesAsTubes = 4.0, 1
+    simple.ColorBy(shown, ("POINTS", "normal_force"))
+    shown.RescaleTransferFunctionToDataRangeOverTime()
+    shown.SetScalarBarVisibility(view, True)
 
 
 def main() -> None:
@@ -77,6 +86,7 @@ def main() -> None:
         raise FileNotFoundError(f"{FOLDER} has no run; start ParaView in the folder of this script")
     view = simple.GetActiveViewOrCreate("RenderView")
     flow, points, walls = read("fluid.pvd"), read("particles.pvd"), read("walls.vtp")
+    contacts = read("contacts.pvd")
     scene = simple.GetAnimationScene()
     scene.UpdateAnimationUsingDataTimeSteps()
     middle = [0.5 * side for side in SIZE]
@@ -86,7 +96,9 @@ def main() -> None:
         show_flow(flow, view)
     if points:
         points.UpdatePipeline()
-        show_particles(points)
+        show_particles(points, 0.25 if contacts else 1.0)
+    if contacts:
+        show_force_chains(contacts, view)
     if walls:
         shown = show_plain(walls, "walls", [0.85, 0.85, 0.9], 1.0 if FLAT else 0.3)
         shown.SetRepresentationType("Wireframe" if FLAT else "Surface")

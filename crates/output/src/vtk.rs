@@ -1,12 +1,12 @@
 //! VTK's XML formats, through vtkio.
 
 use crate::folder::{write_atomically, write_with};
-use crate::tables;
+use crate::{pairs, tables};
 use glam::DVec3;
 use rayon::prelude::*;
 use siltflow_case::Plan;
 use siltflow_case::spec::{Compression, Field};
-use siltflow_engine::{Error, Fields, GapField, Later, ParticleRecord};
+use siltflow_engine::{Error, Fields, GapField, Interaction, Later, ParticleRecord};
 use siltflow_fluid::Region;
 use std::io::Write;
 use std::path::Path;
@@ -241,6 +241,38 @@ pub fn write_particles(
         verts: Some(VertexNumbers::XML {
             connectivity: (0..count).collect(),
             offsets: (1..=count).collect(),
+        }),
+        data: Attributes { point, cell: Vec::new() },
+        ..Default::default()
+    };
+    write(path, DataSet::inline(piece), compression, count == 0)
+}
+
+/// A line from each side's centre to the point between them, so that none crosses a periodic box.
+pub fn write_contacts(
+    path: &Path,
+    all: &[Interaction],
+    compression: Compression,
+) -> Result<(), Error> {
+    let ends = all
+        .iter()
+        .flat_map(|each| [each.point + each.arms[0], each.point, each.point + each.arms[1]]);
+    let values = |name: &str, part: &dyn Fn(&Interaction) -> f64| {
+        scalars(name, all.iter().flat_map(|each| [part(each); 3]).collect::<Vec<_>>())
+    };
+    let point = vec![
+        values("normal_force", &|each| pairs::magnitudes(each)[0]),
+        values("tangential_force", &|each| pairs::magnitudes(each)[1]),
+        values("lubrication_force", &|each| pairs::magnitudes(each)[2]),
+        values("gap", &|each| each.gap),
+        values("sliding", &|each| each.sliding),
+    ];
+    let count = all.len() as u64;
+    let piece = PolyDataPiece {
+        points: flatten(ends).into(),
+        lines: Some(VertexNumbers::XML {
+            connectivity: (0..3 * count).collect(),
+            offsets: (1..=count).map(|line| 3 * line).collect(),
         }),
         data: Attributes { point, cell: Vec::new() },
         ..Default::default()

@@ -184,9 +184,13 @@ def test_stepping_warns_of_deep_overlaps_once():
     ball = {"material": "sand", "diameter": 0.002, "position": [0.01, 0.01, 0.03]}
     case = siltflow.Case.example("dry_bed").set("particles", [ball]).set("contact.collision_time", 5e-4)
     simulation = siltflow.Simulation(case)
-    with pytest.warns(siltflow.CaseWarning, match="overlaps have reached") as caught:
+
+    def go_on():
         simulation.step(1000)
         simulation.run_until(0.3)
+
+    with pytest.warns(siltflow.CaseWarning, match="overlaps have reached") as caught:
+        go_on()
     assert len(caught) == 1
 
 
@@ -201,3 +205,10 @@ def test_a_sweep_gives_a_table_and_the_runs_and_goes_on():
     for bad in ({"time.end": 1}, {"time.end": []}, {}, {"time.end": [-1]}):
         with pytest.raises(siltflow.InputError):
             siltflow.sweep(case, bad, "bad", backend="cpu")
+
+
+def test_contacts_and_collisions_are_tables():
+    case = dry().set("particles.0.velocity", [1, 0, 0]).set("time.end", 0.4).set("output.collisions", True)
+    results = siltflow.run(case.set("output.contacts_every", 0.004), "out", backend="cpu")
+    assert list(results.collisions.b) == ["x_high"] and results.collisions.time[0] == pytest.approx(0.35)
+    assert set(results.contacts.b) == {"x_high"} and (results.contacts.gap < 0).all()

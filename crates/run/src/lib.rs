@@ -2,6 +2,7 @@
 //!
 //! Internal to `siltflow`: no stable API.
 
+mod reporter;
 mod single;
 mod sweep;
 

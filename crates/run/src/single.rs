@@ -1,23 +1,34 @@
 //! The run loop, from a fresh or resumed start to the summary.
 
+use crate::reporter::Reporter;
 use siltflow_case::{Document, Memory, Overview, Plan, number, spec};
 use siltflow_engine::checkpoint::{self, Setup};
-use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Simulation};
+use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Monitor, Simulation};
 use siltflow_output::folder::{
-    self, CHECKPOINT, FINAL_PARTICLES, Mode, REPORT, RESOLVED, SUMMARY, write_atomically,
+    self, CHECKPOINT, FINAL_PARTICLES, Mode, RESOLVED, SUMMARY, write_atomically,
 };
-use siltflow_output::{
-    Marks, Recorder, Series, Status, Summary, profiles, report, scenery, tables,
-};
+use siltflow_output::{Marks, Recorder, Series, Status, Summary, scenery, tables};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 /// Unless checkpoints are off, one is written at least this often.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30 * 60);
 
+/// The report is written anew at most this often, and so that it takes under a share of the time.
+const REPORT_INTERVAL: Duration = Duration::from_secs(10);
+const REPORT_SHARE: f64 = 0.005;
+
 /// Follows a run, and may stop it.
 pub trait Observer: Send {
     fn note(&mut self, _text: &str) {}
+
+    /// Called whenever the flow has been checked.
+    fn see(&mut self, _monitor: &Monitor) {}
+
+    /// Whether it has asked for a checkpoint since the last call.
+    fn wants_checkpoint(&mut self) -> bool {
+        false
+    }
 
     /// Called before the first step and after each. Returning `false` interrupts the run.
     fn proceed(&mut self, _simulation: &Simulation) -> bool {
@@ -64,7 +75,7 @@ pub fn run(
     mode: Mode,
     observer: &mut dyn Observer,
 ) -> Result<Summary, Error> {
-    let (team, overview) = (&hardware.team, Overview::new(&plan));
+    let overview = Overview::new(&plan);
     let _lock = lead(hardware, || {
         folder::claim(folder, mode, " to replace its results or --resume to continue them")
     })?;
@@ -72,9 +83,10 @@ pub fn run(
     let mut recorder = Recorder::new(folder, marks, &simulation);
     recorder.record(&mut simulation)?;
 
-    let clock = Instant::now();
+    let reporter = Reporter { folder, overview, clock: Instant::now() };
     let mut told = Told::default();
-    let ending = hardware.install(|| advance(&mut simulation, &mut recorder, observer, &mut told));
+    let ending = hardware
+        .install(|| advance(&mut simulation, &mut recorder, &reporter, observer, &mut told));
     let (status, message) = match ending {
         Ok(status) => (status, None),
         Err(Error::Diverged(message)) => (Status::Diverged, Some(message)),
@@ -82,7 +94,7 @@ pub fn run(
         Err(error) => return Err(error),
     };
     simulation.take_timings()?;
-    let loop_seconds = clock.elapsed().as_secs_f64();
+    let loop_seconds = reporter.clock.elapsed().as_secs_f64();
 
     let (status, message) =
         match (status, hardware.install(|| finish(&mut simulation, &mut recorder, status))?) {
@@ -91,44 +103,18 @@ pub fn run(
         };
     simulation.review();
     told.announce(&simulation, 1.0, observer);
-    let summary = Summary {
-        status,
-        steps: simulation.steps(),
-        time: simulation.time(),
-        backend: hardware.backend(),
-        hardware: hardware.description(),
-        ranks: team.size(),
-        cells: overview.cells,
-        cell_size: overview.cell_size,
-        time_step: overview.time_step,
-        particles: overview.particles,
-        mlups: simulation.updates() as f64 / loop_seconds.max(1e-9) / 1e6,
-        loop_seconds,
-        version: env!("CARGO_PKG_VERSION"),
-        warnings: simulation.warnings().to_vec(),
-        porosity: overview.porosity,
-        steady: simulation.plan.case.time.until_steady.map(|_| simulation.is_steady()),
-        permeability: simulation.permeability()?,
-        message,
-    };
+    let summary = reporter.summary(&simulation, status, loop_seconds);
+    let summary = Summary { permeability: simulation.permeability()?, message, ..summary };
     let particles = simulation.particles();
     recorder.finish(&mut simulation, status != Status::Diverged)?;
     lead(hardware, || {
-        profiles::write(folder, &simulation)?;
         if !particles.is_empty() && status != Status::Diverged {
             write_atomically(
                 &folder.join(FINAL_PARTICLES),
                 tables::particle_table(&particles, &simulation.plan),
             )?;
         }
-        write_atomically(
-            &folder.join(REPORT),
-            report::page(folder, &simulation, &overview, &summary),
-        )?;
-        write_atomically(
-            &folder.join(SUMMARY),
-            serde_json::to_string_pretty(&summary).expect("plain data") + "\n",
-        )
+        reporter.write(&simulation, &summary, &particles)
     })?;
     Ok(summary)
 }
@@ -247,7 +233,7 @@ fn check_restart(folder: &Path, plan: &Plan) -> Result<(), Error> {
             folder.display()
         ))
     };
-    if folder.join(SUMMARY).exists() {
+    if summary_in(folder).is_some_and(|summary| summary["status"] != Status::Running.name()) {
         return Err(nothing());
     }
     if folder.join(RESOLVED).exists() {
@@ -287,6 +273,7 @@ fn write_case(folder: &Path, plan: &Plan) -> Result<(), Error> {
 fn advance(
     simulation: &mut Simulation,
     recorder: &mut Recorder,
+    reporter: &Reporter,
     observer: &mut dyn Observer,
     told: &mut Told,
 ) -> Result<Status, Error> {
@@ -296,6 +283,7 @@ fn advance(
         simulation.plan.output.checkpoint_every,
     );
     let (mut checked, mut saved) = (simulation.steps(), Instant::now());
+    let mut next_report = Instant::now() + REPORT_INTERVAL;
     loop {
         let stop = !observer.proceed(simulation);
         if simulation.steps() >= last || simulation.is_steady() {
@@ -312,19 +300,37 @@ fn advance(
         if step == last || simulation.is_steady() {
             continue;
         }
-        let save = checkpoints.is_on()
-            && (checkpoints.is_due(step) || team.any(saved.elapsed() > CHECKPOINT_INTERVAL));
+        let is_overdue = checkpoints.is_on() && saved.elapsed() > CHECKPOINT_INTERVAL;
+        let save = team.any(observer.wants_checkpoint() || is_overdue) || checkpoints.is_due(step);
         let monitor = recorder.record(simulation)?;
         if monitor.is_some() || save || step >= checked + HEALTH_INTERVAL {
             let monitor = monitor.map_or_else(|| simulation.monitor(), Ok)?;
             simulation.check_flow(&monitor)?;
+            observer.see(&monitor);
             checked = step;
+            if team.any(Instant::now() >= next_report) {
+                let began = Instant::now();
+                refresh(simulation, recorder, reporter)?;
+                next_report = began + began.elapsed().div_f64(REPORT_SHARE).max(REPORT_INTERVAL);
+            }
         }
         if save {
             recorder.checkpoint(simulation)?;
             saved = Instant::now();
         }
     }
+}
+
+fn refresh(
+    simulation: &Simulation,
+    recorder: &mut Recorder,
+    reporter: &Reporter,
+) -> Result<(), Error> {
+    recorder.catch_up(simulation)?;
+    let summary =
+        reporter.summary(simulation, Status::Running, reporter.clock.elapsed().as_secs_f64());
+    let particles = simulation.particles();
+    lead(&simulation.hardware, || reporter.write(simulation, &summary, &particles))
 }
 
 /// Writes the last step. Returns why it has diverged, if that shows only now.

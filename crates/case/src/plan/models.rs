@@ -54,6 +54,7 @@ pub fn rules(
         "a `cohesion.range` exceeds the smallest diameter; give it in metres"
     );
     let rules = Rules {
+        lists_touches: case.output.collisions == Some(true),
         space,
         walls: walls.in_units(units.length, units.time, space),
         surfaces,

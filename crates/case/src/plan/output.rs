@@ -84,6 +84,7 @@ pub struct OutputPlan {
     pub slices_every: Schedule,
     pub probes_every: Schedule,
     pub gaps_every: Schedule,
+    pub contacts_every: Schedule,
     pub profiles_every: Schedule,
     pub profiles: Vec<Profile>,
     pub view: View,
@@ -138,6 +139,7 @@ impl OutputPlan {
                 or_else(keys.particles_every, 200.0),
             )?,
             gaps_every: schedule("gaps_every", &mut keys.gaps_every, 0.0)?,
+            contacts_every: schedule("contacts_every", &mut keys.contacts_every.clone(), 0.0)?,
             profiles_every: match keys.profiles.is_some() || keys.profiles_every.is_some() {
                 true => schedule(
                     "profiles_every",

@@ -37,7 +37,7 @@ class Results:
         # It takes longer to import than the command takes to start.
         import pandas
 
-        names = {"probe": str, "wall": str}
+        names = {"probe": str, "wall": str, "b": str}
         return pandas.read_csv(self._file(name, remedy), float_precision="round_trip", converters=names)
 
     @cached_property
@@ -64,6 +64,16 @@ class Results:
     def walls(self) -> DataFrame:
         """The load on each wall inside the box, at each time."""
         return self._table("walls.csv", "add `walls` to the case")
+
+    @cached_property
+    def contacts(self) -> DataFrame:
+        """A row for each contact or lubricated gap, and time. `b` is text, since it may name a wall."""
+        return self._table("contacts.csv", "add `output.contacts_every` to the case")
+
+    @cached_property
+    def collisions(self) -> DataFrame:
+        """A row for each impact. `b` is text, since it may name a wall."""
+        return self._table("collisions.csv", "set `output.collisions` in the case")
 
     def profile(self, index: int = 0) -> DataFrame:
         """One of `output.profiles`, a row for each layer."""

@@ -4,6 +4,7 @@
 use super::Workbench;
 use crate::lab::{builtin, vary};
 use crate::rebound::{Path, Target};
+use crate::theory::drag_factor;
 use glam::DVec3;
 use serde_json::{Value, json};
 use siltflow_case::{Document, Plan, spec};
@@ -54,9 +55,16 @@ fn stand_in(plan: &Plan) -> Result<Document, Error> {
     );
     let (d, gravity) =
         (2.0 * sphere.figure.radius * units.length, DVec3::from(case.gravity).length());
-    if gravity == 0.0 || excess.abs() < 1e-6 * volume(sphere.figure.radius) {
-        return Err(Error::Input("gravity: a rebound has a height only if the sphere has weight; give gravity, and a density other than the fluid's".into()));
+    let volume = volume(sphere.figure.radius);
+    if excess.abs() < 1e-6 * volume {
+        return Err(Error::Input("materials: a rebound has a height only if the sphere has weight; calibrate with a density other than the fluid's".into()));
     }
+    // Without gravity, it gets the one that makes its speed the terminal one.
+    let viscosity = plan.rules.fluid.as_ref().map_or(0.0, |fluid| fluid.viscosity)
+        * units.length
+        * units.velocity();
+    let drag = 18.0 * viscosity * plan.speed / (d * d) * drag_factor(plan.speed * d / viscosity);
+    let gravity = if gravity > 0.0 { gravity } else { drag * volume / excess.abs() };
     let fluid = case.fluid.clone().map(|fluid| spec::Fluid {
         acceleration: [0.0; 3],
         initial: Default::default(),

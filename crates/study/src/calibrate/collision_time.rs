@@ -27,6 +27,15 @@ fn plateau(heights: &[f64]) -> Option<(f64, f64)> {
     (level > LEAST_HEIGHT).then_some((start, level))
 }
 
+/// A caveat, if the last three heights rise by half of what counts as level, or more.
+fn still_rising(heights: &[f64]) -> Option<String> {
+    let &[first, middle, last] = heights.last_chunk()?;
+    let rise = last / first - 1.0;
+    (first < middle && middle < last && rise > 0.5 * LEVEL).then(|| {
+        format!(" The plateau is still rising, by {:.1}% from 6 to 8 steps per cell, so take this as the least time.", 100.0 * rise)
+    })
+}
+
 pub fn run(bench: &Workbench) -> Result<Finding, Error> {
     let bounce = Bounce::new(bench)?;
     // Enough subcycles that their own scatter does not hide the plateau.
@@ -60,7 +69,7 @@ pub fn run(bench: &Workbench) -> Result<Finding, Error> {
         Some((per_cell, level)) => {
             let steps = (per_cell * bounce.cells()).round();
             let verdict = format!("The rebound height is within 2% of its plateau, {level:.3} diameters, from {steps} steps on: {per_cell:.1} per cell across the sphere.");
-            (verdict, Some(json!({"contact": {"collision_steps": steps}})))
+            (verdict + &still_rising(&heights).unwrap_or_default(), Some(json!({"contact": {"collision_steps": steps}})))
         }
     };
     let mut finding = Finding::new(
@@ -88,5 +97,8 @@ mod tests {
         assert!((start - 3.92).abs() < 1e-9 && level == 4.0);
         assert_eq!(plateau(&TIMES.map(|time| 1.0 + 0.1 * time)), None);
         assert_eq!(plateau(&[0.001; 11]), None);
+        let creeping = TIMES.map(|time| time.min(4.0) + 0.04 * time);
+        assert!(plateau(&creeping).is_some() && still_rising(&creeping).unwrap().contains("1.9%"));
+        assert_eq!(still_rising(&TIMES.map(|time| time.min(4.0))), None);
     }
 }

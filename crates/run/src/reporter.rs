@@ -1,0 +1,56 @@
+//! The files that sum a run up: at its end, and now and then while it goes.
+
+use siltflow_case::Overview;
+use siltflow_engine::{Error, ParticleRecord, Simulation};
+use siltflow_output::folder::{REPORT, SUMMARY, write_atomically};
+use siltflow_output::{Status, Summary, profiles, report};
+use std::path::Path;
+use std::time::Instant;
+
+pub struct Reporter<'a> {
+    pub folder: &'a Path,
+    pub overview: Overview,
+    /// When the loop began.
+    pub clock: Instant,
+}
+
+impl Reporter<'_> {
+    /// Without what only the end of a run shows.
+    pub fn summary(&self, simulation: &Simulation, status: Status, loop_seconds: f64) -> Summary {
+        let (overview, hardware) = (&self.overview, &simulation.hardware);
+        Summary {
+            status,
+            steps: simulation.steps(),
+            time: simulation.time(),
+            backend: hardware.backend(),
+            hardware: hardware.description(),
+            ranks: hardware.team.size(),
+            cells: overview.cells,
+            cell_size: overview.cell_size,
+            time_step: overview.time_step,
+            particles: overview.particles,
+            mlups: simulation.updates() as f64 / loop_seconds.max(1e-9) / 1e6,
+            loop_seconds,
+            version: env!("CARGO_PKG_VERSION"),
+            warnings: simulation.warnings().to_vec(),
+            porosity: overview.porosity,
+            steady: simulation.plan.case.time.until_steady.map(|_| simulation.is_steady()),
+            permeability: None,
+            message: None,
+        }
+    }
+
+    /// On the leader, once the series are on the disk. The summary comes last.
+    pub fn write(
+        &self,
+        simulation: &Simulation,
+        summary: &Summary,
+        particles: &[ParticleRecord],
+    ) -> Result<(), Error> {
+        profiles::write(self.folder, simulation)?;
+        let page = report::page(self.folder, simulation, &self.overview, summary, particles);
+        write_atomically(&self.folder.join(REPORT), page)?;
+        let text = serde_json::to_string_pretty(summary).expect("plain data") + "\n";
+        write_atomically(&self.folder.join(SUMMARY), text)
+    }
+}

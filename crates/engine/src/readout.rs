@@ -95,7 +95,7 @@ impl Simulation {
         self.record.saved_contacts.clone().unwrap_or_else(read)
     }
 
-    /// With `output.collisions`, on the leader: those that have ended since the last call.
+    /// With `output.collisions`, on the leader: those that have ended in the last step, once.
     pub fn take_collisions(&mut self) -> Vec<Collision> {
         self.record.collisions.take()
     }

@@ -143,6 +143,7 @@ impl Collisions {
     ) {
         let (mut touches, dt, step) = (team.gather(touches), plan.rules.dt(), step as f64);
         let is_dry = plan.fluid.is_none();
+        self.finished.clear();
         // Of several touches at one wall at one time, the deepest stands for all.
         touches.sort_by(|a, b| {
             a.partners
@@ -197,7 +198,7 @@ impl Collisions {
         }
     }
 
-    /// Those that have ended since the last call.
+    /// Those that have ended in the last step, once.
     pub fn take(&mut self) -> Vec<Collision> {
         std::mem::take(&mut self.finished)
     }

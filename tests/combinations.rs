@@ -151,7 +151,7 @@ impl Trial<'_> {
         let (desk, mut document) = (Desk::new(), View::plain().document(&self.sketch));
         let [often, seldom] =
             [7.0, 500.0].map(|steps| steps * self.base.simulation.plan.units.time);
-        let output = json!({"particles_every": often, "particle_frames": false, "fields_every": 0, "slices_every": seldom, "checkpoint_every": seldom, "contacts_every": 3.0 * often, "collisions": seed % 2 == 0});
+        let output = json!({"particles_every": often, "particle_frames": false, "fields_every": 0, "slices_every": seldom, "checkpoint_every": seldom, "contacts_every": 3.0 * often, "collisions": seed.is_multiple_of(2)});
         document.set("output", output).unwrap();
         let (steps, cut) =
             (self.sketch.steps, 1 + self.dice.below(self.sketch.steps as usize - 1) as u64);

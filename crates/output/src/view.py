@@ -96,8 +96,10 @@ def main() -> None:
         show_flow(flow, view)
     if points:
         points.UpdatePipeline()
-        show_particles(points, 0.25 if contacts else 1.0)
+        show_particles(points, 0.08 if contacts else 1.0)
     if contacts:
+        # The first frame may be empty, and then has nothing to colour by.
+        scene.GoToLast()
         show_force_chains(contacts, view)
     if walls:
         shown = show_plain(walls, "walls", [0.85, 0.85, 0.9], 1.0 if FLAT else 0.3)

@@ -63,8 +63,25 @@ fn spots(walls: &Walls, pieces: &[Piece], figure: &Figure, centre: DVec3, range:
         })
     };
     let mut found: Vec<Spot> = pieces.iter().filter_map(within).collect();
+    if !figure.shape.is_round() && found.iter().all(|spot| spot.gap >= 0.0) {
+        found.extend(pieces.iter().filter_map(|&piece| buried(walls, piece, figure, centre)));
+    }
     found.sort_by(|a, b| a.gap.total_cmp(&b.gap));
     found
+}
+
+/// The point of a piece that is nearest the centre, if it lies well inside the particle. No tangent plane
+/// finds a thin edge that reaches so deep.
+fn buried(walls: &Walls, piece: Piece, figure: &Figure, centre: DVec3) -> Option<Spot> {
+    let centre = centre + piece.shift;
+    let nearest = walls.nearest(&piece, centre).filter(|found| found.distance > 0.0)?;
+    let (normal, foot) = (nearest.normal, -nearest.distance * nearest.normal);
+    (figure.level(foot) < 0.95 && walls.shows(&piece, centre + foot, normal)).then(|| Spot {
+        piece,
+        nearest,
+        gap: nearest.distance - figure.extent(normal),
+        foot,
+    })
 }
 
 impl Spot {

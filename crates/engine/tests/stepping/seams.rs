@@ -86,3 +86,19 @@ fn a_vessels_end_is_open_at_a_face_that_fluid_passes() {
         );
     }
 }
+
+#[test]
+fn an_ellipsoid_on_the_thin_edge_that_a_periodic_face_cuts_from_a_wall_is_refused() {
+    let plane = json!({"plane": {"position": [11.32, 4.71, 5.88], "normal": [0.09, 0.572, 0.815]}});
+    let shape =
+        json!({"axes": [0.846, 1.293, 0.914], "orientation": [0.5345, 0.0542, -0.5088, 0.6726]});
+    // The edge runs along y = 14.2 here, and the particle reaches at least 3 from its centre.
+    for (y, z) in [(14.79, 0.92), (15.0, 0.3), (15.5, 0.0), (14.5, 23.2), (16.0, 1.0)] {
+        let body = sphere(7.0, [4.24, y, z], shape.clone());
+        let changes =
+            json!({"domain.boundaries.z": "periodic", "walls": [plane], "particles": [body]});
+        let refusal =
+            plan_with(&dry_case(&[24.0, 24.0, 24.0], changes), &[]).map(drop).unwrap_err();
+        assert_mentions(&refusal, &["into walls[0]"]);
+    }
+}

@@ -2,6 +2,9 @@
 // (14)–(17). A lattice line that holds solid cells has one link at each end. Links read only what
 // leaves fluid cells and write only what leaves solid ones, so they never conflict.
 
+// The diagonal of Σ force ⊗ arm, and the sums of its opposite entries: xy, xz and yz. Only `links_stressed` reads it.
+var<private> first_moment: mat2x3f;
+
 // Returns force and torque, which end in the gauge, and then the mass and the leak; see `BodySums`.
 fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat3x4f {
     let located = locate_link(body, position, q);
@@ -28,6 +31,7 @@ fn bounce(body: Body, position: vec3i, q: u32, fraction: f32) -> mat3x4f {
     let returning = bounced(q, link.fraction, dot(wall, vec3f(direction(q))), outgoing + source, slope);
     store(leaving(link.solid, opposite(q)), returning);
     let force = link_force(q, wall, outgoing, returning);
+    first_moment += mat2x3f(force * link.arm, force.xxy * link.arm.yzz + force.yzz * link.arm.xxy);
     let scalars = vec2f(returning + outgoing, returning - outgoing) * params.k.inverse_scale;
     let leak = scalars.y + 6.0 * weight(q) * dot(wall, vec3f(direction(q)));
     return mat3x4f(vec4f(force, scalars.x), vec4f(cross(link.arm, force), 2.0 * weight(q)), vec4f(scalars.y, leak, 0.0, 0.0));
@@ -39,18 +43,18 @@ fn write_load(at: u32, lane: u32, own: mat3x4f) {
     write_sum(at + 2u, lane, own[2]);
 }
 
-// z counts `Params::link_layers`, which share out the nine axes.
-@compute @workgroup_size(64)
-fn links(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let tile = begin(group, groups, lane);
-    if tile >= params.tile_count {
-        return;
-    }
+fn write_moment(at: u32, lane: u32, own: mat2x3f) {
+    write_sum(at, lane, vec4f(own[0], 0.0));
+    write_sum(at + 1u, lane, vec4f(own[1], 0.0));
+}
+
+// `Params::link_layers` share out the nine axes.
+fn bounce_tile(tile: u32, layer: u32, lane: u32) {
     let body = body_of_tile(tile);
     let numbers = line_in_tile(body, tile, lane);
-    let at = tile_sums(tile * params.link_layers + group.z);
+    let at = tile_sums(tile * params.link_layers + layer);
     var total = mat3x4f();
-    for (var axis = group.z; axis < 9u; axis += params.link_layers) {
+    for (var axis = layer; axis < 9u; axis += params.link_layers) {
         let q = 2u * axis + 1u;
         let c = direction(q);
         let start = line_start(axis, select(numbers, numbers.yx, second_is_idle(axis)));
@@ -63,20 +67,61 @@ fn links(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: v
     write_load(at, lane, total);
 }
 
-// One workgroup adds up the tiles of one body.
 @compute @workgroup_size(64)
-fn links_sum(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let body = begin(group, groups, lane);
-    if body >= params.body_count {
-        return;
+fn links(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let tile = begin(group, groups, lane);
+    if tile < params.tile_count {
+        bounce_tile(tile, group.z, lane);
     }
+}
+
+@compute @workgroup_size(64)
+fn links_stressed(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let tile = begin(group, groups, lane);
+    if tile < params.tile_count {
+        bounce_tile(tile, group.z, lane);
+        write_moment(tile_moments(tile * params.link_layers + group.z), lane, first_moment);
+    }
+}
+
+// The first and the end of a body's layers of tiles.
+fn parts_of(body: u32) -> vec2u {
     var end = params.tile_count;
     if body + 1u < params.body_count {
         end = bodies[body + 1u].first_tile;
     }
+    return vec2u(bodies[body].first_tile, end) * params.link_layers;
+}
+
+fn add_up_tiles(body: u32, lane: u32) {
+    let parts = parts_of(body);
     var total = mat3x4f();
-    for (var part = bodies[body].first_tile * params.link_layers + lane; part < end * params.link_layers; part += 64u) {
+    for (var part = parts.x + lane; part < parts.y; part += 64u) {
         total += mat3x4f(sums[tile_sums(part)], sums[tile_sums(part) + 1u], sums[tile_sums(part) + 2u]);
     }
     write_load(3u * body, lane, total);
+}
+
+// One workgroup adds up the tiles of one body.
+@compute @workgroup_size(64)
+fn links_sum(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let body = begin(group, groups, lane);
+    if body < params.body_count {
+        add_up_tiles(body, lane);
+    }
+}
+
+@compute @workgroup_size(64)
+fn links_stressed_sum(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let body = begin(group, groups, lane);
+    if body >= params.body_count {
+        return;
+    }
+    add_up_tiles(body, lane);
+    let parts = parts_of(body);
+    var total = mat2x3f();
+    for (var part = parts.x + lane; part < parts.y; part += 64u) {
+        total += mat2x3f(sums[tile_moments(part)].xyz, sums[tile_moments(part) + 1u].xyz);
+    }
+    write_moment(body_moments(body), lane, total);
 }

@@ -153,6 +153,20 @@ impl Trial<'_> {
             [7.0, 500.0].map(|steps| steps * self.base.simulation.plan.units.time);
         let output = json!({"particles_every": often, "particle_frames": false, "fields_every": 0, "slices_every": seldom, "checkpoint_every": seldom, "contacts_every": 3.0 * often, "collisions": seed.is_multiple_of(2)});
         document.set("output", output).unwrap();
+        if !seed.is_multiple_of(3) {
+            let middle = &(0.5 * self.sketch.size).to_array()[..self.sketch.axes()];
+            let radial = with(
+                json!({"position": middle}),
+                json!({"axis": (!self.sketch.flat).then_some([1, 2, 2])}),
+            );
+            let measures = json!({"output.stress": true, "output.average_from": 3.0 * often, "output.profiles_every": 23.0 / 7.0 * often,
+                "output.profiles": [{"axis": "y"}, {"radial": radial}]});
+            measures
+                .as_object()
+                .unwrap()
+                .iter()
+                .for_each(|(key, value)| document.set(key, value.clone()).unwrap());
+        }
         let (steps, cut) =
             (self.sketch.steps, 1 + self.dice.below(self.sketch.steps as usize - 1) as u64);
         for (folder, mode, end) in [

@@ -16,6 +16,7 @@ mod refinement;
 mod restart;
 mod shapes;
 mod steady;
+mod stress;
 mod studies;
 mod support;
 mod sweep;

@@ -89,6 +89,36 @@ fn each_contact_and_impact_is_listed_once_on_any_number_of_ranks() {
 }
 
 #[test]
+fn the_stress_and_the_means_are_the_same_on_any_number_of_ranks() {
+    let measures = json!({"output.stress": true, "output.average_from": 40, "output.profiles": [{"axis": "z"}], "lubrication.model": "matched"});
+    let desk = Desk::with(&with(case(), measures));
+    desk.run("--out one");
+    mpirun(&desk, 0, 2, "--backend cpu --out three --set time.steps=99");
+    mpirun(&desk, 0, 3, "--backend cpu --out three --resume");
+    let tensors = ["fluid", "lubrication", "contact", "kinetic"]
+        .map(|part| [("stress.csv", part), ("profile_0.csv", part)]);
+    for (file, tensor) in tensors.into_iter().flatten().chain([("particles.csv", "stresslet")]) {
+        let [one, three] = ["one", "three"].map(|run| {
+            crate::stress::COMPONENTS
+                .map(|part| desk.column(&format!("{run}/{file}"), &format!("{tensor}_{part}")))
+                .concat()
+        });
+        println!("{file}: {tensor} differs by {:e}", difference(&one, &three));
+        assert!(difference(&one, &three) < 1e-4);
+    }
+    let [one, three] = ["one", "three"].map(|run| {
+        siltflow_output::image_files::read(&desk.path(&format!("{run}/mean.vti")))
+            .unwrap()
+            .remove(0)
+            .arrays
+    });
+    assert!(one.keys().all(|name| difference(&one[name], &three[name]) < 1e-4));
+    let [one, three] =
+        ["one", "three"].map(|run| desk.column(&format!("{run}/measures.csv"), "particle_flux_z"));
+    assert!(difference(&one, &three) < 1e-5);
+}
+
+#[test]
 fn gaps_at_walls_and_budgets_are_the_same_on_any_number_of_ranks() {
     for model in MODELS.into_iter().filter(|model| !["asymptotic", "none"].contains(model)) {
         let faces = json!({"low": "free_slip", "high": if model == "matched" { "wall" } else { "free_slip" }});

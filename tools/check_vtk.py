@@ -169,6 +169,19 @@ def check_contacts(program: str, folder: Path) -> None:
         assert mesh.GetNumberOfPoints() == 0
 
 
+def check_mean_flow(command: list[str], folder: Path) -> None:
+    """From its one sample, on a grid that is written in several pieces."""
+    content = case([90, 100, 130], "lz4")
+    content["output"] |= {"average_from": 0, "profiles_every": 1e3}
+    out = run(command, folder, content)
+    reader = vtk.vtkXMLImageDataReader()
+    reader.SetFileName(str(out / "mean.vti"))
+    reader.Update()
+    _, first = next(iter(frames(out, "fluid")))
+    assert_array_equal(cell_field(reader.GetOutput(), "velocity"), cell_field(first, "velocity"))
+    assert_array_equal(cell_field(reader.GetOutput(), "solid_fraction"), cell_field(first, "solid"))
+
+
 def check_departure(program: str, folder: Path) -> None:
     content = case([20, 20, 24], "lz4")
     content["domain"]["boundaries"]["x"] = "outflow"
@@ -231,6 +244,7 @@ def main() -> None:
             check_particles(folder)
         check_gaps(arguments.program, root / "gaps")
         check_contacts(arguments.program, root / "contacts")
+        check_mean_flow([*MPIRUN.split()[: None if arguments.mpi else 0], arguments.program], root / "mean")
         check_departure(arguments.program, root / "departure")
         check_walls(arguments.program, root / "walls")
         check_levels(arguments.program, root / "levels")

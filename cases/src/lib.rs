@@ -31,7 +31,7 @@ macro_rules! builtins {
 }
 
 pub const EXAMPLES: &[Builtin] = builtins!("": "settling" "bounce" "dkt" "hindered_settling" "fluidised_bed" "sheared_suspension" "rising_sphere" "dry_bed"
-    "dkt_2d" "jeffery_orbit" "spheroid_cloud" "tube" "drum" "hopper" "permeability");
+    "dkt_2d" "jeffery_orbit" "spheroid_cloud" "tube" "drum" "hopper" "permeability" "rheometer");
 
 const VALIDATION: &[Builtin] = builtins!("validation/":
     "couette" "poiseuille" "shear_wave" "periodic_array" "wall_shear" "lubrication_pair" "lubrication_wall"

@@ -1,6 +1,7 @@
 // The sums of a step, in vectors: three for each body, six for each gap, four for each cap, one for
 // each workgroup of `face_loads`, three for each batch of wall links, and then three for each layer of
-// each tile. The host reads all but the tiles'.
+// each tile. With stresslets, two more follow for each body and for each layer of each tile. The host reads all
+// but the tiles'.
 
 // On each face. `sums.rs` has the same number.
 const FACE_GROUPS = 32u;
@@ -25,6 +26,14 @@ fn wall_sums(batch: u32) -> u32 {
 
 fn tile_sums(part: u32) -> u32 {
     return wall_sums(params.batch_count) + 3u * part;
+}
+
+fn body_moments(body: u32) -> u32 {
+    return tile_sums(params.tile_count * params.link_layers) + 2u * body;
+}
+
+fn tile_moments(part: u32) -> u32 {
+    return body_moments(params.body_count + part);
 }
 
 // Writes the sum of all invocations' values.

@@ -73,6 +73,9 @@ pub fn lift(mut case: Value) -> Result<Value, Error> {
                     format!("is given, but {WHY}, where a cylinder is a circle; remove it"),
                 ));
             }
+            (Value::Array(_), _) if path.ends_with("radial.axis") => {
+                return Err(Error::new(path, format!("is given, but {WHY}; remove it")));
+            }
             (Value::Array(_), _) if name == SPIN => {
                 return Err(Error::new(
                     path,

@@ -20,8 +20,8 @@ pub use document::Document;
 pub use error::{Error, number, suggestion};
 pub use overview::Overview;
 pub use plan::{
-    DEEP_OVERLAP, FluidPlan, Initial, Levels, Memory, OutputPlan, Plan, Probe, Profile,
-    SAFE_OVERLAP, Schedule, Slice, SteadyGoal, View, grain, stiffer_contact,
+    DEEP_OVERLAP, FluidPlan, Initial, Layers, Levels, Memory, OutputPlan, Plan, Probe, Profile,
+    SAFE_OVERLAP, Schedule, Shear, Slice, SteadyGoal, View, grain, stiffer_contact,
 };
 pub use units::Units;
 

@@ -11,10 +11,12 @@ mod output;
 mod overlaps;
 mod packing;
 mod placement;
+mod profiles;
 mod refinement;
 mod rows;
 mod seed;
 mod shapes;
+mod shear;
 mod sliding;
 mod sources;
 mod steady;
@@ -27,9 +29,11 @@ mod warnings;
 pub use fluid::{FluidPlan, Initial, SteadyGoal};
 pub use levels::Levels;
 pub use memory::Memory;
-pub use output::{OutputPlan, Probe, Profile, Schedule, Slice, View};
+pub use output::{OutputPlan, Probe, Schedule, Slice, View};
 pub use overlaps::{DEEP_OVERLAP, SAFE_OVERLAP, stiffer_contact};
+pub use profiles::{Layers, Profile};
 pub use refinement::grain;
+pub use shear::Shear;
 
 use crate::document::Attached;
 use crate::error::{at_most_one, non_negative, positive, require, vector};
@@ -54,6 +58,7 @@ pub struct Plan {
     pub units: Units,
     pub fluid: Option<FluidPlan>,
     pub rules: Rules,
+    pub shear: Option<Shear>,
     /// Gravity, each value from its step on.
     gravity: Vec<(f64, DVec3)>,
     pub particles: Vec<Particle>,
@@ -179,6 +184,12 @@ impl Plan {
             }
         }
         let output = OutputPlan::new(&mut case, steps, &space, &spheres, &units)?;
+        if output.average_from.is_some_and(|from| from > steps as f64) {
+            warnings.push(format!(
+                "output.average_from: is after the end, so this run takes no means; make it less than {} s",
+                number(steps as f64 * time_step)
+            ));
+        }
         let gravity = gravity
             .into_iter()
             .map(|(time, g)| (time / time_step, g / units.acceleration()))
@@ -191,6 +202,7 @@ impl Plan {
             units,
             fluid,
             rules,
+            shear: Shear::find(&space),
             gravity,
             particles: spheres,
             has_ellipsoids: stretched.is_some(),

@@ -604,7 +604,11 @@ table! {
             contacts_every: f64,
             /// Whether collisions.csv gets a row for each impact; default false.
             collisions: bool,
-            /// Between the samples of `profiles`; default: `particles_every`.
+            /// Whether the particles' stress is written; default false.
+            stress: bool,
+            /// The time from which means are taken, for summary.json and mean.vti.
+            average_from: f64,
+            /// Between the samples of `profiles` and of the means; default: `particles_every`.
             profiles_every: f64,
             profiles: Vec<ProfileKeys>,
             /// Default: all but the vorticity.
@@ -627,14 +631,26 @@ choice! {
 }
 
 table! {
-    /// Averages over time and over the planes across an axis.
+    /// Averages over time, and over the planes across an `axis` or the rings around one.
     ProfileKeys {
-        axis: Axis,
         ? {
+            axis: Axis,
+            radial: Radial,
             /// s; of the first sample; default 0.
             start: f64,
             /// In a dry run, the number of layers; default 100.
             bins: u32,
+        }
+    }
+}
+
+table! {
+    Radial {
+        /// m, of a point on the axis.
+        position: Vector,
+        ? {
+            /// Needed in three dimensions.
+            axis: Vector,
         }
     }
 }

@@ -20,6 +20,10 @@ impl Units {
         self.velocity() / self.time
     }
 
+    pub fn volume(&self) -> f64 {
+        self.length.powi(2) * self.depth
+    }
+
     pub fn mass(&self) -> f64 {
         self.density * self.length.powi(2) * self.depth
     }

@@ -7,7 +7,7 @@ use crate::set::ParticleSet;
 use crate::subcycle::Subcycle;
 use crate::{
     Detail, Error, GRAIN, Geometry, Memory, Other, Pair, Particle, Peers, Phase, Rules, Solids,
-    Twist, Wrench, constraints,
+    Symmetric, Twist, Wrench, constraints,
 };
 use glam::{DVec3, DVec4, IVec3};
 use rayon::prelude::*;
@@ -265,6 +265,11 @@ impl Assembly {
     /// The contacts and films of the last subcycle whose first particle is this process's own.
     pub fn interactions(&self) -> Vec<Interaction> {
         self.forces.network(&self.neighbours, self.solids()).interactions()
+    }
+
+    /// For each particle but the ghosts, the first moments of the last subcycle's lubrication and contacts.
+    pub fn pair_stresslets(&self) -> Vec<[Symmetric; 2]> {
+        self.forces.network(&self.neighbours, self.solids()).stresslets()
     }
 
     pub fn pairs(&self) -> &[Pair] {

@@ -2,29 +2,31 @@
 //!
 //! After a signature and the format version come blocks, each a length, its bytes and their CRC-32:
 //! the header in JSON, the particles, the contact histories, and one block for each plane
-//! of the grid, level by level from the finest. All is little-endian.
+//! of the grid, level by level from the finest; then one for each plane of any mean flow. All is little-endian.
 
 mod blocks;
 mod columns;
+mod planes;
 mod setup;
 
 pub use setup::Setup;
 
 use crate::budget::ledger::Ledger;
+use crate::sampling::averages::Averages;
 use crate::sampling::collisions::Collisions;
 use crate::sampling::faces::FaceSamples;
 use crate::sampling::monitor::summed;
 use crate::sampling::steady::Steadiness;
-use crate::simulation::Record;
+use crate::simulation::{Record, SavedPairs};
 use crate::warnings::Doubts;
-use crate::{Error, Hardware, Simulation};
+use crate::{Error, Hardware, MeanFlow, Simulation};
 use blocks::{Reader, Writer};
 use columns::{CONTACTS, PARTICLES, Table};
 
 use serde::{Deserialize, Serialize};
 use siltflow_case::Plan;
 use siltflow_dem::{Particle, Particles, Wrench};
-use siltflow_fluid::{Drive, Lattice};
+use siltflow_fluid::Drive;
 use siltflow_refine::{Layout, Nest};
 use siltflow_solid::FACES;
 use std::path::Path;
@@ -54,10 +56,19 @@ pub struct Header {
     doubts: Doubts,
     #[serde(default)]
     steadiness: Steadiness,
-    /// For each layer of each profile: the weight, the sums and the sums of squares, of the fluid's
-    /// velocity, the particles', and the solid fraction.
+    /// For each profile, the numbers of each `Layer`, or the first of them.
     #[serde(default)]
-    profiles: Vec<Vec<[f64; 21]>>,
+    profiles: Vec<Vec<Vec<f64>>>,
+    #[serde(default)]
+    averages: Averages,
+    /// Those of the mean flow.
+    #[serde(default)]
+    mean_samples: u32,
+    /// With `output.stress`, the words of each `Part`: of the fluid's last steps, and of lubrication and contact.
+    #[serde(default)]
+    fluid_stresslets: Vec<Vec<[u64; 7]>>,
+    #[serde(default)]
+    pair_stresslets: [Vec<[u64; 7]>; 2],
     /// With `output.collisions`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     collisions: Option<Collisions>,
@@ -76,11 +87,6 @@ pub struct Header {
 
 pub fn read_header(path: &Path) -> Result<Header, Error> {
     Reader::open(path)?.header()
-}
-
-/// The bytes of the planes below this process's.
-fn planes_before(lattice: &Lattice) -> u64 {
-    (0..lattice.planes().start).map(|z| blocks::length(4 * lattice.grid().saved_len(z))).sum()
 }
 
 fn read_particles(reader: &mut Reader, header: &Header, plan: &Plan) -> Result<Particles, Error> {
@@ -154,6 +160,9 @@ impl Simulation {
             loads.each_ref().map(|loads| std::array::from_fn(|face| loads[face].force.into()));
         let Record { warnings, steadiness, face_samples, profiles, collisions, .. } = &self.record;
         let interactions = self.plan.output.contacts_every.is_on().then(|| self.contacts());
+        let pairs = self.plan.output.stress.then(|| self.pair_stresslets()).unwrap_or_default();
+        let fluid = self.coupling.stresslets.steps.iter().map(|own| team.gather(own.clone()));
+        let numbers = |layer| bytemuck::pod_collect_to_vec(std::slice::from_ref(layer));
         let header = Header {
             step: self.step,
             setup: Setup::of(&self.plan),
@@ -166,7 +175,11 @@ impl Simulation {
             budget: self.budget.ledger.clone(),
             wall_loads: loads.each_ref().map(|loads| bytemuck::pod_collect_to_vec(&loads[FACES..])),
             steadiness: steadiness.clone(),
-            profiles: profiles.iter().map(|layers| bytemuck::pod_collect_to_vec(layers)).collect(),
+            profiles: profiles.iter().map(|layers| layers.iter().map(numbers).collect()).collect(),
+            averages: self.record.averages.clone(),
+            mean_samples: self.record.mean_flow.as_ref().map_or(0, |mean| mean.samples),
+            fluid_stresslets: fluid.map(|parts| bytemuck::pod_collect_to_vec(&parts)).collect(),
+            pair_stresslets: pairs.map(|parts| bytemuck::pod_collect_to_vec(&parts)),
             collisions: self.plan.rules.lists_touches.then(|| collisions.clone()),
             interactions: bytemuck::pod_collect_to_vec(&interactions.unwrap_or_default()),
             columns: tables.each_ref().map(|table| table.names.clone()),
@@ -184,14 +197,10 @@ impl Simulation {
         let start = team.agree(if team.is_leader() { lead() } else { Ok(0) })?;
         let start = team.all_gather(vec![start])[0];
         let Some(nest) = &mut self.flow.nest else { return Ok(()) };
-        // Each rank writes its own planes, whose places in the file follow from the grid.
-        let written =
-            Writer::reopen(path, start + planes_before(nest.finest())).and_then(|mut writer| {
-                for lattice in nest.lattices() {
-                    lattice.save(|_, state| writer.block(bytemuck::cast_slice(state)))?;
-                }
-                writer.finish().map(drop)
-            });
+        let written = Writer::reopen(path, start).and_then(|mut writer| {
+            planes::write(&mut writer, nest, self.record.mean_flow.as_ref())?;
+            writer.finish().map(drop)
+        });
         team.agree(written)
     }
 
@@ -225,14 +234,30 @@ impl Simulation {
             let record = &mut simulation.record;
             (record.steadiness, record.face_samples, record.warnings.doubts) =
                 (header.steadiness, header.face_samples, header.doubts);
-            record.saved_contacts = Some(bytemuck::pod_collect_to_vec(&header.interactions));
+            record.saved_pairs = Some(SavedPairs {
+                contacts: bytemuck::pod_collect_to_vec(&header.interactions),
+                stresslets: header
+                    .pair_stresslets
+                    .map(|words| bytemuck::pod_collect_to_vec(&words)),
+            });
+            let kept = if hardware.team.is_leader() { usize::MAX } else { 0 };
+            let parts = |words: &Vec<[u64; 7]>| {
+                words.iter().take(kept).map(|&own| bytemuck::cast(own)).collect()
+            };
+            simulation.coupling.stresslets.steps =
+                header.fluid_stresslets.iter().map(parts).collect();
+            record.averages = header.averages;
+            if header.mean_samples > 0 {
+                record.mean_flow = MeanFlow::new(&simulation.flow)
+                    .map(|mean| MeanFlow { samples: header.mean_samples, ..mean });
+            }
             record.collisions =
                 header.collisions.filter(|_| hardware.team.is_leader()).unwrap_or_default();
             for (layers, saved) in record.profiles.iter_mut().zip(&header.profiles) {
-                layers
-                    .iter_mut()
-                    .zip(saved)
-                    .for_each(|(layer, &saved)| *layer = bytemuck::cast(saved));
+                for (layer, saved) in layers.chunks_mut(1).zip(saved) {
+                    let numbers: &mut [f64] = bytemuck::cast_slice_mut(layer);
+                    numbers.iter_mut().zip(saved).for_each(|(number, saved)| *number = *saved);
+                }
             }
             simulation.review();
             if hardware.team.is_leader() {
@@ -242,12 +267,8 @@ impl Simulation {
                 on_walls.last = wall_loads(header.gap_forces, last, on_walls.last.len());
             }
             if let Some(nest) = &mut simulation.flow.nest {
-                let skipped = reader.skip(planes_before(nest.finest()));
-                hardware.team.agree(skipped.and_then(|()| {
-                    nest.lattices().try_for_each(|lattice| {
-                        lattice.load(|_, state| reader.block_into(bytemuck::cast_slice_mut(state)))
-                    })
-                }))?;
+                let mean = simulation.record.mean_flow.as_mut();
+                hardware.team.agree(planes::read(&mut reader, nest, mean))?;
             }
             let Self { flow, coupling, dynamics, budget, .. } = &mut simulation;
             flow.resume(coupling.describe(&dynamics.assembly, false), &budget.drive)?;

@@ -4,8 +4,10 @@ mod bodies;
 mod description;
 mod loads;
 mod narrow_gap;
+mod stresslets;
 
 pub use narrow_gap::{CORE, rim_cosine};
+pub use stresslets::Part;
 
 use crate::dynamics::Dynamics;
 use description::Description;
@@ -15,6 +17,7 @@ use siltflow_case::{FluidPlan, Plan};
 use siltflow_dem::lubrication::Treatment;
 use siltflow_dem::{Assembly, Geometry, Pair, Wrench};
 use siltflow_fluid::{Drive, Exchange, Scene};
+use stresslets::Stresslets;
 
 /// Items per task, below which threads cost more than they save.
 const GRAIN: usize = 64;
@@ -42,6 +45,8 @@ pub struct Coupling {
     description: Description,
     loads: Loads,
     pub on_walls: WallLoads,
+    /// Empty without `output.stress`.
+    pub stresslets: Stresslets,
 }
 
 impl Coupling {
@@ -51,7 +56,8 @@ impl Coupling {
         let none = vec![Wrench::default(); plan.rules.walls.count()];
         Self {
             description: Description::new(treatment, densities),
-            loads: Loads::default(),
+            loads: Loads::new(plan.output.stress),
+            stresslets: Stresslets::default(),
             on_walls: WallLoads { last: none.clone(), earlier: none, saved: None },
         }
     }
@@ -83,6 +89,9 @@ impl Coupling {
             distribution,
         );
         assembly.set_fluid_loads(particles);
+        if let Some(moments) = &self.loads.moments {
+            self.stresslets.note(assembly.particles(), moments);
+        }
         self.on_walls.earlier = std::mem::replace(&mut self.on_walls.last, walls);
         if self.description.treatment == Treatment::Feed {
             loads::seal(exchange, distribution, assembly.details_mut());

@@ -1,11 +1,13 @@
 //! All that callers may ask of a simulation between two steps. Its parts give the answers.
 
+use crate::coupling::Part;
 use crate::sampling::{
-    contacts, faces, fields, gap_field, monitor, particles, probes, profiles, vorticity,
+    contacts, faces, fields, gap_field, measures, monitor, particles, probes, profiles, stress,
+    vorticity,
 };
 use crate::{
-    Collision, Doubt, Error, Fields, GapField, Interaction, Layer, Monitor, ParticleRecord, Sample,
-    Simulation, warnings,
+    Collision, Doubt, Error, Fields, GapField, Interaction, Layer, Mean, MeanFlow, Measure,
+    Monitor, ParticleRecord, Sample, Simulation, Stressed, warnings,
 };
 use siltflow_dem::Wrench;
 use siltflow_fluid::{Later, Region, Timings};
@@ -92,7 +94,21 @@ impl Simulation {
     /// In the order of their partners. In a team, only the leader gets them.
     pub fn contacts(&self) -> Vec<Interaction> {
         let read = || contacts::read(&self.plan, &self.hardware.team, &self.dynamics.assembly);
-        self.record.saved_contacts.clone().unwrap_or_else(read)
+        self.record.saved_pairs.as_ref().map_or_else(read, |saved| saved.contacts.clone())
+    }
+
+    pub(crate) fn pair_stresslets(&self) -> [Vec<Part>; 2] {
+        let read = || stress::of_pairs(&self.hardware.team, &self.dynamics.assembly);
+        self.record.saved_pairs.as_ref().map_or_else(read, |saved| saved.stresslets.clone())
+    }
+
+    /// As `particles`, each with its stress. Empty without `output.stress`.
+    pub fn stresslets(&mut self) -> Result<Vec<Stressed>, Error> {
+        if !self.plan.output.stress {
+            return Ok(Vec::new());
+        }
+        let pairs = self.pair_stresslets();
+        stress::read(&mut self.parts().0, &pairs)
     }
 
     /// With `output.collisions`, on the leader: those that have ended in the last step, once.
@@ -167,9 +183,41 @@ impl Simulation {
         &self.record.profiles
     }
 
-    pub fn sample_profiles(&mut self) -> Result<(), Error> {
-        let (mut state, _, record) = self.parts();
-        profiles::sample(&mut state, &mut record.profiles)
+    /// Adds the present state to the profiles and the means that have started. `stressed` is what `stresslets` gives. With
+    /// `output.average_from` it returns the measures, for which the faces should have been sampled.
+    pub fn sample(&mut self, stressed: &[Stressed]) -> Result<Vec<Measure>, Error> {
+        let (mut state, budget, record) = self.parts();
+        profiles::sample(&mut state, stressed, &mut record.profiles)?;
+        let Some(start) = state.plan.output.average_from else { return Ok(Vec::new()) };
+        let monitor = monitor::read(&mut state, &record.face_samples, &budget.ledger)?;
+        let drive = state.plan.fluid.as_ref().map(|fluid| fluid.acceleration).unwrap_or_default();
+        let all = measures::read(&mut state, &monitor, drive, stressed)?;
+        if start < state.step as f64 + 0.5 {
+            all.iter().for_each(|measure| record.averages.add(measure));
+            record.mean_flow = record.mean_flow.take().or_else(|| MeanFlow::new(state.flow));
+            record.mean_flow.as_mut().map(|mean| mean.sample(&mut state)).transpose()?;
+        }
+        Ok(all)
+    }
+
+    /// Only the leader's are whole.
+    pub fn means(&self) -> Vec<Mean> {
+        self.record.averages.means()
+    }
+
+    /// For those that have not settled.
+    pub fn mean_warnings(&self) -> impl Iterator<Item = String> {
+        self.record.averages.warnings()
+    }
+
+    pub fn mean_flow(&self) -> Option<&MeanFlow> {
+        self.record.mean_flow.as_ref()
+    }
+
+    /// How far two sliding faces have sheared the box.
+    pub fn strain(&mut self) -> Option<f64> {
+        let state = self.parts().0;
+        Some(state.plan.shear?.rate(&state.face_velocities()) * state.step as f64)
     }
 
     /// Whether the flow has met `time.until_steady`.

@@ -17,7 +17,7 @@ const CASES: [(&str, usize); 4] = [
     (include_str!("self_test/levels.json"), 1),
     // Open faces, and a sphere that passes a wall and the cut between two devices.
     (include_str!("self_test/walls.json"), 2),
-    // The `local` lubrication model.
+    // The `local` lubrication model, and stresslets.
     (include_str!("self_test/caps.json"), 1),
 ];
 const PASSED: &str = "passed";
@@ -30,8 +30,8 @@ fn tolerance(storage: Storage) -> f64 {
     }
 }
 
-/// The populations, the loads, the sums, the booked momentum and the velocities at the end of a case.
-fn results(hardware: &Hardware, case: &str, storage: Storage) -> Result<[Vec<f64>; 5], Error> {
+/// The populations, the loads, the sums, the booked momentum, any stress and the velocities at the end of a case.
+fn results(hardware: &Hardware, case: &str, storage: Storage) -> Result<[Vec<f64>; 6], Error> {
     let mut document = Document::parse(case, "the self-test")?;
     document.set("numerics.storage", storage.name().into())?;
     let mut simulation = Simulation::untested(document.plan(Memory::UNLIMITED)?, hardware)?;
@@ -44,6 +44,7 @@ fn results(hardware: &Hardware, case: &str, storage: Storage) -> Result<[Vec<f64
         loads.flat_map(|load| load.to_array()).collect(),
         monitor.mean_velocity.extend(monitor.max_speed).to_array().into(),
         simulation.budget.ledger.expected_momentum().into(),
+        simulation.stresslets()?.iter().flat_map(|each| each.integral.fluid.to_array()).collect(),
         simulation
             .fields(simulation.grid())?
             .velocity

@@ -1,11 +1,13 @@
 //! The coupled time step: Algorithm 1 of Rettinger and Rüde.
 
 use crate::budget::Budget;
-use crate::coupling::Coupling;
+use crate::coupling::{Coupling, Part};
 use crate::dynamics::Dynamics;
 use crate::flow::Flow;
+use crate::sampling::averages::Averages;
 use crate::sampling::collisions::Collisions;
 use crate::sampling::faces::FaceSamples;
+use crate::sampling::mean_flow::MeanFlow;
 use crate::sampling::state::State;
 use crate::sampling::steady::Steadiness;
 use crate::warnings::Warnings;
@@ -34,8 +36,17 @@ pub(crate) struct Record {
     pub face_samples: FaceSamples,
     pub profiles: Vec<Vec<Layer>>,
     pub collisions: Collisions,
-    /// What a checkpoint has for `contacts`, until the next step.
-    pub saved_contacts: Option<Vec<Interaction>>,
+    pub averages: Averages,
+    /// From its first sample on.
+    pub mean_flow: Option<MeanFlow>,
+    /// Until the next step.
+    pub saved_pairs: Option<SavedPairs>,
+}
+
+/// What a checkpoint has of the last subcycle's pairs.
+pub(crate) struct SavedPairs {
+    pub contacts: Vec<Interaction>,
+    pub stresslets: [Vec<Part>; 2],
 }
 
 impl Simulation {
@@ -60,9 +71,9 @@ impl Simulation {
     /// Ends a step. All processes fail if one could not move its particles.
     fn examine(&mut self, moved: Result<(), siltflow_dem::Error>) -> Result<(), Error> {
         let touches = self.dynamics.assembly.take_touches();
-        let (mut state, budget, Record { warnings, steadiness, collisions, saved_contacts, .. }) =
+        let (mut state, budget, Record { warnings, steadiness, collisions, saved_pairs, .. }) =
             self.parts();
-        *saved_contacts = None;
+        *saved_pairs = None;
         warnings.note(&state, &budget.ledger);
         state.team.agree(
             moved.map_err(|error| warnings.particles_diverged(state.plan, state.step, error)),

@@ -111,7 +111,11 @@ impl Device {
         };
         let slipping = |slab: &GpuSlab| per_face_cell(slab, faces, &[Face::FreeSlip]);
         stage(gpu, "faces", slabs, &[("face_loads", &per_face)]);
-        stage(gpu, "links", slabs, &[("links", &per_layer), ("links_sum", &per_body)]);
+        let [links, sum] = match self.setup.stresslets {
+            true => ["links_stressed", "links_stressed_sum"],
+            false => ["links", "links_sum"],
+        };
+        stage(gpu, "links", slabs, &[(links, &per_layer), (sum, &per_body)]);
         stage(gpu, "walls", slabs, &[("walls", &|slab| groups(slab.owners.len(), 1, 1))]);
         stage(gpu, "gaps", slabs, &[("gaps", &per_gap), ("caps", &summed), ("rims", &emitting)]);
         stage(gpu, "faces", slabs, &[("faces_push", &pushing), ("faces_slip", &slipping)]);
@@ -172,8 +176,9 @@ impl Backend for Device {
         let values = self.pending.drain(..).map(Later::wait).collect::<Result<Vec<_>, _>>()?;
         let (mut halos, clock) = ([None, None], &mut Instant::now());
         for (slab, values) in self.slabs.iter().zip(values) {
-            let (own, mut rest) = values.split_at(slab.sum_bytes() as usize / 4);
-            exchange.add(&slab.scene, sums::read(&slab.scene, own));
+            let (own, rest) = values.split_at(slab.sum_bytes() as usize / 4);
+            let (stresslets, mut rest) = rest.split_at(slab.stresslet_bytes() as usize / 4);
+            exchange.add(&slab.scene, sums::read(&slab.scene, own, stresslets));
             if self.counts_faces {
                 exchange.faces += sums::read_faces(slab.owners.len(), own);
             }

@@ -23,6 +23,7 @@ pub struct GpuSlab {
     /// Whether the neighbour on each side is on another device.
     pub remote: [bool; 2],
     storage: Storage,
+    stresslets: bool,
     /// By `Binding`, which counts from 1.
     buffers: Vec<wgpu::Buffer>,
     /// Group 1 of each shader.
@@ -76,6 +77,7 @@ impl GpuSlab {
             owners: Vec::new(),
             remote,
             storage: setup.storage,
+            stresslets: setup.stresslets,
             dispatches: 0,
             buffers,
             groups: Vec::new(),
@@ -139,10 +141,15 @@ impl GpuSlab {
         })
     }
 
-    /// The sums of a step, and then the halo of each of the `remote_sides`.
+    /// The sums of a step, any stresslets, and then the halo of each of the `remote_sides`.
     pub fn read_step(&self, gpu: &Arc<Gpu>) -> Later<Vec<f32>> {
         let halo = |side| (Binding::Outbox, self.halo_offset(side), self.halo_bytes(side));
-        let sums = std::iter::once((Binding::Sums, 0, self.sum_bytes()));
+        let after_tiles = self.sum_bytes() + 48 * self.tile_parts();
+        let sums = [
+            (Binding::Sums, 0, self.sum_bytes()),
+            (Binding::Sums, after_tiles, self.stresslet_bytes()),
+        ];
+        let sums = sums.into_iter().filter(|stretch| stretch.2 > 0);
         self.read(gpu, sums.chain(self.remote_sides().map(halo)), self.readback.clone())
     }
 
@@ -180,7 +187,8 @@ impl GpuSlab {
         (self.params.body_count, self.params.cap_count, self.params.tile_count) =
             (bodies.len() as u32, caps.len() as u32, *tiles);
         self.params.link_layers = if *tiles <= FEW_TILES { 9 } else { 1 };
-        let tile_bytes = 48 * u64::from(tiles * self.params.link_layers);
+        let tile_bytes =
+            self.stresslet_bytes() + if self.stresslets { 80 } else { 48 } * self.tile_parts();
         let all = self.scene.all_bodies as u64;
         let needs = [
             (Binding::Bodies, size_of_val(&bodies[..]) as u64, all * size_of::<Body>() as u64),
@@ -219,6 +227,14 @@ impl GpuSlab {
             + 96 * u64::from(gap_count)
             + 64 * u64::from(cap_count)
             + FACE_BYTES
+    }
+
+    pub fn stresslet_bytes(&self) -> u64 {
+        if self.stresslets { 32 * u64::from(self.params.body_count) } else { 0 }
+    }
+
+    fn tile_parts(&self) -> u64 {
+        u64::from(self.params.tile_count * self.params.link_layers)
     }
 
     /// Where a side's halo starts in the inbox and the outbox.

@@ -16,7 +16,7 @@ fn gauge(values: &[f32]) -> Gauge {
     Gauge { sum: values[3].into(), weight: values[7].into() }
 }
 
-pub fn read(scene: &SlabScene, values: &[f32]) -> Exchange {
+pub fn read(scene: &SlabScene, values: &[f32], stresslets: &[f32]) -> Exchange {
     let (bodies, rest) = values.split_at(12 * scene.bodies.len());
     let (gaps, caps) = rest.split_at(24 * scene.gaps.len());
     let caps = &caps[..16 * scene.caps.len()];
@@ -25,6 +25,7 @@ pub fn read(scene: &SlabScene, values: &[f32]) -> Exchange {
         gauge: gauge(v),
         mass: v[8].into(),
         leak: v[9].into(),
+        ..BodySums::default()
     };
     let gap = |v: &[f32]| GapSums {
         unit_pressure: load(v),
@@ -38,11 +39,12 @@ pub fn read(scene: &SlabScene, values: &[f32]) -> Exchange {
         rim: gauge(v),
         mass: v[11].into(),
     };
-    Exchange::new(
-        bodies.chunks(12).map(body).collect(),
-        gaps.chunks(24).map(gap).collect(),
-        caps.chunks(16).map(cap).collect(),
-    )
+    let mut bodies: Vec<BodySums> = bodies.chunks(12).map(body).collect();
+    for (sums, v) in bodies.iter_mut().zip(stresslets.chunks(8)) {
+        sums.stresslet.diagonal = Vec3::from_slice(v);
+        sums.stresslet.across = 0.5 * Vec3::from_slice(&v[4..]);
+    }
+    Exchange::new(bodies, gaps.chunks(24).map(gap).collect(), caps.chunks(16).map(cap).collect())
 }
 
 /// Those of the batches of wall links, which come last.

@@ -40,9 +40,20 @@ sums! {
 }
 
 sums! {
+    /// The symmetric part of Σ force ⊗ arm.
+    Stresslet {
+        diagonal: Vec3,
+        /// xy, xz and yz.
+        across: Vec3,
+    }
+}
+
+sums! {
     /// Sums over the links of one body.
     BodySums {
         load: Load,
+        /// Zero without `Setup::stresslets`.
+        stresslet: Stresslet,
         gauge: Gauge,
         /// The mass that the links have added to the fluid.
         mass: f64,

@@ -4,9 +4,10 @@
 //! Swapping two axes is a reflection, which turns spins and torques around.
 
 use crate::{
-    Bounds, Cap, Cell, Drive, Exchange, Gap, Grid, Load, Outline, Region, RigidBody, Scene, Totals,
+    BodySums, Bounds, Cap, Cell, Drive, Exchange, Gap, Grid, Load, Outline, Region, RigidBody,
+    Scene, Totals,
 };
-use glam::{DMat3, DVec3, IVec3, Vec3Swizzles};
+use glam::{DMat3, DVec3, IVec3, Vec3, Vec3Swizzles};
 
 fn swapped<T: Copy>([x, y, z]: [T; 3]) -> [T; 3] {
     [x, z, y]
@@ -105,7 +106,11 @@ pub fn scene(scene: &Scene) -> Scene {
 
 pub fn exchange(exchange: &mut Exchange) {
     exchange.faces = in_plane(exchange.faces);
-    let bodies = exchange.bodies.iter_mut().map(|sums| &mut sums.load);
+    let bodies = exchange.bodies.iter_mut().map(|BodySums { load, stresslet, .. }| {
+        stresslet.diagonal = stresslet.diagonal.xzy().with_z(0.0);
+        stresslet.across = stresslet.across.y * Vec3::X;
+        load
+    });
     let gaps = exchange
         .gaps
         .iter_mut()

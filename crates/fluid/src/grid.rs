@@ -124,4 +124,6 @@ pub struct Setup {
     pub grid: Grid,
     pub collision: Collision,
     pub storage: Storage,
+    /// Whether the links of bodies also sum their first moments.
+    pub stresslets: bool,
 }

@@ -17,7 +17,8 @@ pub const STILLS: &str = "report.jsonl";
 /// With a number, the stem of a profile's table.
 pub const PROFILE: &str = "profile_";
 pub const FINAL_PARTICLES: &str = "final_particles.csv";
-const TABLES: [&str; 7] = [
+pub const MEAN_FLOW: &str = "mean.vti";
+const TABLES: [&str; 9] = [
     FINAL_PARTICLES,
     "particles.csv",
     "monitor.csv",
@@ -25,6 +26,8 @@ const TABLES: [&str; 7] = [
     "walls.csv",
     "contacts.csv",
     "collisions.csv",
+    "stress.csv",
+    "measures.csv",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,7 +82,7 @@ pub fn is_series(name: &str) -> bool {
 
 /// Whether `name` is that of a table or a report that a run writes as it goes, or at its end.
 pub fn is_result(name: &str) -> bool {
-    [SUMMARY, REPORT, STILLS].contains(&name)
+    [SUMMARY, REPORT, STILLS, MEAN_FLOW].contains(&name)
         || TABLES.contains(&name)
         || name.strip_suffix(".csv").is_some_and(|stem| is_numbered(stem, PROFILE))
 }
@@ -114,7 +117,7 @@ pub fn prune_frames(folder: &Path, keep: impl Fn(&str) -> bool) -> Result<(), Er
 /// Removes what an earlier run wrote, and nothing else.
 pub fn clear(folder: &Path) -> Result<(), Error> {
     // The checkpoint goes first, so that a half-cleared folder cannot be resumed.
-    let files = [CHECKPOINT, SUMMARY, RESOLVED, REPORT, WALLS, SCRIPT, STILLS];
+    let files = [CHECKPOINT, SUMMARY, RESOLVED, REPORT, WALLS, SCRIPT, STILLS, MEAN_FLOW];
     for path in files.into_iter().chain(TABLES).map(|name| folder.join(name)) {
         remove(&path)?;
         remove(&path.with_extension("partial"))?;

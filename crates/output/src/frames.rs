@@ -8,9 +8,11 @@ use crate::{folder, tables, vtk};
 use siltflow_case::spec::Field;
 use siltflow_engine::{
     Collision, Error, Fields, GapField, Later, Monitor, ParticleRecord, Sample, Simulation,
+    Stressed,
 };
 use siltflow_fluid::Region;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 /// Cells in one piece of an image file.
 const PIECE_CELLS: usize = 1 << 19;
@@ -36,7 +38,7 @@ fn frame_job(
     })
 }
 
-fn format(simulation: &Simulation, level: usize) -> vtk::Image {
+pub fn format(simulation: &Simulation, level: usize) -> vtk::Image {
     let plan = &simulation.plan;
     vtk::Image {
         cell_size: plan.units.length * f64::from(1 << level),
@@ -132,20 +134,24 @@ pub fn image(
 }
 
 /// Rows of `particles.csv` if `rows`, and a VTK frame if `frame`.
-pub fn particles(writer: &mut Background, simulation: &Simulation, rows: bool, frame: bool) {
+pub fn particles(
+    writer: &mut Background,
+    simulation: &Simulation,
+    stressed: Vec<Stressed>,
+    rows: bool,
+    frame: bool,
+) {
     let (step, time, compression) =
         (simulation.steps(), simulation.time(), simulation.plan.output.compression);
-    let oriented = simulation.plan.has_ellipsoids;
-    let particles: std::sync::Arc<[ParticleRecord]> = simulation.particles().into();
-    writer.reserve(size_of_val(&*particles));
+    let (oriented, header) =
+        (simulation.plan.has_ellipsoids, tables::particle_header(&simulation.plan));
+    let particles: Arc<[ParticleRecord]> = simulation.particles().into();
+    writer.reserve(size_of_val(&*particles) + size_of_val(&stressed[..]));
     if rows && simulation.hardware.team.is_leader() {
         let particles = particles.clone();
         writer.submit(move |files| {
-            files.append(
-                "particles.csv",
-                &tables::particle_header(oriented),
-                &tables::particle_rows(step, time, &particles, oriented),
-            )
+            let rows = tables::particle_rows((step, time), &particles, oriented, &stressed);
+            files.append_rows("particles.csv", &header, &rows)
         });
     }
     if frame && simulation.hardware.team.is_leader() {
@@ -163,7 +169,7 @@ pub fn monitor(
 ) {
     if simulation.hardware.team.is_leader() {
         let row = tables::monitor_row(step, time, monitor);
-        writer.submit(move |files| files.append_row("monitor.csv", tables::MONITOR, &row));
+        writer.submit(move |files| files.append_rows("monitor.csv", tables::MONITOR, &row));
     }
 }
 
@@ -198,7 +204,7 @@ pub fn gaps(writer: &mut Background, simulation: &mut Simulation) -> Result<(), 
 pub fn contacts(writer: &mut Background, simulation: &Simulation) {
     let (all, moment) = (simulation.contacts(), (simulation.steps(), simulation.time()));
     if simulation.hardware.team.is_leader() {
-        let (all, names) = (std::sync::Arc::new(all), WallNames::of(&simulation.plan));
+        let (all, names) = (Arc::new(all), WallNames::of(&simulation.plan));
         let (listed, compression) = (all.clone(), simulation.plan.output.compression);
         writer.reserve(size_of_val(&all[..]));
         writer.submit(move |files| {
@@ -220,18 +226,10 @@ pub fn collisions(writer: &Background, simulation: &Simulation, all: &[Collision
 }
 
 pub fn walls(writer: &Background, simulation: &Simulation) {
-    let walls = simulation.plan.case.walls.iter().flatten().zip(simulation.wall_loads());
-    let rows: String = (0..)
-        .zip(walls)
-        .map(|(number, (wall, load)): (usize, _)| {
-            let name = wall.name.clone().unwrap_or(number.to_string());
-            tables::wall_row(
-                simulation.steps(),
-                simulation.time(),
-                &name,
-                [load.force, load.torque],
-            )
-        })
+    let (step, time) = (simulation.steps(), simulation.time());
+    let walls = tables::wall_names(&simulation.plan).zip(simulation.wall_loads());
+    let rows: String = walls
+        .map(|(name, load)| tables::wall_row(step, time, &name, [load.force, load.torque]))
         .collect();
     if simulation.hardware.team.is_leader() {
         writer.submit(move |files| files.append("walls.csv", tables::WALLS, &rows));

@@ -42,16 +42,39 @@ impl History {
 
     /// A column against the time; empty if there is none of that name.
     pub fn series(&self, name: &str) -> impl Iterator<Item = [f64; 2]> {
-        let column = self.names.iter().position(|known| known == name);
-        self.rows.iter().filter_map(move |row| Some([row[1], row[column?]]))
+        self.against("time", name)
     }
 
-    /// Nothing if all the columns are zero throughout.
+    fn against(&self, first: &str, second: &str) -> impl Iterator<Item = [f64; 2]> {
+        let [x, y] = [first, second].map(|name| self.names.iter().position(|known| known == name));
+        self.rows.iter().filter_map(move |row| Some([row[x?], row[y?]]))
+    }
+
+    /// Of some columns, each with its label. Nothing if all are zero throughout.
     pub fn plot(&self, title: &str, unit: &str, columns: &[(&str, &str)]) -> String {
-        let mut plot = Plot::new(title, "time, s", unit);
+        self.plot_against(("time", "time, s"), title, unit, columns)
+    }
+
+    pub fn plot_against(
+        &self,
+        along: (&str, &str),
+        title: &str,
+        unit: &str,
+        columns: &[(&str, &str)],
+    ) -> String {
+        let mut plot = Plot::new(title, along.1, unit);
         for (colour, (name, label)) in columns.iter().enumerate() {
-            plot.line(label, colour, self.series(name));
+            let points: Vec<_> = self.against(along.0, name).collect();
+            if !points.is_empty() {
+                plot.line(label, colour, points);
+            }
         }
         if plot.peak() == 0.0 { String::new() } else { html::figure(&plot.svg(), "") }
+    }
+
+    /// Of the columns that have x, y and z after this stem.
+    pub fn plot_vector(&self, title: &str, unit: &str, stem: &str) -> String {
+        let names = ["x", "y", "z"].map(|axis| (format!("{stem}{axis}"), axis));
+        self.plot(title, unit, &names.each_ref().map(|(name, axis)| (name.as_str(), *axis)))
     }
 }

@@ -9,6 +9,7 @@ mod frames;
 mod history;
 pub mod html;
 pub mod image_files;
+pub mod means;
 mod movie;
 mod pairs;
 pub mod plot;

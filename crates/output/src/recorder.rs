@@ -2,8 +2,8 @@
 
 use crate::background::Background;
 use crate::folder::CHECKPOINT;
-use crate::frames;
 use crate::series::{Marks, Series};
+use crate::{frames, means};
 
 use siltflow_case::Schedule;
 use siltflow_engine::{Error, Monitor, Simulation};
@@ -100,8 +100,12 @@ impl Recorder {
 
     /// Before a step: takes the samples that a coming row needs.
     pub fn prepare(&self, simulation: &mut Simulation) -> Result<(), Error> {
-        let (step, rows) = (simulation.steps(), simulation.plan.output.particles_every);
-        let wanted = (1..simulation.face_window()).any(|ahead| rows.is_due(step + ahead));
+        let (step, output) = (simulation.steps(), &simulation.plan.output);
+        let has_row = |step: u64| {
+            output.particles_every.is_due(step)
+                || (output.average_from.is_some() && output.profiles_every.is_due(step))
+        };
+        let wanted = (1..simulation.face_window()).any(|ahead| has_row(step + ahead));
         if wanted { simulation.sample_faces() } else { Ok(()) }
     }
 
@@ -143,12 +147,7 @@ impl Recorder {
         if due.tables && !simulation.plan.rules.walls.is_empty() {
             frames::walls(&self.writer, simulation);
         }
-        if due.tables || due.particle_frame {
-            frames::particles(&mut self.writer, simulation, due.tables, due.particle_frame);
-        }
-        if due.profiles {
-            simulation.sample_profiles()?;
-        }
+        self.write_particles(simulation, due)?;
         if due.still {
             frames::still(&self.writer, simulation)?;
         }
@@ -184,6 +183,31 @@ impl Recorder {
         }
         self.writer.release(&simulation.hardware.team);
         simulation.hardware.team.agree(self.writer.check()).map(|()| monitor)
+    }
+
+    /// All that needs their stress.
+    fn write_particles(&mut self, simulation: &mut Simulation, due: Due) -> Result<(), Error> {
+        let stressed =
+            if due.tables || due.profiles { simulation.stresslets()? } else { Vec::new() };
+        if due.tables && simulation.plan.output.stress {
+            means::stress_row(&self.writer, simulation, &stressed);
+        }
+        if due.profiles {
+            let measures = simulation.sample(&stressed)?;
+            if !measures.is_empty() {
+                means::measures_row(&self.writer, simulation, &measures);
+            }
+        }
+        if due.tables || due.particle_frame {
+            frames::particles(
+                &mut self.writer,
+                simulation,
+                stressed,
+                due.tables,
+                due.particle_frame,
+            );
+        }
+        Ok(())
     }
 
     /// Waits until the files have all that has been recorded.

@@ -1,10 +1,33 @@
 //! `report.html`: pictures of the run, its set-up and warnings, and plots.
 
 use crate::history::History;
-use crate::{Status, Summary, html, movie, profiles, tracks};
-use siltflow_case::{Overview, number};
+use crate::{Status, Summary, html, means, movie, profiles, tables, tracks};
+use siltflow_case::{Overview, Plan, number};
 use siltflow_engine::{ParticleRecord, Simulation};
 use std::path::Path;
+
+/// The first inner walls get plots.
+const MOST_WALLS: usize = 6;
+
+/// On each face that holds particles, and on the inner walls.
+fn wall_loads(folder: &Path, plan: &Plan, monitor: &History) -> String {
+    let mut body = String::new();
+    for face in plan.rules.space.closed_faces() {
+        let name = format!("{}_{}", ["x", "y", "z"][face / 2], ["low", "high"][face % 2]);
+        body += &monitor.plot_vector(&format!("Force on {name}"), "N", &format!("wall_{name}_f"));
+    }
+    for name in tables::wall_names(plan).take(MOST_WALLS) {
+        let cell = tables::guarded(&name);
+        let own = History::read_where(&folder.join("walls.csv"), |row| row.get(2) == Some(&cell));
+        for (load, unit, stem) in [("Force", "N", "f"), ("Torque", "N m", "t")] {
+            body.extend(
+                own.as_ref()
+                    .map(|own| own.plot_vector(&format!("{load} on wall {name}"), unit, stem)),
+            );
+        }
+    }
+    body
+}
 
 pub fn page(
     folder: &Path,
@@ -31,6 +54,7 @@ pub fn page(
             .map(|area| html::element("p", &format!("The permeability is {} m².", number(area)))),
     );
     body += &movie::figure(folder, plan);
+    body += &means::section(folder, simulation);
     body += &html::element("h2", "Set-up");
     let engine = ("Program", format!("siltflow {}, {} back end", summary.version, summary.backend));
     body += &html::table(
@@ -53,14 +77,12 @@ pub fn page(
         body += &tracks::figures(folder, plan, overview.particles, particles);
     }
     if let Some(history) = History::read(&folder.join("monitor.csv")) {
-        let vector = |title: &str, unit: &str, stem: &str| {
-            let names = ["x", "y", "z"].map(|axis| (format!("{stem}{axis}"), axis));
-            history.plot(title, unit, &names.each_ref().map(|(name, axis)| (name.as_str(), *axis)))
-        };
+        let vector = |title, unit, stem| history.plot_vector(title, unit, stem);
         if !are_few {
             body += &vector("Mean particle velocity", "m/s", "mean_v");
             body += &vector("Mean particle position", "m", "mean_");
         }
+        body += &wall_loads(folder, plan, &history);
         body += &history.plot("Highest speed", "m/s", &[("max_speed", "")]);
         body += &vector("Mean fluid velocity", "m/s", "mean_u");
         body += &vector("Total momentum", "kg m/s", "momentum_");

@@ -55,18 +55,20 @@ impl Series {
         written.map_err(Error::writing(&path))
     }
 
-    /// Adds one row of numbers. A table that an earlier release began keeps its columns, which are
-    /// the first of today's.
-    pub fn append_row(&mut self, name: &str, header: &str, row: &str) -> Result<(), Error> {
+    /// Adds rows of numbers. A table that has begun with fewer columns keeps those, which are the first of `header`.
+    pub fn append_rows(&mut self, name: &str, header: &str, rows: &str) -> Result<(), Error> {
         let (path, mut first) = (self.folder.join(name), String::new());
         if self.marks.contains_key(name) {
             let read =
                 File::open(&path).and_then(|file| BufReader::new(file).read_line(&mut first));
             read.map_err(Error::writing(&path))?;
         }
-        let columns = if first.is_empty() { header } else { &first }.split(',').count();
-        let cells: Vec<&str> = row.trim_end().split(',').take(columns).collect();
-        self.append(name, header, &(cells.join(",") + "\n"))
+        if first.is_empty() || first == header {
+            return self.append(name, header, rows);
+        }
+        let columns = first.split(',').count();
+        let cut = |row: &str| row.split(',').take(columns).collect::<Vec<_>>().join(",") + "\n";
+        self.append(name, header, &rows.lines().map(cut).collect::<String>())
     }
 
     pub fn list_frame(&mut self, series: &str, time: f64, file: &str) -> Result<(), Error> {
@@ -142,14 +144,14 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let read = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
         let mut series = Series::new(folder.path(), Marks::new());
-        series.append_row("monitor.csv", "a,b\n", "1,2\n").unwrap();
+        series.append_rows("monitor.csv", "a,b\n", "1,2\n").unwrap();
         series.list_frame("fluid", 0.0, "000000000.vti").unwrap();
         let (marks, list) = (series.marks().unwrap(), read("fluid.pvd"));
-        series.append_row("monitor.csv", "a,b\n", "3,4\n").unwrap();
+        series.append_rows("monitor.csv", "a,b\n", "3,4\n").unwrap();
         series.list_frame("fluid", 1.0, "000000001.vti").unwrap();
         let mut resumed = Series::new(folder.path(), marks);
         resumed.rewind().unwrap();
-        resumed.append_row("monitor.csv", "a,b,c\n", "5,6,7\n").unwrap();
+        resumed.append_rows("monitor.csv", "a,b,c\n", "5,6,7\n").unwrap();
         assert_eq!((read("monitor.csv").as_str(), read("fluid.pvd")), ("a,b\n1,2\n5,6\n", list));
     }
 }

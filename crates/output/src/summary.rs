@@ -47,6 +47,9 @@ pub struct Summary {
     /// In m².
     #[serde(skip_serializing_if = "Option::is_none")]
     pub permeability: Option<f64>,
+    /// With `output.average_from`.
+    #[serde(flatten)]
+    pub means: serde_json::Map<String, serde_json::Value>,
     /// Why the run diverged, or had to stop.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub message: Option<String>,

@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 use siltflow_case::Plan;
-use siltflow_engine::{Monitor, ParticleRecord, Sample};
+use siltflow_engine::{Monitor, ParticleRecord, Sample, Stress, Stressed};
 use std::fmt::Write;
 
 const PARTICLES: &str = "step,time,id,x,y,z,vx,vy,vz,wx,wy,wz,\
@@ -10,6 +10,8 @@ fluid_fx,fluid_fy,fluid_fz,fluid_tx,fluid_ty,fluid_tz,\
 lubrication_fx,lubrication_fy,lubrication_fz,lubrication_tx,lubrication_ty,lubrication_tz,\
 contact_fx,contact_fy,contact_fz,contact_tx,contact_ty,contact_tz";
 const ORIENTATION: &str = ",qw,qx,qy,qz";
+
+pub const COMPONENTS: [&str; 6] = ["xx", "yy", "zz", "xy", "xz", "yz"];
 
 pub const MONITOR: &str = "step,time,mean_ux,mean_uy,mean_uz,mass_drift,max_speed,contacts,max_overlap,\
 momentum_x,momentum_y,momentum_z,\
@@ -33,12 +35,17 @@ pub(crate) fn push_vectors(row: &mut String, vectors: impl IntoIterator<Item = D
     push(row, vectors.into_iter().flat_map(|vector| vector.to_array()));
 }
 
-/// A user's text as one cell, which a spreadsheet will not evaluate.
-pub fn text_cell(text: &str) -> String {
+/// A user's text in a form that a spreadsheet will not evaluate.
+pub(crate) fn guarded(text: &str) -> String {
     let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
+    format!("{guard}{text}")
+}
+
+/// The same as one cell.
+pub fn text_cell(text: &str) -> String {
     let mut writer =
         csv::WriterBuilder::new().terminator(csv::Terminator::Any(b'\n')).from_writer(Vec::new());
-    writer.write_record([format!("{guard}{text}")]).expect("memory takes any text");
+    writer.write_record([guarded(text)]).expect("memory takes any text");
     let bytes = writer.into_inner().expect("memory takes any text");
     String::from_utf8_lossy(&bytes[..bytes.len() - 1]).into_owned()
 }
@@ -48,13 +55,30 @@ pub fn quaternion(particle: &ParticleRecord) -> [f64; 4] {
     [w, x, y, z]
 }
 
-pub fn particle_header(oriented: bool) -> String {
-    format!("{PARTICLES}{}\n", if oriented { ORIENTATION } else { "" })
+/// A column for each of the `components` of each of the `tensors`.
+pub(crate) fn tensor_columns(tensors: &[&str], components: [&str; 6]) -> String {
+    tensors.iter().flat_map(|name| components.map(|part| format!(",{name}_{part}"))).collect()
 }
 
-pub fn particle_rows(step: u64, time: f64, particles: &[ParticleRecord], oriented: bool) -> String {
+pub(crate) fn push_stress(row: &mut String, stress: Stress) {
+    push(row, stress.parts().into_iter().flat_map(|part| part.to_array()));
+}
+
+pub fn particle_header(plan: &Plan) -> String {
+    let stresslet =
+        tensor_columns(if plan.output.stress { &["stresslet"] } else { &[] }, COMPONENTS);
+    format!("{PARTICLES}{}{stresslet}\n", if plan.has_ellipsoids { ORIENTATION } else { "" })
+}
+
+/// `stressed` is empty, or has the same particles.
+pub fn particle_rows(
+    (step, time): (u64, f64),
+    particles: &[ParticleRecord],
+    oriented: bool,
+    stressed: &[Stressed],
+) -> String {
     let (start, mut rows) = (format!("{step},{time:?},"), String::new());
-    for p in particles {
+    for (index, p) in particles.iter().enumerate() {
         rows += &start;
         rows += &p.id.to_string();
         push_vectors(&mut rows, [p.position, p.velocity, p.angular_velocity]);
@@ -65,6 +89,10 @@ pub fn particle_rows(step: u64, time: f64, particles: &[ParticleRecord], oriente
                 .flat_map(|load| [load.force, load.torque]),
         );
         push(&mut rows, quaternion(p).into_iter().filter(|_| oriented));
+        push(
+            &mut rows,
+            stressed.get(index).into_iter().flat_map(|own| own.integral.stresslet().to_array()),
+        );
         rows.push('\n');
     }
     rows
@@ -101,6 +129,12 @@ pub fn monitor_row(step: u64, time: f64, m: &Monitor) -> String {
     push(&mut row, [m.mass_correction]);
     push_vectors(&mut row, [m.momentum_correction]);
     row + "\n"
+}
+
+/// As `walls.csv` has them.
+pub(crate) fn wall_names(plan: &Plan) -> impl Iterator<Item = String> {
+    let walls = plan.case.walls.iter().flatten().enumerate();
+    walls.map(|(number, wall)| wall.name.clone().unwrap_or(number.to_string()))
 }
 
 pub fn wall_row(step: u64, time: f64, name: &str, load: [DVec3; 2]) -> String {

@@ -6,7 +6,9 @@ use glam::DVec3;
 use rayon::prelude::*;
 use siltflow_case::Plan;
 use siltflow_case::spec::{Compression, Field};
-use siltflow_engine::{Error, Fields, GapField, Interaction, Later, ParticleRecord};
+use siltflow_engine::{
+    Error, Fields, GapField, Interaction, Later, MeanCell, MeanFlow, ParticleRecord,
+};
 use siltflow_fluid::Region;
 use std::io::Write;
 use std::path::Path;
@@ -77,6 +79,20 @@ pub struct Image {
 /// VTK's mark in the array `vtkGhostType`.
 const HIDDEN: u8 = 32;
 
+/// What a piece's own document gives to the file of all pieces.
+fn joined_part(
+    text: &str,
+    is_first: bool,
+    is_last: bool,
+) -> std::io::Result<std::ops::Range<usize>> {
+    let start = if is_first { Some(0) } else { text.find("<Piece") };
+    let end = if is_last { Some(text.len()) } else { text.rfind("</ImageData>") };
+    start
+        .zip(end)
+        .map(|(start, end)| start..end)
+        .ok_or_else(|| std::io::Error::other("vtkio wrote no piece"))
+}
+
 impl Image {
     fn corners(&self, region: Region) -> [[i32; 2]; 3] {
         let end = region.origin + if self.flat { region.size.with_z(0) } else { region.size };
@@ -107,7 +123,16 @@ impl Image {
                 scalars("vtkGhostType", region.cells().map(mark).collect::<Vec<_>>())
             }),
         ];
-        let data = Attributes { point: Vec::new(), cell: cell.into_iter().flatten().collect() };
+        self.with_arrays(whole, region, cell.into_iter().flatten().collect())
+    }
+
+    fn with_arrays(
+        &self,
+        whole: Region,
+        region: Region,
+        cell: Vec<Attribute>,
+    ) -> std::io::Result<String> {
+        let data = Attributes { point: Vec::new(), cell };
         let piece = ImageDataPiece { extent: self.extent(region), data };
         let image = DataSet::ImageData {
             extent: self.extent(whole),
@@ -136,11 +161,7 @@ impl Image {
         let encode = |(index, piece): (usize, Later<Fields>)| {
             let piece = piece.wait().map_err(|error| lost.get_or_init(|| Error::from(error)));
             let text = self.document(whole, piece.map_err(|_| std::io::ErrorKind::Other)?)?;
-            let start = if index == 0 { Some(0) } else { text.find("<Piece") };
-            let end =
-                if index + 1 == count { Some(text.len()) } else { text.rfind("</ImageData>") };
-            let ends = start.zip(end).ok_or_else(|| std::io::Error::other("vtkio wrote no piece"));
-            ends.map(|(start, end)| (text, start..end))
+            joined_part(&text, index == 0, index + 1 == count).map(|own| (text, own))
         };
         let written = write_with(path, |file| {
             while pieces.len() > 0 {
@@ -154,6 +175,36 @@ impl Image {
             Ok(())
         });
         lost.into_inner().map_or(written, Err)
+    }
+
+    pub fn write_mean(
+        &self,
+        path: &Path,
+        mean: &MeanFlow,
+        pieces: impl Iterator<Item = (Region, Vec<MeanCell>)>,
+    ) -> Result<(), Error> {
+        write_with(path, |file| {
+            for (region, cells) in pieces {
+                let vectors = |part: fn(&MeanCell) -> glam::Vec3| {
+                    cells.iter().flat_map(|cell| part(cell).to_array()).collect::<Vec<_>>()
+                };
+                let arrays = vec![
+                    Attribute::vectors("velocity").with_data(vectors(|cell| cell.velocity)),
+                    Attribute::generic("velocity_rms", 3)
+                        .with_data(vectors(|cell| cell.variance.map(f32::sqrt))),
+                    scalars("pressure", cells.iter().map(|cell| cell.pressure).collect::<Vec<_>>()),
+                    scalars(
+                        "solid_fraction",
+                        cells.iter().map(|cell| mean.solid_fraction(cell)).collect::<Vec<_>>(),
+                    ),
+                ];
+                let (text, whole) = (self.with_arrays(mean.whole, region, arrays)?, mean.whole);
+                let own =
+                    joined_part(&text, region.origin == whole.origin, region.end() == whole.end())?;
+                file.write_all(&text.as_bytes()[own])?;
+            }
+            Ok(())
+        })
     }
 
     /// Writes the `.pvti` file that joins the files of several ranks, which vtkio cannot.

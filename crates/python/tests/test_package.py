@@ -212,3 +212,10 @@ def test_contacts_and_collisions_are_tables():
     results = siltflow.run(case.set("output.contacts_every", 0.004), "out", backend="cpu")
     assert list(results.collisions.b) == ["x_high"] and results.collisions.time[0] == pytest.approx(0.35)
     assert set(results.contacts.b) == {"x_high"} and (results.contacts.gap < 0).all()
+
+
+def test_the_stress_and_the_measures_are_tables():
+    case = dry().set("particles.0.velocity", [1, 0, 0]).set("time.end", 0.4).set("output.stress", True)
+    results = siltflow.run(case.set("output.average_from", 0).set("output.particles_every", 0.001), "out", backend="cpu")
+    assert results.stress.contact_xx.min() < 0 and results.particles.stresslet_xx.min() < 0
+    assert results.measures.particle_flux_x.mean() == pytest.approx(results.summary["particle_flux"][0])

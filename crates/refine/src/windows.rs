@@ -255,7 +255,11 @@ mod tests {
     fn refinement(face: Face) -> Refinement {
         let grid = Grid { cells: IVec3::splat(512), faces: [face; 6], flat: false };
         let collision = Collision { tau: 0.8, magic: 0.1875, bulk_far: 1.0, bulk_shell: 100.0 };
-        let setups = Refinement::setups(&Setup { grid, collision, storage: Storage::F32 }, 3, 0.02);
+        let setups = Refinement::setups(
+            &Setup { grid, collision, storage: Storage::F32, stresslets: false },
+            3,
+            0.02,
+        );
         Refinement { setups, margin: 1.0, wake: 2.0, fixed: None, patience: 0 }
     }
 

@@ -3,7 +3,7 @@
 use siltflow_case::Overview;
 use siltflow_engine::{Error, ParticleRecord, Simulation};
 use siltflow_output::folder::{REPORT, SUMMARY, write_atomically};
-use siltflow_output::{Status, Summary, profiles, report};
+use siltflow_output::{Status, Summary, means, profiles, report};
 use std::path::Path;
 use std::time::Instant;
 
@@ -32,10 +32,16 @@ impl Reporter<'_> {
             mlups: simulation.updates() as f64 / loop_seconds.max(1e-9) / 1e6,
             loop_seconds,
             version: env!("CARGO_PKG_VERSION"),
-            warnings: simulation.warnings().to_vec(),
+            warnings: simulation
+                .warnings()
+                .iter()
+                .cloned()
+                .chain(simulation.mean_warnings())
+                .collect(),
             porosity: overview.porosity,
             steady: simulation.plan.case.time.until_steady.map(|_| simulation.is_steady()),
             permeability: None,
+            means: means::summary(simulation),
             message: None,
         }
     }

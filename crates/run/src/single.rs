@@ -7,7 +7,7 @@ use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Monitor, Simulation};
 use siltflow_output::folder::{
     self, CHECKPOINT, FINAL_PARTICLES, Mode, RESOLVED, SUMMARY, write_atomically,
 };
-use siltflow_output::{Marks, Recorder, Series, Status, Summary, scenery, tables};
+use siltflow_output::{Marks, Recorder, Series, Status, Summary, means, scenery, tables};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -105,6 +105,11 @@ pub fn run(
     told.announce(&simulation, 1.0, observer);
     let summary = reporter.summary(&simulation, status, loop_seconds);
     let summary = Summary { permeability: simulation.permeability()?, message, ..summary };
+    simulation.mean_warnings().for_each(|text| observer.note(&format!("warning: {text}")));
+    for [name, text] in means::lines(&simulation) {
+        observer.note(&format!("{name}: {text}"));
+    }
+    means::write_flow(folder, &simulation)?;
     let particles = simulation.particles();
     recorder.finish(&mut simulation, status != Status::Diverged)?;
     lead(hardware, || {

@@ -9,6 +9,7 @@ mod polygons;
 mod shapes;
 mod solid;
 mod space;
+mod tensor;
 mod walls;
 
 pub use gap::{Apart, Curved, Geometry};
@@ -20,4 +21,5 @@ pub use shapes::mesh::{Mesh, Opening};
 pub use shapes::voxels::Voxels;
 pub use solid::{Finish, Nearest, Piece, Pose, Solid};
 pub use space::{Boundary, Space};
+pub use tensor::Symmetric;
 pub use walls::{Census, FACES, Pore, Walls};

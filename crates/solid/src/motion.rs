@@ -54,6 +54,8 @@ macro_rules! vector_space {
     };
 }
 
+pub(crate) use vector_space;
+
 vector_space!(Twist { linear, angular });
 vector_space!(Wrench { force, torque });
 

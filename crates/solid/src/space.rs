@@ -84,6 +84,14 @@ impl Space {
         if face.is_multiple_of(2) { point[face / 2] } else { self.size[face / 2] - point[face / 2] }
     }
 
+    /// Those at which the walls among the faces slide.
+    pub fn face_velocities(&self) -> [DVec3; 6] {
+        self.boundaries.map(|face| match face {
+            Boundary::Wall { velocity } => velocity,
+            _ => DVec3::ZERO,
+        })
+    }
+
     /// Those that hold particles back.
     pub fn closed_faces(&self) -> impl Iterator<Item = usize> {
         (0..6).filter(|&face| self.boundaries[face].holds_particles())

@@ -22,6 +22,7 @@ mod overlay;
 mod pressure_level;
 mod report;
 mod settling;
+mod stress;
 mod suspensions;
 mod vessels;
 
@@ -200,6 +201,7 @@ pub const CASES: &[Case] = &[
     long_runs::LONG_RUNS,
     budgets::BUDGETS,
     suspensions::PACKING,
+    stress::STRESS,
 ];
 
 pub struct Suite {

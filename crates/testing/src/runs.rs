@@ -102,6 +102,15 @@ pub fn assert_same(a: &mut Simulation, b: &mut Simulation, tolerance: f64) {
                     .flat_map(|v| v.to_array())
                     .collect(),
             ),
+            (
+                "stresslets",
+                simulation
+                    .stresslets()
+                    .unwrap()
+                    .iter()
+                    .flat_map(|p| p.integral.total().to_array())
+                    .collect(),
+            ),
             ("face forces", monitor.face_forces.iter().flat_map(|v| v.to_array()).collect()),
             (
                 "totals",

@@ -271,6 +271,7 @@ impl Flow {
             },
             collision: Collision { tau, magic, bulk_far, bulk_shell },
             storage: storage(numerics.storage),
+            stresslets: case.output.stress == Some(true),
         };
         let motion = |face: usize| {
             // By default sound crosses the box four times during a ramp, unless the fluid already moves.

@@ -11,6 +11,9 @@ const BYTES_PER_SPHERE: f64 = 2500.0;
 /// Bytes per cell of a frame of the whole flow, which waits in memory while it is written.
 const FRAME_BYTES_PER_CELL: f64 = 17.0;
 
+/// Those of the mean flow, which lies on the coarsest level.
+const MEAN_BYTES_PER_CELL: f64 = 32.0;
+
 /// The memory that a run may count on.
 #[derive(Clone, Copy, Debug)]
 pub struct Memory {
@@ -51,6 +54,9 @@ impl Memory {
             );
         let frames = case.output.fields_every != Some(0.0);
         let frame = if frames { cells(DVec3::ZERO) * (FRAME_BYTES_PER_CELL + curl) } else { 0.0 };
+        let averaged = grids.last().filter(|_| case.output.average_from.is_some());
+        let frame =
+            frame + averaged.map_or(0.0, |cells| cells.element_product() * MEAN_BYTES_PER_CELL);
         let for_grid = (frame + if self.holds_grid { grid } else { 0.0 }) * self.share;
         let for_spheres = spheres * BYTES_PER_SPHERE;
         let refine = if case.numerics.refinement.is_none() && spheres > 0.0 {

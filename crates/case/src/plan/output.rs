@@ -1,6 +1,7 @@
 //! What is written, and when.
 
 use super::faces::AXES;
+use super::profiles::Profile;
 use crate::error::{non_negative, require, vector};
 use crate::spec::{self, Compression, Field};
 use crate::{Error, Units, number};
@@ -35,14 +36,6 @@ pub struct Probe {
     /// The id of the sphere that `position` is counted from, if any.
     pub particle: Option<u32>,
     pub position: DVec3,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Profile {
-    pub axis: usize,
-    pub bins: usize,
-    /// In steps.
-    pub start: f64,
 }
 
 /// The plane that the report and the ParaView script show.
@@ -87,6 +80,9 @@ pub struct OutputPlan {
     pub contacts_every: Schedule,
     pub profiles_every: Schedule,
     pub profiles: Vec<Profile>,
+    pub stress: bool,
+    /// In steps.
+    pub average_from: Option<f64>,
     pub view: View,
     pub fields: Vec<Field>,
     pub slices: Vec<Slice>,
@@ -140,7 +136,10 @@ impl OutputPlan {
             )?,
             gaps_every: schedule("gaps_every", &mut keys.gaps_every, 0.0)?,
             contacts_every: schedule("contacts_every", &mut keys.contacts_every.clone(), 0.0)?,
-            profiles_every: match keys.profiles.is_some() || keys.profiles_every.is_some() {
+            profiles_every: match keys.profiles.is_some()
+                || keys.profiles_every.is_some()
+                || keys.average_from.is_some()
+            {
                 true => schedule(
                     "profiles_every",
                     &mut keys.profiles_every,
@@ -153,8 +152,14 @@ impl OutputPlan {
                 .iter()
                 .flatten()
                 .enumerate()
-                .map(|(index, keys)| profile(index, keys, space, wet, units))
+                .map(|(index, keys)| Profile::new(index, keys, space, wet, units))
                 .collect::<Result<_, _>>()?,
+            stress: keys.stress == Some(true),
+            average_from: keys
+                .average_from
+                .map(|time| non_negative("output.average_from", time))
+                .transpose()?
+                .map(|time| time / units.time),
             view: View::new(space, drive, particles),
             fields: keys
                 .fields
@@ -182,6 +187,11 @@ impl OutputPlan {
             "output.fields",
             "is empty; name a field, or set `output.fields_every` to 0"
         );
+        require!(
+            plan.average_from.is_none() || plan.profiles_every.is_on(),
+            "output.profiles_every",
+            "is 0, so `output.average_from` gets no samples; give an interval, or leave it out"
+        );
         for (name, asked) in [
             ("slices", !plan.slices.is_empty()),
             ("probes", !plan.probes.is_empty()),
@@ -204,38 +214,6 @@ impl OutputPlan {
         }
         Ok(plan)
     }
-}
-
-fn profile(
-    index: usize,
-    keys: &spec::ProfileKeys,
-    space: &Space,
-    wet: bool,
-    units: &Units,
-) -> Result<Profile, Error> {
-    let (key, axis) = (|name: &str| format!("output.profiles[{index}].{name}"), keys.axis as usize);
-    require!(
-        axis < 2 || !space.is_flat(),
-        key("axis"),
-        "is z, but the case is two-dimensional; give \"x\" or \"y\""
-    );
-    require!(
-        !wet || keys.bins.is_none(),
-        key("bins"),
-        "with a fluid, each layer of cells is a bin; remove it"
-    );
-    let bins = if wet { space.size[axis] } else { keys.bins.unwrap_or(100).into() };
-    require!(
-        (1.0..=crate::limits::CELLS_PER_SIDE).contains(&bins),
-        key("bins"),
-        "is out of range; give 1 to {}",
-        crate::limits::CELLS_PER_SIDE
-    );
-    Ok(Profile {
-        axis,
-        bins: bins as usize,
-        start: non_negative(&key("start"), keys.start.unwrap_or(0.0))? / units.time,
-    })
 }
 
 fn slice(index: usize, keys: &spec::Slice, space: &Space, units: &Units) -> Result<Slice, Error> {

@@ -3,7 +3,7 @@
 use super::findings::{Findings, Push};
 use crate::neighbours::verlet::{Activity, VerletList};
 use crate::subcycle::Subcycle;
-use crate::{Geometry, Pair, Solids};
+use crate::{Geometry, Pair, Solids, Symmetric, Wrench};
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
 
@@ -79,18 +79,21 @@ pub struct Network<'a> {
 }
 
 impl Network<'_> {
-    /// Each pair that this process reports, unless `skip` says otherwise.
+    /// Whether another process reports the pair.
+    fn is_foreign(&self, index: usize) -> bool {
+        self.solids.particles[self.list.pairs[index].first as usize].ghost
+    }
+
+    /// Each pair, unless `skip` says otherwise.
     fn pairs(
         &self,
         skip: impl Fn(usize) -> bool,
     ) -> impl Iterator<Item = (usize, &Pair, Geometry)> {
-        let Solids { particles, rules, .. } = self.solids;
+        let rules = self.solids.rules;
         // A step ends with half a turn.
         let range = rules.range() + 0.1 * rules.smallest_radius;
         let all = self.list.pairs.iter().enumerate().take(self.found.loads.len());
-        let own =
-            all.filter(move |(index, pair)| !skip(*index) && !particles[pair.first as usize].ghost);
-        own.filter_map(move |(index, pair)| {
+        all.filter(move |(index, _)| !skip(*index)).filter_map(move |(index, pair)| {
             Some((index, pair, self.solids.gap(pair, range, &mut { DVec3::ZERO })?))
         })
     }
@@ -102,15 +105,56 @@ impl Network<'_> {
         pushes
     }
 
+    /// The same, less what `time_share` has added to a soft one.
+    fn reported_pushes(&self) -> Vec<DVec3> {
+        let mut pushes = self.pushes();
+        let added = self.found.batches.iter().flat_map(|batch| &batch.added);
+        added.for_each(|&(pair, force, normal)| pushes[pair] -= force * normal);
+        pushes
+    }
+
+    /// Cohesion's force on the first side.
+    fn pull(&self, index: usize) -> DVec3 {
+        self.found.pulls.get(index).map_or(DVec3::ZERO, |both| both[0].force)
+    }
+
+    fn is_idle(&self, index: usize, pushes: &[DVec3]) -> bool {
+        self.list.activity[index] == Activity::Idle
+            && pushes[index] + self.pull(index) == DVec3::ZERO
+    }
+
+    /// For each particle, the first moments of its lubrication and of its contacts. A ghost's are not whole.
+    pub fn stresslets(&self) -> Vec<[Symmetric; 2]> {
+        let (Self { found, list, solids, .. }, pushes) = (self, self.reported_pushes());
+        let mut all = vec![[Symmetric::default(); 2]; solids.particles.len()];
+        for (index, pair, Geometry { normal, gap, .. }) in
+            self.pairs(|index| self.is_idle(index, &pushes))
+        {
+            // Two particles share the gap between them. One at a wall has all of it.
+            let share = if pair.partner(solids.particles).is_some() { 0.5 } else { 1.0 };
+            let own =
+                solids.particles[pair.first as usize].figure.tip(-normal) - share * gap * normal;
+            let sides =
+                [(pair.first as usize, own), (solids.second(pair), own - solids.between(pair))];
+            let mut pushed = pushes[index] + self.pull(index);
+            for (side, (particle, arm)) in sides.into_iter().enumerate() {
+                let Some([lubrication, contact]) = all.get_mut(particle) else { continue };
+                let moment = |load: Wrench| Symmetric::moment(load, arm, normal);
+                match list.activity[index] {
+                    Activity::Lubricated => *lubrication += moment(found.loads[index][side]),
+                    Activity::Touching => *contact += moment(found.loads[index][side]),
+                    Activity::Idle => {}
+                }
+                *contact += Symmetric::outer(pushed, arm);
+                pushed = -pushed;
+            }
+        }
+        all
+    }
+
     /// They add up to the loads that are reported for each particle.
     pub fn interactions(&self) -> Vec<Interaction> {
-        let (Self { found, list, solids, .. }, mut pushes) = (self, self.pushes());
-        let added = found.batches.iter().flat_map(|batch| &batch.added);
-        added.for_each(|&(pair, force, normal)| pushes[pair] -= force * normal);
-        let pull = |index: usize| found.pulls.get(index).map_or(DVec3::ZERO, |both| both[0].force);
-        let is_idle = |index: usize| {
-            list.activity[index] == Activity::Idle && pushes[index] + pull(index) == DVec3::ZERO
-        };
+        let (Self { found, list, solids, .. }, pushes) = (self, self.reported_pushes());
         let describe = |(index, pair, Geometry { normal, gap, .. }): (usize, &Pair, Geometry)| {
             let (activity, first) = (list.activity[index], &solids.particles[pair.first as usize]);
             let when =
@@ -125,13 +169,15 @@ impl Network<'_> {
                 point: solids.rules.space.wrap(first.position - arm),
                 normal,
                 gap,
-                contact: pressed + pull(index),
+                contact: pressed + self.pull(index),
                 lubrication: when(Activity::Lubricated),
                 sliding: f64::from(activity == Activity::Touching && rubbing >= 0.99 * limit),
                 arms: [arm, other.unwrap_or_default()],
             }
         };
-        self.pairs(is_idle).map(describe).collect()
+        self.pairs(|index| self.is_idle(index, &pushes) || self.is_foreign(index))
+            .map(describe)
+            .collect()
     }
 
     /// The accelerations must be those of this subcycle. `density` is a particle's, by its index.
@@ -171,6 +217,6 @@ impl Network<'_> {
                 inertia: curvature * curvature / mobility,
             }
         };
-        self.pairs(is_apart).map(describe).collect()
+        self.pairs(|index| is_apart(index) || self.is_foreign(index)).map(describe).collect()
     }
 }

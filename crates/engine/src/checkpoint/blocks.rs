@@ -41,6 +41,10 @@ impl<'a> Writer<'a> {
             .map_err(Error::writing(self.path))
     }
 
+    pub fn skip(&mut self, bytes: u64) -> Result<(), Error> {
+        self.file.seek_relative(bytes as i64).map_err(Error::writing(self.path))
+    }
+
     /// Waits for the disk, and returns the position reached.
     pub fn finish(mut self) -> Result<u64, Error> {
         self.file

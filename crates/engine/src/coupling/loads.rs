@@ -2,12 +2,13 @@
 
 use super::GRAIN;
 use super::description::Description;
+use super::narrow_gap::NarrowGap;
 use crate::parallel::distribution::Distribution;
 use glam::{DVec2, DVec3, IVec3};
 use rayon::prelude::*;
 use siltflow_dem::lubrication::Treatment;
-use siltflow_dem::{Detail, Finish, Wrench};
-use siltflow_fluid::{Drive, Exchange, Gauge, Load, RigidBody};
+use siltflow_dem::{Detail, Finish, Symmetric, Wrench};
+use siltflow_fluid::{Drive, Exchange, Gauge, Load, RigidBody, Stresslet};
 use siltflow_solid::{FACES, Walls};
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 use std::sync::LazyLock;
@@ -31,6 +32,15 @@ fn apply_all(sides: &[[u32; 2]], both: &[[Wrench; 2]], loads: &mut [Wrench]) {
             }
         }
     });
+}
+
+/// Adds the first moments of the loads on a gap's sides, to those that are particles.
+fn add_moments(gap: &NarrowGap, loads: [Wrench; 2], moments: &mut [Symmetric]) {
+    for (side, load) in loads.into_iter().enumerate() {
+        if let Some(sum) = moments.get_mut(gap.sides[side] as usize) {
+            *sum += gap.moment(side, load);
+        }
+    }
 }
 
 /// A `Gauge` as the processes add it up.
@@ -59,9 +69,15 @@ pub struct Loads {
     /// Each gap's two sides, and what it gives them.
     sides: Vec<[u32; 2]>,
     both: Vec<[Wrench; 2]>,
+    /// With `output.stress`: this process's share of the loads' first moments, for each particle that it holds.
+    pub moments: Option<Vec<Symmetric>>,
 }
 
 impl Loads {
+    pub fn new(stresslets: bool) -> Self {
+        Self { moments: stresslets.then(Vec::new), ..Self::default() }
+    }
+
     /// Those on the particles that this process owns, and its share of those on the walls.
     ///
     /// Missing links carry the pressure of their rim if it has caps, and else that of their
@@ -101,22 +117,29 @@ impl Loads {
             *both = gap.on_both(wrench(sums.unit_pressure) * density(index) + wrench(sums.load));
         });
         apply_all(&self.sides, &self.both, &mut self.all);
+        if let Some(moments) = &mut self.moments {
+            gaps.iter().zip(&self.both).for_each(|(gap, &both)| add_moments(gap, both, moments));
+        }
         for (cap, sums) in scene.caps.iter().zip(&exchange.caps) {
-            if *treatment == Treatment::Feed {
-                self.all[cap.body as usize] += wrench(sums.links);
-                continue;
-            }
             let index = cap.gap as usize;
             let (gap, missing) = (&gaps[index], &exchange.gaps[index]);
+            if *treatment == Treatment::Feed {
+                self.all[cap.body as usize] += wrench(sums.links);
+                if let Some(moments) = &mut self.moments {
+                    let side = usize::from(cap.body != gap.sides[0]);
+                    moments[cap.body as usize] += gap.moment(side, wrench(sums.links));
+                }
+                continue;
+            }
             let mut change = wrench(sums.unit_pressure) * density(index) - wrench(sums.links);
             if gap.finish == Finish::Mirror {
                 change += wrench(missing.unit_reflected) * density(index) - wrench(missing.load);
             }
-            for (side, load) in
-                gap.sides.into_iter().zip(gap.on_both(gap.mutual_part(cap.body, change)))
-            {
+            let both = gap.on_both(gap.mutual_part(cap.body, change));
+            for (side, load) in gap.sides.into_iter().zip(both) {
                 self.all[side as usize] += load;
             }
+            self.moments.iter_mut().for_each(|moments| add_moments(gap, both, moments));
         }
         let mut on_walls = self.all.split_off(count);
         for (owner, sums) in &exchange.walls {
@@ -146,6 +169,14 @@ impl Loads {
             *load = wrench(sums.load);
         });
         self.all.resize(exchange.bodies.len() + walls.count(), Wrench::default());
+        if let Some(moments) = &mut self.moments {
+            let widen = |own: Stresslet| Symmetric {
+                diagonal: own.diagonal.into(),
+                across: own.across.into(),
+            };
+            moments.clear();
+            moments.extend(exchange.bodies.iter().map(|sums| widen(sums.stresslet)));
+        }
         self.gauges = peers.whole(std::mem::take(&mut self.gauges));
     }
 }

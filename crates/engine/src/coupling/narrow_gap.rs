@@ -3,7 +3,9 @@
 use bytemuck::Zeroable;
 use glam::{DVec3, IVec3};
 use siltflow_dem::lubrication::Treatment;
-use siltflow_dem::{Finish, Geometry, Kind, Offsets, Pair, Particle, Solids, Twist, Wrench};
+use siltflow_dem::{
+    Finish, Geometry, Kind, Offsets, Pair, Particle, Solids, Symmetric, Twist, Wrench,
+};
 use siltflow_fluid::{Bounds, Cap, Gap, ROUNDING, WIDEST_BLIND_GAP, cell_of};
 
 /// Half the width of the band in which a rim's pressure is taken, in cells.
@@ -206,6 +208,11 @@ impl NarrowGap {
             _ => load,
         };
         part.about(-self.arms[0])
+    }
+
+    /// The first moment of a load that one side has from the gap.
+    pub fn moment(&self, side: usize, load: Wrench) -> Symmetric {
+        Symmetric::moment(load, self.arms[side], self.geometry.normal)
     }
 
     /// `load` for the first side, and its opposite for the other.

@@ -6,6 +6,9 @@ use crate::Error;
 use glam::Vec3;
 use siltflow_fluid::{Later, Region};
 
+/// Cells that are read at once.
+pub const PIECE_CELLS: usize = 1 << 19;
+
 impl Fields {
     /// Gives each cell of `part` the mean of those in it. It is solid if most of them are.
     fn take_means(&mut self, part: Region, fine: &Self) {

@@ -14,6 +14,8 @@ pub struct ParticleRecord {
     pub material: u32,
     /// Of the round shape of equal volume.
     pub radius: f64,
+    pub volume: f64,
+    pub mass: f64,
     /// Along its own axes, which `orientation` turns into the box's.
     pub semi_axes: DVec3,
     pub orientation: DQuat,
@@ -46,6 +48,8 @@ pub fn read(plan: &Plan, team: &Team, assembly: &Assembly) -> Vec<ParticleRecord
         id: particle.id,
         material: particle.material.into(),
         radius: particle.figure.radius * units.length,
+        volume: particle.figure.volume() * units.volume(),
+        mass: detail.mass * units.mass(),
         semi_axes: particle.figure.semi_axes() * units.length,
         orientation: particle.figure.orientation,
         position: space.wrap(particle.position) * units.length,

@@ -1,16 +1,14 @@
-//! Averages over planes and over time, gathered during a run.
+//! Averages over layers and over time, gathered during a run.
 
-use super::fields;
 use super::particles::{self, ParticleRecord};
 use super::state::State;
+use super::stress::{Stress, Stressed};
+use super::{fields, shares};
 use crate::Error;
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, Vec3};
-use siltflow_case::Profile;
-use std::f64::consts::PI;
-
-/// Cells that are read at once.
-const PIECE_CELLS: usize = 1 << 19;
+use siltflow_case::{Layers, Plan, Profile};
+use siltflow_dem::Symmetric;
 
 /// Weighted sums of a vector and of its components' squares.
 #[repr(C)]
@@ -45,7 +43,7 @@ impl Moments {
     }
 }
 
-/// In SI units.
+/// In SI units. A checkpoint holds its numbers in this order, so new ones go to the end.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 pub struct Layer {
@@ -55,78 +53,111 @@ pub struct Layer {
     pub particles: Moments,
     /// As the first component, over the samples.
     pub solid_fraction: Moments,
+    /// In a ring, `fluid` and `particles` along its own directions.
+    pub turned: [Moments; 2],
+    /// Sums over the samples that have the stress, per volume and along the layer's own directions: the stress, the
+    /// particles' mass, and the momentum of their fluctuations.
+    stress: Stress,
+    mass: f64,
+    momentum: DVec3,
+    stress_samples: f64,
 }
 
 impl Layer {
     pub fn samples(&self) -> u64 {
         self.solid_fraction.weight as u64
     }
-}
 
-/// The share of an ellipsoid or an ellipse that lies below `height`, in units of its extent.
-fn share_below(height: f64, flat: bool) -> f64 {
-    let height = height.clamp(-1.0, 1.0);
-    if flat {
-        ((-height).acos() + height * (1.0 - height * height).sqrt()) / PI
-    } else {
-        0.5 + 0.25 * height * (3.0 - height * height)
+    /// Its kinetic part is about the layer's own mean velocity.
+    pub fn stress(&self) -> Stress {
+        let mut sum = self.stress;
+        if self.mass > 0.0 {
+            sum.kinetic += Symmetric::outer(self.momentum, self.momentum / self.mass);
+        }
+        sum.map(|part| part * self.stress_samples.recip())
     }
 }
 
-/// Adds the present state to the profiles that have started.
-pub fn sample(state: &mut State, profiles: &mut [Vec<Layer>]) -> Result<(), Error> {
-    let (all, step) = (state.plan.output.profiles.clone(), state.step as f64);
-    let started: Vec<(usize, Profile)> =
-        all.into_iter().enumerate().filter(|(_, profile)| profile.start < step + 0.5).collect();
+fn has_started(profile: &Profile, step: u64) -> bool {
+    profile.start < step as f64 + 0.5
+}
+
+/// Adds the present state to the profiles that have started. `stressed` is empty without `output.stress`.
+pub fn sample(
+    state: &mut State,
+    stressed: &[Stressed],
+    profiles: &mut [Vec<Layer>],
+) -> Result<(), Error> {
+    let (plan, step) = (state.plan, state.step);
+    let mut started: Vec<_> = plan
+        .output
+        .profiles
+        .iter()
+        .zip(profiles)
+        .filter(|(profile, _)| has_started(profile, step))
+        .collect();
     if started.is_empty() {
         return Ok(());
     }
-    let mut flows: Vec<Vec<Moments>> =
-        started.iter().map(|(_, profile)| vec![Moments::default(); profile.bins]).collect();
-    for piece in state.flow.own_part(state.grid()).pieces(PIECE_CELLS) {
+    let mut flows: Vec<Vec<[Moments; 2]>> =
+        started.iter().map(|(profile, _)| vec![Default::default(); profile.bins]).collect();
+    for piece in state.flow.own_part(state.grid()).pieces(fields::PIECE_CELLS) {
         let fields = fields::read(state, 0, piece)?;
         for (index, cell) in
             fields.region.cells().enumerate().filter(|(index, _)| fields.solid[*index] == 0)
         {
-            for (flow, (_, profile)) in flows.iter_mut().zip(&started) {
-                flow[cell[profile.axis] as usize]
-                    .add(1.0, Vec3::from(fields.velocity[index]).as_dvec3());
+            let (middle, velocity) =
+                (cell.as_dvec3() + 0.5, Vec3::from(fields.velocity[index]).as_dvec3());
+            for (flow, (Profile { layers, .. }, _)) in flows.iter_mut().zip(&started) {
+                let [plain, turned] = &mut flow[layers.height(middle) as usize];
+                plain.add(1.0, velocity);
+                if let Layers::Rings { .. } = layers {
+                    turned.add(1.0, layers.frame(middle).transpose() * velocity);
+                }
             }
         }
     }
-    let particles = particles::read(state.plan, state.team, state.assembly);
-    for ((number, profile), flow) in started.into_iter().zip(flows) {
-        let (flows, solids) = (state.team.gather(flow), cut_particles(state, &profile, &particles));
-        let layers = &mut profiles[number];
-        flows
-            .into_iter()
-            .enumerate()
-            .for_each(|(index, flow)| layers[index % profile.bins].fluid.merge(flow));
-        for (layer, solid) in layers.iter_mut().zip(solids) {
-            layer.particles.merge(solid);
-            layer.solid_fraction.add(1.0, solid.weight * DVec3::X);
+    let particles = particles::read(plan, state.team, state.assembly);
+    for ((profile, layers), flow) in started.iter_mut().zip(flows) {
+        for (index, [plain, turned]) in state.team.gather(flow).into_iter().enumerate() {
+            layers[index % profile.bins].fluid.merge(plain);
+            layers[index % profile.bins].turned[0].merge(turned);
         }
+        add_particles(plan, profile, (&particles, stressed), layers);
     }
     Ok(())
 }
 
-/// The weights are shares of a layer's volume.
-fn cut_particles(state: &State, profile: &Profile, particles: &[ParticleRecord]) -> Vec<Moments> {
-    let (space, length, axis, bins) =
-        (&state.plan.rules.space, state.plan.units.length, profile.axis, profile.bins as i64);
-    let (width, room) =
-        (space.size[axis] * length / bins as f64, space.size.element_product() / bins as f64);
-    let mut layers = vec![Moments::default(); profile.bins];
-    for particle in particles {
-        let (centre, extent) =
-            (particle.position[axis] / width, particle.tensor(2.0).col(axis)[axis].sqrt() / width);
-        let volume = siltflow_dem::Convex::round(space.is_flat()).volume(particle.radius / length);
-        let below = |edge: i64| share_below((edge as f64 - centre) / extent, space.is_flat());
-        let reached = (centre - extent).floor() as i64..(centre + extent).ceil() as i64;
-        for bin in reached.filter(|bin| space.periodic().test(axis) || (0..bins).contains(bin)) {
-            layers[bin.rem_euclid(bins) as usize]
-                .add((below(bin + 1) - below(bin)) * volume / room, particle.velocity);
+/// Each counts by its share of a layer's volume.
+fn add_particles(
+    plan: &Plan,
+    profile: &Profile,
+    (particles, stressed): (&[ParticleRecord], &[Stressed]),
+    layers: &mut [Layer],
+) {
+    let room = |bin| profile.room(bin, &plan.rules.space) * plan.units.volume();
+    let rooms: Vec<f64> = (0..profile.bins).map(room).collect();
+    let mut fractions = vec![0.0; profile.bins];
+    for (index, particle) in particles.iter().enumerate() {
+        let frame = profile.layers.frame(particle.position / plan.units.length);
+        let turned = stressed.get(index).map(|own| {
+            (own.integral.map(|part| part.in_frame(frame)), frame.transpose() * own.fluctuation)
+        });
+        let reached = shares::in_layers(particle, profile, plan);
+        for (bin, share) in reached.into_iter().filter(|&(bin, _)| rooms[bin] > 0.0) {
+            let (layer, density) = (&mut layers[bin], share / rooms[bin]);
+            fractions[bin] += density * particle.volume;
+            layer.particles.add(density * particle.volume, particle.velocity);
+            layer.turned[1].add(density * particle.volume, frame.transpose() * particle.velocity);
+            if let Some((integral, fluctuation)) = turned {
+                layer.stress.add(integral, density);
+                layer.mass += density * particle.mass;
+                layer.momentum += density * particle.mass * fluctuation;
+            }
         }
     }
-    layers
+    for (layer, fraction) in layers.iter_mut().zip(fractions) {
+        layer.solid_fraction.add(1.0, fraction * DVec3::X);
+        layer.stress_samples += f64::from(plan.output.stress);
+    }
 }

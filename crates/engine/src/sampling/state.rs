@@ -3,7 +3,7 @@
 use crate::Team;
 use crate::coupling::Coupling;
 use crate::flow::Flow;
-use glam::IVec3;
+use glam::{DVec3, IVec3};
 use siltflow_case::Plan;
 use siltflow_dem::Assembly;
 use siltflow_fluid::Region;
@@ -22,6 +22,11 @@ impl State<'_> {
     /// The whole box in the finest cells; empty in a dry run.
     pub fn grid(&self) -> Region {
         self.flow.level_grid(0)
+    }
+
+    /// Those of the faces in the last step.
+    pub fn face_velocities(&self) -> [DVec3; 6] {
+        self.assembly.rules.space.face_velocities()
     }
 
     /// The cell that stands for one beyond a box of `size`: its periodic image, or the nearest.

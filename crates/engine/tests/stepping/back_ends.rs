@@ -225,8 +225,9 @@ fn every_gpu_stage_matches_its_cpu_twin() {
     let variants = [gpu(), Options { slabs: Some(4), ..baseline() }]
         .map(|options| Hardware::new(&options).unwrap());
     for (name, case) in stage_cases() {
-        for hardware in &variants {
+        for (hardware, stress) in variants.iter().zip([false, true]) {
             println!("{name}");
+            let case = with(case.clone(), json!({"output.stress": stress}));
             let mut simulation = Simulation::new(plan(&case), hardware).unwrap();
             advance(&mut simulation, 7, |_| {});
             assert_same(&mut finish(&case, &cpu()), &mut simulation, ROUND_OFF);
@@ -239,6 +240,7 @@ fn slabs_change_no_stage_on_the_cpu() {
     for (name, case) in stage_cases() {
         for slabs in [2, 8] {
             println!("{name} in {slabs}");
+            let case = with(case.clone(), json!({"output.stress": slabs == 2}));
             assert_same(
                 &mut finish(&case, &cpu()),
                 &mut finish(&case, &Options { slabs: Some(slabs), ..cpu() }),

@@ -17,7 +17,7 @@ use crate::simd::vectors::{Cells, Vector, add_cross, dot, is_fluid, splat, total
 use bytemuck::Zeroable;
 use fearless_simd::{dispatch, f32x8, i32x8, mask32x8, prelude::*};
 use glam::{IVec3, Vec3};
-use siltflow_fluid::{Body, BodySums, Gauge, Implicit, Load, flag};
+use siltflow_fluid::{Body, BodySums, Gauge, Implicit, Load, Stresslet, flag};
 
 /// Blocks of links between asking for their values and using them: about one wait for memory.
 const LAG: usize = 10;
@@ -47,6 +47,8 @@ struct Block {
 }
 
 type Sums<S> = ([Vector<S>; 3], f32x8<S>);
+/// The diagonal of Σ force ⊗ arm, and the sums of its opposite entries.
+type Moments<S> = [Vector<S>; 2];
 
 /// One thread's memory for this stage.
 pub struct Scratch {
@@ -163,6 +165,7 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         let (mut blocks, mut sums) =
             (links.blocks(), ([splat(simd, [0.0; 3]); 3], f32x8::splat(simd, 0.0)));
         let (count, mut directions) = (blocks.len(), [self.stage.directions.along(0); RING]);
+        let mut moments = self.stage.view.stresslets.then_some([splat(simd, [0.0; 3]); 2]);
         let overlaps =
             self.body.partners_start != self.body.partners_end || self.body.near_wall != 0;
         for lead in 0..count + LAG {
@@ -181,7 +184,7 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
                     if overlaps {
                         self.drop_taken(block, direction);
                     }
-                    sums = self.bounce(simd, block, direction, sums);
+                    sums = self.bounce(simd, block, direction, sums, &mut moments);
                 }
                 if middle < count {
                     let (block, direction) = (&mut ring[middle % RING], directions[middle % RING]);
@@ -193,8 +196,14 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         let scale = f64::from(self.stage.view.k.inverse_scale);
         let (sums, leak) = sums;
         let [force, torque, scalars] = [total(sums[0]), total(sums[1]), total(sums[2])];
+        let mut stresslet = Stresslet::default();
+        if let Some([diagonal, across]) = moments {
+            stresslet.diagonal = (total(diagonal) * scale).as_vec3();
+            stresslet.across = (total(across) * 0.5 * scale).as_vec3();
+        }
         BodySums {
             load: Load { force: force * scale, torque: torque * scale },
+            stresslet,
             gauge: Gauge { sum: scalars.x * scale, weight: scalars.y },
             mass: scalars.z * scale,
             leak: f64::from(leak.reduce_sum()) * scale,
@@ -358,6 +367,7 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         block: &Block,
         direction: &Direction<T>,
         ([mut force, torque, [gauge, weight, mass]], leak): Sums<S>,
+        moments: &mut Option<Moments<S>>,
     ) -> Sums<S> {
         let mut found = [[T::zeroed(); LANES]; 3];
         let mut targets = [direction.values[RETURNING]; LANES];
@@ -403,6 +413,12 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         for a in 0..3 {
             push[a] = formula::exchange(sum, difference, f32x8::splat(simd, c[a]), velocity[a]);
             force[a] += push[a];
+        }
+        if let Some([diagonal, across]) = moments {
+            for (a, [i, j]) in [[0, 1], [0, 2], [1, 2]].into_iter().enumerate() {
+                diagonal[a] = push[a].mul_add(arm[a], diagonal[a]);
+                across[a] = push[i].mul_add(arm[j], push[j].mul_add(arm[i], across[a]));
+            }
         }
         let weight = weight + kept(f32x8::splat(simd, direction.weight));
         let leak = leak + kept(drag).mul_add(-0.5, difference);

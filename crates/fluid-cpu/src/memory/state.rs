@@ -104,6 +104,7 @@ pub struct View<'a, T> {
     pub inbox: &'a [Halo; 2],
     pub scene: &'a SlabScene,
     pub k: &'a Coefficients,
+    pub stresslets: bool,
 }
 
 impl<T: Stored> State<T> {
@@ -140,6 +141,7 @@ impl<T: Stored> State<T> {
             inbox: &self.inbox,
             scene: &self.scene,
             k: &self.coefficients,
+            stresslets: self.setup.stresslets,
         }
     }
 

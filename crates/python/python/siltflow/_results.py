@@ -75,6 +75,16 @@ class Results:
         """A row for each impact. `b` is text, since it may name a wall."""
         return self._table("collisions.csv", "set `output.collisions` in the case")
 
+    @cached_property
+    def stress(self) -> DataFrame:
+        """The particles' share of the bulk stress by its parts, a row for each time."""
+        return self._table("stress.csv", "set `output.stress` in the case")
+
+    @cached_property
+    def measures(self) -> DataFrame:
+        """The samples whose means are in `summary`, from the start of the run on."""
+        return self._table("measures.csv", "add `output.average_from` to the case")
+
     def profile(self, index: int = 0) -> DataFrame:
         """One of `output.profiles`, a row for each layer."""
         return self._table(f"profile_{index}.csv", "add `output.profiles` to the case")

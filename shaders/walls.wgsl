@@ -11,6 +11,8 @@ struct WallLink {
 }
 
 @group(1) @binding(12) var<storage, read> wall_links: array<WallLink>;
+// Two for each batch: its wall's velocity, which ends in the place of the batch's levers or in 0, and its spin. The levers follow.
+@group(1) @binding(15) var<storage, read> sliding: array<vec4u>;
 
 const BATCH = 1024u;
 
@@ -38,15 +40,24 @@ fn bounce(link: WallLink) -> mat3x4f {
     return mat3x4f(vec4f(force, mass), vec4f(cross(vec3f(cell), force), 0.0), vec4f(link_force(q, vec3f(0.0), outgoing, outgoing), 0.0));
 }
 
+fn vector(at: u32) -> vec3f {
+    return bitcast<vec3f>(sliding[at].xyz);
+}
+
 @compute @workgroup_size(64)
 fn walls(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
     let batch = begin(group, groups, lane);
     if batch >= params.batch_count {
         return;
     }
+    let levers = sliding[2u * batch].w;
     var total = mat3x4f();
     for (var at = lane; at < BATCH; at += 64u) {
-        total += bounce(wall_links[batch * BATCH + at]);
+        var link = wall_links[batch * BATCH + at];
+        if levers > 0u {
+            link.speed = dot(vector(levers + 2u * at), vector(2u * batch)) + dot(vector(levers + 2u * at + 1u), vector(2u * batch + 1u));
+        }
+        total += bounce(link);
     }
     write_sum(wall_sums(batch), lane, total[0]);
     write_sum(wall_sums(batch) + 1u, lane, total[1]);

@@ -9,7 +9,7 @@ mod view;
 use crate::support::*;
 use glam::DVec3;
 use serde_json::json;
-use siltflow_case::Memory;
+use siltflow_case::{Memory, Plan};
 use siltflow_engine::{Error, Hardware, Monitor, Options, ParticleRecord, Simulation};
 use siltflow_output::Mode;
 use sketch::{Dice, Motion, Sketch};
@@ -30,8 +30,12 @@ struct End {
 }
 
 fn run(sketch: &Sketch, view: &View, hardware: &Hardware) -> Result<End, Error> {
-    let mut simulation = Simulation::new(view.plan(sketch).map_err(Error::Input)?, hardware)?;
-    hardware.install(|| (0..sketch.steps).try_for_each(|_| simulation.step()))?;
+    run_plan(view.plan(sketch).map_err(Error::Input)?, hardware)
+}
+
+fn run_plan(plan: Plan, hardware: &Hardware) -> Result<End, Error> {
+    let mut simulation = Simulation::new(plan, hardware)?;
+    hardware.install(|| (0..simulation.plan.steps).try_for_each(|_| simulation.step()))?;
     let monitor = simulation.monitor()?;
     simulation.check_flow(&monitor)?;
     Ok(End { particles: simulation.particles(), monitor, simulation })
@@ -91,7 +95,35 @@ impl Trial<'_> {
 
     fn compare(&mut self, name: &str, view: View, hardware: &Hardware) -> Result<(), String> {
         let end = run(&self.sketch, &view, hardware).map_err(|error| format!("{name}: {error}"))?;
-        let difference = self.difference(&view, &end);
+        self.agrees(name, view, &end)
+    }
+
+    /// In two stages, the second of which starts from the first. Its clock starts anew, so nothing may depend on that.
+    fn goes_on(&mut self) -> Result<(), String> {
+        let Sketch { timing: None, feed: None, reversal: None, steps, .. } = self.sketch else {
+            return Ok(());
+        };
+        let (desk, mut document) = (Desk::new(), View::plain().document(&self.sketch));
+        let (cut, path) = (1 + self.dice.below(steps as usize - 1) as u64, desk.path("first.bin"));
+        let mut stages = || {
+            document.set("time.steps", cut.into())?;
+            let mut first = run_plan(document.plan(Memory::UNLIMITED)?, self.cpu)?.simulation;
+            first.save(&path, json!(null))?;
+            for (key, value) in [
+                ("particles", json!(null)),
+                ("start_from", json!(path)),
+                ("time.steps", json!(steps - cut)),
+            ] {
+                document.set(key, value)?;
+            }
+            run_plan(document.plan(Memory::UNLIMITED)?, self.cpu)
+        };
+        let end = stages().map_err(|error| format!("in stages, at {cut}: {error}"))?;
+        self.agrees("in stages", View::plain(), &end)
+    }
+
+    fn agrees(&mut self, name: &str, view: View, end: &End) -> Result<(), String> {
+        let difference = self.difference(&view, end);
         let agrees = difference <= TOLERANCE;
         if !agrees && !self.is_chaos(difference) {
             return Err(format!(
@@ -217,7 +249,9 @@ fn judge(
     let base = match run(&sketch, &View::plain(), cpu) {
         Ok(base) => base,
         Err(Error::Input(cause))
-            if ["cover all of", "jam"].iter().any(|known| cause.contains(known)) =>
+            if ["cover all of", "jam", "no pore crosses"]
+                .iter()
+                .any(|known| cause.contains(known)) =>
         {
             return Ok(vec!["refused".into()]);
         }
@@ -235,12 +269,13 @@ fn judge(
     trial
         .is_outside_the_walls()
         .and_then(|()| trial.stays_at_rest())
-        .and_then(|()| trial.resumes(seed))?;
+        .and_then(|()| trial.resumes(seed))
+        .and_then(|()| trial.goes_on())?;
     let (dice, sketch) = (&mut trial.dice, &trial.sketch);
     let (refined, wet) =
         (sketch.keys.contains_key("numerics.refinement.levels"), sketch.fluid.is_some());
-    // A packing and the levels are laid out from the origin.
-    let symmetric = sketch.packed.is_none() && !refined;
+    // A packing, a feed and the levels are laid out from the origin.
+    let symmetric = sketch.packed.is_none() && sketch.feed.is_none() && !refined;
     let runs = [
         ("rescaled", Some(View::rescaled(dice)), Some(cpu)),
         ("shifted", View::shifted(dice, sketch).filter(|_| symmetric), Some(cpu)),

@@ -4,6 +4,8 @@
 mod bad_input;
 mod combinations;
 mod commands;
+mod drives;
+mod feeding;
 mod foreign_files;
 mod hardware;
 #[cfg(feature = "mpi")]
@@ -15,6 +17,7 @@ mod profiles;
 mod refinement;
 mod restart;
 mod shapes;
+mod stages;
 mod steady;
 mod stress;
 mod studies;

@@ -119,6 +119,29 @@ fn the_stress_and_the_means_are_the_same_on_any_number_of_ranks() {
 }
 
 #[test]
+fn feeding_a_held_flow_rate_and_stages_are_the_same_on_any_number_of_ranks() {
+    let desk =
+        Desk::with(&crate::feeding::stream(json!({"gravity": [2e-5, 0], "time.steps": 1500})));
+    desk.run("--out one");
+    mpirun(&desk, 0, 2, "--backend cpu --out three --set time.steps=777");
+    mpirun(&desk, 0, 3, "--backend cpu --out three --resume");
+    assert_eq!(crate::feeding::assert_all_accounted_for(&desk, "three"), 45);
+    for (file, name) in [("exits.csv", "step"), ("final_particles.csv", "x")] {
+        let [one, three] = ["one", "three"].map(|run| desk.column(&format!("{run}/{file}"), name));
+        assert!(difference(&one, &three) < 1e-3, "{file}");
+    }
+    let desk = Desk::with(&with(
+        case(),
+        json!({"domain.boundaries.x": "wall", "fluid.bulk_velocity": [0, 0, 0.01]}),
+    ));
+    desk.run("--out first --set time.steps=60");
+    let stage = "--set start_from=first --set particles=[] --set time.steps=140";
+    desk.run(&format!("--out one {stage}"));
+    mpirun(&desk, 0, 3, &format!("--backend cpu --out three {stage}"));
+    assert_same_run(&desk, "one", "three");
+}
+
+#[test]
 fn gaps_at_walls_and_budgets_are_the_same_on_any_number_of_ranks() {
     for model in MODELS.into_iter().filter(|model| !["asymptotic", "none"].contains(model)) {
         let faces = json!({"low": "free_slip", "high": if model == "matched" { "wall" } else { "free_slip" }});

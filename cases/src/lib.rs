@@ -31,13 +31,14 @@ macro_rules! builtins {
 }
 
 pub const EXAMPLES: &[Builtin] = builtins!("": "settling" "bounce" "dkt" "hindered_settling" "fluidised_bed" "sheared_suspension" "rising_sphere" "dry_bed"
-    "dkt_2d" "jeffery_orbit" "spheroid_cloud" "tube" "drum" "hopper" "permeability" "rheometer");
+    "dkt_2d" "jeffery_orbit" "spheroid_cloud" "tube" "drum" "hopper" "permeability" "rheometer" "bed_load"
+    "oscillating_bed" "shear_reversal" "clogging");
 
 const VALIDATION: &[Builtin] = builtins!("validation/":
     "couette" "poiseuille" "shear_wave" "periodic_array" "wall_shear" "lubrication_pair" "lubrication_wall"
     "dry_oblique" "wet_oblique" "ripple" "harada" "pendulum" "gluey_wall" "gluey_shear" "bounce_small" "bounce_st152"
     "channel" "fine_grain" "sand_bed" "packed_bed" "stokes_box" "disc_gap" "gluey_discs" "spinning_top"
-    "pipe" "cylinder_flow" "rolling" "free_fall"
+    "pipe" "cylinder_flow" "rolling" "free_fall" "driven" "hertz"
 );
 
 pub fn all() -> impl Iterator<Item = &'static Builtin> {

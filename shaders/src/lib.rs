@@ -19,6 +19,7 @@ pub enum Binding {
     WallLinks = 12,
     Profiles = 13,
     Scratch = 14,
+    Sliding = 15,
 }
 
 /// A file with its includes.
@@ -64,7 +65,7 @@ pub const SHADERS: [Shader; 14] = [
     shader!("stream_collide", entries ["stream_collide", "stream_collide_edges"], includes [], binds []),
     shader!("links", entries ["links", "links_sum", "links_stressed", "links_stressed_sum"], includes ["shapes", "bodies", "formula", "link", "halo", "reduce", "sums"], binds [Bodies, Forms, Partners, Inbox, Sums]),
     shader!("face_loads", entries ["face_loads"], includes ["sides", "reduce", "sums"], binds [Sums]),
-    shader!("walls", entries ["walls"], includes ["formula", "reduce", "sums"], binds [WallLinks, Sums]),
+    shader!("walls", entries ["walls"], includes ["formula", "reduce", "sums"], binds [WallLinks, Sliding, Sums]),
     shader!("gaps", entries ["gaps"], includes ["shapes", "bodies", "formula", "link", "entries", "gap", "sides", "reduce", "sums"], binds [Bodies, Forms, Partners, Gaps, Sums]),
     shader!("caps", entries ["caps"], includes ["shapes", "bodies", "formula", "link", "entries", "cap", "reduce", "sums"], binds [Bodies, Forms, Partners, Caps, Sums]),
     shader!("rims", entries ["rims"], includes ["shapes", "bodies", "formula", "link", "entries", "gap", "cap", "reduce", "sums"], binds [Bodies, Forms, Partners, Gaps, Caps, Sums]),

@@ -93,6 +93,29 @@ pub struct Fluid {
     pub wave: Option<(usize, DVec3)>,
 }
 
+/// A factor on every drive, between −1 and 1.
+#[derive(Clone, Copy, Debug)]
+pub enum Timing {
+    Sine {
+        period: f64,
+        phase: f64,
+    },
+    /// With a jump, over this span of time.
+    Table {
+        span: f64,
+        repeats: bool,
+        in_a_file: bool,
+    },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Feed {
+    pub rate: f64,
+    pub start: f64,
+    pub is_carried: bool,
+    pub is_mixed: bool,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Sketch {
     pub flat: bool,
@@ -107,6 +130,13 @@ pub struct Sketch {
     pub grains: Vec<Grain>,
     /// The number of further spheres, which are packed.
     pub packed: Option<u32>,
+    pub feed: Option<Feed>,
+    pub timing: Option<Timing>,
+    pub bulk: Option<DVec3>,
+    /// With Hertz's contact: Young's modulus, and whether the walls have it too.
+    pub elastic: Option<(f64, bool)>,
+    /// Whether round, free grains are taken from a table that has another row too.
+    pub is_tabled: bool,
     pub time_step: Option<f64>,
     pub steps: u64,
     /// Those without a unit, by their paths.
@@ -200,7 +230,41 @@ impl Sketch {
         sketch.packed = dice
             .maybe(0.08, |dice| dice.pick(&[1, 2, 3]))
             .filter(|_| !refined && sketch.walls.is_empty());
+        sketch.draw_drives(dice);
         sketch
+    }
+
+    fn draw_drives(&mut self, dice: &mut Dice) {
+        self.timing = dice.maybe(0.35, |dice| match dice.between(150.0, 400.0) {
+            period if dice.chance(0.5) => Timing::Sine { period, phase: dice.between(0.0, 6.0) },
+            span => Timing::Table {
+                span: 0.5 * span,
+                repeats: dice.chance(0.5),
+                in_a_file: dice.chance(0.5),
+            },
+        });
+        let periodic = DVec3::from([0, 1, 2].map(|axis| f64::from(self.is_periodic(axis))));
+        self.bulk = dice
+            .maybe(0.35, |dice| periodic * dice.vector(0.01))
+            .filter(|&bulk| bulk != DVec3::ZERO && self.fluid.is_some());
+        self.feed = dice.maybe(0.2, |dice| Feed {
+            rate: dice.between(0.01, 0.04),
+            start: dice.between(0.0, 30.0),
+            is_carried: dice.chance(0.7) && self.fluid.is_some(),
+            is_mixed: dice.chance(0.5),
+        });
+        self.elastic = dice
+            .maybe(0.25, |dice| (dice.between(30.0, 200.0), dice.chance(0.5)))
+            .filter(|_| !self.keys.contains_key("contact.model"));
+        if self.elastic.is_some() {
+            self.keys
+                .retain(|key, _| key != "contact.collision_steps" && key != "numerics.subcycles");
+            self.keys.insert("contact.model".into(), "hertz_mindlin".into());
+            self.materials
+                .iter_mut()
+                .for_each(|material| _ = material.keys.remove("tangential_restitution"));
+        }
+        self.is_tabled = dice.chance(0.15);
     }
 
     pub fn axes(&self) -> usize {
@@ -452,6 +516,8 @@ impl Sketch {
     pub fn at_rest(&self) -> Self {
         let mut still = Self {
             gravity: self.gravity.filter(|_| self.fluid.is_some() && self.steps > 100),
+            timing: None,
+            bulk: self.bulk.map(|_| DVec3::ZERO),
             ..self.clone()
         };
         still.fluid = self.fluid.map(|fluid| Fluid {

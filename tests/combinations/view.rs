@@ -1,10 +1,11 @@
 //! Writes a sketch as a case: shifted, mirrored, with its axes permuted, or in other units.
 
-use super::sketch::{Dice, Face, Grain, Material, Motion, Sketch, Solid};
+use super::sketch::{Dice, Face, Grain, Material, Motion, Sketch, Solid, Timing};
 use crate::support::with;
 use glam::{DMat3, DQuat, DVec3};
 use serde_json::{Value, json};
 use siltflow_case::{Document, Memory, Plan};
+use std::cell::RefCell;
 
 #[derive(Clone, Copy, Debug)]
 pub struct View {
@@ -69,9 +70,11 @@ impl View {
     }
 
     pub fn document(&self, sketch: &Sketch) -> Document {
+        let size = (self.turn * sketch.size).abs();
         let (writer, mut files) =
-            (Writer { view: *self, sketch, size: (self.turn * sketch.size).abs() }, Vec::new());
+            (Writer { view: *self, sketch, size, tables: RefCell::default() }, Vec::new());
         let case = writer.case(&mut files);
+        files.extend(writer.tables.take());
         Document::parse(&case.to_string(), "case").unwrap().with_files(files)
     }
 }
@@ -81,6 +84,7 @@ struct Writer<'a> {
     sketch: &'a Sketch,
     /// Of the case's box, in cells.
     size: DVec3,
+    tables: RefCell<Vec<(String, Vec<u8>)>>,
 }
 
 impl Writer<'_> {
@@ -103,6 +107,42 @@ impl Writer<'_> {
         if self.sketch.flat { json!(spin.z) } else { self.list(spin) }
     }
 
+    /// The name of a new table, whose rows are the numbers in each of `rows`.
+    fn table(&self, header: &str, rows: &[Value]) -> String {
+        let name = format!("rows_{}.csv", self.tables.borrow().len());
+        let rows: String =
+            rows.iter().map(|row| row.to_string().replace(['[', ']'], "") + "\n").collect();
+        self.tables.borrow_mut().push((name.clone(), format!("{header}\n{rows}").into()));
+        name
+    }
+
+    /// A drive, with the sketch's timing.
+    fn timed(&self, peak: Value) -> Value {
+        let times = |factor: f64| match &peak {
+            Value::Array(parts) => {
+                parts.iter().map(|part| json!(factor * part.as_f64().unwrap())).collect()
+            }
+            number => json!(factor * number.as_f64().unwrap()),
+        };
+        match self.sketch.timing {
+            None => peak,
+            Some(Timing::Sine { period, phase }) => {
+                json!({"sine": {"amplitude": times(0.8), "mean": times(0.2), "period": period * self.view.time, "phase": phase}})
+            }
+            Some(Timing::Table { span, repeats, in_a_file }) => {
+                let rows = [(0.1, 0.3), (0.4, 1.0), (0.4, 0.5), (1.0, -0.4)]
+                    .map(|(share, factor)| json!([share * span * self.view.time, times(factor)]));
+                let header =
+                    peak.as_array().map_or("t,value", |parts| &"t,x,y,z"[..1 + 2 * parts.len()]);
+                json!({"table": if in_a_file { json!(self.table(header, &rows)) } else { json!(rows) }, "repeat": repeats})
+            }
+        }
+    }
+
+    fn wall_material(&self) -> Option<&'static str> {
+        self.sketch.elastic.and_then(|(_, yields)| yields.then_some("m1"))
+    }
+
     fn wrap(&self, point: DVec3) -> DVec3 {
         point.rem_euclid(self.size)
     }
@@ -114,13 +154,20 @@ impl Writer<'_> {
         particles.extend(sketch.packed.map(
             |count| json!({"material": "m0", "diameter": 6.0 * length, "pack": {"count": count}}),
         ));
+        particles.extend(sketch.feed.map(|feed| {
+            let sizes = json!({"uniform": {"min": 5.0 * length, "max": 7.0 * length}});
+            let region = json!({"min": self.list(0.1 * self.size * length), "max": self.list(0.9 * self.size * length)});
+            let keys = json!({"feed": {"rate": feed.rate / time, "start": feed.start * time, "end": 150.0 * time, "seed": 3, "region": region},
+                "feed.sizes": feed.is_mixed.then_some(sizes), "diameter": (!feed.is_mixed).then_some(6.0 * length), "velocity": feed.is_carried.then_some("fluid")});
+            with(json!({"material": "m1"}), keys)
+        }));
         let walls: Vec<Value> =
             sketch.walls.iter().flat_map(|wall| self.wall(wall, files)).collect();
         let mut keys = json!({
             "domain.size": self.list(self.size * length),
             "walls": (!walls.is_empty()).then_some(walls),
             "particles": particles,
-            "gravity": sketch.gravity.map(|gravity| self.rate(gravity, 2)),
+            "gravity": sketch.gravity.map(|gravity| self.timed(self.rate(gravity, 2))),
             "gravity_changes": sketch.gravity.zip(sketch.reversal).map(|(gravity, at)| json!([{"time": at * time, "gravity": self.rate(-gravity, 2)}])),
             "numerics.time_step": sketch.time_step.map(|step| step * time),
             "time.steps": sketch.steps,
@@ -150,7 +197,10 @@ impl Writer<'_> {
         }
         if let Some(fluid) = sketch.fluid {
             keys["fluid"] = json!({"density": density, "kinematic_viscosity": fluid.viscosity * self.unit(2, -1)});
-            keys["fluid.acceleration"] = json!(fluid.acceleration.map(|drive| self.rate(drive, 2)));
+            keys["fluid.acceleration"] =
+                json!(fluid.acceleration.map(|drive| self.timed(self.rate(drive, 2))));
+            keys["fluid.bulk_velocity"] =
+                json!(sketch.bulk.map(|bulk| self.timed(self.rate(bulk, 1))));
             keys["fluid.initial.velocity"] =
                 json!(fluid.velocity.map(|velocity| self.rate(velocity, 1)));
             keys["fluid.initial.shear_wave"] = json!(fluid.wave.map(|(axis, amplitude)| {
@@ -166,15 +216,18 @@ impl Writer<'_> {
         match face {
             Face::Periodic => json!("periodic"),
             Face::Wall(DVec3::ZERO) => json!("wall"),
-            Face::Wall(velocity) => json!({"wall": {"velocity": self.rate(velocity, 1)}}),
+            Face::Wall(velocity) => with(
+                json!({}),
+                json!({"wall.velocity": self.timed(self.rate(velocity, 1)), "wall.material": self.wall_material()}),
+            ),
             Face::FreeSlip => json!("free_slip"),
             Face::Inflow { velocity, developed } => with(
                 json!({}),
-                json!({"inflow.velocity": self.rate(velocity, 1), "inflow.profile": developed.then_some("developed")}),
+                json!({"inflow.velocity": self.timed(self.rate(velocity, 1)), "inflow.profile": developed.then_some("developed")}),
             ),
             Face::Outflow => json!("outflow"),
             Face::Pressure(pressure) => {
-                json!({"pressure": pressure * self.view.density * self.unit(2, -2)})
+                json!({"pressure": self.timed(json!(pressure * self.view.density * self.unit(2, -2)))})
             }
         }
     }
@@ -185,6 +238,7 @@ impl Writer<'_> {
         let keys = json!({
             "density": material.density * density,
             "cohesion": material.cohesion.map(|[pull, range]| json!({"force": pull * force, "range": range * length})),
+            "youngs_modulus": self.sketch.elastic.map(|(modulus, _)| modulus * density * self.unit(2, -2)),
             "roughness": material.roughness.map(|height| height * length),
         });
         with(material.keys.clone().into(), keys)
@@ -208,7 +262,17 @@ impl Writer<'_> {
             keys["orientation"] =
                 if self.sketch.flat { json!(2.0 * z.atan2(w)) } else { json!([w, x, y, z]) };
         }
+        if moves && matches!(grain.motion, Motion::Fixed | Motion::Prescribed) {
+            ["velocity", "angular_velocity"]
+                .into_iter()
+                .for_each(|key| keys[key] = self.timed(keys[key].take()));
+        }
         match grain.motion {
+            Motion::Free if self.sketch.is_tabled && figure.shape.is_round() => {
+                let rows = [keys["position"].take(), self.list((position + 2.0) * length)];
+                keys["file"] = self.table(&"x,y,z"[..2 * self.sketch.axes() - 1], &rows).into();
+                keys["within"] = json!({"min": self.list((position - 1.0) * length), "max": self.list((position + 1.0) * length)});
+            }
             Motion::Free => {}
             Motion::Carried => keys["velocity"] = json!("fluid"),
             Motion::Fixed => keys["motion"] = json!("fixed"),
@@ -248,11 +312,11 @@ impl Writer<'_> {
         let entries = match solid {
             Solid::Plane { normal, velocity } => vec![json!({
                 "plane": {"position": self.list(centre * length), "normal": self.list(turn * normal)},
-                "velocity": (velocity != DVec3::ZERO).then(|| self.rate(velocity, 1)),
+                "velocity": (velocity != DVec3::ZERO).then(|| self.timed(self.rate(velocity, 1))),
             })],
             Solid::Bore { axis, radius, spin } => {
                 vec![
-                    json!({"cylinder": cylinder(centre, axis, radius, None), "fluid": "inside", "angular_velocity": (spin != 0.0).then(|| self.spin(spin * axis))}),
+                    json!({"cylinder": cylinder(centre, axis, radius, None), "fluid": "inside", "angular_velocity": (spin != 0.0).then(|| self.timed(self.spin(spin * axis)))}),
                 ]
             }
             Solid::Rod { axis, radius, length: long } => {
@@ -263,7 +327,7 @@ impl Writer<'_> {
                     .collect()
             }
             Solid::Sphere { radius } => showing(DVec3::splat(radius)).map(|at| json!({"sphere": {"position": self.list(at * length), "diameter": 2.0 * radius * length}})).collect(),
-Solid::Block { half } => {
+            Solid::Block { half } => {
                 let half = (turn * half).abs();
                 showing(half).map(|at| json!({"box": {"min": self.list((at - half) * length), "max": self.list((at + half) * length)}})).collect()
             }
@@ -302,6 +366,9 @@ Solid::Block { half } => {
                 ]
             }
         };
-        entries.into_iter().map(|keys| with(json!({}), keys)).collect()
+        entries
+            .into_iter()
+            .map(|keys| with(with(json!({}), keys), json!({"material": self.wall_material()})))
+            .collect()
     }
 }

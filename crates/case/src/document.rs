@@ -10,7 +10,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// Keys that say the same in two ways. Setting one removes the other.
-const ALTERNATIVES: [[&str; 2]; 8] = [
+const ALTERNATIVES: [[&str; 2]; 9] = [
+    ["sine", "table"],
     ["solid", "threshold"],
     ["end", "steps"],
     ["cells_per_diameter", "cell_size"],
@@ -21,7 +22,7 @@ const ALTERNATIVES: [[&str; 2]; 8] = [
     ["wall", "inflow"],
 ];
 
-/// Files of walls that are found in memory, by name.
+/// Files that are found in memory, by name.
 pub type Attached = HashMap<String, Arc<Vec<u8>>>;
 
 #[derive(Clone, Debug)]
@@ -57,14 +58,12 @@ impl Document {
             "",
             "{name} is not a case: it must be one object in braces; `siltflow new` lists examples"
         );
-        Ok(Self {
-            value,
-            name: name.into(),
-            folder: PathBuf::new(),
-            attached: Attached::new(),
-            lines,
-            edition: spec::EDITION,
-        })
+        Ok(Self { name: name.into(), lines, ..Self::of(value) })
+    }
+
+    pub(crate) fn of(value: Value) -> Self {
+        let (name, folder, attached, lines) = Default::default();
+        Self { value, name, folder, attached, lines, edition: spec::EDITION }
     }
 
     /// Applies `PATH=JSON`. A bare word counts as text.
@@ -104,6 +103,10 @@ impl Document {
         let (mut node, mut key) = (&mut self.value, String::new());
         for (depth, &part) in parts.iter().enumerate() {
             let last = depth + 1 == parts.len();
+            // A value that changes in time takes the place of a constant.
+            if node.is_array() && matches!(part, "sine" | "table") {
+                *node = Value::Null;
+            }
             if !node.is_array() && !node.is_object() {
                 *node = match node.take() {
                     // One face for both ends becomes two, so that one end can change.
@@ -192,7 +195,7 @@ impl Document {
         })
     }
 
-    /// Lets the walls find these files without the disk.
+    /// Lets it find these files without the disk.
     pub fn with_files(
         mut self,
         files: impl IntoIterator<Item = (impl Into<String>, Vec<u8>)>,

@@ -6,13 +6,14 @@ use crate::error::{child, require};
 use serde_json::{Value, json};
 
 /// Keys that hold a vector, and its third component. The box is 1 m deep.
-const VECTORS: [(&str, f64); 12] = [
+const VECTORS: [(&str, f64); 13] = [
     ("size", 1.0),
     ("max", 1.0),
     ("axes", 1.0),
     ("min", 0.0),
     ("gravity", 0.0),
     ("velocity", 0.0),
+    ("bulk_velocity", 0.0),
     ("acceleration", 0.0),
     ("amplitude", 0.0),
     ("position", 0.0),
@@ -36,6 +37,8 @@ fn walk(
             .try_for_each(|(index, item)| walk(item, &format!("{path}[{index}]"), visit)),
         // Materials have the user's names, and an orientation is read by itself.
         Value::Object(_) if path == "materials" || path.ends_with("orientation") => Ok(()),
+        // So is a value that changes in time.
+        Value::Object(table) if table.contains_key("sine") || table.contains_key("table") => Ok(()),
         Value::Object(table) => table.iter_mut().try_for_each(|(name, value)| {
             let path = child(path, name);
             visit(&path, name, value)?;
@@ -113,8 +116,8 @@ pub fn widen_schema(schema: &mut Value) {
     if schema["minItems"] == 3 {
         schema["minItems"] = 2.into();
     }
-    if let Some(kinds) = schema.pointer_mut(&format!("/{SPIN}/type")) {
-        *kinds = json!(["array", "number", "null"]);
+    if let Some(Value::Array(forms)) = schema.pointer_mut(&format!("/{SPIN}/anyOf")) {
+        forms.push(json!({"type": "number"}));
     }
     match schema {
         Value::Array(items) => items.iter_mut().for_each(widen_schema),

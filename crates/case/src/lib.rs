@@ -20,8 +20,8 @@ pub use document::Document;
 pub use error::{Error, number, suggestion};
 pub use overview::Overview;
 pub use plan::{
-    DEEP_OVERLAP, FluidPlan, Initial, Layers, Levels, Memory, OutputPlan, Plan, Probe, Profile,
-    SAFE_OVERLAP, Schedule, Shear, Slice, SteadyGoal, View, grain, stiffer_contact,
+    Bulk, DEEP_OVERLAP, Feed, FluidPlan, Initial, Layers, Levels, Memory, Origin, OutputPlan, Plan,
+    Probe, Profile, SAFE_OVERLAP, Schedule, Shear, Slice, SteadyGoal, View, grain,
 };
 pub use units::Units;
 

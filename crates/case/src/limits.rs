@@ -5,12 +5,14 @@ pub const TABLE_BYTES: u64 = 512 << 20;
 pub const NESTING: usize = 32;
 pub const CELLS_PER_SIDE: f64 = 32768.0;
 pub const PARTICLES: usize = 10_000_000;
+/// All that a run may feed. Their ids have 31 bits.
+pub const FED: u32 = 2_000_000_000;
 pub const MATERIALS: usize = 256;
 pub const STEPS: f64 = 1e12;
 pub const SUBCYCLES: u64 = 100_000;
 /// Cells across a sphere.
 pub const DIAMETER: std::ops::RangeInclusive<f64> = 2.0..=2000.0;
-pub const VOLUME_FRACTION: f64 = 0.55;
+pub const VOLUME_FRACTION: f64 = 0.62;
 pub const AREA_FRACTION: f64 = 0.75;
 pub const AXIS_RATIO: f64 = 8.0;
 /// An ellipsoid's cells along its longest axis, times its ratio to the power 2/3. Up to this the

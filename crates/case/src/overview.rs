@@ -1,10 +1,10 @@
 //! What a run would do, in the numbers that tell whether it is set up well.
 
-use crate::{Levels, Plan, number};
+use crate::{Levels, Plan, number, spec};
 use serde::Serialize;
-
 use siltflow_fluid::Region;
 use siltflow_fluid::d3q19::SOUND_SPEED;
+use std::collections::BTreeMap;
 
 /// In SI units. Numbers that need a fluid or a sphere are `None` without one.
 #[derive(Clone, Debug, Serialize)]
@@ -31,6 +31,13 @@ pub struct Overview {
     pub stokes: Option<f64>,
     pub collision_time: Option<f64>,
     pub collision_steps: Option<f64>,
+    pub subcycles: u32,
+    /// Of each velocity that changes in time, by its key.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub peak_speeds: BTreeMap<String, f64>,
+    /// Across √(2ν/ω) of the quickest drive that repeats.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub boundary_layer_cells: Option<f64>,
     pub memory_bytes: u64,
     /// With refinement, from the finest on, at the start.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -78,18 +85,12 @@ impl Overview {
     pub fn new(plan: &Plan) -> Self {
         let (units, fluid, space) = (plan.units, plan.fluid.as_ref(), plan.rules.space);
         let speed = plan.speed / units.velocity();
-        let smallest = (!plan.particles.is_empty()).then_some(plan.rules.smallest_radius);
-        let largest =
-            plan.particles.iter().map(|sphere| 2.0 * sphere.figure.radius).reduce(f64::max);
+        let (smallest, largest) =
+            plan.grains.map(|grains| (plan.rules.smallest_radius, grains.largest_diameter)).unzip();
         let width = (0..3)
             .filter(|&axis| !space.periodic().test(axis) && (axis < 2 || !space.is_flat()))
             .map(|axis| space.size[axis])
             .reduce(f64::min);
-        let inertia = plan
-            .particles
-            .iter()
-            .zip(&plan.details)
-            .map(|(s, detail)| detail.mass / s.figure.volume() * 2.0 * s.figure.radius / 9.0);
         let per_length = fluid.map(|fluid| speed / fluid.viscosity());
         let collision_steps = smallest.and_then(|radius| plan.rules.contact.duration(radius));
         let levels = fluid.and_then(|fluid| fluid.levels.as_ref());
@@ -117,10 +118,18 @@ impl Overview {
                 per_length * largest.or(width).unwrap_or(space.size.max_element())
             }),
             stokes: per_length
-                .zip(inertia.reduce(f64::max))
+                .zip(plan.grains.map(|grains| grains.inertia))
                 .map(|(per_length, inertia)| per_length * inertia),
             collision_time: collision_steps.map(|steps| steps * units.time),
             collision_steps,
+            subcycles: plan.rules.subcycles,
+            peak_speeds: (plan
+                .drives
+                .iter()
+                .filter(|drive| drive.quantity == spec::Quantity::Velocity))
+            .map(|drive| (drive.key.clone(), drive.curve.peak().length()))
+            .collect(),
+            boundary_layer_cells: plan.boundary_layer(),
             memory_bytes: plan.bytes,
             notes: plan.notes.clone(),
             warnings: plan.warnings.clone(),
@@ -132,6 +141,11 @@ impl Overview {
         let [x, y, z] = self.cells.map(u64::from);
         let with =
             |value: Option<f64>, unit: &str| value.map(|value| format!("{}{unit}", number(value)));
+        let peaks: Vec<_> = self
+            .peak_speeds
+            .iter()
+            .map(|(key, speed)| format!("{} m/s, of {key}", number(*speed)))
+            .collect();
         let rows = [
             (
                 "Grid",
@@ -157,6 +171,8 @@ impl Overview {
             ("Porosity", with(Some(self.porosity).filter(|&porosity| porosity < 1.0), "")),
             ("Cells per diameter", with(self.cells_per_diameter, "")),
             ("Reference speed", with(self.tau.and(Some(self.reference_velocity)), " m/s")),
+            ("Peak speeds", Some(peaks.join("; ")).filter(|text| !text.is_empty())),
+            ("Boundary layer", with(self.boundary_layer_cells, " cells across √(2ν/ω)")),
             ("Relaxation time τ", self.tau.map(|tau| format!("{tau:.4}"))),
             ("Mach number", with(self.mach, "")),
             ("Reynolds number Re", with(self.reynolds, "")),
@@ -167,6 +183,7 @@ impl Overview {
                     .zip(self.collision_steps)
                     .map(|(time, steps)| format!("{} s, {} steps", number(time), number(steps))),
             ),
+            ("Subcycles", self.collision_steps.map(|_| self.subcycles.to_string())),
             ("Memory", with(Some(self.memory_bytes as f64 / 1e6), " MB")),
         ];
         let labels = ["Level 0, the finest", "Level 1", "Level 2", "Level 3"];

@@ -1,12 +1,19 @@
 //! A checked case in lattice units. Building it also fills every default into the case.
 
+mod curves;
+mod cycles;
+mod draws;
+mod drives;
+mod elastic;
 mod faces;
+mod feed;
 mod fluid;
 mod images;
 mod levels;
 mod materials;
 mod memory;
 mod models;
+mod origin;
 mod output;
 mod overlaps;
 mod packing;
@@ -26,20 +33,24 @@ mod vessel;
 mod walls;
 mod warnings;
 
-pub use fluid::{FluidPlan, Initial, SteadyGoal};
+pub use feed::Feed;
+pub use fluid::{Bulk, FluidPlan, Initial, SteadyGoal};
 pub use levels::Levels;
 pub use memory::Memory;
+pub use origin::Origin;
 pub use output::{OutputPlan, Probe, Schedule, Slice, View};
-pub use overlaps::{DEEP_OVERLAP, SAFE_OVERLAP, stiffer_contact};
+pub use overlaps::{DEEP_OVERLAP, SAFE_OVERLAP};
 pub use profiles::{Layers, Profile};
 pub use refinement::grain;
 pub use shear::Shear;
 
 use crate::document::Attached;
-use crate::error::{at_most_one, non_negative, positive, require, vector};
+use crate::error::{at_most_one, non_negative, positive, require};
 use crate::{Error, Units, limits, number, spec};
+use curves::Drive;
 use glam::DVec3;
-use siltflow_dem::{Detail, Particle, Rules, Space};
+use origin::Earlier;
+use siltflow_dem::{Curve, Detail, Particle, Rules, Space};
 use sources::Sources;
 use std::path::Path;
 
@@ -60,9 +71,19 @@ pub struct Plan {
     pub rules: Rules,
     pub shear: Option<Shear>,
     /// Gravity, each value from its step on.
-    gravity: Vec<(f64, DVec3)>,
+    gravity: Vec<(f64, Curve)>,
+    /// For each face and inner wall whose motion changes in time, its velocity and spin.
+    pub sliding: Vec<Option<[Curve; 2]>>,
+    /// In SI units: all that changes in time.
+    pub(crate) drives: Vec<Drive>,
+    pub feeds: Vec<Feed>,
+    pub origin: Option<Origin>,
+    /// The id of the first particle that is fed.
+    pub next_id: u32,
     pub particles: Vec<Particle>,
     pub details: Vec<Detail>,
+    /// `None` if the run never has particles.
+    pub(crate) grains: Option<Grains>,
     /// Or ellipses.
     pub has_ellipsoids: bool,
     pub steps: u64,
@@ -75,6 +96,29 @@ pub struct Plan {
     pub warnings: Vec<String>,
 }
 
+/// The extremes among all particles, fed ones too.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Grains {
+    pub largest_diameter: f64,
+    /// ρ D / 9, which a speed over the viscosity makes the Stokes number.
+    pub inertia: f64,
+}
+
+impl Grains {
+    fn of(particles: &[Particle], details: &[Detail]) -> Option<Self> {
+        let inertia = |(own, detail): (&Particle, &Detail)| {
+            detail.mass / own.figure.volume() * 2.0 * own.figure.radius / 9.0
+        };
+        Some(Self {
+            largest_diameter: particles
+                .iter()
+                .map(|own| 2.0 * own.figure.radius)
+                .reduce(f64::max)?,
+            inertia: particles.iter().zip(details).map(inertia).reduce(f64::max)?,
+        })
+    }
+}
+
 impl Plan {
     pub(crate) fn new(
         mut case: spec::Case,
@@ -83,10 +127,13 @@ impl Plan {
     ) -> Result<Self, Error> {
         case.version = Some(spec::VERSION);
         let (mut notes, mut warnings) = (Vec::new(), Vec::new());
+        let drives = curves::read(&mut case, (folder, attached), &mut warnings)?;
         let faces = faces::Faces::new(&case)?;
-        let gravity = gravity(&case)?;
+        let gravity = drives::gravity(&case)?;
         materials::check(&mut case)?;
-        let sources = Sources::read(&case, folder, &mut warnings)?;
+        let earlier = Earlier::read(&mut case, folder)?;
+        let inherited = earlier.as_ref().map_or(Vec::new(), Earlier::seeds);
+        let sources = Sources::read(&case, (folder, attached), inherited, &mut warnings)?;
         let (walls, wall_files) = walls::read(&case, folder, attached)?;
         let levels = refinement::count(&case)?;
         let (cell_size, size) = resolution(&mut case, &sources, levels, &mut warnings)?;
@@ -99,9 +146,10 @@ impl Plan {
             &faces,
             size,
             case.fluid.as_ref().map(|_| cells),
-            case.edition,
+            &case,
             [&mut notes, &mut warnings],
         )?;
+        let streams = sources.streams.clone();
         let (mut seeds, tables) = sources.place(&case, &vessel.walls, &faces, &mut notes)?;
         placement::check(
             &case,
@@ -112,6 +160,16 @@ impl Plan {
             &mut warnings,
         )?;
 
+        // Further seeds stand for the feeds.
+        let own = seeds.partition_point(|seed| seed.is_inherited())..seeds.len();
+        for stream in &streams {
+            seeds.extend(stream.samples(
+                &case,
+                size,
+                &faces,
+                case.fluid.as_ref().map(|_| cell_size),
+            )?);
+        }
         let stretched = seeds.iter().map(|seed| seed.figure.shape).find(|shape| !shape.is_round());
         shapes::refuse_unbuilt(&case, stretched)?;
 
@@ -127,6 +185,7 @@ impl Plan {
             flow: flow.as_ref(),
             size,
             cell_size,
+            drives: &drives,
         };
         let (time_step, speed) = scene.choose()?;
         let units = Units {
@@ -143,11 +202,14 @@ impl Plan {
         let fastest = speed.max(scene.given_speed());
         let goal = steady::goal(&scene, &units, &mut warnings)?;
         notes.extend(warnings::close_discs(&scene));
+        let elastic = elastic::collision(&scene, &units, fastest, &mut warnings)?;
         if let Some(steps) = scene.shortened_collision(time_step) {
             notes.push(format!("contact.collision_steps: is shortened to {} by default, so that shear or a heavy particle presses no other in deeply", number(steps)));
             case.contact.collision_steps = Some(steps);
             case.numerics.subcycles.get_or_insert(overlaps::default_subcycles(steps));
         }
+        case.numerics.subcycles =
+            case.numerics.subcycles.or(elastic.map(|(_, subcycles)| subcycles));
         if case.numerics.reference_velocity.is_none() {
             case.numerics.time_step = Some(time_step);
         }
@@ -155,25 +217,42 @@ impl Plan {
         let mut fluid = flow
             .map(|flow| flow.plan(&mut case, &faces, &vessel, &units, cells, magic))
             .transpose()?;
+        earlier
+            .iter()
+            .zip(&mut fluid)
+            .for_each(|(earlier, fluid)| earlier.continue_ramps(&case, fluid));
         fluid.iter_mut().zip(goal).for_each(|(fluid, goal)| fluid.stop_when_steady(goal));
         let space = Space {
             size: if fluid.is_some() { cells } else { size },
             boundaries: faces.boundaries(units.velocity()),
         };
-        let (spheres, details): (Vec<Particle>, Vec<Detail>) =
-            placement::convert(&mut case, &seeds, &units)?;
+        let (masses, first_id) =
+            (placement::Masses::new(&case, &units)?, earlier.as_ref().map_or(0, Earlier::next_id));
+        let (inherited, origin) =
+            earlier.map(|earlier| earlier.finish(&case, &space, &masses, &mut warnings)).unzip();
+        let (given, courses) =
+            placement::convert(&mut case, (&seeds[own.start..], first_id), &masses, &units)?;
+        let (mut spheres, mut details): (Vec<Particle>, Vec<Detail>) =
+            inherited.into_iter().flatten().chain(given).unzip();
+        let feed = |stream| Feed::new(stream, &masses, space, units, steps as f64 * time_step);
+        let feeds = streams.into_iter().map(feed).collect::<Result<Vec<_>, _>>()?;
         let rules = models::rules(
             &mut case,
             (space, &vessel.walls),
             (&spheres, &details),
             fluid.as_ref(),
+            elastic.map(|(steps, _)| steps),
             &units,
         )?;
+        let grains = Grains::of(&spheres, &details);
+        spheres.truncate(own.end);
+        details.truncate(own.end);
         if let Some(fluid) = &mut fluid {
             let start = refinement::Start {
                 fluid,
                 particles: &spheres,
-                gravity: gravity[0].1,
+                feeds: &feeds,
+                gravity: gravity[0].1.peak(),
                 speed: fastest / units.velocity(),
             };
             fluid.levels = start.plan(&mut case, cell_size)?;
@@ -192,16 +271,24 @@ impl Plan {
         }
         let gravity = gravity
             .into_iter()
-            .map(|(time, g)| (time / time_step, g / units.acceleration()))
+            .map(|(time, g)| {
+                (time / time_step, g.converted(time_step, |value| value / units.acceleration()))
+            })
             .collect();
         Ok(Self {
+            sliding: drives::sliding(&case, &faces, &units),
+            drives,
+            feeds,
+            origin,
+            grains,
+            next_id: first_id + own.len() as u32,
             case,
             tables,
             wall_files,
             porosity: vessel.porosity,
             units,
             fluid,
-            rules,
+            rules: Rules { courses, ..rules },
             shear: Shear::find(&space),
             gravity,
             particles: spheres,
@@ -216,35 +303,27 @@ impl Plan {
         })
     }
 
-    /// Gravity during the step that starts at `step`.
-    pub fn gravity(&self, step: u64) -> DVec3 {
-        self.gravity
-            .iter()
-            .rfind(|(from, _)| *from < step as f64 + 0.5)
-            .map_or(DVec3::ZERO, |(_, gravity)| *gravity)
+    /// The advice that brings an `overlap` down, of a collision that lasts `steps`.
+    pub fn stiffer_contact(&self, overlap: f64, steps: f64) -> String {
+        match self.case.contact.model {
+            spec::ContactModel::HertzMindlin => elastic::other_moduli(
+                &self.case,
+                (overlap / SAFE_OVERLAP).powf(elastic::power(self.case.flat)),
+            ),
+            _ => overlaps::stiffer_contact(overlap, steps, self.units.time, self.rules.subcycles),
+        }
+    }
+
+    /// The cells across the thinnest boundary layer of a drive that repeats.
+    pub(crate) fn boundary_layer(&self) -> Option<f64> {
+        let period = cycles::quickest(&self.drives)?.1 / self.units.time;
+        Some(cycles::boundary_layer(self.fluid.as_ref()?.viscosity(), period))
     }
 
     /// Material names, in the order of `Particle::material`.
     pub fn material_names(&self) -> Vec<&str> {
         self.case.materials.keys().map(String::as_str).collect()
     }
-}
-
-fn gravity(case: &spec::Case) -> Result<Vec<(f64, DVec3)>, Error> {
-    let mut values = vec![(0.0, vector("gravity", case.gravity)?)];
-    for (index, change) in case.gravity_changes.iter().flatten().enumerate() {
-        let key = format!("gravity_changes[{index}].time");
-        require!(
-            non_negative(&key, change.time)? >= values[index].0,
-            key,
-            "is earlier than the change before it; list them in order of time"
-        );
-        values.push((
-            change.time,
-            vector(&format!("gravity_changes[{index}].gravity"), change.gravity)?,
-        ));
-    }
-    Ok(values)
 }
 
 /// A box's sides in whole cells.

@@ -1,11 +1,13 @@
 //! The keys of a case file, in SI units. The comments here are the schema's descriptions.
 
+mod timed;
 mod walls;
 
 pub use crate::either::Either;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+pub use timed::{Quantity, Sine, Timed, Varying};
 pub use walls::{InnerWall, Side, Voxels};
 
 /// The newest format that this release reads.
@@ -50,7 +52,7 @@ table! {
         domain: Domain,
         /// m/s²; acts on the spheres, less their buoyancy.
         #[serde(default)]
-        gravity: Vector,
+        gravity: Timed<Vector>,
         #[serde(default)]
         materials: BTreeMap<String, Material>,
         #[serde(default)]
@@ -65,6 +67,9 @@ table! {
         /// Whether it is two-dimensional.
         #[serde(skip)]
         flat: bool,
+        /// Whether `start_from` gives it any.
+        #[serde(skip)]
+        inherits_particles: bool,
         /// See `EDITION`.
         #[serde(skip)]
         edition: u32,
@@ -80,6 +85,8 @@ table! {
             fluid: Fluid,
             /// Later values of gravity, in order of time.
             gravity_changes: Vec<GravityChange>,
+            /// An output folder, whose checkpoint gives this run its flow and its first particles.
+            start_from: String,
             /// Inside the box. Their solids unite.
             walls: Vec<InnerWall>,
         }
@@ -94,6 +101,11 @@ impl Case {
             .map(|mesh| &mut mesh.file)
             .or(voxels.as_mut().map(|voxels| &mut voxels.file))
             .expect("a file")
+    }
+
+    /// Whether the run has any, or may get some.
+    pub fn has_particles(&self) -> bool {
+        !self.particles.is_empty() || self.inherits_particles
     }
 
     /// As a case file has it.
@@ -148,7 +160,7 @@ table! {
             wall: Wall,
             inflow: Inflow,
             /// Pa; fluid may enter or leave.
-            pressure: f64,
+            pressure: Timed<f64>,
         }
     }
 }
@@ -159,7 +171,7 @@ table! {
             wall: Wall,
             inflow: Inflow,
             /// Pa; fluid may enter or leave.
-            pressure: f64,
+            pressure: Timed<f64>,
         }
     }
 }
@@ -168,14 +180,18 @@ table! {
     Wall {
         /// m/s, along the wall.
         #[serde(default)]
-        velocity: Vector,
+        velocity: Timed<Vector>,
+        ? {
+            /// Gives it its elasticity under `hertz_mindlin` contact; default: rigid.
+            material: String,
+        }
     }
 }
 
 table! {
     Inflow {
         /// m/s, pointing into the box.
-        velocity: Vector,
+        velocity: Timed<Vector>,
         ? {
             /// s over which the inflow rises smoothly from rest.
             ramp_time: f64,
@@ -199,7 +215,7 @@ table! {
         density: f64,
         /// m/s²; a mean pressure gradient that drives fluid and spheres.
         #[serde(default)]
-        acceleration: Vector,
+        acceleration: Timed<Vector>,
         #[serde(default)]
         initial: Either<InitialName, InitialTable>,
         ? {
@@ -207,6 +223,8 @@ table! {
             dynamic_viscosity: f64,
             /// m²/s.
             kinematic_viscosity: f64,
+            /// m/s; the mean velocity of fluid and particles, which a pressure gradient holds.
+            bulk_velocity: Timed<Vector>,
         }
     }
 }
@@ -268,6 +286,8 @@ table! {
             friction: f64,
             /// Sets the tangential stiffness; default 0.3.
             poisson_ratio: f64,
+            /// Pa; for `hertz_mindlin` contact.
+            youngs_modulus: f64,
             /// Sets the tangential stiffness and damping instead of `poisson_ratio`.
             tangential_restitution: f64,
             /// m; the height of asperities, at which contact starts; default 0.
@@ -290,7 +310,7 @@ table! {
 }
 
 table! {
-    /// One sphere (`position`), a table of spheres (`file`), or a random packing (`pack`).
+    /// One sphere (`position`), a table of spheres (`file`), a random packing (`pack`), or a stream (`feed`).
     #[derive(Default)]
     Particles {
         ? {
@@ -314,11 +334,14 @@ table! {
             offset: Vector,
             /// The material for each of the file's types.
             types: BTreeMap<String, String>,
+            /// Takes only those of the file's particles whose centres lie in it.
+            within: Region,
             pack: Pack,
+            feed: Feed,
             /// m/s, or "fluid" to start with the initial flow's velocity and spin.
-            velocity: Either<Carried, Vector>,
+            velocity: Either<Carried, Timed<Vector>>,
             /// rad/s.
-            angular_velocity: Vector,
+            angular_velocity: Timed<Vector>,
             motion: Either<MotionName, MotionTable>,
             /// s; a free sphere is held until then, and a scripted one is set free.
             release_time: f64,
@@ -378,7 +401,7 @@ table! {
         #[serde(default)]
         seed: u64,
         ? {
-            /// Of the region, up to 0.55.
+            /// Of the region, up to 0.62.
             volume_fraction: f64,
             count: u64,
             /// Spheres lie wholly inside it; default: the box.
@@ -387,6 +410,26 @@ table! {
             sizes: Sizes,
             /// Whether to shake the spheres into an unbiased arrangement; default false.
             shake: bool,
+        }
+    }
+}
+
+table! {
+    /// Particles that appear during the run, wherever there is room.
+    Feed {
+        /// Particles a second.
+        rate: f64,
+        #[serde(default)]
+        seed: u64,
+        ? {
+            /// They lie wholly inside it; default: the box.
+            region: Region,
+            /// s; default 0.
+            start: f64,
+            /// s; default: never.
+            end: f64,
+            /// In place of `diameter`.
+            sizes: Sizes,
         }
     }
 }
@@ -517,6 +560,7 @@ choice! {
     ContactModel {
         #[default]
         SpringDashpot,
+        HertzMindlin,
         Gluey,
         Inelastic,
     }

@@ -25,6 +25,8 @@ pub enum Kind {
     Spin,
     Angle,
     Time,
+    Acceleration,
+    Pressure,
 }
 
 #[derive(Debug, Default, PartialEq)]
@@ -153,14 +155,15 @@ pub fn read_as(
             )
         }
     };
-    let is_length = |cell: &Cow<str>| {
-        !bare_unit(cell).is_empty() && unit_factor(Kind::Length, &bare_unit(cell)).is_some()
+    let is_unit = |cell: &Cow<str>| {
+        let kind = if columns[0].kind == Kind::Time { Kind::Time } else { Kind::Length };
+        !bare_unit(cell).is_empty() && unit_factor(kind, &bare_unit(cell)).is_some()
     };
     let second = after(header_line)
         .next()
         .map(|(line, content)| (line, split(content.trim_start_matches('#'), separator)));
     let units =
-        second.filter(|(_, cells)| cells.iter().filter(|cell| is_length(cell)).count() >= required);
+        second.filter(|(_, cells)| cells.iter().filter(|cell| is_unit(cell)).count() >= required);
     let matched =
         match_columns(&names, units.as_ref().map_or(&[], |(_, cells)| cells), columns, layout);
     let (header, targets) =
@@ -339,6 +342,16 @@ fn unit_factor(kind: Kind, unit: &str) -> Option<f64> {
         | (Kind::Time, "s") => Some(1.0),
         (Kind::Angle, "deg" | "°") => Some(1f64.to_radians()),
         (Kind::Time, "ms") => Some(1e-3),
+        (Kind::Time, "us" | "µs" | "μs") => Some(1e-6),
+        (Kind::Time, "min") => Some(60.0),
+        (Kind::Spin, "rpm") => Some(std::f64::consts::TAU / 60.0),
+        (Kind::Pressure, "pa") => Some(1.0),
+        (Kind::Pressure, "hpa" | "mbar") => Some(1e2),
+        (Kind::Pressure, "kpa") => Some(1e3),
+        (Kind::Pressure, "bar") => Some(1e5),
+        (Kind::Acceleration, _) => {
+            ["/s²", "/s^2", "/s2"].into_iter().find_map(|end| length(unit.strip_suffix(end)?))
+        }
         (Kind::Length, _) => length(unit),
         (Kind::Speed, _) => length(unit.strip_suffix("/s")?),
         _ => None,

@@ -1,5 +1,7 @@
 //! The one place that turns a file's bytes into text.
 
+use crate::document::Attached;
+use crate::limits;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::Read;
 use std::path::Path;
@@ -7,6 +9,17 @@ use std::path::Path;
 /// Reads a file of at most `limit` bytes. Errors are for the user.
 pub fn read(path: &Path, limit: u64) -> Result<String, String> {
     decode(&read_bytes(path, limit)?).map_err(|cause| format!("{} {cause}", path.display()))
+}
+
+/// Reads a table that a case names.
+pub(crate) fn read_table(
+    (folder, attached): (&Path, &Attached),
+    name: &str,
+) -> Result<String, String> {
+    match attached.get(name) {
+        Some(bytes) => decode(bytes).map_err(|cause| format!("{name} {cause}")),
+        None => read(&folder.join(name), limits::TABLE_BYTES),
+    }
 }
 
 pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, String> {

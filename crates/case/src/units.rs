@@ -1,8 +1,11 @@
 //! The one conversion between SI and the units that the solver works in.
 
+use serde::{Deserialize, Serialize};
+use siltflow_dem::Curve;
+
 /// The SI size of the solver's units: a cell, a step, and the fluid's density. A dry run keeps
 /// metres and kilograms.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Units {
     pub length: f64,
     pub time: f64,
@@ -14,6 +17,15 @@ pub struct Units {
 impl Units {
     pub fn velocity(&self) -> f64 {
         self.length / self.time
+    }
+
+    pub fn velocities(&self, curve: &Curve) -> Curve {
+        curve.converted(self.time, |value| value / self.velocity())
+    }
+
+    /// A velocity and a spin.
+    pub fn motion(&self, [linear, angular]: &[Curve; 2]) -> [Curve; 2] {
+        [self.velocities(linear), angular.converted(self.time, |value| value * self.time)]
     }
 
     pub fn acceleration(&self) -> f64 {

@@ -122,7 +122,7 @@ impl Progress {
                     3f64.sqrt() * fastest / simulation.plan.units.velocity()
                 );
             }
-            if !simulation.plan.case.particles.is_empty() {
+            if simulation.plan.case.has_particles() {
                 message += &format!("overlap {:.2}%, ", 100.0 * overlap);
             }
         }

@@ -121,12 +121,19 @@ impl Assembly {
 
     fn drop_departed(&mut self) {
         if self.integrator.departed {
-            let history: Vec<Memory> = self.history().collect();
-            let all = self.set.all.iter().copied().zip(self.set.details.iter().copied());
-            let (particles, details) =
-                all.filter(|(particle, _)| particle.phase != Phase::Gone).unzip();
-            *self = Self::new(self.rules.clone(), Particles { particles, details, history });
+            *self = self.with(&[]);
         }
+    }
+
+    /// A copy without those that have left, and with `more` particles, which have higher ids.
+    pub fn with(&self, more: &[(Particle, Detail)]) -> Self {
+        let all = self.set.all.iter().copied().zip(self.set.details.iter().copied());
+        let present = all.filter(|(particle, _)| particle.phase != Phase::Gone);
+        let (particles, details) = present.chain(more.iter().copied()).unzip();
+        Self::new(
+            self.rules.clone(),
+            Particles { particles, details, history: self.history().collect() },
+        )
     }
 }
 

@@ -29,13 +29,14 @@ pub use geometry::pair::{History, Memory, Offsets, Other, Pair};
 pub use geometry::patches;
 pub use geometry::solids::Solids;
 pub use integrate::Start;
-pub use materials::{Cohesion, Partner, Properties, Surface, Surfaces};
+pub use materials::{Cohesion, Elasticity, Partner, Properties, Surface, Surfaces};
 pub use neighbours::search::Search;
 pub use particle::{Detail, Particle, Phase, Script, Tether};
 pub use peers::{Change, Peers};
 pub use rules::{Fluid, MinimumGap, NARROW_GAP, Rules};
 pub use siltflow_solid::{
-    Boundary, Convex, Figure, Finish, Geometry, Kind, Space, Symmetric, Twist, Wrench, volume,
+    Boundary, Convex, Curve, Figure, Finish, Geometry, Kind, Space, Symmetric, Twist, Wrench,
+    volume,
 };
 
 /// Particles per task, below which threads cost more than they save.

@@ -33,7 +33,41 @@ pub struct Properties {
     pub cohesion: Cohesion,
 }
 
+/// E* and G* of two bodies together.
+#[derive(Clone, Copy, Debug)]
+pub struct Elasticity {
+    pub normal: f64,
+    pub shear: f64,
+}
+
+impl Elasticity {
+    /// From each body's Young's modulus and Poisson ratio. A rigid one is left out.
+    pub fn of(bodies: impl Iterator<Item = [f64; 2]> + Clone) -> Self {
+        let joint = |compliance: fn(f64) -> f64| {
+            bodies.clone().map(|[modulus, ratio]| compliance(ratio) / modulus).sum::<f64>().recip()
+        };
+        Self {
+            normal: joint(|ratio| 1.0 - ratio * ratio),
+            shear: joint(|ratio| 2.0 * (2.0 - ratio) * (1.0 + ratio)),
+        }
+    }
+}
+
 impl Properties {
+    /// For `HertzMindlin`. The damping is that of Tsuji et al. (1992), with the exact factor of Antypov and Elliott
+    /// (2011), or that of a linear spring in two dimensions.
+    pub fn elastic_surface(&self, Elasticity { normal, shear }: Elasticity, flat: bool) -> Surface {
+        let logarithm = self.restitution.ln();
+        let factor = -logarithm / PI.hypot(logarithm) * if flat { 2.0 } else { 5f64.sqrt() };
+        Surface {
+            normal_stiffness: 4.0 / 3.0 * normal,
+            normal_damping: factor * (4.0 / 3.0 * normal).sqrt(),
+            tangential_stiffness: if flat { 16.0 / 3.0 } else { 8.0 } * shear,
+            tangential_damping: factor * (16.0 / 3.0 * shear).sqrt(),
+            ..self.surface()
+        }
+    }
+
     pub fn surface(&self) -> Surface {
         let oscillator = |e: f64| (PI * PI + e.ln().powi(2), -2.0 * e.ln());
         let (normal_stiffness, normal_damping) = oscillator(self.restitution);
@@ -64,12 +98,12 @@ impl Properties {
 #[derive(Clone, Copy, Debug)]
 pub enum Partner {
     Material(usize),
-    Face,
-    /// Inside the box.
+    /// The faces come first.
     Wall(usize),
 }
 
-/// How two surfaces collide. Rates are per unit mass, and for a collision time of 1.
+/// How two surfaces collide. Rates are per unit mass, and for a collision time of 1; an elastic
+/// one has moduli in their place.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Surface {
     pub normal_stiffness: f64,
@@ -84,7 +118,7 @@ pub struct Surface {
     pub cohesion: Cohesion,
 }
 
-/// A `Surface` for each two materials, and for each against the faces and each wall.
+/// A `Surface` for each two materials, and for each against each face and wall.
 #[derive(Clone, Debug)]
 pub struct Surfaces {
     materials: usize,
@@ -98,16 +132,12 @@ impl Surfaces {
         walls: usize,
         between: impl Fn(usize, Partner) -> Surface,
     ) -> Self {
-        let partners = || {
-            (0..materials)
-                .map(Partner::Material)
-                .chain([Partner::Face])
-                .chain((0..walls).map(Partner::Wall))
-        };
+        let partners =
+            || (0..materials).map(Partner::Material).chain((0..FACES + walls).map(Partner::Wall));
         let table = (0..materials)
             .flat_map(|a| partners().map(move |b| (a, b)))
             .map(|(a, b)| between(a, b));
-        Self { materials, columns: materials + 1 + walls, table: table.collect() }
+        Self { materials, columns: materials + FACES + walls, table: table.collect() }
     }
 
     #[inline(always)]
@@ -115,11 +145,10 @@ impl Surfaces {
         &self.table[usize::from(first) * self.columns + usize::from(second)]
     }
 
-    /// That of a material against the wall of this number. The faces are all alike.
+    /// That of a material against the wall of this number.
     #[inline(always)]
     pub fn at_wall(&self, material: u16, wall: usize) -> &Surface {
-        &self.table
-            [usize::from(material) * self.columns + self.materials + wall.saturating_sub(FACES - 1)]
+        &self.table[usize::from(material) * self.columns + self.materials + wall]
     }
 
     /// The widest gap across which a contact or cohesion acts.

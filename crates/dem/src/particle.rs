@@ -143,6 +143,10 @@ pub struct Script {
     pub release_gap: f64,
     /// Any script ends at this time; never if ∞.
     pub release_time: f64,
+    /// How long it had been running when this run began.
+    pub age: f64,
+    /// The number of its course among `Rules::courses`; negative without one.
+    pub course: f64,
 }
 
 impl Default for Script {
@@ -152,6 +156,8 @@ impl Default for Script {
             time_constant: 0.0,
             release_gap: f64::NEG_INFINITY,
             release_time: f64::INFINITY,
+            age: 0.0,
+            course: -1.0,
         }
     }
 }

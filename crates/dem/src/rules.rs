@@ -2,7 +2,7 @@
 
 use crate::contact::Law;
 use crate::lubrication::Model;
-use crate::{Space, Surfaces};
+use crate::{Curve, Space, Surfaces};
 
 use siltflow_solid::Walls;
 use std::sync::Arc;
@@ -52,6 +52,8 @@ pub struct Rules {
     pub smallest_radius: f64,
     /// The widest gap to another particle at which a ramp ends, if any does.
     pub release_range: Option<f64>,
+    /// The velocities and spins that scripts follow, where those change in time.
+    pub courses: Vec<[Curve; 2]>,
 }
 
 impl Rules {

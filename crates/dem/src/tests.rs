@@ -72,6 +72,7 @@ fn crowd(viscosity: f64) -> Assembly {
         subcycles: 10,
         smallest_radius: 8.0,
         release_range: None,
+        courses: Vec::new(),
     };
     Assembly::new(rules, Particles { particles, details, history: Vec::new() })
 }

@@ -1,11 +1,6 @@
 //! The whole state of a run in one file, the same for every back end, cut and number of ranks.
-//!
-//! After a signature and the format version come blocks, each a length, its bytes and their CRC-32:
-//! the header in JSON, the particles, the contact histories, and one block for each plane
-//! of the grid, level by level from the finest; then one for each plane of any mean flow. All is little-endian.
 
-mod blocks;
-mod columns;
+mod origin;
 mod planes;
 mod setup;
 
@@ -19,20 +14,15 @@ use crate::sampling::monitor::summed;
 use crate::sampling::steady::Steadiness;
 use crate::simulation::{Record, SavedPairs};
 use crate::warnings::Doubts;
-use crate::{Error, Hardware, MeanFlow, Simulation};
-use blocks::{Reader, Writer};
-use columns::{CONTACTS, PARTICLES, Table};
-
+use crate::{Error, Hardware, MeanFlow, Simulation, Traffic};
 use serde::{Deserialize, Serialize};
-use siltflow_case::Plan;
-use siltflow_dem::{Particle, Particles, Wrench};
+use siltflow_case::{Plan, Units};
+use siltflow_checkpoint::{Reader, Writer};
+use siltflow_dem::Wrench;
 use siltflow_fluid::Drive;
 use siltflow_refine::{Layout, Nest};
 use siltflow_solid::FACES;
 use std::path::Path;
-
-const _: () =
-    assert!(cfg!(target_endian = "little"), "checkpoints store numbers as they lie in memory");
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Header {
@@ -40,7 +30,21 @@ pub struct Header {
     pub setup: Setup,
     acceleration: [f64; 3],
     face_velocities: [[f64; 3]; 6],
+    #[serde(default)]
+    face_densities: [f64; 6],
     face_forces: [[f64; 3]; 6],
+    /// For a run that goes on from this one: the units, the steps of earlier stages, and the first id that is free.
+    #[serde(default)]
+    units: Option<Units>,
+    #[serde(default)]
+    earlier_steps: u64,
+    #[serde(default)]
+    next_id: u32,
+    #[serde(default)]
+    traffic: Traffic,
+    /// The numbers of the `FlowRate`.
+    #[serde(default)]
+    flow_rate: Vec<f64>,
     /// A file without it starts a new one.
     #[serde(default)]
     budget: Ledger,
@@ -86,30 +90,13 @@ pub struct Header {
 }
 
 pub fn read_header(path: &Path) -> Result<Header, Error> {
-    Reader::open(path)?.header()
+    Ok(Reader::open(path)?.header()?)
 }
 
-fn read_particles(reader: &mut Reader, header: &Header, plan: &Plan) -> Result<Particles, Error> {
-    let tables = if reader.version == 1 {
-        Table::of_format_1([reader.block()?, reader.block()?, reader.block()?])
-    } else {
-        let blocks = [reader.block()?, reader.block()?];
-        [0, 1].map(|index| Table {
-            names: header.columns[index].clone(),
-            values: bytemuck::pod_collect_to_vec(&blocks[index]),
-        })
-    };
-    let damaged = |cause: String| reader.damaged(&cause);
-    let records = tables[0].records(PARTICLES, columns::blank_particle()).map_err(damaged)?;
-    let history = tables[1].records(CONTACTS, columns::blank_contact()).map_err(damaged)?;
-    let (particles, details): (Vec<Particle>, _) = records.into_iter().unzip();
-    if particles
-        .iter()
-        .any(|particle| usize::from(particle.material) >= plan.rules.surfaces.materials())
-    {
-        return Err(reader.damaged("its particles do not fit the case"));
-    }
-    Ok(Particles { particles, details, history })
+/// Gives a record the first of its numbers.
+fn fill<T: bytemuck::Pod>(record: &mut T, saved: &[f64]) {
+    let numbers: &mut [f64] = bytemuck::cast_slice_mut(std::slice::from_mut(record));
+    numbers.iter_mut().zip(saved).for_each(|(number, saved)| *number = *saved);
 }
 
 /// On `count` walls. A file may lack those of the inner ones.
@@ -148,12 +135,13 @@ impl Simulation {
         };
         let particles = team.gather(assembly.own().map(|(particle, _)| *particle).collect());
         let details = team.gather(assembly.own().map(|(_, detail)| *detail).collect());
-        let mut records: Vec<columns::Record> = particles.into_iter().zip(details).collect();
+        let mut records: Vec<siltflow_checkpoint::Record> =
+            particles.into_iter().zip(details).collect();
         records.sort_by_key(|(particle, _)| particle.id);
         let mut history =
             team.gather(assembly.history().filter(|memory| own(memory.pair.first)).collect());
         history.sort_by_key(|memory| memory.pair.key());
-        let tables = [Table::new(PARTICLES, &records), Table::new(CONTACTS, &history)];
+        let tables = siltflow_checkpoint::tables(&records, &history);
         let on_walls = &self.coupling.on_walls;
         let loads = [&on_walls.whole(assembly), &on_walls.last].map(|own| summed(&team, own));
         let [face_forces, gap_forces] =
@@ -168,6 +156,12 @@ impl Simulation {
             setup: Setup::of(&self.plan),
             acceleration: self.budget.drive.acceleration.into(),
             face_velocities: self.budget.drive.face_velocities.map(Into::into),
+            face_densities: self.budget.drive.face_densities,
+            units: Some(self.plan.units),
+            earlier_steps: self.flow.earlier_steps,
+            next_id: self.traffic.next_id(&self.plan),
+            traffic: self.traffic.clone(),
+            flow_rate: bytemuck::pod_collect_to_vec(&[self.budget.flow_rate]),
             face_forces,
             gap_forces,
             face_samples: face_samples.clone(),
@@ -194,12 +188,13 @@ impl Simulation {
                 .try_for_each(|table| writer.block(bytemuck::cast_slice(&table.values)))?;
             writer.finish()
         };
-        let start = team.agree(if team.is_leader() { lead() } else { Ok(0) })?;
+        let start =
+            team.agree(if team.is_leader() { lead().map_err(Error::from) } else { Ok(0) })?;
         let start = team.all_gather(vec![start])[0];
         let Some(nest) = &mut self.flow.nest else { return Ok(()) };
-        let written = Writer::reopen(path, start).and_then(|mut writer| {
+        let written = Writer::reopen(path, start).map_err(Error::from).and_then(|mut writer| {
             planes::write(&mut writer, nest, self.record.mean_flow.as_ref())?;
-            writer.finish().map(drop)
+            Ok(writer.finish().map(drop)?)
         });
         team.agree(written)
     }
@@ -216,65 +211,77 @@ impl Simulation {
             if planned.map(|levels| levels.layout.levels.len())
                 != header.levels.as_ref().map(|saved| saved.levels.len())
             {
-                return Err(reader.damaged("its levels do not fit the case"));
+                return Err(reader.damaged("its levels do not fit the case").into());
             }
-            let all = read_particles(&mut reader, &header, &plan)?;
+            let all = reader.particles(&header.columns, plan.rules.surfaces.materials())?;
             Ok((reader, header, all))
         };
         let (mut reader, header, all) = hardware.team.agree(read())?;
         hardware.install(|| {
             let mut simulation = Self::assemble(plan, hardware, all, header.levels.as_ref())?;
             simulation.step = header.step;
-            simulation.budget.ledger = header.budget;
-            simulation.budget.drive = Drive {
-                acceleration: header.acceleration.into(),
-                face_velocities: header.face_velocities.map(Into::into),
-                ..Drive::default()
-            };
-            let record = &mut simulation.record;
-            (record.steadiness, record.face_samples, record.warnings.doubts) =
-                (header.steadiness, header.face_samples, header.doubts);
-            record.saved_pairs = Some(SavedPairs {
-                contacts: bytemuck::pod_collect_to_vec(&header.interactions),
-                stresslets: header
-                    .pair_stresslets
-                    .map(|words| bytemuck::pod_collect_to_vec(&words)),
-            });
-            let kept = if hardware.team.is_leader() { usize::MAX } else { 0 };
-            let parts = |words: &Vec<[u64; 7]>| {
-                words.iter().take(kept).map(|&own| bytemuck::cast(own)).collect()
-            };
-            simulation.coupling.stresslets.steps =
-                header.fluid_stresslets.iter().map(parts).collect();
-            record.averages = header.averages;
-            if header.mean_samples > 0 {
-                record.mean_flow = MeanFlow::new(&simulation.flow)
-                    .map(|mean| MeanFlow { samples: header.mean_samples, ..mean });
-            }
-            record.collisions =
-                header.collisions.filter(|_| hardware.team.is_leader()).unwrap_or_default();
-            for (layers, saved) in record.profiles.iter_mut().zip(&header.profiles) {
-                for (layer, saved) in layers.chunks_mut(1).zip(saved) {
-                    let numbers: &mut [f64] = bytemuck::cast_slice_mut(layer);
-                    numbers.iter_mut().zip(saved).for_each(|(number, saved)| *number = *saved);
-                }
-            }
-            simulation.review();
-            if hardware.team.is_leader() {
-                let (on_walls, [whole, last]) =
-                    (&mut simulation.coupling.on_walls, &header.wall_loads);
-                on_walls.saved = Some(wall_loads(header.face_forces, whole, on_walls.last.len()));
-                on_walls.last = wall_loads(header.gap_forces, last, on_walls.last.len());
-            }
+            simulation.dynamics.slide(&simulation.plan, header.step.max(1) - 1);
+            simulation.take_last_step(&header, true);
+            simulation.take_record(header);
             if let Some(nest) = &mut simulation.flow.nest {
-                let mean = simulation.record.mean_flow.as_mut();
-                hardware.team.agree(planes::read(&mut reader, nest, mean))?;
+                hardware.team.agree(planes::read(
+                    &mut reader,
+                    nest,
+                    simulation.record.mean_flow.as_mut(),
+                ))?;
             }
-            let Self { flow, coupling, dynamics, budget, .. } = &mut simulation;
-            flow.resume(coupling.describe(&dynamics.assembly, false), &budget.drive)?;
+            simulation.resume_flow()?;
             let (mut state, budget, _) = simulation.parts();
             budget.audit(&mut state)?;
             Ok(simulation)
         })
+    }
+
+    /// What the last step has left to the next. Its sums hold only if the box `is_unchanged`.
+    fn take_last_step(&mut self, header: &Header, is_unchanged: bool) {
+        let is_leader = self.hardware.team.is_leader();
+        self.budget.drive = Drive {
+            acceleration: header.acceleration.into(),
+            face_velocities: header.face_velocities.map(Into::into),
+            face_densities: header.face_densities,
+            ..Drive::default()
+        };
+        let parts = |words: &Vec<[u64; 7]>| {
+            bytemuck::pod_collect_to_vec(if is_leader { words } else { &[][..] })
+        };
+        self.coupling.stresslets.steps = header.fluid_stresslets.iter().map(parts).collect();
+        if is_unchanged {
+            self.budget.ledger = header.budget.clone();
+            if self.plan.fluid.as_ref().is_some_and(|fluid| fluid.bulk.is_some()) {
+                fill(&mut self.budget.flow_rate, &header.flow_rate);
+            }
+        }
+        if is_unchanged && is_leader {
+            let (on_walls, [whole, last]) = (&mut self.coupling.on_walls, &header.wall_loads);
+            on_walls.saved = Some(wall_loads(header.face_forces, whole, on_walls.last.len()));
+            on_walls.last = wall_loads(header.gap_forces, last, on_walls.last.len());
+        }
+    }
+
+    /// What has been seen of the run so far.
+    fn take_record(&mut self, header: Header) {
+        let record = &mut self.record;
+        (record.steadiness, record.face_samples, record.warnings.doubts) =
+            (header.steadiness, header.face_samples, header.doubts);
+        record.saved_pairs = Some(SavedPairs {
+            contacts: bytemuck::pod_collect_to_vec(&header.interactions),
+            stresslets: header.pair_stresslets.map(|words| bytemuck::pod_collect_to_vec(&words)),
+        });
+        (record.averages, self.traffic) = (header.averages, header.traffic);
+        if header.mean_samples > 0 {
+            record.mean_flow = MeanFlow::new(&self.flow)
+                .map(|mean| MeanFlow { samples: header.mean_samples, ..mean });
+        }
+        record.collisions =
+            header.collisions.filter(|_| self.hardware.team.is_leader()).unwrap_or_default();
+        for (layers, saved) in record.profiles.iter_mut().zip(&header.profiles) {
+            layers.iter_mut().zip(saved).for_each(|(layer, saved)| fill(layer, saved));
+        }
+        self.review();
     }
 }

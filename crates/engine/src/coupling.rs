@@ -13,7 +13,7 @@ use crate::dynamics::Dynamics;
 use description::Description;
 use loads::Loads;
 use narrow_gap::NarrowGap;
-use siltflow_case::{FluidPlan, Plan};
+use siltflow_case::Plan;
 use siltflow_dem::lubrication::Treatment;
 use siltflow_dem::{Assembly, Geometry, Pair, Wrench};
 use siltflow_fluid::{Drive, Exchange, Scene};
@@ -52,20 +52,21 @@ pub struct Coupling {
 impl Coupling {
     pub fn new(plan: &Plan) -> Self {
         let treatment = plan.rules.lubrication().map_or(Treatment::None, |model| model.treatment());
-        let densities = plan.fluid.as_ref().map_or([0.0; 6], FluidPlan::final_densities);
         let none = vec![Wrench::default(); plan.rules.walls.count()];
         Self {
-            description: Description::new(treatment, densities),
+            description: Description::new(treatment),
             loads: Loads::new(plan.output.stress),
             stresslets: Stresslets::default(),
             on_walls: WallLoads { last: none.clone(), earlier: none, saved: None },
         }
     }
 
-    /// The solids for a remap. `moved` is false for the first one.
-    pub fn describe(&mut self, assembly: &Assembly, moved: bool) -> &Scene {
-        if assembly.rules.fluid.is_some() {
-            self.description.renew(assembly, moved);
+    /// The solids for a remap. The particles from the id `first_new` on were not part of the last one.
+    pub fn describe(&mut self, plan: &Plan, assembly: &Assembly, first_new: u32) -> &Scene {
+        if let Some(fluid) = &plan.fluid {
+            self.description.pressed.clear();
+            self.description.pressed.extend((0..6).filter(|&face| fluid.faces[face].presses()));
+            self.description.renew(assembly, first_new);
         }
         &self.description.scene
     }

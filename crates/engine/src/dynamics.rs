@@ -4,7 +4,7 @@ use crate::parallel::distribution::Distribution;
 use crate::{Error, Hardware};
 use glam::DVec3;
 use siltflow_case::Plan;
-use siltflow_dem::{Assembly, Particles, Twist, Wrench};
+use siltflow_dem::{Assembly, Detail, Particle, Particles, Twist, Wrench};
 use siltflow_fluid::Drive;
 
 pub struct Dynamics {
@@ -34,25 +34,32 @@ fn check_vectors(plan: &Plan, name: &str, [along, around]: [DVec3; 2]) -> Result
 impl Dynamics {
     pub fn new(plan: &Plan, hardware: &Hardware, all: Particles) -> Result<Self, Error> {
         let (distribution, own) = Distribution::new(plan, hardware, all)?;
-        Ok(Self {
-            assembly: Assembly::new(plan.rules.clone(), own),
-            distribution,
-            external: Default::default(),
-            pair_impulse: DVec3::ZERO,
-        })
+        let assembly = Assembly::new(plan.rules.clone(), own);
+        Ok(Self { assembly, distribution, external: Default::default(), pair_impulse: DVec3::ZERO })
     }
 
-    /// The subcycles of the step that starts at `step`.
+    /// Gives the walls their motions during the step that starts at `step`.
+    pub fn slide(&mut self, plan: &Plan, step: u64) {
+        for (wall, motion) in
+            (0..plan.sliding.len()).filter_map(|wall| Some((wall, plan.motion(wall, step)?)))
+        {
+            self.assembly.rules.walls.get_mut(wall).motion = motion;
+        }
+    }
+
+    /// The subcycles of that step, which the `new` particles join. `drive` is as particles feel it.
     pub fn advance(
         &mut self,
+        plan: &Plan,
         step: u64,
-        gravity: DVec3,
         drive: &Drive,
+        new: &[(Particle, Detail)],
     ) -> Result<(), siltflow_dem::Error> {
+        self.slide(plan, step);
         let Self { assembly, distribution, .. } = self;
-        distribution.migrate(assembly);
+        distribution.migrate(assembly, new);
         let before = drive.counts_faces.then(|| assembly.coming_momentum());
-        let moved = assembly.advance(step, gravity, drive.acceleration, distribution);
+        let moved = assembly.advance(step, plan.gravity(step), drive.acceleration, distribution);
         self.pair_impulse = before.map_or(DVec3::ZERO, |before| {
             assembly.coming_momentum() - before - assembly.steady_force()
         });

@@ -53,6 +53,15 @@ impl From<siltflow_case::Error> for Error {
     }
 }
 
+impl From<siltflow_checkpoint::Error> for Error {
+    fn from(error: siltflow_checkpoint::Error) -> Self {
+        match error {
+            siltflow_checkpoint::Error::Unreadable(message) => Self::Input(message),
+            siltflow_checkpoint::Error::Unwritable(path, cause) => Self::writing(&path)(cause),
+        }
+    }
+}
+
 impl From<siltflow_fluid::Error> for Error {
     fn from(error: siltflow_fluid::Error) -> Self {
         Self::Failed(error.0)

@@ -8,6 +8,7 @@ use siltflow_case::{FluidPlan, Plan, grain, number};
 use siltflow_dem::{Particle, Phase};
 use siltflow_fluid::{Cell, Drive, Exchange, Later, Region, Scene, Timings, Totals};
 use siltflow_refine::{Layout, Nest, Refusal};
+use siltflow_solid::FACES;
 use std::time::Instant;
 
 pub struct Flow {
@@ -17,6 +18,8 @@ pub struct Flow {
     /// From the exchange to the remap it is the host's turn. This is when that began.
     host: Option<Instant>,
     timings: Timings,
+    /// Those of earlier stages. The levels go on in their rhythm.
+    pub earlier_steps: u64,
 }
 
 /// `None` in a dry run. Refined levels lie as they were `saved`, or else as planned.
@@ -25,7 +28,7 @@ fn build(plan: &Plan, hardware: &Hardware, saved: Option<&Layout>) -> Result<Opt
     hardware.refuse_shared_levels(plan)?;
     let Some(levels) = &fluid.levels else {
         let mut lattice = hardware.lattice(&fluid.setup)?;
-        cast::furnish(&mut lattice, fluid, &plan.rules.walls)?;
+        cast::furnish(&mut lattice, fluid, plan)?;
         return Ok(Some(Nest::uniform(lattice)));
     };
     let layout = saved.unwrap_or(&levels.layout);
@@ -64,6 +67,7 @@ impl Flow {
             nest: hardware.team.agree(build(plan, &hardware, saved))?,
             hardware,
             host: None,
+            earlier_steps: plan.origin.as_ref().map_or(0, |origin| origin.steps),
             timings: Timings::default(),
         })
     }
@@ -105,14 +109,47 @@ impl Flow {
         self.with_nest(|nest| nest.start(scene, drive))
     }
 
-    /// Moves the levels to where the particles are.
+    /// Builds the lattices anew, with the flow that they have, for a plan whose faces or walls have changed. Call `resume`
+    /// afterwards.
+    pub fn rebuild(&mut self, plan: &Plan) -> Result<(), Error> {
+        let Some(mut old) = self.nest.take() else { return Ok(()) };
+        let (mut planes, layout) = (std::collections::VecDeque::new(), old.layout());
+        for lattice in old.lattices() {
+            lattice.save(|_, state| {
+                planes.push_back(state.to_vec());
+                Ok::<_, Error>(())
+            })?;
+        }
+        drop(old);
+        self.nest = build(plan, &self.hardware, layout.as_ref())?;
+        self.nest.iter_mut().flat_map(Nest::lattices).try_for_each(|lattice| {
+            lattice.load(|_, state| {
+                state.copy_from_slice(&planes.pop_front().expect("the grid is the same"));
+                Ok(())
+            })
+        })
+    }
+
+    /// Moves the levels to where the particles are, and gives the walls their motions, for the step that starts at `step`.
     pub fn follow(&mut self, plan: &Plan, step: u64, particles: &[Particle]) -> Result<(), Error> {
-        let Self { nest: Some(nest), hardware, .. } = self else { return Ok(()) };
+        let Self { nest: Some(nest), hardware, earlier_steps, .. } = self else { return Ok(()) };
+        if plan.sliding[FACES..].iter().any(Option::is_some) {
+            let motion = |wall| plan.motion(wall, step).unwrap_or_default();
+            let walls = (FACES..plan.sliding.len()).map(motion);
+            let walls: Vec<_> = walls
+                .map(|own| [own.linear, own.angular].map(|part| part.as_vec3().extend(0.0)))
+                .collect();
+            nest.lattices().for_each(|lattice| lattice.slide(&walls));
+        }
         let grains = || {
             particles.iter().filter(|particle| particle.phase != Phase::Gone).map(grain).collect()
         };
-        let moved =
-            nest.follow(step, grains, || room(plan, hardware), |setup| hardware.lattice(setup));
+        let moved = nest.follow(
+            *earlier_steps + step,
+            grains,
+            || room(plan, hardware),
+            |setup| hardware.lattice(setup),
+        );
         let spread = || {
             format!(
                 "numerics.refinement: by step {step} the particles have spread so far that the levels need"
@@ -130,7 +167,8 @@ impl Flow {
     /// Applies the links, and streams and collides, in the step that starts at `step`. A GPU is still
     /// streaming when this returns.
     pub fn exchange_and_stream(&mut self, drive: &Drive, step: u64) -> Result<Exchange, Error> {
-        let exchange = self.with_nest(|nest| nest.exchange_and_stream(drive, step + 1));
+        let steps = self.earlier_steps + step + 1;
+        let exchange = self.with_nest(|nest| nest.exchange_and_stream(drive, steps));
         self.host = Some(Instant::now());
         exchange
     }
@@ -140,6 +178,7 @@ impl Flow {
         if let Some(start) = self.host.take() {
             self.timings.add("dem", start.elapsed());
         }
+        let steps = self.earlier_steps + steps;
         self.with_nest(|nest| nest.remap(scene, steps))
     }
 

@@ -7,6 +7,7 @@ pub mod checkpoint;
 mod coupling;
 mod dynamics;
 mod error;
+mod feeding;
 mod flow;
 mod parallel;
 mod readout;
@@ -16,6 +17,7 @@ mod simulation;
 mod warnings;
 
 pub use error::Error;
+pub use feeding::Traffic;
 pub use parallel::hardware::{BackendChoice, Hardware, Options};
 pub use parallel::team::{Comm, Team};
 pub use sampling::averages::Mean;

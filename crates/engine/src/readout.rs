@@ -7,7 +7,7 @@ use crate::sampling::{
 };
 use crate::{
     Collision, Doubt, Error, Fields, GapField, Interaction, Layer, Mean, MeanFlow, Measure,
-    Monitor, ParticleRecord, Sample, Simulation, Stressed, warnings,
+    Monitor, ParticleRecord, Sample, Simulation, Stressed, Traffic, warnings,
 };
 use siltflow_dem::Wrench;
 use siltflow_fluid::{Later, Region, Timings};
@@ -132,7 +132,7 @@ impl Simulation {
 
     pub fn monitor(&mut self) -> Result<Monitor, Error> {
         let (mut state, budget, record) = self.parts();
-        monitor::read(&mut state, &record.face_samples, &budget.ledger)
+        monitor::read(&mut state, &record.face_samples, budget)
     }
 
     /// The steps that the mean of a face's force spans.
@@ -189,8 +189,13 @@ impl Simulation {
         let (mut state, budget, record) = self.parts();
         profiles::sample(&mut state, stressed, &mut record.profiles)?;
         let Some(start) = state.plan.output.average_from else { return Ok(Vec::new()) };
-        let monitor = monitor::read(&mut state, &record.face_samples, &budget.ledger)?;
-        let drive = state.plan.fluid.as_ref().map(|fluid| fluid.acceleration).unwrap_or_default();
+        let monitor = monitor::read(&mut state, &record.face_samples, budget)?;
+        let drive = state
+            .plan
+            .fluid
+            .as_ref()
+            .map(|fluid| fluid.acceleration.at(state.step as f64) + budget.flow_rate.drive)
+            .unwrap_or_default();
         let all = measures::read(&mut state, &monitor, drive, stressed)?;
         if start < state.step as f64 + 0.5 {
             all.iter().for_each(|measure| record.averages.add(measure));
@@ -214,10 +219,14 @@ impl Simulation {
         self.record.mean_flow.as_ref()
     }
 
-    /// How far two sliding faces have sheared the box.
-    pub fn strain(&mut self) -> Option<f64> {
-        let state = self.parts().0;
-        Some(state.plan.shear?.rate(&state.face_velocities()) * state.step as f64)
+    /// Those that have been fed, that wait and that have left.
+    pub fn traffic(&self) -> &Traffic {
+        &self.traffic
+    }
+
+    /// On the leader: those that have left in the last step, once.
+    pub fn take_exits(&mut self) -> Vec<ParticleRecord> {
+        std::mem::take(&mut self.traffic.exits)
     }
 
     /// Whether the flow has met `time.until_steady`.
@@ -236,7 +245,7 @@ impl Simulation {
     }
 
     /// The latter, by their kind.
-    pub fn raised(&self) -> &[Option<Doubt>; 3] {
+    pub fn raised(&self) -> &[Option<Doubt>; 4] {
         &self.record.warnings.raised
     }
 

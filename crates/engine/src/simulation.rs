@@ -3,6 +3,7 @@
 use crate::budget::Budget;
 use crate::coupling::{Coupling, Part};
 use crate::dynamics::Dynamics;
+use crate::feeding::Traffic;
 use crate::flow::Flow;
 use crate::sampling::averages::Averages;
 use crate::sampling::collisions::Collisions;
@@ -25,6 +26,7 @@ pub struct Simulation {
     pub(crate) dynamics: Dynamics,
     pub(crate) coupling: Coupling,
     pub(crate) budget: Budget,
+    pub(crate) traffic: Traffic,
     pub(crate) record: Record,
 }
 
@@ -55,26 +57,28 @@ impl Simulation {
     }
 
     fn advance(&mut self) -> Result<(), Error> {
+        let arrivals = self.with_traffic(Traffic::admit)?;
         let Self { plan, flow, dynamics, coupling, budget, step, .. } = self;
         flow.follow(plan, *step, dynamics.assembly.particles())?;
         let drive = budget.next_drive(plan, *step, &dynamics.assembly);
         let exchange = flow.exchange_and_stream(&drive, *step)?;
         // A GPU is still streaming.
         coupling.load(dynamics, &exchange, &drive);
-        let moved = dynamics.advance(*step, plan.gravity(*step), &drive);
-        flow.remap(coupling.describe(&dynamics.assembly, true), *step + 1)?;
-        budget.book(plan, *step, &exchange, coupling, dynamics);
+        let moved = dynamics.advance(plan, *step, &budget.mean_drive(), &arrivals.records);
+        flow.remap(coupling.describe(plan, &dynamics.assembly, arrivals.first_id), *step + 1)?;
+        budget.book(plan, *step, &exchange, coupling, dynamics, &arrivals);
         *step += 1;
         self.examine(moved)
     }
 
     /// Ends a step. All processes fail if one could not move its particles.
-    fn examine(&mut self, moved: Result<(), siltflow_dem::Error>) -> Result<(), Error> {
-        let touches = self.dynamics.assembly.take_touches();
+    pub(crate) fn examine(&mut self, moved: Result<(), siltflow_dem::Error>) -> Result<(), Error> {
+        self.with_traffic(|traffic, state| traffic.see_off(state));
+        let (touches, wait) = (self.dynamics.assembly.take_touches(), self.traffic.first_wait);
         let (mut state, budget, Record { warnings, steadiness, collisions, saved_pairs, .. }) =
             self.parts();
         *saved_pairs = None;
-        warnings.note(&state, &budget.ledger);
+        warnings.note(&state, &budget.ledger, wait);
         state.team.agree(
             moved.map_err(|error| warnings.particles_diverged(state.plan, state.step, error)),
         )?;
@@ -87,9 +91,16 @@ impl Simulation {
         budget.audit(&mut state)
     }
 
+    fn with_traffic<T>(&mut self, work: impl FnOnce(&mut Traffic, &mut State) -> T) -> T {
+        let mut traffic = std::mem::take(&mut self.traffic);
+        let outcome = work(&mut traffic, &mut self.parts().0);
+        self.traffic = traffic;
+        outcome
+    }
+
     /// What may be read, and what keeps what has been read.
     pub(crate) fn parts(&mut self) -> (State<'_>, &mut Budget, &mut Record) {
-        let Self { plan, hardware, step, flow, dynamics, coupling, budget, record } = self;
+        let Self { plan, hardware, step, flow, dynamics, coupling, budget, record, .. } = self;
         (
             State {
                 plan,
@@ -109,8 +120,14 @@ impl Simulation {
         let all = Particles {
             particles: std::mem::take(&mut plan.particles),
             details: std::mem::take(&mut plan.details),
-            history: Vec::new(),
+            history: plan
+                .origin
+                .as_mut()
+                .map_or(Vec::new(), |origin| std::mem::take(&mut origin.history)),
         };
+        if plan.origin.is_some() {
+            return hardware.install(|| Self::inherit(plan, hardware, all));
+        }
         hardware.install(|| {
             let mut simulation = Self::assemble(plan, hardware, all, None)?;
             let Self {
@@ -123,7 +140,7 @@ impl Simulation {
             } = &mut simulation;
             let drive = budget.next_drive(plan, 0, assembly);
             let prepared = assembly.prepare(plan.gravity(0), drive.acceleration, distribution);
-            flow.start_afresh(plan, coupling.describe(assembly, false), &drive)?;
+            flow.start_afresh(plan, coupling.describe(plan, assembly, 0), &drive)?;
             simulation.examine(prepared).map(|()| simulation)
         })
     }
@@ -135,7 +152,8 @@ impl Simulation {
         all: Particles,
         saved: Option<&Layout>,
     ) -> Result<Self, Error> {
-        let dynamics = Dynamics::new(&plan, hardware, all)?;
+        let mut dynamics = Dynamics::new(&plan, hardware, all)?;
+        dynamics.slide(&plan, 0);
         let profiles = plan
             .output
             .profiles
@@ -149,9 +167,29 @@ impl Simulation {
             record: Record { profiles, ..Record::default() },
             hardware: hardware.clone(),
             step: 0,
+            traffic: Traffic::default(),
             dynamics,
             plan,
         })
+    }
+
+    /// Gives the lattices their solids, once they have the flow of a moment between two steps.
+    pub(crate) fn resume_flow(&mut self) -> Result<(), Error> {
+        let Self { plan, flow, coupling, dynamics, budget, .. } = self;
+        flow.resume(coupling.describe(plan, &dynamics.assembly, 0), &budget.drive)
+    }
+
+    /// Changes a drive. `change` is one of the plan's setters, and says whether the lattice has to be built anew.
+    pub fn drive(
+        &mut self,
+        change: impl FnOnce(&mut Plan) -> Result<bool, siltflow_case::Error>,
+    ) -> Result<(), Error> {
+        if change(&mut self.plan)? {
+            self.flow.rebuild(&self.plan)?;
+            self.resume_flow()?;
+        }
+        let (mut state, budget, _) = self.parts();
+        budget.audit(&mut state)
     }
 
     /// In SI units: one for each particle in the box, in the order of their ids.

@@ -4,7 +4,7 @@ use crate::budget::ledger::Ledger;
 use crate::sampling::state::State;
 use crate::{Error, Team};
 use serde::{Deserialize, Serialize};
-use siltflow_case::{DEEP_OVERLAP, Plan, number, spec, stiffer_contact};
+use siltflow_case::{DEEP_OVERLAP, Plan, number, spec};
 
 /// The most steps between two tests for divergence.
 pub const HEALTH_INTERVAL: u64 = 250;
@@ -23,6 +23,9 @@ pub struct Doubts {
     first_overlap: f64,
     momentum: f64,
     mass: f64,
+    /// `Traffic::first_wait`.
+    #[serde(default)]
+    wait: Option<(usize, u64)>,
 }
 
 /// A warning that a run has raised.
@@ -36,14 +39,19 @@ pub struct Doubt {
 pub struct Warnings {
     pub doubts: Doubts,
     /// By their kind.
-    pub raised: [Option<Doubt>; 3],
+    pub raised: [Option<Doubt>; 4],
     /// Those of the plan, and then those.
     pub all: Vec<String>,
 }
 
 impl Warnings {
     /// Notes what the last step has shown.
-    pub fn note(&mut self, &State { plan, team, step, assembly, .. }: &State, ledger: &Ledger) {
+    pub fn note(
+        &mut self,
+        &State { plan, team, step, assembly, .. }: &State,
+        ledger: &Ledger,
+        wait: Option<(usize, u64)>,
+    ) {
         let (before, doubts, deepest) = (self.doubts, &mut self.doubts, assembly.deepest());
         if step == 0 {
             doubts.first_overlap = team.max(deepest.ratio);
@@ -54,7 +62,8 @@ impl Warnings {
         let cells = plan.fluid.as_ref().map_or(1.0, |fluid| fluid.open_cells);
         doubts.mass = doubts.mass.max(ledger.mass_added.abs() / cells);
         doubts.momentum = doubts.momentum.max(ledger.momentum_share());
-        let has_changed = team.size() == 1 && *doubts != before;
+        doubts.wait = wait;
+        let has_changed = (team.size() == 1 && *doubts != before) || wait != before.wait;
         if has_changed || step.is_multiple_of(HEALTH_INTERVAL) {
             self.review(plan, team);
         }
@@ -66,7 +75,12 @@ impl Warnings {
         self.doubts.overlap = all
             .into_iter()
             .fold([0.0; 3], |worst, own| if own[0] > worst[0] { own } else { worst });
-        self.raised = [self.overlap_doubt(plan), self.momentum_doubt(), self.mass_doubt()];
+        self.raised = [
+            self.overlap_doubt(plan),
+            self.momentum_doubt(),
+            self.mass_doubt(),
+            self.feed_doubt(plan),
+        ];
         self.all.clone_from(&plan.warnings);
         self.all.extend(self.raised.iter().flatten().map(|doubt| doubt.text.clone()));
     }
@@ -79,8 +93,7 @@ impl Warnings {
     /// The setting that removes the overlaps, if they have been deep.
     fn overlap_remedy(&self, plan: &Plan) -> Option<String> {
         let Doubts { overlap: [ratio, steps, _], first_overlap, .. } = self.doubts;
-        (ratio > DEEP_OVERLAP.max(1.1 * first_overlap))
-            .then(|| stiffer_contact(ratio, steps, plan.units.time, plan.rules.subcycles))
+        (ratio > DEEP_OVERLAP.max(1.1 * first_overlap)).then(|| plan.stiffer_contact(ratio, steps))
     }
 
     fn overlap_doubt(&self, plan: &Plan) -> Option<Doubt> {
@@ -112,6 +125,15 @@ impl Warnings {
         Some(Doubt { size, text })
     }
 
+    fn feed_doubt(&self, plan: &Plan) -> Option<Doubt> {
+        let (feed, step) = self.doubts.wait?;
+        let (key, time) = (plan.feeds.get(feed)?.key(), number(step as f64 * plan.units.time));
+        let text = format!(
+            "{key}: has first found no room at {time} s, so its particles wait, as `waiting` in summary.json tells; lower its `rate`, or enlarge its `region`"
+        );
+        Some(Doubt { size: 1.0, text })
+    }
+
     pub fn particles_diverged(&self, plan: &Plan, step: u64, error: siltflow_dem::Error) -> Error {
         let remedy = self
             .overlap_remedy(plan)
@@ -122,6 +144,9 @@ impl Warnings {
 
 fn finer(plan: &Plan) -> &'static str {
     match (&plan.fluid, plan.case.numerics.reference_velocity) {
+        (None, _) if plan.case.contact.model == spec::ContactModel::HertzMindlin => {
+            "raise `numerics.subcycles`, or `youngs_modulus`"
+        }
         (None, _) => "shorten `numerics.time_step` and `contact.collision_time`",
         (Some(_), Some(_)) => "lower `numerics.lattice_velocity`, or use more cells",
         (Some(_), None) => "shorten `numerics.time_step`, or use more cells",

@@ -12,7 +12,7 @@ use glam::{DVec3, IVec3};
 use siltflow_fluid::d3q19::{Q, opposite};
 use siltflow_fluid::{
     Backend, CapTask, Cell, Drive, Error, Exchange, Fixtures, GHOST_PLANES, Halo, Later, Region,
-    Samples, Setup, Slab, SlabScene, Storage, Timings, Totals, Transfer, WallSums,
+    Samples, Setup, Slab, SlabScene, Sliding, Storage, Timings, Totals, Transfer, WallSums,
 };
 use std::ops::Range;
 use std::time::Instant;
@@ -88,6 +88,10 @@ impl<T: Stored> Backend for Cpu<T> {
         self.batches = walls::Batches::new(&fixtures, &self.state.layout.slab);
         self.fixtures = Fixtures { flags: Vec::new(), ..fixtures };
         Ok(())
+    }
+
+    fn slide(&mut self, walls: &[Sliding]) {
+        self.batches.slide(&mut self.fixtures, walls);
     }
 
     fn begin_step(&mut self, drive: &Drive) -> Result<(), Error> {

@@ -13,7 +13,7 @@ use crate::{halos, sums};
 use cpu_time::ThreadTime;
 use siltflow_fluid::{
     Backend, CapTask, Cell, Drive, Error, Exchange, Face, Fixtures, Halo, Later, Region, Samples,
-    Setup, Slab, SlabScene, Storage, Timings, Totals, Transfer, cut,
+    Setup, Slab, SlabScene, Sliding, Storage, Timings, Totals, Transfer, cut,
 };
 use siltflow_shaders::Binding;
 use std::ops::Range;
@@ -156,6 +156,10 @@ impl Backend for Device {
 
     fn furnish(&mut self, slab: usize, fixtures: Fixtures) -> Result<(), Error> {
         self.slabs[slab].furnish(&self.gpu, fixtures)
+    }
+
+    fn slide(&mut self, walls: &[Sliding]) {
+        self.slabs.iter().for_each(|slab| slab.slide(&self.gpu, walls));
     }
 
     fn begin_step(&mut self, drive: &Drive) -> Result<(), Error> {

@@ -65,9 +65,11 @@ impl Pipelines {
             source.entry_points.iter().map(kernel)
         });
         let storage = |binding: Binding| {
-            use Binding::{Bodies, Caps, Forms, Gaps, Partners, Profiles, WallLinks};
-            let read_only =
-                matches!(binding, Bodies | Forms | Partners | Gaps | Caps | WallLinks | Profiles);
+            use Binding::{Bodies, Caps, Forms, Gaps, Partners, Profiles, Sliding, WallLinks};
+            let read_only = matches!(
+                binding,
+                Bodies | Forms | Partners | Gaps | Caps | WallLinks | Profiles | Sliding
+            );
             (binding as u32, BufferBindingType::Storage { read_only })
         };
         let layouts = SHADERS.iter().map(|shader| layout(driver, shader.bindings().map(storage)));

@@ -7,7 +7,7 @@ use crate::sums::FACE_BYTES;
 use siltflow_fluid::d3q19::Q;
 use siltflow_fluid::{
     Body, Cap, Error, Fixtures, GHOST_PLANES, Gap, HaloLayout, Later, Owner, Setup, Slab,
-    SlabScene, Storage,
+    SlabScene, Sliding, Storage,
 };
 use siltflow_shaders::{Binding, SHADERS, Shader};
 use std::sync::Arc;
@@ -20,6 +20,8 @@ pub struct GpuSlab {
     pub params: Params,
     pub scene: SlabScene,
     pub owners: Vec<Owner>,
+    /// For each of them, the place of its batch's levers in `Binding::Sliding`, or 0.
+    lever_places: Vec<u32>,
     /// Whether the neighbour on each side is on another device.
     pub remote: [bool; 2],
     storage: Storage,
@@ -69,12 +71,14 @@ impl GpuSlab {
             gpu.storage("wall links", 0),
             gpu.storage("profiles", 0),
             scratch.clone(),
+            gpu.storage("sliding", 0),
         ];
         let mut slab = Self {
             slab,
             params,
             scene: SlabScene::default(),
             owners: Vec::new(),
+            lever_places: Vec::new(),
             remote,
             storage: setup.storage,
             stresslets: setup.stresslets,
@@ -158,8 +162,13 @@ impl GpuSlab {
     }
 
     pub fn furnish(&mut self, gpu: &Gpu, fixtures: Fixtures) -> Result<(), Error> {
-        let Fixtures { mut flags, links, owners, profile_starts, profiles } = fixtures;
-        if size_of_val(&links[..]) as u64 > gpu.largest_binding() {
+        let Fixtures { mut flags, links, owners, levers, profile_starts, profiles } = fixtures;
+        let mut sliding = vec![Sliding::default(); owners.len()];
+        for batch in levers {
+            self.lever_places.push(if batch.is_empty() { 0 } else { 2 * sliding.len() as u32 });
+            sliding.extend(batch);
+        }
+        if size_of_val(&links[..]).max(size_of_val(&sliding[..])) as u64 > gpu.largest_binding() {
             let (count, name) = (links.len(), gpu.adapter.name());
             return Err(Error(format!(
                 "walls: the {count} links of one slab exceed what {name} can bind; raise --slabs, or use --backend cpu"
@@ -171,11 +180,23 @@ impl GpuSlab {
         self.replace(gpu, Binding::Sums, self.sum_bytes());
         self.replace(gpu, Binding::WallLinks, size_of_val(&links[..]) as u64);
         self.replace(gpu, Binding::Profiles, size_of_val(&profiles[..]) as u64);
+        self.replace(gpu, Binding::Sliding, size_of_val(&sliding[..]) as u64);
         self.rebind(gpu);
+        gpu.load(self.buffer(Binding::Sliding), &sliding)?;
         gpu.load(self.buffer(Binding::Flags), &flags)?;
         gpu.load(self.buffer(Binding::WallLinks), &links)?;
         gpu.load(self.buffer(Binding::Profiles), &profiles)?;
         gpu.check()
+    }
+
+    pub fn slide(&self, gpu: &Gpu, walls: &[Sliding]) {
+        let entry = |(owner, &place): (&Owner, &u32)| {
+            let mut words: [u32; 8] = bytemuck::cast(walls[owner.wall]);
+            words[3] = place;
+            words
+        };
+        let entries: Vec<_> = self.owners.iter().zip(&self.lever_places).map(entry).collect();
+        gpu.write(self.buffer(Binding::Sliding), 0, &entries);
     }
 
     /// Swaps its scene for `scene`, and sends that. Buffers have room to spare, so that a run hardly
@@ -248,6 +269,7 @@ impl GpuSlab {
     }
 
     pub fn bytes(&self) -> u64 {
-        self.buffers[..Binding::Scratch as usize - 1].iter().map(wgpu::Buffer::size).sum()
+        self.buffers.iter().map(wgpu::Buffer::size).sum::<u64>()
+            - self.buffer(Binding::Scratch).size()
     }
 }

@@ -1,7 +1,8 @@
 //! What a back end does for its run of planes.
 
 use crate::{
-    Error, Exchange, Fixtures, Halo, Later, Region, Samples, Slab, SlabScene, Timings, Transfer,
+    Error, Exchange, Fixtures, Halo, Later, Region, Samples, Slab, SlabScene, Sliding, Timings,
+    Transfer,
 };
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
@@ -68,6 +69,9 @@ pub trait Backend: Send {
 
     /// Gives the slab of this number its fixtures, before anything is imported.
     fn furnish(&mut self, slab: usize, fixtures: Fixtures) -> Result<(), Error>;
+
+    /// Gives the inner walls their motions for the coming steps. It changes the links that have `Fixtures::levers`.
+    fn slide(&mut self, walls: &[Sliding]);
 
     /// Starts `links`, `walls`, `gaps`, `faces` and `stream_collide`.
     fn begin_step(&mut self, drive: &Drive) -> Result<(), Error>;

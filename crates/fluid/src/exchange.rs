@@ -183,6 +183,18 @@ impl Exchange {
         }
     }
 
+    /// The momentum that the links of bodies and walls, and any faces that are counted, have taken from the fluid.
+    pub fn momentum(&self) -> DVec3 {
+        let bodies = self.bodies.iter().map(|sums| sums.load.force);
+        // A cap that has emitted has changed its links.
+        let caps = self.caps.iter().filter(|sums| sums.mass != 0.0).map(|sums| sums.links.force);
+        // A face counts every link that leaves through it.
+        let walls = self.walls.iter().map(|(owner, sums)| {
+            sums.load.force - owner.face.map_or(DVec3::ZERO, |_| sums.resting)
+        });
+        bodies.chain(caps).chain(walls).sum::<DVec3>() + self.faces
+    }
+
     /// The mass that all links have added to the fluid. Exact bounce-back would add none.
     pub fn mass(&self) -> f64 {
         /// Sums follow runs of this length, whatever the number of threads.

@@ -1,6 +1,7 @@
 //! What stays fixed in a slab beyond its faces' kinds: the walls inside the box, and inflows' profiles.
 
 use bytemuck::{Pod, Zeroable};
+use glam::Vec4;
 
 /// A link from an open cell that meets a wall.
 #[repr(C)]
@@ -23,6 +24,9 @@ pub struct Owner {
     pub face: Option<usize>,
 }
 
+/// A wall's velocity and its spin, each with a spare place, in the case's axes.
+pub type Sliding = [Vec4; 2];
+
 #[derive(Clone, Debug, Default)]
 pub struct Fixtures {
     /// `flag::WALL` or 0, laid out as the slab's flags. Empty without walls.
@@ -30,6 +34,8 @@ pub struct Fixtures {
     /// In batches of `BATCH`, each with its entry in `owners`.
     pub links: Vec<WallLink>,
     pub owners: Vec<Owner>,
+    /// For each batch whose wall changes its motion, each link's speed per unit of that; and else nothing.
+    pub levers: Vec<Vec<Sliding>>,
     /// Where each face's factors start in `profiles`, unless it is uniform.
     pub profile_starts: [Option<u32>; 6],
     /// For each cell of a whole face, with its first tangent fastest: the factor on the inflow's velocity

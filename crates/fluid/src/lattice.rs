@@ -5,7 +5,7 @@
 use crate::d3q19::Q;
 use crate::{
     Backend, Cell, Drive, Error, Exchange, Face, Fixtures, Grid, Halo, HaloLayout, Later,
-    Partition, Region, Samples, Scene, Slab, SlabScene, Timings, Totals, Transfer, flat,
+    Partition, Region, Samples, Scene, Slab, SlabScene, Sliding, Timings, Totals, Transfer, flat,
 };
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -72,6 +72,10 @@ impl Lattice {
             }
         }
         Ok(())
+    }
+
+    pub fn slide(&mut self, walls: &[Sliding]) {
+        self.parts.iter_mut().for_each(|part| part.slide(walls));
     }
 
     /// Completes a lattice whose planes have all been imported. No solid may have a `before`.

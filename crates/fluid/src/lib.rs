@@ -26,7 +26,7 @@ pub use backend::{Backend, Cell, Drive, Totals};
 pub use body::{Body, LINE_AXES, Pose, RigidBody, SHELL_THICKNESS, cell_of};
 pub use collision::{Coefficients, Collision, equilibrium};
 pub use exchange::{BodySums, CapSums, Exchange, GapSums, Gauge, Load, Stresslet, WallSums};
-pub use fixtures::{Fixtures, Owner, WallLink};
+pub use fixtures::{Fixtures, Owner, Sliding, WallLink};
 pub use form::{Bounds, Form, Implicit, Outline, ROUNDING};
 pub use gap::{Cap, CapTask, Gap, WIDEST_BLIND_GAP};
 pub use grid::{Face, Grid, Setup, Storage};

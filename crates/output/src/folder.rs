@@ -17,8 +17,13 @@ pub const STILLS: &str = "report.jsonl";
 /// With a number, the stem of a profile's table.
 pub const PROFILE: &str = "profile_";
 pub const FINAL_PARTICLES: &str = "final_particles.csv";
+/// The checkpoint that the run has started from.
+pub const START: &str = "start.bin";
+/// With a number, the stem of the copy of a table of times.
+pub const TIMES: &str = "times_";
 pub const MEAN_FLOW: &str = "mean.vti";
-const TABLES: [&str; 9] = [
+const TABLES: [&str; 10] = [
+    "exits.csv",
     FINAL_PARTICLES,
     "particles.csv",
     "monitor.csv",
@@ -117,7 +122,7 @@ pub fn prune_frames(folder: &Path, keep: impl Fn(&str) -> bool) -> Result<(), Er
 /// Removes what an earlier run wrote, and nothing else.
 pub fn clear(folder: &Path) -> Result<(), Error> {
     // The checkpoint goes first, so that a half-cleared folder cannot be resumed.
-    let files = [CHECKPOINT, SUMMARY, RESOLVED, REPORT, WALLS, SCRIPT, STILLS, MEAN_FLOW];
+    let files = [CHECKPOINT, SUMMARY, RESOLVED, REPORT, WALLS, SCRIPT, STILLS, MEAN_FLOW, START];
     for path in files.into_iter().chain(TABLES).map(|name| folder.join(name)) {
         remove(&path)?;
         remove(&path.with_extension("partial"))?;
@@ -126,9 +131,9 @@ pub fn clear(folder: &Path) -> Result<(), Error> {
         if is_series(&name) {
             prune_frames(&folder.join(name), |_| false)?;
         } else if name.strip_suffix(".pvd").is_some_and(is_series)
-            || name
-                .strip_suffix(".csv")
-                .is_some_and(|stem| is_numbered(stem, "table_") || is_numbered(stem, PROFILE))
+            || name.strip_suffix(".csv").is_some_and(|stem| {
+                ["table_", TIMES, PROFILE].iter().any(|start| is_numbered(stem, start))
+            })
             || name.split_once('.').is_some_and(|(stem, _)| is_numbered(stem, WALL_COPY))
         {
             remove(&folder.join(name))?;

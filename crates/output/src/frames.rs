@@ -168,8 +168,22 @@ pub fn monitor(
     monitor: &Monitor,
 ) {
     if simulation.hardware.team.is_leader() {
-        let row = tables::monitor_row(step, time, monitor);
-        writer.submit(move |files| files.append_rows("monitor.csv", tables::MONITOR, &row));
+        let (header, row) =
+            (tables::monitor_header(monitor), tables::monitor_row(step, time, monitor));
+        writer.submit(move |files| files.append_rows("monitor.csv", &header, &row));
+    }
+}
+
+/// The table is there even if it stays empty.
+pub fn exits(writer: &Background, simulation: &mut Simulation, is_first: bool) {
+    let (step, time) = (simulation.steps(), simulation.time());
+    let rows: String = simulation
+        .take_exits()
+        .iter()
+        .map(|particle| tables::exit_row(step, time, particle))
+        .collect();
+    if simulation.hardware.team.is_leader() && (is_first || !rows.is_empty()) {
+        writer.submit(move |files| files.append("exits.csv", tables::EXITS, &rows));
     }
 }
 

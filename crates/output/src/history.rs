@@ -8,6 +8,8 @@ use std::path::Path;
 pub struct History {
     names: csv::StringRecord,
     rows: Vec<Vec<f64>>,
+    /// The table's rows for each of those.
+    pub stride: usize,
 }
 
 impl History {
@@ -19,17 +21,17 @@ impl History {
 
     pub fn read_where(path: &Path, keep: impl Fn(&csv::StringRecord) -> bool) -> Option<Self> {
         let mut reader = csv::Reader::from_path(path).ok()?;
-        let mut history = Self { names: reader.headers().ok()?.clone(), rows: Vec::new() };
-        let mut stride = 1;
+        let mut history =
+            Self { names: reader.headers().ok()?.clone(), rows: Vec::new(), stride: 1 };
         for (index, record) in reader.records().map_while(Result::ok).filter(keep).enumerate() {
-            if index % stride == 0 {
+            if index % history.stride == 0 {
                 history
                     .rows
                     .push(record.iter().map(|cell| cell.parse().unwrap_or(f64::NAN)).collect());
             }
             if history.rows.len() > Self::MOST_ROWS {
                 history.rows = history.rows.into_iter().step_by(2).collect();
-                stride *= 2;
+                history.stride *= 2;
             }
         }
         Some(history)

@@ -42,9 +42,9 @@ pub(crate) fn stress_row(writer: &Background, simulation: &Simulation, stressed:
     append(writer, simulation, STRESS, [tables::tensor_columns(&Stress::PARTS, COMPONENTS), cells]);
 }
 
-pub(crate) fn measures_row(writer: &Background, simulation: &mut Simulation, all: &[Measure]) {
+pub(crate) fn measures_row(writer: &Background, simulation: &Simulation, all: &[Measure]) {
     let (mut columns, mut cells) = (String::new(), String::new());
-    if let Some(strain) = simulation.strain() {
+    if let Some(strain) = simulation.plan.strain(simulation.steps()) {
         columns += ",strain";
         tables::push(&mut cells, [strain]);
     }
@@ -104,16 +104,17 @@ pub(crate) fn section(folder: &Path, simulation: &Simulation) -> String {
             &html::table(&[&format!("From {} s on", number(start)), "mean ± standard error"], rows);
     }
     if let Some(history) = History::read(&folder.join(MEASURES)) {
+        let along = if simulation.plan.has_steady_faces() {
+            ("strain", "strain")
+        } else {
+            ("time", "time, s")
+        };
         let viscosities =
             [("relative_viscosity", "on the walls"), ("core_relative_viscosity", "in the core")];
-        body += &history.plot_against(("strain", "strain"), "Relative viscosity", "", &viscosities);
+        body += &history.plot_against(along, "Relative viscosity", "", &viscosities);
         let normal = [("core_n1", "N₁"), ("core_n2", "N₂")];
-        body += &history.plot_against(
-            ("strain", "strain"),
-            "Normal stress differences in the core",
-            "Pa",
-            &normal,
-        );
+        body +=
+            &history.plot_against(along, "Normal stress differences in the core", "Pa", &normal);
         body += &history.plot_vector("Particle flux", "m/s", "particle_flux_");
     }
     body.extend(
@@ -122,14 +123,14 @@ pub(crate) fn section(folder: &Path, simulation: &Simulation) -> String {
     if body.is_empty() { body } else { html::element("h2", "Measures") + &body }
 }
 
-/// The shear stress and the pressure by their parts, against the strain if faces slide.
+/// The shear stress and the pressure by their parts, against the strain if faces slide steadily.
 fn stress_plots(history: &History, simulation: &Simulation) -> String {
-    let (plan, space) = (&simulation.plan, &simulation.plan.rules.space);
+    let plan = &simulation.plan;
     let stress = |row: &[f64], part: usize| {
         let [diagonal, across] = [2, 5].map(|first| DVec3::from_slice(&row[first + 6 * part..]));
         Symmetric { diagonal, across }
     };
-    let rate = plan.shear.map(|shear| shear.rate(&space.face_velocities()));
+    let rate = plan.strain(1).filter(|_| plan.has_steady_faces());
     let (label, along) = match rate {
         Some(rate) => ("strain", (0, rate)),
         None => ("time, s", (1, 1.0)),

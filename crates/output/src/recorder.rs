@@ -6,7 +6,7 @@ use crate::series::{Marks, Series};
 use crate::{frames, means};
 
 use siltflow_case::Schedule;
-use siltflow_engine::{Error, Monitor, Simulation};
+use siltflow_engine::{Error, Monitor, Simulation, Traffic};
 
 use std::path::{Path, PathBuf};
 
@@ -33,7 +33,7 @@ impl Due {
             || (!output.slices.is_empty() && fires(output.slices_every));
         Self {
             tables: always || fires(output.particles_every),
-            particle_frame: !simulation.plan.case.particles.is_empty()
+            particle_frame: simulation.plan.case.has_particles()
                 && (beside_flow || (output.particle_frames && fires(output.particles_every))),
             fields: wet && fires(output.fields_every),
             slices: fires(output.slices_every),
@@ -148,6 +148,9 @@ impl Recorder {
             frames::walls(&self.writer, simulation);
         }
         self.write_particles(simulation, due)?;
+        if Traffic::has_exits(&simulation.plan) {
+            frames::exits(&self.writer, simulation, simulation.steps() == 0);
+        }
         if due.still {
             frames::still(&self.writer, simulation)?;
         }
@@ -161,7 +164,7 @@ impl Recorder {
             let mut impacts = simulation.take_collisions();
             impacts.extend(if closing { simulation.unfinished_collisions() } else { Vec::new() });
             // The table is there even if it stays empty.
-            if !impacts.is_empty() || simulation.steps() == 0 {
+            if !impacts.is_empty() || simulation.steps() == 0 || closing {
                 frames::collisions(&self.writer, simulation, &impacts);
             }
         }

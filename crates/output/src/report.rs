@@ -1,6 +1,7 @@
 //! `report.html`: pictures of the run, its set-up and warnings, and plots.
 
 use crate::history::History;
+use crate::plot::Plot;
 use crate::{Status, Summary, html, means, movie, profiles, tables, tracks};
 use siltflow_case::{Overview, Plan, number};
 use siltflow_engine::{ParticleRecord, Simulation};
@@ -27,6 +28,21 @@ fn wall_loads(folder: &Path, plan: &Plan, monitor: &History) -> String {
         }
     }
     body
+}
+
+/// The particles in the box and those that have left it, if their number has changed.
+fn traffic(folder: &Path, monitor: &History) -> String {
+    let mut plot = Plot::new("Particles", "time, s", "number");
+    let counts: Vec<[f64; 2]> = monitor.series("particles").collect();
+    if counts.iter().all(|count| count[1] == counts[0][1]) {
+        return String::new();
+    }
+    plot.line("in the box", 0, counts);
+    if let Some(exits) = History::read(&folder.join("exits.csv")) {
+        let count = |(row, cells): (usize, &[f64])| [cells[1], (row * exits.stride + 1) as f64];
+        plot.line("that have left", 1, exits.rows().enumerate().map(count));
+    }
+    html::figure(&plot.svg(), "")
 }
 
 pub fn page(
@@ -72,9 +88,10 @@ pub fn page(
     }
     body += &tracks::impacts(folder);
     body += &html::element("h2", "The run");
-    let are_few = overview.particles <= tracks::FEW;
+    let ids = simulation.traffic().next_id(plan) as usize;
+    let are_few = ids <= tracks::FEW;
     if are_few {
-        body += &tracks::figures(folder, plan, overview.particles, particles);
+        body += &tracks::figures(folder, plan, ids, particles);
     }
     if let Some(history) = History::read(&folder.join("monitor.csv")) {
         let vector = |title, unit, stem| history.plot_vector(title, unit, stem);
@@ -82,6 +99,8 @@ pub fn page(
             body += &vector("Mean particle velocity", "m/s", "mean_v");
             body += &vector("Mean particle position", "m", "mean_");
         }
+        body += &traffic(folder, &history);
+        body += &vector("The gradient that holds the flow rate", "m/s²", "drive_");
         body += &wall_loads(folder, plan, &history);
         body += &history.plot("Highest speed", "m/s", &[("max_speed", "")]);
         body += &vector("Mean fluid velocity", "m/s", "mean_u");

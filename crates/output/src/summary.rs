@@ -47,6 +47,14 @@ pub struct Summary {
     /// In m².
     #[serde(skip_serializing_if = "Option::is_none")]
     pub permeability: Option<f64>,
+    /// With a feed: the particles that it has added, and those that are due and wait for room.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fed: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub waiting: Option<u64>,
+    /// Those that have left, if any can.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exited: Option<u64>,
     /// With `output.average_from`.
     #[serde(flatten)]
     pub means: serde_json::Map<String, serde_json::Value>,

@@ -13,14 +13,15 @@ const ORIENTATION: &str = ",qw,qx,qy,qz";
 
 pub const COMPONENTS: [&str; 6] = ["xx", "yy", "zz", "xy", "xz", "yz"];
 
-pub const MONITOR: &str = "step,time,mean_ux,mean_uy,mean_uz,mass_drift,max_speed,contacts,max_overlap,\
+const MONITOR: &str = "step,time,mean_ux,mean_uy,mean_uz,mass_drift,max_speed,contacts,max_overlap,\
 momentum_x,momentum_y,momentum_z,\
 wall_x_low_fx,wall_x_low_fy,wall_x_low_fz,wall_x_high_fx,wall_x_high_fy,wall_x_high_fz,\
 wall_y_low_fx,wall_y_low_fy,wall_y_low_fz,wall_y_high_fx,wall_y_high_fy,wall_y_high_fz,\
 wall_z_low_fx,wall_z_low_fy,wall_z_low_fz,wall_z_high_fx,wall_z_high_fy,wall_z_high_fz,\
 max_overlap_ratio,particles,mean_x,mean_y,mean_z,mean_vx,mean_vy,mean_vz,\
-mass_correction,momentum_correction_x,momentum_correction_y,momentum_correction_z\n";
+mass_correction,momentum_correction_x,momentum_correction_y,momentum_correction_z";
 
+pub const EXITS: &str = "step,time,id,x,y,z,vx,vy,vz,diameter\n";
 pub const WALLS: &str = "step,time,wall,fx,fy,fz,tx,ty,tz\n";
 pub const PROBES: &str = "step,time,probe,x,y,z,pressure,ux,uy,uz\n";
 
@@ -118,6 +119,17 @@ pub fn particle_table(particles: &[ParticleRecord], plan: &Plan) -> String {
     table
 }
 
+pub fn exit_row(step: u64, time: f64, particle: &ParticleRecord) -> String {
+    let mut row = format!("{step},{time:?},{}", particle.id);
+    push_vectors(&mut row, [particle.position, particle.velocity]);
+    push(&mut row, [2.0 * particle.radius]);
+    row + "\n"
+}
+
+pub fn monitor_header(monitor: &Monitor) -> String {
+    format!("{MONITOR}{}\n", monitor.drive.map_or("", |_| ",drive_x,drive_y,drive_z"))
+}
+
 pub fn monitor_row(step: u64, time: f64, m: &Monitor) -> String {
     let mut row = format!("{step},{time:?}");
     push_vectors(&mut row, [m.mean_velocity]);
@@ -127,7 +139,7 @@ pub fn monitor_row(step: u64, time: f64, m: &Monitor) -> String {
     row += &format!(",{:?},{}", m.max_overlap_ratio, m.particles);
     push_vectors(&mut row, [m.mean_particle_position, m.mean_particle_velocity]);
     push(&mut row, [m.mass_correction]);
-    push_vectors(&mut row, [m.momentum_correction]);
+    push_vectors(&mut row, std::iter::once(m.momentum_correction).chain(m.drive));
     row + "\n"
 }
 

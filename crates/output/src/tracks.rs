@@ -81,7 +81,14 @@ fn gaps(tracks: &[Track], plan: &Plan) -> String {
             );
         }
         for &(other, other_radius) in &round[index + 1..] {
-            let both = track.points.iter().zip(&other.points).map(|((time, own), (_, others))| {
+            // One may have been fed later.
+            let start = [track, other]
+                .map(|own| own.points.first().map_or(0.0, |first| first.0))
+                .into_iter()
+                .fold(0.0, f64::max);
+            let [own, others] = [track, other]
+                .map(|own| own.points.iter().skip_while(move |point| point.0 < start));
+            let both = own.zip(others).map(|((time, own), (_, others))| {
                 let apart = (own[0] - others[0]).abs();
                 [*time, apart.min((apart - period).abs()).length() - radius - other_radius]
             });

@@ -155,6 +155,36 @@ impl Simulation {
         self.own()?.release(id).map_err(raise)
     }
 
+    fn set_gravity(&self, py: Python, gravity: [f64; 3]) -> PyResult<()> {
+        self.change(py, |own| own.set_gravity(gravity))
+    }
+
+    fn set_acceleration(&self, py: Python, acceleration: [f64; 3]) -> PyResult<()> {
+        self.change(py, |own| own.set_acceleration(acceleration))
+    }
+
+    fn set_bulk_velocity(&self, py: Python, velocity: Option<[f64; 3]>) -> PyResult<()> {
+        self.change(py, |own| own.set_bulk_velocity(velocity))
+    }
+
+    fn set_face_velocity(&self, py: Python, face: &str, velocity: [f64; 3]) -> PyResult<()> {
+        self.change(py, |own| own.set_face_velocity(face, velocity))
+    }
+
+    fn set_face_pressure(&self, py: Python, face: &str, pressure: f64) -> PyResult<()> {
+        self.change(py, |own| own.set_face_pressure(face, pressure))
+    }
+
+    fn set_wall_motion(
+        &self,
+        py: Python,
+        wall: usize,
+        velocity: [f64; 3],
+        spin: [f64; 3],
+    ) -> PyResult<()> {
+        self.change(py, |own| own.set_wall_motion(wall, velocity, spin))
+    }
+
     /// A row for each, in the order of the fields of `Particles`.
     fn particles<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let row = |p: Particle| {

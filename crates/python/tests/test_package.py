@@ -219,3 +219,21 @@ def test_the_stress_and_the_measures_are_tables():
     results = siltflow.run(case.set("output.average_from", 0).set("output.particles_every", 0.001), "out", backend="cpu")
     assert results.stress.contact_xx.min() < 0 and results.particles.stresslet_xx.min() < 0
     assert results.measures.particle_flux_x.mean() == pytest.approx(results.summary["particle_flux"][0])
+
+
+def test_drives_are_set_between_steps_and_exits_are_a_table():
+    channel = siltflow.Simulation(siltflow.Case.example("driven"), "cpu")
+    channel.set_bulk_velocity([0, 0.02, 0])
+    channel.set_acceleration([0, 0, 0])
+    channel.set_gravity([0, 0, 0])
+    channel.set_face_velocity("z_low", [0, 0.01, 0])
+    channel.step(400)
+    assert channel.fields().velocity[..., 1].mean() == pytest.approx(0.02, rel=1e-3)
+    assert channel.fields().velocity[0, 0, 0, 1] > 0.01
+    channel.set_bulk_velocity(None)
+    with pytest.raises(siltflow.InputError, match="has no `pressure`"):
+        channel.set_face_pressure("z_low", 1)
+    with pytest.raises(siltflow.InputError, match="no wall 0"):
+        channel.set_wall_motion(0, angular_velocity=[0, 0, 1])
+    case = dry().set("particles.0.velocity", [1, 0, 0]).set("time.end", 0.6).set("domain.boundaries.x", "outflow")
+    assert list(siltflow.run(case, "out", backend="cpu").exits.id) == [0]

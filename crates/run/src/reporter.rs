@@ -1,7 +1,7 @@
 //! The files that sum a run up: at its end, and now and then while it goes.
 
 use siltflow_case::Overview;
-use siltflow_engine::{Error, ParticleRecord, Simulation};
+use siltflow_engine::{Error, ParticleRecord, Simulation, Traffic};
 use siltflow_output::folder::{REPORT, SUMMARY, write_atomically};
 use siltflow_output::{Status, Summary, means, profiles, report};
 use std::path::Path;
@@ -18,6 +18,7 @@ impl Reporter<'_> {
     /// Without what only the end of a run shows.
     pub fn summary(&self, simulation: &Simulation, status: Status, loop_seconds: f64) -> Summary {
         let (overview, hardware) = (&self.overview, &simulation.hardware);
+        let (traffic, is_fed) = (simulation.traffic(), !simulation.plan.feeds.is_empty());
         Summary {
             status,
             steps: simulation.steps(),
@@ -41,6 +42,9 @@ impl Reporter<'_> {
             porosity: overview.porosity,
             steady: simulation.plan.case.time.until_steady.map(|_| simulation.is_steady()),
             permeability: None,
+            fed: is_fed.then(|| traffic.fed()),
+            waiting: is_fed.then_some(traffic.waiting),
+            exited: Traffic::has_exits(&simulation.plan).then_some(traffic.exited),
             means: means::summary(simulation),
             message: None,
         }

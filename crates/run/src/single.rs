@@ -5,7 +5,7 @@ use siltflow_case::{Document, Memory, Overview, Plan, number, spec};
 use siltflow_engine::checkpoint::{self, Setup};
 use siltflow_engine::{Error, HEALTH_INTERVAL, Hardware, Monitor, Simulation};
 use siltflow_output::folder::{
-    self, CHECKPOINT, FINAL_PARTICLES, Mode, RESOLVED, SUMMARY, write_atomically,
+    self, CHECKPOINT, FINAL_PARTICLES, Mode, RESOLVED, START, SUMMARY, write_atomically,
 };
 use siltflow_output::{Marks, Recorder, Series, Status, Summary, means, scenery, tables};
 use std::path::Path;
@@ -48,6 +48,14 @@ pub fn plan_for(
     mode: Mode,
 ) -> Result<Plan, Error> {
     let (mut document, path) = (document.clone(), folder.join(CHECKPOINT));
+    // The earlier stage may have gone on since, or gone.
+    if mode == Mode::Resume
+        && folder.join(START).exists()
+        && !document.value()["start_from"].is_null()
+    {
+        let copy = std::path::absolute(folder.join(START)).map_err(Error::writing(folder))?;
+        document.set("start_from", copy.to_string_lossy().into())?;
+    }
     if mode == Mode::Resume && path.exists() {
         let Setup { case: saved, edition } = checkpoint::read_header(&path)?.setup;
         document = document.of_edition(edition);
@@ -126,7 +134,7 @@ pub fn run(
 
 /// The sizes at which each kind of doubt was last told.
 #[derive(Default)]
-struct Told([f64; 3]);
+struct Told([f64; 4]);
 
 impl Told {
     /// Tells those that have grown by more than this factor.
@@ -175,6 +183,9 @@ fn start(
                 .rewind()
                 .and_then(|()| write_case(folder, &simulation.plan))
         })?;
+        if simulation.plan.output.stress && header.setup.case["output"]["stress"] != true {
+            observer.note("particles.csv keeps its columns, so the stress is only in stress.csv and the profiles");
+        }
         observer.note(&format!("resuming at step {}", header.step));
         return Ok((simulation, marks));
     }
@@ -183,8 +194,27 @@ fn start(
         observer.note("warning: the run was stopped before its first checkpoint, so it starts again from step 0");
     }
     let simulation = Simulation::new(plan, hardware)?;
-    lead(hardware, || folder::clear(folder).and_then(|()| write_case(folder, &simulation.plan)))?;
+    lead(hardware, || renew(folder, &simulation.plan))?;
     Ok((simulation, Marks::new()))
+}
+
+/// Clears the folder for a run from step 0. The checkpoint that it starts from may be one of the folder's own.
+fn renew(folder: &Path, plan: &Plan) -> Result<(), Error> {
+    let (kept, copy) = (folder.join("start_from.partial"), folder.join(START));
+    if let Some(origin) = &plan.origin {
+        folder::remove(&kept)?;
+        // A link is safe, since a checkpoint is only ever replaced whole.
+        let linked = std::fs::hard_link(&origin.checkpoint, &kept);
+        linked
+            .or_else(|_| std::fs::copy(&origin.checkpoint, &kept).map(drop))
+            .map_err(Error::writing(&kept))?;
+    }
+    folder::clear(folder)?;
+    plan.origin
+        .iter()
+        .try_for_each(|_| std::fs::rename(&kept, &copy))
+        .map_err(Error::writing(&copy))?;
+    write_case(folder, plan)
 }
 
 fn refuse_changes(saved: &Setup, plan: &Plan) -> Result<(), Error> {
@@ -248,6 +278,8 @@ fn check_restart(folder: &Path, plan: &Plan) -> Result<(), Error> {
         name.ends_with(".partial")
             || name.starts_with("table_")
             || name.starts_with("wall")
+            || name.starts_with(folder::TIMES)
+            || name == START
             || name == folder::SCRIPT
     };
     if folder::names(folder)?.iter().all(started) { Ok(()) } else { Err(nothing()) }
@@ -268,6 +300,11 @@ fn write_case(folder: &Path, plan: &Plan) -> Result<(), Error> {
             format!("{}{wall}.{}", folder::WALL_COPY, file.rsplit('.').next().unwrap_or_default());
         write_atomically(&folder.join(file), &**bytes)?;
     }
+    for (number, (file, text)) in case.time_files().into_iter().enumerate() {
+        *file = format!("{}{number}.csv", folder::TIMES);
+        write_atomically(&folder.join(file), text)?;
+    }
+    case.start_from = case.start_from.and(Some(START.into()));
     scenery::write(folder, plan)?;
     write_atomically(
         &folder.join(RESOLVED),

@@ -119,6 +119,43 @@ impl Simulation {
         self.0.prescribe(id, None).map_err(Error)
     }
 
+    /// Sets gravity, in m/s², from the next step on. Like the other drives it then stays as it is set, whatever the case gives.
+    pub fn set_gravity(&mut self, gravity: [f64; 3]) -> Result<(), Error> {
+        self.0.drive(|plan| plan.set_gravity(gravity).map(|()| false)).map_err(Error)
+    }
+
+    /// Sets `fluid.acceleration`, in m/s².
+    pub fn set_acceleration(&mut self, acceleration: [f64; 3]) -> Result<(), Error> {
+        self.0.drive(|plan| plan.set_acceleration(acceleration).map(|()| false)).map_err(Error)
+    }
+
+    /// Sets `fluid.bulk_velocity`, in m/s. `None` stops holding it.
+    pub fn set_bulk_velocity(&mut self, velocity: Option<[f64; 3]>) -> Result<(), Error> {
+        self.0.drive(|plan| plan.set_bulk_velocity(velocity).map(|()| false)).map_err(Error)
+    }
+
+    /// Sets the velocity, in m/s, of a face that is a wall or an inflow. Faces have names such as `"z_high"`.
+    /// The first call for a wall that was at rest builds the lattice anew.
+    pub fn set_face_velocity(&mut self, face: &str, velocity: [f64; 3]) -> Result<(), Error> {
+        self.0.drive(|plan| plan.set_face_velocity(face, velocity)).map_err(Error)
+    }
+
+    /// Sets the pressure, in Pa, of a face that has one.
+    pub fn set_face_pressure(&mut self, face: &str, pressure: f64) -> Result<(), Error> {
+        self.0.drive(|plan| plan.set_face_pressure(face, pressure).map(|()| false)).map_err(Error)
+    }
+
+    /// Sets the velocity in m/s and the spin in rad/s of one of `walls`, by its number. Its surface must slide along
+    /// itself. The first call for a wall whose motion was constant builds the lattice anew.
+    pub fn set_wall_motion(
+        &mut self,
+        wall: usize,
+        velocity: [f64; 3],
+        angular_velocity: [f64; 3],
+    ) -> Result<(), Error> {
+        self.0.drive(|plan| plan.set_wall_motion(wall, velocity, angular_velocity)).map_err(Error)
+    }
+
     /// The number of steps done.
     pub fn steps(&self) -> u64 {
         self.0.steps()

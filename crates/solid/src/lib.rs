@@ -2,6 +2,7 @@
 //! and its faces are all such solids. This crate says where they are, and knows no force and no fluid
 //! solver. Internal to `siltflow`: no stable API.
 
+mod curve;
 pub mod files;
 mod gap;
 mod motion;
@@ -12,6 +13,7 @@ mod space;
 mod tensor;
 mod walls;
 
+pub use curve::Curve;
 pub use gap::{Apart, Curved, Geometry};
 pub use motion::{Twist, Wrench};
 pub use shapes::Shape;

@@ -68,6 +68,10 @@ impl Walls {
         self.faces.get(number).unwrap_or_else(|| &self.inner[number - FACES])
     }
 
+    pub fn get_mut(&mut self, number: usize) -> &mut Solid {
+        self.faces.get_mut(number).unwrap_or_else(|| &mut self.inner[number - FACES])
+    }
+
     /// Whether there is none but the faces.
     pub fn is_empty(&self) -> bool {
         self.inner.is_empty()
@@ -173,8 +177,8 @@ impl Walls {
     }
 
     /// Where a link from an open point to a solid one first meets a wall: the share of `step`, that
-    /// wall, and its velocity. Half way along, the link may go on in a periodic image.
-    pub fn crossing(&self, from: DVec3, step: DVec3) -> Option<(f64, usize, DVec3)> {
+    /// wall, and the point with its normal. Half way along, the link may go on in a periodic image.
+    pub fn crossing(&self, from: DVec3, step: DVec3) -> Option<(f64, usize, [DVec3; 2])> {
         let image = self.space.wrap(from + step) - step;
         let parts: &[(DVec3, [f64; 2])] = if image.distance(from) < 0.5 {
             &[(from, [0.0, 1.0])]
@@ -184,7 +188,7 @@ impl Walls {
         parts.iter().find_map(|&(from, span)| {
             let each = self.inner.iter().enumerate().filter_map(|(number, wall)| {
                 let (share, normal) = wall.crossing(from, step, span)?;
-                Some((share.clamp(0.0, 1.0), number, wall.velocity(from + share * step, normal)))
+                Some((share.clamp(0.0, 1.0), number, [from + share * step, normal]))
             });
             each.min_by(|a, b| a.0.total_cmp(&b.0))
         })

@@ -1,16 +1,19 @@
 //! The validation suite: each case is a function from a level to checks and plots.
 
+mod bed_load;
 mod budgets;
 mod check;
 mod collisions;
 mod corrections;
 mod disc_papers;
 mod discs;
+mod drives;
 mod ellipsoids;
 mod flows;
 mod free_fall;
 mod gap_flow;
 mod grip;
+mod hertz;
 mod long_runs;
 mod lubrication;
 mod manual;
@@ -201,7 +204,11 @@ pub const CASES: &[Case] = &[
     long_runs::LONG_RUNS,
     budgets::BUDGETS,
     suspensions::PACKING,
+    drives::CHANNELS,
+    drives::SPHERE,
     stress::STRESS,
+    hertz::HERTZ,
+    bed_load::BED_LOAD,
 ];
 
 pub struct Suite {

@@ -4,11 +4,11 @@ use crate::Error;
 use crate::error::{non_negative, require, vector};
 use crate::spec::{self, BoundaryName, Either};
 use glam::{BVec3, DVec3};
-use siltflow_dem::{Boundary, Space};
+use siltflow_dem::{Boundary, Curve, Space};
 
 pub const AXES: [&str; 3] = ["x", "y", "z"];
 
-/// In SI units.
+/// In SI units. A velocity is the peak one, and a pressure that at the start.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Face {
     Periodic,
@@ -59,13 +59,14 @@ impl Face {
         }
     }
 
-    fn named(name: BoundaryName) -> Self {
-        match name {
+    fn named(name: BoundaryName) -> (Self, Curve) {
+        let face = match name {
             BoundaryName::Wall => Self::Wall(DVec3::ZERO),
             BoundaryName::Periodic => Self::Periodic,
             BoundaryName::FreeSlip => Self::FreeSlip,
             BoundaryName::Outflow => Self::Outflow,
-        }
+        };
+        (face, Curve::default())
     }
 
     fn detailed(
@@ -73,29 +74,34 @@ impl Face {
         face: usize,
         wall: &Option<spec::Wall>,
         inflow: &Option<spec::Inflow>,
-        pressure: Option<f64>,
-    ) -> Result<Self, Error> {
+        pressure: &Option<spec::Timed<f64>>,
+    ) -> Result<(Self, Curve), Error> {
         let axis = AXES[face / 2];
         match (wall, inflow, pressure) {
             (None, None, Some(pressure)) => {
-                Ok(Self::Pressure(vector(&format!("{key}.pressure"), [pressure; 3])?.x))
+                let curve = pressure.curve();
+                Ok((
+                    Self::Pressure(vector(&format!("{key}.pressure"), [curve.at(0.0).x; 3])?.x),
+                    curve,
+                ))
             }
             (Some(wall), None, None) => {
                 let key = format!("{key}.wall.velocity");
-                let velocity = vector(&key, wall.velocity)?;
+                let velocity = vector(&key, wall.velocity.peak())?;
                 require!(
-                    velocity[face / 2] == 0.0,
+                    wall.velocity.curve().extremes().iter().all(|value| value[face / 2] == 0.0),
                     key,
                     "a wall can only slide; set the {axis} component to 0, or use an `inflow`"
                 );
-                Ok(Self::Wall(velocity))
+                Ok((Self::Wall(velocity), wall.velocity.curve()))
             }
             (None, Some(inflow), None) => {
-                let velocity = vector(&format!("{key}.inflow.velocity"), inflow.velocity)?;
+                let velocity = vector(&format!("{key}.inflow.velocity"), inflow.velocity.peak())?;
+                let curve = inflow.velocity.curve();
                 let (end, sign) =
                     if face.is_multiple_of(2) { ("low", "positive") } else { ("high", "negative") };
                 require!(
-                    velocity.dot(Space::inward(face)) > 0.0,
+                    !curve.is_constant() || velocity.dot(Space::inward(face)) > 0.0,
                     format!("{key}.inflow.velocity"),
                     "does not point into the box; at the {end} end, its {axis} component must be {sign}"
                 );
@@ -103,30 +109,27 @@ impl Face {
                     .ramp_time
                     .map(|time| non_negative(&format!("{key}.inflow.ramp_time"), time))
                     .transpose()?;
-                Ok(Self::Inflow {
-                    velocity,
-                    ramp_time,
-                    developed: inflow.profile == Some(spec::Profile::Developed),
-                })
+                let developed = inflow.profile == Some(spec::Profile::Developed);
+                Ok((Self::Inflow { velocity, ramp_time, developed }, curve))
             }
             _ => Err(Error::new(key, "needs exactly one of `wall`, `inflow` and `pressure`")),
         }
     }
 }
 
-/// Low x, high x, low y, high y, low z, high z.
-pub struct Faces(pub [Face; 6]);
+/// Low x, high x, low y, high y, low z, high z; and each one's velocity or pressure in time.
+pub struct Faces(pub [Face; 6], pub [Curve; 6]);
 
 impl Faces {
     pub fn new(case: &spec::Case) -> Result<Self, Error> {
-        let mut faces = [Face::Absent; 6];
+        let (mut faces, mut curves) = ([Face::Absent; 6], <[Curve; 6]>::default());
         let spec::Boundaries { x, y, z } = &case.domain.boundaries;
         for (face, slot) in faces.iter_mut().enumerate().take(if case.flat { 4 } else { 6 }) {
             let key = format!("domain.boundaries.{}", AXES[face / 2]);
-            *slot = match [x, y, z][face / 2] {
+            (*slot, curves[face]) = match [x, y, z][face / 2] {
                 Either::Name(name) => Face::named(*name),
                 Either::Long(table) if table.low.is_none() && table.high.is_none() => {
-                    Face::detailed(&key, face, &table.wall, &table.inflow, table.pressure)?
+                    Face::detailed(&key, face, &table.wall, &table.inflow, &table.pressure)?
                 }
                 Either::Long(table) => {
                     require!(
@@ -138,7 +141,7 @@ impl Faces {
                     match [&table.low, &table.high][face % 2] {
                         Some(Either::Name(name)) => Face::named(*name),
                         Some(Either::Long(table)) => {
-                            Face::detailed(&key, face, &table.wall, &table.inflow, table.pressure)?
+                            Face::detailed(&key, face, &table.wall, &table.inflow, &table.pressure)?
                         }
                         None => {
                             return Err(Error::new(key, "is missing; give both `low` and `high`"));
@@ -175,7 +178,7 @@ impl Faces {
                 );
             }
         }
-        Ok(Self(faces))
+        Ok(Self(faces, curves))
     }
 
     pub fn is_flat(&self) -> bool {
@@ -213,13 +216,20 @@ impl Faces {
         lowest.filter(|_| !self.0.contains(&Face::Outflow)).unwrap_or(0.0)
     }
 
-    /// The force per volume that the pressures on opposite faces exert.
+    /// The highest by which the pressure on one face may exceed that on another.
+    pub fn excess(&self, [first, second]: [usize; 2]) -> Option<f64> {
+        let values = |face: usize| {
+            self.0[face].is_open().then(|| self.1[face].extremes().into_iter().map(|value| value.x))
+        };
+        Some(values(first)?.fold(f64::MIN, f64::max) - values(second)?.fold(f64::MAX, f64::min))
+    }
+
+    /// The highest force per volume that the pressures on opposite faces exert.
     pub fn pressure_drop(&self, size: DVec3) -> DVec3 {
         let along = |axis: usize| {
-            self.0[2 * axis]
-                .pressure()
-                .zip(self.0[2 * axis + 1].pressure())
-                .map_or(0.0, |(low, high)| low - high)
+            let [forth, back] =
+                [0, 1].map(|end| self.excess([2 * axis + end, 2 * axis + 1 - end]).unwrap_or(0.0));
+            if forth >= back { forth } else { -back }
         };
         DVec3::from([0, 1, 2].map(along)) / size
     }

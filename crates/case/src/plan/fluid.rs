@@ -1,12 +1,13 @@
 //! The fluid: its properties, its start, and what drives it.
 
-use super::faces::{Face, Faces};
+use super::faces::{AXES, Face, Faces};
 use super::seed::Seed;
 use super::vessel::Vessel;
 use crate::error::{at_most_one, positive, require, vector};
 use crate::spec::{self, Either, InitialName};
 use crate::{Error, Units, number};
-use glam::{BVec3, DVec3};
+use glam::{BVec3, DMat3, DVec3};
+use siltflow_dem::Curve;
 use siltflow_fluid::d3q19::SOUND_SPEED;
 use siltflow_fluid::{Collision, Grid, Setup, Storage};
 use std::f64::consts::{PI, TAU};
@@ -67,6 +68,7 @@ impl Initial {
             Either::Name(InitialName::Couette) => {
                 let sheared = |axis: usize| match faces.0[2 * axis..] {
                     [Face::Wall(low), Face::Wall(high), ..] if low != high => {
+                        let [low, high] = [0, 1].map(|end| faces.1[2 * axis + end].at(0.0));
                         Some(Self { uniform: low, linear: high - low, ..along(axis) })
                     }
                     _ => None,
@@ -102,8 +104,30 @@ pub struct Flow {
     pub density: f64,
     /// Kinematic.
     pub viscosity: f64,
-    pub acceleration: DVec3,
+    pub acceleration: Curve,
+    pub bulk: Option<Bulk>,
     pub initial: Initial,
+}
+
+/// A mean velocity that is held.
+#[derive(Clone, Debug)]
+pub struct Bulk {
+    pub velocity: Curve,
+    /// Projects onto the directions along which it is held.
+    pub along: DMat3,
+}
+
+impl Bulk {
+    /// One that is zero throughout is held along all periodic axes. Fails with a message for the user.
+    pub fn new(velocity: Curve, periodic: BVec3) -> Result<Self, String> {
+        let axes = DVec3::from(periodic);
+        if axes == DVec3::ZERO || velocity.extremes().iter().any(|&value| value != axes * value) {
+            return Err("can only be held along periodic axes; make those of the flow periodic, or use an `inflow`".into());
+        }
+        let onto = |[_, way]: [DVec3; 2]| DMat3::from_cols(way * way.x, way * way.y, way * way.z);
+        let along = velocity.span().into_iter().map(onto).reduce(|a, b| a + b);
+        Ok(Self { velocity, along: along.unwrap_or(DMat3::from_diagonal(axes)) })
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -111,7 +135,8 @@ pub struct FluidPlan {
     /// With refinement, that of the finest level if it filled the box.
     pub setup: Setup,
     pub levels: Option<super::levels::Levels>,
-    pub acceleration: DVec3,
+    pub acceleration: Curve,
+    pub bulk: Option<Bulk>,
     pub initial: Initial,
     /// The δρ at the start, on which no result may depend.
     pub level: f64,
@@ -127,19 +152,30 @@ pub struct FluidPlan {
     pub darcy_drive: DVec3,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct FaceDrive {
-    velocity: DVec3,
-    density: f64,
-    /// The steps over which both rise.
-    pub(super) ramp: f64,
+    /// Its velocity or, on a pressure face, its δρ.
+    pub value: Curve,
+    pub is_pressure: bool,
+    /// The steps over which it rises from `from`, and those that it had risen for when the run began.
+    pub ramp: f64,
+    pub(super) from: DVec3,
+    pub(super) age: f64,
     pub developed: bool,
 }
 
 impl FaceDrive {
-    fn share(&self, step: u64) -> f64 {
-        let share = (step as f64 + 0.5) / self.ramp;
-        if share < 1.0 { 0.5 - 0.5 * (PI * share).cos() } else { 1.0 }
+    fn during(&self, step: u64) -> DVec3 {
+        let (start, value) = (step as f64, self.value.mean(step as f64, step as f64 + 1.0));
+        match (self.age + start + 0.5) / self.ramp {
+            share @ ..1.0 => self.from + (value - self.from) * (0.5 - 0.5 * (PI * share).cos()),
+            _ => value,
+        }
+    }
+
+    /// Whether its δρ may be other than 0.
+    pub fn presses(&self) -> bool {
+        self.is_pressure && (self.value != Curve::default() || self.from != DVec3::ZERO)
     }
 }
 
@@ -154,21 +190,18 @@ pub struct SteadyGoal {
 }
 
 impl FluidPlan {
-    /// The δρ on each open face, once it has risen.
-    pub fn final_densities(&self) -> [f64; 6] {
-        self.faces.map(|face| face.density)
-    }
-
     pub fn viscosity(&self) -> f64 {
         (self.setup.collision.tau - 0.5) / 3.0
     }
 
     pub fn face_velocities(&self, step: u64) -> [DVec3; 6] {
-        self.faces.map(|face| face.velocity * face.share(step))
+        self.faces
+            .each_ref()
+            .map(|face| if face.is_pressure { DVec3::ZERO } else { face.during(step) })
     }
 
     pub fn face_densities(&self, step: u64) -> [f64; 6] {
-        self.faces.map(|face| face.density * face.share(step))
+        self.faces.each_ref().map(|face| if face.is_pressure { face.during(step).x } else { 0.0 })
     }
 }
 
@@ -205,11 +238,17 @@ impl Flow {
                 ));
             }
         };
-        let acceleration = vector("fluid.acceleration", fluid.acceleration)?;
+        vector("fluid.acceleration", fluid.acceleration.peak())?;
+        let bulk = |given: &spec::Timed<spec::Vector>| {
+            vector("fluid.bulk_velocity", given.peak())?;
+            Bulk::new(given.curve(), faces.periodic())
+                .map_err(|cause| Error::new("fluid.bulk_velocity", cause))
+        };
         Ok(Some(Self {
             density,
             viscosity,
-            acceleration,
+            acceleration: fluid.acceleration.curve(),
+            bulk: fluid.bulk_velocity.as_ref().map(bulk).transpose()?,
             initial: Initial::new(&fluid.initial, faces, size)?,
         }))
     }
@@ -233,6 +272,18 @@ impl Flow {
         cells: DVec3,
         magic: f64,
     ) -> Result<FluidPlan, Error> {
+        for axis in (0..3).filter(|&axis| {
+            self.bulk
+                .as_ref()
+                .is_some_and(|bulk| bulk.velocity.extremes().iter().any(|value| value[axis] != 0.0))
+        }) {
+            require!(
+                vessel.may_have_pore(|pore| pore.crosses.test(axis)),
+                "fluid.bulk_velocity",
+                "no pore crosses the box along {}; open a way through `walls`",
+                AXES[axis]
+            );
+        }
         let numerics = &mut case.numerics;
         numerics.lattice_velocity.get_or_insert(LATTICE_VELOCITY);
         let tau = 0.5 + 3.0 * self.viscosity * units.time / units.length.powi(2);
@@ -273,27 +324,24 @@ impl Flow {
             storage: storage(numerics.storage),
             stresslets: case.output.stress == Some(true),
         };
-        let motion = |face: usize| {
+        let ramp = |face: usize| {
             // By default sound crosses the box four times during a ramp, unless the fluid already moves.
-            let crossings = if self.initial.top_speed() > 0.0 { 0.0 } else { 4.0 };
-            let ramp = match faces.0[face] {
-                Face::Inflow { ramp_time, .. } => {
-                    ramp_time.unwrap_or(crossings * cells[face / 2] / SOUND_SPEED * units.time)
-                }
-                Face::Pressure(_) => crossings * cells[face / 2] / SOUND_SPEED * units.time,
+            let is_gentle = self.initial.top_speed() > 0.0 || !faces.1[face].is_constant();
+            let crossings = if is_gentle { 0.0 } else { 4.0 };
+            let default = crossings * cells[face / 2] / SOUND_SPEED * units.time;
+            match faces.0[face] {
+                Face::Inflow { ramp_time, .. } => ramp_time.unwrap_or(default),
+                Face::Pressure(_) => default,
                 _ => 0.0,
-            };
-            (faces.0[face].velocity() / units.velocity(), ramp)
+            }
         };
-        let motions: [(DVec3, f64); 6] = std::array::from_fn(motion);
+        let ramps: [f64; 6] = std::array::from_fn(ramp);
         let spec::Boundaries { x, y, z } = &mut case.domain.boundaries;
         for (axis, boundary) in [x, y, z].into_iter().enumerate() {
             let Either::Long(table) = boundary else { continue };
-            for end in [&mut table.low, &mut table.high].into_iter().zip(&motions[2 * axis..]) {
-                if let (
-                    Some(Either::Long(spec::FaceTable { inflow: Some(inflow), .. })),
-                    (_, ramp),
-                ) = end
+            for end in [&mut table.low, &mut table.high].into_iter().zip(&ramps[2 * axis..]) {
+                if let (Some(Either::Long(spec::FaceTable { inflow: Some(inflow), .. })), ramp) =
+                    end
                 {
                     inflow.ramp_time = Some(*ramp);
                 }
@@ -304,20 +352,29 @@ impl Flow {
             [uniform, linear, wave].map(|velocity| velocity / units.velocity());
         let base_pressure = faces.base_pressure();
         let drive = |face: usize| {
-            let (kind, (velocity, ramp)) = (faces.0[face], motions[face]);
-            let developed = matches!(kind, Face::Inflow { developed: true, .. });
+            let (kind, curve) = (faces.0[face], &faces.1[face]);
+            let density =
+                |pressure: DVec3| 3.0 * (pressure.x - base_pressure) / units.pressure() * DVec3::X;
             FaceDrive {
-                velocity,
-                density: 3.0 * kind.pressure().map_or(0.0, |pressure| pressure - base_pressure)
-                    / units.pressure(),
-                ramp: ramp / units.time,
-                developed,
+                value: if kind.is_open() {
+                    curve.converted(units.time, density)
+                } else {
+                    units.velocities(curve)
+                },
+                is_pressure: kind.is_open(),
+                ramp: ramps[face] / units.time,
+                from: DVec3::ZERO,
+                age: 0.0,
+                developed: matches!(kind, Face::Inflow { developed: true, .. }),
             }
         };
         Ok(FluidPlan {
             setup,
             levels: None,
-            acceleration: self.acceleration / units.acceleration(),
+            acceleration: self
+                .acceleration
+                .converted(units.time, |value| value / units.acceleration()),
+            bulk: self.bulk.map(|bulk| Bulk { velocity: units.velocities(&bulk.velocity), ..bulk }),
             initial: Initial { axis, length: length / units.length, uniform, linear, wave },
             level: 0.0,
             balanced: faces.unresisted() & BVec3::splat(vessel.walls.is_empty()),

@@ -2,8 +2,8 @@
 
 use crate::error::{non_negative, positive, require};
 use crate::{Error, Units, limits, spec, suggestion};
-use siltflow_dem::Properties;
-use siltflow_dem::{Cohesion, Partner, Surfaces};
+use siltflow_dem::{Cohesion, Elasticity, Partner, Properties, Surfaces};
+use siltflow_solid::FACES;
 
 const WALL: &str = "wall";
 
@@ -15,6 +15,7 @@ pub fn check(case: &mut spec::Case) -> Result<(), Error> {
         "has more than {} entries; merge some",
         limits::MATERIALS
     );
+    super::elastic::check(case)?;
     for (name, material) in &mut case.materials {
         let key = format!("materials.{name}");
         positive(&format!("{key}.density"), material.density)?;
@@ -75,7 +76,10 @@ fn check_grip(
     let rolling_key = format!("{key}.rolling_friction");
     require!(
         non_negative(&rolling_key, rolling.unwrap_or(0.0))? == 0.0
-            || model == spec::ContactModel::SpringDashpot,
+            || matches!(
+                model,
+                spec::ContactModel::SpringDashpot | spec::ContactModel::HertzMindlin
+            ),
         rolling_key,
         "is not built for hard contacts, which have no friction; set `contact.model` to \"spring_dashpot\""
     );
@@ -136,8 +140,8 @@ pub fn surfaces(case: &spec::Case, units: &Units) -> Surfaces {
         let entry = |other: &str| {
             case.contact.pairs.iter().flatten().find(|pair| joins(pair, materials[a].0, other))
         };
-        let name =
-            if let Partner::Wall(wall) = partner { walls[wall].name.as_deref() } else { None };
+        let wall = if let Partner::Wall(wall) = partner { Some(wall) } else { None };
+        let name = wall.and_then(|wall| walls[wall.checked_sub(FACES)?].name.as_deref());
         let given = name.and_then(entry).or(entry(other));
         let pulls = given
             .and_then(|pair| pair.cohesion.as_ref())
@@ -168,6 +172,19 @@ pub fn surfaces(case: &spec::Case, units: &Units) -> Surfaces {
             roughness: filled(mean(|m| m.roughness)) * if b.is_some() { 2.0 } else { 1.0 }
                 / units.length,
         };
-        properties.surface()
+        if case.contact.model != spec::ContactModel::HertzMindlin {
+            return properties.surface();
+        }
+        let other = wall.map_or(Some(second), |wall| {
+            case.materials.get(super::elastic::of_wall(case, wall)?.1)
+        });
+        let elastic = |own: &spec::Material| {
+            let ratio = given.and_then(|pair| pair.poisson_ratio).or(own.poisson_ratio);
+            [filled(own.youngs_modulus) / units.pressure(), filled(ratio)]
+        };
+        properties.elastic_surface(
+            Elasticity::of(std::iter::once(first).chain(other).map(elastic)),
+            case.flat,
+        )
     })
 }

@@ -5,7 +5,7 @@ use super::{FluidPlan, materials};
 use crate::error::{at_most_one, non_negative, positive, require};
 use crate::spec::{self, LubricationModel};
 use crate::{Error, Units, limits, number};
-use siltflow_dem::contact::{Gluey, Inelastic, Law, SpringDashpot};
+use siltflow_dem::contact::{Gluey, HertzMindlin, Inelastic, Law, SpringDashpot};
 use siltflow_dem::lubrication::{Asymptotic, JeffreyOnishi, Local, Matched, Model, matched};
 use siltflow_dem::{CollisionTime, Detail, Fluid, MinimumGap, Particle, Rules, Space};
 use siltflow_solid::Walls;
@@ -15,11 +15,13 @@ pub const SUBCYCLES: u64 = 10;
 /// In cells.
 pub const TANGENTIAL_CUTOFF: f64 = 0.5;
 
+/// `elastic_steps` are those of the shortest collision, under `hertz_mindlin`.
 pub fn rules(
     case: &mut spec::Case,
     (space, walls): (Space, &Walls),
     (spheres, details): (&[Particle], &[Detail]),
     fluid: Option<&FluidPlan>,
+    elastic_steps: Option<f64>,
     units: &Units,
 ) -> Result<Rules, Error> {
     let subcycles = *case.numerics.subcycles.get_or_insert(SUBCYCLES);
@@ -35,7 +37,7 @@ pub fn rules(
     let only_radius = (!spheres.is_empty()
         && spheres.iter().all(|s| s.figure.radius == smallest_radius))
     .then_some(smallest_radius);
-    let contact = contact(&mut case.contact, fluid.is_some(), only_radius, units)?;
+    let contact = contact(&mut case.contact, fluid.is_some(), only_radius, elastic_steps, units)?;
     let fluid = fluid
         .map(|fluid| lubrication(&mut case.lubrication, fluid.viscosity(), only_radius))
         .transpose()?;
@@ -62,6 +64,7 @@ pub fn rules(
         fluid,
         subcycles: subcycles as u32,
         smallest_radius,
+        courses: Vec::new(),
         release_range: details
             .iter()
             .map(|detail| detail.script.release_gap)
@@ -106,6 +109,7 @@ fn contact(
     contact: &mut spec::Contact,
     wet: bool,
     only_radius: Option<f64>,
+    elastic_steps: Option<f64>,
     units: &Units,
 ) -> Result<Arc<dyn Law>, Error> {
     at_most_one(
@@ -122,6 +126,9 @@ fn contact(
     Ok(match contact.model {
         spec::ContactModel::Gluey => Arc::new(Gluey),
         spec::ContactModel::Inelastic => Arc::new(Inelastic),
+        spec::ContactModel::HertzMindlin => {
+            Arc::new(HertzMindlin { shortest: elastic_steps.expect("planned") })
+        }
         spec::ContactModel::SpringDashpot => {
             require!(
                 wet || given.is_some(),

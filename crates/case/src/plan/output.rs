@@ -99,12 +99,19 @@ impl OutputPlan {
         particles: &[Particle],
         units: &Units,
     ) -> Result<Self, Error> {
-        let drives = [Some(case.gravity), case.fluid.as_ref().map(|fluid| fluid.acceleration)]
-            .into_iter()
-            .flatten();
+        let drives = [
+            Some(&case.gravity),
+            case.fluid.as_ref().map(|fluid| &fluid.acceleration),
+            case.fluid.as_ref().and_then(|fluid| fluid.bulk_velocity.as_ref()),
+        ]
+        .into_iter()
+        .flatten();
         let (drive, spheres) = (
-            drives.map(DVec3::from).find(|&drive| drive != DVec3::ZERO).unwrap_or_default(),
-            particles.len(),
+            drives
+                .map(|drive| DVec3::from(drive.peak()))
+                .find(|&drive| drive != DVec3::ZERO)
+                .unwrap_or_default(),
+            particles.last().map_or(0, |last| last.id as usize + 1),
         );
         let (keys, wet) = (&mut case.output, case.fluid.is_some());
         let duration = steps.max(1) as f64 * units.time;

@@ -3,7 +3,6 @@
 
 use super::faces::Face;
 use super::models::SUBCYCLES;
-use super::placement::becomes_free;
 use super::time_step::Scene;
 use crate::{limits, number, spec};
 use glam::DVec3;
@@ -46,7 +45,7 @@ struct Grain {
 }
 
 impl Scene<'_> {
-    fn down(&self) -> DVec3 {
+    pub fn down(&self) -> DVec3 {
         self.gravities().max_by(|a, b| a.length().total_cmp(&b.length())).unwrap_or_default()
     }
 
@@ -73,13 +72,13 @@ impl Scene<'_> {
 
     /// Whether a particle can come to lie on something.
     fn has_ground(&self) -> bool {
-        let fixed = || !self.case.particles.iter().all(becomes_free);
+        let fixed = || self.seeds.iter().any(|seed| !seed.is_free);
         !self.faces.periodic().test(self.down().abs().max_position())
             || !self.vessel.walls.is_empty()
             || fixed()
     }
 
-    fn solid_volume(&self) -> f64 {
+    pub fn solid_volume(&self) -> f64 {
         self.free().map(|(radius, _)| Convex::round(self.case.flat).volume(radius)).sum()
     }
 
@@ -108,23 +107,26 @@ impl Scene<'_> {
     /// The highest that sliding surfaces or a driven flow exert on the suspension, in Pa.
     fn shear_stress(&self) -> f64 {
         let Some(flow) = self.flow else { return 0.0 };
-        let width = self.width_among(
-            self.seeds.iter().filter(|seed| !becomes_free(&self.case.particles[seed.entry])),
-        );
+        let width = self.width_among(self.seeds.iter().filter(|seed| !seed.is_free));
         let sliding = (0..3).map(|axis| match self.faces.0[2 * axis..] {
             [Face::Wall(low), Face::Wall(high), ..] => low.distance(high) / self.size[axis],
             [Face::Wall(only), ..] | [_, Face::Wall(only), ..] => only.length() / self.size[axis],
             _ => 0.0,
         });
-        let rate = sliding
-            .fold((self.vessel.top_speed + 3.0 * self.faces.inflow_speed()) / width, f64::max);
+        let rate = sliding.fold(
+            (self.vessel.top_speed + 3.0 * self.faces.inflow_speed() + 6.0 * self.bulk_speed())
+                / width,
+            f64::max,
+        );
         // Maron and Pierce's relative viscosity, up to that of a suspension that is about to jam.
         let fraction = self.solid_volume() / self.size.element_product() / self.vessel.porosity;
         let crowding =
             (1.0 - fraction / if self.case.flat { 0.8 } else { 0.585 }).max(0.1).powi(-2);
-        let push =
-            DVec3::select(self.faces.periodic(), flow.density * flow.acceleration, DVec3::ZERO)
-                + self.faces.pressure_drop(self.size);
+        let push = DVec3::select(
+            self.faces.periodic(),
+            flow.density * flow.acceleration.peak(),
+            DVec3::ZERO,
+        ) + self.faces.pressure_drop(self.size);
         let driven = if width.is_finite() { 0.5 * push.length() * width } else { 0.0 };
         driven.max(crowding * flow.density * flow.viscosity * rate)
     }

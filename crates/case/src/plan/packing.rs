@@ -1,13 +1,14 @@
 //! The `pack` entries: how many spheres of which sizes, and where. All are packed together, around
 //! the spheres whose positions are given.
 
+use super::draws::{self, any_orientation};
 use super::faces::Faces;
 use super::seed::Seed;
-use crate::error::{at_most_one, positive, require, vector};
+use crate::error::{at_most_one, positive, require};
 use crate::pack::{self, Grain};
-use crate::spec::{self, Share, Sizes};
+use crate::spec::{self, Sizes};
 use crate::{Error, limits, number};
-use glam::{BVec3, DQuat, DVec3, DVec4, IVec3};
+use glam::{BVec3, DVec3, IVec3};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use siltflow_dem::{Figure, patches};
@@ -34,10 +35,7 @@ pub struct Packing {
 impl Packing {
     pub fn new(keys: &spec::Pack, template: Seed, turns: bool) -> Result<Self, Error> {
         let most = densest(&template.figure);
-        let (entry, key) = (
-            format!("particles[{}]", template.entry),
-            format!("particles[{}].pack", template.entry),
-        );
+        let key = format!("particles[{}].pack", template.entry);
         at_most_one(&key, ("volume_fraction", &keys.volume_fraction), ("count", &keys.count))?;
         require!(
             keys.volume_fraction.is_some() || keys.count.is_some(),
@@ -57,33 +55,10 @@ impl Packing {
                 "{fraction} cannot be packed at random; give {most} or less"
             );
         }
-        if let Some(region) = &keys.region {
-            let key = format!("{key}.region");
-            require!(
-                vector(&key, region.min)?.cmplt(vector(&key, region.max)?).all(),
-                key,
-                "is empty; make `max` exceed `min` along every axis"
-            );
-        }
-        let sizes = match (&keys.sizes, template.figure.radius > 0.0) {
-            (None, true) => {
-                Sizes::Mix(vec![Share { diameter: 2.0 * template.figure.radius, share: 1.0 }])
-            }
-            (Some(sizes), false) => sizes.clone(),
-            (None, false) => {
-                return Err(Error::new(
-                    format!("{entry}.diameter"),
-                    "is missing; give it, or `pack.sizes`",
-                ));
-            }
-            (Some(_), true) => {
-                return Err(Error::new(
-                    format!("{key}.sizes"),
-                    "contradicts `diameter`; keep only one of them",
-                ));
-            }
-        };
-        check_sizes(&format!("{key}.sizes"), &sizes)?;
+        keys.region
+            .iter()
+            .try_for_each(|region| draws::check_region(&format!("{key}.region"), region))?;
+        let sizes = Sizes::checked(&keys.sizes, &template, &key)?;
         Ok(Self {
             key,
             keys: keys.clone(),
@@ -102,22 +77,11 @@ impl Packing {
     }
 
     pub fn smallest_diameter(&self) -> f64 {
-        match &self.sizes {
-            Sizes::Uniform { min, .. } | Sizes::Lognormal { min, .. } => *min,
-            Sizes::Mix(shares) => {
-                shares.iter().map(|share| share.diameter).fold(f64::INFINITY, f64::min)
-            }
-        }
+        self.sizes.range()[0]
     }
 
-    /// The region's corners, cut to the box.
     fn region(&self, size: DVec3) -> [DVec3; 2] {
-        let corners = self
-            .keys
-            .region
-            .as_ref()
-            .map_or([DVec3::ZERO, size], |region| [region.min.into(), region.max.into()]);
-        corners.map(|corner| corner.clamp(DVec3::ZERO, size))
+        draws::corners(&self.keys.region, size)
     }
 
     fn volume(&self, radius: f64) -> f64 {
@@ -157,28 +121,15 @@ impl Packing {
         let mut rng = self.rng(SIZING);
         let mut drawn =
             vec![0.0; if let Sizes::Mix(shares) = &self.sizes { shares.len() } else { 0 }];
-        let diameter = move || match self.sizes {
-            Sizes::Uniform { min, max } => min + (max - min) * rng.random::<f64>(),
-            Sizes::Lognormal { median, sigma, min, max } => {
-                // Rejection from a uniform logarithm, kept within five deviations so that it ends soon.
-                let [low, high] =
-                    [min, max].map(|bound| ((bound / median).ln() / sigma).clamp(-5.0, 5.0));
-                let mut draw = || {
-                    Some(low + (high - low) * rng.random::<f64>())
-                        .filter(|z| rng.random::<f64>() < (-0.5 * z * z).exp())
-                };
-                median
-                    * (sigma * std::iter::repeat_with(&mut draw).flatten().next().expect("endless"))
-                        .exp()
-            }
+        let diameter = move || {
             // Always the size that is furthest behind its share, so that the counts are exact.
-            Sizes::Mix(ref shares) => {
+            self.sizes.draw(&mut rng, |shares| {
                 let due = |&index: &usize| (drawn[index] + 0.5) / shares[index].share;
                 let next =
                     (0..shares.len()).min_by(|a, b| due(a).total_cmp(&due(b))).expect("checked");
                 drawn[next] += 1.0;
-                shares[next].diameter
-            }
+                next
+            })
         };
         std::iter::repeat_with(diameter).map(|diameter| 0.5 * diameter)
     }
@@ -270,52 +221,6 @@ fn densest(figure: &Figure) -> f64 {
     if figure.shape.is_flat() { limits::AREA_FRACTION } else { limits::VOLUME_FRACTION }
 }
 
-/// All are equally likely, as the directions of points in a ball are.
-fn any_orientation(rng: &mut ChaCha8Rng, flat: bool) -> DQuat {
-    let allowed = if flat { DVec4::new(0.0, 0.0, 1.0, 1.0) } else { DVec4::ONE };
-    loop {
-        let point = allowed * DVec4::from([0; 4].map(|_| rng.random_range(-1.0..1.0)));
-        if (0.01..1.0).contains(&point.length()) {
-            return DQuat::from_vec4(point.normalize());
-        }
-    }
-}
-
-fn check_sizes(key: &str, sizes: &Sizes) -> Result<(), Error> {
-    let range = |key: &str, min: f64, max: f64| {
-        let [low, high] = ["min", "max"].map(|name| format!("{key}.{name}"));
-        require!(positive(&low, min)? <= positive(&high, max)?, low, "exceeds `max`; swap them");
-        Ok(min..=max)
-    };
-    match *sizes {
-        Sizes::Uniform { min, max } => _ = range(&format!("{key}.uniform"), min, max)?,
-        Sizes::Lognormal { median, sigma, min, max } => {
-            let key = format!("{key}.lognormal");
-            positive(&format!("{key}.sigma"), sigma)?;
-            require!(
-                range(&key, min, max)?.contains(&median),
-                format!("{key}.median"),
-                "{} is not between `min` and `max`; move it there",
-                number(median)
-            );
-        }
-        Sizes::Mix(ref shares) => {
-            let key = format!("{key}.mix");
-            require!(
-                (1..=100).contains(&shares.len()),
-                key,
-                "has {} sizes; give 1 to 100",
-                shares.len()
-            );
-            for (index, share) in shares.iter().enumerate() {
-                positive(&format!("{key}[{index}].diameter"), share.diameter)?;
-                positive(&format!("{key}[{index}].share"), share.share)?;
-            }
-        }
-    }
-    Ok(())
-}
-
 /// Appends the packings' spheres to `seeds`.
 pub fn add(
     packings: &[Packing],
@@ -354,8 +259,7 @@ pub fn add(
         require!(
             index == 0
                 || filled
-                    <= (densest(&packing.template.figure) + 0.09)
-                        * room.min(size.element_product()),
+                    <= if faces.is_flat() { 0.84 } else { 0.64 } * room.min(size.element_product()),
             &packing.key,
             "together with the packings before it, it overfills the box; ask for {} or less in all",
             densest(&packing.template.figure)

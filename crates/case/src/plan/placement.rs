@@ -9,7 +9,7 @@ use crate::{Error, Units, limits, number};
 use glam::DVec3;
 use rayon::prelude::*;
 use siltflow_dem::{
-    Detail, Figure, Geometry, Particle, Phase, Script, Search, Tether, Twist, patches,
+    Curve, Detail, Figure, Geometry, Particle, Phase, Script, Search, Tether, Twist, patches,
 };
 use siltflow_solid::Walls;
 
@@ -28,12 +28,13 @@ pub fn check(
     warnings: &mut Vec<String>,
 ) -> Result<(), Error> {
     let (size, mut deepest) = (walls.space.size, 0.0f64);
-    for seed in seeds {
+    // What an earlier run has done to a particle that forces do not move, or to a pair, is not judged again.
+    for seed in seeds.iter().filter(|seed| seed.is_free || !seed.is_inherited()) {
         deepest = deepest.max(
             check_fit(seed, size, faces, cell_size)
                 .map_err(|(field, message)| seed.error(case, field, &message))?,
         );
-        let free = becomes_free(&case.particles[seed.entry]);
+        let free = seed.is_free;
         deepest = deepest.max(
             check_walls(seed, walls, free)
                 .map_err(|message| seed.error(case, "position", &message))?,
@@ -59,6 +60,9 @@ pub fn check(
             seed.figure.reach(),
             |number_of_other, image| {
                 let (id, other) = (number_of_other as usize, &seeds[number_of_other as usize]);
+                if seed.is_inherited() && other.is_inherited() {
+                    return;
+                }
                 let (figures, apart) = (
                     [&seed.figure, &other.figure],
                     seed.position - other.position - image.as_dvec3() * size,
@@ -70,7 +74,9 @@ pub fn check(
                 let (depth, name) = (-found.gap, seeds[index.max(id)].figure.shape.name());
                 let share = depth / thickness(figures[0]).min(thickness(figures[1]));
                 let (earlier, later) = (index.min(id), index.max(id));
-                if [seed, other].iter().any(|seed| becomes_free(&case.particles[seed.entry])) {
+                let earlier =
+                    if seeds[earlier].is_inherited() { seeds[earlier].line } else { earlier };
+                if [seed, other].iter().any(|seed| seed.is_free) {
                     deepest = deepest.max(share);
                     if share > limits::OVERLAP {
                         let remedy = "move them apart, to within 10% of a diameter";
@@ -182,7 +188,7 @@ fn unresolved(figure: &Figure, cell_size: f64) -> Option<String> {
 }
 
 /// The particle's deepest overlap with a wall, over its diameter; or the field at fault and why.
-fn check_fit(
+pub fn check_fit(
     seed: &Seed,
     size: DVec3,
     faces: &Faces,
@@ -255,6 +261,70 @@ fn steady_inertia(radius: f64) -> f64 {
     4.0 / radius
 }
 
+/// Gives a particle's mass, and the same with any virtual mass.
+#[derive(Clone, Debug)]
+pub struct Masses {
+    densities: Vec<f64>,
+    /// `None` for as much as each needs.
+    virtual_mass: Option<f64>,
+}
+
+impl Masses {
+    pub fn new(case: &spec::Case, units: &Units) -> Result<Self, Error> {
+        let given = case
+            .numerics
+            .virtual_mass
+            .map(|value| non_negative("numerics.virtual_mass", value))
+            .transpose()?;
+        let densities =
+            case.materials.values().map(|material| material.density / units.density).collect();
+        Ok(Self { densities, virtual_mass: if case.fluid.is_some() { given } else { Some(0.0) } })
+    }
+
+    pub fn of(&self, figure: &Figure, material: u16) -> [f64; 2] {
+        let density = self.densities[usize::from(material)];
+        let extra = self
+            .virtual_mass
+            .unwrap_or((steady_inertia(0.5 * thickness(figure)) - density).max(0.0));
+        [density, density + extra].map(|density| density * figure.volume())
+    }
+
+    /// A free one. The seed is in SI units.
+    pub fn particle(&self, id: u32, seed: &Seed, units: &Units) -> (Particle, Detail) {
+        let figure = Figure { radius: seed.figure.radius / units.length, ..seed.figure };
+        let [mass, inertial_mass] = self.of(&figure, seed.material);
+        let velocity = Twist {
+            linear: seed.velocity.linear / units.velocity(),
+            angular: seed.velocity.angular * units.time,
+        };
+        let at_rest = Particle::new(id, figure, inertial_mass, seed.position / units.length);
+        (
+            Particle { velocity, material: seed.material, ..at_rest },
+            Detail { mass, ..Detail::default() },
+        )
+    }
+}
+
+/// An entry's velocity and spin, if either changes in time.
+fn course(entry: &spec::Particles, key: &str, units: &Units) -> Result<Option<[Curve; 2]>, Error> {
+    let linear = if let Some(Either::Long(given)) = &entry.velocity {
+        given.curve()
+    } else {
+        Curve::default()
+    };
+    let curves = [linear, entry.angular_velocity.clone().unwrap_or_default().curve()];
+    let Some(varying) = curves.iter().position(|curve| !curve.is_constant()) else {
+        return Ok(None);
+    };
+    require!(
+        matches!(entry.motion, Some(Either::Name(MotionName::Fixed | MotionName::Prescribed)))
+            && !matches!(entry.velocity, Some(Either::Name(_))),
+        format!("{key}.{}", ["velocity", "angular_velocity"][varying]),
+        "can change in time only on a particle whose motion is given; set `motion` to \"prescribed\""
+    );
+    Ok(Some(units.motion(&curves)))
+}
+
 fn script(entry: &mut spec::Particles, key: &str, units: &Units) -> Result<(Phase, Script), Error> {
     let mut script = Script::default();
     if let Some(time) = entry.release_time {
@@ -277,7 +347,7 @@ fn script(entry: &mut spec::Particles, key: &str, units: &Units) -> Result<(Phas
             Phase::Ramp
         }
     };
-    entry.velocity.get_or_insert(Either::Long([0.0; 3]));
+    entry.velocity.get_or_insert(Either::Long(Default::default()));
     if !matches!(entry.velocity, Some(Either::Name(_))) {
         entry.angular_velocity.get_or_insert_default();
     }
@@ -300,60 +370,38 @@ fn tether(case: &spec::Case, seed: &Seed, units: &Units) -> Result<Tether, Error
     Ok(Tether { anchor: anchor / units.length, length: length.max(distance) / units.length })
 }
 
+/// The particles of the `seeds`, with ids from `first` on, and the courses that their scripts name.
+#[expect(clippy::type_complexity, reason = "the two are used at once")]
 pub fn convert(
     case: &mut spec::Case,
-    seeds: &[Seed],
+    (seeds, first): (&[Seed], u32),
+    masses: &Masses,
     units: &Units,
-) -> Result<(Vec<Particle>, Vec<Detail>), Error> {
-    let entries = case.particles.iter_mut().enumerate();
-    let scripts = entries
-        .map(|(index, entry)| script(entry, &format!("particles[{index}]"), units))
-        .collect::<Result<Vec<_>, _>>()?;
-    let virtual_mass = case
-        .numerics
-        .virtual_mass
-        .map(|value| non_negative("numerics.virtual_mass", value))
-        .transpose()?;
-    let densities: Vec<f64> =
-        case.materials.values().map(|material| material.density / units.density).collect();
+) -> Result<(Vec<(Particle, Detail)>, Vec<[Curve; 2]>), Error> {
+    let (mut scripts, mut courses) = (Vec::new(), Vec::new());
+    for (index, entry) in case.particles.iter_mut().enumerate() {
+        let key = format!("particles[{index}]");
+        let (phase, mut script) = script(entry, &key, units)?;
+        if let Some(curves) = course(entry, &key, units)? {
+            script.course = courses.len() as f64;
+            courses.push(curves);
+        }
+        scripts.push((phase, script));
+    }
     let convert = |(id, seed): (u32, &Seed)| {
-        let figure = Figure { radius: seed.figure.radius / units.length, ..seed.figure };
-        let density = densities[usize::from(seed.material)];
-        let extra = if case.fluid.is_some() {
-            virtual_mass.unwrap_or((steady_inertia(0.5 * thickness(&figure)) - density).max(0.0))
-        } else {
-            0.0
-        };
-        let target = Twist {
-            linear: seed.velocity.linear / units.velocity(),
-            angular: seed.velocity.angular * units.time,
-        };
-        let (phase, script) = scripts[seed.entry];
-        let sphere = Particle {
-            velocity: if matches!(phase, Phase::Held | Phase::Ramp) {
-                Twist::default()
-            } else {
-                target
-            },
-            material: seed.material,
-            phase,
-            ..Particle::new(
-                id,
-                figure,
-                (density + extra) * figure.volume(),
-                seed.position / units.length,
-            )
-        };
-        let tether = tether(case, seed, units)?;
-        Ok((
-            sphere,
-            Detail {
-                mass: density * figure.volume(),
-                script: Script { target, ..script },
-                tether,
-                ..Detail::default()
-            },
-        ))
+        let ((free, detail), (phase, script)) =
+            (masses.particle(id, seed, units), scripts[seed.entry]);
+        let velocity =
+            match (phase, (script.course >= 0.0).then(|| &courses[script.course as usize])) {
+                (Phase::Held | Phase::Ramp, _) => Twist::default(),
+                (_, Some([linear, angular])) => {
+                    Twist { linear: linear.at(0.0), angular: angular.at(0.0) }
+                }
+                _ => free.velocity,
+            };
+        let (script, tether) =
+            (Script { target: free.velocity, ..script }, tether(case, seed, units)?);
+        Ok((Particle { velocity, phase, ..free }, Detail { script, tether, ..detail }))
     };
-    (0..).zip(seeds).map(convert).collect()
+    Ok(((first..).zip(seeds).map(convert).collect::<Result<_, _>>()?, courses))
 }

@@ -1,6 +1,7 @@
 //! `numerics.refinement`: its checks, the first windows, and what they are expected to gain.
 
 use super::faces::{Face, Faces};
+use super::feed::Feed;
 use super::fluid::FluidPlan;
 use super::levels::Levels;
 use crate::error::{non_negative, require, vector};
@@ -108,6 +109,8 @@ fn fixed(
 pub struct Start<'a> {
     pub fluid: &'a FluidPlan,
     pub particles: &'a [Particle],
+    /// The finest level always holds their regions.
+    pub feeds: &'a [Feed],
     pub gravity: DVec3,
     /// The highest to be expected, in cells per step.
     pub speed: f64,
@@ -123,6 +126,20 @@ impl Start<'_> {
         let (setup, ambient) = (&self.fluid.setup, self.fluid.initial.mean());
         let largest =
             self.particles.iter().map(|particle| 2.0 * particle.figure.radius).fold(0.0, f64::max);
+        let around = |feed: &Feed| {
+            let cells = Frame::of(&setup.grid).cells.as_dvec3();
+            let [low, high] = [
+                feed.region[0] - 2.0 * margin * feed.reach,
+                feed.region[1] + 2.0 * margin * feed.reach,
+            ];
+            [low.max(DVec3::ZERO), high.min(cells - 1e-9)]
+        };
+        let fixed = self
+            .feeds
+            .iter()
+            .map(around)
+            .chain(fixed)
+            .reduce(|[a, b], [low, high]| [a.min(low), b.max(high)]);
         let patience = (PATIENCE * largest / self.speed.max(1e-3)) as u64;
         let rules = Refinement {
             setups: Refinement::setups(setup, count, self.speed),
@@ -210,10 +227,12 @@ impl Plan {
             fluid.levels.is_none()
                 && fluid.setup.collision.tau <= HIGHEST_TAU
                 && obstacle(&self.case).is_none()
+                && self.origin.is_none()
         })?;
         let start = Start {
             fluid,
             particles: &self.particles,
+            feeds: &self.feeds,
             gravity: self.gravity(0),
             speed: self.speed / self.units.velocity(),
         };

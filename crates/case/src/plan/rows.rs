@@ -44,7 +44,8 @@ const AXES: usize = 15;
 const TYPE: usize = 23;
 
 /// The starts of names that programs write and that no case needs.
-const RESULTS: [&str; 13] = [
+const RESULTS: [&str; 14] = [
+    "stresslet_",
     "fluid_",
     "lubrication_",
     "contact_",

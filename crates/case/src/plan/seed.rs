@@ -16,11 +16,26 @@ pub struct Seed {
     pub velocity: Twist,
     /// Starts with the fluid's velocity.
     pub carried: bool,
+    /// Whether forces will move it, at once or later.
+    pub is_free: bool,
 }
 
 impl Seed {
+    /// The `entry` of one that comes from an earlier run. Its `line` is its id.
+    pub const INHERITED: usize = usize::MAX;
+
+    pub fn is_inherited(&self) -> bool {
+        self.entry == Self::INHERITED
+    }
+
     /// An error about this particle's `field`, or about its row or packing.
     pub fn error(&self, case: &spec::Case, field: &str, message: &str) -> Error {
+        if self.is_inherited() {
+            return Error::new(
+                "start_from",
+                format!("its particle {} does not fit this case: {message}", self.line),
+            );
+        }
         let (entry, key) = (&case.particles[self.entry], format!("particles[{}]", self.entry));
         match &entry.file {
             Some(file) => {

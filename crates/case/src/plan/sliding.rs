@@ -1,15 +1,41 @@
 //! A wall keeps its place, so its motion may only slide its surface along itself.
 
-use crate::Error;
 use crate::error::require;
+use crate::{Error, spec};
 use glam::DVec3;
-use siltflow_solid::{Shape, Solid, Twist, Walls};
+use siltflow_solid::{Curve, Shape, Solid, Twist, Walls};
 
 /// The most of a surface's motion that may be across it: as on a belt's ends or a drum's facets; on an
 /// exact surface; and on the parts of a turning one that run head on, as blades do.
 const MOST_ACROSS: f64 = 0.1;
 const MOST_ACROSS_EXACT: f64 = 0.01;
 const MOST_HEAD_ON: f64 = 1e-3;
+
+/// A wall's velocity and spin, if either changes in time.
+pub fn course(entry: &spec::InnerWall) -> Option<[Curve; 2]> {
+    let curves = [&entry.velocity, &entry.angular_velocity]
+        .map(|given| given.clone().unwrap_or_default().curve());
+    (!curves.iter().all(Curve::is_constant)).then_some(curves)
+}
+
+/// As `speed`, over all of a `course`.
+pub fn top_speed(
+    key: &str,
+    wall: &Solid,
+    course: Option<[Curve; 2]>,
+    walls: &Walls,
+) -> Result<f64, Error> {
+    let Some([linear, angular]) = course else { return speed(key, wall, walls) };
+    let fastest = |curve: Curve, motion: fn(DVec3) -> Twist| {
+        let each = curve
+            .span()
+            .into_iter()
+            .map(|[value, _]| speed(key, &Solid { motion: motion(value), ..wall.clone() }, walls));
+        each.collect::<Result<Vec<_>, _>>().map(|all| all.into_iter().fold(0.0, f64::max))
+    };
+    Ok(fastest(linear, |linear| Twist { linear, ..Twist::default() })?
+        + fastest(angular, |angular| Twist { angular, ..Twist::default() })?)
+}
 
 /// The highest speed on the surface. Refuses one that would have to move through itself.
 pub fn speed(key: &str, wall: &Solid, walls: &Walls) -> Result<f64, Error> {

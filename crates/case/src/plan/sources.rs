@@ -1,9 +1,11 @@
-//! The entries of `particles`: single spheres, tables and packings, expanded in file order.
+//! The entries of `particles`: single spheres, tables, packings and feeds, expanded in file order.
 
 use super::faces::Faces;
+use super::feed::Stream;
 use super::packing::{self, Packing};
 use super::seed::Seed;
-use super::{materials, rows, shapes};
+use super::{draws, materials, placement, rows, shapes};
+use crate::document::Attached;
 use crate::error::{positive, require, vector};
 use crate::spec::{self, Either};
 use crate::{Error, foreign, limits, text};
@@ -17,12 +19,14 @@ pub type Tables = Vec<(usize, String)>;
 pub struct Sources {
     given: Vec<Seed>,
     packings: Vec<Packing>,
+    pub streams: Vec<Stream>,
     tables: Tables,
 }
 
-fn read_table(path: &Path) -> Result<String, String> {
+fn read_table(files: (&Path, &Attached), name: &str) -> Result<String, String> {
+    let path = &files.0.join(name);
     if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vtp")) {
-        return text::read(path, limits::TABLE_BYTES);
+        return text::read_table(files, name);
     }
     foreign::points_as_table(&text::read_bytes(path, limits::TABLE_BYTES)?)
         .map_err(|cause| format!("{} {cause}", path.display()))
@@ -31,10 +35,16 @@ fn read_table(path: &Path) -> Result<String, String> {
 impl Sources {
     pub fn read(
         case: &spec::Case,
-        folder: &Path,
+        files: (&Path, &Attached),
+        inherited: Vec<Seed>,
         warnings: &mut Vec<String>,
     ) -> Result<Self, Error> {
-        let mut sources = Self { given: Vec::new(), packings: Vec::new(), tables: Vec::new() };
+        let mut sources = Self {
+            given: inherited,
+            packings: Vec::new(),
+            streams: Vec::new(),
+            tables: Vec::new(),
+        };
         for (index, entry) in case.particles.iter().enumerate() {
             let key = |field: &str| format!("particles[{index}].{field}");
             let material = entry.material.as_ref().map(|name| materials::index(case, name));
@@ -46,15 +56,15 @@ impl Sources {
                 key("velocity"),
                 "a dry run has no fluid to follow; give three numbers"
             );
-            let linear = match entry.velocity {
-                Some(Either::Long(velocity)) => vector(&key("velocity"), velocity)?,
+            let linear = match &entry.velocity {
+                Some(Either::Long(velocity)) => vector(&key("velocity"), velocity.peak())?,
                 _ => DVec3::ZERO,
             };
             let velocity = Twist {
                 linear,
                 angular: vector(
                     &key("angular_velocity"),
-                    entry.angular_velocity.unwrap_or_default(),
+                    entry.angular_velocity.clone().unwrap_or_default().peak(),
                 )?,
             };
             let seed = Seed {
@@ -65,6 +75,7 @@ impl Sources {
                 position: DVec3::ZERO,
                 velocity,
                 carried,
+                is_free: placement::becomes_free(entry),
             };
             require!(
                 material.is_some() || entry.file.is_some(),
@@ -75,6 +86,7 @@ impl Sources {
                 ("columns", entry.columns.is_some()),
                 ("scale", entry.scale.is_some()),
                 ("offset", entry.offset.is_some()),
+                ("within", entry.within.is_some()),
                 ("types", entry.types.is_some()),
             ];
             for (name, given) in for_files {
@@ -84,8 +96,8 @@ impl Sources {
                     "only applies to a `file`; remove it"
                 );
             }
-            match (entry.position, &entry.file, &entry.pack) {
-                (Some(position), None, None) => {
+            match (entry.position, &entry.file, &entry.pack, &entry.feed) {
+                (Some(position), None, None, None) => {
                     require!(
                         entry.diameter.is_some(),
                         key("diameter"),
@@ -95,13 +107,26 @@ impl Sources {
                         .given
                         .push(Seed { position: vector(&key("position"), position)?, ..seed });
                 }
-                (None, Some(file), None) => {
+                (None, Some(file), None, None) => {
                     entry.scale.map(|scale| positive(&key("scale"), scale)).transpose()?;
                     vector(&key("offset"), entry.offset.unwrap_or_default())?;
-                    let text = read_table(&folder.join(file))
+                    let text = read_table(files, file)
                         .map_err(|message| Error::new(key("file"), message))?;
                     let (mut seeds, unknown) = rows::read(case, &text, seed)
                         .map_err(|cause| Error::new(key("file"), format!("{file}, {cause}")))?;
+                    if let Some(region) = &entry.within {
+                        draws::check_region(&key("within"), region)?;
+                        seeds.retain(|seed| {
+                            (seed.position.cmpge(region.min.into())
+                                & seed.position.cmplt(region.max.into()))
+                            .all()
+                        });
+                        require!(
+                            !seeds.is_empty(),
+                            key("within"),
+                            "holds the centre of no particle of {file}; give its corners in metres"
+                        );
+                    }
                     warnings.extend(
                         unknown
                             .into_iter()
@@ -114,19 +139,22 @@ impl Sources {
                     }
                     sources.tables.push((index, text));
                 }
-                (None, None, Some(pack)) => {
+                (None, None, Some(pack), None) => {
                     sources.packings.push(Packing::new(pack, seed, entry.orientation.is_none())?)
                 }
-                (None, None, None) => {
+                (None, None, None, Some(feed)) => {
+                    sources.streams.push(Stream::new(entry, feed, seed)?)
+                }
+                (None, None, None, None) => {
                     return Err(Error::new(
                         key("position"),
-                        "is missing; give it, or a `file`, or a `pack`",
+                        "is missing; give it, or a `file`, a `pack` or a `feed`",
                     ));
                 }
                 _ => {
                     return Err(Error::new(
                         format!("particles[{index}]"),
-                        "has more than one of `position`, `file` and `pack`; keep one",
+                        "has more than one of `position`, `file`, `pack` and `feed`; keep one",
                     ));
                 }
             }
@@ -136,15 +164,22 @@ impl Sources {
 
     pub fn smallest_diameter(&self) -> Option<f64> {
         let packed = self.packings.iter().map(Packing::smallest_diameter);
-        self.given.iter().map(|seed| 2.0 * seed.figure.radius).chain(packed).reduce(f64::min)
+        let fed = self.streams.iter().map(|stream| 2.0 * stream.figure().radius);
+        self.given
+            .iter()
+            .map(|seed| 2.0 * seed.figure.radius)
+            .chain(packed)
+            .chain(fed)
+            .reduce(f64::min)
     }
 
     pub fn estimated_count(&self, size: DVec3) -> f64 {
         self.given.len() as f64
+            + self.streams.iter().map(|stream| stream.estimated_count(size, false)).sum::<f64>()
             + self.packings.iter().map(|packing| packing.estimated_count(size)).sum::<f64>()
     }
 
-    /// All spheres, in the order of their ids.
+    /// All spheres, in the order of their ids. Those of an earlier run come first.
     pub fn place(
         self,
         case: &spec::Case,
@@ -155,13 +190,15 @@ impl Sources {
         let mut figures = self
             .given
             .iter()
-            .map(|seed| &seed.figure)
-            .chain(self.packings.iter().map(Packing::figure));
+            .map(|seed| seed.figure)
+            .chain(self.packings.iter().map(|packing| *packing.figure()))
+            .chain(self.streams.iter().map(Stream::figure));
         super::walls::refuse_unbuilt(case, walls, figures.any(|figure| !figure.shape.is_round()))?;
         let mut seeds = self.given;
         packing::add(&self.packings, &mut seeds, case, walls, faces, notes)?;
-        if !seeds.is_sorted_by_key(|seed| seed.entry) {
-            seeds.sort_by_key(|seed| seed.entry);
+        let place = |seed: &Seed| (!seed.is_inherited(), seed.entry);
+        if !seeds.is_sorted_by_key(place) {
+            seeds.sort_by_key(place);
         }
         Ok((seeds, self.tables))
     }

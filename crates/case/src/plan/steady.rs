@@ -2,7 +2,6 @@
 
 use super::faces::{Face, Faces};
 use super::fluid::{FluidPlan, SteadyGoal};
-use super::placement::becomes_free;
 use super::time_step::Scene;
 use crate::error::{positive, require};
 use crate::{Error, Units};
@@ -19,9 +18,19 @@ pub fn goal(
     let Some(share) = case.time.until_steady else { return Ok(None) };
     require!(positive(key, share)? < 1.0, key, "{share} is not a share below 1; 1e-4 is typical");
     let flow = scene.flow.ok_or(Error::new(key, "a dry run has no flow to watch; remove it"))?;
+    if let Some(endless) = scene.drives.iter().find(|drive| drive.curve.settles().is_infinite()) {
+        return Err(Error::new(
+            key,
+            format!("`{}` never stops changing; remove one of them", endless.key),
+        ));
+    }
+    let feeds =
+        case.particles.iter().filter_map(|entry| Some(entry.feed.as_ref()?.end.unwrap_or(0.0)));
     let releases = case.particles.iter().filter_map(|entry| entry.release_time);
     let last = releases
         .chain(case.gravity_changes.iter().flatten().map(|change| change.time))
+        .chain(scene.drives.iter().map(|drive| drive.curve.settles()))
+        .chain(feeds)
         .fold(0.0, f64::max);
     let mut goal = SteadyGoal {
         share,
@@ -29,11 +38,13 @@ pub fn goal(
         viscous_steps: scene.viscous_length().powi(2) / flow.viscosity / units.time,
         earliest: last / units.time,
     };
-    let at_rest = !case.particles.iter().any(becomes_free)
+    let at_rest = !scene.seeds.iter().any(|seed| seed.is_free)
+        && flow.bulk.is_none()
+        && scene.drives.is_empty()
         && scene.vessel.top_speed == 0.0
         && scene.seeds.iter().all(|seed| seed.velocity == Default::default())
         && scene.faces.0.iter().all(|face: &Face| face.velocity() == DVec3::ZERO);
-    let drive = (flow.acceleration + scene.faces.pressure_drop(scene.size) / flow.density)
+    let drive = (flow.acceleration.peak() + scene.faces.pressure_drop(scene.size) / flow.density)
         / units.acceleration();
     goal.sealed = at_rest
         && drive != DVec3::ZERO

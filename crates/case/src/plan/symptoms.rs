@@ -2,7 +2,6 @@
 
 use super::fluid::{MAGIC, default_magic};
 use super::overlaps::{DEEP_OVERLAP, FEWEST_SAMPLES, default_subcycles};
-use super::placement::becomes_free;
 use super::time_step::Scene;
 use crate::spec::{Collision, ContactModel};
 use crate::{Error, number};
@@ -127,7 +126,7 @@ impl Vitals {
             }
         });
         let soft = case.contact.model == ContactModel::SpringDashpot
-            && case.particles.iter().any(becomes_free);
+            && scene.seeds.iter().any(|seed| seed.is_free);
         let contact = soft.then(|| {
             let shortened = scene.shortened_collision(time_step);
             let given = case

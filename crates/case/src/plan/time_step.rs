@@ -1,9 +1,10 @@
 //! The time step, and the estimates of speed behind the automatic one.
 
+use super::curves::Drive;
+use super::cycles;
 use super::faces::{Face, Faces};
 use super::fluid::{Flow, LATTICE_VELOCITY};
 use super::overlaps::SAFE_OVERLAP;
-use super::placement::becomes_free;
 use super::seed::Seed;
 use super::vessel::Vessel;
 use crate::error::{at_most_one, positive};
@@ -21,6 +22,8 @@ pub struct Scene<'a> {
     pub flow: Option<&'a Flow>,
     pub size: DVec3,
     pub cell_size: f64,
+    /// Those that change in time.
+    pub drives: &'a [Drive],
 }
 
 impl Scene<'_> {
@@ -52,6 +55,8 @@ impl Scene<'_> {
         let speed = self.top_speed(flow);
         // τ up to 1, the speed up to `lattice_velocity`, and a bed that bears its own weight.
         let step = (self.cell_size.powi(2) / (6.0 * flow.viscosity)).min(per_step / speed);
+        let step = cycles::quickest(self.drives)
+            .map_or(step, |(_, period)| step.min(period / cycles::ENOUGH_STEPS));
         let sag = if self.case.contact.collision_time.is_some() {
             0.0
         } else {
@@ -62,14 +67,14 @@ impl Scene<'_> {
 
     pub fn gravities(&self) -> impl Iterator<Item = DVec3> {
         let changes = self.case.gravity_changes.iter().flatten().map(|change| change.gravity);
-        std::iter::once(self.case.gravity).chain(changes).map(DVec3::from)
+        std::iter::once(self.case.gravity.peak()).chain(changes).map(DVec3::from)
     }
 
     /// Radius and density of the spheres that forces move.
     pub fn free(&self) -> impl Iterator<Item = (f64, f64)> {
         let densities: Vec<f64> =
             self.case.materials.values().map(|material| material.density).collect();
-        let free = self.seeds.iter().filter(|seed| becomes_free(&self.case.particles[seed.entry]));
+        let free = self.seeds.iter().filter(|seed| seed.is_free);
         free.map(move |seed| (seed.figure.radius, densities[usize::from(seed.material)]))
     }
 
@@ -81,7 +86,7 @@ impl Scene<'_> {
             .collect();
         let (viscosity, mut last) = (flow.viscosity, ([0.0; 2], 0.0));
         self.seeds.iter().map(move |seed| {
-            let free = becomes_free(&self.case.particles[seed.entry]);
+            let free = seed.is_free;
             let kind = [
                 2.0 * seed.figure.radius,
                 if free { pulls[usize::from(seed.material)] } else { 0.0 },
@@ -99,11 +104,18 @@ impl Scene<'_> {
         let inflows = self.faces.0.iter().filter(|face| matches!(face, Face::Inflow { .. }));
         let inflow =
             inflows.map(|face| face.velocity()).max_by(|a, b| a.length().total_cmp(&b.length()));
+        let inflow = inflow.or(flow.bulk.as_ref().map(|bulk| bulk.velocity.peak()));
         self.terminal_speeds(flow).map(move |(seed, terminal)| {
             let start = flow.initial.at(seed.position[flow.initial.axis]).0;
-            let held = !becomes_free(&self.case.particles[seed.entry]);
+            let held = !seed.is_free;
             let around = inflow.filter(|_| held).unwrap_or(start);
-            (seed, terminal.max(seed.velocity.linear.distance(around)))
+            // One from an earlier run moves with a flow that is not known here.
+            let slip = if seed.is_inherited() && !held {
+                0.0
+            } else {
+                seed.velocity.linear.distance(around)
+            };
+            (seed, terminal.max(slip))
         })
     }
 
@@ -157,21 +169,35 @@ impl Scene<'_> {
             .fold(0.0, f64::max)
     }
 
-    /// The speed that `fluid.acceleration` and pressure faces reach against walls, fixed spheres, or the clock.
+    /// The highest mean speed that is held.
+    pub fn bulk_speed(&self) -> f64 {
+        self.flow
+            .and_then(|flow| flow.bulk.as_ref())
+            .map_or(0.0, |bulk| bulk.velocity.peak().length())
+    }
+
+    /// A pipe's middle has twice the mean speed, and particles may take a share of the way.
     fn driven_speed(&self, flow: &Flow) -> f64 {
+        let solid = self.seeds.iter().map(|seed| seed.figure.volume()).sum::<f64>()
+            / self.size.element_product();
+        self.pushed_speed(flow)
+            .max(2.0 * self.bulk_speed() / (1.0 - solid / self.vessel.porosity).max(0.3))
+    }
+
+    /// The speed that `fluid.acceleration` and pressure faces reach against walls, fixed spheres, or the clock.
+    fn pushed_speed(&self, flow: &Flow) -> f64 {
         let open = |axis: usize| {
             self.faces.periodic().test(axis)
                 || self.faces.0[2 * axis..][..2].iter().any(|face| face.is_open())
         };
-        let push = DVec3::from_array(
-            [0, 1, 2].map(|axis| if open(axis) { flow.acceleration[axis] } else { 0.0 }),
-        )
-        .length();
-        let pressures = || self.faces.0.iter().filter_map(|face| face.pressure());
-        let drop = pressures()
-            .reduce(f64::max)
-            .zip(pressures().reduce(f64::min))
-            .map_or(0.0, |(high, low)| high - low);
+        let acting = |drive: DVec3| {
+            DVec3::from([0, 1, 2].map(|axis| if open(axis) { drive[axis] } else { 0.0 })).length()
+        };
+        let push = flow.acceleration.extremes().into_iter().map(acting).fold(0.0, f64::max);
+        let pairs = (0..6).flat_map(|first| {
+            (0..6).filter(move |&second| second != first).map(move |second| [first, second])
+        });
+        let drop = pairs.filter_map(|pair| self.faces.excess(pair)).fold(0.0, f64::max);
         let way = self
             .faces
             .axes()
@@ -193,8 +219,7 @@ impl Scene<'_> {
                 walls => (self.size[axis] / walls as f64).powi(2) / (2.0 * flow.viscosity),
             }
         });
-        let fixed =
-            self.seeds.iter().filter(|seed| !becomes_free(&self.case.particles[seed.entry]));
+        let fixed = self.seeds.iter().filter(|seed| !seed.is_free);
         let drag: f64 = fixed
             .map(|seed| {
                 PI * flow.viscosity * if self.case.flat { 1.0 } else { 6.0 * seed.figure.radius }
@@ -202,10 +227,17 @@ impl Scene<'_> {
             .sum();
         let response =
             channel.chain([pores]).fold(self.size.element_product() / drag.abs(), f64::min);
-        match self.case.time.end {
+        let reached = |push: f64| match self.case.time.end {
             _ if push == 0.0 => 0.0,
             _ if response.is_finite() => push * response,
             end => push * end.unwrap_or(0.0).abs(),
+        };
+        // What repeats acts one way for half a period.
+        match flow.acceleration.cycle().filter(|_| drop == 0.0) {
+            Some((period, mean)) => {
+                (reached(acting(mean)) + push * (0.5 * period).min(response)).min(push * response)
+            }
+            None => reached(push),
         }
     }
 

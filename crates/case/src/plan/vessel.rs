@@ -30,7 +30,7 @@ impl Vessel {
         faces: &Faces,
         size: DVec3,
         cells: Option<DVec3>,
-        edition: u32,
+        case: &crate::spec::Case,
         [notes, warnings]: [&mut Vec<String>; 2],
     ) -> Result<Self, Error> {
         let space = Space { size, boundaries: faces.boundaries(1.0) };
@@ -44,7 +44,12 @@ impl Vessel {
         let mut top_speed = 0.0f64;
         for (index, wall) in walls.inner.iter().enumerate() {
             let key = format!("walls[{index}]");
-            top_speed = top_speed.max(sliding::speed(&key, wall, &walls)?);
+            top_speed = top_speed.max(sliding::top_speed(
+                &key,
+                wall,
+                case.walls.as_ref().and_then(|all| sliding::course(&all[index])),
+                &walls,
+            )?);
             let own = if wall.hollow {
                 grid.element_product() - census.held[index] as f64
             } else {
@@ -79,7 +84,7 @@ impl Vessel {
         }
         let (porosity, wetted) = (
             census.open as f64 / grid.element_product(),
-            (census.wetted + census.wetted_across * u64::from(edition > 0)) as f64
+            (census.wetted + census.wetted_across * u64::from(case.edition > 0)) as f64
                 * spacing.y
                 * spacing.z,
         );

@@ -49,8 +49,11 @@ pub fn read(
         };
         let (shape, scale, offset) = shape(case, entry, &key, &mut load)?;
         let motion = Twist {
-            linear: vector(&key("velocity"), entry.velocity.unwrap_or_default())?,
-            angular: vector(&key("angular_velocity"), entry.angular_velocity.unwrap_or_default())?,
+            linear: vector(&key("velocity"), entry.velocity.clone().unwrap_or_default().peak())?,
+            angular: vector(
+                &key("angular_velocity"),
+                entry.angular_velocity.clone().unwrap_or_default().peak(),
+            )?,
         };
         walls.push(Solid {
             pose: Pose { offset, scale },
@@ -226,7 +229,7 @@ pub fn refuse_unbuilt(case: &spec::Case, walls: &Walls, ellipsoids: bool) -> Res
     use spec::LubricationModel::{Local, Matched};
     let capped = case.fluid.is_some() && matches!(case.lubrication.model, Local | Matched);
     require!(
-        !capped || walls.is_empty() || case.particles.is_empty(),
+        !capped || walls.is_empty() || !case.has_particles(),
         "lubrication.model",
         "\"{}\" is not built for `walls` inside the box; use \"jeffrey_onishi\"",
         if case.lubrication.model == Local { "local" } else { "matched" }

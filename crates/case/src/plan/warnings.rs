@@ -6,7 +6,6 @@
 use super::fluid::LATTICE_VELOCITY;
 use super::models::TANGENTIAL_CUTOFF;
 use super::overlaps::{ENOUGH_SAMPLES, SAFE_OVERLAP};
-use super::placement::becomes_free;
 use super::seed::Seed;
 use super::symptoms::{HIGHEST_SPEED, INFLOW_REYNOLDS, Symptom, TAU_EXCESS, Vitals};
 use super::time_step::Scene;
@@ -35,10 +34,13 @@ pub fn find(scene: &Scene) -> Result<Vec<String>, Error> {
     if let Some(excess) = barely_damped(scene.case, &vitals) {
         warnings.push(format!("numerics.collision: at a τ of {:.5}, \"srt\" hardly damps the lattice's own modes, and may diverge; set {}", 0.5 + excess, away_from_srt(scene.case)));
     }
-    let driven = scene.flow.is_some_and(|flow| flow.acceleration != DVec3::ZERO);
+    let driven = scene
+        .flow
+        .is_some_and(|flow| flow.acceleration.peak() != DVec3::ZERO || flow.bulk.is_some());
     if driven && scene.case.numerics.storage == spec::Storage::F16 {
         warnings.push("f16 storage rounds away much of a driving acceleration; set `numerics.storage` to \"f32\"".into());
     }
+    warnings.extend(super::cycles::warning(scene, vitals.time_step));
     warnings.extend(scene.flow.and(unequal_cutoffs(&scene.case.lubrication)));
     Ok(warnings)
 }
@@ -77,9 +79,7 @@ pub fn close_discs(scene: &Scene) -> Option<String> {
             (at[face / 2] - scene.size[face / 2] * (face % 2) as f64).abs() < reach + range
         });
         search.neighbours(index, at, reach, |_, _| close = true);
-        close
-            || (becomes_free(&case.particles[seed.entry])
-                && (seeds.len() > 1 || faces().count() > 0))
+        close || (seed.is_free && (seeds.len() > 1 || faces().count() > 0))
     };
     (0..).zip(seeds).any(is_close).then(|| {
         "lubrication.model: in the narrow gaps of discs, \"jeffrey_onishi\" can be off by a fifth; \"matched\" is within 5%".into()

@@ -1,6 +1,6 @@
 //! The keys of `walls`.
 
-use super::{Region, Vector, choice, table};
+use super::{Region, Timed, Vector, choice, table};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -20,9 +20,11 @@ table! {
             /// Where the fluid is; default: outside the shape.
             fluid: Side,
             /// m/s, of a surface that slides along itself.
-            velocity: Vector,
+            velocity: Timed<Vector>,
             /// rad/s, about the shape's middle.
-            angular_velocity: Vector,
+            angular_velocity: Timed<Vector>,
+            /// Gives it its elasticity under `hertz_mindlin` contact; default: rigid.
+            material: String,
         }
     }
 }

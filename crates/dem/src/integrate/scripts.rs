@@ -33,10 +33,18 @@ fn is_at_a_wall(
 
 /// Moves a scripted particle from `time − dt` to `time`, and frees it when its script ends.
 pub fn follow(particle: &mut Particle, script: &Script, rules: &Rules, time: f64, dt: f64) {
+    let time = time + script.age;
     let ramp = |time: f64| script.target * -(-time / script.time_constant).exp_m1();
-    let midway = match particle.phase {
-        Phase::Prescribed => particle.velocity,
-        Phase::Ramp => {
+    let course = (script.course >= 0.0).then(|| &rules.courses[script.course as usize]);
+    if let Some([linear, angular]) = course {
+        particle.velocity = Twist { linear: linear.at(time), angular: angular.at(time) };
+    }
+    let midway = match (particle.phase, course) {
+        (Phase::Prescribed, Some([linear, angular])) => {
+            Twist { linear: linear.mean(time - dt, time), angular: angular.mean(time - dt, time) }
+        }
+        (Phase::Prescribed, None) => particle.velocity,
+        (Phase::Ramp, _) => {
             particle.velocity = ramp(time);
             ramp(time - 0.5 * dt)
         }

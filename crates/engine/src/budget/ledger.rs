@@ -71,6 +71,16 @@ impl Ledger {
         Self { level, ..Self::default() }
     }
 
+    /// For a run that goes on from this step, and calls it 0.
+    pub fn continued(self, step: u64) -> Self {
+        Self {
+            next_audit: self.next_audit.saturating_sub(step),
+            mass_added: 0.0,
+            momentum_added: [0.0; 3],
+            ..self
+        }
+    }
+
     pub fn is_due(&self, step: u64) -> bool {
         step >= self.next_audit
     }

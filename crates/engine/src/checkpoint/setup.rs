@@ -5,7 +5,7 @@ use serde_json::Value;
 use siltflow_case::Plan;
 
 /// Keys that may change: how long the run is, and how often and how tightly it is written.
-const FREE: [&str; 3] = ["$schema", "time", "output.compression"];
+const FREE: [&str; 4] = ["$schema", "time", "output.compression", "output.particle_frames"];
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Setup {
@@ -26,6 +26,11 @@ impl Setup {
         for (wall, bytes) in &plan.wall_files {
             *case.wall_file(*wall) = format!("a file with checksum {:08x}", crc32fast::hash(bytes));
         }
+        for (file, text) in case.time_files() {
+            *file = format!("a table with checksum {:08x}", crc32fast::hash(text.as_bytes()));
+        }
+        case.start_from =
+            plan.origin.as_ref().map(|origin| format!("a run of {} steps", origin.steps));
         Self { case: case.to_value(), edition: case.edition }
     }
 
@@ -38,8 +43,24 @@ impl Setup {
     }
 }
 
+/// Whether a key under `output` only asks for more than it did.
+fn only_adds(path: &str, old: &Value, new: &Value) -> bool {
+    match (old, new) {
+        _ if !path.starts_with("output.") || path.contains('[') => false,
+        (Value::Null | Value::Bool(false), _) => true,
+        (Value::Array(old), Value::Array(new)) if path == "output.fields" => {
+            old.iter().all(|field| new.contains(field))
+        }
+        (Value::Array(old), Value::Array(new)) => new.starts_with(old),
+        _ => false,
+    }
+}
+
 fn compare(path: &str, old: &Value, new: &Value, changes: &mut Vec<String>) {
-    if FREE.contains(&path) || (path.starts_with("output.") && path.ends_with("_every")) {
+    if FREE.contains(&path)
+        || (path.starts_with("output.") && path.ends_with("_every"))
+        || only_adds(path, old, new)
+    {
         return;
     }
     match (old, new) {

@@ -15,39 +15,36 @@ pub struct Description {
     /// One for each of the scene's.
     pub gaps: Vec<NarrowGap>,
     pub treatment: Treatment,
-    /// The open faces whose δρ is not 0, which the links that a particle lacks there must carry.
-    pressed: Vec<usize>,
+    /// The open faces whose δρ may be other than 0, which the links that a particle lacks there must carry.
+    pub pressed: Vec<usize>,
     /// Scratch memory: each particle's cell and `travel`, and the bodies that may overlap in each task's gaps.
     cells: Vec<(I64Vec3, f64)>,
     overlapping: Vec<Vec<[u32; 2]>>,
 }
 
 impl Description {
-    pub fn new(treatment: Treatment, face_densities: [f64; 6]) -> Self {
-        Self {
-            treatment,
-            pressed: (0..6).filter(|&face| face_densities[face] != 0.0).collect(),
-            ..Self::default()
-        }
+    pub fn new(treatment: Treatment) -> Self {
+        Self { treatment, ..Self::default() }
     }
 
-    pub fn renew(&mut self, assembly: &Assembly, moved: bool) {
+    /// The particles from the id `first_new` on were not part of the last remap.
+    pub fn renew(&mut self, assembly: &Assembly, first_new: u32) {
         let replaced = if let Treatment::Replace(width) = self.treatment { width } else { 0.0 };
         let range =
             replaced.max(WIDEST_BLIND_GAP + if assembly.is_all_spheres() { 0.0 } else { MARGIN });
-        self.find_bodies(assembly, moved);
+        self.find_bodies(assembly, first_new);
         self.find_pairs(assembly, range);
         self.find_walls(assembly, range);
         self.find_caps(assembly.particles());
     }
 
-    fn find_bodies(&mut self, assembly: &Assembly, moved: bool) {
+    fn find_bodies(&mut self, assembly: &Assembly, first_new: u32) {
         let (particles, feeds) =
             (|| assembly.particles().par_iter().enumerate(), self.treatment == Treatment::Feed);
         let bodies = particles().map(|(index, particle)| RigidBody {
             radius: particle.figure.radius,
             position: (particle.phase != Phase::Gone).then_some(particle.position),
-            before: moved.then(|| assembly.start(index).position),
+            before: (particle.id < first_new).then(|| assembly.start(index).position),
             velocity: particle.velocity.linear,
             spin: particle.velocity.angular,
             near_wall: false,

@@ -4,12 +4,12 @@ mod profile;
 
 use glam::{DVec3, IVec3};
 use rayon::prelude::*;
-use siltflow_case::FluidPlan;
+use siltflow_case::{FluidPlan, Plan};
 use siltflow_fluid::d3q19::{C, Q};
 use siltflow_fluid::{
-    Face, Fixtures, Grid, Lattice, Owner, Region, SHELL_THICKNESS, Slab, WallLink, flag,
+    Face, Fixtures, Grid, Lattice, Owner, Region, SHELL_THICKNESS, Slab, Sliding, WallLink, flag,
 };
-use siltflow_solid::Walls;
+use siltflow_solid::{Curve, FACES, Walls};
 use std::collections::BTreeMap;
 
 const _: () = assert!(
@@ -22,14 +22,29 @@ const _: () = assert!(
 struct Caster<'a> {
     walls: &'a Walls,
     grid: &'a Grid,
+    /// `Plan::sliding`, of the inner walls.
+    sliding: &'a [Option<[Curve; 2]>],
+}
+
+/// Where a link meets a wall.
+#[derive(Clone, Copy, Default)]
+struct Crossing {
+    /// The share of the link that lies in the fluid.
+    fraction: f64,
+    wall: usize,
+    /// c · u of the surface, and the same per unit of the wall's motion.
+    speed: f64,
+    lever: Sliding,
 }
 
 pub fn furnish(
     lattice: &mut Lattice,
     fluid: &FluidPlan,
-    walls: &Walls,
+    plan: &Plan,
 ) -> Result<(), siltflow_fluid::Error> {
-    let (caster, mut faces) = (Caster { walls, grid: &fluid.setup.grid }, Fixtures::default());
+    let (walls, sliding) = (&plan.rules.walls, &plan.sliding[FACES..]);
+    let (caster, mut faces) =
+        (Caster { walls, grid: &fluid.setup.grid, sliding }, Fixtures::default());
     for face in (0..6).filter(|&face| fluid.faces[caster.grid.turned_face(face)].developed) {
         faces.profile_starts[face] = Some(faces.profiles.len() as u32);
         faces.profiles.extend(profile::developed(caster, face));
@@ -49,10 +64,13 @@ impl Caster<'_> {
     }
 
     /// As `Walls::crossing`, from a global cell along `c`.
-    fn crossing(&self, cell: IVec3, c: IVec3) -> Option<(f64, usize, f64)> {
+    fn crossing(&self, cell: IVec3, c: IVec3) -> Option<Crossing> {
         let step = self.grid.turned(if self.grid.flat { c.with_y(0) } else { c }).as_dvec3();
-        let (fraction, wall, velocity) = self.walls.crossing(self.middle(cell), step)?;
-        Some((fraction, wall, velocity.dot(step)))
+        let (fraction, wall, [point, normal]) = self.walls.crossing(self.middle(cell), step)?;
+        let (solid, along) = (&self.walls.inner[wall], step.reject_from_normalized(normal));
+        let lever =
+            [along, (point - solid.centre()).cross(along)].map(|part| part.as_vec3().extend(0.0));
+        Some(Crossing { fraction, wall, speed: solid.velocity(point, normal).dot(step), lever })
     }
 
     fn cast(&self, slab: &Slab, mut fixtures: Fixtures) -> Fixtures {
@@ -65,21 +83,25 @@ impl Caster<'_> {
             let start = self.middle(IVec3::new(0, y, z.rem_euclid(self.grid.cells.z)));
             self.walls.mark_row(start, 1.0, &mut marks[..slab.size.x as usize], &mut []);
         });
-        let mut groups = BTreeMap::<Owner, Vec<WallLink>>::new();
+        let mut groups = BTreeMap::<Owner, (Vec<WallLink>, Vec<Sliding>)>::new();
         // A few planes at a time, so that the lists in between stay small.
         for planes in (0..slab.size.z).collect::<Vec<_>>().chunks(32) {
             let found: Vec<_> = planes.par_iter().map(|&z| self.links(slab, &marks, z)).collect();
-            found
-                .into_iter()
-                .flatten()
-                .for_each(|(owner, link)| groups.entry(owner).or_default().push(link));
+            for (owner, link, lever) in found.into_iter().flatten() {
+                let (links, levers) = groups.entry(owner).or_default();
+                links.push(link);
+                levers.extend(self.sliding[owner.wall].as_ref().map(|_| lever));
+            }
         }
-        for (owner, mut links) in groups {
+        for (owner, (mut links, mut levers)) in groups {
             links.resize(
                 links.len().next_multiple_of(Fixtures::BATCH),
                 bytemuck::Zeroable::zeroed(),
             );
             fixtures.owners.extend(std::iter::repeat_n(owner, links.len() / Fixtures::BATCH));
+            levers.resize(levers.len().next_multiple_of(Fixtures::BATCH), Sliding::default());
+            fixtures.levers.extend(levers.chunks(Fixtures::BATCH).map(<[_]>::to_vec));
+            fixtures.levers.resize(fixtures.owners.len(), Vec::new());
             fixtures.links.append(&mut links);
         }
         Fixtures { flags: self.flags(slab, &marks), ..fixtures }
@@ -108,7 +130,7 @@ impl Caster<'_> {
     }
 
     /// Those that start in a local plane.
-    fn links(&self, slab: &Slab, marks: &[u8], z: i32) -> Vec<(Owner, WallLink)> {
+    fn links(&self, slab: &Slab, marks: &[u8], z: i32) -> Vec<(Owner, WallLink, Sliding)> {
         let (mut links, steps) = (Vec::new(), C.map(|c| c.dot(slab.strides()) as isize));
         for cell in
             (0..slab.size.y).flat_map(|y| (0..slab.size.x).map(move |x| IVec3::new(x, y, z)))
@@ -127,19 +149,24 @@ impl Caster<'_> {
                 {
                     Some(0) => None,
                     // Rounding may let a link slip past the surface of the wall that holds its end.
-                    Some(mark) => {
-                        Some((self.crossing(global, *c).unwrap_or((0.5, mark - 1, 0.0)), None))
-                    }
+                    Some(mark) => Some((
+                        self.crossing(global, *c).unwrap_or(Crossing {
+                            fraction: 0.5,
+                            wall: mark - 1,
+                            ..Crossing::default()
+                        }),
+                        None,
+                    )),
                     None => self.before_a_face(global, *c),
                 };
-                links.extend(found.map(|((fraction, wall, speed), face)| {
+                links.extend(found.map(|(Crossing { fraction, wall, speed, lever }, face)| {
                     let link = WallLink {
                         cell: cell.as_u16vec3().into(),
                         q: q as u16,
                         fraction: fraction as f32,
                         speed: speed as f32,
                     };
-                    (Owner { wall, face }, link)
+                    (Owner { wall, face }, link, lever)
                 }));
             }
         }
@@ -147,7 +174,7 @@ impl Caster<'_> {
     }
 
     /// A wall that touches a resting face, as a drum that fills its box does, takes the links there.
-    fn before_a_face(&self, cell: IVec3, c: IVec3) -> Option<((f64, usize, f64), Option<usize>)> {
+    fn before_a_face(&self, cell: IVec3, c: IVec3) -> Option<(Crossing, Option<usize>)> {
         let beyond = |&axis: &usize| {
             !self.grid.is_periodic(axis) && !(0..self.grid.cells[axis]).contains(&(cell + c)[axis])
         };
@@ -155,6 +182,8 @@ impl Caster<'_> {
         if !faces.clone().all(|face| self.grid.faces[face] == Face::Wall) {
             return None;
         }
-        self.crossing(cell, c).filter(|found| found.0 < 0.501).map(|found| (found, faces.next()))
+        self.crossing(cell, c)
+            .filter(|found| found.fraction < 0.501)
+            .map(|found| (found, faces.next()))
     }
 }

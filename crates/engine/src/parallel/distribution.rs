@@ -65,8 +65,12 @@ impl Distribution {
         }
         refuse_undistributable(plan)?;
         let grid = plan.fluid.as_ref().expect("refused above").setup.grid;
-        let largest =
-            all.particles.iter().map(|particle| particle.figure.reach()).fold(0.0, f64::max);
+        let largest = all
+            .particles
+            .iter()
+            .map(|particle| particle.figure.reach())
+            .chain(plan.feeds.iter().map(|feed| feed.reach))
+            .fold(0.0, f64::max);
         // Both particles of a pair may drift by that much, and then by one more step.
         let drift = MOST_DRIFT + 1.0;
         let mut this = Self {
@@ -202,14 +206,20 @@ impl Distribution {
         }
     }
 
-    /// Moves particles, with their contact history, to the ranks that now need them.
-    pub fn migrate(&mut self, assembly: &mut Assembly) {
+    /// Moves particles, with their contact history, to the ranks that now need them. Every rank is given all `new` ones.
+    pub fn migrate(&mut self, assembly: &mut Assembly, new: &[(Particle, Detail)]) {
         let has_drifted = |(particle, anchor): (&Particle, &DVec3)| {
             particle.phase == Phase::Gone
                 || (particle.position[self.axis] - anchor[self.axis]).abs() > MOST_DRIFT
         };
-        if self.is_alone()
-            || !self.team.any(assembly.particles().iter().zip(&self.anchors).any(has_drifted))
+        if self.is_alone() {
+            if !new.is_empty() {
+                *assembly = assembly.with(new);
+            }
+            return;
+        }
+        if new.is_empty()
+            && !self.team.any(assembly.particles().iter().zip(&self.anchors).any(has_drifted))
         {
             return;
         }
@@ -238,6 +248,7 @@ impl Distribution {
             parcels.iter().map(|(records, _)| records.iter().map(|record| record.1).collect()),
         );
         records.extend(particles.into_iter().flatten().zip(details.into_iter().flatten()));
+        records.extend(new.iter().filter(|(particle, _)| self.needs(self.team.rank(), particle)));
         history.extend(
             self.exchange(parcels.into_iter().map(|(_, history)| history)).into_iter().flatten(),
         );

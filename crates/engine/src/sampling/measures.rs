@@ -5,6 +5,7 @@ use super::state::State;
 use super::stress::Stressed;
 use super::{fields, shares};
 use crate::Error;
+use crate::budget::particle_flux;
 use glam::{DVec3, Vec3};
 use siltflow_case::Shear;
 use siltflow_dem::{Phase, Symmetric};
@@ -35,9 +36,8 @@ pub fn read(
     stressed: &[Stressed],
 ) -> Result<Vec<Measure>, Error> {
     let (plan, mut all) = (state.plan, Vec::new());
-    if !plan.case.particles.is_empty() {
-        let own = state.assembly.own().map(|(each, _)| each.figure.volume() * each.velocity.linear);
-        let flux: DVec3 = state.team.all_gather(vec![own.sum::<DVec3>()]).iter().sum();
+    if plan.case.has_particles() {
+        let flux: DVec3 = state.team.all_gather(vec![particle_flux(state.assembly)]).iter().sum();
         let flux = flux / plan.rules.space.size.element_product() * plan.units.velocity();
         all.push(Measure::vector(
             "mean_particle_velocity",

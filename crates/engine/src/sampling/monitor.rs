@@ -2,7 +2,7 @@
 
 use super::faces::{self, FaceSamples};
 use super::state::State;
-use crate::budget::ledger::Ledger;
+use crate::budget::Budget;
 use crate::{Error, Team};
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
@@ -32,6 +32,8 @@ pub struct Monitor {
     /// All that has been added to keep `mass_drift` and `momentum` from drifting, in their units.
     pub mass_correction: f64,
     pub momentum_correction: DVec3,
+    /// The gradient over the density that holds `fluid.bulk_velocity`, if there is one.
+    pub drive: Option<DVec3>,
 }
 
 /// One process's share.
@@ -88,7 +90,7 @@ pub fn shares(state: &mut State) -> Result<(Vec<Share>, Totals), Error> {
 pub fn read(
     state: &mut State,
     face_samples: &FaceSamples,
-    ledger: &Ledger,
+    Budget { ledger, flow_rate, .. }: &Budget,
 ) -> Result<Monitor, Error> {
     let (shares, fluid) = shares(state)?;
     let (units, space) = (state.plan.units, &state.plan.rules.space);
@@ -118,6 +120,12 @@ pub fn read(
             * units.length,
         mean_particle_velocity: sum(|share| share.velocity) / particles.max(1) as f64
             * units.velocity(),
+        drive: state
+            .plan
+            .fluid
+            .as_ref()
+            .and_then(|fluid| fluid.bulk.as_ref())
+            .map(|_| flow_rate.drive * units.acceleration()),
         mass_correction: ledger.mass_added / cells,
         momentum_correction: DVec3::from(ledger.momentum_added) * units.mass() * units.velocity(),
     })

@@ -39,6 +39,15 @@ impl ParticleRecord {
 
 /// All particles in the order of their ids. In a team, only the leader gets them.
 pub fn read(plan: &Plan, team: &Team, assembly: &Assembly) -> Vec<ParticleRecord> {
+    gather(plan, team, assembly.own())
+}
+
+/// The same for those that each process names.
+pub fn gather<'a>(
+    plan: &Plan,
+    team: &Team,
+    own: impl Iterator<Item = (&'a Particle, &'a Detail)>,
+) -> Vec<ParticleRecord> {
     let (units, space) = (plan.units, &plan.rules.space);
     let load = |load: Wrench| Wrench {
         force: load.force * units.force(),
@@ -59,7 +68,7 @@ pub fn read(plan: &Plan, team: &Team, assembly: &Assembly) -> Vec<ParticleRecord
         lubrication: load(detail.lubrication),
         contact: load(detail.contact),
     };
-    let mut particles = team.gather(assembly.own().map(convert).collect());
+    let mut particles = team.gather(own.map(convert).collect());
     particles.sort_by_key(|particle| particle.id);
     particles
 }

@@ -24,9 +24,8 @@ impl State<'_> {
         self.flow.level_grid(0)
     }
 
-    /// Those of the faces in the last step.
     pub fn face_velocities(&self) -> [DVec3; 6] {
-        self.assembly.rules.space.face_velocities()
+        self.plan.face_velocities(self.step)
     }
 
     /// The cell that stands for one beyond a box of `size`: its periodic image, or the nearest.

@@ -12,7 +12,9 @@ use crate::stream_collide;
 use glam::{DVec3, IVec3, U16Vec3, Vec4};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, Q, opposite};
-use siltflow_fluid::{Fixtures, Load, Owner, Parity, Slab, Timings, WallLink, WallSums, flag};
+use siltflow_fluid::{
+    Fixtures, Load, Owner, Parity, Slab, Sliding, Timings, WallLink, WallSums, flag,
+};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
@@ -90,6 +92,22 @@ impl Batches {
             counts: counts.collect(),
             indices: fixtures.links.iter().map(index).collect(),
         }
+    }
+
+    /// Gives new speeds to the links that have levers. They are then to be applied again.
+    pub fn slide(
+        &mut self,
+        Fixtures { links, owners, levers, .. }: &mut Fixtures,
+        walls: &[Sliding],
+    ) {
+        let all = (links.par_chunks_mut(Fixtures::BATCH), &*owners, &*levers, &mut self.sums);
+        all.into_par_iter().with_min_len(8).for_each(|(links, owner, levers, sums)| {
+            let [velocity, spin] = walls[owner.wall];
+            for (link, [along, around]) in links.iter_mut().zip(levers) {
+                link.speed = along.dot(velocity) + around.dot(spin);
+            }
+            sums.take_if(|_| !levers.is_empty());
+        });
     }
 
     /// Streams `planes`, and applies the next step's links within them. The thread that streams the last

@@ -85,6 +85,11 @@ class Results:
         """The samples whose means are in `summary`, from the start of the run on."""
         return self._table("measures.csv", "add `output.average_from` to the case")
 
+    @cached_property
+    def exits(self) -> DataFrame:
+        """A row for each particle that has left the box."""
+        return self._table("exits.csv", "it needs particles, and a face that they can leave through")
+
     def profile(self, index: int = 0) -> DataFrame:
         """One of `output.profiles`, a row for each layer."""
         return self._table(f"profile_{index}.csv", "add `output.profiles` to the case")

@@ -109,3 +109,30 @@ class Simulation:
     def release(self, id: int) -> None:
         """Lets forces move a particle, from its present velocity on."""
         self._native.release(id)
+
+    def set_gravity(self, gravity: ArrayLike) -> None:
+        """From the next step on. Like the other drives it then stays as it is set, whatever the case gives."""
+        self._native.set_gravity(_vectors("gravity", gravity, 1).tolist())
+
+    def set_acceleration(self, acceleration: ArrayLike) -> None:
+        """Sets `fluid.acceleration`."""
+        self._native.set_acceleration(_vectors("acceleration", acceleration, 1).tolist())
+
+    def set_bulk_velocity(self, velocity: ArrayLike | None) -> None:
+        """Sets `fluid.bulk_velocity`. `None` stops holding it."""
+        self._native.set_bulk_velocity(None if velocity is None else _vectors("velocity", velocity, 1).tolist())
+
+    def set_face_velocity(self, face: str, velocity: ArrayLike) -> None:
+        """Of a wall or an inflow. Faces have names such as "z_high"."""
+        self._native.set_face_velocity(face, _vectors("velocity", velocity, 1).tolist())
+
+    def set_face_pressure(self, face: str, pressure: float) -> None:
+        """Of a face that has a pressure."""
+        self._native.set_face_pressure(face, pressure)
+
+    def set_wall_motion(
+        self, wall: int, velocity: ArrayLike = (0, 0, 0), angular_velocity: ArrayLike = (0, 0, 0)
+    ) -> None:
+        """Of one of `walls`, by its number. Its surface must slide along itself."""
+        spin = _vectors("angular_velocity", angular_velocity, 1)
+        self._native.set_wall_motion(wall, _vectors("velocity", velocity, 1).tolist(), spin.tolist())

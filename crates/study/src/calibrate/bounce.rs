@@ -32,7 +32,7 @@ fn wall_ahead(plan: &Plan) -> Option<usize> {
     let ahead = |&face: &usize| {
         Space::inward(face).dot(heading) < 0.0 && Space::inward(face).dot(weight) < 0.0
     };
-    let listed = plan.case.particles[0].position.is_some();
+    let listed = plan.origin.is_none() && plan.case.particles[0].position.is_some();
     plan.rules
         .space
         .closed_faces()
@@ -54,7 +54,7 @@ fn stand_in(plan: &Plan) -> Result<Document, Error> {
         plan.details[smallest].mass - volume(plan.particles[smallest].figure.radius),
     );
     let (d, gravity) =
-        (2.0 * sphere.figure.radius * units.length, DVec3::from(case.gravity).length());
+        (2.0 * sphere.figure.radius * units.length, DVec3::from(case.gravity.peak()).length());
     let volume = volume(sphere.figure.radius);
     if excess.abs() < 1e-6 * volume {
         return Err(Error::Input("materials: a rebound has a height only if the sphere has weight; calibrate with a density other than the fluid's".into()));
@@ -66,7 +66,8 @@ fn stand_in(plan: &Plan) -> Result<Document, Error> {
     let drag = 18.0 * viscosity * plan.speed / (d * d) * drag_factor(plan.speed * d / viscosity);
     let gravity = if gravity > 0.0 { gravity } else { drag * volume / excess.abs() };
     let fluid = case.fluid.clone().map(|fluid| spec::Fluid {
-        acceleration: [0.0; 3],
+        acceleration: Default::default(),
+        bulk_velocity: None,
         initial: Default::default(),
         ..fluid
     });

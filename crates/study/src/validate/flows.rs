@@ -42,7 +42,7 @@ pub const RIPPLE: Case = Case {
 };
 
 /// Height over the box's, and u_x, for each layer.
-fn profile(simulation: &mut Simulation) -> Result<Vec<[f64; 2]>, Error> {
+pub fn profile(simulation: &mut Simulation) -> Result<Vec<[f64; 2]>, Error> {
     let grid = simulation.grid();
     let velocity = simulation.fields(grid)?.velocity;
     let layers = velocity.chunks((grid.size.x * grid.size.y) as usize).zip(0..);

@@ -58,13 +58,14 @@ pub struct Reader {
     file: File,
     path: PathBuf,
     left: u64,
-    pub version: u32,
+    pub(crate) version: u32,
 }
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self, Error> {
-        let unreadable =
-            |error| Error::Input(format!("cannot read the checkpoint {}: {error}", path.display()));
+        let unreadable = |error| {
+            Error::Unreadable(format!("cannot read the checkpoint {}: {error}", path.display()))
+        };
         let file = File::open(path).map_err(unreadable)?;
         let mut reader = Self {
             left: file.metadata().map_err(unreadable)?.len(),
@@ -77,7 +78,7 @@ impl Reader {
         }
         match u32::from_le_bytes(reader.array()?) {
             version @ 1..=VERSION => Ok(Self { version, ..reader }),
-            other => Err(Error::Input(format!(
+            other => Err(Error::Unreadable(format!(
                 "the checkpoint {} has format {other}, and this release reads formats 1 to {VERSION}; upgrade siltflow",
                 path.display()
             ))),
@@ -86,7 +87,7 @@ impl Reader {
 
     pub fn damaged(&self, cause: &str) -> Error {
         let remedy = "put back a good copy, or start again with --overwrite";
-        Error::Input(format!(
+        Error::Unreadable(format!(
             "the checkpoint {} is damaged: {cause}; {remedy}",
             self.path.display()
         ))
@@ -110,6 +111,11 @@ impl Reader {
     pub fn skip(&mut self, bytes: u64) -> Result<(), Error> {
         self.consume(bytes)?;
         self.file.seek_relative(bytes as i64).map_err(|error| self.damaged(&error.to_string()))
+    }
+
+    pub fn skip_block(&mut self) -> Result<(), Error> {
+        let length = u64::from_le_bytes(self.array()?);
+        self.skip(length.saturating_add(4))
     }
 
     fn content(&mut self, bytes: &mut [u8]) -> Result<(), Error> {

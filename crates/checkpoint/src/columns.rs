@@ -2,12 +2,13 @@
 //!
 //! A column that a file lacks keeps its default, so a new one needs no new format.
 
+use crate::{Error, Reader};
 use bytemuck::{cast_slice, pod_read_unaligned};
 use glam::{DVec3, IVec3};
 use siltflow_dem::patches::MOST_PATCHES;
-use siltflow_dem::{Detail, Figure, Kind, Memory, Other, Pair, Particle, Phase};
+use siltflow_dem::{Detail, Figure, Kind, Memory, Other, Pair, Particle, Particles, Phase};
 
-pub struct Column<T> {
+struct Column<T> {
     name: &'static str,
     width: usize,
     get: fn(&T, &mut Vec<f64>),
@@ -47,7 +48,7 @@ const KINDS: [Kind; 4] = [Kind::Sphere, Kind::Disc, Kind::Ellipsoid, Kind::Ellip
 
 pub type Record = (Particle, Detail);
 
-pub const PARTICLES: &[Column<Record>] = &[
+const PARTICLES: &[Column<Record>] = &[
     plain!("position", 3, 0.position),
     plain!("velocity", 6, 0.velocity),
     plain!("acceleration", 6, 0.acceleration),
@@ -81,9 +82,11 @@ pub const PARTICLES: &[Column<Record>] = &[
     plain!("orientation", 4, 0.figure.orientation),
     plain!("source", 1, 1.source),
     plain!("last_leak", 1, 1.last_leak),
+    plain!("age", 1, 1.script.age),
+    plain!("course", 1, 1.script.course),
 ];
 
-pub const CONTACTS: &[Column<Memory>] = &[
+const CONTACTS: &[Column<Memory>] = &[
     plain!("spring", 3, history.contact),
     // The first's id; the second's, −1 less the number of a face, or −7 less a place at the walls;
     // and the periodic image.
@@ -119,12 +122,44 @@ pub const CONTACTS: &[Column<Memory>] = &[
     plain!("normal", 3, history.normal),
 ];
 
-pub fn blank_particle() -> Record {
+fn blank_particle() -> Record {
     (Particle::new(0, Figure::round(1.0, false), 1.0, DVec3::ZERO), Detail::default())
 }
 
-pub fn blank_contact() -> Memory {
+fn blank_contact() -> Memory {
     Memory::new(Pair::new(0, Other::Face(0), IVec3::ZERO), Default::default())
+}
+
+/// Those of the particles, and of the contacts.
+pub fn tables(records: &[Record], history: &[Memory]) -> [Table; 2] {
+    [Table::new(PARTICLES, records), Table::new(CONTACTS, history)]
+}
+
+impl Reader {
+    /// They follow the header, which names their `columns` and has this number of materials.
+    pub fn particles(
+        &mut self,
+        columns: &[Vec<String>; 2],
+        materials: usize,
+    ) -> Result<Particles, Error> {
+        let tables = if self.version == 1 {
+            Table::of_format_1([self.block()?, self.block()?, self.block()?])
+        } else {
+            let blocks = [self.block()?, self.block()?];
+            [0, 1].map(|index| Table {
+                names: columns[index].clone(),
+                values: bytemuck::pod_collect_to_vec(&blocks[index]),
+            })
+        };
+        let damaged = |cause: String| self.damaged(&cause);
+        let records = tables[0].records(PARTICLES, blank_particle()).map_err(damaged)?;
+        let history = tables[1].records(CONTACTS, blank_contact()).map_err(damaged)?;
+        let (particles, details): (Vec<Particle>, _) = records.into_iter().unzip();
+        if particles.iter().any(|particle| usize::from(particle.material) >= materials) {
+            return Err(self.damaged("its particles do not fit the case"));
+        }
+        Ok(Particles { particles, details, history })
+    }
 }
 
 /// Some rows, with the names of their columns.
@@ -134,7 +169,7 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn new<T>(columns: &[Column<T>], records: &[T]) -> Self {
+    fn new<T>(columns: &[Column<T>], records: &[T]) -> Self {
         let mut values = Vec::new();
         for record in records {
             columns.iter().for_each(|column| (column.get)(record, &mut values));
@@ -143,7 +178,7 @@ impl Table {
     }
 
     /// Fails with the cause.
-    pub fn records<T: Copy>(&self, known: &[Column<T>], blank: T) -> Result<Vec<T>, String> {
+    fn records<T: Copy>(&self, known: &[Column<T>], blank: T) -> Result<Vec<T>, String> {
         let find = |name: &String| {
             let found = known.iter().find(|column| column.name == name);
             found.ok_or(format!("it has a column `{name}`, which may be a later release's"))
@@ -162,7 +197,7 @@ impl Table {
     }
 
     /// The particles and contacts of format 1, which has records of a fixed layout.
-    pub fn of_format_1([spheres, details, pairs]: [Vec<u8>; 3]) -> [Self; 2] {
+    fn of_format_1([spheres, details, pairs]: [Vec<u8>; 3]) -> [Self; 2] {
         let numbers = |bytes: &[u8]| bytemuck::pod_collect_to_vec::<u8, f64>(bytes);
         let (mut particles, mut contacts) = (Vec::new(), Vec::new());
         for (sphere, detail) in

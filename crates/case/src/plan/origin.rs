@@ -1,0 +1,310 @@
+//! `start_from`: the earlier run that a case goes on from.
+
+use super::faces::Faces;
+use super::fluid::FluidPlan;
+use super::placement::Masses;
+use super::seed::Seed;
+use super::{materials, refinement};
+use crate::error::require;
+use crate::{Document, Error, Units, number, spec};
+use glam::{DVec3, IVec3};
+use serde::Deserialize;
+use serde_json::Value;
+use siltflow_checkpoint::Reader;
+use siltflow_dem::{Detail, Figure, Memory, Other, Pair, Particle, Particles, Phase, Space, Twist};
+use std::path::{Path, PathBuf};
+
+const KEY: &str = "start_from";
+
+/// What a run needs of the one that it goes on from, beyond the particles.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    pub checkpoint: PathBuf,
+    /// The steps of all earlier stages.
+    pub steps: u64,
+    pub history: Vec<Memory>,
+    /// Whether the box holds the same things as before, so that its budgets go on.
+    pub is_unchanged: bool,
+}
+
+/// The part of a checkpoint's header that is read here.
+#[derive(Deserialize)]
+struct Header {
+    step: u64,
+    setup: Value,
+    face_velocities: [[f64; 3]; 6],
+    #[serde(default)]
+    face_densities: [f64; 6],
+    #[serde(default)]
+    columns: [Vec<String>; 2],
+    #[serde(default)]
+    earlier_steps: u64,
+    #[serde(default)]
+    next_id: u32,
+    units: Option<Units>,
+}
+
+pub struct Earlier {
+    checkpoint: PathBuf,
+    header: Header,
+    case: spec::Case,
+    units: Units,
+    /// With the materials' new numbers.
+    all: Particles,
+}
+
+fn agrees(a: f64, b: f64) -> bool {
+    (a / b - 1.0).abs() < 1e-9
+}
+
+/// A checkpoint of an earlier release does not have them, but the summary beside it does. Its copy in a later stage's folder has
+/// that stage's.
+fn units_beside(checkpoint: &Path, case: &spec::Case) -> Option<Units> {
+    let read = |name: &str| {
+        serde_json::from_slice::<Value>(&std::fs::read(checkpoint.with_file_name(name)).ok()?).ok()
+    };
+    let keys =
+        read("summary.json").or_else(|| Some(read("case.resolved.json")?["numerics"].take()))?;
+    let length = if case.fluid.is_some() { keys["cell_size"].as_f64()? } else { 1.0 };
+    let density = case.fluid.as_ref().map_or(1.0, |fluid| fluid.density);
+    Some(Units {
+        length,
+        time: keys["time_step"].as_f64()?,
+        density,
+        depth: if case.flat { 1.0 } else { length },
+    })
+}
+
+impl Earlier {
+    /// Gives the case the earlier grid and time step, and refuses others.
+    pub fn read(case: &mut spec::Case, folder: &Path) -> Result<Option<Self>, Error> {
+        let Some(name) = &case.start_from else { return Ok(None) };
+        let given = folder.join(name);
+        let checkpoint =
+            if given.is_file() { given } else { given.join(siltflow_checkpoint::FILE) };
+        require!(
+            checkpoint.is_file(),
+            KEY,
+            "there is no {}; name the output folder of a run that has a checkpoint",
+            checkpoint.display()
+        );
+        let unreadable = |error: siltflow_checkpoint::Error| Error::new(KEY, error.to_string());
+        let mut reader = Reader::open(&checkpoint).map_err(unreadable)?;
+        let header: Header = reader.header().map_err(unreadable)?;
+        let old = Document::of(header.setup["case"].clone())
+            .case()
+            .map_err(|error| Error::new(KEY, format!("its case cannot be read: {error}")))?;
+        let mut all = reader.particles(&header.columns, old.materials.len()).map_err(unreadable)?;
+        let names: Vec<&String> = old.materials.keys().collect();
+        for particle in &mut all.particles {
+            let name = names[usize::from(particle.material)];
+            particle.material = materials::index(case, name).map_err(|_| {
+                Error::new(
+                    "materials",
+                    format!("`start_from` has particles of `{name}`; add that material"),
+                )
+            })?;
+        }
+        let units = header.units.or_else(|| units_beside(&checkpoint, &old));
+        let units = units.ok_or(Error::new(
+            KEY,
+            "its folder has no summary.json; resume that run to its end first",
+        ))?;
+        case.inherits_particles = !all.particles.is_empty();
+        let earlier = Self { checkpoint, header, case: old, units, all };
+        earlier.hand_down(case).map(|()| Some(earlier))
+    }
+
+    fn hand_down(&self, case: &mut spec::Case) -> Result<(), Error> {
+        let (old, units) = (&self.case, self.units);
+        require!(
+            old.fluid.is_some() == case.fluid.is_some() && old.flat == case.flat,
+            KEY,
+            "only one of the two runs is dry, or is two-dimensional; give its `final_particles.csv` as a `file` instead"
+        );
+        let (levels, cells) = (refinement::count(old)?, |size: spec::Vector, cell: f64| {
+            (DVec3::from(size) / cell).round()
+        });
+        let cell = if old.fluid.is_some() {
+            units.length * f64::from(1 << (levels - 1))
+        } else {
+            1e-9 * old.domain.size[0]
+        };
+        require!(
+            cells(old.domain.size, cell) == cells(case.domain.size, cell),
+            "domain.size",
+            "differs from the {} of `start_from`; make them agree",
+            self.header.setup["case"]["domain"]["size"]
+        );
+        require!(
+            refinement::count(case)? == levels,
+            "numerics.refinement",
+            "differs from `start_from`, which has {levels} levels; make them agree"
+        );
+        let periodic = |case: &spec::Case| Faces::new(case).map(|faces| faces.periodic()).ok();
+        require!(
+            levels == 1
+                || (case.particles.is_empty()
+                    && periodic(old).is_none_or(|axes| Some(axes) == periodic(case))),
+            KEY,
+            "is not built for further `particles` or other periodic axes in a refined run; give its `final_particles.csv` as a `file` instead"
+        );
+        let (numerics, wet) = (&mut case.numerics, case.fluid.is_some());
+        let across =
+            self.all.particles.iter().map(|particle| 2.0 * particle.figure.radius).reduce(f64::min);
+        let per_step =
+            units.length * numerics.lattice_velocity.unwrap_or(super::fluid::LATTICE_VELOCITY);
+        let keys = [
+            (
+                "cells_per_diameter",
+                numerics.cells_per_diameter.take(),
+                across.or(old.numerics.cells_per_diameter),
+                wet,
+            ),
+            ("cell_size", numerics.cell_size, Some(units.length), wet),
+            ("reference_velocity", numerics.reference_velocity, Some(per_step / units.time), wet),
+            ("time_step", numerics.time_step, Some(units.time), true),
+        ];
+        for (name, given, needed, _) in keys.into_iter().filter(|key| key.3) {
+            require!(
+                given.is_none_or(|given| needed.is_some_and(|needed| agrees(given, needed))),
+                format!("numerics.{name}"),
+                "differs from `start_from`, which has cells of {} m and steps of {} s; remove it",
+                number(units.length),
+                number(units.time)
+            );
+        }
+        numerics.cell_size = wet.then_some(units.length);
+        numerics.time_step =
+            Some(units.time).filter(|_| !wet || numerics.reference_velocity.is_none());
+        Ok(())
+    }
+
+    /// Its particles, for checks and estimates.
+    pub fn seeds(&self) -> Vec<Seed> {
+        let (units, size) = (self.units, DVec3::from(self.case.domain.size));
+        let spec::Boundaries { x, y, z } = &self.case.domain.boundaries;
+        let periodic = glam::BVec3::from(
+            [x, y, z].map(|axis| *axis == spec::Either::Name(spec::BoundaryName::Periodic)),
+        );
+        let coarsest = self
+            .case
+            .numerics
+            .refinement
+            .as_ref()
+            .map_or(1.0, |table| 2f64.powi(table.levels as i32 - 1));
+        let whole = if self.case.fluid.is_some() {
+            (size / units.length / coarsest).round() * coarsest
+        } else {
+            size
+        };
+        let seed = |(particle, detail): (&Particle, &Detail)| Seed {
+            entry: Seed::INHERITED,
+            line: particle.id as usize,
+            material: particle.material,
+            figure: Figure { radius: particle.figure.radius * units.length, ..particle.figure },
+            position: DVec3::select(
+                periodic,
+                particle.position.rem_euclid(whole),
+                particle.position,
+            ) * units.length,
+            velocity: Twist {
+                linear: particle.velocity.linear * units.velocity(),
+                angular: particle.velocity.angular / units.time,
+            },
+            carried: false,
+            is_free: !matches!(particle.phase, Phase::Fixed | Phase::Prescribed)
+                || detail.script.release_time.is_finite(),
+        };
+        self.all.particles.iter().zip(&self.all.details).map(seed).collect()
+    }
+
+    /// The first id that it has not used.
+    pub fn next_id(&self) -> u32 {
+        self.all.particles.last().map_or(0, |last| last.id + 1).max(self.header.next_id)
+    }
+
+    /// A face's ramp goes on if its keys are the same, and else begins at the value that it had.
+    pub fn continue_ramps(&self, case: &spec::Case, fluid: &mut FluidPlan) {
+        let [old, new] = [&self.case, case].map(|case| {
+            let spec::Boundaries { x, y, z } = &case.domain.boundaries;
+            [x, y, z]
+        });
+        for (face, drive) in fluid.faces.iter_mut().enumerate() {
+            if old[face / 2] == new[face / 2] {
+                drive.age = (self.header.earlier_steps + self.header.step) as f64;
+            } else if drive.is_pressure {
+                drive.from = self.header.face_densities[face] * DVec3::X;
+            } else {
+                drive.from = self.header.face_velocities[face].into();
+            }
+        }
+    }
+
+    /// Its particles in the new box and with their new masses, and all else.
+    pub fn finish(
+        self,
+        case: &spec::Case,
+        space: &Space,
+        masses: &Masses,
+        warnings: &mut Vec<String>,
+    ) -> (Vec<(Particle, Detail)>, Origin) {
+        let (Particles { mut particles, mut details, mut history }, mut is_unchanged) =
+            (self.all, case.particles.is_empty());
+        // Along an axis that is no longer periodic, each goes to its image in the box.
+        let turns: Vec<IVec3> = particles
+            .iter()
+            .map(|particle| {
+                let turns = (particle.position / space.size).floor().as_ivec3();
+                IVec3::select(space.periodic(), IVec3::ZERO, turns)
+            })
+            .collect();
+        if details.iter().any(|detail| detail.script.course >= 0.0) {
+            warnings.push("start_from: particles whose given velocity changed in time keep their last one; to change it, give them anew in `particles`, from `final_particles.csv`".into());
+        }
+        for ((particle, detail), turns) in particles.iter_mut().zip(&mut details).zip(&turns) {
+            let [mass, inertial_mass] = masses.of(&particle.figure, particle.material);
+            is_unchanged &= mass == detail.mass;
+            (detail.mass, particle.inertial_mass) = (mass, inertial_mass);
+            (detail.script.age, detail.script.course) =
+                (detail.script.age + self.header.step as f64, -1.0);
+            particle.position -= space.shift(*turns);
+        }
+        let turns_of = |id: usize| {
+            particles
+                .binary_search_by_key(&id, |each| each.id as usize)
+                .map_or(IVec3::ZERO, |index| turns[index])
+        };
+        for Memory { pair, .. } in &mut history {
+            if let Other::Particle(second) = pair.other() {
+                *pair = Pair::new(
+                    pair.first,
+                    pair.other(),
+                    pair.image + turns_of(second) - turns_of(pair.first as usize),
+                );
+            }
+        }
+        history.sort_by_key(|memory| memory.pair.key());
+        let is_soft = |case: &spec::Case| {
+            matches!(
+                case.contact.model,
+                spec::ContactModel::SpringDashpot | spec::ContactModel::HertzMindlin
+            )
+        };
+        if self.case.contact.model != case.contact.model && !(is_soft(&self.case) && is_soft(case))
+        {
+            history.clear();
+        }
+        let count = |case: &spec::Case| case.walls.as_ref().map_or(0, Vec::len);
+        let is_filed = |wall: &spec::InnerWall| wall.mesh.is_some() || wall.voxels.is_some();
+        let walls = self.case.walls.iter().flatten().zip(case.walls.iter().flatten());
+        is_unchanged &= self.case.domain.boundaries == case.domain.boundaries
+            && count(&self.case) == count(case)
+            && walls.into_iter().all(|(old, new)| old == new || (is_filed(old) && is_filed(new)));
+        let steps = self.header.earlier_steps + self.header.step;
+        (
+            particles.into_iter().zip(details).collect(),
+            Origin { checkpoint: self.checkpoint, steps, history, is_unchanged },
+        )
+    }
+}

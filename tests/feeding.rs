@@ -31,7 +31,10 @@ fn particles_join_a_stream_without_a_jolt_and_are_listed_as_they_leave() {
     desk.run("--out whole");
     assert_eq!(assert_all_accounted_for(&desk, "whole"), 60);
     let speeds = desk.column("whole/monitor.csv", "max_speed");
-    assert!(speeds.iter().all(|speed| (speed / 0.05 - 1.0).abs() < 2e-3), "{speeds:?}");
+    // Twelve have joined when the first meets the outflow, which stirs the fluid a little.
+    let within =
+        |speeds: &[f64], share: f64| speeds.iter().all(|speed| (speed / 0.05 - 1.0).abs() < share);
+    assert!(within(&speeds[..40], 1e-3) && within(&speeds, 5e-3), "{speeds:?}");
     let (heights, sizes) =
         (desk.column("whole/exits.csv", "y"), desk.column("whole/final_particles.csv", "diameter"));
     assert!(heights.len() > 20 && heights.iter().all(|y| (64.0..64.06).contains(y)));

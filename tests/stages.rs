@@ -66,7 +66,7 @@ fn a_stage_may_change_faces_models_and_materials_adds_particles_and_resumes_with
         ("numerics.time_step=0.5", "numerics.time_step"),
         ("domain.size.0=30", "domain.size"),
         ("materials.m=null", "`m`"),
-        ("fluid=null", "final_particles.csv"),
+        ("fluid=null --set domain.boundaries.z=wall", "final_particles.csv"),
         ("start_from=none", "checkpoint"),
     ] {
         assert_mentions(&desk.expect(2, &format!("check next.json --set {change}")), &[key]);

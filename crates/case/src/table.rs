@@ -251,7 +251,12 @@ fn find_header<'a>(
         }
         for separator in ['\t', ';', ',', '|', ' '] {
             let cells = split(line.trim_start_matches('#'), separator);
-            let names: Vec<String> = cells.iter().map(|cell| split_unit(cell).0).collect();
+            // With the wrong separator, other cells follow a unit.
+            let whole = cells
+                .iter()
+                .map(|cell| split_unit(cell))
+                .filter(|(_, unit)| !unit.contains([']', ')']));
+            let names: Vec<String> = whole.map(|(name, _)| name).collect();
             if wanted
                 .iter()
                 .all(|column| names.iter().any(|name| column.names.contains(&name.as_str())))

@@ -7,9 +7,9 @@ use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
 use siltflow_case::Bulk;
 
-/// The share of the error that one step makes up, and that which it adds to the gradient for good. They are critically damped,
-/// and too slow to stir up sound.
-const GAINS: [f64; 2] = [1.0 / 4.0, 1.0 / 64.0];
+/// Of the error, of its sum, and of the sum of that, which follows a drag that grows. They give a threefold pole at 1/12 per step:
+/// critically damped, and too slow to stir up sound.
+const GAINS: [f64; 3] = [1.0 / 4.0, 1.0 / 48.0, 1.0 / 1728.0];
 /// A jump in the velocity, as at the start, is spread over this many steps.
 const JUMP_STEPS: f64 = 32.0;
 
@@ -24,6 +24,7 @@ pub struct FlowRate {
     reference: DVec3,
     last_error: DVec3,
     integral: DVec3,
+    trend: DVec3,
     /// What changes the mean in each step and is not booked; and that with the last count's difference, spread out.
     leak: DVec3,
     unbooked: DVec3,
@@ -52,7 +53,8 @@ impl FlowRate {
         // Over two steps, since the lattice has a mode that alternates with them.
         let (last_error, error) =
             (self.reference - self.mean, (self.reference - self.mean).midpoint(self.last_error));
-        let integral = along * (self.integral + GAINS[1] * error);
+        let trend = along * (self.trend + GAINS[2] * error);
+        let integral = along * (self.integral + GAINS[1] * error + trend);
         // Across the directions that are held, the reference follows the flow.
         let free = self.mean - self.reference;
         let reference = self.reference + change + free - along * free;
@@ -61,6 +63,7 @@ impl FlowRate {
             reference,
             last_error,
             integral,
+            trend,
             peak,
             ..self
         }

@@ -56,12 +56,20 @@ fn bed_load(trial: &mut Trial) -> Result<(), Error> {
         let changes = json!({"domain.size": size, "particles": bed, "fluid.bulk_velocity": [bulk, 0, 0], "time.end": end, "output": null,
             "numerics": {"cells_per_diameter": cells, "time_step": 4e-4 / f64::from(cells)}});
         let mut flume = lab.start("bed_load", &changes)?;
-        let solid = solid_volume(&flume);
+        let (solid, mut early, mut is_trimmed) = (solid_volume(&flume), Vec::new(), false);
         let samples = history(&mut flume, |flume| {
             let monitor = flume.monitor()?;
             let stress = 1000.0 * monitor.drive.unwrap_or_default().x * depth - monitor.face_forces[5].x / area;
             let flux = solid * monitor.mean_particle_velocity.x / area;
-            Ok([stress / (WEIGHT * DIAMETER), flux * VISCOSITY / (WEIGHT * DIAMETER.powi(3))])
+            let shields = stress / (WEIGHT * DIAMETER);
+            // The depth that the flow has is only known from the flow, so its rate is trimmed once.
+            if flume.time() < 0.25 * end {
+                early.push(shields);
+            } else if !std::mem::replace(&mut is_trimmed, true) {
+                let trimmed = [bulk * aim / late_mean(early.iter().copied()), 0.0, 0.0];
+                flume.drive(|plan| plan.set_bulk_velocity(Some(trimmed)).map(|()| false))?;
+            }
+            Ok([shields, flux * VISCOSITY / (WEIGHT * DIAMETER.powi(3))])
         })?;
         Ok([0, 1].map(|part| late_mean(samples.iter().map(|(_, both)| both[part]))))
     })?;
@@ -80,7 +88,7 @@ fn bed_load(trial: &mut Trial) -> Result<(), Error> {
     );
     let mut plot = Plot::new("Bed-load", "Shields number", "flux per width, over Δρ g D³ / μ");
     plot.markers("", 0, found);
-    trial.note(format!("D = {cells}. The bed's stress is the gradient on the clear fluid, less the lid's. Means are of the second half of each run."));
+    trial.note(format!("D = {cells}. The bed's stress is the gradient on the clear fluid, less the lid's. The flow rate is trimmed to it after a quarter of each run. Means are of the second half of each run."));
     trial.plot(plot);
     Ok(())
 }

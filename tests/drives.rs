@@ -288,3 +288,11 @@ fn check_gives_the_modulus_with_which_the_fluid_can_follow_a_collision() {
         soft.warnings
     );
 }
+
+#[test]
+fn a_dry_elastic_run_finds_its_own_time_step() {
+    let thrown = sphere(2.0, [2.0, 2.0, 1.1], json!({"velocity": [0, 0, -0.02]}));
+    let changes = json!({"particles": [thrown], "numerics": null, "time": {"end": 20}});
+    let rebound = finish(&elastic(&[4.0; 3], changes), &cpu()).particles()[0].velocity.z;
+    assert!((rebound / 0.008 - 1.0).abs() < 0.01, "{rebound}");
+}

@@ -148,7 +148,8 @@ impl Simulation {
             loads.each_ref().map(|loads| std::array::from_fn(|face| loads[face].force.into()));
         let Record { warnings, steadiness, face_samples, profiles, collisions, .. } = &self.record;
         let interactions = self.plan.output.contacts_every.is_on().then(|| self.contacts());
-        let pairs = self.plan.output.stress.then(|| self.pair_stresslets()).unwrap_or_default();
+        let pairs =
+            if self.plan.output.stress { self.pair_stresslets() } else { Default::default() };
         let fluid = self.coupling.stresslets.steps.iter().map(|own| team.gather(own.clone()));
         let numbers = |layer| bytemuck::pod_collect_to_vec(std::slice::from_ref(layer));
         let header = Header {

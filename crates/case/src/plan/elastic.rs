@@ -150,6 +150,14 @@ fn extremes(scene: &Scene, units: &Units, speed: f64) -> Option<[f64; 2]> {
     found
 }
 
+/// The one with which the usual subcycles resolve the shortest collision. `None` under another model, or if nothing collides.
+pub fn dry_time_step(scene: &Scene) -> Option<f64> {
+    let is_elastic = scene.case.contact.model == ContactModel::HertzMindlin;
+    let metric = Units { length: 1.0, time: 1.0, density: 1.0, depth: 1.0 };
+    let [seconds, _] = is_elastic.then(|| extremes(scene, &metric, scene.given_speed()))??;
+    Some(seconds * SUBCYCLES as f64 / (SAMPLES + 1.0))
+}
+
 /// The steps of the shortest collision, and the subcycles that it needs. `None` under another model.
 pub fn collision(
     scene: &Scene,

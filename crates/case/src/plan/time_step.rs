@@ -1,12 +1,12 @@
 //! The time step, and the estimates of speed behind the automatic one.
 
 use super::curves::Drive;
-use super::cycles;
 use super::faces::{Face, Faces};
 use super::fluid::{Flow, LATTICE_VELOCITY};
 use super::overlaps::SAFE_OVERLAP;
 use super::seed::Seed;
 use super::vessel::Vessel;
+use super::{cycles, elastic};
 use crate::error::{at_most_one, positive};
 use crate::{Error, spec};
 use glam::DVec3;
@@ -38,9 +38,9 @@ impl Scene<'_> {
         let given =
             numerics.time_step.map(|step| positive("numerics.time_step", step)).transpose()?;
         let Some(flow) = self.flow else {
-            let step = given.ok_or(Error::new(
+            let step = given.or_else(|| elastic::dry_time_step(self)).ok_or(Error::new(
                 "numerics.time_step",
-                "is missing; a dry run needs it, at a fifth of `contact.collision_time` or less",
+                "is missing; a dry run needs it, at a fifth of the collision time or less",
             ))?;
             return Ok((step, self.given_speed()));
         };

@@ -79,8 +79,10 @@ fn links(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: v
 fn links_stressed(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
     let tile = begin(group, groups, lane);
     if tile < params.tile_count {
+        // Only lane 0 writes. Adding the lane keeps this out of the scalar registers, which the links use up.
+        let at = tile_moments(tile * params.link_layers + group.z) + lane;
         bounce_tile(tile, group.z, lane);
-        write_moment(tile_moments(tile * params.link_layers + group.z), lane, first_moment);
+        write_moment(at, lane, first_moment);
     }
 }
 

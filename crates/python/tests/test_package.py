@@ -216,7 +216,9 @@ def test_contacts_and_collisions_are_tables():
 
 def test_the_stress_and_the_measures_are_tables():
     case = dry().set("particles.0.velocity", [1, 0, 0]).set("time.end", 0.4).set("output.stress", True)
-    results = siltflow.run(case.set("output.average_from", 0).set("output.particles_every", 0.001), "out", backend="cpu")
+    results = siltflow.run(
+        case.set("output.average_from", 0).set("output.particles_every", 0.001), "out", backend="cpu"
+    )
     assert results.stress.contact_xx.min() < 0 and results.particles.stresslet_xx.min() < 0
     assert results.measures.particle_flux_x.mean() == pytest.approx(results.summary["particle_flux"][0])
 

@@ -195,6 +195,7 @@ fn a_periodic_box_keeps_its_mass_and_momentum_and_shows_the_corrections() {
 }
 
 #[test]
+#[ignore = "takes over a minute; CI runs it with --ignored"]
 fn walls_carry_exactly_what_drives_a_suspension_along_them() {
     let packed = json!([{"material": "m", "diameter": 8, "pack": {"volume_fraction": 0.3}}]);
     let walls = json!({"domain.boundaries.x": "wall", "particles": packed, "lubrication.model": "asymptotic"});

@@ -78,6 +78,7 @@ fn free_spheres_in_a_dense_suspension_only_slow_down() {
 }
 
 #[test]
+#[ignore = "takes over a minute; CI runs it with --ignored"]
 fn a_bed_of_half_the_volume_settles_and_rests_at_low_and_high_tau() {
     for (tau, gravity, steps) in [(0.51, 2e-5, 20000), (1.0, 1e-3, 16000)] {
         let changes = json!({

@@ -44,6 +44,7 @@ fn a_crowd_of_light_spheres_in_a_viscous_fluid_is_stable_with_one_subcycle() {
 }
 
 #[test]
+#[ignore = "takes over a minute; CI runs it with --ignored"]
 fn a_thousand_spheres_of_two_sizes_settle_for_5000_steps_with_small_overlaps() {
     let sizes = json!({"mix": [{"diameter": 0.001, "share": 1}, {"diameter": 0.0014, "share": 1}]});
     let changes = json!({

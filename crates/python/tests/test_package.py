@@ -150,6 +150,8 @@ def test_errors_carry_the_engines_message():
 
 
 def test_ctrl_c_from_another_thread_stops_a_run_that_can_go_on(capsys):
+    # A shell has its background jobs ignore the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer could not fire if stepping held the interpreter lock.
     case = dry().set("time.end", 1e6).set("output.particles_every", 0)
     simulation = siltflow.Simulation(case)

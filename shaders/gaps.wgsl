@@ -19,17 +19,6 @@ fn lens(first: vec4f, second: vec4f) -> vec4f {
     return vec4f(first.xyz + share * between, select(0.0, radius + 0.01, square < both * both));
 }
 
-// What a link along q exerts on a surface that moves with a uniform flow at δρ = 0.
-fn carried(q: u32, u: vec3f) -> vec3f {
-    let c = vec3f(direction(q));
-    let along = dot(c, u);
-    return weight(q) * ((9.0 * along * along - 3.0 * dot(u, u)) * c - 6.0 * along * u);
-}
-
-fn columns(arm: vec3f, unit_force: vec3f, force: vec3f, mass: f32) -> mat4x4f {
-    return mat4x4f(vec4f(unit_force, mass), vec4f(cross(arm, unit_force), 0.0), vec4f(force, 0.0), vec4f(cross(arm, force), 0.0));
-}
-
 fn between_bodies(gap: Gap, lane: u32) -> mat4x4f {
     let body = bodies[gap.body];
     let other = bodies[gap.other];
@@ -74,10 +63,6 @@ fn reflected(body: Body, cell: vec3i, way: vec3i, q: u32, position: vec3i) -> ma
     let unit_force = 2.0 * weight(q) * vec3f(direction(q));
     unit_reflected += mat2x4f(vec4f(unit_force, 0.0), vec4f(cross(arm, unit_force), 0.0));
     return columns(arm, vec3f(0.0), link_force(q, wall, outgoing, returning), (returning - outgoing) * params.k.inverse_scale);
-}
-
-fn rank_of(face: u32) -> u32 {
-    return face + select(0u, 6u, params.faces[face].kind >= OUTFLOW);
 }
 
 // The links into one of the body's cells from beyond `face`.

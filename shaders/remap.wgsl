@@ -5,18 +5,8 @@
 fn count(row: vec3i, span: vec2i, other: vec2i, amount: u32, adding: bool) {
     for (var x = skip_span(span.x, other); x < span.y; x = skip_span(x + 1, other)) {
         let cell = wrap(vec3i(x, row.yz));
-        if !is_known(cell) {
-            continue;
-        }
-        let word = flag_index(cell) >> 1u;
-        let shift = (flag_index(cell) & 1u) * 16u;
-        if adding {
-            atomicAdd(&flags[word], amount << shift);
-        } else {
-            atomicSub(&flags[word], amount << shift);
-            if amount == SOLID {
-                atomicOr(&flags[word], UNCOVERED << shift);
-            }
+        if is_known(cell) {
+            count_in(cell, amount, adding);
         }
     }
 }

@@ -3,6 +3,7 @@
 //! `SILTFLOW_CASES=0..2000` chooses other seeds, and `SILTFLOW_GPU_EVERY` how many share one run on the GPU.
 //! `SILTFLOW_KEEP` names a folder that gets each case's output, whose `case.resolved.json` runs as it is.
 
+mod irregular;
 mod sketch;
 mod view;
 
@@ -84,6 +85,7 @@ impl Trial<'_> {
         ROUND_OFF.into_iter().flat_map(|size| [size; 4]).any(|size| {
             let mut nudged = self.sketch.clone();
             nudged.grains.iter_mut().for_each(|grain| grain.position += self.dice.vector(size));
+            nudged.movers.iter_mut().for_each(|mover| mover.middle += self.dice.vector(size));
             nudged
                 .fluid
                 .iter_mut()
@@ -103,6 +105,9 @@ impl Trial<'_> {
         let Sketch { timing: None, feed: None, reversal: None, steps, .. } = self.sketch else {
             return Ok(());
         };
+        if self.sketch.movers.iter().any(|mover| mover.span != [None; 2]) {
+            return Ok(());
+        }
         let (desk, mut document) = (Desk::new(), View::plain().document(&self.sketch));
         let (cut, path) = (1 + self.dice.below(steps as usize - 1) as u64, desk.path("first.bin"));
         let mut stages = || {
@@ -156,9 +161,20 @@ impl Trial<'_> {
                 .get(particle.id as usize)
                 .is_some_and(|grain| grain.motion == Motion::Prescribed);
             let depth = if has_warned { 0.3 } else { 0.9 };
-            let mut points = (0..300).map(|_| {
-                particle.position + particle.tensor(1.0) * dice.vector(1.0).normalize() * depth
-            });
+            let points: Vec<DVec3> = match particle.irregular() {
+                Some(shape) => {
+                    let deep = shape.inner_points.iter().filter(|&&point| {
+                        shape.exact_distance(point) < (depth - 1.0) * shape.girth
+                    });
+                    deep.map(|&point| particle.place(point)).collect()
+                }
+                None => (0..300)
+                    .map(|_| {
+                        particle.position
+                            + particle.tensor(1.0) * dice.vector(1.0).normalize() * depth
+                    })
+                    .collect(),
+            };
             let in_box = |point: &DVec3| {
                 (0..self.sketch.axes()).all(|axis| {
                     self.sketch.is_periodic(axis)
@@ -166,9 +182,9 @@ impl Trial<'_> {
                 })
             };
             if !scripted
-                && points.any(|point| {
-                    in_box(&point) && simulation.plan.rules.walls.holder(point).is_some()
-                })
+                && points
+                    .iter()
+                    .any(|point| in_box(point) && simulation.walls().holder(*point).is_some())
             {
                 return Err(format!(
                     "particle {} ends inside a wall, at {}",
@@ -257,8 +273,11 @@ fn judge(
         }
         // What forces do not move may crush a particle, or run out of the box.
         Err(Error::Diverged(cause))
-            if sketch.grains.iter().any(|grain| grain.motion == Motion::Prescribed)
-                && (cause.contains("through a wall") || cause.contains("contact solver")) =>
+            if (sketch.grains.iter().any(|grain| grain.motion == Motion::Prescribed)
+                || !sketch.movers.is_empty())
+                && ["through a wall", "contact solver", "crushes"]
+                    .iter()
+                    .any(|known| cause.contains(known)) =>
         {
             return Ok(vec!["crushed".into()]);
         }
@@ -266,6 +285,9 @@ fn judge(
     };
     let mut trial =
         Trial { dice: Dice::new(!seed, sketch.flat), sketch, base, cpu, seen: vec!["ran".into()] };
+    if trial.sketch.irregular.is_some() || !trial.sketch.movers.is_empty() {
+        trial.seen.push("ran with shapes or moving walls".into());
+    }
     trial
         .is_outside_the_walls()
         .and_then(|()| trial.stays_at_rest())

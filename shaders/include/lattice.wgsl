@@ -56,7 +56,10 @@ struct Params {
     tally: u32,
     link_layers: u32,
     refines: i32,
-    faces: array<FaceParams, 6>,
+    stamp_count: u32,
+    block_count: u32,
+    seam_count: u32,
+    @align(16) faces: array<FaceParams, 6>,
     k: Coefficients,
     blocks: array<Block, 6>,
 }
@@ -124,6 +127,20 @@ fn flag_index(cell: vec3i) -> u32 {
 fn flag(cell: vec3i) -> u32 {
     let at = flag_index(cell);
     return (atomicLoad(&flags[at >> 1u]) >> ((at & 1u) * 16u)) & 0xffffu;
+}
+
+// Counts one body more in a cell, or one less.
+fn count_in(cell: vec3i, amount: u32, adding: bool) {
+    let word = flag_index(cell) >> 1u;
+    let shift = (flag_index(cell) & 1u) * 16u;
+    if adding {
+        atomicAdd(&flags[word], amount << shift);
+    } else {
+        atomicSub(&flags[word], amount << shift);
+        if amount == SOLID {
+            atomicOr(&flags[word], UNCOVERED << shift);
+        }
+    }
 }
 
 // `remap` marks the cells that a body has left, for `refill`. The next stage that visits every cell clears that.

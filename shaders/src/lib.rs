@@ -20,6 +20,10 @@ pub enum Binding {
     Profiles = 13,
     Scratch = 14,
     Sliding = 15,
+    Stamps = 16,
+    Seams = 17,
+    Fields = 18,
+    StampSums = 19,
 }
 
 /// A file with its includes.
@@ -61,18 +65,20 @@ macro_rules! shader {
     };
 }
 
-pub const SHADERS: [Shader; 14] = [
+pub const SHADERS: [Shader; 16] = [
     shader!("stream_collide", entries ["stream_collide", "stream_collide_edges"], includes [], binds []),
     shader!("links", entries ["links", "links_stressed", "links_sum", "links_stressed_sum"], includes ["shapes", "bodies", "formula", "link", "halo", "reduce", "sums"], binds [Bodies, Forms, Partners, Inbox, Sums]),
     shader!("face_loads", entries ["face_loads"], includes ["sides", "reduce", "sums"], binds [Sums]),
     shader!("walls", entries ["walls"], includes ["formula", "reduce", "sums"], binds [WallLinks, Sliding, Sums]),
-    shader!("gaps", entries ["gaps"], includes ["shapes", "bodies", "formula", "link", "entries", "gap", "sides", "reduce", "sums"], binds [Bodies, Forms, Partners, Gaps, Sums]),
+    shader!("gaps", entries ["gaps"], includes ["shapes", "bodies", "formula", "link", "entries", "gap", "sides", "missing", "reduce", "sums"], binds [Bodies, Forms, Partners, Gaps, Sums]),
     shader!("caps", entries ["caps"], includes ["shapes", "bodies", "formula", "link", "entries", "cap", "reduce", "sums"], binds [Bodies, Forms, Partners, Caps, Sums]),
     shader!("rims", entries ["rims"], includes ["shapes", "bodies", "formula", "link", "entries", "gap", "cap", "reduce", "sums"], binds [Bodies, Forms, Partners, Gaps, Caps, Sums]),
     shader!("faces", entries ["faces_push", "faces_slip"], includes ["formula", "sides", "halo"], binds [Inbox, Outflow, Profiles]),
     shader!("halos", entries ["halo_pack", "halo_unpack"], includes ["halo"], binds [Inbox, Outbox]),
     shader!("remap", entries["remap"], includes["shapes", "bodies"], binds[Bodies, Forms]),
-    shader!("refill", entries ["refill"], includes ["shapes", "bodies", "halo"], binds [Bodies, Forms, Partners, Inbox]),
+    shader!("refill", entries ["refill"], includes ["shapes", "bodies", "halo", "grad"], binds [Bodies, Forms, Partners, Inbox]),
+    shader!("stamp_cells", entries ["stamp_remap", "stamp_refill"], includes ["shapes", "field", "halo", "grad"], binds [Stamps, Seams, Fields, Inbox]),
+    shader!("stamp_links", entries ["stamp_links", "stamp_links_sum", "stamp_seams"], includes ["shapes", "field", "formula", "sides", "missing", "reduce"], binds [Stamps, Seams, Fields, StampSums]),
     shader!("interface", entries ["sample", "impose"], includes [], binds []),
     shader!("moments", entries ["moments", "totals"], includes ["sides", "reduce"], binds [Scratch]),
     shader!("transfer", entries ["export_plane", "import_plane"], includes [], binds [Scratch]),

@@ -1,11 +1,12 @@
 //! Draws a small case that mixes the features, in cells and about steps. Most keys are left to their
 //! defaults most of the time. A new feature joins here, and in `view.rs`.
 
+use super::irregular::{Mover, any_form};
 use glam::{DQuat, DVec3};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Map, Value, json};
-use siltflow_dem::{Boundary, Convex, Figure, Geometry, Space, patches};
+use siltflow_dem::{Boundary, Figure, Form, Geometry, Space, patches};
 use siltflow_solid::Walls;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -123,6 +124,9 @@ pub struct Sketch {
     pub faces: Vec<Face>,
     /// Each with its middle.
     pub walls: Vec<(DVec3, Solid)>,
+    pub movers: Vec<Mover>,
+    /// The shape of packed and fed particles, if some grains are irregular.
+    pub irregular: Option<Form>,
     pub fluid: Option<Fluid>,
     pub gravity: Option<DVec3>,
     pub reversal: Option<f64>,
@@ -169,7 +173,7 @@ impl Dice {
         choices[self.below(choices.len())]
     }
 
-    fn maybe<T>(&mut self, share: f64, draw: impl FnOnce(&mut Self) -> T) -> Option<T> {
+    pub fn maybe<T>(&mut self, share: f64, draw: impl FnOnce(&mut Self) -> T) -> Option<T> {
         self.chance(share).then(|| draw(self))
     }
 
@@ -178,11 +182,11 @@ impl Dice {
         if self.flat { vector.with_z(0.0) } else { vector }
     }
 
-    fn spin(&mut self, most: f64) -> DVec3 {
+    pub fn spin(&mut self, most: f64) -> DVec3 {
         if self.flat { DVec3::Z * self.between(-most, most) } else { self.vector(most) }
     }
 
-    fn within(&mut self, size: DVec3) -> DVec3 {
+    pub fn within(&mut self, size: DVec3) -> DVec3 {
         let point = (self.vector(0.5) + 0.5) * size;
         if self.flat { point.with_z(0.0) } else { point }
     }
@@ -220,16 +224,20 @@ impl Sketch {
         sketch.draw_faces(dice, refined);
         (0..if refined { 0 } else { dice.pick(&[0, 0, 1, 1, 2]) })
             .for_each(|_| sketch.draw_wall(dice));
-        let stretched = dice.chance(0.3)
-            && !sketch
-                .walls
-                .iter()
-                .any(|wall| matches!(wall.1, Solid::Octahedron { .. } | Solid::Ball { .. }));
-        sketch.draw_models(dice, refined, stretched);
+        let stretched = dice.chance(0.3);
+        sketch.irregular = dice.maybe(0.4, |dice| any_form(dice, sketch.flat));
+        let movers = if refined { 0 } else { dice.pick(&[0, 0, 0, 1, 1, 2]) };
+        sketch.draw_models(dice, refined, stretched, movers == 0);
+        let closed: Vec<usize> = (0..sketch.axes())
+            .filter(|&axis| matches!(sketch.faces[2 * axis], Face::Wall(_) | Face::FreeSlip))
+            .collect();
+        let is_soft = !sketch.keys.contains_key("contact.model");
+        sketch.movers =
+            (0..movers).map(|_| Mover::draw(dice, sketch.size, &closed, is_soft)).collect();
         sketch.draw_grains(dice, if refined { 2 } else { 5 }, stretched);
         sketch.packed = dice
             .maybe(0.08, |dice| dice.pick(&[1, 2, 3]))
-            .filter(|_| !refined && sketch.walls.is_empty());
+            .filter(|_| !refined && sketch.walls.is_empty() && sketch.movers.is_empty());
         sketch.draw_drives(dice);
         sketch
     }
@@ -363,8 +371,9 @@ impl Sketch {
         self.walls.push(wall);
     }
 
-    fn draw_models(&mut self, dice: &mut Dice, refined: bool, stretched: bool) {
-        let (wet, plain, keys) = (self.fluid.is_some(), self.walls.is_empty(), &mut self.keys);
+    fn draw_models(&mut self, dice: &mut Dice, refined: bool, stretched: bool, all_stay: bool) {
+        let plain = self.walls.is_empty() && all_stay && self.irregular.is_none();
+        let (wet, keys) = (self.fluid.is_some(), &mut self.keys);
         let mut set = |key: &str, value: Option<Value>| {
             keys.extend(value.map(|value| (key.to_owned(), value)))
         };
@@ -420,7 +429,9 @@ impl Sketch {
 
     /// Many start near a surface, so that they meet it.
     fn draw_grains(&mut self, dice: &mut Dice, most: usize, stretched: bool) {
-        let walls = super::View::plain().plan(self).map_or_else(
+        let mut present = self.clone();
+        present.movers.iter_mut().for_each(|mover| mover.span[0] = None);
+        let walls = super::View::plain().plan(&present).map_or_else(
             |_| {
                 Walls::new(
                     Space { size: self.size, boundaries: [Boundary::Open; 6] },
@@ -433,15 +444,19 @@ impl Sketch {
         for _ in 0..=dice.below(most) {
             let mut figure = Figure::round(dice.pick(&[3.0, 3.5, 4.0, 5.0]), self.flat);
             if stretched && dice.chance(0.7) {
-                figure.shape = Convex::stretched(dice.vector(0.25) + 1.0, self.flat);
+                figure.shape = Form::stretched(dice.vector(0.25) + 1.0, self.flat);
                 figure.orientation = DQuat::from_scaled_axis(dice.spin(2.0));
+            }
+            if self.irregular.is_some() && dice.chance(0.7) {
+                (figure.shape, figure.orientation) =
+                    (any_form(dice, self.flat), DQuat::from_scaled_axis(dice.spin(2.0)));
             }
             let gap = |position: DVec3| {
                 let closed =
                     (0..2 * self.axes()).filter(|&face| self.faces[face] != Face::Periodic);
                 let at_faces = closed.map(|face| {
                     (position[face / 2] - self.size[face / 2] * (face % 2) as f64).abs()
-                        - figure.extent(DVec3::AXES[face / 2])
+                        - figure.extent(-Space::inward(face))
                 });
                 let at_grains = self
                     .grains
@@ -540,6 +555,10 @@ impl Sketch {
                 Solid::Bore { spin, .. } => *spin = 0.0,
                 _ => {}
             }
+        }
+        for mover in &mut still.movers {
+            (mover.velocity, mover.spin, mover.span[0]) = Default::default();
+            mover.free.iter_mut().for_each(|free| free.1 = 0.0);
         }
         for material in &mut still.materials {
             material.cohesion = None;

@@ -1,5 +1,6 @@
 //! Writes a sketch as a case: shifted, mirrored, with its axes permuted, or in other units.
 
+use super::irregular::{Build, Mover, shapes, step_file};
 use super::sketch::{Dice, Face, Grain, Material, Motion, Sketch, Solid, Timing};
 use crate::support::with;
 use glam::{DMat3, DQuat, DVec3};
@@ -161,12 +162,20 @@ impl Writer<'_> {
                 "feed.sizes": feed.is_mixed.then_some(sizes), "diameter": (!feed.is_mixed).then_some(6.0 * length), "velocity": feed.is_carried.then_some("fluid")});
             with(json!({"material": "m1"}), keys)
         }));
-        let walls: Vec<Value> =
+        let mut walls: Vec<Value> =
             sketch.walls.iter().flat_map(|wall| self.wall(wall, files)).collect();
+        walls.extend(sketch.movers.iter().map(|mover| self.mover(mover, files)));
+        if let Some(shape) = sketch.irregular.and_then(|form| form.irregular()) {
+            particles[sketch.grains.len()..]
+                .iter_mut()
+                .for_each(|entry| entry["shape"] = json!(shape.name));
+            files.push(step_file());
+        }
         let mut keys = json!({
             "domain.size": self.list(self.size * length),
             "walls": (!walls.is_empty()).then_some(walls),
             "particles": particles,
+            "shapes": sketch.irregular.map(|_| shapes(sketch.flat)),
             "gravity": sketch.gravity.map(|gravity| self.timed(self.rate(gravity, 2))),
             "gravity_changes": sketch.gravity.zip(sketch.reversal).map(|(gravity, at)| json!([{"time": at * time, "gravity": self.rate(-gravity, 2)}])),
             "numerics.time_step": sketch.time_step.map(|step| step * time),
@@ -258,7 +267,10 @@ impl Writer<'_> {
             let [x, y, z, w] =
                 DQuat::from_mat3(&(turn * DMat3::from_quat(figure.orientation) * upright))
                     .to_array();
-            keys["axes"] = self.list(figure.shape.stretch);
+            match figure.shape.irregular() {
+                Some(shape) => keys["shape"] = json!(shape.name),
+                None => keys["axes"] = self.list(figure.shape.stretch),
+            }
             keys["orientation"] =
                 if self.sketch.flat { json!(2.0 * z.atan2(w)) } else { json!([w, x, y, z]) };
         }
@@ -287,6 +299,42 @@ impl Writer<'_> {
             }
         }
         with(json!({}), keys)
+    }
+
+    fn mover(&self, mover: &Mover, files: &mut Vec<(String, Vec<u8>)>) -> Value {
+        let (View { length, time, density, turn, .. }, flat) = (self.view, self.sketch.flat);
+        let (centre, mass) = (
+            self.view.place(self.sketch, mover.middle),
+            density * self.unit(self.sketch.axes() as i32, 0),
+        );
+        let at = |way: DVec3| self.list((centre + way) * length);
+        let shape = match mover.build {
+            Build::Block { half } => {
+                json!({"box": {"min": at(-(turn * half).abs()), "max": at((turn * half).abs())}})
+            }
+            Build::Rod { axis, radius, length: long } => json!({
+                "cylinder": {"position": at(DVec3::ZERO), "diameter": 2.0 * radius * length},
+                "cylinder.axis": (!flat).then(|| self.list(turn * axis)), "cylinder.length": (!flat).then_some(long * length),
+            }),
+            Build::Plane { normal } => {
+                json!({"plane": {"position": at(DVec3::ZERO), "normal": self.list(turn * normal)}})
+            }
+            Build::Sheet { turn: own } => {
+                let corners = [DVec3::X, DVec3::Y, DVec3::NEG_X, DVec3::NEG_Y]
+                    .map(|corner| centre + turn * (own * corner) * 4.0);
+                let text: String =
+                    corners.iter().map(|at| format!("v {} {} {}\n", at.x, at.y, at.z)).collect();
+                files.push((format!("sheet_{}.obj", files.len()), (text + "f 1 2 3 4\n").into()));
+                json!({"mesh": {"file": files[files.len() - 1].0, "scale": length, "thickness": 2.0 * length}})
+            }
+        };
+        let keys = json!({
+            "moves": true, "velocity": self.timed(self.rate(mover.velocity, 1)), "angular_velocity": self.timed(self.spin(mover.spin)),
+            "pivot": mover.pivot.map(|way| at(turn * way)), "permeable": mover.is_permeable, "material": self.wall_material(),
+            "free": mover.free.map(|(along, force)| json!({"along": self.list(turn * along), "mass": mass * if flat { 100.0 } else { 400.0 }, "force": force * mass * self.unit(1, -2)})),
+            "start": mover.span[0].map(|start| start * time), "end": mover.span[1].map(|end| end * time),
+        });
+        with(with(json!({}), shape), keys)
     }
 
     /// A small solid has an entry for each of its periodic images that reaches into the box.

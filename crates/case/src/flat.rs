@@ -6,7 +6,7 @@ use crate::error::{child, require};
 use serde_json::{Value, json};
 
 /// Keys that hold a vector, and its third component. The box is 1 m deep.
-const VECTORS: [(&str, f64); 13] = [
+const VECTORS: [(&str, f64); 15] = [
     ("size", 1.0),
     ("max", 1.0),
     ("axes", 1.0),
@@ -20,6 +20,8 @@ const VECTORS: [(&str, f64); 13] = [
     ("anchor", 0.0),
     ("offset", 0.0),
     ("normal", 0.0),
+    ("pivot", 0.0),
+    ("along", 0.0),
 ];
 const SPIN: &str = "angular_velocity";
 const WHY: &str = "`domain.size` has two numbers, so the case is two-dimensional";
@@ -37,6 +39,9 @@ fn walk(
             .try_for_each(|(index, item)| walk(item, &format!("{path}[{index}]"), visit)),
         // Materials have the user's names, and an orientation is read by itself.
         Value::Object(_) if path == "materials" || path.ends_with("orientation") => Ok(()),
+        Value::Object(shapes) if path == "shapes" => {
+            shapes.iter_mut().try_for_each(|(name, shape)| walk(shape, &child(path, name), visit))
+        }
         // So is a value that changes in time.
         Value::Object(table) if table.contains_key("sine") || table.contains_key("table") => Ok(()),
         Value::Object(table) => table.iter_mut().try_for_each(|(name, value)| {

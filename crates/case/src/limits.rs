@@ -28,3 +28,11 @@ pub const OVERLAPPING_WITH_WALLS: u8 = 50;
 pub const MAGNITUDE: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
 pub const WALLS: usize = 255;
 pub const GEOMETRY_BYTES: u64 = 4 << 30;
+pub const SHAPES: usize = 256;
+/// Of a particle's mesh, and of a wall's.
+pub const SHAPE_TRIANGLES: usize = 1_000_000;
+pub const WALL_TRIANGLES: usize = 20_000_000;
+/// The balls of a clump, and the corners of a polygon.
+pub const SHAPE_PARTS: usize = 1000;
+/// Cells along any side of an irregular particle or of a wall that moves.
+pub const SAMPLED_LENGTH: f64 = 2000.0;

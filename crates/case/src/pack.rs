@@ -10,10 +10,12 @@ pub use shake::shake;
 use glam::{DQuat, DVec3, IVec3};
 use rayon::prelude::*;
 use siltflow_dem::{Figure, Geometry, Search, Twist, Wrench, patches};
-use siltflow_solid::{Piece, Walls};
+use siltflow_solid::{Piece, Walls, points};
 
 /// Springs act up to this factor on the radii, so that true overlaps vanish in finite time.
 const INFLATION: f64 = 1.005;
+/// An irregular grain may grow less than this share of its girth does.
+const IRREGULAR_MARGIN: f64 = 0.5;
 const MOST_ITERATIONS: usize = 20_000;
 /// The packing is jammed if this many iterations remove less than 2% of the energy.
 const PATIENCE: usize = 150;
@@ -29,6 +31,10 @@ pub struct Grain {
 }
 
 impl Grain {
+    fn pushed_at(&self, arm: DVec3, force: DVec3) -> Wrench {
+        Wrench { force, torque: if self.turns { arm.cross(force) } else { DVec3::ZERO } }
+    }
+
     fn turn(&mut self, angle: DVec3) {
         let angle = if self.figure.shape.is_flat() { angle * DVec3::Z } else { angle };
         self.figure.orientation =
@@ -112,19 +118,19 @@ impl<'a> Neighbours<'a> {
         };
         for (grain, load) in grains.iter().zip(loads.iter_mut()) {
             let Some([low, high]) = grain.bounds else { continue };
-            let (extents, radius) = (grain.figure.extents(), grain.figure.radius);
-            let excess = |extents: DVec3| {
+            let ([against, along], radius) = (grain.figure.reaches(), grain.figure.radius);
+            let excess = |factor: f64| {
                 [
-                    (low + extents - grain.position).max(DVec3::ZERO),
-                    -(grain.position + extents - high).max(DVec3::ZERO),
+                    (low + against * factor - grain.position).max(DVec3::ZERO),
+                    -(grain.position + along * factor - high).max(DVec3::ZERO),
                 ]
             };
-            let pushes = excess(extents * INFLATION);
+            let pushes = excess(INFLATION);
             let each =
                 pushes.iter().flat_map(|push| DVec3::AXES.map(|axis| pushed(grain, *push * axis)));
             *load = each.fold(Wrench::default(), |sum, load| sum + load);
             energy += (pushes[0] - pushes[1]).length_squared();
-            let [below, above] = excess(extents);
+            let [below, above] = excess(1.0);
             deepest = deepest.max(below.max(-above).max_element() / (2.0 * radius));
         }
         let gaps = |(grain, pieces): (&Grain, &Vec<Piece>)| {
@@ -132,7 +138,11 @@ impl<'a> Neighbours<'a> {
             let found = patches::find(self.walls, pieces, &inflated, grain.position, 0.0)
                 .into_iter()
                 .filter(|_| grain.bounds.is_some());
-            found.map(|gap| (gap.geometry.normal, -gap.geometry.gap)).collect::<Vec<_>>()
+            let count = if inflated.shape.is_irregular() { 1 } else { usize::MAX };
+            found
+                .take(count)
+                .map(|gap| (gap.geometry.normal, -gap.geometry.gap, gap.tip(&inflated)))
+                .collect::<Vec<_>>()
         };
         for (index, pushes) in grains
             .par_iter()
@@ -142,19 +152,46 @@ impl<'a> Neighbours<'a> {
             .into_iter()
             .enumerate()
         {
-            for (normal, push) in pushes {
+            for (normal, push, tip) in pushes {
                 let figure = &grains[index].figure;
-                loads[index] += pushed(&grains[index], push * normal);
+                loads[index] += match figure.shape.is_irregular() {
+                    true => grains[index].pushed_at(tip, push * normal),
+                    false => pushed(&grains[index], push * normal),
+                };
                 energy += push * push;
                 deepest = deepest.max(
-                    (push - (INFLATION - 1.0) * figure.extent(normal)) / (2.0 * figure.radius),
+                    (push
+                        - (INFLATION - 1.0)
+                            * if figure.shape.is_irregular() {
+                                IRREGULAR_MARGIN * figure.girth()
+                            } else {
+                                figure.extent(normal)
+                            })
+                        / (2.0 * figure.radius),
                 );
             }
         }
-        for (&(i, j, image), guess) in self.pairs.iter().zip(&mut self.guesses) {
+        let sides = |&(i, j, image): &(u32, u32, IVec3)| {
             let (a, b) = (&grains[i as usize], &grains[j as usize]);
-            let between = a.position - b.position - self.walls.space.shift(image);
-            if let Some((direction, push, overlap)) = spring([&a.figure, &b.figure], between, guess)
+            (a, b, a.position - b.position - self.walls.space.shift(image))
+        };
+        let has_points = grains.iter().any(|grain| grain.figure.shape.is_irregular());
+        let of_points = self
+            .pairs
+            .par_iter()
+            .take(if has_points { usize::MAX } else { 0 })
+            .map(|pair| springs_at_points(sides(pair)));
+        let of_points: Vec<_> = of_points.collect();
+        for (index, (pair @ &(i, j, _), guess)) in
+            self.pairs.iter().zip(&mut self.guesses).enumerate()
+        {
+            let (a, b, between) = sides(pair);
+            if let Some(&Some(([own, far], push, overlap))) = of_points.get(index) {
+                loads[i as usize] += own;
+                loads[j as usize] += far;
+                (energy, deepest) = (energy + push * push, deepest.max(overlap));
+            } else if let Some((direction, push, overlap)) =
+                spring([&a.figure, &b.figure], between, guess)
             {
                 loads[i as usize] += pushed(a, push * direction);
                 loads[j as usize] += pushed(b, -(push * direction));
@@ -163,6 +200,49 @@ impl<'a> Neighbours<'a> {
             }
         }
         (energy, deepest)
+    }
+}
+
+/// `None` unless one of two grains is irregular. Else the loads on both, the longest spring, and the overlap over its diameter.
+fn springs_at_points((a, b, between): (&Grain, &Grain, DVec3)) -> Option<([Wrench; 2], f64, f64)> {
+    if !(a.figure.shape.is_irregular() || b.figure.shape.is_irregular()) {
+        return None;
+    }
+    let size = a.figure.radius.min(b.figure.radius);
+    let range = 2.0 * (INFLATION - 1.0) * size;
+    let found = points::between([&a.figure, &b.figure], between, range);
+    let (sum, longest) = found
+        .iter()
+        .map(|point| range - point.gap())
+        .fold((0.0, 0.0), |(sum, most), push| (sum + push, push.max(most)));
+    let mut loads = [Wrench::default(); 2];
+    for point in found {
+        let force = (range - point.gap()) * longest / sum * point.normal;
+        loads[0] += a.pushed_at(point.on(0), force);
+        loads[1] += b.pushed_at(point.on(1) + between, -force);
+    }
+    Some((loads, longest, (longest - range) / (2.0 * size)))
+}
+
+/// Irregular grains that lie deep in each other would stay hooked. So they first part as the ellipsoids of their inertia, as far as those can.
+pub fn untangle(grains: &mut [Grain], walls: &Walls) {
+    if grains.iter().any(|grain| grain.figure.shape.is_irregular()) {
+        let mut smooth: Vec<Grain> = grains
+            .iter()
+            .map(|grain| Grain { figure: grain.figure.smoothed(), ..*grain })
+            .collect();
+        let _ = separate(&mut smooth, walls);
+        for (grain, smooth) in
+            grains.iter_mut().zip(smooth).filter(|(grain, _)| grain.bounds.is_some())
+        {
+            grain.position = smooth.position;
+            if grain.turns {
+                grain.figure.orientation = (smooth.figure.orientation
+                    * grain.figure.axes().conjugate()
+                    * grain.figure.orientation)
+                    .normalize();
+            }
+        }
     }
 }
 

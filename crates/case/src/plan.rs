@@ -9,6 +9,7 @@ mod faces;
 mod feed;
 mod fluid;
 mod images;
+mod irregular;
 mod levels;
 mod materials;
 mod memory;
@@ -29,6 +30,7 @@ mod sources;
 mod steady;
 mod symptoms;
 mod time_step;
+mod travel;
 mod vessel;
 mod walls;
 mod warnings;
@@ -43,14 +45,17 @@ pub use overlaps::{DEEP_OVERLAP, SAFE_OVERLAP};
 pub use profiles::{Layers, Profile};
 pub use refinement::grain;
 pub use shear::Shear;
+pub use travel::Whereabouts;
 
 use crate::document::Attached;
 use crate::error::{at_most_one, non_negative, positive, require};
 use crate::{Error, Units, limits, number, spec};
 use curves::Drive;
 use glam::DVec3;
+use irregular::Shapes;
 use origin::Earlier;
-use siltflow_dem::{Curve, Detail, Particle, Rules, Space};
+use siltflow_dem::{Curve, Detail, Figure, Particle, Rules, Space};
+use siltflow_solid::Walls;
 use sources::Sources;
 use std::path::Path;
 
@@ -63,7 +68,11 @@ pub struct Plan {
     pub case: spec::Case,
     /// The text of each particle table, with the index of its entry.
     pub tables: Vec<(usize, String)>,
-    pub wall_files: walls::WallFiles,
+    pub solid_files: walls::SolidFiles,
+    /// At the start, and with every triangle. Those of `rules` are for contact.
+    pub walls: Walls,
+    /// For each irregular shape that particles have, the smallest and the largest.
+    pub irregular: Vec<[Figure; 2]>,
     /// The share of the box that no wall holds.
     pub porosity: f64,
     pub units: Units,
@@ -84,7 +93,7 @@ pub struct Plan {
     pub details: Vec<Detail>,
     /// `None` if the run never has particles.
     pub(crate) grains: Option<Grains>,
-    /// Or ellipses.
+    /// Or any other shape that is not round.
     pub has_ellipsoids: bool,
     pub steps: u64,
     pub output: OutputPlan,
@@ -131,12 +140,26 @@ impl Plan {
         let faces = faces::Faces::new(&case)?;
         let gravity = drives::gravity(&case)?;
         materials::check(&mut case)?;
-        let earlier = Earlier::read(&mut case, folder)?;
+        let mut shape_files = Vec::new();
+        let shapes = Shapes::read(&case, (folder, attached), &mut shape_files)?;
+        let earlier = Earlier::read(&mut case, folder, &shapes)?;
         let inherited = earlier.as_ref().map_or(Vec::new(), Earlier::seeds);
-        let sources = Sources::read(&case, (folder, attached), inherited, &mut warnings)?;
-        let (walls, wall_files) = walls::read(&case, folder, attached)?;
-        let levels = refinement::count(&case)?;
-        let (cell_size, size) = resolution(&mut case, &sources, levels, &mut warnings)?;
+        let sources =
+            Sources::read(&case, (folder, attached), (&shapes, inherited), &mut warnings)?;
+        let walls = walls::read(&case, (folder, attached));
+        let grid = refinement::count(&case).and_then(|levels| {
+            Ok((levels, resolution(&mut case, &sources, levels, &mut warnings)?))
+        });
+        let cell = grid
+            .as_ref()
+            .ok()
+            .filter(|_| case.fluid.is_some())
+            .map(|(_, (cell_size, _))| *cell_size);
+        let (mut walls, mut solid_files) =
+            walls.map_err(|error| walls::with_least_thickness(error, cell))?;
+        let (levels, (cell_size, size)) = grid?;
+        solid_files.append(&mut shape_files);
+        earlier.iter().for_each(|earlier| earlier.place_walls(&case, &mut walls));
         let cells = in_cells(&case, size, cell_size);
         let count = sources.estimated_count(size);
         let coarsest = in_cells(&case, size, cell_size * f64::from(1 << (levels - 1)));
@@ -150,11 +173,15 @@ impl Plan {
             [&mut notes, &mut warnings],
         )?;
         let streams = sources.streams.clone();
-        let (mut seeds, tables) = sources.place(&case, &vessel.walls, &faces, &mut notes)?;
+        let touched = sources.smallest_diameter().map_or_else(
+            || vessel.walls.clone(),
+            |least| travel::for_contact(&vessel.walls, 0.5 * least),
+        );
+        let (mut seeds, tables) = sources.place(&case, &touched, &faces, &mut notes)?;
         placement::check(
             &case,
             &seeds,
-            &vessel.walls,
+            &touched,
             &faces,
             case.fluid.as_ref().map(|_| cell_size),
             &mut warnings,
@@ -170,7 +197,11 @@ impl Plan {
                 case.fluid.as_ref().map(|_| cell_size),
             )?);
         }
-        let stretched = seeds.iter().map(|seed| seed.figure.shape).find(|shape| !shape.is_round());
+        let stretched = seeds
+            .iter()
+            .map(|seed| seed.figure.shape)
+            .filter(|shape| !shape.is_round())
+            .max_by_key(|shape| shape.is_irregular());
         shapes::refuse_unbuilt(&case, stretched)?;
 
         let flow = fluid::Flow::new(&case, &faces, size)?;
@@ -236,14 +267,16 @@ impl Plan {
             inherited.into_iter().flatten().chain(given).unzip();
         let feed = |stream| Feed::new(stream, &masses, space, units, steps as f64 * time_step);
         let feeds = streams.into_iter().map(feed).collect::<Result<Vec<_>, _>>()?;
-        let rules = models::rules(
+        let mut rules = models::rules(
             &mut case,
-            (space, &vessel.walls),
+            (space, &touched),
             (&spheres, &details),
             fluid.as_ref(),
             elastic.map(|(steps, _)| steps),
             &units,
         )?;
+        travel::convert_free(&mut rules.walls, &units, &mut notes);
+        let irregular = Shapes::extremes(spheres.iter().map(|particle| particle.figure));
         let grains = Grains::of(&spheres, &details);
         spheres.truncate(own.end);
         details.truncate(own.end);
@@ -276,7 +309,7 @@ impl Plan {
             })
             .collect();
         Ok(Self {
-            sliding: drives::sliding(&case, &faces, &units),
+            sliding: drives::sliding(&case, &faces, &vessel.walls, &units),
             drives,
             feeds,
             origin,
@@ -284,7 +317,9 @@ impl Plan {
             next_id: first_id + own.len() as u32,
             case,
             tables,
-            wall_files,
+            solid_files,
+            walls: vessel.walls.in_units(units.length, units.time, space),
+            irregular,
             porosity: vessel.porosity,
             units,
             fluid,

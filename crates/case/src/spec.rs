@@ -1,11 +1,13 @@
 //! The keys of a case file, in SI units. The comments here are the schema's descriptions.
 
+mod shapes;
 mod timed;
 mod walls;
 
 pub use crate::either::Either;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+pub use shapes::Shape;
 use std::collections::BTreeMap;
 pub use timed::{Quantity, Sine, Timed, Varying};
 pub use walls::{InnerWall, Side, Voxels};
@@ -87,6 +89,8 @@ table! {
             gravity_changes: Vec<GravityChange>,
             /// An output folder, whose checkpoint gives this run its flow and its first particles.
             start_from: String,
+            /// Irregular ones, by the names that `particles` give them.
+            shapes: BTreeMap<String, Shape>,
             /// Inside the box. Their solids unite.
             walls: Vec<InnerWall>,
         }
@@ -94,9 +98,14 @@ table! {
 }
 
 impl Case {
-    /// The name of the file of a wall that has one.
-    pub fn wall_file(&mut self, wall: usize) -> &mut String {
-        let InnerWall { mesh, voxels, .. } = &mut self.walls.as_mut().expect("a wall")[wall];
+    /// The name of the file of a wall that has one. The numbers go on with `shapes`.
+    pub fn solid_file(&mut self, number: usize) -> &mut String {
+        let walls = self.walls.as_deref_mut().unwrap_or_default();
+        if let Some(place) = number.checked_sub(walls.len()) {
+            let shape = self.shapes.iter_mut().flat_map(BTreeMap::values_mut).nth(place);
+            return &mut shape.and_then(|shape| shape.mesh.as_mut()).expect("a file").file;
+        }
+        let InnerWall { mesh, voxels, .. } = &mut walls[number];
         mesh.as_mut()
             .map(|mesh| &mut mesh.file)
             .or(voxels.as_mut().map(|voxels| &mut voxels.file))
@@ -320,6 +329,8 @@ table! {
             diameter: f64,
             /// The ratios of an ellipsoid's or an ellipse's own axes, up to 8 to 1.
             axes: Vector,
+            /// A name from `shapes`.
+            shape: String,
             /// {"axis": V, "angle": A} in rad, a quaternion [w, x, y, z], or one angle in two dimensions. A packing's is random by default.
             orientation: serde_json::Value,
             /// m, of the centre.

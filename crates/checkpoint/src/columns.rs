@@ -43,8 +43,30 @@ macro_rules! listed {
     };
 }
 
+/// A field that is a `u32`.
+macro_rules! whole {
+    ($name:literal, $($path:tt)+) => {
+        Column {
+            name: $name,
+            width: 1,
+            get: |record, row| row.push(record.$($path)+.into()),
+            set: |record, values| {
+                record.$($path)+ = values[0] as u32;
+                Some(())
+            },
+        }
+    };
+}
+
 const PHASES: [Phase; 5] = [Phase::Free, Phase::Fixed, Phase::Prescribed, Phase::Ramp, Phase::Held];
-const KINDS: [Kind; 4] = [Kind::Sphere, Kind::Disc, Kind::Ellipsoid, Kind::Ellipse];
+const KINDS: [Kind; 6] = [
+    Kind::Sphere,
+    Kind::Disc,
+    Kind::Ellipsoid,
+    Kind::Ellipse,
+    Kind::Irregular,
+    Kind::FlatIrregular,
+];
 
 pub type Record = (Particle, Detail);
 
@@ -84,6 +106,7 @@ const PARTICLES: &[Column<Record>] = &[
     plain!("last_leak", 1, 1.last_leak),
     plain!("age", 1, 1.script.age),
     plain!("course", 1, 1.script.course),
+    whole!("shape_number", 0.figure.shape.number),
 ];
 
 const CONTACTS: &[Column<Memory>] = &[
@@ -120,6 +143,7 @@ const CONTACTS: &[Column<Memory>] = &[
     // Format 1 has the columns up to here.
     plain!("rolling", 3, history.rolling),
     plain!("normal", 3, history.normal),
+    whole!("slot", pair.slot),
 ];
 
 fn blank_particle() -> Record {

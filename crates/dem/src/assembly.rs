@@ -1,7 +1,7 @@
 //! All particles of one process, and their advance over one fluid step.
 
 use crate::forces::{Forces, Interaction, Overlap, Touch};
-use crate::integrate::{Integrator, Start, kick_and_drift, scripts};
+use crate::integrate::{Integrator, Start, kick_and_drift, scripts, walls};
 use crate::neighbours::Neighbours;
 use crate::set::ParticleSet;
 use crate::subcycle::Subcycle;
@@ -84,6 +84,7 @@ impl Assembly {
         self.integrator.begin_step(&self.set, &self.rules);
         // Each step starts its searches afresh, so that a resumed run goes on alike.
         self.neighbours.list.guesses.fill(DVec3::ZERO);
+        self.neighbours.list.manifolds.points.forget();
         let mut outcome = Ok(());
         for subcycle in Subcycle::all(step, self.rules.subcycles) {
             if outcome.is_ok() || !peers.is_alone() {
@@ -98,6 +99,7 @@ impl Assembly {
         let Self { rules, set, neighbours, forces, .. } = self;
         let (stale, drifted) =
             kick_and_drift(set, forces.deferred(neighbours), &neighbours.inner, rules, subcycle);
+        walls::drift(&mut rules.walls, subcycle.elapsed);
         neighbours.update(set, rules, stale);
         drifted.and(self.accelerate(subcycle, peers))?;
         if self.rules.lists_touches {
@@ -113,6 +115,7 @@ impl Assembly {
         let Self { rules, set, neighbours, forces, .. } = self;
         forces.accelerate(set, neighbours, rules, subcycle, peers);
         forces.constraints = constraints::project(set, &mut neighbours.list, rules, subcycle.kick)?;
+        walls::kick(rules, set, neighbours, forces, subcycle.kick, peers);
         if subcycle.is_last {
             forces.report(set, neighbours, rules);
         }
@@ -306,9 +309,18 @@ impl Assembly {
         let whole = move |pair: Pair| {
             Some((pair, self.solids().whole_gap(&pair, range, &mut { DVec3::ZERO })?))
         };
-        let inner =
-            self.neighbours.list.manifolds.narrowest().filter(move |(_, found)| found.gap < range);
+        let inner = self
+            .neighbours
+            .list
+            .manifolds
+            .narrowest(&self.rules.walls)
+            .filter(move |(_, found)| found.gap < range);
         faces.flat_map(at_face).filter_map(whole).chain(inner)
+    }
+
+    /// Whether an inner wall may be within `Rules::range` of a particle.
+    pub fn is_near_a_wall(&self, index: u32) -> bool {
+        self.neighbours.list.manifolds.of(index).is_some()
     }
 
     /// Contacts whose first particle is this process's own, and that a force can open.

@@ -26,7 +26,7 @@ struct Row {
     particles: [Option<usize>; 2],
     mobilities: [f64; 2],
     normal: DVec3,
-    /// See `Pair::levers`.
+    /// See `Solids::levers`.
     levers: [[DVec3; 2]; 2],
     floor: f64,
     /// What the gap is short of zero.
@@ -50,8 +50,8 @@ impl Row {
             particles: [Some(first), second],
             mobilities,
             normal: geometry.normal,
-            levers: pair.levers(particles, geometry.normal),
-            floor: -gap / dt,
+            levers: solids.levers(pair, geometry.normal),
+            floor: solids.wall_approach(pair) - gap / dt,
             overlap: surface.roughness - geometry.gap,
             glue: history.contact.x,
             force: history.contact.y,

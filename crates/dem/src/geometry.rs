@@ -3,6 +3,7 @@
 pub mod manifolds;
 pub mod pair;
 pub mod patches;
+pub mod point_sets;
 mod shares;
 pub mod solids;
 mod tangents;

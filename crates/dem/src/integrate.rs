@@ -4,6 +4,7 @@ mod drift;
 mod rotation;
 pub mod scripts;
 mod virtual_mass;
+pub mod walls;
 
 pub use drift::kick_and_drift;
 
@@ -86,14 +87,14 @@ impl Integrator {
                 self.start[index].velocity
             });
         }
-        let mut through = neighbours.list.manifolds.sunk(&set.all);
+        let mut outcome = neighbours.list.manifolds.check_depths(&set.all, &rules.walls);
         for particle in &mut set.all[..suspects] {
             match crossed(particle).map(|face| rules.walls.get(face).finish) {
                 Some(Finish::Open) => (particle.phase, self.departed) = (Phase::Gone, true),
-                Some(_) => through = through.or(Some(particle.id)),
+                Some(_) => outcome = outcome.and(Err(Error::ThroughWall(particle.id))),
                 None => {}
             }
         }
-        through.map_or(Ok(()), |id| Err(Error::ThroughWall(id)))
+        outcome
     }
 }

@@ -35,8 +35,8 @@ pub use particle::{Detail, Particle, Phase, Script, Tether};
 pub use peers::{Change, Peers};
 pub use rules::{Fluid, MinimumGap, NARROW_GAP, Rules};
 pub use siltflow_solid::{
-    Boundary, Convex, Curve, Figure, Finish, Geometry, Kind, Space, Symmetric, Twist, Wrench,
-    volume,
+    Boundary, Curve, Figure, Finish, Form, Geometry, Irregular, Kind, Space, Symmetric, Twist,
+    Wrench, volume,
 };
 
 /// Particles per task, below which threads cost more than they save.

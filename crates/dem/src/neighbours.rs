@@ -27,9 +27,10 @@ impl Neighbours {
 
     /// Follows the particles. The inner list is `stale` if one has left its margin, or changed its phase.
     pub fn update(&mut self, set: &ParticleSet, rules: &Rules, stale: bool) {
-        if stale || self.inner.outdated {
+        let is_behind = self.list.is_behind_walls(rules);
+        if stale || self.inner.outdated || is_behind {
             // The Verlet list must last as long as the inner one.
-            if self.inner.anchor(set, rules, &self.list.anchors) {
+            if self.inner.anchor(set, rules, &self.list.anchors) || is_behind {
                 self.list = VerletList::new(&set.all, rules, &self.list);
             }
             self.inner.select(set, rules, &mut self.list);

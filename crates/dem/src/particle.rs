@@ -21,7 +21,7 @@ pub enum Phase {
     Gone = 5,
 }
 
-/// What every subcycle needs: a solid of a convex shape, in a form that can be copied, and its inertia.
+/// What every subcycle needs: a solid in a form that can be copied, and its inertia.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, NoUninit, CheckedBitPattern)]
 pub struct Particle {
@@ -90,7 +90,7 @@ impl Particle {
 
     #[inline(always)]
     pub fn solid(&self) -> Solid {
-        Solid { motion: self.velocity, ..Solid::new(Shape::Convex(self.figure), self.position) }
+        Solid { motion: self.velocity, ..Solid::new(Shape::Figure(self.figure), self.position) }
     }
 
     /// The inverse of its inertial mass, or 0 if forces do not move it.

@@ -20,6 +20,8 @@ pub trait Peers: Send {
     fn share(&mut self, particles: &mut [Particle], changes: &mut [Change]);
     /// The largest of all processes' values.
     fn max(&mut self, value: f64) -> f64;
+    /// Replaces each value by the sum of all processes'.
+    fn add_up_all(&mut self, _values: &mut [f64]) {}
     /// All processes' ids.
     fn gather(&mut self, ids: Vec<u32>) -> Vec<u32>;
 }

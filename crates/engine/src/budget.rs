@@ -231,7 +231,9 @@ impl Budget {
             plan.gravity(step),
             held,
         ];
-        let loose = plan.case.has_particles() && weigh(state.assembly, &self.team).held == 0.0;
+        let loose = plan.case.has_particles()
+            && !plan.walls.change()
+            && weigh(state.assembly, &self.team).held == 0.0;
         // What the faces take from several levels is not counted exactly.
         let booked = [0, 1, 2].map(|axis| {
             let driven = fluid.levels.is_none() && drives.iter().any(|drive| drive[axis] != 0.0);
@@ -253,5 +255,10 @@ impl Budget {
             booked,
         };
         self.ledger.audit(step, &count);
+        if plan.walls.change() {
+            let absent =
+                state.assembly.rules.walls.inner.iter().map(|wall| wall.is_absent).collect();
+            self.ledger.audit_room(absent, fluid.cells as f64 + sum(|share| share.volume));
+        }
     }
 }

@@ -16,9 +16,9 @@ use crate::simulation::{Record, SavedPairs};
 use crate::warnings::Doubts;
 use crate::{Error, Hardware, MeanFlow, Simulation, Traffic};
 use serde::{Deserialize, Serialize};
-use siltflow_case::{Plan, Units};
+use siltflow_case::{Plan, Units, Whereabouts};
 use siltflow_checkpoint::{Reader, Writer};
-use siltflow_dem::Wrench;
+use siltflow_dem::{Particle, Wrench};
 use siltflow_fluid::Drive;
 use siltflow_refine::{Layout, Nest};
 use siltflow_solid::FACES;
@@ -51,6 +51,9 @@ pub struct Header {
     /// The whole ones, and the fluid's in the last step.
     #[serde(default)]
     wall_loads: [Vec<[f64; 6]>; 2],
+    /// Of the inner walls, if any does not stay.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    walls: Vec<Whereabouts>,
     /// What the gaps gave to the faces in the last step.
     #[serde(default)]
     gap_forces: [[f64; 3]; 6],
@@ -165,6 +168,14 @@ impl Simulation {
             flow_rate: bytemuck::pod_collect_to_vec(&[self.budget.flow_rate]),
             face_forces,
             gap_forces,
+            walls: assembly
+                .rules
+                .walls
+                .inner
+                .iter()
+                .filter(|_| self.plan.walls.change())
+                .map(Whereabouts::of)
+                .collect(),
             face_samples: face_samples.clone(),
             doubts: warnings.doubts,
             budget: self.budget.ledger.clone(),
@@ -215,13 +226,25 @@ impl Simulation {
                 return Err(reader.damaged("its levels do not fit the case").into());
             }
             let all = reader.particles(&header.columns, plan.rules.surfaces.materials())?;
+            let is_known = |own: &Particle| {
+                plan.irregular
+                    .iter()
+                    .any(|[known, _]| known.shape.number == own.figure.shape.number)
+            };
+            if !all.particles.iter().filter(|own| own.figure.shape.is_irregular()).all(is_known) {
+                return Err(reader.damaged("its shapes do not fit the case").into());
+            }
             Ok((reader, header, all))
         };
         let (mut reader, header, all) = hardware.team.agree(read())?;
+        for (wall, saved) in plan.rules.walls.inner.iter_mut().zip(&header.walls) {
+            saved.place(wall, [1.0; 2]);
+        }
         hardware.install(|| {
             let mut simulation = Self::assemble(plan, hardware, all, header.levels.as_ref())?;
             simulation.step = header.step;
             simulation.dynamics.slide(&simulation.plan, header.step.max(1) - 1);
+            simulation.dynamics.arrive(&simulation.plan, header.step);
             simulation.take_last_step(&header, true);
             simulation.take_record(header);
             if let Some(nest) = &mut simulation.flow.nest {

@@ -2,10 +2,13 @@
 
 mod bodies;
 mod description;
+mod fields;
 mod loads;
 mod narrow_gap;
+mod sampled;
 mod stresslets;
 
+pub use fields::bounds;
 pub use narrow_gap::{CORE, rim_cosine};
 pub use stresslets::Part;
 
@@ -15,8 +18,10 @@ use loads::Loads;
 use narrow_gap::NarrowGap;
 use siltflow_case::Plan;
 use siltflow_dem::lubrication::Treatment;
-use siltflow_dem::{Assembly, Geometry, Pair, Wrench};
-use siltflow_fluid::{Drive, Exchange, Scene};
+use siltflow_dem::{Assembly, Geometry, Pair, Peers, Wrench};
+use siltflow_fluid::{Drive, Exchange, Field, Scene};
+use siltflow_solid::FACES;
+use std::sync::Arc;
 use stresslets::Stresslets;
 
 /// Items per task, below which threads cost more than they save.
@@ -45,6 +50,8 @@ pub struct Coupling {
     description: Description,
     loads: Loads,
     pub on_walls: WallLoads,
+    /// The highest mean δρ across a wall that moves, in the last step and this process's planes; and that wall's place in `walls`.
+    pub strain: [f64; 2],
     /// Empty without `output.stress`.
     pub stresslets: Stresslets,
 }
@@ -54,11 +61,22 @@ impl Coupling {
         let treatment = plan.rules.lubrication().map_or(Treatment::None, |model| model.treatment());
         let none = vec![Wrench::default(); plan.rules.walls.count()];
         Self {
-            description: Description::new(treatment),
+            description: Description::new(treatment, fields::Fields::new(plan)),
             loads: Loads::new(plan.output.stress),
             stresslets: Stresslets::default(),
+            strain: [0.0; 2],
             on_walls: WallLoads { last: none.clone(), earlier: none, saved: None },
         }
+    }
+
+    pub fn fields(&self) -> &[Arc<Field>] {
+        &self.description.sampled.fields.all
+    }
+
+    /// The solids for the first remap of a lattice.
+    pub fn describe_afresh(&mut self, plan: &Plan, assembly: &Assembly) -> &Scene {
+        self.description.sampled.walls.clear();
+        self.describe(plan, assembly, 0)
     }
 
     /// The solids for a remap. The particles from the id `first_new` on were not part of the last one.
@@ -90,10 +108,27 @@ impl Coupling {
             distribution,
         );
         assembly.set_fluid_loads(particles);
+        // A few links alone may all face one way.
+        let strains = exchange.movers.iter().map(|(wall, sums)| {
+            [sums.load.force.length() / sums.gauge.weight.max(1.0), (wall - FACES) as f64]
+        });
+        self.strain = strains.fold([0.0; 2], |most, own| if own[0] > most[0] { own } else { most });
         if let Some(moments) = &self.loads.moments {
             self.stresslets.note(assembly.particles(), moments);
         }
         self.on_walls.earlier = std::mem::replace(&mut self.on_walls.last, walls);
+        if assembly.rules.walls.inner.iter().any(|wall| wall.travel.free.is_some()) {
+            let WallLoads { last, earlier, .. } = &self.on_walls;
+            let mut forces: Vec<_> =
+                last.iter().zip(earlier).map(|(a, b)| a.force.midpoint(b.force)).collect();
+            distribution.add_up_all(bytemuck::cast_slice_mut(&mut forces));
+            for (wall, force) in assembly.rules.walls.inner.iter_mut().zip(&forces[FACES..]) {
+                wall.travel
+                    .free
+                    .iter_mut()
+                    .for_each(|free| free.fluid_force = force.dot(free.along));
+            }
+        }
         if self.description.treatment == Treatment::Feed {
             loads::seal(exchange, distribution, assembly.details_mut());
         }

@@ -6,6 +6,7 @@ use glam::DVec3;
 use siltflow_case::Plan;
 use siltflow_dem::{Assembly, Detail, Particle, Particles, Twist, Wrench};
 use siltflow_fluid::Drive;
+use siltflow_solid::FACES;
 
 pub struct Dynamics {
     pub assembly: Assembly,
@@ -43,7 +44,29 @@ impl Dynamics {
         for (wall, motion) in
             (0..plan.sliding.len()).filter_map(|wall| Some((wall, plan.motion(wall, step)?)))
         {
-            self.assembly.rules.walls.get_mut(wall).motion = motion;
+            self.set_motion(wall, motion);
+        }
+    }
+
+    fn set_motion(&mut self, wall: usize, given: Twist) {
+        let wall = self.assembly.rules.walls.get_mut(wall);
+        wall.motion = given;
+        wall.travel.free.iter().for_each(|free| wall.motion.linear += free.speed * free.along);
+    }
+
+    /// Gives the walls that do not stay what they have at the moment `step`: whether they exist, and their motions.
+    pub fn arrive(&mut self, plan: &Plan, step: u64) {
+        for number in FACES..plan.sliding.len() {
+            let (wall, time) = (self.assembly.rules.walls.get_mut(number), step as f64);
+            if let Some([linear, angular]) = plan.sliding[number].as_ref().filter(|_| !wall.stays())
+            {
+                wall.is_absent =
+                    !(wall.travel.span[0]..wall.travel.span[1]).contains(&(time + 0.5));
+                self.set_motion(
+                    number,
+                    Twist { linear: linear.at(time), angular: angular.at(time) },
+                );
+            }
         }
     }
 
@@ -63,6 +86,7 @@ impl Dynamics {
         self.pair_impulse = before.map_or(DVec3::ZERO, |before| {
             assembly.coming_momentum() - before - assembly.steady_force()
         });
+        self.arrive(plan, step + 1);
         moved
     }
 

@@ -61,7 +61,8 @@ fn has_room(particle: &Particle, others: &[Particle], rules: &Rules) -> bool {
     };
     let roughness = 0.5 * rules.surfaces.largest_roughness();
     space.closed_faces().all(|face| {
-        space.distance(face, *position) > figure.extent(DVec3::AXES[face / 2]) + roughness
+        space.distance(face, *position)
+            > figure.extent(-siltflow_dem::Space::inward(face)) + roughness
     }) && !others.iter().any(is_near)
         && walls.holder(*position).is_none()
         && patches::find(
@@ -157,7 +158,7 @@ impl Traffic {
                 let mut throws =
                     feed.throws(self.fed[number], self.next_id(plan), step).take(THROWS);
                 let Some((mut particle, detail)) =
-                    throws.find(|(own, _)| has_room(own, &others, &plan.rules))
+                    throws.find(|(own, _)| has_room(own, &others, &state.assembly.rules))
                 else {
                     self.first_wait.get_or_insert((number, step));
                     break;

@@ -6,15 +6,19 @@ mod initial;
 use crate::{Error, Hardware};
 use siltflow_case::{FluidPlan, Plan, grain, number};
 use siltflow_dem::{Particle, Phase};
-use siltflow_fluid::{Cell, Drive, Exchange, Later, Region, Scene, Timings, Totals};
+use siltflow_fluid::{
+    Cell, Drive, Exchange, Field, Later, Lattice, Region, Scene, Setup, Timings, Totals,
+};
 use siltflow_refine::{Layout, Nest, Refusal};
 use siltflow_solid::FACES;
+use std::sync::Arc;
 use std::time::Instant;
 
 pub struct Flow {
     /// `None` in a dry run.
     pub nest: Option<Nest>,
     hardware: Hardware,
+    fields: Vec<Arc<Field>>,
     /// From the exchange to the remap it is the host's turn. This is when that began.
     host: Option<Instant>,
     timings: Timings,
@@ -22,12 +26,25 @@ pub struct Flow {
     pub earlier_steps: u64,
 }
 
+fn lattice(hardware: &Hardware, setup: &Setup, fields: &[Arc<Field>]) -> Result<Lattice, Error> {
+    let mut lattice = hardware.lattice(setup)?;
+    if !fields.is_empty() {
+        lattice.set_fields(fields)?;
+    }
+    Ok(lattice)
+}
+
 /// `None` in a dry run. Refined levels lie as they were `saved`, or else as planned.
-fn build(plan: &Plan, hardware: &Hardware, saved: Option<&Layout>) -> Result<Option<Nest>, Error> {
+fn build(
+    plan: &Plan,
+    hardware: &Hardware,
+    saved: Option<&Layout>,
+    fields: &[Arc<Field>],
+) -> Result<Option<Nest>, Error> {
     let Some(fluid) = &plan.fluid else { return Ok(None) };
     hardware.refuse_shared_levels(plan)?;
     let Some(levels) = &fluid.levels else {
-        let mut lattice = hardware.lattice(&fluid.setup)?;
+        let mut lattice = lattice(hardware, &fluid.setup, fields)?;
         cast::furnish(&mut lattice, fluid, plan)?;
         return Ok(Some(Nest::uniform(lattice)));
     };
@@ -39,7 +56,7 @@ fn build(plan: &Plan, hardware: &Hardware, saved: Option<&Layout>) -> Result<Opt
             shortfall(bytes, plan, hardware)
         )));
     }
-    Nest::new(&levels.rules, layout, |setup| hardware.lattice(setup)).map(Some)
+    Nest::new(&levels.rules, layout, |setup| lattice(hardware, setup, fields)).map(Some)
 }
 
 /// The bytes that are left for the lattices.
@@ -61,10 +78,16 @@ fn shortfall(bytes: u64, plan: &Plan, hardware: &Hardware) -> String {
 
 impl Flow {
     /// It is still to be loaded and started.
-    pub fn new(plan: &Plan, hardware: &Hardware, saved: Option<&Layout>) -> Result<Self, Error> {
+    pub fn new(
+        plan: &Plan,
+        hardware: &Hardware,
+        saved: Option<&Layout>,
+        fields: &[Arc<Field>],
+    ) -> Result<Self, Error> {
         let hardware = hardware.for_one_run();
         Ok(Self {
-            nest: hardware.team.agree(build(plan, &hardware, saved))?,
+            nest: hardware.team.agree(build(plan, &hardware, saved, fields))?,
+            fields: fields.to_vec(),
             hardware,
             host: None,
             earlier_steps: plan.origin.as_ref().map_or(0, |origin| origin.steps),
@@ -121,7 +144,7 @@ impl Flow {
             })?;
         }
         drop(old);
-        self.nest = build(plan, &self.hardware, layout.as_ref())?;
+        self.nest = build(plan, &self.hardware, layout.as_ref(), &self.fields)?;
         self.nest.iter_mut().flat_map(Nest::lattices).try_for_each(|lattice| {
             lattice.load(|_, state| {
                 state.copy_from_slice(&planes.pop_front().expect("the grid is the same"));
@@ -132,7 +155,9 @@ impl Flow {
 
     /// Moves the levels to where the particles are, and gives the walls their motions, for the step that starts at `step`.
     pub fn follow(&mut self, plan: &Plan, step: u64, particles: &[Particle]) -> Result<(), Error> {
-        let Self { nest: Some(nest), hardware, earlier_steps, .. } = self else { return Ok(()) };
+        let Self { nest: Some(nest), hardware, earlier_steps, fields, .. } = self else {
+            return Ok(());
+        };
         if plan.sliding[FACES..].iter().any(Option::is_some) {
             let motion = |wall| plan.motion(wall, step).unwrap_or_default();
             let walls = (FACES..plan.sliding.len()).map(motion);
@@ -148,7 +173,7 @@ impl Flow {
             *earlier_steps + step,
             grains,
             || room(plan, hardware),
-            |setup| hardware.lattice(setup),
+            |setup| lattice(hardware, setup, fields),
         );
         let spread = || {
             format!(

@@ -130,6 +130,11 @@ impl Simulation {
         monitor::summed(&self.hardware.team, &own[FACES..]).into_iter().map(convert).collect()
     }
 
+    /// As they are now, in lattice units, with the meshes that make contact.
+    pub fn walls(&self) -> &siltflow_solid::Walls {
+        &self.dynamics.assembly.rules.walls
+    }
+
     pub fn monitor(&mut self) -> Result<Monitor, Error> {
         let (mut state, budget, record) = self.parts();
         monitor::read(&mut state, &record.face_samples, budget)
@@ -245,7 +250,7 @@ impl Simulation {
     }
 
     /// The latter, by their kind.
-    pub fn raised(&self) -> &[Option<Doubt>; 4] {
+    pub fn raised(&self) -> &[Option<Doubt>] {
         &self.record.warnings.raised
     }
 

@@ -140,7 +140,7 @@ impl Simulation {
             } = &mut simulation;
             let drive = budget.next_drive(plan, 0, assembly);
             let prepared = assembly.prepare(plan.gravity(0), drive.acceleration, distribution);
-            flow.start_afresh(plan, coupling.describe(plan, assembly, 0), &drive)?;
+            flow.start_afresh(plan, coupling.describe_afresh(plan, assembly), &drive)?;
             simulation.examine(prepared).map(|()| simulation)
         })
     }
@@ -154,6 +154,8 @@ impl Simulation {
     ) -> Result<Self, Error> {
         let mut dynamics = Dynamics::new(&plan, hardware, all)?;
         dynamics.slide(&plan, 0);
+        dynamics.arrive(&plan, 0);
+        let coupling = Coupling::new(&plan);
         let profiles = plan
             .output
             .profiles
@@ -161,8 +163,8 @@ impl Simulation {
             .map(|profile| vec![Layer::default(); profile.bins])
             .collect();
         Ok(Self {
-            flow: Flow::new(&plan, hardware, saved)?,
-            coupling: Coupling::new(&plan),
+            flow: Flow::new(&plan, hardware, saved, coupling.fields())?,
+            coupling,
             budget: Budget::new(&plan, &hardware.team),
             record: Record { profiles, ..Record::default() },
             hardware: hardware.clone(),
@@ -176,7 +178,7 @@ impl Simulation {
     /// Gives the lattices their solids, once they have the flow of a moment between two steps.
     pub(crate) fn resume_flow(&mut self) -> Result<(), Error> {
         let Self { plan, flow, coupling, dynamics, budget, .. } = self;
-        flow.resume(coupling.describe(plan, &dynamics.assembly, 0), &budget.drive)
+        flow.resume(coupling.describe_afresh(plan, &dynamics.assembly), &budget.drive)
     }
 
     /// Changes a drive. `change` is one of the plan's setters, and says whether the lattice has to be built anew.

@@ -14,6 +14,10 @@ pub const HEALTH_INTERVAL: u64 = 250;
 pub const LARGE_MOMENTUM_CORRECTION: f64 = 0.03;
 const LARGE_MASS_CORRECTION: f64 = 0.1;
 
+/// A wall gets a warning once it has changed the volume of a closed box by the first, or has the second as δρ across it.
+const SQUEEZED: f64 = 0.02;
+const STRAINED: f64 = 0.15;
+
 /// The worst so far. A checkpoint's header holds it under these names.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Doubts {
@@ -26,6 +30,11 @@ pub struct Doubts {
     /// `Traffic::first_wait`.
     #[serde(default)]
     wait: Option<(usize, u64)>,
+    /// `Ledger::squeezed`, and `Coupling::strain`.
+    #[serde(default)]
+    squeezed: f64,
+    #[serde(default)]
+    strain: [f64; 2],
 }
 
 /// A warning that a run has raised.
@@ -39,7 +48,7 @@ pub struct Doubt {
 pub struct Warnings {
     pub doubts: Doubts,
     /// By their kind.
-    pub raised: [Option<Doubt>; 4],
+    pub raised: [Option<Doubt>; 6],
     /// Those of the plan, and then those.
     pub all: Vec<String>,
 }
@@ -48,7 +57,7 @@ impl Warnings {
     /// Notes what the last step has shown.
     pub fn note(
         &mut self,
-        &State { plan, team, step, assembly, .. }: &State,
+        &State { plan, team, step, assembly, coupling, .. }: &State,
         ledger: &Ledger,
         wait: Option<(usize, u64)>,
     ) {
@@ -63,6 +72,10 @@ impl Warnings {
         doubts.mass = doubts.mass.max(ledger.mass_added.abs() / cells);
         doubts.momentum = doubts.momentum.max(ledger.momentum_share());
         doubts.wait = wait;
+        doubts.squeezed = doubts.squeezed.max(ledger.squeezed);
+        if coupling.strain[0] > doubts.strain[0] {
+            doubts.strain = coupling.strain;
+        }
         let has_changed = (team.size() == 1 && *doubts != before) || wait != before.wait;
         if has_changed || step.is_multiple_of(HEALTH_INTERVAL) {
             self.review(plan, team);
@@ -75,11 +88,16 @@ impl Warnings {
         self.doubts.overlap = all
             .into_iter()
             .fold([0.0; 3], |worst, own| if own[0] > worst[0] { own } else { worst });
+        let strains = team.all_gather(vec![self.doubts.strain]).into_iter();
+        self.doubts.strain =
+            strains.fold([0.0; 2], |worst, own| if own[0] > worst[0] { own } else { worst });
         self.raised = [
             self.overlap_doubt(plan),
             self.momentum_doubt(),
             self.mass_doubt(),
             self.feed_doubt(plan),
+            self.squeeze_doubt(plan),
+            self.strain_doubt(),
         ];
         self.all.clone_from(&plan.warnings);
         self.all.extend(self.raised.iter().flatten().map(|doubt| doubt.text.clone()));
@@ -134,7 +152,37 @@ impl Warnings {
         Some(Doubt { size: 1.0, text })
     }
 
+    fn squeeze_doubt(&self, plan: &Plan) -> Option<Doubt> {
+        let size = Some(self.doubts.squeezed).filter(|&share| share > SQUEEZED)?;
+        let moving = plan
+            .walls
+            .inner
+            .iter()
+            .enumerate()
+            .filter(|(_, wall)| wall.stirs() && wall.travel.moves);
+        let names: Vec<String> = moving.map(|(index, _)| format!("walls[{index}]")).collect();
+        let text = format!(
+            "{}: has changed the volume of trapped fluid by {}%, which no real fluid allows; give it a way out, by an `outflow` or a `pressure` face",
+            names.join(" or "),
+            number(100.0 * size)
+        );
+        (!names.is_empty()).then_some(Doubt { size, text })
+    }
+
+    fn strain_doubt(&self) -> Option<Doubt> {
+        let [size, wall] = Some(self.doubts.strain).filter(|strain| strain[0] > STRAINED)?;
+        let text = format!(
+            "walls[{wall}]: has compressed the fluid by about {}%, so that is trapped or its way out is too narrow; open one, or shorten the time step",
+            number(100.0 * size)
+        );
+        Some(Doubt { size, text })
+    }
+
     pub fn particles_diverged(&self, plan: &Plan, step: u64, error: siltflow_dem::Error) -> Error {
+        if matches!(error, siltflow_dem::Error::Crushed(..)) {
+            let remedy = "leave a particle's room between that wall and other solids or, if it only strikes too fast, shorten `contact.collision_time`";
+            return diverged_with(plan, step, &error.to_string(), remedy);
+        }
         let remedy = self
             .overlap_remedy(plan)
             .filter(|_| matches!(error, siltflow_dem::Error::ThroughWall(_)));

@@ -7,14 +7,16 @@ use crate::memory::storage::Stored;
 use crate::remap::Changes;
 use crate::schedule::patches::Patches;
 use crate::schedule::wavefront;
-use crate::{faces, halos, moments, refill, refinement, stream_collide};
+use crate::{faces, halos, moments, refill, refinement, stamps, stream_collide};
 use glam::{DVec3, IVec3};
 use siltflow_fluid::d3q19::{Q, opposite};
 use siltflow_fluid::{
-    Backend, CapTask, Cell, Drive, Error, Exchange, Fixtures, GHOST_PLANES, Halo, Later, Region,
-    Samples, Setup, Slab, SlabScene, Sliding, Storage, Timings, Totals, Transfer, WallSums,
+    Backend, BodySums, CapTask, Cell, Drive, Error, Exchange, Field, Fixtures, GHOST_PLANES,
+    GapSums, Halo, Later, Region, Samples, Setup, Slab, SlabScene, Sliding, Storage, Timings,
+    Totals, Transfer, WallSums,
 };
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Instant;
 
 pub fn create(setup: &Setup, planes: Range<i32>) -> Result<Box<dyn Backend>, Error> {
@@ -34,6 +36,7 @@ struct Cpu<T> {
     state: State<T>,
     /// The coming step's links.
     patches: Patches,
+    borders: Vec<(usize, Vec<stamps::remap::Border>)>,
     /// Whether the interior has yet to stream, which it then does in `remap`.
     deferred: bool,
     /// The transfer that will follow this step, and its samples once the streaming has taken them.
@@ -43,6 +46,7 @@ struct Cpu<T> {
     batches: walls::Batches,
     sums: Exchange,
     wall_sums: Vec<WallSums>,
+    stamp_sums: (Vec<BodySums>, Vec<GapSums>),
     timings: Timings,
 }
 
@@ -59,6 +63,8 @@ impl<T: Stored> Cpu<T> {
             batches: Default::default(),
             sums: Exchange::default(),
             wall_sums: Vec::new(),
+            borders: Vec::new(),
+            stamp_sums: Default::default(),
             timings: Timings::default(),
         })
     }
@@ -90,6 +96,11 @@ impl<T: Stored> Backend for Cpu<T> {
         Ok(())
     }
 
+    fn set_fields(&mut self, fields: &[Arc<Field>]) -> Result<(), Error> {
+        self.state.fields = fields.to_vec();
+        Ok(())
+    }
+
     fn slide(&mut self, walls: &[Sliding]) {
         self.batches.slide(&mut self.fixtures, walls);
     }
@@ -104,6 +115,7 @@ impl<T: Stored> Backend for Cpu<T> {
             self.timings.lap("faces", clock);
         }
         self.sums.bodies = self.patches.finish(state);
+        self.stamp_sums.0 = stamps::links::run(state, &self.borders);
         self.timings.lap("links", clock);
         if !self.fixtures.links.is_empty() {
             self.wall_sums = self.batches.finish(state, &self.fixtures.links);
@@ -115,6 +127,7 @@ impl<T: Stored> Backend for Cpu<T> {
             CapTask::Sum => caps::run(state),
             CapTask::Emit => rims::run(state, &fluxes),
         };
+        self.stamp_sums.1 = stamps::seams::run(state);
         self.timings.lap("gaps", clock);
         faces::run(state, &self.fixtures);
         self.timings.lap("faces", clock);
@@ -129,6 +142,11 @@ impl<T: Stored> Backend for Cpu<T> {
     fn collect(&mut self, exchange: &mut Exchange) -> Result<[Option<Halo>; 2], Error> {
         let clock = &mut Instant::now();
         exchange.add(&self.state.scene, std::mem::take(&mut self.sums));
+        exchange.add_stamps(
+            &self.state.scene.stamps,
+            self.stamp_sums.0.drain(..),
+            self.stamp_sums.1.drain(..),
+        );
         exchange.add_walls(
             &self.state.layout.slab,
             &self.fixtures.owners,
@@ -177,6 +195,7 @@ impl<T: Stored> Backend for Cpu<T> {
         };
         refill::run(state, &left);
         changes.unmark(state);
+        self.borders = changes.borders;
         self.timings.lap("refill", clock);
         for side in 0..2 {
             if state.layout.slab.has_neighbour(side) {

@@ -17,6 +17,7 @@ mod remap;
 mod schedule;
 mod shapes;
 mod simd;
+mod stamps;
 mod stream_collide;
 
 pub use backend::{create, simd_name};

@@ -8,6 +8,7 @@ use crate::memory::state::{State, View, moments_of, spread};
 use crate::memory::storage::Stored;
 use crate::remap::Vacated;
 use crate::simd::vectors::unroll;
+use crate::stamps::Placed;
 use glam::{IVec3, Mat3, Vec3, Vec4};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, Q, weight};
@@ -112,13 +113,21 @@ fn density_of(g: &[f32; Q]) -> f32 {
 /// Meanwhile no thread may write the flags of the cells within one of it, nor what leaves those
 /// that were fluid all along.
 unsafe fn grad<T: Stored>(view: &View<T>, (cell, body): Vacated) -> Option<[f32; Q]> {
-    let (k, slab, body) = (view.k, &view.layout.slab, &view.scene.bodies[body]);
+    let (k, slab, bodies) = (view.k, &view.layout.slab, &view.scene.bodies);
     // SAFETY: the caller's promise.
     let around = unsafe {
         (view.flags.get(slab.flag_index(cell)) & flag::SOLID_MASK == 0)
             .then(|| neighbours(view, cell))?
     };
-    let u = body.velocity_at(body.now.towards(cell, slab.period).as_vec3() - body.centre());
+    let u = match bodies.get(body) {
+        Some(body) => {
+            body.velocity_at(body.now.towards(cell, slab.period).as_vec3() - body.centre())
+        }
+        None => {
+            let placed = Placed::new(&view.scene.stamps, body - bodies.len(), view.fields, slab);
+            placed.stamp.velocity_at(placed.stamp.arm(placed.towards(0, cell)))
+        }
+    };
     let count = around.iter().flatten().count().max(1);
     let density = around.iter().flatten().map(|m| m.w).sum::<f32>() / count as f32;
     let slope = |axis: usize| match (around[2 * axis + 1], around[2 * axis + 2]) {

@@ -4,19 +4,20 @@
 use crate::memory::state::{State, View};
 use crate::memory::storage::{LANES, Stored};
 use crate::shapes::{Ball, Surface};
+use crate::stamps::{Placed, remap as stamps};
 use fearless_simd::{dispatch, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
 use siltflow_fluid::{Body, Form, Pose, Slab, flag};
 
-/// A cell that a sphere has left, with that sphere's index.
+/// A cell that a body has left, with that body's index. The stamps follow the others.
 pub type Vacated = (IVec3, usize);
 
 #[derive(Clone, Copy)]
 pub struct Change {
     pub cell: IVec3,
     /// What to add to its flags.
-    amount: u16,
+    pub amount: u16,
 }
 
 impl Change {
@@ -36,7 +37,9 @@ impl Change {
 
 /// All that one move of the spheres does to the flags.
 pub struct Changes {
-    by_body: Vec<Vec<Change>>,
+    by_body: Vec<(usize, Vec<Change>)>,
+    /// For each plane of each stamp.
+    pub borders: Vec<(usize, Vec<stamps::Border>)>,
     /// Each cell once, with the earliest body that held it.
     pub vacated: Vec<Vacated>,
 }
@@ -44,27 +47,40 @@ pub struct Changes {
 impl Changes {
     pub fn new<T>(state: &State<T>) -> Self {
         let (slab, level, scene) = (&state.layout.slab, state.level, &state.scene);
-        let by_body: Vec<Vec<Change>> = (state.scene.bodies.par_iter().with_min_len(4))
-            .map(|body| match scene.form(body) {
-                Some(&Form { surfaces: [a, b, c, d], .. }) => {
-                    dispatch!(level, simd => changes(simd, slab, body, [[a, b], [c, d]]))
-                }
-                None => dispatch!(level, simd => changes(simd, slab, body, balls(body))),
-            })
+        let mut by_body: Vec<(usize, Vec<Change>)> =
+            (state.scene.bodies.par_iter().with_min_len(4))
+                .map(|body| match scene.form(body) {
+                    Some(&Form { surfaces: [a, b, c, d], .. }) => {
+                        dispatch!(level, simd => changes(simd, slab, body, [[a, b], [c, d]]))
+                    }
+                    None => dispatch!(level, simd => changes(simd, slab, body, balls(body))),
+                })
+                .enumerate()
+                .collect();
+        let planes = scene.stamps.active().iter().enumerate();
+        let planes: Vec<(usize, i32)> = planes
+            .flat_map(|(index, stamp)| (0..stamp.size[2]).map(move |z| (index, stamp.low[2] + z)))
             .collect();
+        let fields = &state.fields;
+        let of_plane = |&(index, z): &(usize, i32)| {
+            let (changes, border) = dispatch!(level, _simd => stamps::plane(&Placed::new(&scene.stamps, index, fields, slab), z));
+            ((scene.bodies.len() + index, changes), (index, border))
+        };
+        let (more, borders): (Vec<_>, _) = planes.par_iter().with_min_len(4).map(of_plane).unzip();
+        by_body.extend(more);
         let mut vacated = Vec::new();
-        for (body, changes) in by_body.iter().enumerate() {
+        for &(body, ref changes) in &by_body {
             vacated.extend(
                 changes.iter().filter(|change| change.vacates()).map(|change| (change.cell, body)),
             );
         }
         vacated.sort_by_cached_key(|(cell, _)| slab.flag_index(*cell));
         vacated.dedup_by_key(|(cell, _)| *cell);
-        Self { by_body, vacated }
+        Self { by_body, borders, vacated }
     }
 
     pub fn all(&self) -> impl Iterator<Item = Change> {
-        self.by_body.iter().flatten().copied()
+        self.by_body.iter().flat_map(|(_, changes)| changes).copied()
     }
 
     /// Makes them, and marks the vacated cells as uncovered.

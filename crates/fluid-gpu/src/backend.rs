@@ -8,12 +8,12 @@ use crate::gpu::Gpu;
 use crate::interface::{self, Interface};
 use crate::readout::{Access, scratch_bytes};
 use crate::slab::{GpuSlab, population_bytes};
-use crate::stage::{groups, per_face_cell, per_tile, stage};
+use crate::stage::{groups, per_block, per_face_cell, per_tile, stage};
 use crate::{halos, sums};
 use cpu_time::ThreadTime;
 use siltflow_fluid::{
-    Backend, CapTask, Cell, Drive, Error, Exchange, Face, Fixtures, Halo, Later, Region, Samples,
-    Setup, Slab, SlabScene, Sliding, Storage, Timings, Totals, Transfer, cut,
+    Backend, CapTask, Cell, Drive, Error, Exchange, Face, Field, Fixtures, Halo, Later, Region,
+    Samples, Setup, Slab, SlabScene, Sliding, Storage, Timings, Totals, Transfer, cut,
 };
 use siltflow_shaders::Binding;
 use std::ops::Range;
@@ -116,8 +116,16 @@ impl Device {
             false => ["links", "links_sum"],
         };
         stage(gpu, "links", slabs, &[(links, &per_layer), (sum, &per_body)]);
+        let per_stamp = |slab: &GpuSlab| groups(slab.scene.stamps.owners.len(), 1, 1);
+        stage(gpu, "links", slabs, &[("stamp_links", &per_block), ("stamp_links_sum", &per_stamp)]);
         stage(gpu, "walls", slabs, &[("walls", &|slab| groups(slab.owners.len(), 1, 1))]);
         stage(gpu, "gaps", slabs, &[("gaps", &per_gap), ("caps", &summed), ("rims", &emitting)]);
+        stage(
+            gpu,
+            "gaps",
+            slabs,
+            &[("stamp_seams", &|slab| groups(slab.scene.stamps.seams.len(), 1, 1))],
+        );
         stage(gpu, "faces", slabs, &[("faces_push", &pushing), ("faces_slip", &slipping)]);
     }
 
@@ -158,6 +166,20 @@ impl Backend for Device {
         self.slabs[slab].furnish(&self.gpu, fixtures)
     }
 
+    fn set_fields(&mut self, fields: &[Arc<Field>]) -> Result<(), Error> {
+        let words: Vec<i32> = fields.iter().flat_map(|field| &field.words).copied().collect();
+        if size_of_val(&words[..]) as u64 > self.gpu.largest_binding() {
+            let name = self.gpu.adapter.name();
+            return Err(Error(format!(
+                "shapes: with the walls that move, they exceed what {name} can bind; use fewer or larger cells, or --backend cpu"
+            )));
+        }
+        let buffer = self.gpu.storage("fields", size_of_val(&words[..]) as u64);
+        self.slabs.iter_mut().for_each(|slab| slab.set_fields(&self.gpu, &buffer, fields));
+        self.gpu.load(&buffer, &words)?;
+        self.gpu.check()
+    }
+
     fn slide(&mut self, walls: &[Sliding]) {
         self.slabs.iter().for_each(|slab| slab.slide(&self.gpu, walls));
     }
@@ -181,8 +203,10 @@ impl Backend for Device {
         let (mut halos, clock) = ([None, None], &mut Instant::now());
         for (slab, values) in self.slabs.iter().zip(values) {
             let (own, rest) = values.split_at(slab.sum_bytes() as usize / 4);
-            let (stresslets, mut rest) = rest.split_at(slab.stresslet_bytes() as usize / 4);
+            let (stresslets, rest) = rest.split_at(slab.stresslet_bytes() as usize / 4);
+            let (stamps, mut rest) = rest.split_at(slab.stamp_bytes() as usize / 4);
             exchange.add(&slab.scene, sums::read(&slab.scene, own, stresslets));
+            sums::add_stamps(exchange, &slab.scene.stamps, stamps, self.setup.stresslets);
             if self.counts_faces {
                 exchange.faces += sums::read_faces(slab.owners.len(), own);
             }
@@ -209,8 +233,8 @@ impl Backend for Device {
                     gpu.write(slab.buffer(Binding::Inbox), slab.halo_offset(side), halo);
                 }
             }
-            stage(gpu, "remap", slabs, &[("remap", &per_tile)]);
-            stage(gpu, "refill", slabs, &[("refill", &per_tile)]);
+            stage(gpu, "remap", slabs, &[("remap", &per_tile), ("stamp_remap", &per_block)]);
+            stage(gpu, "refill", slabs, &[("refill", &per_tile), ("stamp_refill", &per_block)]);
             halos::unpack(gpu, slabs);
             gpu.check()
         })

@@ -46,7 +46,11 @@ pub struct Params {
     pub link_layers: u32,
     /// With `blocks`, a `Transfer`.
     pub refines: i32,
-    padding: u32,
+    /// Of the stamps that have cells of their own.
+    pub stamp_count: u32,
+    pub block_count: u32,
+    pub seam_count: u32,
+    padding: [u32; 2],
     pub faces: [FaceParams; 6],
     pub k: Coefficients,
     pub blocks: [Block; 6],

@@ -65,10 +65,10 @@ impl Pipelines {
             source.entry_points.iter().map(kernel)
         });
         let storage = |binding: Binding| {
-            use Binding::{Bodies, Caps, Forms, Gaps, Partners, Profiles, Sliding, WallLinks};
-            let read_only = matches!(
+            use Binding::{Flags, Inbox, Outbox, Outflow, Populations, Scratch, StampSums, Sums};
+            let read_only = !matches!(
                 binding,
-                Bodies | Forms | Partners | Gaps | Caps | WallLinks | Profiles | Sliding
+                Populations | Flags | Sums | Inbox | Outbox | Outflow | Scratch | StampSums
             );
             (binding as u32, BufferBindingType::Storage { read_only })
         };

@@ -6,8 +6,8 @@ use crate::params::{Params, stride};
 use crate::sums::FACE_BYTES;
 use siltflow_fluid::d3q19::Q;
 use siltflow_fluid::{
-    Body, Cap, Error, Fixtures, GHOST_PLANES, Gap, HaloLayout, Later, Owner, Setup, Slab,
-    SlabScene, Sliding, Storage,
+    Body, Cap, Error, Field, Fixtures, GHOST_PLANES, Gap, HaloLayout, Later, Owner, Setup, Slab,
+    SlabScene, Sliding, Stamp, Stamps, Storage,
 };
 use siltflow_shaders::{Binding, SHADERS, Shader};
 use std::sync::Arc;
@@ -22,6 +22,8 @@ pub struct GpuSlab {
     pub owners: Vec<Owner>,
     /// For each of them, the place of its batch's levers in `Binding::Sliding`, or 0.
     lever_places: Vec<u32>,
+    /// Where each field begins in `Binding::Fields`.
+    field_places: Vec<u32>,
     /// Whether the neighbour on each side is on another device.
     pub remote: [bool; 2],
     storage: Storage,
@@ -72,6 +74,10 @@ impl GpuSlab {
             gpu.storage("profiles", 0),
             scratch.clone(),
             gpu.storage("sliding", 0),
+            gpu.storage("stamps", 0),
+            gpu.storage("seams", 0),
+            gpu.storage("fields", 0),
+            gpu.storage("stamp sums", 0),
         ];
         let mut slab = Self {
             slab,
@@ -79,6 +85,7 @@ impl GpuSlab {
             scene: SlabScene::default(),
             owners: Vec::new(),
             lever_places: Vec::new(),
+            field_places: Vec::new(),
             remote,
             storage: setup.storage,
             stresslets: setup.stresslets,
@@ -104,7 +111,9 @@ impl GpuSlab {
         let bind = |(shader, layout): (&Shader, _)| gpu.bind(layout, shader.bindings().map(whole));
         self.groups = SHADERS.iter().zip(&gpu.pipelines.layouts).map(bind).collect();
         let halos = self.remote_sides().count() as u64 * self.halo_offset(1);
-        self.readback = gpu.readback(self.buffer(Binding::Sums).size() + halos + 4);
+        self.readback = gpu.readback(
+            self.buffer(Binding::Sums).size() + self.buffer(Binding::StampSums).size() + halos + 4,
+        );
     }
 
     /// Dispatches an entry point as part of a stage, unless its shape is empty.
@@ -145,13 +154,14 @@ impl GpuSlab {
         })
     }
 
-    /// The sums of a step, any stresslets, and then the halo of each of the `remote_sides`.
+    /// The sums of a step, any stresslets, those of the stamps, and then the halo of each of the `remote_sides`.
     pub fn read_step(&self, gpu: &Arc<Gpu>) -> Later<Vec<f32>> {
         let halo = |side| (Binding::Outbox, self.halo_offset(side), self.halo_bytes(side));
         let after_tiles = self.sum_bytes() + 48 * self.tile_parts();
         let sums = [
             (Binding::Sums, 0, self.sum_bytes()),
             (Binding::Sums, after_tiles, self.stresslet_bytes()),
+            (Binding::StampSums, 0, self.stamp_bytes()),
         ];
         let sums = sums.into_iter().filter(|stretch| stretch.2 > 0);
         self.read(gpu, sums.chain(self.remote_sides().map(halo)), self.readback.clone())
@@ -189,6 +199,16 @@ impl GpuSlab {
         gpu.check()
     }
 
+    /// All slabs of a device have the same `buffer`.
+    pub fn set_fields(&mut self, gpu: &Gpu, buffer: &wgpu::Buffer, fields: &[Arc<Field>]) {
+        let starts = fields
+            .iter()
+            .scan(0, |end, field| Some(std::mem::replace(end, *end + field.words.len() as u32)));
+        (self.field_places, self.buffers[Binding::Fields as usize - 1]) =
+            (starts.collect(), buffer.clone());
+        self.rebind(gpu);
+    }
+
     pub fn slide(&self, gpu: &Gpu, walls: &[Sliding]) {
         let entry = |(owner, &place): (&Owner, &u32)| {
             let mut words: [u32; 8] = bytemuck::cast(walls[owner.wall]);
@@ -204,6 +224,9 @@ impl GpuSlab {
     pub fn set_scene(&mut self, gpu: &Gpu, scene: &mut SlabScene) {
         std::mem::swap(&mut self.scene, scene);
         let SlabScene { bodies, forms, partners, gaps, caps, tiles, .. } = &self.scene;
+        let Stamps { stamps, owners, seams, blocks } = &self.scene.stamps;
+        (self.params.stamp_count, self.params.block_count, self.params.seam_count) =
+            (owners.len() as u32, *blocks, seams.len() as u32);
         self.params.gap_count = gaps.len() as u32;
         (self.params.body_count, self.params.cap_count, self.params.tile_count) =
             (bodies.len() as u32, caps.len() as u32, *tiles);
@@ -218,6 +241,9 @@ impl GpuSlab {
             (Binding::Gaps, size_of_val(&gaps[..]) as u64, 8 * all * size_of::<Gap>() as u64),
             (Binding::Caps, size_of_val(&caps[..]) as u64, all * size_of::<Cap>() as u64),
             (Binding::Sums, self.sum_bytes() + tile_bytes, all * 2048),
+            (Binding::Stamps, size_of_val(&stamps[..]) as u64, 0),
+            (Binding::Seams, size_of_val(&seams[..]) as u64, 0),
+            (Binding::StampSums, self.stamp_bytes() + 80 * u64::from(*blocks), 0),
         ];
         let mut grown = false;
         for (binding, needed, ample) in needs {
@@ -239,6 +265,21 @@ impl GpuSlab {
         gpu.write(self.buffer(Binding::Partners), 0, &self.scene.partners);
         gpu.write(self.buffer(Binding::Gaps), 0, &self.scene.gaps);
         gpu.write(self.buffer(Binding::Caps), 0, &self.scene.caps);
+        let on_device = |stamp: &Stamp| Stamp {
+            field: self.field_places.get(stamp.field as usize).copied().unwrap_or(Stamp::QUADRIC),
+            ..*stamp
+        };
+        gpu.write(
+            self.buffer(Binding::Stamps),
+            0,
+            &self.scene.stamps.stamps.iter().map(on_device).collect::<Vec<_>>(),
+        );
+        gpu.write(self.buffer(Binding::Seams), 0, &self.scene.stamps.seams);
+    }
+
+    /// The sums of stamps and seams, which start the `StampSums` buffer.
+    pub fn stamp_bytes(&self) -> u64 {
+        80 * u64::from(self.params.stamp_count) + 64 * u64::from(self.params.seam_count)
     }
 
     /// The sums of bodies, gaps, caps, faces and walls, which start the `Sums` buffer.

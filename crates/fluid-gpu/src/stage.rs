@@ -25,6 +25,10 @@ pub fn per_tile(slab: &GpuSlab) -> [u32; 3] {
     groups(slab.scene.tiles as usize, 1, 1)
 }
 
+pub fn per_block(slab: &GpuSlab) -> [u32; 3] {
+    groups(slab.scene.stamps.blocks as usize, 1, 1)
+}
+
 pub fn per_halo_cell(slab: &GpuSlab) -> [u32; 3] {
     let has_halos = slab.slab.has_neighbour(0) || slab.slab.has_neighbour(1);
     groups(slab.slab.plane(), 64, 2 * i32::from(has_halos))

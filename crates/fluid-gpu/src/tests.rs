@@ -3,7 +3,9 @@
 use crate::params::{FaceParams, Params};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
-use siltflow_fluid::{Block, Body, Cap, Coefficients, Form, Gap, Implicit, Pose};
+use siltflow_fluid::{
+    Block, Body, Cap, Coefficients, Form, Gap, Implicit, Imprint, Pose, Seam, Stamp,
+};
 use siltflow_shaders::{BANDWIDTH, SHADERS};
 
 fn parse(source: &str, capabilities: Capabilities) -> (naga::Module, ModuleInfo) {
@@ -74,13 +76,16 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
             assert_eq!(wgsl(stringify!($name)), (size_of::<$name>(), fields));
         };
     }
-    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes gap_count is_flat batch_count pushed tally link_layers refines faces k blocks);
+    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes gap_count is_flat batch_count pushed tally link_layers refines stamp_count block_count seam_count faces k blocks);
     same!(FaceParams: velocity kind density profile);
     same!(Coefficients: half_acceleration keep_even isotropic_source keep_odd acceleration rate quadratic linear bulk_far bulk_shell scale inverse_scale tau mass_source forcing);
     same!(Pose: cell inside offset shell);
     same!(Body: now before velocity scale spin reach wide_reach partners_start partners_end first_tile form near_wall source);
     same!(Implicit: diagonal threshold mixed linear);
     same!(Form: surfaces link_reach);
+    same!(Imprint: rows cell reach);
+    same!(Stamp: poses low field size first_block velocity cell spin seams_start centre seams_end cut is_wall);
+    same!(Seam: low stamp size other shift source origin velocity);
     same!(Block: source start sink ends size);
     same!(Gap: shift body velocity other bounds);
     same!(Cap: axis rim band_inner band_outer body radius slip gap bounds spin);

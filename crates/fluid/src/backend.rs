@@ -1,12 +1,13 @@
 //! What a back end does for its run of planes.
 
 use crate::{
-    Error, Exchange, Fixtures, Halo, Later, Region, Samples, Slab, SlabScene, Sliding, Timings,
-    Transfer,
+    Error, Exchange, Field, Fixtures, Halo, Later, Region, Samples, Slab, SlabScene, Sliding,
+    Timings, Transfer,
 };
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
 use std::ops::AddAssign;
+use std::sync::Arc;
 
 /// What drives the fluid in one step.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -69,6 +70,9 @@ pub trait Backend: Send {
 
     /// Gives the slab of this number its fixtures, before anything is imported.
     fn furnish(&mut self, slab: usize, fixtures: Fixtures) -> Result<(), Error>;
+
+    /// Those that `Sampled::field` counts, before the first remap.
+    fn set_fields(&mut self, fields: &[Arc<Field>]) -> Result<(), Error>;
 
     /// Gives the inner walls their motions for the coming steps. It changes the links that have `Fixtures::levers`.
     fn slide(&mut self, walls: &[Sliding]);

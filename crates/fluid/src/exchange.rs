@@ -1,6 +1,6 @@
 //! What the links of one step give to the bodies, and what they tell of the fluid.
 
-use crate::{Owner, Slab, SlabScene};
+use crate::{Owner, Slab, SlabScene, Stamps};
 use glam::{DVec3, Vec3};
 use rayon::prelude::*;
 use std::ops::AddAssign;
@@ -123,6 +123,10 @@ pub struct Exchange {
     pub bodies: Vec<BodySums>,
     pub gaps: Vec<GapSums>,
     pub caps: Vec<CapSums>,
+    /// Of the scene's junctions. Their loads are on the sampled solid.
+    pub junctions: Vec<GapSums>,
+    /// Of the walls that are sampled, by their numbers, and about their `Placement::centre`. One may be listed several times.
+    pub movers: Vec<(usize, BodySums)>,
     /// An owner may be listed several times.
     pub walls: Vec<(Owner, WallSums)>,
     /// What all faces together get from the populations that leave the box, if `Drive::counts_faces`.
@@ -138,14 +142,17 @@ impl Exchange {
             bodies,
             gaps,
             caps,
-            walls: Vec::new(),
-            faces: DVec3::ZERO,
+            ..Self::default()
         }
     }
 
-    /// To add up the shares of a scene with these numbers of bodies, gaps and caps.
-    pub fn expecting(counts: [usize; 3]) -> Self {
-        Self { counts, ..Self::default() }
+    /// To add up the shares of a scene with these numbers of bodies, gaps, caps and junctions.
+    pub fn expecting([bodies, gaps, caps, junctions]: [usize; 4]) -> Self {
+        Self {
+            counts: [bodies, gaps, caps],
+            junctions: vec![GapSums::default(); junctions],
+            ..Self::default()
+        }
     }
 
     /// Adds one slab's `share`, which is in the order of that slab's `scene`.
@@ -167,6 +174,25 @@ impl Exchange {
         scatter((&mut self.caps, self.counts[2]), &scene.cap_origins, share.caps);
     }
 
+    /// After `add`, those of the slab's stamps and seams.
+    pub fn add_stamps(
+        &mut self,
+        all: &Stamps,
+        stamps: impl IntoIterator<Item = BodySums>,
+        seams: impl IntoIterator<Item = GapSums>,
+    ) {
+        for (&owner, sums) in all.owners.iter().zip(stamps) {
+            match (owner as usize).checked_sub(self.counts[0]) {
+                Some(wall) => self.movers.push((wall, sums)),
+                None => self.bodies[owner as usize] += sums,
+            }
+        }
+        all.seams
+            .iter()
+            .zip(seams)
+            .for_each(|(seam, sums)| self.junctions[seam.source as usize] += sums);
+    }
+
     /// Adds the sums of a slab's batches of wall links.
     pub fn add_walls(
         &mut self,
@@ -185,7 +211,11 @@ impl Exchange {
 
     /// The momentum that the links of bodies and walls, and any faces that are counted, have taken from the fluid.
     pub fn momentum(&self) -> DVec3 {
-        let bodies = self.bodies.iter().map(|sums| sums.load.force);
+        let bodies = self
+            .bodies
+            .iter()
+            .chain(self.movers.iter().map(|(_, sums)| sums))
+            .map(|sums| sums.load.force);
         // A cap that has emitted has changed its links.
         let caps = self.caps.iter().filter(|sums| sums.mass != 0.0).map(|sums| sums.links.force);
         // A face counts every link that leaves through it.
@@ -210,6 +240,8 @@ impl Exchange {
             .chain(gaps)
             .chain(self.walls.iter().map(|(_, sums)| sums.mass))
             .chain(self.caps.iter().map(|sums| sums.mass))
+            .chain(self.movers.iter().map(|(_, sums)| sums.mass))
+            .chain(self.junctions.iter().map(|sums| sums.mass))
             .sum()
     }
 }

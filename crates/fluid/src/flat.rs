@@ -4,8 +4,8 @@
 //! Swapping two axes is a reflection, which turns spins and torques around.
 
 use crate::{
-    BodySums, Bounds, Cap, Cell, Drive, Exchange, Gap, Grid, Load, Outline, Region, RigidBody,
-    Scene, Totals,
+    BodySums, Bounds, Cap, Cell, Drive, Exchange, Gap, Grid, Junction, Load, Outline, Placement,
+    Region, RigidBody, Sampled, Scene, Totals,
 };
 use glam::{DMat3, DVec3, IVec3, Vec3, Vec3Swizzles};
 
@@ -78,12 +78,35 @@ pub fn scene(scene: &Scene) -> Scene {
     };
     let tensor = |a: DMat3| DMat3::from_cols(a.x_axis.xzy(), a.z_axis.xzy(), a.y_axis.xzy());
     let outline = |outline: Outline| Outline { tensors: outline.tensors.map(tensor), ..outline };
+    let other = |other: u32| {
+        other.checked_sub(Gap::FIRST_FACE).map_or(other, |face| {
+            Gap::FIRST_FACE + swapped_faces([0, 1, 2, 3, 4, 5])[face as usize]
+        })
+    };
+    let pose = |Placement { centre, matrix, origin, bounds }: Placement| Placement {
+        centre: place(centre),
+        matrix: DMat3::from_cols(matrix.x_axis, DVec3::ZERO, matrix.y_axis),
+        origin,
+        bounds: bounds.map(|corner| corner.xzy().with_y(0.0)),
+    };
+    let sampled = |own: &Sampled| Sampled {
+        poses: own.poses.map(|each| each.map(pose)),
+        velocity: own.velocity.xzy(),
+        spin: -own.spin.xzy(),
+        ..*own
+    };
+    let junction = |own: &Junction| Junction {
+        other: other(own.other),
+        shift: own.shift.xzy(),
+        bounds: own.bounds.map(place),
+        origin: place(own.origin),
+        velocity: own.velocity.xzy(),
+        ..*own
+    };
     let gap = |gap: &Gap| Gap {
         shift: swapped(gap.shift),
         velocity: swapped(gap.velocity),
-        other: gap
-            .face()
-            .map_or(gap.other, |face| Gap::FIRST_FACE + swapped_faces([0, 1, 2, 3, 4, 5])[face]),
+        other: other(gap.other),
         bounds: Bounds(swapped(gap.bounds.0)),
         ..*gap
     };
@@ -101,19 +124,24 @@ pub fn scene(scene: &Scene) -> Scene {
         gaps: scene.gaps.iter().map(gap).collect(),
         caps: scene.caps.iter().map(cap).collect(),
         cap_task: scene.cap_task,
+        sampled: scene.sampled.iter().map(sampled).collect(),
+        junctions: scene.junctions.iter().map(junction).collect(),
     }
 }
 
 pub fn exchange(exchange: &mut Exchange) {
     exchange.faces = in_plane(exchange.faces);
-    let bodies = exchange.bodies.iter_mut().map(|BodySums { load, stresslet, .. }| {
-        stresslet.diagonal = stresslet.diagonal.xzy().with_z(0.0);
-        stresslet.across = stresslet.across.y * Vec3::X;
-        load
-    });
+    let movers = exchange.movers.iter_mut().map(|(_, sums)| sums);
+    let bodies =
+        exchange.bodies.iter_mut().chain(movers).map(|BodySums { load, stresslet, .. }| {
+            stresslet.diagonal = stresslet.diagonal.xzy().with_z(0.0);
+            stresslet.across = stresslet.across.y * Vec3::X;
+            load
+        });
     let gaps = exchange
         .gaps
         .iter_mut()
+        .chain(&mut exchange.junctions)
         .flat_map(|sums| [&mut sums.unit_pressure, &mut sums.load, &mut sums.unit_reflected]);
     let caps = exchange.caps.iter_mut().flat_map(|sums| [&mut sums.links, &mut sums.unit_pressure]);
     let walls = exchange.walls.iter_mut().map(|(owner, sums)| {

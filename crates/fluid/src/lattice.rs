@@ -4,11 +4,12 @@
 
 use crate::d3q19::Q;
 use crate::{
-    Backend, Cell, Drive, Error, Exchange, Face, Fixtures, Grid, Halo, HaloLayout, Later,
+    Backend, Cell, Drive, Error, Exchange, Face, Field, Fixtures, Grid, Halo, HaloLayout, Later,
     Partition, Region, Samples, Scene, Slab, SlabScene, Sliding, Timings, Totals, Transfer, flat,
 };
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Instant;
 
 /// The populations that are asked for in one go.
@@ -37,8 +38,8 @@ pub struct Lattice {
     remote: Option<Box<dyn Remote>>,
     /// What each part will take in at the next remap.
     inboxes: Vec<[Option<Halo>; 2]>,
-    /// The numbers of bodies, gaps and caps in the last scene.
-    counts: [usize; 3],
+    /// The numbers of bodies, gaps, caps and junctions in the last scene.
+    counts: [usize; 4],
 }
 
 impl Lattice {
@@ -52,7 +53,7 @@ impl Lattice {
         }
         let (scenes, timings) = (vec![SlabScene::default(); slabs.len()], Timings::default());
         let partition = Partition::new(&grid, slabs);
-        Self { grid, parts, extents, partition, scenes, timings, remote, inboxes, counts: [0; 3] }
+        Self { grid, parts, extents, partition, scenes, timings, remote, inboxes, counts: [0; 4] }
     }
 
     /// The part of `region` that this process holds.
@@ -72,6 +73,10 @@ impl Lattice {
             }
         }
         Ok(())
+    }
+
+    pub fn set_fields(&mut self, fields: &[Arc<Field>]) -> Result<(), Error> {
+        self.parts.iter_mut().try_for_each(|part| part.set_fields(fields))
     }
 
     pub fn slide(&mut self, walls: &[Sliding]) {
@@ -102,7 +107,8 @@ impl Lattice {
     }
 
     pub fn remap(&mut self, scene: &Scene) -> Result<(), Error> {
-        self.counts = [scene.solids.len(), scene.gaps.len(), scene.caps.len()];
+        self.counts =
+            [scene.solids.len(), scene.gaps.len(), scene.caps.len(), scene.junctions.len()];
         let clock = &mut Instant::now();
         let turned = self.grid.flat.then(|| flat::scene(scene));
         self.partition.split(turned.as_ref().unwrap_or(scene), &mut self.scenes);

@@ -1,7 +1,8 @@
 //! All bodies and gaps at one remap, and each slab's share of them.
 
 use crate::{
-    Body, Cap, CapTask, Form, GHOST_PLANES, Gap, Grid, Implicit, Outline, RigidBody, Slab,
+    Body, Cap, CapTask, Form, GHOST_PLANES, Gap, Grid, Implicit, Junction, Outline, RigidBody,
+    Sampled, Slab, Stamps,
 };
 use glam::IVec3;
 use rayon::prelude::*;
@@ -22,6 +23,9 @@ pub struct Scene {
     /// Sorted by body.
     pub caps: Vec<Cap>,
     pub cap_task: CapTask,
+    /// In the order of their owners, whose entries in `solids` have no position.
+    pub sampled: Vec<Sampled>,
+    pub junctions: Vec<Junction>,
 }
 
 /// The part of a scene that concerns one slab, in its coordinates.
@@ -33,6 +37,7 @@ pub struct SlabScene {
     pub gaps: Vec<Gap>,
     pub caps: Vec<Cap>,
     pub cap_task: CapTask,
+    pub stamps: Stamps,
     /// Index in the scene of each body, gap and cap.
     pub body_origins: Vec<u32>,
     pub gap_origins: Vec<u32>,
@@ -159,7 +164,7 @@ impl Sorter {
 pub struct Partition {
     slabs: Vec<Slab>,
     period: IVec3,
-    flat: bool,
+    grid: Grid,
     /// For each plane of the grid, the first slab that ends above it.
     next_slab: Vec<u32>,
     bodies: Vec<Option<Body>>,
@@ -181,7 +186,7 @@ impl Partition {
             period: slabs[0].period,
             next_slab: (0..grid.cells.z).map(after).collect(),
             slabs,
-            flat: grid.flat,
+            grid: *grid,
             bodies: Vec::new(),
             forms: Vec::new(),
             near: Vec::new(),
@@ -224,10 +229,16 @@ impl Partition {
         (self.bodies, self.near) = (bodies, near);
         let outlined = (&scene.solids, &scene.outlines).into_par_iter();
         let form = |(solid, outline): (&RigidBody, &Option<Outline>)| {
-            Some(Body::form(solid, outline.as_ref()?, self.flat))
+            Some(Body::form(solid, outline.as_ref()?, self.grid.flat))
         };
         outlined.map(form).with_min_len(GRAIN).collect_into_vec(&mut self.forms);
         self.assign(scene, shares);
+        Stamps::split(
+            scene,
+            &self.grid,
+            &self.slabs,
+            shares.iter_mut().map(|share| &mut share.stamps),
+        );
         let each = shares.par_iter_mut().enumerate();
         each.for_each(|(slab, share)| self.fill(scene, slab, share));
     }
@@ -271,10 +282,19 @@ impl Partition {
         let place = |body: u32| self.body_copies.index(body, number);
         let own = |body: u32| place(body).expect("assigned by its bodies");
         let SlabScene {
-            bodies, forms, partners, gaps, caps, body_origins, tiles, near_cut, ..
+            bodies,
+            forms,
+            partners,
+            gaps,
+            caps,
+            body_origins,
+            tiles,
+            near_cut,
+            stamps,
+            ..
         } = share;
         let mut fill_bodies = || {
-            (*tiles, *near_cut) = (0, [false; 2]);
+            (*tiles, *near_cut) = (0, [0, 1].map(|side| stamps.near_cut(slab, side)));
             bodies.clear();
             forms.clear();
             partners.clear();
@@ -299,7 +319,7 @@ impl Partition {
                     form,
                     ..body
                 });
-                *tiles += body.tiles(self.flat);
+                *tiles += body.tiles(self.grid.flat);
             }
         };
         let mut fill_gaps = || {

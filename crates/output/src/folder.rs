@@ -10,7 +10,7 @@ pub const RESOLVED: &str = "case.resolved.json";
 pub const SUMMARY: &str = "summary.json";
 pub const REPORT: &str = "report.html";
 pub const WALLS: &str = "walls.vtp";
-/// With a wall's number and an extension, the copy of its file.
+/// With a number and an extension, the copy of a wall's or a shape's file.
 pub const WALL_COPY: &str = "wall_copy_";
 pub const SCRIPT: &str = "view.py";
 pub const STILLS: &str = "report.jsonl";
@@ -82,7 +82,8 @@ pub fn is_numbered(name: &str, prefix: &str) -> bool {
 
 /// Whether `name` is that of a series of frames.
 pub fn is_series(name: &str) -> bool {
-    ["fluid", "particles", "gaps", "contacts"].contains(&name) || is_numbered(name, "slice_")
+    ["fluid", "particles", "gaps", "contacts", "walls", "shapes"].contains(&name)
+        || is_numbered(name, "slice_")
 }
 
 /// Whether `name` is that of a table or a report that a run writes as it goes, or at its end.

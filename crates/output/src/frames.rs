@@ -4,6 +4,7 @@ use crate::background::{Background, Job};
 use crate::pairs::{self, WallNames};
 use crate::series::Series;
 use crate::stills::Still;
+use crate::surfaces::Surfaces;
 use crate::{folder, tables, vtk};
 use siltflow_case::spec::Field;
 use siltflow_engine::{
@@ -155,6 +156,12 @@ pub fn particles(
         });
     }
     if frame && simulation.hardware.team.is_leader() {
+        if !simulation.plan.irregular.is_empty() {
+            let particles = particles.clone();
+            writer.submit(frame_job(simulation, ("shapes", "vtp"), move |path| {
+                Surfaces::of_particles(&particles).write_as_particles(path, compression)
+            }));
+        }
         writer.submit(frame_job(simulation, ("particles", "vtp"), move |path| {
             vtk::write_particles(path, &particles, compression)
         }));
@@ -241,12 +248,31 @@ pub fn collisions(writer: &Background, simulation: &Simulation, all: &[Collision
 
 pub fn walls(writer: &Background, simulation: &Simulation) {
     let (step, time) = (simulation.steps(), simulation.time());
-    let walls = tables::wall_names(&simulation.plan).zip(simulation.wall_loads());
-    let rows: String = walls
-        .map(|(name, load)| tables::wall_row(step, time, &name, [load.force, load.torque]))
-        .collect();
+    let (plan, has_places) = (&simulation.plan, simulation.plan.walls.change());
+    let walls =
+        tables::wall_names(plan).zip(simulation.wall_loads()).zip(&simulation.walls().inner);
+    let row = |((name, load), wall): ((String, siltflow_solid::Wrench), &siltflow_solid::Solid)| {
+        let place = has_places.then(|| wall.centre() * plan.units.length);
+        tables::wall_row(step, time, &name, [load.force, load.torque].into_iter().chain(place))
+    };
+    let (rows, header) = (
+        walls.map(row).collect::<String>(),
+        format!("{}{}\n", tables::WALLS, if has_places { ",x,y,z" } else { "" }),
+    );
     if simulation.hardware.team.is_leader() {
-        writer.submit(move |files| files.append("walls.csv", tables::WALLS, &rows));
+        writer.submit(move |files| files.append("walls.csv", &header, &rows));
+    }
+}
+
+pub fn wall_frame(writer: &Background, simulation: &Simulation) {
+    if simulation.hardware.team.is_leader() {
+        let (all, compression) = (
+            Surfaces::of_walls(simulation.walls(), &simulation.plan),
+            simulation.plan.output.compression,
+        );
+        writer.submit(frame_job(simulation, ("walls", "vtp"), move |path| {
+            all.write_as_walls(path, compression)
+        }));
     }
 }
 

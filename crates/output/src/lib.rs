@@ -20,6 +20,7 @@ pub mod scenery;
 mod series;
 mod stills;
 mod summary;
+mod surfaces;
 pub mod tables;
 mod tracks;
 mod vtk;

@@ -15,10 +15,11 @@ use std::path::Path;
 const STRESS: &str = "stress.csv";
 const MEASURES: &str = "measures.csv";
 const AXES: [&str; 3] = ["x", "y", "z"];
-const UNITS: [(&str, &str); 6] = [
+const UNITS: [(&str, &str); 7] = [
     ("mean_particle_velocity", "m/s"),
     ("particle_flux", "m/s"),
     ("mean_drive", "m/s²"),
+    ("wall_power", "W"),
     ("core_n1", "Pa"),
     ("core_n2", "Pa"),
     ("core_shear_rate", "1/s"),

@@ -100,6 +100,18 @@ pub fn figure(folder: &Path, plan: &Plan) -> String {
                 r#"<ellipse rx="{long:.2}" ry="{short:.2}" transform="translate({x:.1} {y:.1})rotate({tilt:.0})"/>"#
             )
         };
+        // The edges of all triangles lie under their filling, so that only the outline shows.
+        let shape = |corners: &Vec<[i32; 2]>| {
+            let triangle = |[a, b, c]: &[[i32; 2]; 3]| {
+                format!("M{} {} {} {} {} {}z", a[0], a[1], b[0], b[1], c[0], c[1])
+            };
+            let path: String = corners.as_chunks().0.iter().map(triangle).collect();
+            format!(
+                r#"<path d="{path}" transform="scale({})" stroke-width="{:.0}" paint-order="stroke" stroke-linejoin="round"/>"#,
+                width / 1e4,
+                1.4e4 / width
+            )
+        };
         format!(
             r##"<g class="still"{}><svg {place}>{}<g fill="#e4e8ee" stroke="#234" stroke-width="0.7">{}</g></svg><text x="{:.0}" y="{:.0}" text-anchor="end">t = {} s</text></g>"##,
             if index == last { "" } else { r#" style="display:none""# },
@@ -110,7 +122,12 @@ pub fn figure(folder: &Path, plan: &Plan) -> String {
                 &place
             )
             .unwrap_or_default(),
-            still.outlines.iter().map(outline).collect::<String>(),
+            still
+                .outlines
+                .iter()
+                .map(outline)
+                .chain(still.facets.iter().map(shape))
+                .collect::<String>(),
             width.max(BAR_WIDTH),
             height + 30.0,
             number(still.time)

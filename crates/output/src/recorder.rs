@@ -15,6 +15,7 @@ use std::path::{Path, PathBuf};
 struct Due {
     tables: bool,
     particle_frame: bool,
+    wall_frame: bool,
     fields: bool,
     slices: bool,
     probes: bool,
@@ -31,10 +32,11 @@ impl Due {
         let beside_flow = fires(output.fields_every)
             || fires(output.contacts_every)
             || (!output.slices.is_empty() && fires(output.slices_every));
+        let frame = beside_flow || (output.particle_frames && fires(output.particles_every));
         Self {
             tables: always || fires(output.particles_every),
-            particle_frame: simulation.plan.case.has_particles()
-                && (beside_flow || (output.particle_frames && fires(output.particles_every))),
+            particle_frame: simulation.plan.case.has_particles() && frame,
+            wall_frame: simulation.plan.walls.change() && frame,
             fields: wet && fires(output.fields_every),
             slices: fires(output.slices_every),
             probes: !output.probes.is_empty() && fires(output.probes_every),
@@ -57,6 +59,7 @@ impl Due {
         Self {
             tables: self.tables && !done.tables,
             particle_frame: self.particle_frame && !done.particle_frame,
+            wall_frame: self.wall_frame && !done.wall_frame,
             fields: self.fields && !done.fields,
             slices: self.slices && !done.slices,
             probes: self.probes && !done.probes,
@@ -146,6 +149,9 @@ impl Recorder {
         }
         if due.tables && !simulation.plan.rules.walls.is_empty() {
             frames::walls(&self.writer, simulation);
+        }
+        if due.wall_frame {
+            frames::wall_frame(&self.writer, simulation);
         }
         self.write_particles(simulation, due)?;
         if Traffic::has_exits(&simulation.plan) {

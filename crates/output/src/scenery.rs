@@ -1,14 +1,16 @@
 //! What a folder needs once, to be looked at in ParaView.
 
 use crate::folder::{SCRIPT, WALLS, write_atomically};
-use crate::{stills, vtk};
+use crate::stills;
+use crate::surfaces::Surfaces;
 use siltflow_case::Plan;
 use siltflow_engine::Error;
 use std::path::Path;
 
 pub fn write(folder: &Path, plan: &Plan) -> Result<(), Error> {
     if !plan.rules.walls.is_empty() {
-        vtk::write_walls(&folder.join(WALLS), plan)?;
+        Surfaces::of_walls(&plan.walls, plan)
+            .write_as_walls(&folder.join(WALLS), plan.output.compression)?;
     }
     let size = plan.rules.space.size * plan.units.length;
     let size = if plan.case.flat { size.with_z(0.0) } else { size };

@@ -10,6 +10,7 @@ use siltflow_engine::{Error, ParticleRecord, Simulation};
 const MOST_PIXELS: f64 = 260.0;
 /// A still shows no more particles than this, the nearest ones.
 const MOST_OUTLINES: usize = 3000;
+const MOST_FACETS: usize = 8000;
 /// Values of a pixel. Speeds go up to the first.
 pub const FASTEST: u8 = 252;
 pub const BROKEN: u8 = 253;
@@ -25,6 +26,9 @@ pub struct Still {
     pixels: String,
     /// Of each particle: its centre and semi-axes as shares of the width, and its tilt in degrees.
     pub outlines: Vec<[f32; 5]>,
+    /// Of each irregular one: the corners of the triangles that face the viewer, three by three, in ten thousandths of the width.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub facets: Vec<Vec<[i32; 2]>>,
 }
 
 /// The axes that run to the right and up.
@@ -75,7 +79,7 @@ impl Still {
                 + depth(plan) * DVec3::AXES[plan.output.view.axis];
             match wet {
                 false => {
-                    if plan.rules.walls.holder(point).is_some() {
+                    if simulation.walls().holder(point).is_some() {
                         WALL
                     } else {
                         EMPTY
@@ -95,6 +99,7 @@ impl Still {
             top_speed,
             size: size.as_uvec2().into(),
             pixels,
+            facets: facets(plan, &particles),
             outlines: outlines(plan, particles),
         }))
     }
@@ -107,7 +112,7 @@ fn outlines(plan: &Plan, mut particles: Vec<ParticleRecord>) -> Vec<[f32; 5]> {
     let in_plane = |vector: DVec3| DVec2::new(vector[across], vector[up]);
     particles.sort_by(|a, b| b.position[view].total_cmp(&a.position[view]));
     let mut outlines = Vec::new();
-    for particle in particles {
+    for particle in particles.into_iter().filter(|particle| particle.irregular().is_none()) {
         let (tensor, mut apart) =
             (particle.tensor(2.0), depth(plan) * plan.units.length - particle.position[view]);
         apart -= if periodic.test(view) { size[view] * (apart / size[view]).round() } else { 0.0 };
@@ -141,4 +146,52 @@ fn outlines(plan: &Plan, mut particles: Vec<ParticleRecord>) -> Vec<[f32; 5]> {
         }
     }
     outlines.split_off(outlines.len().saturating_sub(MOST_OUTLINES))
+}
+
+/// The irregular particles that the plane cuts or, in a dry run, all of them from the back to the front.
+fn facets(plan: &Plan, particles: &[ParticleRecord]) -> Vec<Vec<[i32; 2]>> {
+    let ([across, up], view, size) =
+        (axes(plan), plan.output.view.axis, plan.rules.space.size * plan.units.length);
+    let plane = depth(plan) * plan.units.length;
+    let is_cut = |own: &ParticleRecord| {
+        let heights = || {
+            own.irregular()
+                .into_iter()
+                .flat_map(|shape| shape.facets.as_flattened())
+                .map(|&corner| own.place(corner)[view])
+        };
+        heights().any(|height| height <= plane) && heights().any(|height| height >= plane)
+    };
+    let is_shown = |own: &&ParticleRecord| {
+        own.irregular().is_some() && (plan.fluid.is_none() || plan.case.flat || is_cut(own))
+    };
+    let mut shown: Vec<&ParticleRecord> = particles.iter().filter(is_shown).collect();
+    // The viewer looks along y, and against x and z.
+    let towards_viewer = if view == 1 { -1.0 } else { 1.0 };
+    shown.sort_by(|a, b| {
+        (towards_viewer * b.position[view]).total_cmp(&(towards_viewer * a.position[view]))
+    });
+    let draw = |own: &&ParticleRecord| {
+        let all = own
+            .irregular()
+            .into_iter()
+            .flat_map(|shape| &shape.facets)
+            .map(|facet| facet.map(|corner| own.place(corner)));
+        let facing = all.filter(|[a, b, c]| {
+            plan.case.flat || towards_viewer * (b - a).cross(c - a)[view] > 0.0
+        });
+        facing
+            .flatten()
+            .map(|at| {
+                [at[across], size[up] - at[up]]
+                    .map(|length| (1e4 * length / size[across]).round() as i32)
+            })
+            .collect()
+    };
+    let mut left = 3 * MOST_FACETS;
+    let fits =
+        |corners: &Vec<[i32; 2]>| left.checked_sub(corners.len()).map(|rest| left = rest).is_some();
+    let mut all: Vec<_> = shown.iter().map(draw).take_while(fits).collect();
+    all.reverse();
+    all
 }

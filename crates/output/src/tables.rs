@@ -22,7 +22,7 @@ max_overlap_ratio,particles,mean_x,mean_y,mean_z,mean_vx,mean_vy,mean_vz,\
 mass_correction,momentum_correction_x,momentum_correction_y,momentum_correction_z";
 
 pub const EXITS: &str = "step,time,id,x,y,z,vx,vy,vz,diameter\n";
-pub const WALLS: &str = "step,time,wall,fx,fy,fz,tx,ty,tz\n";
+pub const WALLS: &str = "step,time,wall,fx,fy,fz,tx,ty,tz";
 pub const PROBES: &str = "step,time,probe,x,y,z,pressure,ux,uy,uz\n";
 
 pub(crate) fn push(row: &mut String, values: impl IntoIterator<Item = f64>) {
@@ -103,7 +103,10 @@ pub fn particle_rows(
 pub fn particle_table(particles: &[ParticleRecord], plan: &Plan) -> String {
     let materials: Vec<String> = plan.material_names().into_iter().map(text_cell).collect();
     let shape = if plan.has_ellipsoids {
-        format!(",axes_x,axes_y,axes_z{ORIENTATION}")
+        format!(
+            ",axes_x,axes_y,axes_z{ORIENTATION}{}",
+            if plan.irregular.is_empty() { "" } else { ",shape" }
+        )
     } else {
         String::new()
     };
@@ -112,8 +115,15 @@ pub fn particle_table(particles: &[ParticleRecord], plan: &Plan) -> String {
         table += &p.id.to_string();
         push_vectors(&mut table, [p.position, p.velocity, p.angular_velocity]);
         table += &format!(",{:?},{}", 2.0 * p.radius, materials[p.material as usize]);
-        let shape = (p.semi_axes / p.radius).to_array().into_iter().chain(quaternion(p));
+        let axes = if p.irregular().is_some() { DVec3::ONE } else { p.semi_axes / p.radius };
+        let shape = axes.to_array().into_iter().chain(quaternion(p));
         push(&mut table, shape.filter(|_| plan.has_ellipsoids));
+        if !plan.irregular.is_empty() {
+            table += &format!(
+                ",{}",
+                p.irregular().map_or(String::new(), |shape| text_cell(&shape.name))
+            );
+        }
         table.push('\n');
     }
     table
@@ -149,9 +159,9 @@ pub(crate) fn wall_names(plan: &Plan) -> impl Iterator<Item = String> {
     walls.map(|(number, wall)| wall.name.clone().unwrap_or(number.to_string()))
 }
 
-pub fn wall_row(step: u64, time: f64, name: &str, load: [DVec3; 2]) -> String {
+pub fn wall_row(step: u64, time: f64, name: &str, vectors: impl Iterator<Item = DVec3>) -> String {
     let mut row = format!("{step},{time:?},{}", text_cell(name));
-    push_vectors(&mut row, load);
+    push_vectors(&mut row, vectors);
     row + "\n"
 }
 

@@ -85,8 +85,8 @@ def main() -> None:
     if not (FOLDER / "case.resolved.json").exists():
         raise FileNotFoundError(f"{FOLDER} has no run; start ParaView in the folder of this script")
     view = simple.GetActiveViewOrCreate("RenderView")
-    flow, points, walls = read("fluid.pvd"), read("particles.pvd"), read("walls.vtp")
-    contacts = read("contacts.pvd")
+    flow, points, walls = read("fluid.pvd"), read("particles.pvd"), read("walls.pvd") or read("walls.vtp")
+    contacts, shapes = read("contacts.pvd"), read("shapes.pvd")
     scene = simple.GetAnimationScene()
     scene.UpdateAnimationUsingDataTimeSteps()
     middle = [0.5 * side for side in SIZE]
@@ -97,6 +97,8 @@ def main() -> None:
     if points:
         points.UpdatePipeline()
         show_particles(points, 0.08 if contacts else 1.0)
+    if shapes:
+        show_plain(shapes, "irregular shapes", [0.95, 0.62, 0.4], 0.08 if contacts else 1.0)
     if contacts:
         # The first frame may be empty, and then has nothing to colour by.
         scene.GoToLast()

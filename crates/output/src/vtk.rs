@@ -4,7 +4,6 @@ use crate::folder::{write_atomically, write_with};
 use crate::{pairs, tables};
 use glam::DVec3;
 use rayon::prelude::*;
-use siltflow_case::Plan;
 use siltflow_case::spec::{Compression, Field};
 use siltflow_engine::{
     Error, Fields, GapField, Interaction, Later, MeanCell, MeanFlow, ParticleRecord,
@@ -37,7 +36,12 @@ fn serialise(data: DataSet, compression: Compression) -> std::io::Result<String>
     Ok(document.try_into_xml_format(compressor, level).map_err(std::io::Error::other)?.to_string())
 }
 
-fn write(path: &Path, data: DataSet, compression: Compression, empty: bool) -> Result<(), Error> {
+pub fn write(
+    path: &Path,
+    data: DataSet,
+    compression: Compression,
+    empty: bool,
+) -> Result<(), Error> {
     write_with(path, |file| {
         if !empty {
             return file.write_all(serialise(data, compression)?.as_bytes());
@@ -50,7 +54,7 @@ fn write(path: &Path, data: DataSet, compression: Compression, empty: bool) -> R
     })
 }
 
-fn scalars(name: &str, values: impl Into<IOBuffer>) -> Attribute {
+pub fn scalars(name: &str, values: impl Into<IOBuffer>) -> Attribute {
     Attribute::generic(name, 1).with_data(values)
 }
 
@@ -281,9 +285,12 @@ pub fn write_particles(
         vectors("semi_axes", |p| p.semi_axes),
         Attribute::generic("orientation", 4)
             .with_data(particles.iter().flat_map(tables::quaternion).collect::<Vec<_>>()),
-        // A tensor glyph of a unit sphere turns it into the particle.
+        // A tensor glyph of a unit sphere turns it into the particle, and draws nothing of an irregular one.
         Attribute::generic("shape", 9).with_data(
-            particles.iter().flat_map(|p| p.tensor(1.0).to_cols_array()).collect::<Vec<_>>(),
+            particles
+                .iter()
+                .flat_map(|p| (p.tensor(1.0) * f64::from(p.irregular().is_none())).to_cols_array())
+                .collect::<Vec<_>>(),
         ),
     ];
     let count = particles.len() as u64;
@@ -329,29 +336,6 @@ pub fn write_contacts(
         ..Default::default()
     };
     write(path, DataSet::inline(piece), compression, count == 0)
-}
-
-/// The surfaces of the walls inside the box. In two dimensions they are ribbons across the plane.
-pub fn write_walls(path: &Path, plan: &Plan) -> Result<(), Error> {
-    let (walls, mut points, mut offsets, mut numbers) =
-        (&plan.rules.walls, Vec::<f32>::new(), Vec::new(), Vec::new());
-    for (number, wall) in (0u8..).zip(&walls.inner) {
-        wall.polygons(walls.corners(), &mut |polygon| {
-            points.extend(
-                polygon.iter().flat_map(|&point| (point * plan.units.length).as_vec3().to_array()),
-            );
-            offsets.push(points.len() as u64 / 3);
-            numbers.push(number);
-        });
-    }
-    let (empty, connectivity) = (offsets.is_empty(), (0..points.len() as u64 / 3).collect());
-    let piece = PolyDataPiece {
-        points: points.into(),
-        polys: Some(VertexNumbers::XML { connectivity, offsets }),
-        data: Attributes { point: Vec::new(), cell: vec![scalars("wall", numbers)] },
-        ..Default::default()
-    };
-    write(path, DataSet::inline(piece), plan.output.compression, empty)
 }
 
 pub fn write_gaps(path: &Path, gaps: &[GapField], compression: Compression) -> Result<(), Error> {

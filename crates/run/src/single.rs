@@ -134,7 +134,7 @@ pub fn run(
 
 /// The sizes at which each kind of doubt was last told.
 #[derive(Default)]
-struct Told([f64; 4]);
+struct Told([f64; 6]);
 
 impl Told {
     /// Tells those that have grown by more than this factor.
@@ -247,7 +247,7 @@ fn refuse_misread_walls(folder: &Path, plan: &Plan) -> Result<(), Error> {
     match summary_in(folder).and_then(|summary| summary["porosity"].as_f64()) {
         Some(then)
             if plan.fluid.is_some()
-                && !plan.wall_files.is_empty()
+                && !plan.solid_files.is_empty()
                 && (then - plan.porosity).abs() > 1e-4 =>
         {
             Err(Error::Input(format!(
@@ -294,8 +294,8 @@ fn write_case(folder: &Path, plan: &Plan) -> Result<(), Error> {
             text,
         )?;
     }
-    for (wall, bytes) in &plan.wall_files {
-        let file = case.wall_file(*wall);
+    for (wall, bytes) in &plan.solid_files {
+        let file = case.solid_file(*wall);
         *file =
             format!("{}{wall}.{}", folder::WALL_COPY, file.rsplit('.').next().unwrap_or_default());
         write_atomically(&folder.join(file), &**bytes)?;

@@ -1,7 +1,7 @@
 //! The gap between two surfaces. Whatever their shapes, the laws of contact and lubrication see two
 //! spheres: those that touch the surfaces at the gap and curve as they do on average.
 
-use crate::Figure;
+use crate::{Figure, points};
 use bytemuck::{Pod, Zeroable};
 use glam::{DMat2, DMat3, DVec2, DVec3};
 
@@ -78,7 +78,7 @@ impl Apart {
 }
 
 #[inline(always)]
-fn harmonic_mean(a: f64, b: f64) -> f64 {
+pub(crate) fn harmonic_mean(a: f64, b: f64) -> f64 {
     if a == b { a } else { 2.0 * a * b / (a + b) }
 }
 
@@ -127,6 +127,14 @@ impl Geometry {
             return Self::round(
                 normal,
                 distance - figure.radius,
+                [figure.radius, f64::INFINITY],
+                flat,
+            );
+        }
+        if figure.shape.is_irregular() {
+            return Self::round(
+                normal,
+                distance - figure.extent(-normal),
                 [figure.radius, f64::INFINITY],
                 flat,
             );
@@ -198,7 +206,13 @@ impl Geometry {
     }
 
     /// From a figure's surface to a point, negative inside, and the normal there.
+    #[inline]
     pub(crate) fn distance(figure: &Figure, point: DVec3) -> (f64, DVec3) {
+        if let Some(own) = figure.shape.irregular() {
+            let (distance, normal) =
+                own.distance(figure.orientation.conjugate() * point / figure.radius);
+            return (figure.radius * distance, figure.orientation * normal);
+        }
         let normal = if figure.shape.is_round() {
             point.normalize_or(DVec3::X)
         } else {
@@ -216,6 +230,9 @@ impl Geometry {
         range: f64,
         guess: &mut DVec3,
     ) -> Option<Self> {
+        if figures.iter().any(|figure| figure.shape.is_irregular()) {
+            return points::narrowest(figures, apart, range);
+        }
         let (supports, flat) = (figures.map(Figure::support), figures[0].shape.is_flat());
         let across = |normal: DVec3| {
             let tips = [supports[0].tip(normal), supports[1].tip(normal)];
@@ -298,7 +315,7 @@ impl Geometry {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Convex;
+    use crate::Form;
     use glam::DQuat;
     use rand::{RngExt, SeedableRng};
 
@@ -330,7 +347,7 @@ mod tests {
             let mut draw = || DVec3::from([0; 3].map(|_| rng.random_range(-1.0..1.0)));
             let [first, second] = [0; 2].map(|_| Figure {
                 radius: 2f64.powf(draw().x),
-                shape: Convex::stretched(
+                shape: Form::stretched(
                     draw().map(|power| 8f64.powf(0.5 * power.signum() * power.abs().sqrt())),
                     flat,
                 ),
@@ -369,7 +386,7 @@ mod tests {
 
     #[test]
     fn a_spheroid_curves_as_its_axes_say() {
-        let shape = Convex::stretched(DVec3::new(4.0, 1.0, 1.0), false);
+        let shape = Form::stretched(DVec3::new(4.0, 1.0, 1.0), false);
         let figure = Figure { radius: 4f64.cbrt(), shape, orientation: DQuat::IDENTITY };
         let [tip, side] =
             [DVec3::X, DVec3::Y].map(|normal| Geometry::at_plane(&figure, normal, 5.0));

@@ -36,25 +36,40 @@ fn side(Cuboid { centre, half }: Cuboid, outward: DVec3) -> Vec<DVec3> {
     rectangle(centre + half * outward, a * outward[axis], b)
 }
 
+pub(crate) fn cuboid_sides(cuboid: Cuboid) -> impl Iterator<Item = Vec<DVec3>> {
+    DVec3::AXES.into_iter().flat_map(|axis| [axis, -axis]).map(move |outward| side(cuboid, outward))
+}
+
+pub(crate) fn cylinder_sides(
+    Cylinder { centre, axis, radius, half_length }: Cylinder,
+    sectors: u32,
+) -> Vec<Vec<DVec3>> {
+    let ((a, b), half) = (axis.any_orthonormal_pair(), axis * half_length);
+    let angle = |sector: u32| TAU * f64::from(sector) / f64::from(sectors);
+    let rim = |sector: u32| centre + radius * (angle(sector).cos() * a + angle(sector).sin() * b);
+    let around = (0..sectors)
+        .map(|at| vec![rim(at) - half, rim(at + 1) - half, rim(at + 1) + half, rim(at) + half]);
+    let ends = [
+        (0..sectors).map(|at| rim(at) + half).collect(),
+        (0..sectors).rev().map(|at| rim(at) - half).collect(),
+    ];
+    around.chain(ends).collect()
+}
+
 impl Solid {
     /// Calls `found` for each polygon of its surface, as far as that lies between two corners.
     pub fn polygons(&self, corners: [DVec3; 2], found: &mut dyn FnMut(&[DVec3])) {
         let mut add = |polygon: Vec<DVec3>| {
-            let polygon = clip(
-                polygon
-                    .into_iter()
-                    .map(|point| self.pose.offset + self.pose.scale * point)
-                    .collect(),
-                corners,
-            );
+            let polygon =
+                clip(polygon.into_iter().map(|point| self.place(point)).collect(), corners);
             if polygon.len() >= 3 {
                 found(&polygon);
             }
         };
-        let far = (corners[0].distance(corners[1]) + corners[0].distance(self.centre()))
+        let far = (corners[0].distance(corners[1]) + corners[0].distance(self.middle()))
             / self.pose.scale;
         match &self.shape {
-            Shape::Convex(figure) => {
+            Shape::Figure(figure) => {
                 let at = |ring: u32, sector: u32| {
                     let [down, around] = [ring, sector]
                         .map(|steps| (TAU * f64::from(steps) / f64::from(SECTORS)).sin_cos());
@@ -75,27 +90,12 @@ impl Solid {
                 let (a, b) = normal.any_orthonormal_pair();
                 add(rectangle(*point, far * a, far * b));
             }
-            Shape::Cylinder(Cylinder { centre, axis, radius, half_length }) => {
-                let ((a, b), half) = (axis.any_orthonormal_pair(), *axis * half_length.min(far));
-                let angle = |sector: u32| TAU * f64::from(sector) / f64::from(SECTORS);
-                let rim = |sector: u32| {
-                    *centre + *radius * (angle(sector).cos() * a + angle(sector).sin() * b)
-                };
-                (0..SECTORS).for_each(|at| {
-                    add(vec![
-                        rim(at) - half,
-                        rim(at + 1) - half,
-                        rim(at + 1) + half,
-                        rim(at) + half,
-                    ])
-                });
-                add((0..SECTORS).map(|at| rim(at) + half).collect());
-                add((0..SECTORS).rev().map(|at| rim(at) - half).collect());
+            Shape::Cylinder(own) => {
+                cylinder_sides(Cylinder { half_length: own.half_length.min(far), ..*own }, SECTORS)
+                    .into_iter()
+                    .for_each(add)
             }
-            Shape::Cuboid(cuboid) => DVec3::AXES
-                .into_iter()
-                .flat_map(|axis| [axis, -axis])
-                .for_each(|outward| add(side(*cuboid, outward))),
+            Shape::Cuboid(cuboid) => cuboid_sides(*cuboid).for_each(add),
             Shape::Mesh(mesh) => {
                 (0..mesh.count()).for_each(|index| add(mesh.triangle(index).into()))
             }

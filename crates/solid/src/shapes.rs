@@ -1,7 +1,8 @@
 //! The shapes of solids, each in its own coordinates.
 
 pub mod analytic;
-pub mod convex;
+pub mod figure;
+pub mod irregular;
 pub mod mesh;
 pub mod voxels;
 
@@ -11,7 +12,7 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 pub enum Shape {
     /// Any that a particle can have, around the origin.
-    Convex(convex::Figure),
+    Figure(figure::Figure),
     /// A point on it, and the unit normal that leads out of it.
     Plane(DVec3, DVec3),
     Cylinder(analytic::Cylinder),

@@ -1,13 +1,14 @@
 //! A solid, and the questions that it answers whatever its shape.
 
-use crate::{Cuboid, Cylinder, Figure, Geometry, Shape, Twist};
-use glam::{DVec3, Vec3Swizzles};
+use crate::{Cuboid, Cylinder, Figure, Geometry, Shape, Travel, Twist};
+use glam::{DQuat, DVec3, Vec3Swizzles};
 
-/// A point of a shape lies at `offset` plus `scale` times its own coordinates.
+/// A point of a shape lies at `offset` plus `scale` times its own coordinates, after a `turn`.
 #[derive(Clone, Copy, Debug)]
 pub struct Pose {
     pub offset: DVec3,
     pub scale: f64,
+    pub turn: DQuat,
 }
 
 /// What a solid's surface does to the fluid and to a particle.
@@ -27,8 +28,13 @@ pub enum Finish {
 pub struct Solid {
     pub shape: Shape,
     pub pose: Pose,
-    /// About its centre. A wall keeps its place, so there only the part along the surface counts.
+    /// About its centre. Of a wall that keeps its place, only the part along the surface counts.
     pub motion: Twist,
+    /// Its centre in its own coordinates, unless that is its middle.
+    pub pivot: Option<DVec3>,
+    pub travel: Travel,
+    /// Whether it does not count at present.
+    pub is_absent: bool,
     /// Whether the fluid is inside the shape, and all else is solid.
     pub hollow: bool,
     pub finish: Finish,
@@ -65,7 +71,10 @@ impl Solid {
     pub fn new(shape: Shape, offset: DVec3) -> Self {
         Self {
             shape,
-            pose: Pose { offset, scale: 1.0 },
+            pose: Pose { offset, scale: 1.0, turn: DQuat::IDENTITY },
+            pivot: None,
+            travel: Travel::default(),
+            is_absent: false,
             motion: Twist::default(),
             hollow: false,
             finish: Finish::NoSlip,
@@ -75,7 +84,7 @@ impl Solid {
     /// Its shape in the box's units, if that is one that a particle can have.
     #[inline(always)]
     pub fn figure(&self) -> Option<Figure> {
-        let Shape::Convex(own) = self.shape else { return None };
+        let Shape::Figure(own) = self.shape else { return None };
         Some(Figure { radius: own.radius * self.pose.scale, ..own })
     }
 
@@ -89,8 +98,9 @@ impl Solid {
         range: f64,
         guess: &mut DVec3,
     ) -> Option<Geometry> {
-        let Pose { offset, scale } = self.pose;
+        let Pose { offset, scale, .. } = self.pose;
         match self.shape {
+            // No face turns.
             Shape::Plane(point, normal) => {
                 let distance = (centre - (offset + scale * point)).dot(normal);
                 Some(Geometry::at_plane(figure, normal, distance)).filter(|found| found.gap < range)
@@ -100,34 +110,47 @@ impl Solid {
     }
 
     #[inline]
-    pub(crate) fn local(&self, point: DVec3) -> DVec3 {
-        (point - self.pose.offset) / self.pose.scale
+    pub fn local(&self, point: DVec3) -> DVec3 {
+        self.pose.turn.conjugate() * (point - self.pose.offset) / self.pose.scale
     }
 
-    /// The point that it turns about, and that its torque is given about.
-    pub fn centre(&self) -> DVec3 {
-        let own = match &self.shape {
-            Shape::Convex(_) => DVec3::ZERO,
+    /// The inverse of `local`.
+    #[inline]
+    pub fn place(&self, own: DVec3) -> DVec3 {
+        self.pose.offset + self.pose.scale * (self.pose.turn * own)
+    }
+
+    pub(crate) fn own_middle(&self) -> DVec3 {
+        match &self.shape {
+            Shape::Figure(_) => DVec3::ZERO,
             Shape::Plane(centre, _)
             | Shape::Cylinder(Cylinder { centre, .. })
             | Shape::Cuboid(Cuboid { centre, .. }) => *centre,
             Shape::Mesh(mesh) => 0.5 * (mesh.bounds()[0] + mesh.bounds()[1]),
             Shape::Voxels(voxels) => 0.5 * voxels.size.as_dvec3(),
-        };
-        self.pose.offset + self.pose.scale * own
+        }
+    }
+
+    pub fn middle(&self) -> DVec3 {
+        self.place(self.own_middle())
+    }
+
+    /// The point that it turns about, and that its torque is given about.
+    pub fn centre(&self) -> DVec3 {
+        self.place(self.pivot.unwrap_or_else(|| self.own_middle()))
     }
 
     /// That of its surface at a point with this normal.
     pub fn velocity(&self, point: DVec3, normal: DVec3) -> DVec3 {
-        (self.motion.linear + self.motion.angular.cross(point - self.centre()))
-            .reject_from_normalized(normal)
+        let whole = self.motion.linear + self.motion.angular.cross(point - self.centre());
+        if self.travel.moves { whole } else { whole.reject_from_normalized(normal) }
     }
 
     /// In its own coordinates, and as if it were not hollow. `None` unless it is analytic.
     #[inline]
     pub(crate) fn distance(&self, local: DVec3) -> Option<(f64, DVec3)> {
         match &self.shape {
-            Shape::Convex(figure) => Some(Geometry::distance(figure, local)),
+            Shape::Figure(figure) => Some(Geometry::distance(figure, local)),
             Shape::Plane(point, normal) => Some(((local - *point).dot(*normal), *normal)),
             Shape::Cylinder(cylinder) => Some(cylinder.distance(local)),
             Shape::Cuboid(cuboid) => Some(cuboid.distance(local)),
@@ -137,16 +160,20 @@ impl Solid {
 
     /// Tells which points of the line along x through `point` are solid.
     pub(crate) fn row(&self, point: DVec3) -> impl Fn(f64) -> bool {
-        let spans = if let Shape::Mesh(mesh) = &self.shape {
-            mesh.spans(self.local(point).yz())
-        } else {
-            Vec::new()
+        let spans = match &self.shape {
+            Shape::Mesh(mesh) if mesh.skin == 0.0 && self.pose.turn == DQuat::IDENTITY => {
+                Some(mesh.spans(self.local(point).yz()))
+            }
+            _ => None,
         };
         move |x: f64| {
             let local = self.local(point.with_x(x));
             let inside = match &self.shape {
-                Shape::Mesh(_) => spans.partition_point(|&end| end <= local.x) % 2 == 1,
-                Shape::Convex(figure) => figure.level(local) < 1.0,
+                Shape::Mesh(mesh) => spans.as_ref().map_or_else(
+                    || mesh.holds(local),
+                    |spans| spans.partition_point(|&end| end <= local.x) % 2 == 1,
+                ),
+                Shape::Figure(figure) => figure.level(local) < 1.0,
                 Shape::Voxels(voxels) => voxels.holds(local),
                 _ => self.distance(local).is_some_and(|(distance, _)| distance < 0.0),
             };
@@ -158,7 +185,7 @@ impl Solid {
         self.row(point)(point.x)
     }
 
-    /// The share of `step`, from `least` to `most`, at which it enters the solid, and the normal there.
+    /// The share of `step`, from `least` to `most`, at which it enters a solid that has not turned, and the normal there.
     pub(crate) fn crossing(
         &self,
         from: DVec3,
@@ -167,7 +194,7 @@ impl Solid {
     ) -> Option<(f64, DVec3)> {
         let (local, way) = (self.local(from), step / self.pose.scale);
         match &self.shape {
-            Shape::Mesh(mesh) => {
+            Shape::Mesh(mesh) if mesh.skin == 0.0 => {
                 mesh.crossing(local, way, least).filter(|(share, _)| *share <= most + 1e-6)
             }
             // A staircase is met half way.
@@ -184,15 +211,33 @@ impl Solid {
                     }
                 };
                 let share = solid(most).then(|| (0..26).fold([least, most], halve)[1])?;
-                self.distance(local + share * way).map(|(_, normal)| (share, normal))
+                Some((share, self.own_distance(local + share * way, 1.0).1))
             }
         }
     }
 
     /// The corners of a box around the shape, which may be endless.
     pub fn bounds(&self) -> [DVec3; 2] {
-        let own = match &self.shape {
-            Shape::Convex(figure) => [-figure.extents(), figure.extents()],
+        let [low, high] = self.own_bounds();
+        if self.pose.turn == DQuat::IDENTITY {
+            return [
+                self.pose.offset + self.pose.scale * low,
+                self.pose.offset + self.pose.scale * high,
+            ];
+        }
+        let part = |axis: usize| {
+            let way = self.pose.turn * DVec3::AXES[axis];
+            way.map(
+                |part| if part.abs() < 1e-12 { 0.0 } else { 0.5 * (high - low)[axis] * part.abs() },
+            )
+        };
+        let half = self.pose.scale * (part(0) + part(1) + part(2));
+        [self.middle() - half, self.middle() + half]
+    }
+
+    pub(crate) fn own_bounds(&self) -> [DVec3; 2] {
+        match &self.shape {
+            Shape::Figure(figure) => [-figure.extents(), figure.extents()],
             Shape::Plane(..) => [DVec3::NEG_INFINITY, DVec3::INFINITY],
             Shape::Cylinder(Cylinder { centre, axis, radius, half_length }) => {
                 let half = axis.map(|part| {
@@ -204,8 +249,7 @@ impl Solid {
             Shape::Cuboid(Cuboid { centre, half }) => [centre - half, centre + half],
             Shape::Mesh(mesh) => mesh.bounds(),
             Shape::Voxels(voxels) => [DVec3::ZERO, voxels.size.as_dvec3()],
-        };
-        own.map(|corner| self.pose.offset + self.pose.scale * corner)
+        }
     }
 
     /// The most contacts that one particle can have with it, unless the box cuts it.
@@ -223,7 +267,9 @@ impl Solid {
 
     /// Calls `found` for the pieces that may lie within `reach` of a point.
     pub(crate) fn pieces(&self, point: DVec3, reach: f64, mut found: impl FnMut(u64)) {
-        let corners = [self.local(point - reach), self.local(point + reach)];
+        let skin = if let Shape::Mesh(mesh) = &self.shape { mesh.skin } else { 0.0 };
+        let corners =
+            [-1.0, 1.0].map(|sign| self.local(point) + sign * (reach / self.pose.scale + skin));
         let near = |&number: &u64| self.nearest(number, point).distance < reach;
         match &self.shape {
             Shape::Mesh(mesh) => mesh.within(corners, |index| {
@@ -249,7 +295,8 @@ impl Solid {
             (Shape::Mesh(mesh), _) => {
                 let (found, edge) = mesh.nearest(piece as usize, local);
                 on_mesh = Some((edge, mesh.vertices_of(piece as usize)));
-                towards(found)
+                let (distance, normal) = towards(found);
+                (distance - mesh.skin, normal)
             }
             (Shape::Voxels(voxels), _) => towards(
                 local.clamp(voxels.voxel(piece).as_dvec3(), voxels.voxel(piece).as_dvec3() + 1.0),
@@ -285,6 +332,7 @@ impl Solid {
                 if hollow { (-distance, -normal) } else { (distance, normal) }
             }
         };
+        let (normal, bend) = (self.pose.turn * normal, (bend.0, self.pose.turn * bend.1));
         Nearest { distance: distance * self.pose.scale, normal, bend, on_mesh, rim: None }
     }
 }

@@ -1,4 +1,4 @@
-//! The solids that keep their place: the box's faces, and the walls inside it.
+//! The solids that are no particles: the box's faces, and the walls inside it.
 
 mod cuts;
 mod leaks;
@@ -6,7 +6,7 @@ mod pores;
 
 pub use pores::Pore;
 
-use crate::{Boundary, Finish, Piece, Pose, Shape, Solid, Space, Twist};
+use crate::{Boundary, Finish, Piece, Pose, Shape, Solid, Space, Travel, Twist};
 use glam::{DVec3, IVec3};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -18,7 +18,7 @@ pub const FACES: usize = 6;
 pub struct Walls {
     pub space: Space,
     pub faces: [Solid; FACES],
-    /// They unite, and the box cuts them off.
+    /// They unite, and the box cuts off those that stay.
     pub inner: Vec<Solid>,
     /// That of the fluid's cells; 0 without one.
     pub spacing: f64,
@@ -80,7 +80,12 @@ impl Walls {
     /// The same with another unit of length and of time, in which the box is `space`.
     pub fn in_units(&self, length: f64, time: f64, space: Space) -> Self {
         let convert = |wall: &Solid| Solid {
-            pose: Pose { offset: wall.pose.offset / length, scale: wall.pose.scale / length },
+            pose: Pose {
+                offset: wall.pose.offset / length,
+                scale: wall.pose.scale / length,
+                ..wall.pose
+            },
+            travel: Travel { span: wall.travel.span.map(|end| end / time), ..wall.travel },
             motion: Twist {
                 linear: wall.motion.linear * time / length,
                 angular: wall.motion.angular * time,
@@ -88,6 +93,62 @@ impl Walls {
             ..wall.clone()
         };
         Self::new(space, self.inner.iter().map(convert).collect(), self.spacing / length)
+    }
+
+    /// The same, in which only some of the inner walls count.
+    pub fn only(&self, counts: impl Fn(&Solid) -> bool) -> Self {
+        let inner = self
+            .inner
+            .iter()
+            .map(|wall| Solid { is_absent: wall.is_absent || !counts(wall), ..wall.clone() });
+        Self { inner: inner.collect(), ..self.clone() }
+    }
+
+    /// Those that the fluid meets, and that stay.
+    pub fn fixed(&self) -> Self {
+        self.only(|wall| wall.stays() && wall.finish == Finish::NoSlip)
+    }
+
+    /// The inner ones that count at present, with their places among all of those.
+    pub fn present(&self) -> impl DoubleEndedIterator<Item = (usize, &Solid)> {
+        self.inner.iter().enumerate().filter(|(_, wall)| !wall.is_absent)
+    }
+
+    /// Whether any moves, or comes and goes.
+    pub fn change(&self) -> bool {
+        self.inner.iter().any(|wall| !wall.stays())
+    }
+
+    /// Where the image of the box that has a wall begins. One that does not stay takes that along.
+    fn origin(&self, wall: &Solid) -> DVec3 {
+        if wall.stays() { DVec3::ZERO } else { wall.middle() - 0.5 * self.space.size }
+    }
+
+    /// The periodic image of a point that a wall counts at.
+    pub fn seen_by(&self, wall: &Solid, point: DVec3) -> DVec3 {
+        match wall.stays() {
+            true => self.space.wrap(point),
+            false => point - self.space.shift(self.space.image_of(point - self.origin(wall))),
+        }
+    }
+
+    /// What takes a point into each image of a wall that may come within `reach` of it.
+    pub(crate) fn shifts(
+        &self,
+        wall: &Solid,
+        point: DVec3,
+        reach: f64,
+    ) -> impl Iterator<Item = DVec3> {
+        self.space
+            .images_near(point - self.origin(wall), reach)
+            .map(|image| -self.space.shift(image))
+    }
+
+    /// From a point to the next image of a wall's box.
+    pub(crate) fn room(&self, wall: &Solid, point: DVec3) -> f64 {
+        let at = self.seen_by(wall, point) - self.origin(wall);
+        DVec3::select(self.space.periodic(), at.min(self.space.size - at), DVec3::INFINITY)
+            .min_element()
     }
 
     /// Around all of the box that shows a wall.
@@ -100,7 +161,7 @@ impl Walls {
 
     /// The first wall that holds a point.
     pub fn holder(&self, point: DVec3) -> Option<usize> {
-        self.inner.iter().position(|wall| wall.holds(self.space.wrap(point)))
+        self.present().find(|(_, wall)| wall.holds(self.seen_by(wall, point))).map(|found| found.0)
     }
 
     /// The middle of a cell, on a grid of this spacing.
@@ -113,8 +174,11 @@ impl Walls {
     /// Adds each wall's cells to `held`, as far as that goes.
     pub fn mark_row(&self, start: DVec3, spacing: f64, row: &mut [u8], held: &mut [u64]) {
         row.fill(0);
-        for (number, wall) in self.inner.iter().enumerate().rev() {
-            let (holds, mut count) = (wall.row(start), 0);
+        for (number, wall) in self.present().rev() {
+            let (stays, mut count) = (wall.stays(), 0);
+            let in_row = wall.row(if stays { start } else { self.seen_by(wall, start) });
+            let holds =
+                |x: f64| in_row(if stays { x } else { self.seen_by(wall, start.with_x(x)).x });
             for (_, mark) in
                 (0..).zip(row.iter_mut()).filter(|(x, _)| holds(start.x + f64::from(*x) * spacing))
             {
@@ -186,7 +250,7 @@ impl Walls {
             &[(from, [0.0, 0.5]), (image, [0.5, 1.0])]
         };
         parts.iter().find_map(|&(from, span)| {
-            let each = self.inner.iter().enumerate().filter_map(|(number, wall)| {
+            let each = self.present().filter_map(|(number, wall)| {
                 let (share, normal) = wall.crossing(from, step, span)?;
                 Some((share.clamp(0.0, 1.0), number, [from + share * step, normal]))
             });
@@ -197,9 +261,8 @@ impl Walls {
     /// Those of the inner walls that may lie within `reach` of a point, which need not be in the box.
     pub fn pieces(&self, point: DVec3, reach: f64) -> Vec<Piece> {
         let mut pieces = Vec::new();
-        for image in self.space.images_near(point, reach) {
-            let shift = -self.space.shift(image);
-            for (wall, each) in self.inner.iter().enumerate() {
+        for (wall, each) in self.present() {
+            for shift in self.shifts(each, point, reach) {
                 let mut add = |number: u64| pieces.push(Piece { wall, number, shift });
                 each.pieces(point + shift, reach, &mut add);
                 self.cuts(each, point + shift, reach).for_each(add);

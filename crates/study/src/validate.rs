@@ -8,17 +8,20 @@ mod corrections;
 mod disc_papers;
 mod discs;
 mod drives;
+mod dry_bodies;
 mod ellipsoids;
 mod flows;
 mod free_fall;
 mod gap_flow;
 mod grip;
 mod hertz;
+mod irregular;
 mod long_runs;
 mod lubrication;
 mod manual;
 mod matched;
 mod meshes;
+mod moving_walls;
 mod near_contact;
 mod oblique;
 mod overlay;
@@ -209,6 +212,10 @@ pub const CASES: &[Case] = &[
     stress::STRESS,
     hertz::HERTZ,
     bed_load::BED_LOAD,
+    irregular::STOKES,
+    dry_bodies::DRY,
+    moving_walls::MOVING,
+    moving_walls::OSCILLATING,
 ];
 
 pub struct Suite {

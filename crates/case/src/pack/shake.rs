@@ -39,10 +39,9 @@ pub fn shake(grains: &mut [Grain], loose: &[usize], walls: &Walls, rng: &mut Cha
             if to.turns {
                 to.turn(stride * draw() / to.figure.reach());
             }
-            let (at, extents) = (to.position, to.figure.extents());
-            let inside = |[low, high]: [DVec3; 2]| {
-                (at.cmpgt(low + extents) & at.cmplt(high - extents)).all()
-            };
+            let (at, [against, along]) = (to.position, to.figure.reaches());
+            let inside =
+                |[low, high]: [DVec3; 2]| (at.cmpgt(low + against) & at.cmplt(high - along)).all();
             let clear = |&(other, image): &(u32, IVec3)| {
                 let other = &grains[other as usize];
                 let apart = at - (other.position + walls.space.shift(image));

@@ -7,7 +7,7 @@ use crate::error::{non_negative, require, vector};
 use crate::{Error, Units, spec, suggestion};
 use glam::DVec3;
 use siltflow_dem::{Boundary, Curve, Twist};
-use siltflow_solid::{FACES, Solid};
+use siltflow_solid::{FACES, Solid, Walls};
 
 /// Each value with the time from which it holds.
 pub fn gravity(case: &spec::Case) -> Result<Vec<(f64, Curve)>, Error> {
@@ -27,12 +27,23 @@ pub fn gravity(case: &spec::Case) -> Result<Vec<(f64, Curve)>, Error> {
 }
 
 /// `Plan::sliding`.
-pub fn sliding(case: &spec::Case, faces: &Faces, units: &Units) -> Vec<Option<[Curve; 2]>> {
+pub fn sliding(
+    case: &spec::Case,
+    faces: &Faces,
+    walls: &Walls,
+    units: &Units,
+) -> Vec<Option<[Curve; 2]>> {
     let of_face = |face: usize| {
         let varies = matches!(faces.0[face], Face::Wall(_)) && !faces.1[face].is_constant();
         varies.then(|| [faces.1[face].clone(), Curve::default()])
     };
-    let all = (0..FACES).map(of_face).chain(case.walls.iter().flatten().map(sliding::course));
+    let of_wall = |(entry, wall): (&spec::InnerWall, &Solid)| {
+        sliding::course(entry)
+            .or((!wall.stays())
+                .then(|| [wall.motion.linear, wall.motion.angular].map(Curve::Constant)))
+    };
+    let all =
+        (0..FACES).map(of_face).chain(case.walls.iter().flatten().zip(&walls.inner).map(of_wall));
     all.map(|curves| Some(units.motion(&curves?))).collect()
 }
 
@@ -210,7 +221,9 @@ impl Plan {
         );
         let linear = self.checked("velocity", velocity)? / self.units.velocity();
         let moving = Solid { motion: Twist { linear, angular }, ..walls.inner[wall].clone() };
-        sliding::speed(&format!("walls[{wall}]"), &moving, walls)?;
+        if !moving.travel.moves {
+            sliding::speed(&format!("walls[{wall}]"), &moving, walls)?;
+        }
         Ok(self.sliding[FACES + wall].replace([linear, angular].map(Curve::Constant)).is_none())
     }
 }

@@ -9,7 +9,7 @@ use crate::error::{positive, require};
 use crate::spec::{self, ContactModel, Either};
 use crate::{Error, Units, limits, number};
 use siltflow_dem::contact::Impact;
-use siltflow_dem::{CollisionTime, Convex};
+use siltflow_dem::{CollisionTime, Form};
 use siltflow_solid::FACES;
 
 /// Particle steps in the shortest collision. Its damping sets in more steeply than a linear one's.
@@ -106,9 +106,8 @@ fn extremes(scene: &Scene, units: &Units, speed: f64) -> Option<[f64; 2]> {
     let speed = (2.0 * speed).max(fall) / units.velocity();
     let densities: Vec<f64> =
         case.materials.values().map(|material| material.density / units.density).collect();
-    let mass = |material: usize, radius: f64| {
-        densities[material] * Convex::round(case.flat).volume(radius)
-    };
+    let mass =
+        |material: usize, radius: f64| densities[material] * Form::round(case.flat).volume(radius);
     let depth = scene.solid_volume() / 0.6 / (scene.size.element_product() / height) / units.length;
     let mut found: Option<[f64; 2]> = None;
     for (own, &[radius, _]) in radii.iter().enumerate().filter(|(_, sizes)| sizes[0].is_finite()) {

@@ -2,8 +2,10 @@
 
 use super::faces::Faces;
 use super::fluid::FluidPlan;
+use super::irregular::Shapes;
 use super::placement::Masses;
 use super::seed::Seed;
+use super::travel::Whereabouts;
 use super::{materials, refinement};
 use crate::error::require;
 use crate::{Document, Error, Units, number, spec};
@@ -12,6 +14,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use siltflow_checkpoint::Reader;
 use siltflow_dem::{Detail, Figure, Memory, Other, Pair, Particle, Particles, Phase, Space, Twist};
+use siltflow_solid::Solid;
 use std::path::{Path, PathBuf};
 
 const KEY: &str = "start_from";
@@ -42,6 +45,8 @@ struct Header {
     #[serde(default)]
     next_id: u32,
     units: Option<Units>,
+    #[serde(default)]
+    walls: Vec<Whereabouts>,
 }
 
 pub struct Earlier {
@@ -77,7 +82,11 @@ fn units_beside(checkpoint: &Path, case: &spec::Case) -> Option<Units> {
 
 impl Earlier {
     /// Gives the case the earlier grid and time step, and refuses others.
-    pub fn read(case: &mut spec::Case, folder: &Path) -> Result<Option<Self>, Error> {
+    pub fn read(
+        case: &mut spec::Case,
+        folder: &Path,
+        shapes: &Shapes,
+    ) -> Result<Option<Self>, Error> {
         let Some(name) = &case.start_from else { return Ok(None) };
         let given = folder.join(name);
         let checkpoint =
@@ -97,6 +106,12 @@ impl Earlier {
         let mut all = reader.particles(&header.columns, old.materials.len()).map_err(unreadable)?;
         let names: Vec<&String> = old.materials.keys().collect();
         for particle in &mut all.particles {
+            require!(
+                !particle.figure.shape.is_irregular() || shapes.has(&particle.figure.shape),
+                "shapes",
+                "lacks that of particle {} of `start_from`; give that run's `shapes`, with the same names and files",
+                particle.id
+            );
             let name = names[usize::from(particle.material)];
             particle.material = materials::index(case, name).map_err(|_| {
                 Error::new(
@@ -219,6 +234,23 @@ impl Earlier {
         self.all.particles.iter().zip(&self.all.details).map(seed).collect()
     }
 
+    /// A wall that has moved stays where it has come to, if this case gives it the same place in `walls` and the same shape.
+    pub fn place_walls(&self, case: &spec::Case, walls: &mut [Solid]) {
+        let outline = |keys: &spec::InnerWall| {
+            let mut keys = keys.clone();
+            keys.mesh.iter_mut().for_each(|mesh| mesh.file.clear());
+            keys.voxels.iter_mut().for_each(|voxels| voxels.file.clear());
+            (keys.plane, keys.sphere, keys.cylinder, keys.cuboid, keys.mesh, keys.voxels)
+        };
+        let entries = self.case.walls.iter().flatten().zip(case.walls.iter().flatten());
+        for (((old, new), wall), saved) in entries.zip(walls).zip(&self.header.walls) {
+            if outline(old) == outline(new) && saved.is_away {
+                saved.place(wall, [self.units.length, self.units.velocity()]);
+                wall.travel.moves = true;
+            }
+        }
+    }
+
     /// The first id that it has not used.
     pub fn next_id(&self) -> u32 {
         self.all.particles.last().map_or(0, |last| last.id + 1).max(self.header.next_id)
@@ -281,7 +313,8 @@ impl Earlier {
                     pair.first,
                     pair.other(),
                     pair.image + turns_of(second) - turns_of(pair.first as usize),
-                );
+                )
+                .in_slot(pair.slot);
             }
         }
         history.sort_by_key(|memory| memory.pair.key());

@@ -6,7 +6,7 @@ use super::models::SUBCYCLES;
 use super::time_step::Scene;
 use crate::{limits, number, spec};
 use glam::DVec3;
-use siltflow_dem::{CollisionTime, Convex};
+use siltflow_dem::{CollisionTime, Form};
 use std::f64::consts::PI;
 
 /// Deeper overlaps get a warning. Defaults and advice aim at the second.
@@ -53,7 +53,7 @@ impl Scene<'_> {
         let (fluid, gravity) = (self.flow.map_or(0.0, |flow| flow.density), self.down().length());
         let soft = self.case.contact.model == spec::ContactModel::SpringDashpot;
         self.free().filter(move |_| soft).map(move |(radius, density)| {
-            let volume = Convex::round(self.case.flat).volume(radius);
+            let volume = Form::round(self.case.flat).volume(radius);
             Grain {
                 radius,
                 mass: density.max(fluid) * volume,
@@ -79,7 +79,7 @@ impl Scene<'_> {
     }
 
     pub fn solid_volume(&self) -> f64 {
-        self.free().map(|(radius, _)| Convex::round(self.case.flat).volume(radius)).sum()
+        self.free().map(|(radius, _)| Form::round(self.case.flat).volume(radius)).sum()
     }
 
     /// At the bottom of the bed that the particles would form, if a collision without a given time lasts `steps`.

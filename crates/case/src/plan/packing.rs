@@ -68,10 +68,6 @@ impl Packing {
         })
     }
 
-    pub fn figure(&self) -> &Figure {
-        &self.template.figure
-    }
-
     fn is_shaken(&self) -> bool {
         self.keys.shake == Some(true)
     }
@@ -168,7 +164,7 @@ impl Packing {
         let largest = radii.iter().copied().fold(0.0, f64::max);
         require!(
             faces.axes().all(|axis| (high - low)[axis]
-                > 2.0 * largest * self.template.figure.shape.stretch.min_element()),
+                > 2.0 * largest * self.template.figure.shape.girth()),
             &self.key,
             "a particle of diameter {} m is too large for its region; enlarge the region or `domain.size`",
             number(2.0 * largest)
@@ -194,7 +190,7 @@ impl Packing {
             };
             let places = std::iter::repeat_with(anywhere)
                 .map(|place| if flat { place.with_z(0.0) } else { place });
-            let core = Figure::round(0.9 * figure.semi_axes().min_element(), flat);
+            let core = Figure::round(0.9 * figure.girth(), flat);
             let roomy = |&place: &DVec3| {
                 walls.holder(place).is_none()
                     && patches::find(walls, &walls.pieces(place, core.radius), &core, place, 0.0)
@@ -276,9 +272,9 @@ pub fn add(
     let materials: Vec<&spec::Material> = case.materials.values().collect();
     for (grain, seed) in grains.iter_mut().zip(&*seeds) {
         let roughness = materials[usize::from(seed.material)].roughness.unwrap_or(0.0);
-        grain.figure.radius +=
-            roughness.min(seed.figure.radius) / seed.figure.shape.stretch.min_element();
+        grain.figure.radius += roughness.min(seed.figure.radius) / seed.figure.shape.girth();
     }
+    pack::untangle(&mut grains, walls);
     pack::separate(&mut grains, walls).map_err(|overlap| {
         let message = format!("the particles jam, with overlaps of {}% of a diameter left; ask for fewer, or enlarge the region", number(100.0 * overlap));
         Error::new(&last.key, message)

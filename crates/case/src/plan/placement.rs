@@ -114,17 +114,16 @@ pub fn check(
             return Err(seeds[id].error(case, "position", &message));
         }
     }
-    let thinnest = seeds
-        .iter()
-        .filter(|seed| !seed.figure.shape.is_round())
-        .map(|seed| thickness(&seed.figure));
-    if let Some(cells) = thinnest
-        .reduce(f64::min)
-        .zip(cell_size)
-        .map(|(thinnest, cell)| thinnest / cell)
-        .filter(|&cells| cells < 3.999)
+    let stretched = seeds.iter().map(|seed| &seed.figure).filter(|figure| !figure.shape.is_round());
+    let thinnest = stretched.min_by(|a, b| a.girth().total_cmp(&b.girth())).zip(cell_size);
+    if let Some((figure, cell)) = thinnest.filter(|(figure, cell)| thickness(figure) / cell < 3.999)
     {
-        warnings.push(format!("particles: the shortest axis has {} cells, and with fewer than 4 the forces are inaccurate; raise `numerics.cells_per_diameter` or lower `numerics.cell_size`", number(cells)));
+        let cells = number(thickness(figure) / cell);
+        let what = match figure.shape.irregular() {
+            Some(shape) => format!("the shape `{}` is {cells} cells thick", shape.name),
+            None => format!("the shortest axis has {cells} cells"),
+        };
+        warnings.push(format!("particles: {what}, and with fewer than 4 the forces are inaccurate; raise `numerics.cells_per_diameter` or lower `numerics.cell_size`"));
     }
     if deepest > DEEP_OVERLAP {
         warnings.push(format!(
@@ -137,7 +136,12 @@ pub fn check(
 
 /// A free particle's deepest overlap with a wall inside the box, over its diameter.
 fn check_walls(seed: &Seed, walls: &Walls, free: bool) -> Result<f64, String> {
-    if let Some(wall) = walls.holder(seed.position) {
+    // A ring's centre need not lie in it.
+    let shape = seed.figure.shape.irregular().filter(|own| own.distance(DVec3::ZERO).0 > 0.0);
+    let inner = shape.map_or(DVec3::ZERO, |own| {
+        seed.figure.radius * (seed.figure.orientation * own.inner_points[0])
+    });
+    if let Some(wall) = walls.holder(seed.position + inner) {
         return Err(format!(
             "the centre is inside walls[{wall}]; move it into the open space, or check that wall's `fluid` side"
         ));
@@ -162,7 +166,7 @@ fn check_walls(seed: &Seed, walls: &Walls, free: bool) -> Result<f64, String> {
 }
 
 fn thickness(figure: &Figure) -> f64 {
-    2.0 * figure.semi_axes().min_element()
+    2.0 * figure.girth()
 }
 
 /// Why the kernels cannot take a particle at this cell size, if they cannot.
@@ -171,7 +175,15 @@ fn unresolved(figure: &Figure, cell_size: f64) -> Option<String> {
         (figure.shape.name(), "change `numerics.cells_per_diameter` or `numerics.cell_size`");
     let [shortest, longest] =
         [thickness(figure), 2.0 * figure.reach()].map(|axis| axis / cell_size * (1.0 + 1e-12));
-    let most = limits::SLENDER_LENGTH / (longest / shortest).powf(2.0 / 3.0);
+    let slender = limits::SLENDER_LENGTH / (longest / shortest).powf(2.0 / 3.0);
+    let most = if figure.shape.is_irregular() { limits::SAMPLED_LENGTH } else { slender };
+    if let Some(shape) = figure.shape.irregular().filter(|_| shortest < 2.0) {
+        return Some(format!(
+            "the shape `{}` is {} cells thick, and the grid needs 2 or more; {remedy}",
+            shape.name,
+            number(shortest)
+        ));
+    }
     if !limits::DIAMETER.contains(&shortest) {
         return Some(format!(
             "the {name} is {} cells across, and must be 2 to 2000; {remedy}",
@@ -199,9 +211,11 @@ pub fn check_fit(
     }
     let (diameter, shape, mut deepest) =
         (thickness(&seed.figure), seed.figure.shape.name(), 0.0f64);
+    let reaches = seed.figure.reaches();
     for (axis, name) in faces.axes().zip(AXES) {
         let (at, length, periodic) = (seed.position[axis], size[axis], faces.periodic().test(axis));
-        let extent = seed.figure.extent(DVec3::AXES[axis]);
+        let [below, above] = reaches.map(|each| each[axis]);
+        let extent = below.midpoint(above);
         let needed = match periodic {
             true => 2.0 * (seed.figure.reach() + cell_size.unwrap_or(0.0)),
             false => 2.0 * (extent - limits::OVERLAP * diameter),
@@ -234,11 +248,11 @@ pub fn check_fit(
             ));
         }
         let ends = [
-            (at, 0.0, "raise", "least", extent),
-            (length - at, length, "lower", "most", length - extent),
+            (below - at, 0.0, "raise", "least", below),
+            (above - (length - at), length, "lower", "most", length - above),
         ];
-        for (face, (distance, wall, verb, bound, limit)) in faces.0[2 * axis..].iter().zip(ends) {
-            let depth = if face.holds_spheres() { extent - distance } else { 0.0 };
+        for (face, (depth, wall, verb, bound, limit)) in faces.0[2 * axis..].iter().zip(ends) {
+            let depth = if face.holds_spheres() { depth } else { 0.0 };
             deepest = deepest.max(depth / diameter);
             if depth > limits::OVERLAP * diameter {
                 let [depth, wall, limit] = [depth, wall, limit].map(number);

@@ -1,15 +1,16 @@
 //! The spheres in the rows of a table.
 
+use super::irregular::Shapes;
 use super::seed::Seed;
 use super::{materials, shapes};
 use crate::error::positive;
 use crate::table::{self, Column, Kind, Layout, Row};
 use crate::{foreign, limits, spec, suggestion};
 use glam::{DQuat, DVec3};
-use siltflow_dem::{Convex, Figure, Twist};
+use siltflow_dem::{Figure, Form, Twist};
 use std::fmt::Display;
 
-const COLUMNS: [Column; 24] = [
+const COLUMNS: [Column; 25] = [
     Column { names: &["x", "points_0"], kind: Kind::Length },
     Column { names: &["y", "points_1"], kind: Kind::Length },
     Column { names: &["z", "points_2"], kind: Kind::Length },
@@ -34,6 +35,7 @@ const COLUMNS: [Column; 24] = [
     Column { names: &["qz", "orientation_3"], kind: Kind::Number },
     Column { names: &["angle"], kind: Kind::Angle },
     Column { names: &["type", "species"], kind: Kind::Text },
+    Column { names: &["shape"], kind: Kind::Text },
 ];
 
 const STEP: usize = 11;
@@ -42,6 +44,7 @@ const ID: usize = 13;
 const MATERIAL: usize = 14;
 const AXES: usize = 15;
 const TYPE: usize = 23;
+const SHAPE: usize = 24;
 
 /// The starts of names that programs write and that no case needs.
 const RESULTS: [&str; 14] = [
@@ -157,7 +160,7 @@ fn refuse_repeats<T: Ord + Display>(ids: &mut [(T, usize, usize)]) -> Result<(),
 type Found = (Vec<Seed>, Vec<String>);
 
 /// A table's, with `template` for what it leaves out.
-pub fn read(case: &spec::Case, text: &str, template: Seed) -> Result<Found, String> {
+pub fn read(case: (&spec::Case, &Shapes), text: &str, template: Seed) -> Result<Found, String> {
     // A `t` may also be a temperature or a type. Then it is in no order, and no particle stands twice.
     let otherwise = || read_named(case, text, template, rename_without_t).map(|(found, _)| found);
     match read_named(case, text, template, rename) {
@@ -170,7 +173,7 @@ pub fn read(case: &spec::Case, text: &str, template: Seed) -> Result<Found, Stri
 
 /// Also says whether its moments are out of order.
 fn read_named(
-    case: &spec::Case,
+    (case, shapes): (&spec::Case, &Shapes),
     text: &str,
     template: Seed,
     rename: fn(&mut [String]),
@@ -190,13 +193,21 @@ fn read_named(
             limits::PARTICLES
         ));
     }
-    let (mut last, mut types) = (LastMoment::default(), [None, None]);
+    let (mut last, mut types, mut has_unused_shapes) = (LastMoment::default(), [None, None], false);
     let header = table::read_as(text, &layout, &COLUMNS, 3 - usize::from(case.flat), |row| {
         if last.reaches(row)? {
             last.note_id(row);
             let mut seed = seed(case, row, template, |position| {
                 frame.placing.apply(position, layout.scale.unwrap_or(1.0))
             })?;
+            // Other programs use that name too.
+            if let Some(name) = row.texts[SHAPE]
+                .as_ref()
+                .filter(|_| !shapes.0.is_empty() || row.numbers[AXES].is_some())
+            {
+                seed.figure.shape = shapes.get(name)?;
+            }
+            has_unused_shapes |= row.texts[SHAPE].is_some() && !seed.figure.shape.is_irregular();
             seed.position += DVec3::from(entry.offset.unwrap_or_default());
             last.seeds.push(seed);
             if row.texts[MATERIAL].is_none() && row.texts[TYPE] != types[0] && types[1].is_none() {
@@ -236,6 +247,10 @@ fn read_named(
         unknown.chain(merged.then(|| {
             "its several types all get one material; tell them apart under `types`".into()
         }));
+    let unknown = unknown.chain(
+        has_unused_shapes
+            .then(|| "the column `shape` is not used; describe its names under `shapes`".into()),
+    );
     let moment = if matches!(last.first, Some((_, true))) { "step" } else { "time" };
     let dropped = (last.at.filter(|_| last.seeds.len() < last.rows))
         .map(|at| format!("only the rows of the last {moment}, {at}, are used"));
@@ -331,7 +346,7 @@ fn figure(row: &Row, given: Figure, flat: bool) -> Result<Figure, String> {
     };
     let shape = match (a, b, if flat { b } else { c }) {
         (None, None, None) => given.shape,
-        (Some(a), Some(b), Some(c)) if a > 0.0 && a == b && b == c => Convex::round(flat),
+        (Some(a), Some(b), Some(c)) if a > 0.0 && a == b && b == c => Form::round(flat),
         (Some(a), Some(b), Some(c)) => shapes::stretched(DVec3::new(a, b, c), flat)?,
         _ => {
             return Err(

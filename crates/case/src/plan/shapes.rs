@@ -1,13 +1,14 @@
 //! The shape and orientation of an entry of `particles`.
 
+use super::irregular::Shapes;
 use crate::error::{positive, require};
 use crate::{Error, limits, number, spec};
 use glam::{DQuat, DVec3, DVec4};
 use serde_json::Value;
-use siltflow_dem::{Convex, Figure};
+use siltflow_dem::{Figure, Form};
 
 /// Fails with a message for the user.
-pub fn stretched(ratios: DVec3, flat: bool) -> Result<Convex, String> {
+pub fn stretched(ratios: DVec3, flat: bool) -> Result<Form, String> {
     let used = if flat { ratios.with_z(ratios.x) } else { ratios };
     used.to_array()
         .into_iter()
@@ -20,7 +21,7 @@ pub fn stretched(ratios: DVec3, flat: bool) -> Result<Convex, String> {
             number(ratio)
         ));
     }
-    Ok(Convex::stretched(ratios, flat))
+    Ok(Form::stretched(ratios, flat))
 }
 
 /// From w, x, y and z. Fails with a message for the user.
@@ -75,7 +76,7 @@ fn orientation(key: &str, value: &Value, flat: bool) -> Result<DQuat, Error> {
 }
 
 /// Its radius is 0 if the entry has no `diameter`.
-pub fn figure(case: &spec::Case, index: usize) -> Result<Figure, Error> {
+pub fn figure(case: &spec::Case, index: usize, shapes: &Shapes) -> Result<Figure, Error> {
     let (entry, key) =
         (&case.particles[index], |field: &str| format!("particles[{index}].{field}"));
     let diameter =
@@ -85,16 +86,22 @@ pub fn figure(case: &spec::Case, index: usize) -> Result<Figure, Error> {
         figure.shape = stretched(axes.into(), case.flat)
             .map_err(|message| Error::new(key("axes"), message))?;
     }
+    if let Some(name) = &entry.shape {
+        require!(entry.axes.is_none(), key("shape"), "and `axes` are both given; keep one");
+        figure.shape = shapes.get(name).map_err(|message| Error::new(key("shape"), message))?;
+    }
     if let Some(value) = &entry.orientation {
         figure.orientation = orientation(&key("orientation"), value, case.flat)?;
     }
     Ok(figure)
 }
 
-/// Refuses the models that are built for spheres alone, if there is `other` among the shapes.
-pub fn refuse_unbuilt(case: &spec::Case, other: Option<Convex>) -> Result<(), Error> {
+/// Refuses the models that are built for spheres alone, if there is `other` among the shapes. That is irregular if any is.
+pub fn refuse_unbuilt(case: &spec::Case, other: Option<Form>) -> Result<(), Error> {
+    let is_irregular = other.is_some_and(|form| form.is_irregular());
     let what = match other {
         _ if case.fluid.is_none() => return Ok(()),
+        _ if is_irregular => "particles with a `shape`",
         _ if case.flat => "a two-dimensional case",
         Some(_) => "ellipsoids",
         None => return Ok(()),
@@ -102,13 +109,15 @@ pub fn refuse_unbuilt(case: &spec::Case, other: Option<Convex>) -> Result<(), Er
     let unbuilt = match case.lubrication.model {
         spec::LubricationModel::Local => Some("local"),
         spec::LubricationModel::Asymptotic if case.flat => Some("asymptotic"),
+        spec::LubricationModel::Matched if is_irregular => Some("matched"),
         _ => None,
     };
     require!(
         unbuilt.is_none(),
         "lubrication.model",
-        "\"{}\" is not built for {what}; use \"jeffrey_onishi\" or \"matched\"",
-        unbuilt.unwrap_or_default()
+        "\"{}\" is not built for {what}; use \"jeffrey_onishi\"{}",
+        unbuilt.unwrap_or_default(),
+        if is_irregular { "" } else { " or \"matched\"" }
     );
     require!(
         case.output.gaps_every.unwrap_or(0.0) == 0.0,

@@ -1,4 +1,4 @@
-//! A wall keeps its place, so its motion may only slide its surface along itself.
+//! A wall keeps its place if its motion only slides its surface along itself.
 
 use crate::error::require;
 use crate::{Error, spec};
@@ -48,7 +48,7 @@ pub fn speed(key: &str, wall: &Solid, walls: &Walls) -> Result<f64, Error> {
     require!(
         !matches!(wall.shape, Shape::Voxels(_)),
         key,
-        "is not built for an image, whose steps cannot slide; remove it"
+        "cannot slide the steps of an image; set `moves` to true"
     );
     let at = |point: DVec3| velocity + spin.cross(point - wall.centre());
     let [mut fastest, mut whole, mut across, mut head_on] = [0.0f64; 4];
@@ -63,8 +63,8 @@ pub fn speed(key: &str, wall: &Solid, walls: &Walls) -> Result<f64, Error> {
                 Shape::Cylinder(cylinder) if facing.dot(cylinder.axis).abs() < 0.5 => {
                     cylinder.locate(point).2
                 }
-                Shape::Convex(figure) if figure.shape.is_round() => {
-                    (point - wall.centre()).normalize()
+                Shape::Figure(figure) if figure.shape.is_round() => {
+                    (point - wall.middle()).normalize()
                 }
                 _ => facing,
             };
@@ -86,7 +86,7 @@ pub fn speed(key: &str, wall: &Solid, walls: &Walls) -> Result<f64, Error> {
     require!(
         across <= most * whole && (spin == DVec3::ZERO || head_on <= MOST_HEAD_ON * whole),
         key,
-        "would move the surface through itself, and a wall can only slide; let it run along the surface, or turn about its axis"
+        "would move the surface through itself, and this wall keeps its place; let it run along the surface, or set `moves` to true"
     );
     Ok(fastest)
 }

@@ -2,6 +2,7 @@
 
 use super::faces::Faces;
 use super::feed::Stream;
+use super::irregular::Shapes;
 use super::packing::{self, Packing};
 use super::seed::Seed;
 use super::{draws, materials, placement, rows, shapes};
@@ -36,7 +37,7 @@ impl Sources {
     pub fn read(
         case: &spec::Case,
         files: (&Path, &Attached),
-        inherited: Vec<Seed>,
+        (shapes, inherited): (&Shapes, Vec<Seed>),
         warnings: &mut Vec<String>,
     ) -> Result<Self, Error> {
         let mut sources = Self {
@@ -71,7 +72,7 @@ impl Sources {
                 entry: index,
                 line: 0,
                 material: material.unwrap_or(0),
-                figure: shapes::figure(case, index)?,
+                figure: shapes::figure(case, index, shapes)?,
                 position: DVec3::ZERO,
                 velocity,
                 carried,
@@ -112,7 +113,7 @@ impl Sources {
                     vector(&key("offset"), entry.offset.unwrap_or_default())?;
                     let text = read_table(files, file)
                         .map_err(|message| Error::new(key("file"), message))?;
-                    let (mut seeds, unknown) = rows::read(case, &text, seed)
+                    let (mut seeds, unknown) = rows::read((case, shapes), &text, seed)
                         .map_err(|cause| Error::new(key("file"), format!("{file}, {cause}")))?;
                     if let Some(region) = &entry.within {
                         draws::check_region(&key("within"), region)?;
@@ -187,13 +188,7 @@ impl Sources {
         faces: &Faces,
         notes: &mut Vec<String>,
     ) -> Result<(Vec<Seed>, Tables), Error> {
-        let mut figures = self
-            .given
-            .iter()
-            .map(|seed| seed.figure)
-            .chain(self.packings.iter().map(|packing| *packing.figure()))
-            .chain(self.streams.iter().map(Stream::figure));
-        super::walls::refuse_unbuilt(case, walls, figures.any(|figure| !figure.shape.is_round()))?;
+        super::walls::refuse_unbuilt(case, walls)?;
         let mut seeds = self.given;
         packing::add(&self.packings, &mut seeds, case, walls, faces, notes)?;
         let place = |seed: &Seed| (!seed.is_inherited(), seed.entry);

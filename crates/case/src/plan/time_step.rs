@@ -152,7 +152,11 @@ impl Scene<'_> {
             .map(|face| 2.0 * face.velocity().length());
         settling
             .chain(inflows)
-            .chain([self.given_speed(), self.driven_speed(flow)])
+            .chain([
+                self.given_speed(),
+                self.driven_speed(flow),
+                super::travel::free_speed(&self.vessel.walls, flow.density, flow.viscosity),
+            ])
             .fold(0.0, f64::max)
     }
 

@@ -1,11 +1,11 @@
 //! The walls as they lie in the box, and whether the grid can show them.
 
 use super::faces::{AXES, Face, Faces};
-use super::sliding;
+use super::travel;
 use crate::error::require;
 use crate::{Error, number};
 use glam::{DVec3, IVec3};
-use siltflow_solid::{Census, Pore, Shape, Solid, Space, Walls};
+use siltflow_solid::{Census, Finish, Pore, Shape, Solid, Space, Walls};
 
 /// Points along each side at which a dry run's walls are counted.
 const DRY_SAMPLES: f64 = 96.0;
@@ -15,11 +15,13 @@ const MOST_PORE_CELLS: f64 = 2e9;
 /// In SI units.
 pub struct Vessel {
     pub walls: Walls,
+    /// Those that the fluid meets at the start.
+    wet: Walls,
     pub census: Census,
     pub porosity: f64,
     /// The area on which the walls meet the fluid, as the cells have it.
     pub wetted: f64,
-    /// Of any sliding surface.
+    /// Of any surface.
     pub top_speed: f64,
 }
 
@@ -34,22 +36,19 @@ impl Vessel {
         [notes, warnings]: [&mut Vec<String>; 2],
     ) -> Result<Self, Error> {
         let space = Space { size, boundaries: faces.boundaries(1.0) };
-        let walls = Walls::new(space, all, cells.map_or(0.0, |cells| size.x / cells.x));
+        let mut walls = Walls::new(space, all, cells.map_or(0.0, |cells| size.x / cells.x));
+        let top_speed = travel::settle(&mut walls, case, notes)?;
+        let (wet, fixed) = (walls.only(|wall| wall.finish == Finish::NoSlip), walls.fixed());
         let grid = cells.unwrap_or(DVec3::new(
             DRY_SAMPLES,
             DRY_SAMPLES,
             if walls.space.is_flat() { 1.0 } else { DRY_SAMPLES },
         ));
-        let (census, spacing) = (walls.census([DVec3::ZERO, size], grid.as_ivec3()), size / grid);
-        let mut top_speed = 0.0f64;
+        let (census, spacing) = (wet.census([DVec3::ZERO, size], grid.as_ivec3()), size / grid);
         for (index, wall) in walls.inner.iter().enumerate() {
-            let key = format!("walls[{index}]");
-            top_speed = top_speed.max(sliding::top_speed(
-                &key,
-                wall,
-                case.walls.as_ref().and_then(|all| sliding::course(&all[index])),
-                &walls,
-            )?);
+            let (key, [low, high]) = (format!("walls[{index}]"), wall.bounds());
+            // One that moves may begin outside.
+            let is_whole = wall.stays() || (low.cmplt(size - spacing) & high.cmpgt(spacing)).all();
             let own = if wall.hollow {
                 grid.element_product() - census.held[index] as f64
             } else {
@@ -58,7 +57,9 @@ impl Vessel {
             check_extent(
                 &key,
                 (wall, &walls),
-                cells.map(|_| own * spacing.element_product()),
+                cells
+                    .filter(|_| !wet.inner[index].is_absent && is_whole)
+                    .map(|_| own * spacing.element_product()),
                 [notes, warnings],
             )?;
         }
@@ -73,7 +74,7 @@ impl Vessel {
             let layer = (grid * (1.0 - normal) + normal).as_ivec3();
             require!(
                 cells.is_none()
-                    || walls
+                    || fixed
                         .census([low, low + layer.as_dvec3() * spacing], layer.max(IVec3::ONE))
                         .open
                         > 0,
@@ -88,7 +89,7 @@ impl Vessel {
                 * spacing.y
                 * spacing.z,
         );
-        let vessel = Self { walls, census, porosity, wetted, top_speed };
+        let vessel = Self { walls, wet, census, porosity, wetted, top_speed };
         if let Some(cells) = cells {
             vessel.warn_of_leaks(cells.as_ivec3(), warnings);
             vessel.warn_of_dead_ends(faces, warnings);
@@ -108,12 +109,13 @@ impl Vessel {
         }
         let cells = (size / spacing).round();
         let cells = if flat { cells.with_z(1.0) } else { cells };
-        cells.element_product() > MOST_PORE_CELLS || self.walls.has_pore(cells.as_ivec3(), wanted)
+        cells.element_product() > MOST_PORE_CELLS
+            || self.walls.fixed().has_pore(cells.as_ivec3(), wanted)
     }
 
     fn warn_of_leaks(&self, cells: IVec3, warnings: &mut Vec<String>) {
         for (index, (leak, wall)) in
-            self.walls.leaks(cells).into_iter().zip(&self.walls.inner).enumerate()
+            self.wet.leaks(cells).into_iter().zip(&self.walls.inner).enumerate()
         {
             let Some(at) = leak else { continue };
             let (cause, remedy) = match wall.shape {
@@ -159,13 +161,15 @@ fn check_extent(
         Shape::Mesh(mesh) => (
             format!("{key}.mesh"),
             "`scale`, which is in metres per unit of the file, and `offset`",
-            Some(mesh.volume()),
+            (mesh.skin == 0.0).then(|| mesh.volume()),
         ),
         Shape::Voxels(_) => (format!("{key}.voxels"), "`voxel_size` and `offset`", None),
         _ => {
             let mut shows = false;
             wall.polygons(walls.corners(), &mut |_| shows = true);
-            if !shows || (cells == Some(0.0) && !matches!(wall.shape, Shape::Plane(..))) {
+            if (!shows && wall.stays())
+                || (cells == Some(0.0) && !matches!(wall.shape, Shape::Plane(..)))
+            {
                 warnings.push(format!(
                     "{key}: {}; check its position and size",
                     if shows {
@@ -189,7 +193,7 @@ fn check_extent(
     if !shows {
         wall.polygons(walls.corners(), &mut |_| shows = true);
     }
-    require!(shows, key, "its surface misses the box: {span}; check {remedy}");
+    require!(shows || !wall.stays(), key, "its surface misses the box: {span}; check {remedy}");
     require!(
         cells != Some(0.0),
         key,

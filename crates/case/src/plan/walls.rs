@@ -4,18 +4,38 @@ use crate::document::Attached;
 use crate::error::{positive, require, vector};
 use crate::{Error, limits, number, spec, text};
 use glam::DVec3;
-use siltflow_solid::{Cuboid, Cylinder, Figure, Mesh, Pose, Shape, Solid, Twist, Walls, files};
+use siltflow_solid::{Cuboid, Cylinder, Figure, Mesh, Pose, Shape, Solid, Walls, files};
 use std::path::Path;
 use std::sync::Arc;
 
-/// The bytes of each wall's file, with the wall's index.
-pub type WallFiles = Vec<(usize, Arc<Vec<u8>>)>;
+/// The bytes of each wall's and each shape's file, with its number for `Case::solid_file`.
+pub type SolidFiles = Vec<(usize, Arc<Vec<u8>>)>;
+
+const THICKEN: &str = "close it, or give the surface a `thickness`";
+/// In cells: a wall that is this thick lets no fluid through.
+const SEALING: f64 = 1.5;
+
+/// Completes the refusal of an open mesh, if there are cells.
+pub fn with_least_thickness(mut error: Error, cell_size: Option<f64>) -> Error {
+    if let Some(cell) = cell_size.filter(|_| error.message.ends_with(THICKEN)) {
+        error.message += &format!(", of at least {} m to hold the fluid", number(SEALING * cell));
+    }
+    error
+}
+
+pub fn load(
+    key: &str,
+    file: &str,
+    (folder, attached): (&Path, &Attached),
+) -> Result<Arc<Vec<u8>>, Error> {
+    let read = || text::read_bytes(&folder.join(file), limits::GEOMETRY_BYTES).map(Arc::new);
+    attached.get(file).cloned().map_or_else(read, Ok).map_err(|cause| Error::new(key, cause))
+}
 
 pub fn read(
     case: &spec::Case,
-    folder: &Path,
-    attached: &Attached,
-) -> Result<(Vec<Solid>, WallFiles), Error> {
+    place: (&Path, &Attached),
+) -> Result<(Vec<Solid>, SolidFiles), Error> {
     let (entries, mut walls, mut files) =
         (case.walls.as_deref().unwrap_or_default(), Vec::new(), Vec::new());
     require!(
@@ -37,35 +57,21 @@ pub fn read(
             );
         }
         let mut load = |field: &str, file: &str| {
-            let read =
-                || text::read_bytes(&folder.join(file), limits::GEOMETRY_BYTES).map(Arc::new);
-            let bytes = attached
-                .get(file)
-                .cloned()
-                .map_or_else(read, Ok)
-                .map_err(|cause| Error::new(key(field), cause))?;
+            let bytes = load(&key(field), file, place)?;
             files.push((index, bytes.clone()));
             Ok(bytes)
         };
         let (shape, scale, offset) = shape(case, entry, &key, &mut load)?;
-        let motion = Twist {
-            linear: vector(&key("velocity"), entry.velocity.clone().unwrap_or_default().peak())?,
-            angular: vector(
-                &key("angular_velocity"),
-                entry.angular_velocity.clone().unwrap_or_default().peak(),
-            )?,
-        };
-        walls.push(Solid {
-            pose: Pose { offset, scale },
-            motion,
-            hollow: entry.fluid == Some(spec::Side::Inside),
-            ..Solid::new(shape, offset)
-        });
+        let mut wall = Solid::new(shape, offset);
+        (wall.pose, wall.hollow) =
+            (Pose { scale, ..wall.pose }, entry.fluid == Some(spec::Side::Inside));
+        super::travel::read(&format!("walls[{index}]"), entry, case, &mut wall)?;
+        walls.push(wall);
     }
     Ok((walls, files))
 }
 
-fn direction(key: &str, value: spec::Vector) -> Result<DVec3, Error> {
+pub fn direction(key: &str, value: spec::Vector) -> Result<DVec3, Error> {
     vector(key, value)?.try_normalize().ok_or(Error::new(key, "has no length; give a direction"))
 }
 
@@ -106,7 +112,7 @@ fn shape(
             let figure =
                 Figure::round(0.5 * positive(&key("sphere.diameter"), sphere.diameter)?, false);
             return Ok((
-                Shape::Convex(figure),
+                Shape::Figure(figure),
                 1.0,
                 vector(&key("sphere.position"), sphere.position)?,
             ));
@@ -170,7 +176,23 @@ fn shape(
                 positive(&key("mesh.scale"), keys.scale)?,
                 vector(&key("mesh.offset"), keys.offset)?,
             );
-            let read = mesh(&keys.file, &load("mesh.file", &keys.file)?);
+            let thickness = keys
+                .thickness
+                .map(|thickness| positive(&key("mesh.thickness"), thickness))
+                .transpose()?;
+            require!(
+                thickness.is_none() || entry.fluid != Some(spec::Side::Inside),
+                key("fluid"),
+                "a surface with a `thickness` has fluid on both sides; remove it"
+            );
+            let skin = 0.5 * thickness.unwrap_or(0.0) / scale;
+            let read = mesh(
+                &keys.file,
+                &load("mesh.file", &keys.file)?,
+                skin,
+                limits::WALL_TRIANGLES,
+                THICKEN,
+            );
             return Ok((
                 Shape::Mesh(Arc::new(read.map_err(|cause| {
                     Error::new(key("mesh.file"), format!("{} {cause}", keys.file))
@@ -206,16 +228,34 @@ pub fn extension(file: &str) -> String {
     Path::new(file).extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-fn mesh(file: &str, bytes: &[u8]) -> Result<Mesh, String> {
+/// `remedy` is for one that is open, and has no `skin`.
+pub fn mesh(
+    file: &str,
+    bytes: &[u8],
+    skin: f64,
+    most: usize,
+    remedy: &str,
+) -> Result<Mesh, String> {
+    let too_many =
+        |count: usize| format!("has {count} triangles, and the limit is {most}; simplify it");
     let corners = match extension(file).as_str() {
+        "stl" if files::is_binary_stl(bytes) && bytes.len() / 50 > most + 2 => {
+            Err(too_many(bytes.len() / 50 - 1))
+        }
         "stl" if files::is_binary_stl(bytes) => files::binary_stl(bytes),
         "stl" => files::text_stl(&text::decode(bytes)?),
         "obj" => files::obj(&text::decode(bytes)?),
         _ => Err("does not end in .stl or .obj; export the mesh in one of these formats".into()),
     }?;
-    let mesh = Mesh::new(&corners).map_err(|opening| {
+    if corners.len() / 3 > most {
+        return Err(too_many(corners.len() / 3));
+    }
+    let mesh = Mesh::with_skin(&corners, skin).map_err(|opening| {
         let at = opening.at.to_array().map(number).join(", ");
-        format!("is not closed: it has {} open edges, one of them at [{at}] in its own units; close it, or give the surface a thickness", opening.edges)
+        format!(
+            "is not closed: it has {} open edges, one of them at [{at}] in its own units; {remedy}",
+            opening.edges
+        )
     })?;
     if mesh.count() == 0 {
         Err("has only triangles without area; export it again".into())
@@ -225,7 +265,7 @@ fn mesh(file: &str, bytes: &[u8]) -> Result<Mesh, String> {
 }
 
 /// Refuses what is not built for particles among walls.
-pub fn refuse_unbuilt(case: &spec::Case, walls: &Walls, ellipsoids: bool) -> Result<(), Error> {
+pub fn refuse_unbuilt(case: &spec::Case, walls: &Walls) -> Result<(), Error> {
     use spec::LubricationModel::{Local, Matched};
     let capped = case.fluid.is_some() && matches!(case.lubrication.model, Local | Matched);
     require!(
@@ -233,13 +273,6 @@ pub fn refuse_unbuilt(case: &spec::Case, walls: &Walls, ellipsoids: bool) -> Res
         "lubrication.model",
         "\"{}\" is not built for `walls` inside the box; use \"jeffrey_onishi\"",
         if case.lubrication.model == Local { "local" } else { "matched" }
-    );
-    let faceted =
-        walls.inner.iter().position(|wall| matches!(wall.shape, Shape::Mesh(_) | Shape::Voxels(_)));
-    require!(
-        !ellipsoids || faceted.is_none(),
-        format!("walls[{}]", faceted.unwrap_or(0)),
-        "meshes and voxels are not built for particles with `axes`; use planes, cylinders and boxes, or round particles"
     );
     Ok(())
 }

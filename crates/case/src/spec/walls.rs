@@ -19,12 +19,36 @@ table! {
             voxels: Voxels,
             /// Where the fluid is; default: outside the shape.
             fluid: Side,
-            /// m/s, of a surface that slides along itself.
+            /// m/s.
             velocity: Timed<Vector>,
-            /// rad/s, about the shape's middle.
+            /// rad/s, about `pivot`.
             angular_velocity: Timed<Vector>,
+            /// m; what it turns about, and torques are taken about. It travels with `velocity`. Default: the shape's middle.
+            pivot: Vector,
+            /// Whether its motion takes it along. By default it does, unless the surface only slides along itself.
+            moves: bool,
+            /// Whether it lets the fluid through, and holds only particles back; default false.
+            permeable: bool,
+            free: Free,
+            /// s; it exists from then on.
+            start: f64,
+            /// s; it exists until then.
+            end: f64,
             /// Gives it its elasticity under `hertz_mindlin` contact; default: rigid.
             material: String,
+        }
+    }
+}
+
+table! {
+    /// It also slides along a line, under `force` and its load. Gravity does not act on it.
+    Free {
+        along: Vector,
+        /// kg, or kg/m in two dimensions.
+        mass: f64,
+        ? {
+            /// N, or N/m: a number in the direction of `along`, or a vector. Default 0.
+            force: serde_json::Value,
         }
     }
 }
@@ -79,6 +103,10 @@ table! {
         /// m; where the file's origin lies.
         #[serde(default)]
         offset: Vector,
+        ? {
+            /// m; the solid is what lies within half of it from the surface, which may then be open.
+            thickness: f64,
+        }
     }
 }
 

@@ -79,6 +79,8 @@ pub struct Contact<'a> {
     pub damped: f64,
     /// The part of a whole contact's normal force that it carries, beside others that face much the same way.
     pub share: f64,
+    /// The same for the spring and the dashpot across the normal.
+    pub grip: f64,
     /// By how much the normal has changed in `dt`, beyond what `geometry` and the velocities say.
     pub turn: DVec3,
     /// The same where the normal is a blend, whose change shifts the load between pieces.
@@ -105,6 +107,7 @@ impl<'a> Contact<'a> {
             mass: mobility.recip(),
             damped: 1.0,
             share: 1.0,
+            grip: 1.0,
             turn,
             swing,
         }

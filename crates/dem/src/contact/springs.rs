@@ -45,8 +45,10 @@ pub fn press(contact: &Contact, rate: f64, jumps: bool, spring: &mut DVec3) -> P
     // rolled. Over one radian, this makes it creep by no more than its overlap shortens its radius.
     let rolled = dt * (first.angular - second.angular).cross(normal).length();
     *spring = turned(*spring, normal) * (1.0 - rolled).max(0.0) + dt * slip;
-    let (stiffness, viscous) =
-        (stiffness * surface.tangential_stiffness, damping * surface.tangential_damping * slip);
+    let (stiffness, viscous) = (
+        stiffness * contact.grip * surface.tangential_stiffness,
+        damping * contact.grip * surface.tangential_damping * slip,
+    );
     let mut shear = -stiffness * *spring - viscous;
     let limit = if contact.grips { surface.friction * pressing.abs() } else { 0.0 };
     if shear.length_squared() > limit * limit {

@@ -8,6 +8,9 @@ use crate::subcycle::Subcycle;
 use crate::{Finish, Fluid, Geometry, History, MinimumGap, Pair, Solids};
 use glam::DVec3;
 
+/// A point with less than this part of a film has none.
+const LEAST_FILM: f64 = 0.02;
+
 /// The fluid, if it has a lubrication model.
 #[derive(Clone, Copy)]
 pub(crate) struct Lubricant<'a> {
@@ -80,15 +83,24 @@ impl<'a, const SPHERES: bool> Laws<'a, SPHERES> {
         (contact.grips, contact.share) =
             (solids.finish(pair) != Finish::Mirror, solids.share(pair));
         let offsets = solids.offsets(pair, geometry.normal, geometry.radii);
+        let point = solids.point(pair);
         if let Some(offsets) = &offsets {
             contact.velocities = offsets.motions(velocities);
-            let levers = pair.levers(solids.particles, geometry.normal);
-            let turning: f64 = levers.iter().map(|[torque, turn]| torque.dot(*turn)).sum();
-            contact.damped = (mobility / (mobility + turning)).sqrt();
+            (contact.damped, contact.grip) =
+                point.map(|point| (point.damped, point.grip)).unwrap_or_else(|| {
+                    let levers = solids.levers(pair, geometry.normal);
+                    let turning: f64 = levers.iter().map(|[torque, turn]| torque.dot(*turn)).sum();
+                    ((mobility / (mobility + turning)).sqrt(), 1.0)
+                });
         }
         let before = std::mem::replace(&mut history.normal, solids.remembered(pair));
-        // From one facet to the next, a normal jumps.
-        if before.dot(history.normal) > 1.0 - 1e-4 && geometry.radii[1].is_infinite() {
+        if point.is_some() {
+            // Another point may have had its slot.
+            if before != history.normal {
+                *history = History { normal: history.normal, ..History::NONE };
+            }
+        } else if before.dot(history.normal) > 1.0 - 1e-4 && geometry.radii[1].is_infinite() {
+            // From one facet to the next, a normal jumps.
             contact.turn = history.normal - before;
         }
         if solids.is_blended(pair) && before != DVec3::ZERO {
@@ -111,7 +123,8 @@ impl<'a, const SPHERES: bool> Laws<'a, SPHERES> {
         let (Lubricant { model, range, viscosity, .. }, mirror) =
             (lubricant, finish == Finish::Mirror);
         let geometry = if mirror { geometry.mirrored() } else { *geometry };
-        if geometry.gap >= range || finish == Finish::Sieve {
+        let share = self.solids.film_share(pair);
+        if geometry.gap >= range || finish == Finish::Sieve || share < LEAST_FILM {
             return None;
         }
         let geometry = &lubricant.raised(geometry);
@@ -124,7 +137,7 @@ impl<'a, const SPHERES: bool> Laws<'a, SPHERES> {
         Some(Film::new(
             geometry,
             resistance,
-            viscosity,
+            viscosity * share,
             if self.soft { clearance } else { f64::INFINITY },
         ))
     }

@@ -5,7 +5,7 @@ use crate::neighbours::verlet::{Activity, VerletList};
 use crate::subcycle::Subcycle;
 use crate::{Geometry, Pair, Solids, Symmetric, Wrench};
 use bytemuck::{Pod, Zeroable};
-use glam::DVec3;
+use glam::{DVec3, DVec4};
 
 /// A particle's id, and another's or a wall's number. The faces are the first walls.
 #[repr(C)]
@@ -123,6 +123,22 @@ impl Network<'_> {
             && pushes[index] + self.pull(index) == DVec3::ZERO
     }
 
+    /// For each wall, the force that is applied to it, and the mass of the particles that have films on it.
+    pub fn on_walls(&self) -> Vec<DVec4> {
+        let (Self { found, list, solids, .. }, mut all) =
+            (self, vec![DVec4::ZERO; self.solids.rules.walls.count()]);
+        for &index in &list.at_walls {
+            let (pair, activity) = (&list.pairs[index], list.activity[index]);
+            if let Some(wall) = solids.wall(pair) {
+                let dragged = f64::from(activity == Activity::Lubricated)
+                    * solids.particles[pair.first as usize].inertial_mass;
+                all[wall] +=
+                    (-found.on(index, 0, activity).force).extend(dragged * solids.film_share(pair));
+            }
+        }
+        all
+    }
+
     /// For each particle, the first moments of its lubrication and of its contacts. A ghost's are not whole.
     pub fn stresslets(&self) -> Vec<[Symmetric; 2]> {
         let (Self { found, list, solids, .. }, pushes) = (self, self.reported_pushes());
@@ -132,8 +148,7 @@ impl Network<'_> {
         {
             // Two particles share the gap between them. One at a wall has all of it.
             let share = if pair.partner(solids.particles).is_some() { 0.5 } else { 1.0 };
-            let own =
-                solids.particles[pair.first as usize].figure.tip(-normal) - share * gap * normal;
+            let own = solids.tip(pair, normal) - share * gap * normal;
             let sides =
                 [(pair.first as usize, own), (solids.second(pair), own - solids.between(pair))];
             let mut pushed = pushes[index] + self.pull(index);
@@ -162,7 +177,7 @@ impl Network<'_> {
             let pressed = when(Activity::Touching) + pushes[index];
             let limit = solids.surface(pair).friction * pressed.dot(normal).abs();
             let rubbing = pressed.reject_from_normalized(normal).length();
-            let arm = 0.5 * gap * normal - first.figure.tip(-normal);
+            let arm = 0.5 * gap * normal - solids.tip(pair, normal);
             let other = pair.partner(solids.particles).map(|_| arm + solids.between(pair));
             Interaction {
                 partners: Partners::of(pair, solids),

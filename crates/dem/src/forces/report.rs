@@ -75,7 +75,7 @@ pub fn all(
         .map(|&(pair, force, normal)| (pair, -force, normal));
     for (index, force, normal) in constraints.iter().copied().chain(added) {
         let pair = &list.pairs[index];
-        let [[torque, _], [other_torque, _]] = pair.levers(&set.all, normal);
+        let [[torque, _], [other_torque, _]] = solids.levers(pair, normal);
         let first = Wrench { force: normal, torque } * force;
         details[pair.first as usize].contact += first;
         match details.get_mut(solids.second(pair)) {

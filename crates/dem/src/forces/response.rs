@@ -135,7 +135,7 @@ impl Response {
         let sides = some
             .iter()
             .map(|&pair| list.pairs[pair].key())
-            .flat_map(|(first, second, _)| [first, second]);
+            .flat_map(|(first, second, ..)| [first, second]);
         let mut changed: Vec<u32> = sides.filter(|&side| (side as usize) < set.all.len()).collect();
         changed.sort_unstable();
         changed.dedup();

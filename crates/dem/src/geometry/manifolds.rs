@@ -1,9 +1,10 @@
 //! Each particle's contact manifold with the inner walls: the pieces near it, and its gaps to their patches.
 
 use super::patches::{self, MOST_PATCHES, Patch};
-use crate::{Geometry, History, Other, Pair, Particle, Phase, Rules};
+use super::point_sets::PointSets;
+use crate::{Error, Finish, Geometry, History, Other, Pair, Particle, Phase, Rules};
 use rayon::prelude::*;
-use siltflow_solid::{Piece, Walls};
+use siltflow_solid::{FACES, Piece, Walls};
 
 /// One particle's.
 #[derive(Clone, Debug)]
@@ -21,6 +22,8 @@ pub struct Manifolds {
     pub all: Vec<Manifold>,
     /// Each particle's place among them, or one beyond. Empty without walls.
     numbers: Vec<u32>,
+    /// What irregular particles have in their place.
+    pub points: PointSets,
 }
 
 /// The pairs that a particle near the walls has with them.
@@ -46,7 +49,7 @@ impl Manifolds {
         let all: Vec<Manifold> = particles.par_iter().enumerate().filter_map(around).collect();
         let mut numbers = vec![u32::MAX; particles.len()];
         (0..).zip(&all).for_each(|(number, each)| numbers[each.particle as usize] = number);
-        Self { all, numbers }
+        Self { all, numbers, points: PointSets::default() }
     }
 
     #[inline]
@@ -54,44 +57,65 @@ impl Manifolds {
         self.all.get(*self.numbers.get(particle as usize)? as usize)
     }
 
-    /// `None` unless the pair is with a wall, and has a gap at present.
+    /// `None` unless the pair is with a wall or has points, and has a gap at present.
     #[inline]
     pub fn patch(&self, pair: &Pair) -> Option<&Patch> {
-        let Other::Patch(slot) = pair.other() else { return None };
-        self.of(pair.first)?.patches[slot].as_ref()
+        self.points.patch(pair).or_else(|| {
+            let Other::Patch(slot) = pair.other() else { return None };
+            self.of(pair.first)?.patches[slot].as_ref()
+        })
     }
 
     /// The part of a whole contact's force that a pair carries.
     #[inline]
     pub fn share(&self, pair: &Pair) -> f64 {
-        match pair.other() {
-            Other::Particle(_) => 1.0,
-            Other::Face(face) => self.of(pair.first).map_or(1.0, |each| each.face_shares[face]),
-            Other::Patch(_) => self.patch(pair).map_or(1.0, |gap| gap.share),
+        match (self.patch(pair), pair.other()) {
+            (Some(patch), _) => patch.share,
+            (_, Other::Face(face)) => {
+                self.of(pair.first).map_or(1.0, |each| each.face_shares[face])
+            }
+            _ => 1.0,
         }
     }
 
-    /// The id of a free particle that has all but passed a wall. No mesh tells its inside by distance, but
-    /// a centre cannot pass it without coming this near.
-    pub fn sunk(&self, particles: &[Particle]) -> Option<u32> {
-        self.all.iter().find_map(|each| {
-            let particle = &particles[each.particle as usize];
-            let through = |patch: &Patch| {
-                patch.geometry.gap < -0.8 * particle.figure.extent(patch.geometry.normal)
+    /// Fails if a free particle has all but passed a wall, or is being crushed by one. No mesh tells its inside by
+    /// distance, but a centre cannot pass it without coming this near.
+    pub fn check_depths(&self, particles: &[Particle], walls: &Walls) -> Result<(), Error> {
+        let smooth = self
+            .all
+            .iter()
+            .flat_map(|each| each.patches.iter().flatten().map(|patch| (each.particle, patch)));
+        for (index, patch) in
+            smooth.chain(self.points.at_walls()).filter(|(_, patch)| patch.geometry.gap < 0.0)
+        {
+            let Particle { figure, phase: Phase::Free, id, .. } = &particles[index as usize] else {
+                continue;
             };
-            (particle.phase == Phase::Free && each.patches.iter().flatten().any(through))
-                .then_some(particle.id)
-        })
+            let half = if patch.point.is_some() {
+                figure.girth()
+            } else {
+                figure.extent(patch.geometry.normal)
+            };
+            match -patch.geometry.gap / half {
+                0.4.. if !walls.get(patch.wall).stays() => {
+                    return Err(Error::Crushed(*id, patch.wall - FACES));
+                }
+                0.8.. => return Err(Error::ThroughWall(*id)),
+                _ => {}
+            }
+        }
+        Ok(())
     }
 
-    /// Each particle's narrowest gap.
-    pub fn narrowest(&self) -> impl Iterator<Item = (Pair, Geometry)> {
-        self.all.iter().filter_map(|each| {
-            let patches = each
-                .patches
-                .iter()
-                .enumerate()
-                .filter_map(|(slot, patch)| Some((slot, patch.as_ref()?.geometry)));
+    /// Each smooth particle's narrowest gap to a wall that stays, and holds the fluid back.
+    pub fn narrowest(&self, walls: &Walls) -> impl Iterator<Item = (Pair, Geometry)> {
+        let is_fixed = |patch: &&Patch| {
+            walls.get(patch.wall).stays() && walls.get(patch.wall).finish == Finish::NoSlip
+        };
+        self.all.iter().filter_map(move |each| {
+            let patches = each.patches.iter().enumerate().filter_map(|(slot, patch)| {
+                Some((slot, patch.as_ref().filter(is_fixed)?.geometry))
+            });
             let (slot, geometry) = patches.min_by(|a, b| a.1.gap.total_cmp(&b.1.gap))?;
             Some((Pair::new(each.particle, Other::Patch(slot), Default::default()), geometry))
         })
@@ -105,9 +129,13 @@ impl Manifolds {
         range: f64,
         (pairs, histories): (&[Pair], &[History]),
     ) {
+        self.points.update(particles, rules, histories);
         let count = slots(&rules.walls);
         self.all.par_iter_mut().with_min_len(16).for_each(|each| {
             let particle = &particles[each.particle as usize];
+            if particle.figure.shape.is_irregular() {
+                return;
+            }
             let gaps;
             (gaps, each.face_shares) = patches::find_shared(rules, &each.pieces, particle, range);
             let first = Pair::new(each.particle, Other::Patch(0), Default::default());

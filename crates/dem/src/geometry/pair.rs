@@ -24,9 +24,11 @@ pub enum Other {
 pub struct Pair {
     pub first: u32,
     /// Greater than `first`.
-    second: u32,
+    pub(super) second: u32,
     /// The second particle acts from its position plus this many box lengths.
     pub image: IVec3,
+    /// An irregular shape may touch the same solid at several points, and has a pair for each.
+    pub slot: u32,
 }
 
 /// The contact model's state. It is zero while the pair does not touch.
@@ -37,7 +39,7 @@ pub struct History {
     pub contact: DVec3,
     /// The torque of the spring that resists rolling.
     pub rolling: DVec3,
-    /// The last normal at a wall inside the box, by which the contact is found again.
+    /// What the contact is found again by: its last normal at a wall inside the box, or the tag of its point.
     pub normal: DVec3,
 }
 
@@ -56,12 +58,11 @@ impl History {
 pub struct Memory {
     pub history: History,
     pub pair: Pair,
-    padding: u32,
 }
 
 impl Memory {
     pub fn new(pair: Pair, history: History) -> Self {
-        Self { history, pair, padding: 0 }
+        Self { history, pair }
     }
 }
 
@@ -123,17 +124,17 @@ impl Pair {
     pub fn new(first: u32, other: Other, image: IVec3) -> Self {
         match other {
             Other::Particle(second) if (second as u32) < first => {
-                Self { first: second as u32, second: first, image: -image }
+                Self { first: second as u32, second: first, image: -image, slot: 0 }
             }
-            Other::Particle(second) => Self { first, second: second as u32, image },
-            Other::Patch(slot) => Self { first, second: FIRST_PATCH + slot as u32, image },
-            Other::Face(face) => Self { first, second: FIRST_FACE + face as u32, image },
+            Other::Particle(second) => Self { first, second: second as u32, image, slot: 0 },
+            Other::Patch(slot) => Self { first, second: FIRST_PATCH + slot as u32, image, slot: 0 },
+            Other::Face(face) => Self { first, second: FIRST_FACE + face as u32, image, slot: 0 },
         }
     }
 
     #[inline(always)]
-    pub fn key(&self) -> (u32, u32, [i32; 3]) {
-        (self.first, self.second, self.image.to_array())
+    pub fn key(&self) -> (u32, u32, [i32; 3], u32) {
+        (self.first, self.second, self.image.to_array(), self.slot)
     }
 
     #[inline(always)]
@@ -192,6 +193,16 @@ impl Pair {
         })
     }
 
+    pub fn in_slot(self, slot: u32) -> Self {
+        Self { slot, ..self }
+    }
+
+    /// Whether a side is irregular, so that it meets the other at points.
+    #[inline(always)]
+    pub fn has_points(&self, particles: &[Particle]) -> bool {
+        self.sides(particles).into_iter().flatten().any(|side| side.figure.shape.is_irregular())
+    }
+
     /// The inverse masses of both sides.
     #[inline(always)]
     pub fn mobilities(&self, particles: &[Particle]) -> [f64; 2] {
@@ -199,19 +210,5 @@ impl Pair {
             particles[self.first as usize].mobility(),
             self.partner(particles).map_or(0.0, Particle::mobility),
         ]
-    }
-
-    /// The torque on each side that goes with a unit force along the normal, and the angular
-    /// acceleration that it gives. They are zero for a round side.
-    pub(crate) fn levers(&self, particles: &[Particle], normal: DVec3) -> [[DVec3; 2]; 2] {
-        let lever = |side: Option<&Particle>, pushed: DVec3| {
-            let Some(particle) = side.filter(|side| !side.figure.shape.is_round()) else {
-                return [DVec3::ZERO; 2];
-            };
-            let torque = particle.figure.tip(-pushed).cross(pushed);
-            [torque, particle.response(Wrench { force: DVec3::ZERO, torque }).angular]
-        };
-        let [first, second] = self.sides(particles);
-        [lever(first, normal), lever(second, -normal)]
     }
 }

@@ -2,7 +2,7 @@
 
 pub use super::pair::MOST_PATCHES;
 
-use super::{shares, tangents};
+use super::{point_sets, shares, tangents};
 use crate::{Figure, Geometry, History, Particle, Rules, Twist};
 use arrayvec::ArrayVec;
 use glam::DVec3;
@@ -30,6 +30,33 @@ pub struct Patch {
     pub blended: bool,
     /// Its part of the pull of cohesion, over that of one contact; where several pieces have shared that out.
     pub pull: Option<DVec3>,
+    pub point: Option<Pointed>,
+}
+
+/// What a patch has besides, if it is one of an irregular particle's points.
+#[derive(Clone, Copy, Debug)]
+pub struct Pointed {
+    pub tag: u64,
+    /// As `Patch::offset`, for the first side.
+    pub offset: DVec3,
+    /// As in `Contact`.
+    pub damped: f64,
+    pub grip: f64,
+    /// Its part of a whole film.
+    pub film: f64,
+}
+
+impl Patch {
+    pub(super) fn new(geometry: Geometry) -> Self {
+        let (wall, arm, frame, offset, blended, pull, point) = Default::default();
+        Self { geometry, wall, arm, frame, offset, share: 1.0, blended, pull, point }
+    }
+
+    /// From a particle's centre to where it comes nearest.
+    pub fn tip(&self, figure: &Figure) -> DVec3 {
+        let Geometry { normal, radii, .. } = self.geometry;
+        self.point.map_or_else(|| figure.tip(-normal), |point| point.offset - radii[0] * normal)
+    }
 }
 
 pub type Patches = ArrayVec<Patch, MOST_PATCHES>;
@@ -115,7 +142,8 @@ impl Spot {
         let (geometry, frame, offset) =
             match whole.zip(wall.gap(figure, centre, f64::INFINITY, &mut { normal })) {
                 Some((other, found)) => {
-                    (found, None, other.tip(found.normal) - found.radii[1] * found.normal)
+                    let tip = wall.middle() - wall.centre() + other.tip(found.normal);
+                    (found, None, tip - found.radii[1] * found.normal)
                 }
                 None => {
                     let distance = self.nearest.distance
@@ -129,14 +157,11 @@ impl Spot {
                 }
             };
         Patch {
-            geometry,
             wall: FACES + self.piece.wall,
             arm: centre - wall.centre(),
             frame,
             offset,
-            share: 1.0,
-            blended: false,
-            pull: None,
+            ..Patch::new(geometry)
         }
     }
 }
@@ -166,6 +191,15 @@ pub fn find(
     centre: DVec3,
     range: f64,
 ) -> Patches {
+    if figure.shape.is_irregular() && !pieces.is_empty() {
+        let mut all = point_sets::at_inner_walls(walls, figure, centre, range);
+        all.sort_by(|a, b| a.gap().total_cmp(&b.gap()));
+        return all
+            .iter()
+            .take(MOST_PATCHES)
+            .map(|point| point_sets::at_wall(walls, point, figure, centre))
+            .collect();
+    }
     let (spots, mut kept) = (spots(walls, pieces, figure, centre, range), ArrayVec::new());
     add_patches(&mut kept, &spots, walls, figure);
     kept.iter().map(|spot| spot.as_patch(walls, figure, centre, spot.nearest.normal)).collect()

@@ -2,7 +2,8 @@
 //! not know whether a side is a particle, a face or a wall.
 
 use super::manifolds::Manifolds;
-use super::patches::Patch;
+use super::patches::{Patch, Pointed};
+use super::point_sets;
 use crate::{Finish, Geometry, Offsets, Other, Pair, Particle, Rules, Surface, Twist, Wrench};
 use glam::{DVec3, DVec4};
 
@@ -33,8 +34,56 @@ impl<'a, const SPHERES: bool> Solids<'a, SPHERES> {
     pub fn wall(&self, pair: &Pair) -> Option<usize> {
         match pair.other() {
             Other::Face(face) => Some(face),
-            _ => self.patch(pair).map(|patch| patch.wall),
+            Other::Particle(_) => None,
+            Other::Patch(_) => self.patch(pair).map(|patch| patch.wall),
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn point(&self, pair: &Pair) -> Option<&'a Pointed> {
+        self.patch(pair)?.point.as_ref()
+    }
+
+    /// The part of a whole film that a pair has.
+    #[inline(always)]
+    pub(crate) fn film_share(&self, pair: &Pair) -> f64 {
+        self.point(pair).map_or(1.0, |point| point.film)
+    }
+
+    /// From the first side's centre to where it comes nearest the second.
+    pub(crate) fn tip(&self, pair: &Pair, normal: DVec3) -> DVec3 {
+        let figure = &self.particles[pair.first as usize].figure;
+        self.patch(pair)
+            .filter(|patch| patch.point.is_some())
+            .map_or_else(|| figure.tip(-normal), |patch| patch.tip(figure))
+    }
+
+    /// The torque on each side that goes with a unit force along the normal, and the angular
+    /// acceleration that it gives. They are zero for a round side.
+    pub(crate) fn levers(&self, pair: &Pair, normal: DVec3) -> [[DVec3; 2]; 2] {
+        let arms = self.patch(pair).and_then(|patch| Some([patch.point?.offset, patch.offset]));
+        let lever = |side: usize, pushed: DVec3| {
+            let Some(particle) =
+                pair.sides(self.particles)[side].filter(|side| !side.figure.shape.is_round())
+            else {
+                return [DVec3::ZERO; 2];
+            };
+            let torque =
+                arms.map_or_else(|| particle.figure.tip(-pushed), |arms| arms[side]).cross(pushed);
+            [torque, particle.response(Wrench { force: DVec3::ZERO, torque }).angular]
+        };
+        [lever(0, normal), lever(1, -normal)]
+    }
+
+    /// The speed at which a wall comes towards the first side.
+    pub(crate) fn wall_approach(&self, pair: &Pair) -> f64 {
+        let Some(patch) = self.patch(pair).filter(|_| pair.partner(self.particles).is_none())
+        else {
+            return 0.0;
+        };
+        let wall = self.rules.walls.get(patch.wall);
+        let moving = patch.frame.unwrap_or(wall.motion.at(patch.offset));
+        if wall.travel.moves { moving.linear.dot(patch.geometry.normal) } else { 0.0 }
     }
 
     /// The second side's number among all solids: the particles, and then the walls.
@@ -81,6 +130,7 @@ impl<'a, const SPHERES: bool> Solids<'a, SPHERES> {
     pub fn gap(&self, pair: &Pair, range: f64, guess: &mut DVec3) -> Option<Geometry> {
         match self.patch(pair) {
             Some(patch) => Some(patch.geometry).filter(|found| found.gap < range),
+            None if !SPHERES && pair.has_points(self.particles) => None,
             None => {
                 self.whole_gap(pair, range, guess).filter(|found| !self.is_covered(pair, found))
             }
@@ -141,6 +191,12 @@ impl<'a, const SPHERES: bool> Solids<'a, SPHERES> {
         if SPHERES {
             return None;
         }
+        if let Some(&Patch { point: Some(point), offset, frame, .. }) = self.patch(pair) {
+            return Some(Offsets {
+                arms: [point.offset, offset],
+                frame: frame.unwrap_or_default(),
+            });
+        }
         let own = pair.offsets(self.particles, normal, radii);
         let with = |patch: &Patch| Offsets {
             arms: [own.unwrap_or_default().arms[0], patch.offset],
@@ -160,7 +216,14 @@ impl<'a, const SPHERES: bool> Solids<'a, SPHERES> {
 
     /// Its part of the pull of cohesion, where that is shared out too.
     pub(crate) fn pull(&self, pair: &Pair) -> Option<DVec3> {
-        self.patch(pair)?.pull
+        let patch = self.patch(pair)?;
+        let cohesion = |point: Pointed| {
+            let surface = self.surface(pair);
+            point.film
+                * surface.cohesion.share(patch.geometry.gap - surface.roughness)
+                * patch.geometry.normal
+        };
+        patch.point.map(cohesion).or(patch.pull)
     }
 
     /// Whether its normal is a blend of several pieces'.
@@ -172,7 +235,10 @@ impl<'a, const SPHERES: bool> Solids<'a, SPHERES> {
     /// What `History::normal` keeps of a contact.
     #[inline(always)]
     pub(crate) fn remembered(&self, pair: &Pair) -> DVec3 {
-        self.patch(pair).map_or(DVec3::ZERO, |patch| patch.geometry.normal)
+        let own = |patch: &Patch| {
+            patch.point.map_or(patch.geometry.normal, |point| point_sets::remembered(point.tag))
+        };
+        self.patch(pair).map_or(DVec3::ZERO, own)
     }
 
     /// Whether the laws see the second side as a sphere, and not as a plane.

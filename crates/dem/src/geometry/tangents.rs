@@ -1,8 +1,8 @@
 //! The gap between a wall and a particle that is not round.
 
 use crate::{Figure, Geometry};
-use glam::DVec3;
-use siltflow_solid::{Cuboid, Cylinder, Nearest, Piece, Shape, Solid, Walls};
+use glam::{DQuat, DVec3};
+use siltflow_solid::{Cuboid, Cylinder, Nearest, Piece, Pose, Shape, Solid, Walls};
 
 /// A normal, and the distance from the centre to the wall's tangent plane there.
 type Tangent = (DVec3, f64);
@@ -77,6 +77,27 @@ fn beside_a_block(figure: &Figure, centre: DVec3, block: &Cuboid, reach: f64) ->
     widest(figure, apart, |normal| normal.abs().dot(block.half), choices.filter_map(best))
 }
 
+/// The centre lies `apart` from each corner.
+fn beside_a_triangle(figure: &Figure, apart: [DVec3; 3]) -> Tangent {
+    let facing = (apart[1] - apart[0]).cross(apart[2] - apart[0]).normalize_or(DVec3::X);
+    let facing = facing * facing.dot(apart[0]).signum();
+    let support =
+        |normal: DVec3| -apart.iter().map(|way| way.dot(normal)).fold(f64::INFINITY, f64::min);
+    let (tip, sides) = (
+        figure.tip(facing),
+        [0, 1, 2].map(|from| (apart[from], apart[(from + 1) % 3] - apart[from])),
+    );
+    let turns = sides.map(|(from, side)| side.cross(tip - from).dot(facing));
+    // The normal lies across an edge only if the tip is beyond that.
+    let sense = sides[0].1.cross(sides[1].1).dot(facing);
+    let beyond = (0..3).filter(|&side| turns[side] * sense < 0.0).flat_map(|side| {
+        let (from, along) = sides[side];
+        [(from, along.try_normalize()), (from, None), (from + along, None)]
+    });
+    let normals = beyond.map(|(from, axis)| Geometry::normal_from(figure, from, axis, 0.0));
+    widest(figure, DVec3::ZERO, support, normals.chain([facing]))
+}
+
 /// For a particle that is not round, given the point of the piece that is nearest its centre.
 fn tangent(
     figure: &Figure,
@@ -85,9 +106,37 @@ fn tangent(
     nearest: &Nearest,
     range: f64,
 ) -> Tangent {
-    let place = |own: DVec3| wall.pose.offset + wall.pose.scale * own;
+    let (turn, scale) = (wall.pose.turn, wall.pose.scale);
+    if turn != DQuat::IDENTITY {
+        let unturned = Solid { pose: Pose { turn: DQuat::IDENTITY, ..wall.pose }, ..wall.clone() };
+        let figure = Figure { orientation: turn.conjugate() * figure.orientation, ..*figure };
+        let nearest = Nearest { normal: turn.conjugate() * nearest.normal, ..*nearest };
+        let (normal, distance) = tangent(
+            &figure,
+            unturned.place(wall.local(centre)),
+            (&unturned, piece),
+            &nearest,
+            range,
+        );
+        return (turn * normal, distance);
+    }
+    let place = |own: DVec3| wall.pose.offset + scale * own;
     match wall.shape {
-        Shape::Convex(_) => {
+        Shape::Mesh(ref mesh) => {
+            let (normal, distance) = beside_a_triangle(
+                figure,
+                mesh.triangle(piece as usize).map(|corner| centre - place(corner)),
+            );
+            (normal, distance - scale * mesh.skin)
+        }
+        Shape::Voxels(ref voxels) => {
+            let block = Cuboid {
+                centre: place(voxels.voxel(piece).as_dvec3() + 0.5),
+                half: DVec3::splat(0.5 * scale),
+            };
+            beside_a_block(figure, centre, &block, figure.reach() + range)
+        }
+        Shape::Figure(_) => {
             let found = wall.gap(figure, centre, f64::INFINITY, &mut { DVec3::ZERO });
             found.map_or((nearest.normal, nearest.distance), |found| {
                 (found.normal, found.gap + figure.extent(found.normal))
@@ -146,7 +195,11 @@ pub fn nearest(
             - figure.tip(found.normal)
             - (found.distance - figure.extent(found.normal)) * found.normal;
         if walls.keeps(wall, foot) {
-            return Some(found);
+            // Of a triangle, it is the point nearest the tip that says whether an edge is met.
+            let on_mesh = found.on_mesh.and_then(|_| {
+                wall.nearest(piece.number, foot + 0.01 * figure.radius * found.normal).on_mesh
+            });
+            return Some(Nearest { on_mesh, ..found });
         }
     }
     at_a_rim(walls, piece, figure, centre, ball)

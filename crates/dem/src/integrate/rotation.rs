@@ -13,6 +13,12 @@ pub fn turn(figure: &mut Figure, turn: DVec3) {
 /// Turns `figure` for a time `dt`, and changes its `spin` so that the angular momentum in the box's
 /// frame stays. It is the midpoint rule of Simo and Wong (1991), which keeps the energy too.
 pub fn tumble(figure: &mut Figure, spin: &mut DVec3, dt: f64) {
+    if let Some(shape) = figure.shape.irregular() {
+        let mut smooth = figure.smoothed();
+        tumble(&mut smooth, spin, dt);
+        figure.orientation = smooth.orientation * shape.principal.conjugate();
+        return;
+    }
     let moments = figure.shape.gyration();
     let momentum = moments * (figure.orientation.conjugate() * *spin);
     let mut midway = momentum;

@@ -27,12 +27,16 @@ pub fn note_accelerations(
     all.with_min_len(2 * GRAIN).for_each(|(index, (particle, detail))| {
         if particle.inertial_mass > detail.mass {
             let crowded = list.members.of(index).any(|(pair, _)| {
-                solids.gap(&list.pairs[pair], NARROW_GAP, &mut { DVec3::ZERO }).is_some()
+                let (pair, mut guess) = (&list.pairs[pair], DVec3::ZERO);
+                // Points are kept only where they act.
+                let is_whole = pair.has_points(solids.particles) && pair.slot == 0;
+                solids.gap(pair, NARROW_GAP, &mut guess).is_some()
+                    || (is_whole && solids.whole_gap(pair, NARROW_GAP, &mut guess).is_some())
             });
             detail.lagged = if particle.phase == Phase::Free && !crowded {
                 let figure = &particle.figure;
-                let layer = (particle.inertial_mass - detail.mass) / figure.volume()
-                    * figure.semi_axes().min_element();
+                let layer =
+                    (particle.inertial_mass - detail.mass) / figure.volume() * figure.girth();
                 let time = ((0.57 / 2.83 * layer).powi(2) / viscosity).max(1.0);
                 detail.lagged
                     + ((particle.velocity - at_start(index)) * share - detail.lagged) * time.recip()

@@ -27,7 +27,7 @@ pub(crate) struct Pairs {
 impl Pairs {
     #[inline(always)]
     pub fn set(&mut self, row: usize, place: usize, pair: &Pair) {
-        let (first, second, _) = pair.key();
+        let (first, second, ..) = pair.key();
         (self.places[row], self.sides[row]) = (place as u16, [first, second]);
     }
 }

@@ -1,6 +1,7 @@
 //! The Verlet list, which also carries each contact's history.
 
 use crate::geometry::manifolds::{self, Manifolds};
+use crate::geometry::point_sets::{self, PointSets};
 use crate::simd::sieve::{BATCH, sift};
 use crate::{GRAIN, History, Memory, Other, Pair, Particle, Rules, Search, Space};
 use glam::{DVec3, DVec4, IVec3};
@@ -33,12 +34,15 @@ pub struct VerletList {
     pub at_walls: Vec<usize>,
     /// Where each particle was at the last build.
     pub anchors: Vec<DVec3>,
+    /// Each inner wall's odometer then, and whether it was absent.
+    walls: Vec<(f64, bool)>,
 }
 
 fn find_pairs(particles: &[Particle], rules: &Rules, manifolds: &Manifolds) -> Vec<Pair> {
     let (space, reach) = (&rules.space, rules.range() + VerletList::skin(rules));
     let balls = particles.iter().map(|each| (each.position, each.figure.reach()));
     let search = Search::new(*space, reach, balls);
+    let has_points = particles.iter().any(|each| each.figure.shape.is_irregular());
     let found = particles.par_chunks(GRAIN).enumerate().map(|(chunk, part)| {
         let mut pairs = Vec::new();
         for (index, particle) in ((chunk * GRAIN) as u32..).zip(part) {
@@ -55,11 +59,21 @@ fn find_pairs(particles: &[Particle], rules: &Rules, manifolds: &Manifolds) -> V
                     .map(|face| Pair::new(index, Other::Face(face), IVec3::ZERO)),
             );
             if !particle.ghost && manifolds.of(index).is_some() {
+                let count = if particle.figure.shape.is_irregular() {
+                    1
+                } else {
+                    manifolds::slots(&rules.walls)
+                };
                 pairs.extend(
-                    (0..manifolds::slots(&rules.walls))
-                        .map(|slot| Pair::new(index, Other::Patch(slot), IVec3::ZERO)),
+                    (0..count).map(|slot| Pair::new(index, Other::Patch(slot), IVec3::ZERO)),
                 );
             }
+        }
+        for index in 0..if has_points { pairs.len() } else { 0 } {
+            let pair = pairs[index];
+            let count =
+                if pair.has_points(particles) { point_sets::slots(pair.other()) } else { 1 };
+            pairs.extend((1..count).map(|slot| pair.in_slot(slot)));
         }
         pairs.sort_unstable_by_key(Pair::key);
         pairs
@@ -91,10 +105,20 @@ impl VerletList {
         self.pairs.len().div_ceil(self.batch)
     }
 
-    /// The indices of the pairs of two particles whose gap may be below `range`.
+    /// Whether a wall has come or gone, or has moved by the further skin that is allowed for it.
+    pub fn is_behind_walls(&self, rules: &Rules) -> bool {
+        let mut each = self.walls.iter().zip(&rules.walls.inner);
+        each.any(|(&(odometer, was_absent), wall)| {
+            wall.is_absent != was_absent || wall.travel.odometer - odometer > Self::skin(rules)
+        })
+    }
+
+    /// The indices of the pairs of two particles whose gap may be below `range`. Those with points count once.
     pub fn near(&self, balls: &[DVec4], space: &Space, range: f64) -> Vec<u32> {
         let near = |_, pair: &Pair| {
-            pair.may_be_within(balls, space, range) & pair.partner(balls).is_some()
+            pair.may_be_within(balls, space, range)
+                & pair.partner(balls).is_some()
+                & (pair.slot == 0)
         };
         let mut sifted = Vec::new();
         self.pairs
@@ -117,8 +141,10 @@ impl VerletList {
 
     /// Builds the list, taking over what the `old` one knows.
     pub fn new(particles: &[Particle], rules: &Rules, old: &Self) -> Self {
-        let manifolds = Manifolds::new(particles, &rules.walls, rules.range() + Self::skin(rules));
+        let skins = Self::skin(rules) * if rules.walls.change() { 2.0 } else { 1.0 };
+        let mut manifolds = Manifolds::new(particles, &rules.walls, rules.range() + skins);
         let pairs = find_pairs(particles, rules, &manifolds);
+        manifolds.points = PointSets::new(particles, &pairs, &old.manifolds.points);
         let earlier = || old.pairs.iter().copied();
         let (members, histories) = rayon::join(
             || Members::new(particles.len(), &pairs),
@@ -143,6 +169,12 @@ impl VerletList {
                 .collect(),
             guesses: carry(searching, earlier().zip(old.guesses.iter().copied())),
             anchors: particles.iter().map(|each| each.position).collect(),
+            walls: rules
+                .walls
+                .inner
+                .iter()
+                .map(|wall| (wall.travel.odometer, wall.is_absent))
+                .collect(),
             manifolds,
             members,
             histories,

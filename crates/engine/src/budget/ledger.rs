@@ -64,6 +64,12 @@ pub struct Ledger {
     pub momentum_added: [f64; 3],
     #[serde(default)]
     scale: Scale,
+    /// Among walls that move: which were absent when the room for fluid and particles was first counted, and that room. Then the
+    /// share by which it has changed since.
+    #[serde(default)]
+    first_room: Option<(Vec<bool>, f64)>,
+    #[serde(default)]
+    pub squeezed: f64,
 }
 
 impl Ledger {
@@ -97,6 +103,11 @@ impl Ledger {
             let expected = *self.expected[axis].get_or_insert(count.momentum[axis]);
             self.momentum[axis].audit(count.momentum[axis] - expected);
         }
+    }
+
+    pub fn audit_room(&mut self, absent: Vec<bool>, room: f64) {
+        self.first_room.take_if(|(then, _)| *then != absent);
+        self.squeezed = (room / self.first_room.get_or_insert((absent, room)).1 - 1.0).abs();
     }
 
     /// The δρ for each fluid cell in the coming step, and the force on the whole box.

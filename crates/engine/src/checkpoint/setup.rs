@@ -23,8 +23,9 @@ impl Setup {
             case.particles[*entry].file =
                 Some(format!("a table with checksum {:08x}", crc32fast::hash(text.as_bytes())));
         }
-        for (wall, bytes) in &plan.wall_files {
-            *case.wall_file(*wall) = format!("a file with checksum {:08x}", crc32fast::hash(bytes));
+        for (wall, bytes) in &plan.solid_files {
+            *case.solid_file(*wall) =
+                format!("a file with checksum {:08x}", crc32fast::hash(bytes));
         }
         for (file, text) in case.time_files() {
             *file = format!("a table with checksum {:08x}", crc32fast::hash(text.as_bytes()));

@@ -5,7 +5,7 @@ use siltflow_dem::{Figure, Kind, Particle, Start};
 use siltflow_fluid::{Outline, ROUNDING};
 
 pub fn outline(figure: &Figure, before: DQuat) -> Option<Outline> {
-    (figure.shape.kind != Kind::Sphere).then(|| Outline {
+    (figure.shape.kind != Kind::Sphere && !figure.shape.is_irregular()).then(|| Outline {
         tensors: [figure.tensor(), Figure { orientation: before, ..*figure }.tensor()],
         shortest: figure.semi_axes().min_element(),
         longest: figure.reach(),

@@ -2,7 +2,9 @@
 
 use super::GRAIN;
 use super::bodies::{outline, travel};
+use super::fields::Fields;
 use super::narrow_gap::{MARGIN, NarrowGap};
+use super::sampled::SampledSolids;
 use glam::{DVec3, I64Vec3, IVec3};
 use rayon::prelude::*;
 use siltflow_dem::lubrication::Treatment;
@@ -15,6 +17,7 @@ pub struct Description {
     /// One for each of the scene's.
     pub gaps: Vec<NarrowGap>,
     pub treatment: Treatment,
+    pub sampled: SampledSolids,
     /// The open faces whose δρ may be other than 0, which the links that a particle lacks there must carry.
     pub pressed: Vec<usize>,
     /// Scratch memory: each particle's cell and `travel`, and the bodies that may overlap in each task's gaps.
@@ -23,8 +26,12 @@ pub struct Description {
 }
 
 impl Description {
-    pub fn new(treatment: Treatment) -> Self {
-        Self { treatment, ..Self::default() }
+    pub fn new(treatment: Treatment, fields: Fields) -> Self {
+        Self {
+            treatment,
+            sampled: SampledSolids { fields, ..Default::default() },
+            ..Self::default()
+        }
     }
 
     /// The particles from the id `first_new` on were not part of the last remap.
@@ -36,6 +43,9 @@ impl Description {
         self.find_pairs(assembly, range);
         self.find_walls(assembly, range);
         self.find_caps(assembly.particles());
+        let faces: Vec<usize> =
+            assembly.rules.space.closed_faces().chain(self.pressed.iter().copied()).collect();
+        self.sampled.renew(&mut self.scene, assembly, first_new, &faces);
     }
 
     fn find_bodies(&mut self, assembly: &Assembly, first_new: u32) {
@@ -62,7 +72,10 @@ impl Description {
     }
 
     fn find_pairs(&mut self, assembly: &Assembly, range: f64) {
-        let (solids, near) = (assembly.solids(), assembly.near_pairs(range));
+        let (solids, mut near) = (assembly.solids(), assembly.near_pairs(range));
+        if !assembly.is_all_spheres() {
+            near.retain(|&index| !assembly.pairs()[index as usize].has_points(solids.particles));
+        }
         let (Scene { overlaps, gaps: told, .. }, period) =
             (&mut self.scene, assembly.rules.space.size.as_i64vec3());
         self.gaps.resize(near.len(), NarrowGap::default());
@@ -107,7 +120,10 @@ impl Description {
             assembly.solids(),
             assembly.rules.space.closed_faces().chain(self.pressed.iter().copied()),
         );
-        for (pair, geometry) in assembly.gaps_at_walls(faces, range) {
+        for (pair, geometry) in assembly
+            .gaps_at_walls(faces, range)
+            .filter(|(pair, _)| !pair.has_points(solids.particles))
+        {
             let body = &mut self.scene.solids[pair.first as usize];
             if let Some(wall) = solids.wall(&pair).filter(|_| body.position.is_some()) {
                 let told = Gap::at_wall(pair.first, wall);

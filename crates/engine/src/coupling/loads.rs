@@ -141,7 +141,34 @@ impl Loads {
             }
             self.moments.iter_mut().for_each(|moments| add_moments(gap, both, moments));
         }
+        for (meeting, sums) in description.sampled.meetings.iter().zip(&exchange.junctions) {
+            let each = (0..2).filter_map(|side| {
+                Some(
+                    DVec2::new(read(*gauges.get(meeting.sides[side] as usize)?)?, 1.0)
+                        * meeting.weights[side],
+                )
+            });
+            let density = match meeting.finish {
+                Finish::Open => drive.face_densities[meeting.sides[1] as usize - count],
+                _ => read(each.sum()).unwrap_or_else(|| *level),
+            };
+            let both = meeting.on_both(wrench(sums.unit_pressure) * density + wrench(sums.load));
+            for (side, load) in both.into_iter().enumerate() {
+                self.all[meeting.sides[side] as usize] += load;
+                if let Some(sum) =
+                    self.moments.as_mut().and_then(|all| all.get_mut(meeting.sides[side] as usize))
+                {
+                    *sum += meeting.moment(side, load);
+                }
+            }
+        }
         let mut on_walls = self.all.split_off(count);
+        for (number, sums) in &exchange.movers {
+            if let Some(pose) = description.sampled.walls[number - FACES] {
+                on_walls[*number] +=
+                    wrench(sums.load).about(walls.get(*number).centre() - pose.centre);
+            }
+        }
         for (owner, sums) in &exchange.walls {
             let centre = walls.inner[owner.wall].centre() - walls.middle(IVec3::ZERO, DVec3::ONE);
             on_walls[FACES + owner.wall] += wrench(sums.load).about(centre);

@@ -42,19 +42,18 @@ pub fn furnish(
     fluid: &FluidPlan,
     plan: &Plan,
 ) -> Result<(), siltflow_fluid::Error> {
-    let (walls, sliding) = (&plan.rules.walls, &plan.sliding[FACES..]);
+    let (walls, sliding) = (&plan.walls.fixed(), &plan.sliding[FACES..]);
     let (caster, mut faces) =
         (Caster { walls, grid: &fluid.setup.grid, sliding }, Fixtures::default());
     for face in (0..6).filter(|&face| fluid.faces[caster.grid.turned_face(face)].developed) {
         faces.profile_starts[face] = Some(faces.profiles.len() as u32);
         faces.profiles.extend(profile::developed(caster, face));
     }
-    if walls.is_empty() && faces.profiles.is_empty() {
+    let is_bare = walls.present().next().is_none();
+    if is_bare && faces.profiles.is_empty() {
         return Ok(());
     }
-    lattice.furnish(
-        |slab| if walls.is_empty() { faces.clone() } else { caster.cast(slab, faces.clone()) },
-    )
+    lattice.furnish(|slab| if is_bare { faces.clone() } else { caster.cast(slab, faces.clone()) })
 }
 
 impl Caster<'_> {
@@ -111,7 +110,9 @@ impl Caster<'_> {
     fn flags(&self, slab: &Slab, marks: &[u8]) -> Vec<u16> {
         let mut flags: Vec<u16> =
             marks.iter().map(|&mark| flag::WALL * u16::from(mark != 0)).collect();
-        for wall in self.walls.inner.iter().filter(|wall| wall.figure().is_some()) {
+        for wall in
+            self.walls.present().map(|(_, wall)| wall).filter(|wall| wall.figure().is_some())
+        {
             let [low, high] = wall.bounds();
             let around = Region::between(
                 (low - SHELL_THICKNESS).floor().as_ivec3(),

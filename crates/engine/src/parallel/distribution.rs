@@ -274,6 +274,11 @@ impl Peers for Distribution {
         }
     }
 
+    fn add_up_all(&mut self, values: &mut [f64]) {
+        let (all, count) = (self.team.all_gather(values.to_vec()), values.len());
+        (0..count).for_each(|index| values[index] = all.iter().skip(index).step_by(count).sum());
+    }
+
     fn gather(&mut self, ids: Vec<u32>) -> Vec<u32> {
         self.team.all_gather(ids)
     }

@@ -46,6 +46,19 @@ pub fn read(
         ));
         all.push(Measure::vector("particle_flux", flux, 1.0));
     }
+    if plan.walls.change() {
+        let (loads, walls) =
+            (state.coupling.on_walls.whole(state.assembly), &state.assembly.rules.walls.inner);
+        let each = loads[siltflow_solid::FACES..].iter().zip(walls);
+        let given = each.map(|(load, wall)| {
+            -load.force.dot(wall.motion.linear) - load.torque.dot(wall.motion.angular)
+        });
+        all.push(Measure::ratio(
+            "wall_power",
+            state.team.sum(given.sum()) * plan.units.torque() / plan.units.time,
+            1.0,
+        ));
+    }
     let Some(fluid) = &plan.fluid else { return Ok(all) };
     all.push(Measure::vector("mean_drive", drive * plan.units.acceleration(), 1.0));
     let Some(shear) = plan.shear else { return Ok(all) };

@@ -1,11 +1,12 @@
-//! Fills in the velocity where the lattice has none, or only a part: in particles, and in fed gaps.
+//! Fills in the velocity where the lattice has none, or only a part: in particles, in walls that move, and in fed gaps.
 
 use super::singular::Gap;
 use super::state::{Fields, State};
-use crate::coupling::CORE;
+use crate::coupling::{CORE, bounds};
 use glam::{DVec3, DVec4, IVec3, Vec3};
 use siltflow_dem::{Particle, Space};
 use siltflow_fluid::{ROUNDING, Region};
+use siltflow_solid::{Solid, Walls};
 use std::collections::HashMap;
 
 /// The indices of the cells of `region` within `reach` of a point or of its periodic images, each
@@ -30,11 +31,14 @@ fn cells_around(
 
 /// A particle is taken this much larger, to cover every cell that the kernels count as inside.
 fn enlargement(Particle { figure, .. }: &Particle) -> f64 {
-    1.0 + if figure.shape.is_round() { 1e-4 } else { ROUNDING / figure.semi_axes().min_element() }
+    // The mesh that is asked has fewer triangles than the fluid's.
+    let coarse = if figure.shape.is_irregular() { 0.02 } else { 0.0 };
+    1.0 + if figure.shape.is_round() { 1e-4 } else { coarse + ROUNDING / figure.girth() }
 }
 
 fn reach(particle: &Particle) -> DVec3 {
-    particle.figure.extents() * enlargement(particle)
+    let [low, high] = bounds(&particle.figure);
+    high.max(-low) * enlargement(particle)
 }
 
 /// What lies near a region, kept for when its cells have come from the device.
@@ -44,6 +48,8 @@ pub struct Painter {
     speed: f64,
     particles: Vec<Particle>,
     gaps: Vec<Gap>,
+    /// In which only those count that stir the fluid.
+    walls: Walls,
 }
 
 impl Painter {
@@ -65,11 +71,13 @@ impl Painter {
                 .filter(|each| is_near(each.position, reach(each)))
                 .copied()
                 .collect(),
+            walls: state.assembly.rules.walls.only(Solid::stirs),
             gaps: gaps.filter(|gap| is_near(gap.origin, DVec3::splat(gap.rim + outer))).collect(),
         }
     }
 
     pub fn paint(self, fields: &mut Fields) {
+        let mut is_painted = vec![false; fields.solid.len()];
         // The earliest particle owns a shared cell, so it paints last.
         for particle in self.particles.iter().rev() {
             let (size, reach) = (enlargement(particle), reach(particle));
@@ -77,10 +85,37 @@ impl Painter {
                 if fields.solid[index] == 1 && particle.figure.level(arm) < size {
                     let velocity = particle.velocity.linear + particle.velocity.angular.cross(arm);
                     fields.velocity[index] = (velocity * self.speed).as_vec3().into();
+                    is_painted[index] = true;
                 }
             }
         }
+        if self.walls.present().next().is_some() {
+            self.paint_walls(fields, &is_painted);
+        }
         self.paint_gaps(fields);
+    }
+
+    /// The lattice counts a wall that moves as a particle. So its cells are those that no particle has.
+    fn paint_walls(&self, fields: &mut Fields, is_painted: &[bool]) {
+        for (index, cell) in fields.region.cells().enumerate() {
+            if fields.solid[index] == 1 && !is_painted[index] {
+                let point = self.walls.middle(cell, DVec3::ONE);
+                let is_alone = self.walls.present().nth(1).is_none();
+                let distance = |index: usize| {
+                    if is_alone {
+                        0.0
+                    } else {
+                        self.walls.distance(siltflow_solid::FACES + index, point, 1.0).0
+                    }
+                };
+                let each = self.walls.present().map(|(index, wall)| (distance(index), wall));
+                let (_, wall) = each.min_by(|a, b| a.0.total_cmp(&b.0)).expect("one is present");
+                let velocity =
+                    wall.motion.at(self.walls.seen_by(wall, point) - wall.centre()).linear;
+                (fields.solid[index], fields.velocity[index]) =
+                    (2, (velocity * self.speed).as_vec3().into());
+            }
+        }
     }
 
     /// Where a gap is fed, the lattice holds only the regular part of its flow. So the cells there get

@@ -4,7 +4,7 @@ use crate::Team;
 use bytemuck::{Pod, Zeroable};
 use glam::{DMat3, DQuat, DVec3};
 use siltflow_case::Plan;
-use siltflow_dem::{Assembly, Detail, Particle, Wrench};
+use siltflow_dem::{Assembly, Detail, Irregular, Particle, Wrench};
 
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
@@ -12,11 +12,14 @@ pub struct ParticleRecord {
     pub id: u32,
     /// Index into `Plan::material_names`.
     pub material: u32,
+    /// That of its irregular shape, or 0.
+    shape_number: u64,
     /// Of the round shape of equal volume.
     pub radius: f64,
     pub volume: f64,
     pub mass: f64,
-    /// Along its own axes, which `orientation` turns into the box's.
+    /// Along its own axes, which `orientation` turns into the box's. An irregular shape has those of the
+    /// ellipsoid of its inertia, along its principal axes.
     pub semi_axes: DVec3,
     pub orientation: DQuat,
     /// Wrapped into a periodic box.
@@ -30,9 +33,20 @@ pub struct ParticleRecord {
 }
 
 impl ParticleRecord {
+    pub fn irregular(&self) -> Option<&'static Irregular> {
+        Irregular::find(Some(self.shape_number as u32).filter(|&number| number > 0)?)
+    }
+
+    /// Where a point of its irregular shape lies.
+    pub fn place(&self, own: DVec3) -> DVec3 {
+        self.position + self.radius * (self.orientation * own)
+    }
+
     /// With a power of 2 it is A, for which the surface is x·A⁻¹x = 1; with 1, the map from a unit ball.
     pub fn tensor(&self, power: f64) -> DMat3 {
-        let turn = DMat3::from_quat(self.orientation);
+        let turn = DMat3::from_quat(
+            self.irregular().map_or(self.orientation, |own| self.orientation * own.principal),
+        );
         turn * DMat3::from_diagonal(self.semi_axes.powf(power)) * turn.transpose()
     }
 }
@@ -56,6 +70,7 @@ pub fn gather<'a>(
     let convert = |(particle, detail): (&Particle, &Detail)| ParticleRecord {
         id: particle.id,
         material: particle.material.into(),
+        shape_number: particle.figure.shape.number.into(),
         radius: particle.figure.radius * units.length,
         volume: particle.figure.volume() * units.volume(),
         mass: detail.mass * units.mass(),

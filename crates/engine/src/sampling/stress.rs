@@ -79,7 +79,7 @@ fn tumbling(particle: &Particle, detail: &Detail) -> Symmetric {
     let gyroscopic =
         figure.spin_of(spin.cross(particle.angular_momentum(spin))) / figure.radius.powi(2);
     let along = |axis: usize| {
-        let arm = figure.orientation * (figure.semi_axes()[axis] * DVec3::AXES[axis]);
+        let arm = figure.axes() * (figure.semi_axes()[axis] * DVec3::AXES[axis]);
         let velocity = spin.cross(arm);
         let acceleration =
             (particle.acceleration.angular - gyroscopic).cross(arm) + spin.cross(velocity);

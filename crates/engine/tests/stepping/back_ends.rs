@@ -38,6 +38,19 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
         "y": {"low": "outflow", "high": "free_slip"},
         "z": {"low": {"inflow": {"velocity": [0.004, 0, 0.02], "ramp_time": 5}}, "high": "outflow"},
     });
+    let irregular = |flat: bool, boundaries: Value| {
+        let cut = |vector: [f64; 3]| json!(vector[..3 - usize::from(flat)]);
+        let entry = |shape: Option<&str>, speed: f64| json!({"material": "m", "shape": shape, "diameter": 6.5, "motion": "prescribed", "velocity": cut([0.0, speed, 0.05]), "pack": {"volume_fraction": 0.13}});
+        let balls = [0.0, 0.7].map(|x| json!({"position": cut([x, 0.0, 0.0]), "diameter": 1}));
+        let mut entries =
+            [entry(Some("brick"), 0.05), entry(None, 0.0), entry(Some("dimer"), -0.04)];
+        entries[1].as_object_mut().unwrap().remove("shape");
+        case(json!({
+            "domain": {"size": cut([25.0, 24.0, 23.0]), "boundaries": boundaries}, "fluid.initial": {"velocity": cut([0.01, -0.02, 0.015])},
+            "shapes": {"brick": {"box": cut([1.0, 1.2, 1.4])}, "dimer": {"clump": balls}}, "particles": entries,
+            "walls": [{"box": {"min": cut([9.2, 8.1, 7.3]), "max": cut([13.7, 12.2, 12.4])}}],
+        }))
+    };
     let one = json!([fixed(8.0, [9.3, 8.1, 7.7])]);
     let stretched = |body: Value, axes: [u32; 3]| {
         with(
@@ -140,6 +153,26 @@ fn stage_cases() -> Vec<(&'static str, Value)> {
             "so many bodies that a workgroup takes a whole tile",
             case(
                 json!({"domain.size": [31, 30, 29], "particles": [crowd(json!(null), json!([0.03, 0, 0.05]), json!([0.01, 0, 0]), 0.4)]}),
+            ),
+        ),
+        ("irregular shapes among spheres, walls and mirrors", irregular(false, open.clone())),
+        (
+            "irregular shapes in a periodic box",
+            irregular(false, json!({"x": "periodic", "y": "periodic", "z": "periodic"})),
+        ),
+        (
+            "irregular shapes in two dimensions",
+            irregular(true, json!({"x": "free_slip", "y": "periodic"})),
+        ),
+        (
+            "walls that move through each other, a resting one and the faces, and a gate",
+            case(
+                json!({"domain.boundaries": {"x": "periodic", "y": "free_slip"}, "particles": [fixed(6.0, [9.3, 13.1, 7.4])], "walls": [
+                    {"plane": {"position": [0, 0, 4.2], "normal": [0, 0.1, 1]}, "velocity": [0, 0, 0.1]},
+                    {"box": {"min": [14.2, -2, 3], "max": [21, 7.3, 9.4]}, "velocity": [0.08, 0, 0], "angular_velocity": [0, 0.01, 0.005]},
+                    {"cylinder": {"position": [5.2, 4, 14], "axis": [1, 1, 0], "diameter": 5, "length": 6}, "start": 2, "end": 5},
+                    {"sphere": {"position": [15.1, 8.3, 9.2], "diameter": 5}},
+                ]}),
             ),
         ),
         ("faces", case(json!({"domain.boundaries": open}))),

@@ -50,7 +50,7 @@ fn lens((first, a): (Vec3, f32), (second, b): (Vec3, f32)) -> Option<(Vec3, f32)
 
 /// What a link along `q` exerts on a surface that moves with a uniform flow at δρ = 0.
 #[inline(always)]
-fn carried(q: usize, u: Vec3) -> Vec3 {
+pub fn carried(q: usize, u: Vec3) -> Vec3 {
     let (c, along) = (C[q].as_vec3(), C[q].as_vec3().dot(u));
     weight(q) as f32 * ((9.0 * along * along - 3.0 * u.dot(u)) * c - 6.0 * along * u)
 }
@@ -315,7 +315,7 @@ fn at_face<T: Stored>(view: &View<T>, grid: &Grid, body: &Body, face: usize) -> 
 
 /// Whether a link through the edge between `face` and the one towards `aside` is this face's. A closed
 /// face comes before an open one, which may have no gap.
-fn counts_edge(grid: &Grid, face: usize, aside: IVec3) -> bool {
+pub fn counts_edge(grid: &Grid, face: usize, aside: IVec3) -> bool {
     let other = 2 * aside.abs().max_position() + usize::from(aside.max_element() > 0);
     (grid.faces[face].is_open(), face) < (grid.faces[other].is_open(), other)
 }

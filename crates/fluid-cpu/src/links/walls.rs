@@ -165,10 +165,14 @@ impl Batches {
 
     /// Applies the batches that are left or stale, and returns the sums of all.
     pub fn finish<T: Stored>(&mut self, state: &mut State<T>, links: &[WallLink]) -> Vec<WallSums> {
-        let (slab, bodies) = (state.layout.slab, &state.scene.bodies);
+        let (slab, bodies, stamps) =
+            (state.layout.slab, &state.scene.bodies, state.scene.stamps.active());
         for (sums, needed) in self.sums.iter_mut().zip(&self.planes) {
             sums.take_if(|_| {
                 bodies.iter().any(|body| body.nears(&slab, needed.start - 1, needed.end + 1))
+                    || stamps
+                        .iter()
+                        .any(|stamp| stamp.nears(&slab, needed.start - 1, needed.end + 1))
             });
         }
         let view = state.view();

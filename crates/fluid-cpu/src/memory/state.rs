@@ -4,8 +4,11 @@ use crate::memory::storage::{Pages, Shared, Stored};
 use fearless_simd::Level;
 use glam::{IVec3, Vec3, Vec4};
 use siltflow_fluid::d3q19::{C, Q, opposite};
-use siltflow_fluid::{Coefficients, Drive, Error, Halo, Parity, Setup, Slab, SlabScene, flag};
+use siltflow_fluid::{
+    Coefficients, Drive, Error, Field, Halo, Parity, Setup, Slab, SlabScene, flag,
+};
 use std::ops::Range;
+use std::sync::Arc;
 
 /// Each row ends in one spare value, through which `stream_collide` passes its end cells.
 const ROW_PADDING: usize = 1;
@@ -91,6 +94,7 @@ pub struct State<T> {
     pub outflow: Vec<f32>,
     pub inbox: [Halo; 2],
     pub scene: SlabScene,
+    pub fields: Vec<Arc<Field>>,
     pub drive: Drive,
     pub coefficients: Coefficients,
 }
@@ -103,6 +107,7 @@ pub struct View<'a, T> {
     pub flags: Shared<'a, u16>,
     pub inbox: &'a [Halo; 2],
     pub scene: &'a SlabScene,
+    pub fields: &'a [Arc<Field>],
     pub k: &'a Coefficients,
     pub stresslets: bool,
 }
@@ -127,6 +132,7 @@ impl<T: Stored> State<T> {
             outflow: vec![0.0; setup.grid.outflow_len(slab.size.z)],
             inbox: Default::default(),
             scene: SlabScene::default(),
+            fields: Vec::new(),
             drive: Drive::default(),
             coefficients: setup.collision.coefficients(&Drive::default(), setup.storage.scale()),
         })
@@ -140,6 +146,7 @@ impl<T: Stored> State<T> {
             flags: Shared::new(&mut self.flags),
             inbox: &self.inbox,
             scene: &self.scene,
+            fields: &self.fields,
             k: &self.coefficients,
             stresslets: self.setup.stresslets,
         }

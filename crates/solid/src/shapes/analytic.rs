@@ -46,6 +46,14 @@ impl Cylinder {
 }
 
 impl Cuboid {
+    pub(crate) fn edges(&self) -> impl Iterator<Item = [DVec3; 2]> {
+        (0..12).map(|edge: usize| {
+            let [along, a, b] = [0, 1, 2].map(|turn| DVec3::AXES[(edge / 4 + turn) % 3]);
+            let [first, second] = [1, 2].map(|bit| if edge & bit == 0 { -1.0 } else { 1.0 });
+            [-along, along].map(|end| self.centre + self.half * (end + first * a + second * b))
+        })
+    }
+
     /// As for a cylinder.
     pub fn distance(&self, point: DVec3) -> (f64, DVec3) {
         let (beyond, signs) =

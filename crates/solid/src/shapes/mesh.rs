@@ -1,9 +1,12 @@
-//! A closed triangle mesh, with a tree of boxes to find its triangles by.
+//! A triangle mesh, with a tree of boxes to find its triangles by.
 
 mod bodies;
+mod coarsen;
+mod distance;
 mod weld;
 
 use glam::{DVec2, DVec3, Vec3Swizzles};
+use std::sync::OnceLock;
 use weld::Welded;
 
 /// Triangles in a leaf of the tree, at most.
@@ -15,6 +18,11 @@ pub struct Mesh {
     vertices: Vec<DVec3>,
     triangles: Vec<[u32; 3]>,
     oriented: bool,
+    /// Half the thickness of a sheet, which may be open. It is 0 if the solid is what the mesh encloses.
+    pub skin: f64,
+    /// 1 or −1, if the side of the nearest triangle tells what is inside.
+    pub(crate) outward: Option<f64>,
+    bends: OnceLock<Vec<[f32; 3]>>,
     /// Each node comes before its two halves, which have half of its triangles each.
     boxes: Vec<Corners>,
 }
@@ -62,15 +70,24 @@ fn side(a: DVec2, b: DVec2, point: DVec2) -> (f64, bool) {
 impl Mesh {
     /// `corners` are those of the triangles, three by three.
     pub fn new(corners: &[DVec3]) -> Result<Self, Opening> {
+        Self::with_skin(corners, 0.0)
+    }
+
+    pub fn with_skin(corners: &[DVec3], skin: f64) -> Result<Self, Opening> {
         let [low, high] = bounds(corners.iter().copied());
         let Welded { vertices, triangles, open, oriented, .. } =
             Welded::new(corners, low.distance(high));
-        if let Some(&[a, b]) = open.first() {
+        if let Some(&[a, b]) = open.first().filter(|_| skin == 0.0) {
             return Err(Opening {
                 edges: open.len(),
                 at: 0.5 * (vertices[a as usize] + vertices[b as usize]),
             });
         }
+        Ok(Self::sorted(vertices, triangles, oriented && skin == 0.0, skin))
+    }
+
+    fn sorted(vertices: Vec<DVec3>, triangles: Vec<[u32; 3]>, oriented: bool, skin: f64) -> Self {
+        let [low, _] = bounds(vertices.iter().copied());
         let middle = |triangle: &[u32; 3]| {
             (triangle.iter().map(|&vertex| vertices[vertex as usize] - low).sum::<DVec3>())
                 .as_vec3()
@@ -81,9 +98,17 @@ impl Mesh {
             vec![[DVec3::ZERO; 2]; 2 * items.len().div_ceil(LEAF).next_power_of_two() - 1];
         build(&vertices, &mut items, &mut boxes);
         let triangles = items.into_iter().map(|item| item.1).collect();
-        let mut mesh = Self { vertices, triangles, oriented, boxes };
+        let mut mesh = Self {
+            vertices,
+            triangles,
+            oriented,
+            skin,
+            outward: None,
+            bends: OnceLock::new(),
+            boxes,
+        };
         mesh.wind_alike();
-        Ok(mesh)
+        mesh
     }
 
     pub fn count(&self) -> usize {
@@ -91,7 +116,12 @@ impl Mesh {
     }
 
     pub fn bounds(&self) -> Corners {
-        self.boxes[0]
+        [self.boxes[0][0] - self.skin, self.boxes[0][1] + self.skin]
+    }
+
+    pub fn area(&self) -> f64 {
+        let each = (0..self.count()).map(|index| self.triangle(index));
+        each.map(|[a, b, c]| 0.5 * (b - a).cross(c - a).length()).sum()
     }
 
     pub fn triangle(&self, index: usize) -> [DVec3; 3] {

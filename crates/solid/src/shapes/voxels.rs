@@ -19,7 +19,7 @@ impl Voxels {
         voxel.x + size.x * (voxel.y + size.y * voxel.z)
     }
 
-    pub(crate) fn voxel(&self, number: u64) -> IVec3 {
+    pub fn voxel(&self, number: u64) -> IVec3 {
         let (number, size) = (number as i64, self.size.as_i64vec3());
         (I64Vec3::new(number, number / size.x, number / size.x / size.y) % size).as_ivec3()
     }
@@ -54,6 +54,32 @@ impl Voxels {
 
     pub fn holds(&self, point: DVec3) -> bool {
         self.get(point.floor().as_ivec3()) == Some(true)
+    }
+
+    /// The signed distance and its gradient. From `most` on it is that, without a gradient.
+    pub fn distance(&self, point: DVec3, most: f64) -> (f64, DVec3) {
+        let (is_inside, mut best) = (self.holds(point), (most * most, DVec3::ZERO));
+        let [low, high] = [point - most, point + most].map(|corner| corner.floor().as_ivec3());
+        // A flat image has the same solid at all heights.
+        let (low, high) = if self.size.z == 1 && (0.0..1.0).contains(&point.z) {
+            (low.with_z(0), high.with_z(0))
+        } else {
+            (low, high)
+        };
+        for z in low.z..=high.z {
+            for voxel in
+                (low.y..=high.y).flat_map(|y| (low.x..=high.x).map(move |x| IVec3::new(x, y, z)))
+            {
+                if (self.get(voxel) == Some(true)) != is_inside {
+                    let way = point - point.clamp(voxel.as_dvec3(), voxel.as_dvec3() + 1.0);
+                    if way.length_squared() < best.0 {
+                        best = (way.length_squared(), way);
+                    }
+                }
+            }
+        }
+        let sign = if is_inside { -1.0 } else { 1.0 };
+        (sign * best.0.sqrt(), sign * best.1.normalize_or_zero())
     }
 
     pub fn count(&self) -> u64 {

@@ -54,7 +54,7 @@ impl Walls {
             Shape::Plane(_, normal) => normal[axis] == 0.0,
             Shape::Cylinder(cylinder) => cylinder.axis[axis].abs() == 1.0 && spans(),
             Shape::Cuboid(_) => spans(),
-            Shape::Convex(_) | Shape::Mesh(_) | Shape::Voxels(_) => false,
+            Shape::Figure(_) | Shape::Mesh(_) | Shape::Voxels(_) => false,
         }
     }
 
@@ -64,7 +64,7 @@ impl Walls {
 
     /// Whether the periodic images of a wall along an axis are solids of their own.
     fn repeats(&self, wall: &Solid, axis: usize) -> bool {
-        self.space.periodic().test(axis) && !self.is_uniform(wall, axis)
+        self.space.periodic().test(axis) && !(wall.stays() && self.is_uniform(wall, axis))
     }
 
     /// The most contacts that one particle can have with all of them.
@@ -85,6 +85,7 @@ impl Walls {
                 low[axis] <= at && at <= high[axis]
             };
             ((point[axis] - at).abs() < reach
+                && wall.stays()
                 && self.is_cutting(face)
                 && !self.is_uniform(wall, axis))
             .then(reaches)
@@ -115,9 +116,22 @@ impl Walls {
         ]
     }
 
+    /// How far a point of a wall's image lies beyond the faces that cut it off, and the way out.
+    pub(crate) fn beyond_cuts(&self, wall: &Solid, point: DVec3) -> (f64, DVec3) {
+        let cuts = (0..6).filter(|&face| {
+            wall.stays() && self.is_cutting(face) && !self.is_uniform(wall, face / 2)
+        });
+        let each = cuts.map(|face| (-self.space.distance(face, point), outward(face)));
+        each.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::NEG_INFINITY, DVec3::ZERO))
+    }
+
     /// Whether a wall counts at a point of its own image. One that runs straight out through an open
     /// face goes on beyond it, as the box's sides do.
     pub fn keeps(&self, wall: &Solid, point: DVec3) -> bool {
+        if !wall.stays() {
+            let beyond = (point - wall.middle()).abs() - 0.5 * self.space.size;
+            return !(beyond.cmpgt(DVec3::splat(self.slack())) & self.space.periodic()).any();
+        }
         let [low, high] = self.kept();
         let beyond = (low - point).max(point - high);
         (0..3).all(|axis| {
@@ -141,6 +155,9 @@ impl Walls {
         if self.keeps(wall, foot) && (own.distance >= 0.0 || self.keeps(wall, point)) {
             return Some(own);
         }
+        if !wall.stays() {
+            return self.keeps(wall, foot).then_some(own);
+        }
         if self.goes_on(wall, point) {
             return None;
         }
@@ -148,10 +165,9 @@ impl Walls {
         let edge = match &wall.shape {
             Shape::Mesh(mesh) => {
                 let corners = mesh.triangle(piece.number as usize);
-                on_outline(
-                    &clip(corners.map(|own| wall.pose.offset + wall.pose.scale * own).into(), kept),
-                    point,
-                )?
+                let (foot, rim) =
+                    on_outline(&clip(corners.map(|own| wall.place(own)).into(), kept), point)?;
+                (foot + mesh.skin * wall.pose.scale * (point - foot).normalize_or_zero(), rim)
             }
             Shape::Voxels(voxels) => {
                 let low =
@@ -215,7 +231,7 @@ impl Walls {
         let across = DVec3::AXES[axis].cross(bore.axis).try_normalize()?
             * if lip.is_multiple_of(2) { 1.0 } else { -1.0 };
         let beside =
-            point + across * (bore.radius * wall.pose.scale - (point - wall.centre()).dot(across));
+            point + across * (bore.radius * wall.pose.scale - (point - wall.middle()).dot(across));
         self.on_rim(wall, 0, point, beside, face).filter(|_| !self.goes_on(wall, point))
     }
 
@@ -256,7 +272,7 @@ impl Walls {
     pub fn shows(&self, piece: &Piece, point: DVec3, towards: DVec3) -> bool {
         let wall = &self.inner[piece.wall];
         let normal = match (&wall.shape, wall.hollow) {
-            _ if piece.is_cut() => return true,
+            _ if piece.is_cut() || !wall.stays() => return true,
             (Shape::Mesh(mesh), _) => {
                 let [a, b, c] = mesh.triangle(piece.number as usize);
                 (b - a).cross(c - a).normalize_or_zero()

@@ -18,9 +18,13 @@ const PLANES: usize = 32;
 impl Solid {
     /// Whether the way between two open points meets it. Planes and hollow shapes are too thick to pass.
     fn blocks(&self, from: DVec3, step: DVec3, slack: f64) -> bool {
-        let (from, step, slack) =
-            (self.local(from), step / self.pose.scale, slack / self.pose.scale);
+        let (from, step, slack) = (
+            self.local(from),
+            self.pose.turn.conjugate() * step / self.pose.scale,
+            slack / self.pose.scale,
+        );
         match &self.shape {
+            _ if self.is_absent => false,
             Shape::Mesh(mesh) => mesh.crossing(from, step, 0.0).is_some(),
             Shape::Voxels(voxels) => {
                 let [low, high] = [from.min(from + step) - slack, from.max(from + step) + slack];
@@ -30,7 +34,7 @@ impl Solid {
                     a.min(b).max_element().max(0.0) <= a.max(b).min_element().min(1.0)
                 })
             }
-            Shape::Convex(_) | Shape::Cylinder(_) | Shape::Cuboid(_) if !self.hollow => {
+            Shape::Figure(_) | Shape::Cylinder(_) | Shape::Cuboid(_) if !self.hollow => {
                 // The distance to a convex solid has one minimum along a line.
                 let at = |share: f64| self.distance(from + share * step).expect("analytic");
                 let halve = |[low, high]: [f64; 2], _| match low.midpoint(high) {
@@ -48,6 +52,7 @@ impl Solid {
     fn may_hide(&self, point: DVec3, reach: f64, spacing: f64) -> bool {
         let mut found = false;
         match &self.shape {
+            _ if self.is_absent => {}
             Shape::Voxels(_) if self.pose.scale > 0.999 * spacing => {}
             Shape::Mesh(_) | Shape::Voxels(_) => self.pieces(point, reach, |_| found = true),
             Shape::Plane(..) => {}

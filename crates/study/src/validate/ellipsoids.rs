@@ -2,11 +2,13 @@
 
 use super::Criterion::{Absolute, Below, Relative};
 use super::{Case, Trial};
-use crate::lab::run;
+use crate::Lab;
+use crate::lab::{builtin, run, vary};
 use crate::statistics::interpolate;
 use crate::unbounded::{SPEED, VISCOSITY, settling_steps};
 use glam::{DMat3, DQuat, DVec3};
 use serde_json::{Value, json};
+use siltflow_case::Document;
 use siltflow_engine::{Error, ParticleRecord};
 use siltflow_output::plot::Plot;
 use std::f64::consts::{PI, TAU};
@@ -27,24 +29,51 @@ pub const ORBITS: Case = Case {
     run: |trial| [jeffery, broadside, dry].into_iter().try_for_each(|part| part(trial)),
 };
 
-fn stokes(trial: &mut Trial) -> Result<(), Error> {
-    let (diameter, side) = trial.pick([(10.0, 52.0), (16.0, 88.0), (24.0, 192.0)]);
+/// A body's drags along its own z and across it, and its torques about that and across it.
+pub fn resistances(
+    lab: &Lab,
+    document: &Document,
+    (diameter, side): (f64, f64),
+) -> Result<[f64; 4], Error> {
     // An axis along none of the grid's.
     let frame = DQuat::from_scaled_axis(DVec3::new(0.5, 0.3, 0.2));
-    // The drags along and across the axis, and the torques about it and across it.
+    let velocity = frame * DVec3::new(1.0, 0.0, 1.0) * SPEED;
+    let (spin, position) = (velocity / diameter, 0.5 * side + DVec3::new(0.31, 0.17, 0.43));
+    let changes = json!({
+        "domain": {"size": [side, side, side], "boundaries": {"x": "periodic", "y": "periodic", "z": "periodic"}},
+        "particles.0.diameter": diameter, "particles.0.orientation": [frame.w, frame.x, frame.y, frame.z], "particles.0.position": position.to_array(),
+        "particles.0.velocity": velocity.to_array(), "particles.0.angular_velocity": spin.to_array(), "time.steps": settling_steps(side),
+    });
+    let mut simulation = lab.simulate(&vary(document, &changes)?)?;
+    run(&mut simulation, |_| Ok(true))?;
+    let (load, slip) =
+        (simulation.particles()[0].fluid, velocity - simulation.monitor()?.mean_velocity);
+    let [drag, torque] = [(load.force, slip), (load.torque, spin)]
+        .map(|(load, motion)| -(frame.inverse() * load) / (frame.inverse() * motion));
+    Ok([drag.z, drag.x, torque.z, torque.x])
+}
+
+pub const TERMS: [&str; 4] = ["drag along", "drag across", "torque, spinning", "torque, tumbling"];
+
+/// One of `resistances` over a sphere's, in an unbounded fluid.
+pub fn over_a_sphere(term: usize, [own, sphere]: [[f64; 4]; 2], diameter: f64) -> f64 {
+    let (own, sphere) = (own[term], sphere[term]);
+    // The box takes the same from every body's mobility.
+    if term < 2 {
+        1.0 / (1.0 + 3.0 * PI * VISCOSITY * diameter * (1.0 / own - 1.0 / sphere))
+    } else {
+        own / sphere
+    }
+}
+
+fn stokes(trial: &mut Trial) -> Result<(), Error> {
+    let (diameter, side) = trial.pick([(10.0, 52.0), (16.0, 88.0), (24.0, 192.0)]);
     let resistances = trial.lab.each(&[1.0, 0.5, 2.0, 4.0], |&ratio| {
-        let (velocity, spin) = (frame * DVec3::new(1.0, 0.0, 1.0) * SPEED, frame * DVec3::new(1.0, 0.0, 1.0) * SPEED / diameter);
-        let position = 0.5 * side + DVec3::new(0.31, 0.17, 0.43);
-        let body = json!({
-            "material": "solid", "diameter": diameter, "axes": [1, 1, ratio], "orientation": [frame.w, frame.x, frame.y, frame.z],
-            "position": position.to_array(), "motion": "fixed", "velocity": velocity.to_array(), "angular_velocity": spin.to_array(),
-        });
-        let domain = json!({"size": [side, side, side], "boundaries": {"x": "periodic", "y": "periodic", "z": "periodic"}});
-        let mut simulation = trial.lab.start("stokes_box", &json!({"domain": domain, "particles": [body], "time.steps": settling_steps(side)}))?;
-        run(&mut simulation, |_| Ok(true))?;
-        let (load, slip) = (simulation.particles()[0].fluid, velocity - simulation.monitor()?.mean_velocity);
-        let [drag, torque] = [(load.force, slip), (load.torque, spin)].map(|(load, motion)| -(frame.inverse() * load) / (frame.inverse() * motion));
-        Ok([drag.z, drag.x, torque.z, torque.x])
+        resistances(
+            trial.lab,
+            &builtin("stokes_box", &json!({"particles.0.axes": [1, 1, ratio]}))?,
+            (diameter, side),
+        )
     })?;
     let exact = [
         (0.5, [1.1406, 0.9987, 1.4100, 1.1316]),
@@ -52,20 +81,9 @@ fn stokes(trial: &mut Trial) -> Result<(), Error> {
         (4.0, [1.0066, 1.2955, 0.7210, 3.3956]),
     ];
     for ((ratio, exact), found) in exact.into_iter().zip(&resistances[1..]) {
-        for (term, name) in ["drag along", "drag across", "torque, spinning", "torque, tumbling"]
-            .into_iter()
-            .enumerate()
-        {
-            let (own, sphere) = (found[term], resistances[0][term]);
-            // The box takes the same from every body's mobility.
-            let ratio_of_drags =
-                1.0 / (1.0 + 3.0 * PI * VISCOSITY * diameter * (1.0 / own - 1.0 / sphere));
-            trial.check(
-                format!("ratio {ratio}: {name}"),
-                if term < 2 { ratio_of_drags } else { own / sphere },
-                exact[term],
-                Relative(0.03),
-            );
+        for (term, name) in TERMS.into_iter().enumerate() {
+            let measured = over_a_sphere(term, [*found, resistances[0]], diameter);
+            trial.check(format!("ratio {ratio}: {name}"), measured, exact[term], Relative(0.03));
         }
     }
     trial.note(format!(

@@ -51,6 +51,8 @@ impl Mesh {
             }
         }
         let inverted = bodies.values().filter(|body| body.volume < 0.0).count();
+        self.outward =
+            (self.oriented && bodies.len() == 1).then_some(if inverted == 0 { 1.0 } else { -1.0 });
         if !self.oriented || inverted == 0 || inverted == bodies.len() {
             return;
         }

@@ -1,6 +1,7 @@
 //! What a particle's shape answers: its volume and inertia, whether it holds a point, how far it
 //! reaches along a direction, and how it curves there. No law of motion or contact asks more.
 
+use crate::Irregular;
 use bytemuck::{CheckedBitPattern, NoUninit};
 use glam::{DMat2, DMat3, DQuat, DVec2, DVec3};
 use std::f64::consts::PI;
@@ -11,36 +12,41 @@ pub fn volume(radius: f64) -> f64 {
 }
 
 /// The flat kinds lie in the plane z = 0, and their volume is an area.
-#[repr(u64)]
+#[repr(u32)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
 pub enum Kind {
     Sphere = 0,
     Disc = 1,
     Ellipsoid = 2,
     Ellipse = 3,
+    Irregular = 4,
+    FlatIrregular = 5,
 }
 
 /// A shape without a size.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, NoUninit, CheckedBitPattern)]
-pub struct Convex {
+pub struct Form {
     pub kind: Kind,
-    /// The semi-axes, over the radius of the round shape of equal volume. z is 1 if it is flat.
+    /// That of an `Irregular`, or 0.
+    pub number: u32,
+    /// The semi-axes, over the radius of the round shape of equal volume. z is 1 if it is flat. An irregular shape has
+    /// those of the ellipsoid of its inertia.
     pub stretch: DVec3,
 }
 
-impl Convex {
+impl Form {
     pub fn round(flat: bool) -> Self {
-        Self { kind: if flat { Kind::Disc } else { Kind::Sphere }, stretch: DVec3::ONE }
+        Self { kind: if flat { Kind::Disc } else { Kind::Sphere }, number: 0, stretch: DVec3::ONE }
     }
 
     /// With its axes in these ratios.
     pub fn stretched(ratios: DVec3, flat: bool) -> Self {
         if flat {
             let stretch = ratios.truncate() / (ratios.x * ratios.y).sqrt();
-            return Self { kind: Kind::Ellipse, stretch: stretch.extend(1.0) };
+            return Self { kind: Kind::Ellipse, number: 0, stretch: stretch.extend(1.0) };
         }
-        Self { kind: Kind::Ellipsoid, stretch: ratios / ratios.element_product().cbrt() }
+        Self { kind: Kind::Ellipsoid, number: 0, stretch: ratios / ratios.element_product().cbrt() }
     }
 
     /// Whether it looks the same however it is turned.
@@ -51,11 +57,26 @@ impl Convex {
 
     #[inline(always)]
     pub fn is_flat(&self) -> bool {
-        matches!(self.kind, Kind::Disc | Kind::Ellipse)
+        matches!(self.kind, Kind::Disc | Kind::Ellipse | Kind::FlatIrregular)
+    }
+
+    #[inline(always)]
+    pub fn is_irregular(&self) -> bool {
+        self.number != 0
+    }
+
+    #[inline(always)]
+    pub fn irregular(&self) -> Option<&'static Irregular> {
+        self.is_irregular().then(|| Irregular::find(self.number).expect("the case has read it"))
+    }
+
+    /// Half its thickness, over its radius.
+    pub fn girth(&self) -> f64 {
+        self.irregular().map_or(self.stretch.min_element(), |own| own.girth)
     }
 
     pub fn name(&self) -> &'static str {
-        ["sphere", "disc", "ellipsoid", "ellipse"][self.kind as usize]
+        ["sphere", "disc", "ellipsoid", "ellipse", "grain", "grain"][self.kind as usize]
     }
 
     #[inline]
@@ -63,15 +84,17 @@ impl Convex {
         if self.is_flat() { PI * radius * radius } else { volume(radius) }
     }
 
-    /// The moments of inertia about its own axes, over its mass and the square of its radius.
+    /// The moments of inertia about its principal axes, over its mass and the square of its radius.
     #[inline(always)]
     pub fn gyration(&self) -> DVec3 {
         let squares = self.stretch * self.stretch;
         match self.kind {
             Kind::Sphere => DVec3::splat(0.4),
-            Kind::Ellipsoid => 0.2 * (squares.element_sum() - squares),
+            Kind::Ellipsoid | Kind::Irregular => 0.2 * (squares.element_sum() - squares),
             // It only ever turns about z.
-            Kind::Disc | Kind::Ellipse => DVec3::splat(0.25 * (squares.x + squares.y)),
+            Kind::Disc | Kind::Ellipse | Kind::FlatIrregular => {
+                DVec3::splat(0.25 * (squares.x + squares.y))
+            }
         }
     }
 }
@@ -82,14 +105,14 @@ impl Convex {
 pub struct Figure {
     /// Of the round shape of equal volume.
     pub radius: f64,
-    pub shape: Convex,
+    pub shape: Form,
     /// Turns its own axes into the box's.
     pub orientation: DQuat,
 }
 
 impl Figure {
     pub fn round(radius: f64, flat: bool) -> Self {
-        Self { radius, shape: Convex::round(flat), orientation: DQuat::IDENTITY }
+        Self { radius, shape: Form::round(flat), orientation: DQuat::IDENTITY }
     }
 
     pub fn volume(&self) -> f64 {
@@ -103,18 +126,42 @@ impl Figure {
     /// The radius of the smallest ball around it.
     #[inline(always)]
     pub fn reach(&self) -> f64 {
-        if self.shape.is_round() { self.radius } else { self.semi_axes().max_element() }
+        if self.shape.is_round() {
+            return self.radius;
+        }
+        self.shape.irregular().map_or(self.semi_axes().max_element(), |own| self.radius * own.reach)
     }
 
-    /// The matrix with these values along its own axes.
+    /// Half its thickness.
+    pub fn girth(&self) -> f64 {
+        self.radius * self.shape.girth()
+    }
+
+    /// Turns its principal axes into the box's.
+    #[inline]
+    pub fn axes(&self) -> DQuat {
+        self.shape.irregular().map_or(self.orientation, |own| self.orientation * own.principal)
+    }
+
+    /// The ellipsoid that has its inertia.
+    pub fn smoothed(&self) -> Self {
+        if !self.shape.is_irregular() {
+            return *self;
+        }
+        let kind = if self.shape.is_flat() { Kind::Ellipse } else { Kind::Ellipsoid };
+        Self { shape: Form { kind, number: 0, ..self.shape }, orientation: self.axes(), ..*self }
+    }
+
+    /// The matrix with these values along its principal axes.
     pub fn along_axes(&self, values: DVec3) -> DMat3 {
-        let turn = DMat3::from_quat(self.orientation);
+        let turn = DMat3::from_quat(self.axes());
         turn * DMat3::from_diagonal(values) * turn.transpose()
     }
 
     /// That matrix times a vector.
     pub fn scaled(&self, values: DVec3, vector: DVec3) -> DVec3 {
-        self.orientation * (values * (self.orientation.conjugate() * vector))
+        let axes = self.axes();
+        axes * (values * (axes.conjugate() * vector))
     }
 
     /// The spin at which it has this angular momentum, over its mass and the square of its radius.
@@ -123,7 +170,7 @@ impl Figure {
         match self.shape.kind {
             Kind::Sphere => 2.5 * momentum,
             Kind::Disc => 2.0 * momentum,
-            Kind::Ellipsoid | Kind::Ellipse => self.scaled(self.shape.gyration().recip(), momentum),
+            _ => self.scaled(self.shape.gyration().recip(), momentum),
         }
     }
 
@@ -137,17 +184,24 @@ impl Figure {
         Support { tensor: self.tensor() }
     }
 
-    /// How far out a point is: 0 at the centre, and 1 on the surface.
+    /// How far out a point is: 1 on the surface, and less within.
     pub fn level(&self, point: DVec3) -> f64 {
         let point = if self.shape.is_flat() { point.with_z(0.0) } else { point };
+        if let Some(own) = self.shape.irregular() {
+            return 1.0 + own.distance(self.orientation.conjugate() * point / self.radius).0;
+        }
         (self.orientation.conjugate() * point / self.semi_axes()).length()
     }
 
-    /// The point at which the unit vector `outward` is the normal.
+    /// Its outermost point along the unit vector `outward`.
     #[inline]
     pub fn tip(&self, outward: DVec3) -> DVec3 {
         if self.shape.is_round() {
             return self.radius * outward;
+        }
+        if let Some(own) = self.shape.irregular() {
+            return self.radius
+                * (self.orientation * own.tip(self.orientation.conjugate() * outward));
         }
         let image = self.scaled(self.semi_axes() * self.semi_axes(), outward);
         image / image.dot(outward).sqrt()
@@ -159,9 +213,16 @@ impl Figure {
         if self.shape.is_round() { self.radius } else { self.tip(outward).dot(outward) }
     }
 
-    /// How far it reaches along each axis of the box.
+    /// How far it reaches against each axis of the box, and along it.
+    pub fn reaches(&self) -> [DVec3; 2] {
+        let along = |sign: f64| DVec3::from(DVec3::AXES.map(|axis| self.extent(sign * axis)));
+        if self.shape.is_irregular() { [along(-1.0), along(1.0)] } else { [along(1.0); 2] }
+    }
+
+    /// The larger of those.
     pub fn extents(&self) -> DVec3 {
-        DVec3::from(DVec3::AXES.map(|axis| self.extent(axis)))
+        let [against, along] = self.reaches();
+        against.max(along)
     }
 
     /// The corners of a box around the part that lies within `depth` of its tip along `outward`.

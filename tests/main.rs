@@ -1,6 +1,7 @@
 //! What needs the whole: the command, its output folders and its studies. It is one program, so that the
 //! engine is linked once.
 
+mod any_shape;
 mod bad_input;
 mod combinations;
 mod commands;

@@ -291,3 +291,21 @@ fn profiles_and_vorticity_are_the_same_on_any_number_of_ranks() {
         );
     }
 }
+
+#[test]
+fn irregular_shapes_and_moving_walls_cross_ranks() {
+    let desk = Desk::with(&with(
+        crate::any_shape::churn(),
+        json!({"output.probes": [{"position": [3, 3, 30]}]}),
+    ));
+    desk.write("chip.stl", siltflow_cases::geometry::chip());
+    desk.run("--out one");
+    mpirun(&desk, 0, 2, "--backend cpu --out three --set time.steps=47");
+    mpirun(&desk, 0, 3, "--backend cpu --out three --resume");
+    assert_same_run(&desk, "one", "three");
+    for name in ["z", "fz", "tz"] {
+        let [one, three] =
+            ["one", "three"].map(|run| desk.column(&format!("{run}/walls.csv"), name));
+        assert!(difference(&one, &three) < 2e-5, "{name}");
+    }
+}

@@ -42,7 +42,7 @@ pub struct Mover {
 
 /// Each is its own mirror image in y.
 pub fn shapes(flat: bool) -> Value {
-    let ball = |x: f64, z: f64, diameter: f64| json!({"position": [x, 0.0, z][..3 - usize::from(flat)], "diameter": diameter});
+    let ball = |x: f64, z: f64, diameter: f64| json!({"position": (&[x, 0.0, z][..3 - usize::from(flat)]), "diameter": diameter});
     let clump = json!({"clump": [ball(0.0, 0.0, 1.0), ball(0.6, 0.2, 0.8)]});
     match flat {
         true => {

@@ -56,13 +56,13 @@ fn a_wall_that_leaks_is_named_however_it_lies() {
 }
 
 #[test]
-fn a_motion_that_cannot_be_carried_out_is_refused() {
+fn a_wall_moves_unless_it_only_slides() {
     let outcome = |shape: &Value, key: &str, motion: [f64; 3]| {
         plan_with(
             &lattice_case([16; 3], json!({"walls": [shape], format!("walls.0.{key}"): motion})),
             &[],
         )
-        .map(drop)
+        .map(|plan| plan.walls.change())
     };
     let block = |min: [f64; 3], max: [f64; 3]| json!({"box": {"min": min, "max": max}});
     let rod = json!({"cylinder": {"position": [8, 8, 8], "axis": [1, 0, 0], "diameter": 3, "length": 10}});
@@ -72,8 +72,14 @@ fn a_motion_that_cannot_be_carried_out_is_refused() {
         block([0.0, 0.0, 0.0], [16.0, 16.0, 3.0]),
     );
     for shape in [&paddle, &sheet, &rod] {
+        assert_eq!(outcome(shape, "angular_velocity", [0.0, 0.0, 1e-3]), Ok(true));
         assert_mentions(
-            &outcome(shape, "angular_velocity", [0.0, 0.0, 1e-3]).unwrap_err(),
+            &outcome(
+                &with(shape.clone(), json!({"moves": false})),
+                "angular_velocity",
+                [0.0, 0.0, 1e-3],
+            )
+            .unwrap_err(),
             &["walls[0].angular_velocity", "through itself"],
         );
     }
@@ -82,6 +88,47 @@ fn a_motion_that_cannot_be_carried_out_is_refused() {
             outcome(&rod, "angular_velocity", [1e-3, 0.0, 0.0]),
             outcome(&belt, "velocity", [0.01, 0.0, 0.0])
         ],
-        [Ok(()), Ok(())]
+        [Ok(false), Ok(false)]
     );
+}
+
+#[test]
+fn a_shape_or_a_wall_that_cannot_be_run_is_refused_by_name() {
+    let open = b"v 1 1 4\nv 15 1 9\nv 8 15 7\nf 1 2 3\n".to_vec();
+    let mut vast = vec![0; 84 + 50 * 1_000_100];
+    vast[80..84].copy_from_slice(&1_000_100u32.to_le_bytes());
+    let files = [("open.obj", open), ("vast.stl", vast)];
+    let shaped = |shape: Value| json!({"shapes.grit": shape, "particles": [sphere(6.0, [8.0; 3], json!({"shape": "grit"}))]});
+    let slab = |keys: Value| json!({"walls": [with(json!({"box": {"min": [0, 0, 1], "max": [16, 16, 3]}}), keys)]});
+    let all: [(Value, &[&str]); 11] = [
+        (
+            json!({"walls": [{"mesh": {"file": "open.obj", "scale": 1}}]}),
+            &["walls[0].mesh.file", "`thickness`", "1.5 m"],
+        ),
+        (shaped(json!({"mesh": {"file": "open.obj"}})), &["shapes.grit.mesh.file", "not closed"]),
+        (
+            shaped(json!({"mesh": {"file": "vast.stl"}})),
+            &["shapes.grit.mesh.file", "1000100 triangles", "1000000"],
+        ),
+        (shaped(json!({"box": [20, 20, 1]})), &["`grit`", "cells thick"]),
+        (shaped(json!({"box": [1, 2]})), &["shapes.grit.box", "3 sides"]),
+        (shaped(json!({"box": [1, 1, 1], "clump": []})), &["shapes.grit", "exactly one"]),
+        (
+            with(shaped(json!({"box": [1, 1, 1]})), json!({"particles.0.shape": "grot"})),
+            &["particles[0].shape", "`grit`"],
+        ),
+        (slab(json!({"start": 5, "end": 4})), &["walls[0].end", "later"]),
+        (
+            slab(json!({"free": {"along": [0, 0, 0], "mass": 1}})),
+            &["walls[0].free.along", "direction"],
+        ),
+        (
+            slab(json!({"free": {"along": [0, 0, 1], "mass": 1, "force": [1, 2]}})),
+            &["walls[0].free.force", "one number"],
+        ),
+        (slab(json!({"box.max": [9000, 16, 3], "moves": true})), &["walls[0]", "2000", "`plane`"]),
+    ];
+    for (changes, parts) in all {
+        assert_mentions(&plan_with(&lattice_case([16; 3], changes), &files).unwrap_err(), parts);
+    }
 }

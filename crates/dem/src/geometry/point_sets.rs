@@ -93,7 +93,9 @@ pub fn at_wall(walls: &Walls, point: &Point, figure: &crate::Figure, centre: DVe
 
 fn patch_of(point: &Point, radii: [f64; 2], flat: bool) -> Patch {
     let offset = point.on(0) + point.radii[0] * point.normal;
-    let pointed = Pointed { tag: point.tag, offset, damped: 1.0, grip: 1.0, film: 1.0 };
+    // A side that lies flat has several springs across its normal.
+    let grip = if point.balls == [0.0; 2] { 0.5 } else { 1.0 };
+    let pointed = Pointed { tag: point.tag, offset, damped: 1.0, grip, film: 1.0 };
     Patch { point: Some(pointed), ..Patch::new(point.geometry(radii, flat)) }
 }
 
@@ -256,8 +258,9 @@ impl PointSet {
         self.share_out(first, second, rules);
     }
 
-    /// Points that face alike stand for one contact and one film together, however many they are. A clump's balls keep
-    /// a whole spring and a whole film each, and share only the damping that gives the restitution.
+    /// Points that face alike have one potential, ½ k (Σ δ⁴)^½, and one film. So a flat side carries a torque and makes no energy, yet
+    /// is hardly stiffer than a corner. A clump's balls keep a whole spring and a whole film each. Either way the
+    /// dashpots together give the restitution.
     fn share_out(&mut self, first: &Particle, second: Option<&Particle>, rules: &Rules) {
         let roughness = |patch: &Patch| match second {
             Some(other) => rules.surfaces.between(first.material, other.material).roughness,
@@ -267,35 +270,47 @@ impl PointSet {
         let nearness =
             |patch: &Patch| (patch.geometry.gap.max(0.0) + 0.002 * patch.geometry.size).powi(-2);
         let mobility = first.mobility() + second.map_or(0.0, Particle::mobility);
+        let likeness =
+            |a: &Patch, b: &Patch| a.geometry.normal.dot(b.geometry.normal).max(0.0).powi(4);
         for index in 0..self.held.len() {
             let (own, is_ball) = (self.held[index].patch, self.held[index].now.balls != [0.0; 2]);
-            let (normal, mut sums, mut arms) = (own.geometry.normal, DVec3::ZERO, [DVec3::ZERO; 2]);
-            for Held { patch, .. } in &self.held {
-                let (likeness, depth) =
-                    (patch.geometry.normal.dot(normal).max(0.0).powi(4), overlap(patch));
-                sums += likeness * DVec3::new(depth, depth * depth, nearness(patch));
-                arms[0] += likeness
-                    * depth
-                    * patch
-                        .point
-                        .map_or(DVec3::ZERO, |point| point.offset)
-                        .cross(patch.geometry.normal);
-                arms[1] += likeness * depth * patch.offset.cross(patch.geometry.normal);
-            }
-            let Patch { share, point: Some(point), .. } = &mut self.held[index].patch else {
-                continue;
+            let sum = |term: &dyn Fn(&Patch) -> f64| {
+                self.held
+                    .iter()
+                    .map(|held| likeness(&own, &held.patch) * term(&held.patch))
+                    .sum::<f64>()
             };
-            point.film = if is_ball { 1.0 } else { nearness(&own) / sums.z };
-            if overlap(&own) > 0.0 && mobility > 0.0 {
-                let turning = |side: &Particle, torque: DVec3| {
-                    torque.dot(side.response(Wrench { force: DVec3::ZERO, torque }).angular)
-                };
-                let turning = turning(first, arms[0] / sums.x)
-                    + second.map_or(0.0, |other| turning(other, arms[1] / sums.x));
-                point.grip = (sums.y / (sums.x * sums.x)).min(1.0);
-                *share = if is_ball { 1.0 } else { point.grip };
-                point.damped = (mobility / (mobility + turning) * point.grip / *share).sqrt();
+            let film = if is_ball { 1.0 } else { nearness(&own) / sum(&nearness) };
+            let share = if is_ball || overlap(&own) == 0.0 {
+                1.0
+            } else {
+                overlap(&own).powi(2) / sum(&|patch| overlap(patch).powi(4)).sqrt()
+            };
+            let patch = &mut self.held[index].patch;
+            (patch.share, patch.point) = (share, own.point.map(|point| Pointed { film, ..point }));
+        }
+        for index in 0..self.held.len() {
+            let own = self.held[index].patch;
+            if overlap(&own) == 0.0 || mobility == 0.0 {
+                continue;
             }
+            // The stiffness of them all, and the torques of a unit force at their centre of pressure.
+            let (mut stiffness, mut force, mut torques) = (0.0, 0.0, [DVec3::ZERO; 2]);
+            for Held { patch, .. } in self.held.iter().filter(|held| overlap(&held.patch) > 0.0) {
+                let (share, normal) = (likeness(&own, patch) * patch.share, patch.geometry.normal);
+                (stiffness, force) = (stiffness + share, force + share * overlap(patch));
+                torques[0] += share
+                    * overlap(patch)
+                    * patch.point.map_or(DVec3::ZERO, |point| point.offset).cross(normal);
+                torques[1] += share * overlap(patch) * patch.offset.cross(normal);
+            }
+            let turning = |side: &Particle, torque: DVec3| {
+                torque.dot(side.response(Wrench { force: DVec3::ZERO, torque }).angular)
+            };
+            let turning = turning(first, torques[0] / force)
+                + second.map_or(0.0, |other| turning(other, torques[1] / force));
+            let damped = (mobility / (mobility + turning) / stiffness).sqrt();
+            self.held[index].patch.point = own.point.map(|point| Pointed { damped, ..point });
         }
     }
 }

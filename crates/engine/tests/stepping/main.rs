@@ -7,6 +7,7 @@ mod contacts;
 mod dry;
 mod faces;
 mod hardware;
+mod irregular;
 mod matched;
 mod near_contact;
 mod refinement;

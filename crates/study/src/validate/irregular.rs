@@ -2,7 +2,7 @@
 
 use super::Criterion::Relative;
 use super::ellipsoids::{TERMS, over_a_sphere, resistances};
-use super::{Case, Trial};
+use super::{Case, Level, Trial};
 use crate::lab::{builtin, run, vary};
 use crate::statistics::{interpolate, mean};
 use crate::unbounded::VISCOSITY;
@@ -18,7 +18,7 @@ pub const STOKES: Case = Case {
     name: "bodies",
     title: "Bodies in Stokes flow",
     source: "Stimson and Jeffery (1926), O'Neill (1969), and boundary element solutions",
-    run: |trial| [drags, settles, tumbles].into_iter().try_for_each(|part| part(trial)),
+    run: |trial| [cube, drags, settles, tumbles].into_iter().try_for_each(|part| part(trial)),
 };
 
 fn with_shape(shape: Value, file: Vec<u8>) -> Result<Document, Error> {
@@ -30,19 +30,57 @@ fn as_mesh(file: Vec<u8>) -> Result<Document, Error> {
     with_shape(json!({"mesh": {"file": "body.stl"}}), file)
 }
 
+/// The stress is singular at its edges, so its error is of the first order in the cell size.
+fn cube(trial: &mut Trial) -> Result<(), Error> {
+    let diameters: [f64; 2] = trial.pick([[10.0, 20.0], [20.0, 40.0], [30.0, 60.0]]);
+    let (bodies, mut found) = (
+        [with_shape(json!({"box": [1, 1, 1]}), Vec::new())?, builtin("stokes_box", &json!({}))?],
+        Vec::new(),
+    );
+    for diameter in diameters {
+        let both = trial
+            .lab
+            .each(&bodies, |body| resistances(trial.lab, body, (diameter, 3.2 * diameter)))?;
+        found.push([0, 2].map(|first| {
+            mean([first, first + 1].map(|term| over_a_sphere(term, [both[0], both[1]], diameter)))
+        }));
+    }
+    for (term, (name, exact)) in [("drag", 1.088), ("torque", 1.344)].into_iter().enumerate() {
+        let [coarse, fine] = [found[0][term], found[1][term]];
+        trial.check(
+            format!("cube: {name}, extrapolated from D = {} and {}", diameters[0], diameters[1]),
+            2.0 * fine - coarse,
+            exact,
+            Relative(0.03),
+        );
+        if trial.level != Level::Quick {
+            trial.check(
+                format!("cube: {name} at D = {}", diameters[1]),
+                fine,
+                exact,
+                Relative(0.03),
+            );
+        }
+        let [coarse, fine] = [coarse, fine].map(|value| 100.0 * (value / exact - 1.0));
+        trial.note(format!(
+            "The cube's {name} is off by {coarse:.1}% at D = {}, and by {fine:.1}% at twice that.",
+            diameters[0]
+        ));
+    }
+    Ok(())
+}
+
 fn drags(trial: &mut Trial) -> Result<(), Error> {
     let (diameter, side) = trial.pick([(12.0, 60.0), (18.0, 96.0), (32.0, 224.0)]);
     let balls = [-0.5, 0.5].map(|z| json!({"position": [0, 0, z], "diameter": 1}));
     let bodies = [
         builtin("stokes_box", &json!({}))?,
-        with_shape(json!({"box": [1, 1, 1]}), Vec::new())?,
         with_shape(json!({"clump": balls}), Vec::new())?,
         as_mesh(geometry::torus(2.0, 48))?,
     ];
     let found = trial.lab.each(&bodies, |body| resistances(trial.lab, body, (diameter, side)))?;
     // Each with the radius of equal volume over that of its references, and the number of spheres in those.
-    let exact: [(&str, f64, f64, &[f64]); 3] = [
-        ("cube", 1.0, 1.0, &[1.088, 1.088, 1.344, 1.344]),
+    let exact: [(&str, f64, f64, &[f64]); 2] = [
         ("two touching spheres", 2f64.cbrt(), 2.0, &[0.6452, 0.7247]),
         ("torus", (3.0 * PI).cbrt(), 1.0, &[2.720, 2.320, 19.11, 15.09]),
     ];

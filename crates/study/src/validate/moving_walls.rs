@@ -129,7 +129,7 @@ fn paddle(trial: &mut Trial) -> Result<(), Error> {
 
 fn piston(trial: &mut Trial) -> Result<(), Error> {
     const SPEED: f64 = 0.002;
-    let diameter: f64 = trial.pick([16.0, 24.0, 48.0]);
+    let diameter: f64 = trial.pick([24.0, 32.0, 48.0]);
     let shares = trial.lab.each(&offsets(4, 0), |offset| {
         let (side, length) = (diameter + 4.0, 2.5 * diameter);
         let cylinder = json!({"position": [0.5 * side + offset.x - 0.5, 0.5 * side + offset.y - 0.5, -10], "axis": [0, 0, 1], "diameter": diameter});
@@ -179,7 +179,7 @@ fn rebound(trial: &mut Trial) -> Result<(), Error> {
 
 fn oscillating(trial: &mut Trial) -> Result<(), Error> {
     const PERIOD: f64 = 5.0;
-    let (cells, periods) = trial.pick([(16.0, 4.0), (32.0, 8.0), (64.0, 12.0)]);
+    let (cells, periods) = trial.pick([(24.0, 4.0), (32.0, 8.0), (64.0, 12.0)]);
     let simulation = trial.lab.start(
         "oscillating_cylinder",
         &json!({"numerics.cell_size": 1.0 / cells, "time.end": periods * PERIOD}),

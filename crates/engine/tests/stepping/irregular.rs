@@ -1,0 +1,194 @@
+//! Irregular shapes, and walls that do not stay.
+
+use glam::DVec3;
+use serde_json::{Value, json};
+use siltflow_cases::geometry;
+use siltflow_engine::{Hardware, Simulation};
+use siltflow_testing::*;
+use std::f64::consts::PI;
+
+/// That of a cube with sides of 1.
+const CUBE: f64 = 1.240_700_981_798_8;
+
+fn dry(changes: Value, files: &[(&str, Vec<u8>)]) -> Simulation {
+    let case = with(builtin("dry_block", json!({"gravity": [0, 0, -10]})), changes);
+    let mut simulation =
+        Simulation::new(plan_with(&case, files).unwrap(), &Hardware::new(&cpu()).unwrap()).unwrap();
+    let steps = simulation.plan.steps;
+    advance(&mut simulation, steps, |_| {});
+    simulation
+}
+
+fn body(position: [f64; 3]) -> Value {
+    json!({"material": "solid", "shape": "body", "diameter": CUBE, "position": position})
+}
+
+#[test]
+fn a_shape_has_the_mass_and_inertia_of_its_true_solid() {
+    let spread = |shape: Value, file: Vec<u8>| {
+        let own = dry(
+            json!({"shapes.body": shape, "particles.0.position": [4, 4, 4], "time.end": 0}),
+            &[("a.stl", file)],
+        )
+        .particles()[0];
+        assert!((own.mass - 1.0).abs() < 1e-9);
+        own.tensor(2.0) / 5.0
+    };
+    // A brick of 1 by 2 by 4, turned and far from its file's origin.
+    let turn = glam::DQuat::from_scaled_axis(DVec3::new(0.3, -0.7, 0.5));
+    let brick = spread(
+        json!({"mesh": {"file": "a.stl"}}),
+        geometry::block(3, |at| turn * (at * DVec3::new(1.0, 2.0, 4.0)) + 30.0),
+    );
+    for (axis, side) in DVec3::AXES.into_iter().zip([0.5, 1.0, 2.0]) {
+        assert!(
+            (brick * (turn * axis)).distance(turn * axis * side * side / 12.0) < 1e-5,
+            "{brick}"
+        );
+    }
+    // A ball that lies within another adds nothing.
+    let nested = spread(
+        json!({"clump": [{"position": [0, 0, 0], "diameter": 2}, {"position": [0.4, 0, 0], "diameter": 1}]}),
+        Vec::new(),
+    );
+    assert!(nested.abs_diff_eq(glam::DMat3::IDENTITY * CUBE * CUBE / 20.0, 1e-5), "{nested}");
+    let pellet =
+        spread(json!({"cylinder": {"diameter": 1, "length": 4.0 / PI}}), Vec::new()).diagonal();
+    assert!(pellet.distance(DVec3::new(1.0 / 16.0, 1.0 / 16.0, 4.0 / (3.0 * PI * PI))) < 1e-9);
+}
+
+#[test]
+fn cubes_stand_on_each_other_flush_askew_or_crossed() {
+    let askew =
+        with(body([4.1, 3.95, 2.5]), json!({"orientation": {"axis": [0, 0, 1], "angle": 0.7}}));
+    let stack = dry(
+        json!({"particles": [body([4.0, 4.0, 0.5]), body([4.0, 4.0, 1.5]), askew], "time.end": 4}),
+        &[],
+    )
+    .particles();
+    for (own, place) in stack.iter().zip([[4.0, 4.0, 0.5], [4.0, 4.0, 1.5], [4.1, 3.95, 2.5]]) {
+        assert!(
+            own.position.distance(place.into()) < 0.01 && own.velocity.length() < 2e-3,
+            "{own:?}"
+        );
+    }
+    // Two beams that stand on their edges meet in one point.
+    let beam = |z: f64, axis: [u32; 3], shape: &str| {
+        with(
+            body([4.0, 4.0, z]),
+            json!({"shape": shape, "orientation": {"axis": axis, "angle": PI / 4.0}}),
+        )
+    };
+    let changes = json!({
+        "shapes": {"x": {"box": [8, 1, 1]}, "y": {"box": [1, 8, 1]}}, "particles": [beam(3.0, [1, 0, 0], "x"), beam(3.72, [0, 1, 0], "y")],
+        "particles.0.motion": "fixed", "time.end": 0.4,
+    });
+    let crossed = dry(changes, &[]);
+    assert!(
+        (crossed.particles()[1].position.z - 3.0 - 0.5f64.sqrt()).abs() < 2e-3
+            && crossed.contacts().len() == 1,
+        "{:?}",
+        crossed.contacts()
+    );
+}
+
+#[test]
+fn every_shape_comes_to_rest_on_every_kind_of_floor() {
+    let slab = geometry::block(4, |at| 4.0 + at * DVec3::new(4.0, 4.0, 1.5) - 3.5 * DVec3::Z);
+    let sheet = b"v -1 -1 1.9\nv 9 -1 1.9\nv 9 9 1.9\nv -1 9 1.9\nf 1 2 3 4\n".to_vec();
+    let files = [
+        ("slab.stl", slab),
+        ("sheet.obj", sheet),
+        ("floor.npy", geometry::image(32, |at| at.z < 8.0)),
+        ("chip.stl", geometry::chip()),
+    ];
+    let floors = [
+        json!({"plane": {"position": [0, 0, 2], "normal": [0, 0, 1]}}),
+        json!({"box": {"min": [0, 0, 0], "max": [8, 8, 2]}}),
+        json!({"cylinder": {"position": [4, 4, 1], "axis": [0, 0, 1], "diameter": 30, "length": 2}}),
+        json!({"mesh": {"file": "slab.stl", "scale": 1}}),
+        json!({"mesh": {"file": "sheet.obj", "scale": 1, "thickness": 0.2}}),
+        json!({"voxels": {"file": "floor.npy", "voxel_size": 0.25}}),
+        json!({"box": {"min": [-1, -1, 0], "max": [9, 9, 1.7]}, "velocity": {"table": [[1, [0, 0, 0.3]], [1, [0, 0, 0]]]}}),
+    ];
+    let shapes = [
+        json!({"box": [1, 2, 3]}),
+        json!({"mesh": {"file": "chip.stl"}}),
+        json!({"cylinder": {"diameter": 3, "length": 1}}),
+        Value::Null,
+    ];
+    for (floor, shape) in
+        floors.iter().flat_map(|floor| shapes.iter().map(move |shape| (floor, shape)))
+    {
+        let mut changes = json!({"walls": [floor], "particles.0.position": [7.9, 4, 3], "particles.0.orientation": {"axis": [1, 0.5, 0], "angle": 0.3},
+            "materials.solid": {"density": 1, "restitution": 0.2, "friction": 0.5, "rolling_friction": 0.1}, "time.end": 4});
+        match shape {
+            Value::Null => {
+                (changes["particles.0.shape"], changes["particles.0.axes"]) =
+                    (Value::Null, json!([3, 3, 1]))
+            }
+            _ => changes["shapes.body"] = shape.clone(),
+        }
+        let simulation = dry(changes, &files);
+        let (own, load) = (simulation.particles()[0], simulation.wall_loads()[0].force);
+        let rests = own.velocity.length() < 0.01 && (2.1..2.9).contains(&own.position.z);
+        assert!(
+            rests && (load.z + 10.0).abs() < 0.2,
+            "{shape} on {floor}: {} {} {load}",
+            own.position,
+            own.velocity
+        );
+    }
+}
+
+#[test]
+fn a_spike_between_a_cubes_corners_holds_it() {
+    let spike = geometry::revolved(&[[0.0, 0.0], [0.5, 0.0], [0.0, 2.0]], 5);
+    let changes = json!({"walls": [{"mesh": {"file": "a.stl", "scale": 1, "offset": [4, 4, 0]}}], "particles.0.position": [4, 4, 2.52], "time.end": 0.5});
+    assert!((dry(changes, &[("a.stl", spike)]).particles()[0].position.z - 2.5).abs() < 2e-3);
+}
+
+#[test]
+fn a_free_lid_presses_with_its_force_and_a_gate_lets_go() {
+    let lid = json!({"plane": {"position": [0, 0, 3.1], "normal": [0, 0, -1]}, "free": {"along": [0, 0, -1], "mass": 2, "force": 30}});
+    let gate = json!({"box": {"min": [3, 3, 1], "max": [5, 5, 2]}, "end": 3});
+    let at = |end: f64| {
+        dry(
+            json!({"walls": [lid, gate], "particles.0.position": [4, 4, 2.5], "time.end": end}),
+            &[],
+        )
+    };
+    let height = |simulation: &Simulation| simulation.walls().inner[0].centre().z;
+    assert!((height(&at(0.1)) - (3.1 - 0.5 * 15.0 * 0.01)).abs() < 1e-9);
+    let loads = at(2.9).wall_loads();
+    assert!(
+        (loads[0].force.z - 30.0).abs() < 0.01 && (loads[1].force.z + 40.0).abs() < 0.01,
+        "{loads:?}"
+    );
+    assert!((height(&at(9.0)) - 1.0).abs() < 0.01);
+}
+
+#[test]
+fn a_uniform_pressure_loads_no_irregular_particle() {
+    let entry = |shape: &str| json!({"material": "m", "shape": shape, "diameter": 7, "motion": "fixed", "pack": {"volume_fraction": 0.13}});
+    let changes = json!({
+        "domain.boundaries": {"x": "periodic", "y": "free_slip"}, "shapes": {"brick": {"box": [1, 1.2, 1.4]}, "pellet": {"cylinder": {"diameter": 1, "length": 1.5}}},
+        "particles": [entry("brick"), {"material": "m", "diameter": 6, "motion": "fixed", "pack": {"volume_fraction": 0.13}}, entry("pellet")],
+        "walls": [{"sphere": {"position": [8, 9, 7], "diameter": 7}}, {"box": {"min": [20, 14, 12], "max": [28, 18, 19]}, "moves": true}],
+    });
+    assert_pressure_loads_nothing(&lattice_case([25, 24, 26], changes), 0);
+}
+
+#[test]
+fn a_permeable_wall_leaves_the_flow_as_it_is() {
+    let open = lattice_case(
+        [12, 12, 12],
+        json!({"fluid.initial": {"velocity": [0.01, 0, 0.02]}, "time.steps": 20}),
+    );
+    let sieve = with(
+        open.clone(),
+        json!({"walls": [{"box": {"min": [-1, -1, 4], "max": [13, 13, 6]}, "permeable": true}]}),
+    );
+    let [a, b] = [open, sieve].map(|case| finish(&case, &cpu()).populations().unwrap());
+    assert!(difference(&a, &b) < 1e-6);
+}

@@ -63,7 +63,7 @@ impl Changes {
             .collect();
         let fields = &state.fields;
         let of_plane = |&(index, z): &(usize, i32)| {
-            let (changes, border) = dispatch!(level, _simd => stamps::plane(&Placed::new(&scene.stamps, index, fields, slab), z));
+            let (changes, border) = dispatch!(level, simd => stamps::plane(simd, &Placed::new(&scene.stamps, index, fields, slab), z));
             ((scene.bodies.len() + index, changes), (index, border))
         };
         let (more, borders): (Vec<_>, _) = planes.par_iter().with_min_len(4).map(of_plane).unzip();

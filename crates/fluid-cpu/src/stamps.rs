@@ -1,10 +1,13 @@
 //! The stages of solids that are known by a field: their flags, their links, and the links that they lack.
 
+mod levels;
 pub mod links;
 pub mod remap;
 pub mod seams;
 
 use crate::memory::state::View;
+use crate::simd::vectors::lane_numbers;
+use fearless_simd::{i32x8, prelude::*};
 use glam::IVec3;
 use siltflow_fluid::{Field, Gap, Seam, Slab, Stamp, Stamps, flag};
 use std::sync::Arc;
@@ -68,6 +71,22 @@ impl<'a> Placed<'a> {
     #[inline(always)]
     fn level(&self, moment: usize, cell: IVec3) -> i32 {
         self.stamp.level(self.words, moment, self.towards(moment, cell))
+    }
+
+    /// `Stamp::level` of a sampled solid, for eight cells along x from `p` on.
+    #[inline(always)]
+    fn row<S: Simd>(&self, simd: S, moment: usize, p: IVec3) -> i32x8<S> {
+        let (pose, lanes) = (&self.stamp.poses[moment], lane_numbers(simd));
+        let (first, mut place) = (pose.place(p), [lanes; 3]);
+        for axis in 0..3 {
+            place[axis] = lanes * pose.rows[axis][0] + first[axis];
+        }
+        let is_beyond =
+            levels::magnitude(lanes + p.x).max(p.y.abs().max(p.z.abs())).simd_gt(pose.reach);
+        is_beyond.select(
+            i32x8::splat(simd, (3.0 * self.stamp.cell) as i32),
+            levels::levels(simd, self.words, place),
+        )
     }
 
     fn seams(&self) -> &'a [Seam] {

@@ -7,12 +7,12 @@ use glam::{BVec3, DVec3, IVec3};
 use rayon::prelude::*;
 
 /// Samples along a side of a brick, of which the last are the next brick's first.
-const SIDE: i32 = 9;
+pub const SIDE: i32 = 9;
 const BRICK_WORDS: usize = (SIDE * SIDE * SIDE) as usize / 2 + 1;
 /// Bits after the point: of a place among the samples, and of a level.
 pub const PLACE_BITS: i32 = 16;
-const LEVEL_BITS: i32 = 3;
-const HEADER: usize = 8;
+pub const LEVEL_BITS: i32 = 3;
+pub const HEADER: usize = 8;
 
 /// Its words are a header, an entry for each brick, and the samples in pairs. The header has the last place along each axis,
 /// the level of one spacing, and the bricks along each axis. An odd entry is twice the place of its brick's samples plus 1, and an even

@@ -7,7 +7,7 @@ mod body;
 mod collision;
 pub mod d3q19;
 mod exchange;
-mod field;
+pub mod field;
 mod fixtures;
 pub mod flag;
 mod flat;

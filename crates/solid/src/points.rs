@@ -8,8 +8,8 @@ use glam::{DVec3, DVec4};
 
 /// In radii: the steps by which a corner moves in from a side that it lies flush with.
 const INSET: f64 = 0.06;
-/// The sine of the angle by which a surface may lean away from what it is said to touch.
-const LEANING: f64 = 0.4;
+/// The least rate at which the way from a point to what it touches must leave its own solid.
+const LEAVING: f64 = 0.6;
 /// In radii: points that are this near, and face alike, are one.
 const SAME: f64 = 0.03;
 /// Along an edge, a change of the distance's slope that shows another edge across it.
@@ -133,7 +133,7 @@ impl<Own: Fn(DVec3) -> Probe, Other: Fn(DVec3) -> Probe> Asking<'_, Own, Other> 
             if distance - ball >= self.range || normal == DVec3::ZERO {
                 return;
             }
-            if ball > 0.0 || (self.own)(point + step * normal).0 < LEANING * step {
+            if ball > 0.0 || (self.own)(point - step * normal).0 > LEAVING * step {
                 let (anchors, radii) =
                     ([point, point - distance * normal], [radius, self.far_radius]);
                 self.found.push(Point {

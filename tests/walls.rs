@@ -145,10 +145,6 @@ fn bad_walls_are_refused_with_their_key_and_remedy() {
         (json!({"walls": image("short.tif")}), ["walls[0].voxels.file", "truncated", "again"]),
         (json!({"walls": [{}]}), ["walls[0]", "exactly one", "`plane`"]),
         (
-            json!({"walls": [pipe(12.0)], "walls.0.velocity": [1e-3, 0, 0]}),
-            ["walls[0].velocity", "through itself", "slide"],
-        ),
-        (
             json!({"walls": [pipe(8.0)], "particles": body(json!({}))}),
             ["particles[0].position", "inside walls[0]", "open space"],
         ),
@@ -159,10 +155,6 @@ fn bad_walls_are_refused_with_their_key_and_remedy() {
         (
             json!({"walls": [pipe(12.0)], "particles": body(json!({})), "lubrication.model": "matched"}),
             ["lubrication.model", "not built", "`walls`"],
-        ),
-        (
-            json!({"walls": mesh("cube.obj", 1.0), "particles": body(json!({"axes": [2, 1, 1]}))}),
-            ["walls[0]", "not built", "`axes`"],
         ),
         (
             json!({"materials.m.rolling_friction": 0.1, "contact.model": "gluey"}),

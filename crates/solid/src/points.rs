@@ -10,8 +10,12 @@ use glam::{DVec3, DVec4};
 const INSET: f64 = 0.06;
 /// The least rate at which the way from a point to what it touches must leave its own solid.
 const LEAVING: f64 = 0.6;
-/// In radii: points that are this near, and face alike, are one.
-const SAME: f64 = 0.03;
+/// The steepest slope between two sides that lie flat on each other.
+const FLAT: f64 = 0.02;
+/// The inner points by which a deep overlap is found.
+const SOUNDINGS: usize = 48;
+/// In radii: points that are this near, face alike, and have gaps within the second, are one. That takes in a corner's inset.
+const SAME: [f64; 2] = [0.1, 0.003];
 /// Along an edge, a change of the distance's slope that shows another edge across it.
 const KINK: f64 = 0.2;
 /// Tags count features. From here on they are the second solid's.
@@ -126,7 +130,7 @@ struct Asking<'a, Own, Other> {
 
 impl<Own: Fn(DVec3) -> Probe, Other: Fn(DVec3) -> Probe> Asking<'_, Own, Other> {
     fn add(&mut self, tag: u64, Node { mut point, ball, radius }: Node, mut probe: Probe) {
-        let step = 0.1 * INSET * self.size;
+        let (step, corner) = (0.1 * INSET * self.size, point);
         // A corner that is flush with the other's side would be pushed sideways. It asks again a little further in.
         for _ in 0..3 {
             let (distance, normal) = probe;
@@ -134,6 +138,11 @@ impl<Own: Fn(DVec3) -> Probe, Other: Fn(DVec3) -> Probe> Asking<'_, Own, Other> 
                 return;
             }
             if ball > 0.0 || (self.own)(point - step * normal).0 > LEAVING * step {
+                // Where two sides lie flat on each other, the corner keeps its place, so that no torque jumps.
+                let rise = (corner - point).dot(normal);
+                let is_flat = rise.abs() < FLAT * corner.distance(point);
+                let (point, distance) =
+                    if is_flat { (corner, distance + rise) } else { (point, distance) };
                 let (anchors, radii) =
                     ([point, point - distance * normal], [radius, self.far_radius]);
                 self.found.push(Point {
@@ -268,9 +277,10 @@ fn without_twins(all: Vec<Point>, size: f64) -> Vec<Point> {
     let mut kept = Vec::<Point>::with_capacity(all.len());
     for point in all {
         let is_twin = |other: &Point| {
-            (other.on(0) - point.on(0)).reject_from_normalized(point.normal).length() < SAME * size
+            (other.on(0) - point.on(0)).reject_from_normalized(point.normal).length()
+                < SAME[0] * size
                 && other.normal.dot(point.normal) > 0.9
-                && (other.gap() - point.gap()).abs() < 0.1 * SAME * size
+                && (other.gap() - point.gap()).abs() < SAME[1] * size
         };
         if point.balls != [0.0; 2] || !kept.iter().any(is_twin) {
             kept.push(point);
@@ -308,10 +318,34 @@ pub fn between(figures: [&Figure; 2], apart: DVec3, range: f64) -> Vec<Point> {
     without_twins(found, size)
 }
 
+/// Those of each figure's inner points that lie in the other. Corners and edges miss a deep overlap.
+fn buried(figures: [&Figure; 2], apart: DVec3) -> impl Iterator<Item = Point> {
+    let centres = [DVec3::ZERO, -apart];
+    let inner = move |side: usize| {
+        let own =
+            figures[side].shape.irregular().map_or(&[DVec3::ZERO][..], |own| &own.inner_points);
+        let place = move |&point: &DVec3| {
+            centres[side] + figures[side].radius * (figures[side].orientation * point)
+        };
+        own.iter().take(SOUNDINGS).map(place).map(move |point| (side, point))
+    };
+    [0, 1].into_iter().flat_map(inner).filter_map(move |(side, point)| {
+        let (far, own) =
+            (1 - side, |side: usize| Geometry::distance(figures[side], point - centres[side]));
+        let is_near = point.distance(centres[far]) < figures[far].reach();
+        let (distance, normal) = is_near.then(|| own(far)).filter(|probe| probe.0 < 0.0)?;
+        let (anchors, balls) = ([point, point - distance * normal], [-own(side).0, 0.0]);
+        let radii = [figures[side].radius, figures[far].radius];
+        let found = Point { tag: 0, anchors, balls, normal, carrier: Some(1), radii };
+        Some(if side == 0 { found } else { found.swapped() })
+    })
+}
+
 /// As `Geometry::between`.
 pub(crate) fn narrowest(figures: [&Figure; 2], apart: DVec3, range: f64) -> Option<Geometry> {
+    let all = between(figures, apart, range).into_iter().chain(buried(figures, apart));
     let point =
-        between(figures, apart, range).into_iter().min_by(|a, b| a.gap().total_cmp(&b.gap()))?;
+        all.filter(|point| point.gap() < range).min_by(|a, b| a.gap().total_cmp(&b.gap()))?;
     Some(point.geometry(figures.map(|figure| figure.radius), figures[0].shape.is_flat()))
 }
 
@@ -324,7 +358,10 @@ pub fn at_wall(
     range: f64,
 ) -> Vec<Point> {
     let (wall, size, reach) = (walls.get(number), figure.radius, figure.reach() + range);
-    let of_wall = |point: DVec3| walls.distance(number, centre + point, range + 0.2 * size);
+    // A ball asks from its centre.
+    let depth =
+        balls_of(figure).into_iter().flatten().fold(0.2 * size, |most, ball| most.max(ball.w));
+    let of_wall = |point: DVec3| walls.distance(number, centre + point, range + depth);
     if wall.is_absent || walls.distance(number, centre, reach).0 >= reach {
         return Vec::new();
     }

@@ -74,7 +74,7 @@ pub fn plan(case: &Value) -> Plan {
         .unwrap()
         .with_files(
             siltflow_cases::all()
-                .filter(|_| !case["walls"].is_null())
+                .filter(|_| !(case["walls"].is_null() && case["shapes"].is_null()))
                 .filter_map(|case| case.file()),
         )
         .plan(Memory::UNLIMITED)

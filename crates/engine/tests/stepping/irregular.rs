@@ -192,3 +192,20 @@ fn a_permeable_wall_leaves_the_flow_as_it_is() {
     let [a, b] = [open, sieve].map(|case| finish(&case, &cpu()).populations().unwrap());
     assert!(difference(&a, &b) < 1e-6);
 }
+
+#[test]
+fn a_deep_overlap_is_refused_and_a_clump_beside_a_periodic_wall_is_not() {
+    let case = |changes| plan_with(&builtin("dry_block", changes), &[]).map(drop);
+    let turned =
+        with(body([4.2, 4.1, 4.1]), json!({"orientation": {"axis": [1, 2, 3], "angle": 1}}));
+    assert_mentions(
+        &case(json!({"particles": [body([4.0; 3]), turned]})).unwrap_err(),
+        &["overlap"],
+    );
+    let balls = [0.0, 0.5].map(|x| json!({"position": [x, 0, 0], "diameter": 1}));
+    let beside = json!({
+        "domain.boundaries": {"x": "periodic"}, "shapes.body": {"clump": balls}, "particles": [body([0.1, 4.0, 3.58])],
+        "walls": [{"plane": {"position": [0, 4, 3], "normal": [0.001, 0, 1]}}],
+    });
+    assert_eq!(case(beside), Ok(()));
+}

@@ -40,7 +40,7 @@ fn face_velocity(cell: vec3i, face: u32, c: vec3i) -> vec3f {
 // The equilibrium of the population that returns against q.
 fn returning(q: u32, density: f32, u: vec3f) -> f32 {
     let cu = -dot(vec3f(direction(q)), u);
-    return weight(q) * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * dot(u, u));
+    return weight(q) * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * dot(u, u) + quartic(q, u));
 }
 
 fn bounce(cell: vec3i, face: u32) {

@@ -114,7 +114,7 @@ fn impose(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: 
         let c = vec3f(direction(q));
         let along = dot(c, u);
         let bend = c.x * c.x * x[1] + c.y * c.y * y[1] + c.z * c.z * z[1] + 2.0 * (c.x * c.y * xy + c.y * c.z * yz + c.x * c.z * xz);
-        let even = base + 4.5 * along * along - 3.0 * stress * dot(c, gradient * c);
+        let even = base + 4.5 * along * along - 3.0 * stress * dot(c, gradient * c) + quartic(q, u);
         let odd = 3.0 * along + curving * dot(c, 3.0 * bend.xyz - force);
         store(slot_of(around, q), weight(q) * params.k.scale * (even + odd));
     }

@@ -16,16 +16,22 @@ fn read(around: Around, axis: u32) -> Axis {
     return Axis(slots, forward + backward, forward - backward);
 }
 
-fn relax(values: Axis, axis: u32, base: f32, cu: f32) {
+fn relax(values: Axis, axis: u32, base: f32, cu: f32, has_eddies: bool, eddies: Eddies) {
     let share = select(1.0, 2.0, axis < 3u);
     let forcing = params.k.forcing[axis];
-    let even = values.sum * params.k.keep_even + ((cu * (share * params.k.quadratic) + forcing.x) * cu + share * base);
-    let odd = values.difference * params.k.keep_odd + (cu * (share * params.k.linear) + forcing.y);
+    var even = values.sum * params.k.keep_even + ((cu * (share * params.k.quadratic) + forcing.x) * cu + share * base);
+    var odd = values.difference * params.k.keep_odd + (cu * (share * params.k.linear) + forcing.y);
+    if has_eddies {
+        let more = addition(eddies, axis);
+        even += more.x;
+        odd += more.y;
+    }
     store(values.slots.x, even + odd);
     store(values.slots.y, even - odd);
 }
 
-fn update(number: u32, z: i32) {
+// `has_eddies` is a constant of each entry point, so the others pay nothing for it.
+fn update(number: u32, z: i32, has_eddies: bool) {
     if number >= u32(plane_cells()) {
         return;
     }
@@ -69,26 +75,48 @@ fn update(number: u32, z: i32) {
     let straight_base = base + fourth;
     let diagonal_base = base - energy - 0.5 * fourth;
 
-    store(index(cell), 2.0 * rest * params.k.keep_even + 12.0 * (base + energy - 0.5 * fourth));
-    relax(x, 0u, straight_base, u.x);
-    relax(y, 1u, straight_base, u.y);
-    relax(z_axis, 2u, straight_base, u.z);
-    relax(xy, 3u, diagonal_base, u.x + u.y);
-    relax(x_y, 4u, diagonal_base, u.x - u.y);
-    relax(xz, 5u, diagonal_base, u.x + u.z);
-    relax(x_z, 6u, diagonal_base, u.x - u.z);
-    relax(yz, 7u, diagonal_base, u.y + u.z);
-    relax(y_z, 8u, diagonal_base, u.y - u.z);
+    var still = 2.0 * rest * params.k.keep_even + 12.0 * (base + energy - 0.5 * fourth);
+    var eddies: Eddies;
+    if has_eddies {
+        let normal = vec3f(x.sum - (yz.sum + y_z.sum), y.sum - (xz.sum + x_z.sum), z_axis.sum - (xy.sum + x_y.sum));
+        eddies = eddies_of(normal, vec3f(xy.sum - x_y.sum, xz.sum - x_z.sum, yz.sum - y_z.sum), u);
+        still += dot(eddies.fourth, vec3f(4.0));
+    }
+
+    store(index(cell), still);
+    relax(x, 0u, straight_base, u.x, has_eddies, eddies);
+    relax(y, 1u, straight_base, u.y, has_eddies, eddies);
+    relax(z_axis, 2u, straight_base, u.z, has_eddies, eddies);
+    relax(xy, 3u, diagonal_base, u.x + u.y, has_eddies, eddies);
+    relax(x_y, 4u, diagonal_base, u.x - u.y, has_eddies, eddies);
+    relax(xz, 5u, diagonal_base, u.x + u.z, has_eddies, eddies);
+    relax(x_z, 6u, diagonal_base, u.x - u.z, has_eddies, eddies);
+    relax(yz, 7u, diagonal_base, u.y + u.z, has_eddies, eddies);
+    relax(y_z, 8u, diagonal_base, u.y - u.z, has_eddies, eddies);
+}
+
+// The planes that a halo for another device is made from, which go first.
+fn edge_plane(group: vec3u, groups: vec3u) -> i32 {
+    let z = i32(group.z);
+    return select(z, params.size.z - i32(groups.z) + z, z >= params.edge_planes);
 }
 
 @compute @workgroup_size(128)
 fn stream_collide(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    update(128u * begin(group, groups, lane) + lane, i32(group.z) + params.edge_planes);
+    update(128u * begin(group, groups, lane) + lane, i32(group.z) + params.edge_planes, false);
 }
 
-// The planes that a halo for another device is made from, which go first.
 @compute @workgroup_size(128)
 fn stream_collide_edges(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let z = i32(group.z);
-    update(128u * begin(group, groups, lane) + lane, select(z, params.size.z - i32(groups.z) + z, z >= params.edge_planes));
+    update(128u * begin(group, groups, lane) + lane, edge_plane(group, groups), false);
+}
+
+@compute @workgroup_size(128)
+fn stream_collide_eddy(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    update(128u * begin(group, groups, lane) + lane, i32(group.z) + params.edge_planes, true);
+}
+
+@compute @workgroup_size(128)
+fn stream_collide_eddy_edges(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
+    update(128u * begin(group, groups, lane) + lane, edge_plane(group, groups), true);
 }

@@ -6,6 +6,7 @@ mod bad_input;
 mod combinations;
 mod commands;
 mod drives;
+mod fast_flows;
 mod feeding;
 mod foreign_files;
 mod hardware;

@@ -28,7 +28,7 @@ fn a_channel_has_its_parabola_and_its_vorticity() {
     let mut simulation = finish(&channel(), &cpu());
     let mut pieces: Vec<_> =
         simulation.grid().pieces(100).map(|piece| simulation.fields(piece).unwrap()).collect();
-    simulation.add_vorticity(0, simulation.grid(), &mut pieces).unwrap();
+    simulation.add_gradients(0, simulation.grid(), &mut pieces).unwrap();
     for (index, curl) in pieces.iter().flat_map(|piece| &piece.vorticity).enumerate() {
         let y = ((index / 4 % 12) as f64 + 0.5).clamp(1.0, 11.0);
         assert!(

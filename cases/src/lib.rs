@@ -34,13 +34,14 @@ macro_rules! builtins {
 
 pub const EXAMPLES: &[Builtin] = builtins!("": "settling" "bounce" "dkt" "hindered_settling" "fluidised_bed" "sheared_suspension" "rising_sphere" "dry_bed"
     "dkt_2d" "jeffery_orbit" "spheroid_cloud" "tube" "drum" "hopper" "permeability" "rheometer" "bed_load"
-    "oscillating_bed" "shear_reversal" "clogging" "stirred_tank" "piston" "angular_bed" "pressure_rheometer");
+    "oscillating_bed" "shear_reversal" "clogging" "stirred_tank" "piston" "angular_bed" "pressure_rheometer"
+    "steel_in_water" "turbulent_channel");
 
 const VALIDATION: &[Builtin] = builtins!("validation/":
     "couette" "poiseuille" "shear_wave" "periodic_array" "wall_shear" "lubrication_pair" "lubrication_wall"
     "dry_oblique" "wet_oblique" "ripple" "harada" "pendulum" "gluey_wall" "gluey_shear" "bounce_small" "bounce_st152"
     "channel" "fine_grain" "sand_bed" "packed_bed" "stokes_box" "disc_gap" "gluey_discs" "spinning_top"
-    "pipe" "cylinder_flow" "rolling" "free_fall" "driven" "hertz" "dry_block" "oscillating_cylinder"
+    "pipe" "cylinder_flow" "rolling" "free_fall" "driven" "hertz" "dry_block" "oscillating_cylinder" "fixed_sphere"
 );
 
 pub fn all() -> impl Iterator<Item = &'static Builtin> {

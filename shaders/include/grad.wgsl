@@ -19,7 +19,7 @@ fn grad(q: u32, density: f32, u: vec3f, gradient: mat3x3f) -> f32 {
     let c = vec3f(direction(q));
     let cu = dot(c, u);
     let stress = (params.k.tau - 1.0) * (3.0 * dot(c, gradient * c) - (gradient[0].x + gradient[1].y + gradient[2].z));
-    return params.k.scale * weight(q) * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * dot(u, u) - stress);
+    return params.k.scale * weight(q) * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * dot(u, u) - stress + quartic(q, u));
 }
 
 // Sums over a cell's neighbours that are sources.

@@ -16,6 +16,7 @@ struct Coefficients {
     inverse_scale: f32,
     tau: f32,
     mass_source: f32,
+    eddy: vec4f,
     forcing: array<vec4f, 9>,
 }
 
@@ -101,6 +102,12 @@ fn opposite(q: u32) -> u32 {
 
 fn weight(q: u32) -> f32 {
     return select(select(1.0 / 36.0, 1.0 / 18.0, q < 7u), 1.0 / 3.0, q == 0u);
+}
+
+// What a regularised collision adds to the equilibrium, over the weight.
+fn quartic(q: u32, u: vec3f) -> f32 {
+    let across = select(vec3f(0.0), u, direction(q) == vec3i(0));
+    return params.k.eddy.w * select(select(1.5, -1.5, q < 7u), 0.5, q == 0u) * dot(across, across);
 }
 
 fn unit(axis: u32) -> vec3i {

@@ -66,7 +66,7 @@ macro_rules! shader {
 }
 
 pub const SHADERS: [Shader; 16] = [
-    shader!("stream_collide", entries ["stream_collide", "stream_collide_edges"], includes [], binds []),
+    shader!("stream_collide", entries ["stream_collide", "stream_collide_edges", "stream_collide_eddy", "stream_collide_eddy_edges"], includes ["eddy"], binds []),
     shader!("links", entries ["links", "links_stressed", "links_sum", "links_stressed_sum"], includes ["shapes", "bodies", "formula", "link", "halo", "reduce", "sums"], binds [Bodies, Forms, Partners, Inbox, Sums]),
     shader!("face_loads", entries ["face_loads"], includes ["sides", "reduce", "sums"], binds [Sums]),
     shader!("walls", entries ["walls"], includes ["formula", "reduce", "sums"], binds [WallLinks, Sliding, Sums]),

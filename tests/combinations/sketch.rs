@@ -239,6 +239,12 @@ impl Sketch {
             .maybe(0.08, |dice| dice.pick(&[1, 2, 3]))
             .filter(|_| !refined && sketch.walls.is_empty() && sketch.movers.is_empty());
         sketch.draw_drives(dice);
+        let model = if dice.flat { "smagorinsky" } else { dice.pick(&["smagorinsky", "qr"]) };
+        let is_matched = sketch.keys.get("lubrication.model").is_some_and(|own| own == "matched");
+        if let Some(fluid) = sketch.fluid.as_mut().filter(|_| dice.chance(0.25) && !is_matched) {
+            fluid.viscosity *= dice.pick(&[1.0, 0.03]);
+            sketch.keys.insert("fluid.eddy_viscosity".into(), json!({"model": model}));
+        }
         sketch
     }
 

@@ -20,8 +20,9 @@ pub use document::Document;
 pub use error::{Error, number, suggestion};
 pub use overview::Overview;
 pub use plan::{
-    Bulk, DEEP_OVERLAP, Feed, FluidPlan, Initial, Layers, Levels, Memory, Origin, OutputPlan, Plan,
-    Probe, Profile, SAFE_OVERLAP, Schedule, Shear, Slice, SteadyGoal, View, Whereabouts, grain,
+    Bulk, DEEP_OVERLAP, Feed, FluidPlan, Given, Initial, Layers, Levels, Memory, Origin,
+    OutputPlan, Plan, Probe, Profile, SAFE_OVERLAP, Schedule, Shear, Slice, SteadyGoal, View,
+    Whereabouts, grain,
 };
 pub use units::Units;
 

@@ -4,11 +4,13 @@ mod curves;
 mod cycles;
 mod draws;
 mod drives;
+mod eddy;
 mod elastic;
 mod faces;
 mod feed;
 mod fluid;
 mod images;
+mod initial;
 mod irregular;
 mod levels;
 mod materials;
@@ -36,7 +38,8 @@ mod walls;
 mod warnings;
 
 pub use feed::Feed;
-pub use fluid::{Bulk, FluidPlan, Initial, SteadyGoal};
+pub use fluid::{Bulk, FluidPlan, SteadyGoal};
+pub use initial::{Given, Initial};
 pub use levels::Levels;
 pub use memory::Memory;
 pub use origin::Origin;
@@ -69,6 +72,8 @@ pub struct Plan {
     /// The text of each particle table, with the index of its entry.
     pub tables: Vec<(usize, String)>,
     pub solid_files: walls::SolidFiles,
+    /// The velocities of `fluid.initial.file`, as a .npy file.
+    pub flow_file: Option<std::sync::Arc<Vec<u8>>>,
     /// At the start, and with every triangle. Those of `rules` are for contact.
     pub walls: Walls,
     /// For each irregular shape that particles have, the smallest and the largest.
@@ -103,6 +108,8 @@ pub struct Plan {
     pub bytes: u64,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
+    /// What to set if its flow diverges.
+    pub steadier: String,
 }
 
 /// The extremes among all particles, fed ones too.
@@ -204,7 +211,9 @@ impl Plan {
             .max_by_key(|shape| shape.is_irregular());
         shapes::refuse_unbuilt(&case, stretched)?;
 
-        let flow = fluid::Flow::new(&case, &faces, size)?;
+        let flow_file = initial::read_file(&mut case, (folder, attached))?;
+        let flow =
+            fluid::Flow::new(&case, &faces, &vessel, flow_file.as_deref().map(Vec::as_slice))?;
         if let Some(flow) = &flow {
             seeds.iter_mut().filter(|seed| seed.carried).for_each(|seed| flow.carry(seed, &case));
         }
@@ -226,11 +235,13 @@ impl Plan {
             depth: if case.flat { 1.0 } else { cell_size },
         };
         warnings.append(&mut warnings::find(&scene)?);
+        let steadier = warnings::against_divergence(&scene)?;
         let magic = fluid::default_magic(
             &case,
             flow.as_ref().map_or(0.0, |flow| scene.inflow_reynolds(flow)),
         );
         let fastest = speed.max(scene.given_speed());
+        let reynolds = flow.as_ref().map_or(0.0, |flow| fastest * cell_size / flow.viscosity);
         let goal = steady::goal(&scene, &units, &mut warnings)?;
         notes.extend(warnings::close_discs(&scene));
         let elastic = elastic::collision(&scene, &units, fastest, &mut warnings)?;
@@ -246,7 +257,7 @@ impl Plan {
         }
         let steps = steps(&case.time, time_step)?;
         let mut fluid = flow
-            .map(|flow| flow.plan(&mut case, &faces, &vessel, &units, cells, magic))
+            .map(|flow| flow.plan(&mut case, &faces, &vessel, &units, cells, [magic, reynolds]))
             .transpose()?;
         earlier
             .iter()
@@ -318,6 +329,8 @@ impl Plan {
             case,
             tables,
             solid_files,
+            flow_file,
+            steadier,
             walls: vessel.walls.in_units(units.length, units.time, space),
             irregular,
             porosity: vessel.porosity,

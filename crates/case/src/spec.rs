@@ -1,10 +1,12 @@
 //! The keys of a case file, in SI units. The comments here are the schema's descriptions.
 
+mod fluid;
 mod shapes;
 mod timed;
 mod walls;
 
 pub use crate::either::Either;
+pub use fluid::{EddyKeys, EddyModel, EddyName, Fluid, InitialName, InitialTable};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 pub use shapes::Shape;
@@ -16,8 +18,8 @@ pub use walls::{InnerWall, Side, Voxels};
 pub const VERSION: u32 = 1;
 /// That of the rules by which a case's defaults are derived. A resumed run keeps its own. In edition 0 the
 /// collision time follows the size alone, the wetted area leaves out the periodic faces, and an image
-/// may have any number of grey levels.
-pub const EDITION: u32 = 1;
+/// may have any number of grey levels. Up to edition 1 the bulk viscosity is raised at any speed.
+pub const EDITION: u32 = 2;
 
 pub type Vector = [f64; 3];
 
@@ -110,6 +112,14 @@ impl Case {
             .map(|mesh| &mut mesh.file)
             .or(voxels.as_mut().map(|voxels| &mut voxels.file))
             .expect("a file")
+    }
+
+    /// `fluid.initial.file`.
+    pub fn flow_file(&mut self) -> Option<&mut String> {
+        match &mut self.fluid.as_mut()?.initial {
+            Either::Long(table) => table.file.as_mut(),
+            Either::Name(_) => None,
+        }
     }
 
     /// Whether the run has any, or may get some.
@@ -215,55 +225,6 @@ choice! {
         Uniform,
         /// The laminar profile of the face's open part, with `velocity` as its mean.
         Developed,
-    }
-}
-
-table! {
-    Fluid {
-        /// kg/m³.
-        density: f64,
-        /// m/s²; a mean pressure gradient that drives fluid and spheres.
-        #[serde(default)]
-        acceleration: Timed<Vector>,
-        #[serde(default)]
-        initial: Either<InitialName, InitialTable>,
-        ? {
-            /// Pa s.
-            dynamic_viscosity: f64,
-            /// m²/s.
-            kinematic_viscosity: f64,
-            /// m/s; the mean velocity of fluid and particles, which a pressure gradient holds.
-            bulk_velocity: Timed<Vector>,
-        }
-    }
-}
-
-choice! {
-    #[derive(Default)]
-    InitialName {
-        #[default]
-        Rest,
-        Couette,
-    }
-}
-
-table! {
-    InitialTable {
-        /// m/s, uniform.
-        #[serde(default)]
-        velocity: Vector,
-        ? {
-            shear_wave: ShearWave,
-        }
-    }
-}
-
-table! {
-    /// Adds `amplitude` sin(2π s/L) to the velocity, where s runs along `axis`.
-    ShearWave {
-        /// m/s, across the axis.
-        amplitude: Vector,
-        axis: Axis,
     }
 }
 
@@ -499,7 +460,7 @@ table! {
             reference_velocity: f64,
             /// Cells per step; default 0.02.
             lattice_velocity: f64,
-            /// Λ_b; default 100.
+            /// Λ_b; default 100, or 1 in a fast flow.
             bulk_factor: f64,
             /// Λ; default 0.1875.
             magic: f64,
@@ -666,7 +627,7 @@ table! {
             /// Between the samples of `profiles` and of the means; default: `particles_every`.
             profiles_every: f64,
             profiles: Vec<ProfileKeys>,
-            /// Default: all but the vorticity.
+            /// Default: the velocity, the pressure and the solids.
             fields: Vec<Field>,
             slices: Vec<Slice>,
             probes: Vec<Probe>,
@@ -682,6 +643,7 @@ choice! {
         Pressure,
         Solid,
         Vorticity,
+        EddyViscosity,
     }
 }
 
@@ -756,5 +718,11 @@ impl Boundaries {
                         .any(|end| matches!(end, Some(Either::Long(face)) if face.inflow.is_some()))
             }
         })
+    }
+}
+
+impl Field {
+    pub fn needs_gradient(self) -> bool {
+        matches!(self, Self::Vorticity | Self::EddyViscosity)
     }
 }

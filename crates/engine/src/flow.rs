@@ -117,7 +117,8 @@ impl Flow {
             .levels
             .as_ref()
             .map_or(fluid.setup, |levels| levels.rules.setups[nest.level_count() - 1]);
-        let coarsest = FluidPlan { setup, initial: fluid.initial.coarsened(size), ..fluid.clone() };
+        let coarsest =
+            FluidPlan { setup, initial: fluid.initial.in_units(size, 1.0), ..fluid.clone() };
         let scaled = Drive { acceleration: drive.acceleration * size, ..*drive };
         let loaded = nest.lattices().next_back().expect("a level").load(|z, state| {
             initial::plane(&coarsest, &scaled, z, state);
@@ -125,6 +126,13 @@ impl Flow {
         });
         self.hardware.team.agree(loaded)?;
         self.with_nest(|nest| nest.start_afresh(scene, drive))
+    }
+
+    /// Builds the lattices anew, without a flow.
+    pub fn clear(&mut self, plan: &Plan) -> Result<(), Error> {
+        let layout = self.nest.take().and_then(|old| old.layout());
+        self.nest = build(plan, &self.hardware, layout.as_ref(), &self.fields)?;
+        Ok(())
     }
 
     /// Once every level is loaded.
@@ -135,16 +143,14 @@ impl Flow {
     /// Builds the lattices anew, with the flow that they have, for a plan whose faces or walls have changed. Call `resume`
     /// afterwards.
     pub fn rebuild(&mut self, plan: &Plan) -> Result<(), Error> {
-        let Some(mut old) = self.nest.take() else { return Ok(()) };
-        let (mut planes, layout) = (std::collections::VecDeque::new(), old.layout());
-        for lattice in old.lattices() {
+        let mut planes = std::collections::VecDeque::new();
+        for lattice in self.nest.iter_mut().flat_map(Nest::lattices) {
             lattice.save(|_, state| {
                 planes.push_back(state.to_vec());
                 Ok::<_, Error>(())
             })?;
         }
-        drop(old);
-        self.nest = build(plan, &self.hardware, layout.as_ref(), &self.fields)?;
+        self.clear(plan)?;
         self.nest.iter_mut().flat_map(Nest::lattices).try_for_each(|lattice| {
             lattice.load(|_, state| {
                 state.copy_from_slice(&planes.pop_front().expect("the grid is the same"));

@@ -5,6 +5,7 @@
 mod budget;
 pub mod checkpoint;
 mod coupling;
+mod divergence;
 mod dynamics;
 mod error;
 mod feeding;

@@ -2,12 +2,12 @@
 
 use crate::coupling::Part;
 use crate::sampling::{
-    contacts, faces, fields, gap_field, measures, monitor, particles, probes, profiles, stress,
-    vorticity,
+    contacts, faces, fields, gap_field, gradient, measures, monitor, particles, probes, profiles,
+    stress,
 };
 use crate::{
     Collision, Doubt, Error, Fields, GapField, Interaction, Layer, Mean, MeanFlow, Measure,
-    Monitor, ParticleRecord, Sample, Simulation, Stressed, Traffic, warnings,
+    Monitor, ParticleRecord, Sample, Simulation, Stressed, Traffic,
 };
 use siltflow_dem::Wrench;
 use siltflow_fluid::{Later, Region, Timings};
@@ -69,13 +69,13 @@ impl Simulation {
     }
 
     /// `pieces` are this process's share of `whole`.
-    pub fn add_vorticity(
+    pub fn add_gradients(
         &mut self,
         level: usize,
         whole: Region,
         pieces: &mut [Fields],
     ) -> Result<(), Error> {
-        vorticity::add(&mut self.parts().0, level, whole, pieces)
+        gradient::add(&mut self.parts().0, level, whole, pieces)
     }
 
     pub fn probes(&mut self) -> Result<Vec<Option<Sample>>, Error> {
@@ -167,15 +167,13 @@ impl Simulation {
     }
 
     /// Fails if the flow that `monitor` describes has blown up.
-    pub fn check_flow(&self, monitor: &Monitor) -> Result<(), Error> {
-        // Nothing on the lattice can move by more than a cell a step.
-        let sound =
-            monitor.max_speed <= self.plan.units.velocity() && monitor.mass_drift.is_finite();
-        if sound || self.flow.nest.is_none() {
-            Ok(())
-        } else {
-            Err(warnings::flow_diverged(&self.plan, self.step))
+    pub fn check_flow(&mut self, monitor: &Monitor) -> Result<(), Error> {
+        let (mut state, _, record) = self.parts();
+        if state.flow.nest.is_none() {
+            return Ok(());
         }
+        let speed = monitor.max_speed / state.plan.units.velocity();
+        record.divergence.look(&mut state, speed, monitor.mass_drift.is_finite())
     }
 
     pub fn check_health(&mut self) -> Result<(), Error> {

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Between them they run every shader. Each comes with the number of devices that the adapter stands for.
-const CASES: [(&str, usize); 5] = [
+const CASES: [(&str, usize); 6] = [
     // Three particles that cross a cut and a periodic face, with gaps to each other and to a face.
     (include_str!("self_test/particles.json"), 1),
     // A flow through two levels.
@@ -21,6 +21,8 @@ const CASES: [(&str, usize); 5] = [
     (include_str!("self_test/caps.json"), 1),
     // An irregular particle between a sphere and a wall that moves.
     (include_str!("self_test/stamps.json"), 1),
+    // An eddy viscosity.
+    (include_str!("self_test/eddies.json"), 2),
 ];
 const PASSED: &str = "passed";
 

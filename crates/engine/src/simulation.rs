@@ -2,6 +2,7 @@
 
 use crate::budget::Budget;
 use crate::coupling::{Coupling, Part};
+use crate::divergence::Divergence;
 use crate::dynamics::Dynamics;
 use crate::feeding::Traffic;
 use crate::flow::Flow;
@@ -13,8 +14,10 @@ use crate::sampling::state::State;
 use crate::sampling::steady::Steadiness;
 use crate::warnings::Warnings;
 use crate::{Error, Hardware, Layer};
-use siltflow_case::Plan;
-use siltflow_dem::{Interaction, Particles};
+use glam::{IVec3, Vec3};
+use siltflow_case::{Given, Initial, Plan};
+use siltflow_dem::{Interaction, Particles, Space};
+use siltflow_fluid::d3q19::SOUND_SPEED;
 use siltflow_refine::Layout;
 
 pub struct Simulation {
@@ -34,6 +37,7 @@ pub struct Simulation {
 #[derive(Default)]
 pub(crate) struct Record {
     pub warnings: Warnings,
+    pub divergence: Divergence,
     pub steadiness: Steadiness,
     pub face_samples: FaceSamples,
     pub profiles: Vec<Vec<Layer>>,
@@ -75,13 +79,18 @@ impl Simulation {
     pub(crate) fn examine(&mut self, moved: Result<(), siltflow_dem::Error>) -> Result<(), Error> {
         self.with_traffic(|traffic, state| traffic.see_off(state));
         let (touches, wait) = (self.dynamics.assembly.take_touches(), self.traffic.first_wait);
-        let (mut state, budget, Record { warnings, steadiness, collisions, saved_pairs, .. }) =
-            self.parts();
+        let (
+            mut state,
+            budget,
+            Record { warnings, divergence, steadiness, collisions, saved_pairs, .. },
+        ) = self.parts();
         *saved_pairs = None;
         warnings.note(&state, &budget.ledger, wait);
-        state.team.agree(
-            moved.map_err(|error| warnings.particles_diverged(state.plan, state.step, error)),
-        )?;
+        let moved = moved.map_err(|error| Divergence::of_particles(&state, warnings, error));
+        if let Err(error) = state.team.agree(moved) {
+            // A flow that has blown up throws the particles.
+            return Err(divergence.of_flow(&mut state)?.unwrap_or(error));
+        }
         if state.plan.rules.lists_touches {
             collisions.follow(state.plan, state.team, state.step, state.assembly, touches);
         }
@@ -190,6 +199,32 @@ impl Simulation {
             self.flow.rebuild(&self.plan)?;
             self.resume_flow()?;
         }
+        let (mut state, budget, _) = self.parts();
+        budget.audit(&mut state)
+    }
+
+    /// Replaces the flow by these velocities in m/s, which have x fastest and fill the box with any `cells`.
+    pub fn set_fields(&mut self, cells: IVec3, velocities: Vec<Vec3>) -> Result<(), Error> {
+        let Self { plan, flow, coupling, dynamics, budget, .. } = self;
+        let refusal = |cause: &str| Error::Input(format!("velocity: {cause}"));
+        let fluid = plan
+            .fluid
+            .as_mut()
+            .ok_or_else(|| refusal("a dry run has no flow; give the case a `fluid`"))?;
+        let space = Space { size: plan.rules.space.size * plan.units.length, ..plan.rules.space };
+        let given = Given::new(cells, velocities, &space).map_err(|cause| refusal(&cause))?;
+        let initial = Initial::given(given, &plan.units);
+        if initial.top_speed() > SOUND_SPEED {
+            return Err(refusal(
+                "is faster than the lattice's sound; give m/s, or shorten the time step",
+            ));
+        }
+        fluid.initial = initial;
+        flow.clear(plan)?;
+        let scene = coupling.describe_afresh(plan, &dynamics.assembly);
+        self.hardware.install(|| flow.start_afresh(plan, scene, &budget.drive))?;
+        budget.ledger.let_momentum_go();
+        budget.flow_rate = Default::default();
         let (mut state, budget, _) = self.parts();
         budget.audit(&mut state)
     }

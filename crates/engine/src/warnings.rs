@@ -1,10 +1,10 @@
-//! What makes a run's result doubtful, but shows only while it runs; and what to say when it diverges.
+//! What makes a run's result doubtful, but shows only while it runs.
 
+use crate::Team;
 use crate::budget::ledger::Ledger;
 use crate::sampling::state::State;
-use crate::{Error, Team};
 use serde::{Deserialize, Serialize};
-use siltflow_case::{DEEP_OVERLAP, Plan, number, spec};
+use siltflow_case::{DEEP_OVERLAP, Plan, number};
 
 /// The most steps between two tests for divergence.
 pub const HEALTH_INTERVAL: u64 = 250;
@@ -109,7 +109,7 @@ impl Warnings {
     }
 
     /// The setting that removes the overlaps, if they have been deep.
-    fn overlap_remedy(&self, plan: &Plan) -> Option<String> {
+    pub(crate) fn overlap_remedy(&self, plan: &Plan) -> Option<String> {
         let Doubts { overlap: [ratio, steps, _], first_overlap, .. } = self.doubts;
         (ratio > DEEP_OVERLAP.max(1.1 * first_overlap)).then(|| plan.stiffer_contact(ratio, steps))
     }
@@ -177,41 +177,4 @@ impl Warnings {
         );
         Some(Doubt { size, text })
     }
-
-    pub fn particles_diverged(&self, plan: &Plan, step: u64, error: siltflow_dem::Error) -> Error {
-        if matches!(error, siltflow_dem::Error::Crushed(..)) {
-            let remedy = "leave a particle's room between that wall and other solids or, if it only strikes too fast, shorten `contact.collision_time`";
-            return diverged_with(plan, step, &error.to_string(), remedy);
-        }
-        let remedy = self
-            .overlap_remedy(plan)
-            .filter(|_| matches!(error, siltflow_dem::Error::ThroughWall(_)));
-        diverged_with(plan, step, &error.to_string(), remedy.as_deref().unwrap_or(finer(plan)))
-    }
-}
-
-fn finer(plan: &Plan) -> &'static str {
-    match (&plan.fluid, plan.case.numerics.reference_velocity) {
-        (None, _) if plan.case.contact.model == spec::ContactModel::HertzMindlin => {
-            "raise `numerics.subcycles`, or `youngs_modulus`"
-        }
-        (None, _) => "shorten `numerics.time_step` and `contact.collision_time`",
-        (Some(_), Some(_)) => "lower `numerics.lattice_velocity`, or use more cells",
-        (Some(_), None) => "shorten `numerics.time_step`, or use more cells",
-    }
-}
-
-pub fn flow_diverged(plan: &Plan, step: u64) -> Error {
-    let is_srt = plan.case.numerics.collision == spec::Collision::Srt;
-    let remedy = if is_srt {
-        "set `numerics.collision` to \"trt+ab\", or use more cells"
-    } else {
-        finer(plan)
-    };
-    diverged_with(plan, step, "the flow has outrun the lattice", remedy)
-}
-
-fn diverged_with(plan: &Plan, step: u64, cause: &str, remedy: &str) -> Error {
-    let time = number(step as f64 * plan.units.time);
-    Error::Diverged(format!("the run diverged by step {step} ({time} s): {cause}; {remedy}"))
 }

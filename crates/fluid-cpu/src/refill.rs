@@ -143,6 +143,8 @@ unsafe fn grad<T: Stored>(view: &View<T>, (cell, body): Vacated) -> Option<[f32;
         let c = C[q].as_vec3();
         let cu = c.dot(u);
         let stress = (k.tau - 1.0) * (3.0 * c.dot(gradient * c) - divergence);
-        k.scale * weight(q) as f32 * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * u.dot(u) - stress)
+        k.scale
+            * weight(q) as f32
+            * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * u.dot(u) - stress + k.quartic(q, u))
     }))
 }

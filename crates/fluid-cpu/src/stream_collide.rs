@@ -5,6 +5,8 @@
 //! whatever they send to the fluid.
 #![expect(unsafe_code, reason = "the hot loop shares one array between threads, unchecked")]
 
+mod eddy;
+
 use crate::memory::state::{Layout, State, View};
 use crate::memory::storage::{LANES, Stored, prefetch};
 use crate::simd::vectors::{lane_numbers, unroll, widen_flags};
@@ -42,10 +44,14 @@ pub fn run<T: Stored>(state: &mut State<T>, planes: Range<i32>) {
 pub unsafe fn rows<T: Stored>(view: &View<T>, rows: Range<usize>) {
     // SAFETY: the caller's promise.
     unsafe {
-        if view.k.acceleration != [0.0; 3] {
-            dispatch!(view.level, simd => sweep::<_, T, true>(simd, view, rows));
-        } else {
-            dispatch!(view.level, simd => sweep::<_, T, false>(simd, view, rows));
+        match (view.k.acceleration != [0.0; 3], view.k.has_eddies()) {
+            (true, false) => {
+                dispatch!(view.level, simd => sweep::<_, T, true, false>(simd, view, rows))
+            }
+            (false, false) => {
+                dispatch!(view.level, simd => sweep::<_, T, false, false>(simd, view, rows))
+            }
+            (_, true) => dispatch!(view.level, simd => sweep::<_, T, true, true>(simd, view, rows)),
         }
     }
 }
@@ -79,13 +85,13 @@ impl RowSlots {
 /// # Safety
 /// As for `rows`.
 #[inline(always)]
-unsafe fn sweep<S: Simd, T: Stored, const FORCED: bool>(
+unsafe fn sweep<S: Simd, T: Stored, const FORCED: bool, const EDDIES: bool>(
     simd: S,
     view: &View<T>,
     rows: Range<usize>,
 ) {
     let View { layout: after, k, values, flags, .. } = view;
-    let kernel = Kernel::<S, FORCED>::new(simd, k);
+    let kernel = Kernel::<S, FORCED, EDDIES>::new(simd, k);
     let size = after.slab.size.as_usizevec3();
     let mut row = rows.start;
     while row < rows.end {
@@ -119,7 +125,7 @@ unsafe fn sweep<S: Simd, T: Stored, const FORCED: bool>(
 }
 
 /// `Coefficients` in lanes. Index 0 is for diagonal directions, and 1 for those of twice the weight.
-struct Kernel<S: Simd, const FORCED: bool> {
+struct Kernel<S: Simd, const FORCED: bool, const EDDIES: bool> {
     simd: S,
     half_acceleration: [f32x8<S>; 3],
     isotropic_source: [f32x8<S>; 3],
@@ -137,9 +143,10 @@ struct Kernel<S: Simd, const FORCED: bool> {
     bulk_shell: f32x8<S>,
     /// Whether s_b differs from s_ν away from the spheres.
     raised_far: bool,
+    eddies: eddy::Constants<S>,
 }
 
-impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
+impl<S: Simd, const FORCED: bool, const EDDIES: bool> Kernel<S, FORCED, EDDIES> {
     #[inline(always)]
     fn new(simd: S, k: &Coefficients) -> Self {
         let splat = |value: f32| f32x8::splat(simd, value);
@@ -160,6 +167,7 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
             bulk_far: splat(k.bulk_far),
             raised_far: k.bulk_far != 0.0,
             bulk_shell: splat(k.bulk_shell),
+            eddies: eddy::Constants::new(simd, k),
         }
     }
 
@@ -298,8 +306,10 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
             bases = [fourth.mul_add(-0.5, base - energy), base + fourth];
         }
         bases[1] += bases[1];
-        write(0, (still + still).mul_add(self.keep_even, rest * 12.0));
         let [x, y, z] = u;
+        let more = if EDDIES { Some(self.eddies.additions(&s, u)) } else { None };
+        let rest = (still + still).mul_add(self.keep_even, rest * 12.0);
+        write(0, if let Some((more, _)) = more { rest + more } else { rest });
         let along = [x, y, z, x + y, x - y, x + z, x - z, y + z, y - z];
         unroll!(a in axes {
             let (class, cu) = (usize::from(a < 3), along[a]);
@@ -309,8 +319,11 @@ impl<S: Simd, const FORCED: bool> Kernel<S, FORCED> {
             } else {
                 (cu * self.quadratic[class], cu * self.linear[class])
             };
-            let even = s[a].mul_add(self.keep_even, slope.mul_add(cu, bases[class]));
-            let odd = d[a].mul_add(self.keep_odd, odd);
+            let mut even = s[a].mul_add(self.keep_even, slope.mul_add(cu, bases[class]));
+            let mut odd = d[a].mul_add(self.keep_odd, odd);
+            if let Some((_, more)) = &more {
+                (even, odd) = (even + more[a][0], odd + more[a][1]);
+            }
             write(2 * a + 1, even + odd);
             write(2 * a + 2, even - odd);
         });

@@ -133,13 +133,19 @@ impl Device {
     fn stream_edges(&mut self) {
         self.slabs.iter_mut().for_each(|slab| slab.params.pushed ^= 1);
         let edges = |slab: &GpuSlab| groups(slab.slab.plane(), 128, edge_planes(slab));
-        stage(&self.gpu, "stream_collide", &mut self.slabs, &[("stream_collide_edges", &edges)]);
+        let entry = self
+            .setup
+            .collision
+            .eddy
+            .map_or("stream_collide_edges", |_| "stream_collide_eddy_edges");
+        stage(&self.gpu, "stream_collide", &mut self.slabs, &[(entry, &edges)]);
     }
 
     fn stream_interior(&mut self) {
         let interior =
             |slab: &GpuSlab| groups(slab.slab.plane(), 128, slab.slab.size.z - edge_planes(slab));
-        stage(&self.gpu, "stream_collide", &mut self.slabs, &[("stream_collide", &interior)]);
+        let entry = self.setup.collision.eddy.map_or("stream_collide", |_| "stream_collide_eddy");
+        stage(&self.gpu, "stream_collide", &mut self.slabs, &[(entry, &interior)]);
         halos::send_across(&self.gpu, &mut self.slabs);
     }
 

@@ -1,9 +1,9 @@
 //! Relaxation rates of TRT+aB (Rettinger and Rüde, section 2.1) and the kernels' constants.
 
-use crate::Drive;
 use crate::d3q19::{AXES, C, Q, weight};
+use crate::{Drive, Eddy};
 use bytemuck::{Pod, Zeroable};
-use glam::DVec3;
+use glam::{DVec3, Vec3};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Collision {
@@ -15,6 +15,7 @@ pub struct Collision {
     pub bulk_far: f64,
     /// Λ_b in the shell around particles.
     pub bulk_shell: f64,
+    pub eddy: Option<Eddy>,
 }
 
 /// With s = g_q + g_q̄, d = g_q − g_q̄, and u including half the acceleration a:
@@ -24,6 +25,9 @@ pub struct Collision {
 /// odd  = keep_odd d  + 36 w linear c·u + forcing
 /// g*_q = even + odd,  g*_q̄ = even − odd
 /// ```
+///
+/// An eddy viscosity then adds Q = (s_ν − 1/τ') dev Π to the stress, and u_i Q_jk + u_j Q_ik + u_k Q_ij to the third
+/// moments, as in the recursive regularisation of Malaspinas (2015).
 ///
 /// All in stored units, so that f16 storage costs no extra multiplication.
 #[repr(C)]
@@ -47,18 +51,55 @@ pub struct Coefficients {
     pub tau: f32,
     /// `Drive::source` / 36.
     pub mass_source: f32,
+    /// `EddyModel::factors`, s_ν as the other constants have it, and 1 if the collision is regularised.
+    pub eddy: [f32; 4],
     /// Per axis: the even source per unit c·u, the odd source, and padding.
     pub forcing: [[f32; 4]; AXES],
 }
 
+/// What a regularised collision adds to the equilibrium along `q`, over the weight. It gives the fourth moments Maxwell's
+/// values (Bauer and Rüde 2018). Without it, streaks drive a flow across themselves, which weakens turbulence at a wall.
+#[inline(always)]
+pub fn quartic(q: usize, u: Vec3) -> f32 {
+    let across = Vec3::select(C[q].cmpeq(glam::IVec3::ZERO), u * u, Vec3::ZERO).element_sum();
+    across * [0.5, -1.5, 1.5][C[q].length_squared() as usize]
+}
+
+impl Coefficients {
+    #[inline(always)]
+    pub fn is_regularised(&self) -> bool {
+        self.eddy[3] != 0.0
+    }
+
+    /// `quartic`, if that is part of the equilibrium.
+    #[inline(always)]
+    pub fn quartic(&self, q: usize, u: Vec3) -> f32 {
+        if self.is_regularised() { quartic(q, u) } else { 0.0 }
+    }
+
+    pub fn has_eddies(&self) -> bool {
+        self.eddy[..2] != [0.0; 2]
+    }
+}
+
 impl Collision {
+    pub fn is_regularised(&self) -> bool {
+        self.eddy.is_some_and(|eddy| eddy.is_regularised)
+    }
+
     pub fn coefficients(&self, drive: &Drive, scale: f32) -> Coefficients {
-        let (acceleration, excess) = (drive.acceleration, self.tau - 0.5);
+        let is_regularised = self.is_regularised();
+        let Self { tau, magic, bulk_far, bulk_shell, .. } = match is_regularised {
+            true => Self { tau: 1.0, magic: 0.25, bulk_far: 1.0, bulk_shell: 1.0, ..*self },
+            false => *self,
+        };
+        let (acceleration, excess) = (drive.acceleration, tau - 0.5);
+        let factors = self.eddy.map_or([0.0; 2], |eddy| eddy.model.factors());
         // These two are rounded so that `keep_even` and `keep_odd` are exact in f32. Otherwise
         // every step would scale mass and momentum by 1 ± 1e-7, which adds up over a long run.
         let on_grid = |value: f64, bits: i32| (value * 2f64.powi(bits)).round() / 2f64.powi(bits);
-        let rate = on_grid(1.0 / self.tau / 36.0, 26);
-        let linear = on_grid(1.0 / (self.magic / excess + 0.5) / 12.0, 25);
+        let rate = on_grid(1.0 / tau / 36.0, 26);
+        let linear = on_grid(1.0 / (magic / excess + 0.5) / 12.0, 25);
         let (even, odd) = (36.0 * rate, 12.0 * linear);
         let bulk = |factor: f64| (1.0 / (factor * excess + 0.5) - 1.0 / (excess + 0.5)) / 36.0;
         let stored = f64::from(scale);
@@ -72,12 +113,14 @@ impl Collision {
             rate: rate as f32,
             quadratic: (4.5 * rate / stored) as f32,
             linear: linear as f32,
-            bulk_far: bulk(self.bulk_far) as f32,
-            bulk_shell: bulk(self.bulk_shell) as f32,
+            bulk_far: bulk(bulk_far) as f32,
+            bulk_shell: bulk(bulk_shell) as f32,
             scale,
             inverse_scale: 1.0 / scale,
             tau: self.tau as f32,
             mass_source: (drive.source * stored / 36.0) as f32,
+            eddy: [factors[0], factors[1], even, f64::from(is_regularised)]
+                .map(|value| value as f32),
             // Guo's source, with each parity weighted by its own rate.
             forcing: std::array::from_fn(|axis| {
                 let q = 2 * axis + 1;
@@ -106,7 +149,8 @@ mod tests {
     fn rounded_constants_conserve_mass_and_momentum_exactly() {
         for step in 1..400 {
             let tau = 0.5 + 0.0005 * 1.025f64.powi(step);
-            let collision = Collision { tau, magic: 0.1875, bulk_far: 1.0, bulk_shell: 100.0 };
+            let collision =
+                Collision { tau, magic: 0.1875, bulk_far: 1.0, bulk_shell: 100.0, eddy: None };
             let k = collision.coefficients(&Drive::default(), 1.0);
             assert_eq!(2.0 * f64::from(k.keep_even) + 36.0 * f64::from(k.rate), 1.0);
             assert_eq!(2.0 * f64::from(k.keep_odd) + 12.0 * f64::from(k.linear), 1.0);

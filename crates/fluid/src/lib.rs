@@ -6,6 +6,7 @@ mod backend;
 mod body;
 mod collision;
 pub mod d3q19;
+mod eddy;
 mod exchange;
 pub mod field;
 mod fixtures;
@@ -26,7 +27,8 @@ mod timings;
 
 pub use backend::{Backend, Cell, Drive, Totals};
 pub use body::{Body, LINE_AXES, Pose, RigidBody, SHELL_THICKNESS, cell_of};
-pub use collision::{Coefficients, Collision, equilibrium};
+pub use collision::{Coefficients, Collision, equilibrium, quartic};
+pub use eddy::{Eddy, EddyModel, REGULARISED_REYNOLDS};
 pub use exchange::{BodySums, CapSums, Exchange, GapSums, Gauge, Load, Stresslet, WallSums};
 pub use field::Field;
 pub use fixtures::{Fixtures, Owner, Sliding, WallLink};

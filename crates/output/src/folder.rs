@@ -11,6 +11,7 @@ pub const SUMMARY: &str = "summary.json";
 pub const REPORT: &str = "report.html";
 pub const WALLS: &str = "walls.vtp";
 /// With a number and an extension, the copy of a wall's or a shape's file.
+pub const FLOW_COPY: &str = "initial_flow.npy";
 pub const WALL_COPY: &str = "wall_copy_";
 pub const SCRIPT: &str = "view.py";
 pub const STILLS: &str = "report.jsonl";
@@ -135,6 +136,7 @@ pub fn clear(folder: &Path) -> Result<(), Error> {
             || name.strip_suffix(".csv").is_some_and(|stem| {
                 ["table_", TIMES, PROFILE].iter().any(|start| is_numbered(stem, start))
             })
+            || name == FLOW_COPY
             || name.split_once('.').is_some_and(|(stem, _)| is_numbered(stem, WALL_COPY))
         {
             remove(&folder.join(name))?;

@@ -6,7 +6,6 @@ use crate::series::Series;
 use crate::stills::Still;
 use crate::surfaces::Surfaces;
 use crate::{folder, tables, vtk};
-use siltflow_case::spec::Field;
 use siltflow_engine::{
     Collision, Error, Fields, GapField, Later, Monitor, ParticleRecord, Sample, Simulation,
     Stressed,
@@ -59,13 +58,13 @@ fn pieces(
 ) -> Result<Vec<Later<Fields>>, Error> {
     let own = simulation.own_part(whole).pieces(PIECE_CELLS);
     let asked: Vec<_> = own.map(|piece| simulation.request_fields(level, piece)).collect();
-    if !simulation.plan.output.fields.contains(&Field::Vorticity) {
+    if !simulation.plan.output.fields.iter().any(|field| field.needs_gradient()) {
         return Ok(asked);
     }
-    // A curl needs the neighbouring pieces, and other ranks'.
+    // A gradient needs the neighbouring pieces, and other ranks'.
     let pieces = asked.into_iter().map(Later::wait).collect::<Result<Vec<_>, _>>();
     let mut pieces = simulation.hardware.team.alone(pieces)?;
-    simulation.add_vorticity(level, whole, &mut pieces)?;
+    simulation.add_gradients(level, whole, &mut pieces)?;
     Ok(pieces.into_iter().map(Later::ready).collect())
 }
 

@@ -39,8 +39,11 @@ impl Table {
     fn text(&self, stressed: bool) -> String {
         let stress =
             tables::tensor_columns(if stressed { &Stress::PARTS } else { &[] }, self.components());
-        let mut text =
-            format!("{COLUMNS}{}{stress}\n", if self.axis.is_some() { "" } else { RING_COLUMNS });
+        let reynolds = tables::tensor_columns(&["reynolds"], self.components());
+        let mut text = format!(
+            "{COLUMNS}{}{stress}{reynolds}\n",
+            if self.axis.is_some() { "" } else { RING_COLUMNS }
+        );
         for (position, layer) in &self.layers {
             text += &layer.samples().to_string();
             tables::push(
@@ -53,6 +56,7 @@ impl Table {
             if stressed {
                 tables::push_stress(&mut text, layer.stress());
             }
+            tables::push(&mut text, layer.reynolds_stress().to_array());
             text.push('\n');
         }
         text
@@ -99,6 +103,9 @@ impl Table {
             );
         }
         let (names, total) = (self.components(), |layer: &Layer| layer.stress().total());
+        figures += &self.figure("Reynolds shear stresses", "m²/s²", &names[3..], |layer| {
+            layer.reynolds_stress().across
+        });
         figures += &self.figure("The particles' normal stresses", "Pa", &names[..3], |layer| {
             total(layer).diagonal
         });

@@ -51,7 +51,7 @@ def show_flow(flow: Any, view: Any) -> None:
     shown.SetRepresentationType("Surface")
     shown.Ambient, shown.Diffuse = 1.0, 0.0
     written = [array.Name for array in flow.CellData]
-    names = [name for name in ["velocity", "vorticity", "pressure", "solid"] if name in written]
+    names = [name for name in ["velocity", "vorticity", "pressure", "eddy_viscosity", "solid"] if name in written]
     simple.ColorBy(shown, ("CELLS", names[0]))
     colours = simple.GetColorTransferFunction(names[0])
     # ParaView 6 has renamed the preset.

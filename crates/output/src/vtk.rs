@@ -113,7 +113,7 @@ impl Image {
 
     /// A document that has only this piece of `whole`, as cell data.
     fn document(&self, whole: Region, piece: Fields) -> std::io::Result<String> {
-        let Fields { region, velocity, pressure, solid, vorticity } = piece;
+        let Fields { region, velocity, pressure, solid, vorticity, eddy_viscosity } = piece;
         let cell = [
             self.has(Field::Velocity)
                 .then(|| Attribute::vectors("velocity").with_data(velocity.into_flattened())),
@@ -122,6 +122,8 @@ impl Image {
             self.has(Field::Solid).then(|| scalars("solid", solid)),
             self.has(Field::Vorticity)
                 .then(|| Attribute::generic("vorticity", 3).with_data(vorticity.into_flattened())),
+            self.has(Field::EddyViscosity)
+                .then(|| Attribute::generic("eddy_viscosity", 1).with_data(eddy_viscosity)),
             self.covered.as_ref().map(|covered| {
                 let mark = |cell| HIDDEN * u8::from(covered.iter().any(|part| part.contains(cell)));
                 scalars("vtkGhostType", region.cells().map(mark).collect::<Vec<_>>())
@@ -232,6 +234,7 @@ impl Image {
             (Field::Pressure, "pressure", "Float32", 1),
             (Field::Solid, "solid", "UInt8", 1),
             (Field::Vorticity, "vorticity", "Float32", 3),
+            (Field::EddyViscosity, "eddy_viscosity", "Float32", 1),
         ] {
             if self.has(field) {
                 text += &format!(

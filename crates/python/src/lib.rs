@@ -185,6 +185,17 @@ impl Simulation {
         self.change(py, |own| own.set_wall_motion(wall, velocity, spin))
     }
 
+    fn set_fields(
+        &self,
+        py: Python,
+        cells: [usize; 3],
+        velocity: PyReadonlyArray2<f64>,
+    ) -> PyResult<()> {
+        let velocity: Vec<_> =
+            vectors(&velocity)?.iter().map(|own| own.map(|part| part as f32)).collect();
+        self.change(py, |own| own.set_fields(cells, &velocity))
+    }
+
     /// A row for each, in the order of the fields of `Particles`.
     fn particles<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let row = |p: Particle| {

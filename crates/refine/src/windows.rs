@@ -3,7 +3,7 @@
 use crate::nest::Layout;
 use crate::{Frame, Placement, level};
 use glam::DVec3;
-use siltflow_fluid::{Collision, Grid, Region, Setup};
+use siltflow_fluid::{Collision, Eddy, Grid, Region, Setup};
 use std::ops::Range;
 
 /// The fewest cells from a particle to the edge of the finest window. Samples reach 8 cells in, and a
@@ -54,7 +54,13 @@ pub(crate) fn bytes(setup: &Setup) -> u64 {
 fn collision(finest: &Collision, size: f64, speed: f64) -> Collision {
     let excess = (finest.tau - 0.5) / size;
     let safe = 3.0 * (excess / 3.0 / speed).powi(2);
-    Collision { tau: 0.5 + excess, magic: finest.magic.min(safe.max(0.5 * excess)), ..*finest }
+    let eddy = finest.eddy.map(|eddy| Eddy::new(eddy.model, 3.0 * speed / excess));
+    Collision {
+        tau: 0.5 + excess,
+        magic: finest.magic.min(safe.max(0.5 * excess)),
+        eddy,
+        ..*finest
+    }
 }
 
 /// Where to cut a periodic axis so that the particles lie together: the middle of what that leaves.
@@ -254,7 +260,8 @@ mod tests {
 
     fn refinement(face: Face) -> Refinement {
         let grid = Grid { cells: IVec3::splat(512), faces: [face; 6], flat: false };
-        let collision = Collision { tau: 0.8, magic: 0.1875, bulk_far: 1.0, bulk_shell: 100.0 };
+        let collision =
+            Collision { tau: 0.8, magic: 0.1875, bulk_far: 1.0, bulk_shell: 100.0, eddy: None };
         let setups = Refinement::setups(
             &Setup { grid, collision, storage: Storage::F32, stresslets: false },
             3,

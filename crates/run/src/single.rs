@@ -304,6 +304,10 @@ fn write_case(folder: &Path, plan: &Plan) -> Result<(), Error> {
         *file = format!("{}{number}.csv", folder::TIMES);
         write_atomically(&folder.join(file), text)?;
     }
+    for (file, bytes) in case.flow_file().into_iter().zip(&plan.flow_file) {
+        *file = folder::FLOW_COPY.into();
+        write_atomically(&folder.join(file), &**bytes)?;
+    }
     case.start_from = case.start_from.and(Some(START.into()));
     scenery::write(folder, plan)?;
     write_atomically(

@@ -156,6 +156,15 @@ impl Simulation {
         self.0.drive(|plan| plan.set_wall_motion(wall, velocity, angular_velocity)).map_err(Error)
     }
 
+    /// Replaces the flow by these velocities in m/s, at a uniform pressure. They fill the box with any number of `cells`, in
+    /// the order of [`Fields`], and are interpolated. Particles and walls keep their motion.
+    pub fn set_fields(&mut self, cells: [usize; 3], velocity: &[[f32; 3]]) -> Result<(), Error> {
+        let cells = cells.map(|count| i32::try_from(count).unwrap_or(i32::MAX));
+        self.0
+            .set_fields(cells.into(), velocity.iter().map(|&own| own.into()).collect())
+            .map_err(Error)
+    }
+
     /// The number of steps done.
     pub fn steps(&self) -> u64 {
         self.0.steps()

@@ -10,6 +10,7 @@ mod discs;
 mod drives;
 mod dry_bodies;
 mod ellipsoids;
+mod fast_flows;
 mod flows;
 mod free_fall;
 mod gap_flow;
@@ -216,6 +217,8 @@ pub const CASES: &[Case] = &[
     dry_bodies::DRY,
     moving_walls::MOVING,
     moving_walls::OSCILLATING,
+    fast_flows::SPHERE,
+    fast_flows::CHANNEL,
 ];
 
 pub struct Suite {

@@ -1,16 +1,18 @@
 //! The fluid: its properties, its start, and what drives it.
 
+use super::eddy::{self, RAISED_BULK_REYNOLDS};
 use super::faces::{AXES, Face, Faces};
+use super::initial::{Initial, Setting};
 use super::seed::Seed;
 use super::vessel::Vessel;
 use crate::error::{at_most_one, positive, require, vector};
-use crate::spec::{self, Either, InitialName};
+use crate::spec::{self, Either};
 use crate::{Error, Units, number};
 use glam::{BVec3, DMat3, DVec3};
 use siltflow_dem::Curve;
 use siltflow_fluid::d3q19::SOUND_SPEED;
-use siltflow_fluid::{Collision, Grid, Setup, Storage};
-use std::f64::consts::{PI, TAU};
+use siltflow_fluid::{Collision, Eddy, Grid, Setup, Storage};
+use std::f64::consts::PI;
 
 /// The default speed, in cells per step.
 pub const LATTICE_VELOCITY: f64 = 0.02;
@@ -21,83 +23,6 @@ pub const BULK_FACTOR: f64 = 100.0;
 
 /// The highest cell Reynolds number of an inflow that is safe with the default Λ.
 const INFLOW_REYNOLDS: f64 = 8.0;
-
-/// A starting flow that varies along one axis: a + b s + c sin(2π s), with s from 0 to 1.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Initial {
-    pub axis: usize,
-    length: f64,
-    uniform: DVec3,
-    linear: DVec3,
-    wave: DVec3,
-}
-
-impl Initial {
-    /// The velocity, and its derivative along `axis`.
-    pub fn at(&self, coordinate: f64) -> (DVec3, DVec3) {
-        let s = coordinate / self.length;
-        let (sine, cosine) = (TAU * s).sin_cos();
-        (
-            self.uniform + s * self.linear + sine * self.wave,
-            (self.linear + TAU * cosine * self.wave) / self.length,
-        )
-    }
-
-    /// Over the box.
-    pub fn mean(&self) -> DVec3 {
-        self.uniform + 0.5 * self.linear
-    }
-
-    /// The same in cells that are `size` times as large.
-    pub fn coarsened(self, size: f64) -> Self {
-        Self { length: self.length / size, ..self }
-    }
-
-    pub fn top_speed(&self) -> f64 {
-        self.uniform.length().max((self.uniform + self.linear).length()) + self.wave.length()
-    }
-
-    fn new(
-        initial: &Either<InitialName, spec::InitialTable>,
-        faces: &Faces,
-        size: DVec3,
-    ) -> Result<Self, Error> {
-        let along = |axis: usize| Self { axis, length: size[axis], ..Self::default() };
-        match initial {
-            Either::Name(InitialName::Rest) => Ok(along(faces.axes().end - 1)),
-            Either::Name(InitialName::Couette) => {
-                let sheared = |axis: usize| match faces.0[2 * axis..] {
-                    [Face::Wall(low), Face::Wall(high), ..] if low != high => {
-                        let [low, high] = [0, 1].map(|end| faces.1[2 * axis + end].at(0.0));
-                        Some(Self { uniform: low, linear: high - low, ..along(axis) })
-                    }
-                    _ => None,
-                };
-                match (0..3).filter_map(sheared).collect::<Vec<_>>()[..] {
-                    [only] => Ok(only),
-                    _ => Err(Error::new(
-                        "fluid.initial",
-                        "\"couette\" needs exactly one axis whose two walls move differently; give one a velocity",
-                    )),
-                }
-            }
-            Either::Long(table) => {
-                let uniform = vector("fluid.initial.velocity", table.velocity)?;
-                let Some(shear) = &table.shear_wave else {
-                    return Ok(Self { uniform, ..along(faces.axes().end - 1) });
-                };
-                let key = "fluid.initial.shear_wave.amplitude";
-                let wave = vector(key, shear.amplitude)?;
-                require!(
-                    wave[shear.axis as usize] == 0.0,
-                    key,
-                    "has a component along the wave's axis; set that to 0"
-                );
-                Ok(Self { uniform, wave, ..along(shear.axis as usize) })
-            }
-        }
-    }
-}
 
 /// The fluid in SI units.
 pub struct Flow {
@@ -220,7 +145,13 @@ pub fn storage(storage: spec::Storage) -> Storage {
 }
 
 impl Flow {
-    pub fn new(case: &spec::Case, faces: &Faces, size: DVec3) -> Result<Option<Self>, Error> {
+    /// `file` has the velocities of `fluid.initial.file`.
+    pub fn new(
+        case: &spec::Case,
+        faces: &Faces,
+        vessel: &Vessel,
+        file: Option<&[u8]>,
+    ) -> Result<Option<Self>, Error> {
         let Some(fluid) = &case.fluid else { return Ok(None) };
         let density = positive("fluid.density", fluid.density)?;
         at_most_one(
@@ -244,25 +175,29 @@ impl Flow {
             Bulk::new(given.curve(), faces.periodic())
                 .map_err(|cause| Error::new("fluid.bulk_velocity", cause))
         };
-        Ok(Some(Self {
-            density,
+        let (acceleration, bulk) =
+            (fluid.acceleration.curve(), fluid.bulk_velocity.as_ref().map(bulk).transpose()?);
+        let setting = Setting {
+            faces,
+            walls: &vessel.walls,
             viscosity,
-            acceleration: fluid.acceleration.curve(),
-            bulk: fluid.bulk_velocity.as_ref().map(bulk).transpose()?,
-            initial: Initial::new(&fluid.initial, faces, size)?,
-        }))
+            acceleration: acceleration.at(0.0),
+            bulk_velocity: bulk.as_ref().map(|bulk| bulk.velocity.at(0.0)),
+            file,
+        };
+        let initial = Initial::new(&fluid.initial, &setting)?;
+        Ok(Some(Self { density, viscosity, acceleration, bulk, initial }))
     }
 
     /// Gives a sphere the velocity of the starting flow and, unless it has its own, the spin.
     pub fn carry(&self, seed: &mut Seed, case: &spec::Case) {
-        let (velocity, slope) = self.initial.at(seed.position[self.initial.axis]);
-        seed.velocity.linear = velocity;
+        seed.velocity.linear = self.initial.velocity(seed.position);
         if case.particles[seed.entry].angular_velocity.is_none() {
-            seed.velocity.angular = 0.5 * DVec3::AXES[self.initial.axis].cross(slope);
+            seed.velocity.angular = self.initial.spin(seed.position, seed.figure.radius);
         }
     }
 
-    /// `magic` is the default Λ.
+    /// `magic` is the default Λ, and `reynolds` the highest cell Reynolds number to be expected.
     pub fn plan(
         self,
         case: &mut spec::Case,
@@ -270,7 +205,7 @@ impl Flow {
         vessel: &Vessel,
         units: &Units,
         cells: DVec3,
-        magic: f64,
+        [magic, reynolds]: [f64; 2],
     ) -> Result<FluidPlan, Error> {
         for axis in (0..3).filter(|&axis| {
             self.bulk
@@ -284,6 +219,15 @@ impl Flow {
                 AXES[axis]
             );
         }
+        let eddy = eddy::model(case)?.map(|model| Eddy::new(model, reynolds));
+        let is_matched = case.lubrication.model == spec::LubricationModel::Matched;
+        require!(
+            !(is_matched && eddy.is_some_and(|eddy| eddy.is_regularised)),
+            "lubrication.model",
+            "\"matched\" is not built for an eddy viscosity at a cell Reynolds number of {}; use \"jeffrey_onishi\"",
+            number(reynolds)
+        );
+        let is_fast = reynolds > RAISED_BULK_REYNOLDS && case.edition > 1 && !is_matched;
         let numerics = &mut case.numerics;
         numerics.lattice_velocity.get_or_insert(LATTICE_VELOCITY);
         let tau = 0.5 + 3.0 * self.viscosity * units.time / units.length.powi(2);
@@ -298,8 +242,10 @@ impl Flow {
             "gives τ = {}, which is far too high; shorten the time step, or leave it to be derived",
             number(tau)
         );
-        let bulk =
-            positive("numerics.bulk_factor", *numerics.bulk_factor.get_or_insert(BULK_FACTOR))?;
+        let bulk = positive(
+            "numerics.bulk_factor",
+            *numerics.bulk_factor.get_or_insert(if is_fast { 1.0 } else { BULK_FACTOR }),
+        )?;
         let magic = positive("numerics.magic", *numerics.magic.get_or_insert(magic))?;
         let (magic, bulk_far, bulk_shell) = match numerics.collision {
             spec::Collision::TrtAb => (magic, 1.0, bulk),
@@ -320,7 +266,7 @@ impl Flow {
                 true => Grid::new_flat(cells.as_ivec3(), kinds),
                 false => Grid { cells: cells.as_ivec3(), faces: kinds, flat: false },
             },
-            collision: Collision { tau, magic, bulk_far, bulk_shell },
+            collision: Collision { tau, magic, bulk_far, bulk_shell, eddy },
             storage: storage(numerics.storage),
             stresslets: case.output.stress == Some(true),
         };
@@ -347,9 +293,7 @@ impl Flow {
                 }
             }
         }
-        let Initial { axis, length, uniform, linear, wave } = self.initial;
-        let [uniform, linear, wave] =
-            [uniform, linear, wave].map(|velocity| velocity / units.velocity());
+
         let base_pressure = faces.base_pressure();
         let drive = |face: usize| {
             let (kind, curve) = (faces.0[face], &faces.1[face]);
@@ -375,7 +319,7 @@ impl Flow {
                 .acceleration
                 .converted(units.time, |value| value / units.acceleration()),
             bulk: self.bulk.map(|bulk| Bulk { velocity: units.velocities(&bulk.velocity), ..bulk }),
-            initial: Initial { axis, length: length / units.length, uniform, linear, wave },
+            initial: self.initial.in_units(units.length, units.velocity()),
             level: 0.0,
             balanced: faces.unresisted() & BVec3::splat(vessel.walls.is_empty()),
             faces: std::array::from_fn(drive),

@@ -48,10 +48,8 @@ impl Memory {
         let per_cell = fluid::storage(case.numerics.storage).bytes_per_cell() as f64;
         let grid = per_cell
             * cells(if case.flat { DVec3::new(1.0, 2.0, 0.0) } else { DVec3::new(1.0, 0.0, 2.0) });
-        let curl = 12.0
-            * f64::from(
-                case.output.fields.iter().flatten().any(|&field| field == spec::Field::Vorticity),
-            );
+        let curl = 16.0
+            * f64::from(case.output.fields.iter().flatten().any(|field| field.needs_gradient()));
         let frames = case.output.fields_every != Some(0.0);
         let frame = if frames { cells(DVec3::ZERO) * (FRAME_BYTES_PER_CELL + curl) } else { 0.0 };
         let averaged = grids.last().filter(|_| case.output.average_from.is_some());

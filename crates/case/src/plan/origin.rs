@@ -35,6 +35,7 @@ pub struct Origin {
 struct Header {
     step: u64,
     setup: Value,
+    acceleration: [f64; 3],
     face_velocities: [[f64; 3]; 6],
     #[serde(default)]
     face_densities: [f64; 6],
@@ -80,6 +81,48 @@ fn units_beside(checkpoint: &Path, case: &spec::Case) -> Option<Units> {
     })
 }
 
+/// A checkpoint that has been read up to its grid.
+pub struct Saved {
+    checkpoint: PathBuf,
+    header: Header,
+    pub reader: Reader,
+    pub case: spec::Case,
+    pub units: Units,
+    pub all: Particles,
+}
+
+impl Saved {
+    /// `given` is the file, or its folder.
+    pub fn open(key: &str, given: &Path) -> Result<Self, Error> {
+        let checkpoint =
+            if given.is_file() { given.into() } else { given.join(siltflow_checkpoint::FILE) };
+        require!(
+            checkpoint.is_file(),
+            key,
+            "there is no {}; name the output folder of a run that has a checkpoint",
+            checkpoint.display()
+        );
+        let unreadable = |error: siltflow_checkpoint::Error| Error::new(key, error.to_string());
+        let mut reader = Reader::open(&checkpoint).map_err(unreadable)?;
+        let header: Header = reader.header().map_err(unreadable)?;
+        let case = Document::of(header.setup["case"].clone())
+            .case()
+            .map_err(|error| Error::new(key, format!("its case cannot be read: {error}")))?;
+        let all = reader.particles(&header.columns, case.materials.len()).map_err(unreadable)?;
+        let units = header.units.or_else(|| units_beside(&checkpoint, &case));
+        let units = units.ok_or(Error::new(
+            key,
+            "its folder has no summary.json; resume that run to its end first",
+        ))?;
+        Ok(Self { checkpoint, header, reader, case, units, all })
+    }
+
+    /// That of the fluid's last collision.
+    pub fn acceleration(&self) -> DVec3 {
+        self.header.acceleration.into()
+    }
+}
+
 impl Earlier {
     /// Gives the case the earlier grid and time step, and refuses others.
     pub fn read(
@@ -88,22 +131,8 @@ impl Earlier {
         shapes: &Shapes,
     ) -> Result<Option<Self>, Error> {
         let Some(name) = &case.start_from else { return Ok(None) };
-        let given = folder.join(name);
-        let checkpoint =
-            if given.is_file() { given } else { given.join(siltflow_checkpoint::FILE) };
-        require!(
-            checkpoint.is_file(),
-            KEY,
-            "there is no {}; name the output folder of a run that has a checkpoint",
-            checkpoint.display()
-        );
-        let unreadable = |error: siltflow_checkpoint::Error| Error::new(KEY, error.to_string());
-        let mut reader = Reader::open(&checkpoint).map_err(unreadable)?;
-        let header: Header = reader.header().map_err(unreadable)?;
-        let old = Document::of(header.setup["case"].clone())
-            .case()
-            .map_err(|error| Error::new(KEY, format!("its case cannot be read: {error}")))?;
-        let mut all = reader.particles(&header.columns, old.materials.len()).map_err(unreadable)?;
+        let Saved { checkpoint, header, case: old, units, mut all, .. } =
+            Saved::open(KEY, &folder.join(name))?;
         let names: Vec<&String> = old.materials.keys().collect();
         for particle in &mut all.particles {
             require!(
@@ -120,11 +149,6 @@ impl Earlier {
                 )
             })?;
         }
-        let units = header.units.or_else(|| units_beside(&checkpoint, &old));
-        let units = units.ok_or(Error::new(
-            KEY,
-            "its folder has no summary.json; resume that run to its end first",
-        ))?;
         case.inherits_particles = !all.particles.is_empty();
         let earlier = Self { checkpoint, header, case: old, units, all };
         earlier.hand_down(case).map(|()| Some(earlier))

@@ -1,11 +1,13 @@
 //! The numbers that tell whether a case will run well, and the limits on them.
 
+use super::eddy::{self, FAST_REYNOLDS};
 use super::fluid::{MAGIC, default_magic};
 use super::overlaps::{DEEP_OVERLAP, FEWEST_SAMPLES, default_subcycles};
 use super::time_step::Scene;
 use crate::spec::{Collision, ContactModel};
 use crate::{Error, number};
 use siltflow_dem::CollisionTime;
+use siltflow_fluid::REGULARISED_REYNOLDS;
 use siltflow_fluid::d3q19::SOUND_SPEED;
 use std::f64::consts::PI;
 
@@ -26,6 +28,7 @@ fn cells_needed(reynolds: f64) -> f64 {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Symptom {
+    Fast,
     Mach,
     LowTau,
     HighTau,
@@ -37,7 +40,8 @@ pub enum Symptom {
 }
 
 impl Symptom {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
+        Self::Fast,
         Self::Mach,
         Self::LowTau,
         Self::Inflow,
@@ -66,6 +70,9 @@ pub struct FlowVitals {
     pub fastest: f64,
     /// τ − ½.
     pub tau_excess: f64,
+    /// That of a cell, at the highest speed.
+    pub reynolds: f64,
+    pub has_eddies: bool,
     /// The cell Reynolds number, times the root of Λ over 3/16.
     pub inflow: f64,
     pub safe_magic: f64,
@@ -87,6 +94,11 @@ pub struct ContactVitals {
 }
 
 impl FlowVitals {
+    /// Whether it is regularised, or will be on the advice of `Symptom::Fast`. Then τ may be as near ½ as it likes.
+    pub fn is_damped(&self) -> bool {
+        self.reynolds > if self.has_eddies { REGULARISED_REYNOLDS } else { FAST_REYNOLDS }
+    }
+
     /// The factor on the cells that the worst resolved sphere needs.
     pub fn shortfall(&self) -> f64 {
         cells_needed(self.coarsest[0]) / self.coarsest[1]
@@ -116,6 +128,8 @@ impl Vitals {
             FlowVitals {
                 fastest: speed.max(scene.given_speed()) * per_step,
                 tau_excess,
+                reynolds: speed.max(scene.given_speed()) * cell / flow.viscosity,
+                has_eddies: eddy::keys(case).is_some(),
                 inflow: inflow * (magic / MAGIC).sqrt(),
                 refined: super::refinement::wake_share(case).is_some(),
                 safe_magic: default_magic(case, inflow),
@@ -158,15 +172,18 @@ impl Vitals {
     pub fn complaint(&self, symptom: Symptom) -> Option<String> {
         let (flow, contact) = (self.flow.as_ref(), self.contact.as_ref());
         match symptom {
+            Symptom::Fast => flow.filter(|flow| flow.is_damped() && !flow.has_eddies).map(|flow| {
+                format!("the cell Reynolds number is {}, and above {FAST_REYNOLDS} the run may diverge", number(flow.reynolds))
+            }),
             Symptom::Mach => flow.filter(|flow| flow.fastest > HIGHEST_SPEED * SLACK).map(|flow| {
                 let mach = number(flow.fastest / SOUND_SPEED);
                 format!("the Mach number is {mach}, so compressibility will show and the run may diverge")
             }),
-            Symptom::LowTau => (flow.filter(|flow| flow.tau_excess * SLACK < *TAU_EXCESS.start()))
+            Symptom::LowTau => (flow.filter(|flow| !flow.is_damped() && flow.tau_excess * SLACK < *TAU_EXCESS.start()))
                 .map(|flow| format!("τ is {:.5}, so near ½ that the run may diverge", 0.5 + flow.tau_excess)),
             Symptom::HighTau => (flow.filter(|flow| flow.tau_excess > TAU_EXCESS.end() * SLACK))
                 .map(|flow| format!("τ is {}, which is too high for accurate transients", number(0.5 + flow.tau_excess))),
-            Symptom::Inflow => flow.filter(|flow| flow.inflow > INFLOW_REYNOLDS * SLACK).map(|flow| {
+            Symptom::Inflow => flow.filter(|flow| !flow.is_damped() && flow.inflow > INFLOW_REYNOLDS * SLACK).map(|flow| {
                 let what = if flow.refined { "of what flows into the finest level, the" } else { "the inflow's" };
                 format!("{what} cell Reynolds number times √(16 Λ/3) is {}, and above 10 it may diverge", number(flow.inflow))
             }),

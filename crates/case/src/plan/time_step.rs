@@ -6,12 +6,15 @@ use super::fluid::{Flow, LATTICE_VELOCITY};
 use super::overlaps::SAFE_OVERLAP;
 use super::seed::Seed;
 use super::vessel::Vessel;
-use super::{cycles, elastic};
+use super::{cycles, eddy, elastic, initial};
 use crate::error::{at_most_one, positive};
 use crate::{Error, spec};
 use glam::DVec3;
 
 use std::f64::consts::PI;
+
+/// In a turbulent flow, about the ratio of the highest speed to the mean in the middle, and of that to the bulk velocity.
+const GUSTS: f64 = 1.2;
 
 /// In SI units.
 pub struct Scene<'a> {
@@ -106,7 +109,7 @@ impl Scene<'_> {
             inflows.map(|face| face.velocity()).max_by(|a, b| a.length().total_cmp(&b.length()));
         let inflow = inflow.or(flow.bulk.as_ref().map(|bulk| bulk.velocity.peak()));
         self.terminal_speeds(flow).map(move |(seed, terminal)| {
-            let start = flow.initial.at(seed.position[flow.initial.axis]).0;
+            let start = flow.initial.velocity(seed.position);
             let held = !seed.is_free;
             let around = inflow.filter(|_| held).unwrap_or(start);
             // One from an earlier run moves with a flow that is not known here.
@@ -184,20 +187,40 @@ impl Scene<'_> {
     fn driven_speed(&self, flow: &Flow) -> f64 {
         let solid = self.seeds.iter().map(|seed| seed.figure.volume()).sum::<f64>()
             / self.size.element_product();
-        self.pushed_speed(flow)
-            .max(2.0 * self.bulk_speed() / (1.0 - solid / self.vessel.porosity).max(0.3))
+        let room = (1.0 - solid / self.vessel.porosity).max(0.3);
+        let laminar = self.pushed_speed(flow).max(2.0 * self.bulk_speed() / room);
+        let has_eddies = flow.initial.has_pattern() && eddy::keys(self.case).is_some();
+        if !(has_eddies || flow.initial.is_tripped()) {
+            return laminar;
+        }
+        // A turbulent profile is blunter, and its walls hold it back more.
+        let width = self.width_among(std::iter::empty());
+        let friction = (0.5 * self.push(flow).0 * width).sqrt();
+        let pushed = GUSTS * initial::turbulent_peak(friction, width, flow.viscosity);
+        if width.is_finite() {
+            laminar.min(pushed.max(GUSTS * GUSTS * self.bulk_speed() / room))
+        } else {
+            laminar
+        }
     }
 
-    /// The speed that `fluid.acceleration` and pressure faces reach against walls, fixed spheres, or the clock.
-    fn pushed_speed(&self, flow: &Flow) -> f64 {
+    /// The part of an acceleration that moves the fluid.
+    fn acting(&self, drive: DVec3) -> f64 {
         let open = |axis: usize| {
             self.faces.periodic().test(axis)
                 || self.faces.0[2 * axis..][..2].iter().any(|face| face.is_open())
         };
-        let acting = |drive: DVec3| {
-            DVec3::from([0, 1, 2].map(|axis| if open(axis) { drive[axis] } else { 0.0 })).length()
-        };
-        let push = flow.acceleration.extremes().into_iter().map(acting).fold(0.0, f64::max);
+        DVec3::from([0, 1, 2].map(|axis| if open(axis) { drive[axis] } else { 0.0 })).length()
+    }
+
+    /// The highest acceleration by `fluid.acceleration` and pressure faces, and the drop between those.
+    fn push(&self, flow: &Flow) -> (f64, f64) {
+        let push = flow
+            .acceleration
+            .extremes()
+            .into_iter()
+            .map(|drive| self.acting(drive))
+            .fold(0.0, f64::max);
         let pairs = (0..6).flat_map(|first| {
             (0..6).filter(move |&second| second != first).map(move |second| [first, second])
         });
@@ -207,7 +230,12 @@ impl Scene<'_> {
             .axes()
             .filter(|&axis| self.faces.0[2 * axis..][..2].iter().any(|face| face.is_open()))
             .map(|axis| self.size[axis]);
-        let push = push + drop / flow.density / way.fold(f64::INFINITY, f64::min);
+        (push + drop / flow.density / way.fold(f64::INFINITY, f64::min), drop)
+    }
+
+    /// The speed that those reach against walls, fixed spheres, or the clock.
+    fn pushed_speed(&self, flow: &Flow) -> f64 {
+        let (push, drop) = self.push(flow);
         let pores = if self.vessel.walls.is_empty() {
             f64::INFINITY
         } else {
@@ -238,9 +266,9 @@ impl Scene<'_> {
         };
         // What repeats acts one way for half a period.
         match flow.acceleration.cycle().filter(|_| drop == 0.0) {
-            Some((period, mean)) => {
-                (reached(acting(mean)) + push * (0.5 * period).min(response)).min(push * response)
-            }
+            Some((period, mean)) => (reached(self.acting(mean))
+                + push * (0.5 * period).min(response))
+            .min(push * response),
             None => reached(push),
         }
     }

@@ -12,11 +12,10 @@ use super::time_step::Scene;
 use crate::{Error, limits, number, spec};
 use glam::DVec3;
 use siltflow_dem::{NARROW_GAP, Search, Space};
+use siltflow_fluid::REGULARISED_REYNOLDS;
 
 /// What a cure aims at, well inside the limits: cells across a sphere.
 const ENOUGH_CELLS: f64 = 10.0;
-/// The least ratio of the longest to the shortest time step that a grid must allow.
-const ROOM: f64 = 1.1;
 /// Of τ − ½. Pressure faces, which reflect sound, have made SRT diverge at half of this.
 const LEAST_SRT_EXCESS: f64 = 0.012;
 
@@ -45,10 +44,43 @@ pub fn find(scene: &Scene) -> Result<Vec<String>, Error> {
     Ok(warnings)
 }
 
+/// What to set if the flow diverges: what a warning names, or else what raises none.
+pub fn against_divergence(scene: &Scene) -> Result<String, Error> {
+    let vitals = Vitals::new(scene)?;
+    let (Some(flow), mut trial) = (vitals.flow, Trial::new(scene, vitals)) else {
+        return Ok(String::new());
+    };
+    let unstable = [Symptom::Fast, Symptom::Mach, Symptom::LowTau, Symptom::Inflow];
+    if let Some(symptom) = unstable.into_iter().find(|&symptom| vitals.has(symptom)) {
+        return Ok(trial.cure(symptom).unwrap_or("check the units of the case".into()));
+    }
+    if scene.case.numerics.collision == spec::Collision::Srt && !flow.is_damped() {
+        return Ok(format!("set {}, or use more cells", away_from_srt(scene.case)));
+    }
+    if !flow.has_eddies && flow.reynolds > REGULARISED_REYNOLDS {
+        return Ok(format!("set {}", with_eddies(scene.case)));
+    }
+    let has_room = flow.is_damped() || 0.5 * flow.tau_excess > *TAU_EXCESS.start();
+    Ok(match has_room && trial.scale_time_step(0.5).is_ok() {
+        true => format!("set {}, or use more cells", trial.settings.concat()),
+        false => "use more cells".into(),
+    })
+}
+
+fn with_eddies(case: &spec::Case) -> String {
+    let is_matched = case.lubrication.model == spec::LubricationModel::Matched;
+    let model = if is_matched { " and `lubrication.model` to \"jeffrey_onishi\"" } else { "" };
+    format!("`fluid.eddy_viscosity` to \"auto\"{model}")
+}
+
 /// τ − ½, if it is too low for the case's collision.
 fn barely_damped(case: &spec::Case, vitals: &Vitals) -> Option<f64> {
     let is_srt = case.numerics.collision == spec::Collision::Srt;
-    vitals.flow.map(|flow| flow.tau_excess).filter(|&excess| is_srt && excess < LEAST_SRT_EXCESS)
+    vitals
+        .flow
+        .filter(|flow| !flow.is_damped())
+        .map(|flow| flow.tau_excess)
+        .filter(|&excess| is_srt && excess < LEAST_SRT_EXCESS)
 }
 
 /// SRT ignores Λ. Once that counts, its default is the one that suits an inflow.
@@ -131,6 +163,9 @@ impl<'a> Trial<'a> {
     }
 
     fn cure(&mut self, aim: Symptom) -> Result<String, Error> {
+        if aim == Symptom::Fast {
+            return Ok(format!("set {}", with_eddies(&self.case)));
+        }
         let mut finer = false;
         if let Some(flow) = self.vitals.flow {
             let needed = match aim {
@@ -139,14 +174,17 @@ impl<'a> Trial<'a> {
                 Symptom::Inflow => flow.inflow / INFLOW_REYNOLDS,
                 _ => 1.0,
             };
-            // At a given cell size, the step changes τ − ½ and the speed in proportion.
-            let for_the_step =
-                ROOM * TAU_EXCESS.start() / HIGHEST_SPEED * flow.fastest / flow.tau_excess;
-            if needed > 1.0 || Symptom::OF_THE_STEP.contains(&aim) {
-                finer = needed.max(for_the_step) > 1.0;
-                if finer {
-                    self.refine(needed.max(for_the_step))?;
-                }
+            finer = needed > 1.0;
+            if finer {
+                self.refine(needed)?;
+            }
+            // A flow that is no longer fast is no longer damped.
+            if self.vitals.has(Symptom::Inflow) && !self.before.has(Symptom::Inflow) {
+                (self.case, self.cell_size) = (self.scene.case.clone(), self.scene.cell_size);
+                self.settings.clear();
+                self.refine(flow.inflow / INFLOW_REYNOLDS)?;
+            }
+            if finer || Symptom::OF_THE_STEP.contains(&aim) {
                 self.fit_time_step()?;
             }
         }
@@ -221,13 +259,18 @@ impl<'a> Trial<'a> {
         }
     }
 
-    /// Brings the speed and τ within their limits, unless they are. The grid must leave room.
+    /// Brings the speed and τ within their limits, unless they are.
     fn fit_time_step(&mut self) -> Result<(), Error> {
         let ill = Symptom::OF_THE_STEP.into_iter().any(|symptom| self.vitals.has(symptom));
         let Some(flow) = self.vitals.flow.filter(|_| ill) else { return Ok(()) };
         // Factors on the step: half the highest speed and τ = 1, but no τ that is too low.
         let comfortable = (0.5 * HIGHEST_SPEED / flow.fastest).min(0.5 / flow.tau_excess).min(1.0);
-        let factor = comfortable.max(1.01 * TAU_EXCESS.start() / flow.tau_excess);
+        let least =
+            if flow.is_damped() { 0.0 } else { 1.01 * TAU_EXCESS.start() / flow.tau_excess };
+        self.scale_time_step(comfortable.max(least))
+    }
+
+    fn scale_time_step(&mut self, factor: f64) -> Result<(), Error> {
         let numerics = &mut self.case.numerics;
         if numerics.reference_velocity.is_some() {
             let velocity = shown(factor * numerics.lattice_velocity.unwrap_or(LATTICE_VELOCITY));

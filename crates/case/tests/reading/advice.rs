@@ -8,7 +8,8 @@ use siltflow_case::{Document, Memory};
 use siltflow_testing::*;
 use std::collections::BTreeSet;
 
-const KINDS: [&str; 10] = [
+const KINDS: [&str; 11] = [
+    "the cell Reynolds number is",
     "hardly damps",
     "Mach",
     "near ½",
@@ -120,11 +121,18 @@ fn every_cure_works_and_raises_nothing_new() {
 }
 
 #[test]
-fn where_no_time_step_fits_only_more_cells_help() {
+fn a_fast_flow_needs_one_setting_and_loses_its_raised_bulk_viscosity() {
     let changes = json!({"fluid.dynamic_viscosity": 0.001, "materials.nylon.density": 7800, "numerics": {"cells_per_diameter": 9}});
-    let found = warnings(&builtin("settling", changes)).unwrap();
-    let tau = found.iter().find(|warning| kind(warning) == "near ½").unwrap();
-    assert_mentions(tau, &["only more cells help", "numerics.cells_per_diameter"]);
+    let fast = builtin("settling", changes);
+    let unstable = |case: &Value| -> Vec<String> {
+        warnings(case).unwrap().into_iter().filter(|text| text.contains("diverge")).collect()
+    };
+    let [found] = &unstable(&fast)[..] else { panic!() };
+    assert_eq!(cures(found), [json!({"fluid.eddy_viscosity": "auto"})]);
+    assert!(found.ends_with(&plan(&fast).steadier));
+    assert_eq!(unstable(&with(fast.clone(), cures(found).remove(0))), [""; 0]);
+    let bulk = |case: &Value| plan(case).case.numerics.bulk_factor;
+    assert_eq!([bulk(&fast), bulk(&builtin("bounce_st152", json!({})))], [Some(1.0), Some(100.0)]);
 }
 
 #[test]
@@ -164,9 +172,9 @@ fn check_points_close_discs_to_the_matched_model() {
 
 #[test]
 fn no_built_in_case_draws_a_warning() {
-    for case in siltflow_cases::all()
-        .filter(|case| !["dry_oblique", "ripple", "spinning_top"].contains(&case.name))
-    {
+    for case in siltflow_cases::all().filter(|case| {
+        !["dry_oblique", "ripple", "spinning_top", "wet_oblique"].contains(&case.name)
+    }) {
         assert_eq!(plan(&builtin(case.name, json!({}))).warnings, [""; 0], "{}", case.name);
     }
 }

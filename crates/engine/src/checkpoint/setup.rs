@@ -30,6 +30,9 @@ impl Setup {
         for (file, text) in case.time_files() {
             *file = format!("a table with checksum {:08x}", crc32fast::hash(text.as_bytes()));
         }
+        for (file, bytes) in case.flow_file().into_iter().zip(&plan.flow_file) {
+            *file = format!("a flow with checksum {:08x}", crc32fast::hash(bytes));
+        }
         case.start_from =
             plan.origin.as_ref().map(|origin| format!("a run of {} steps", origin.steps));
         Self { case: case.to_value(), edition: case.edition }

@@ -1,51 +1,65 @@
 //! The populations at time 0.
 
+use glam::{DMat3, DVec3, IVec3};
+use rayon::prelude::*;
 use siltflow_case::FluidPlan;
 use siltflow_fluid::d3q19::{C, Q, weight};
-use siltflow_fluid::{Drive, equilibrium};
+use siltflow_fluid::{Drive, Region, equilibrium, quartic};
 
 /// The starting flow as it is after a collision: equilibrium, plus the stress of its shear.
 pub fn plane(fluid: &FluidPlan, drive: &Drive, z: i32, state: &mut [f32]) {
-    let (grid, axis) = (&fluid.setup.grid, fluid.setup.grid.turned_axis(fluid.initial.axis));
-    let flow = |coordinate: f64| {
-        <[_; 2]>::from(fluid.initial.at(coordinate + 0.5)).map(|each| grid.turned(each))
-    };
-    let at = |coordinate: i32| {
-        let [velocity, slope] = flow(coordinate.into());
+    let (grid, initial) = (&fluid.setup.grid, &fluid.initial);
+    let velocity = |cell: IVec3| grid.turned(initial.velocity(grid.turned(cell.as_dvec3() + 0.5)));
+    let at = |velocity: DVec3, gradient: DMat3| -> [f32; Q] {
         let rest = equilibrium(fluid.level, velocity + 0.5 * grid.turned(drive.acceleration));
-        let stress = |q: usize| {
-            3.0 * (fluid.setup.collision.tau - 1.0)
-                * weight(q)
-                * f64::from(C[q][axis])
-                * C[q].as_dvec3().dot(slope)
+        let share = f64::from(fluid.setup.collision.is_regularised());
+        let fourth = |q: usize| share * weight(q) * f64::from(quartic(q, velocity.as_vec3()));
+        let stress = |q: usize, c: DVec3| {
+            let strain = c.dot(gradient * c) - gradient.diagonal().element_sum() / 3.0;
+            3.0 * (fluid.setup.collision.tau - 1.0) * weight(q) * strain
         };
-        std::array::from_fn(|q| (rest[q] - stress(q)) as f32)
+        std::array::from_fn(|q| (rest[q] - stress(q, C[q].as_dvec3()) + fourth(q)) as f32)
     };
-    let profile: Vec<[f32; Q]> =
-        if axis == 2 { vec![at(z)] } else { (0..grid.cells[axis]).map(at).collect() };
-    let size = grid.cells.as_usizevec3();
+    let (size, layer) = (grid.cells.as_usizevec3(), Region::of_size(grid.cells).layer(2, z));
     let (populations, memory) = state.split_at_mut(Q * grid.plane());
-    for (row, values) in populations.chunks_mut(size.x).enumerate() {
-        let q = row / size.y;
-        match axis {
-            0 => values.iter_mut().zip(&profile).for_each(|(value, cell)| *value = cell[q]),
-            _ => values.fill(profile[row % size.y % profile.len()][q]),
+    if initial.has_pattern() {
+        let around = Region { origin: layer.origin - 1, size: layer.size + 2 };
+        let flow: Vec<DVec3> =
+            around.cells().collect::<Vec<_>>().into_par_iter().map(velocity).collect();
+        for (index, cell) in layer.cells().enumerate() {
+            let [x, y, z] = IVec3::AXES
+                .map(|way| 0.5 * (flow[around.index(cell + way)] - flow[around.index(cell - way)]));
+            for (q, value) in
+                at(flow[around.index(cell)], DMat3::from_cols(x, y, z)).into_iter().enumerate()
+            {
+                populations[q * grid.plane() + index] = value;
+            }
+        }
+    } else {
+        let axis = grid.turned_axis(initial.axis);
+        let along = |coordinate: i32| {
+            let (velocity, slope) = initial.at(f64::from(coordinate) + 0.5);
+            let mut gradient = DMat3::ZERO;
+            *gradient.col_mut(axis) = grid.turned(slope);
+            at(grid.turned(velocity), gradient)
+        };
+        let profile: Vec<[f32; Q]> =
+            if axis == 2 { vec![along(z)] } else { (0..grid.cells[axis]).map(along).collect() };
+        for (row, values) in populations.chunks_mut(size.x).enumerate() {
+            let q = row / size.y;
+            match axis {
+                0 => values.iter_mut().zip(&profile).for_each(|(value, cell)| *value = cell[q]),
+                _ => values.fill(profile[row % size.y % profile.len()][q]),
+            }
         }
     }
     // An outflow starts out remembering the starting flow.
-    let sides = [(0, size.y), (1, size.y), (2, size.x), (3, size.x)];
-    let ends = [(4, z == 0), (5, z == grid.cells.z - 1)]
-        .map(|(face, present)| (face, usize::from(present) * grid.plane()));
-    let cells = sides
-        .into_iter()
-        .chain(ends)
-        .flat_map(|(face, count)| (0..count).map(move |index| (face, index)));
-    for (value, (face, index)) in memory.iter_mut().zip(cells) {
-        let cell = [
-            if face < 2 { 0 } else { index % size.x },
-            if face < 2 { index } else { index / size.x },
-            z as usize,
-        ];
-        *value = -siltflow_dem::Space::inward(face).dot(flow(cell[axis] as f64)[0]) as f32;
+    let faces = (0..4).chain((z == 0).then_some(4)).chain((z == grid.cells.z - 1).then_some(5));
+    let cells = faces.flat_map(|face: usize| {
+        let edge = (face % 2) as i32 * (grid.cells[face / 2] - 1);
+        layer.layer(face / 2, edge).cells().map(move |cell| (face, cell))
+    });
+    for (value, (face, cell)) in memory.iter_mut().zip(cells) {
+        *value = -siltflow_dem::Space::inward(face).dot(velocity(cell)) as f32;
     }
 }

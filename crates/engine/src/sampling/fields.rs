@@ -64,6 +64,7 @@ pub fn request(state: &mut State, level: usize, region: Region) -> Later<Fields>
         let mut fields = Fields {
             region,
             vorticity: Vec::new(),
+            eddy_viscosity: Vec::new(),
             velocity: cells.iter().map(|cell| cell.velocity.map(|u| u * speed)).collect(),
             pressure: cells
                 .iter()

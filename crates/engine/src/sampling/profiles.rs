@@ -43,6 +43,22 @@ impl Moments {
     }
 }
 
+/// Sums of a vector and of its components' products.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+struct Products {
+    count: f64,
+    sum: DVec3,
+    products: Symmetric,
+}
+
+impl Products {
+    fn merge(&mut self, other: Self) {
+        (self.count, self.sum) = (self.count + other.count, self.sum + other.sum);
+        self.products += other.products;
+    }
+}
+
 /// In SI units. A checkpoint holds its numbers in this order, so new ones go to the end.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -61,11 +77,20 @@ pub struct Layer {
     mass: f64,
     momentum: DVec3,
     stress_samples: f64,
+    /// Of the fluid's velocity, along the layer's own directions.
+    fluctuations: Products,
 }
 
 impl Layer {
     pub fn samples(&self) -> u64 {
         self.solid_fraction.weight as u64
+    }
+
+    /// The covariance of the fluid's velocity. NaN without a sample.
+    pub fn reynolds_stress(&self) -> Symmetric {
+        let Products { count, sum, mut products } = self.fluctuations;
+        products += Symmetric::outer(sum, -sum / count);
+        products * count.recip()
     }
 
     /// Its kinetic part is about the layer's own mean velocity.
@@ -101,6 +126,8 @@ pub fn sample(
     }
     let mut flows: Vec<Vec<[Moments; 2]>> =
         started.iter().map(|(profile, _)| vec![Default::default(); profile.bins]).collect();
+    let mut products: Vec<Vec<Products>> =
+        flows.iter().map(|flow| vec![Products::default(); flow.len()]).collect();
     for piece in state.flow.own_part(state.grid()).pieces(fields::PIECE_CELLS) {
         let fields = fields::read(state, 0, piece)?;
         for (index, cell) in
@@ -108,17 +135,29 @@ pub fn sample(
         {
             let (middle, velocity) =
                 (cell.as_dvec3() + 0.5, Vec3::from(fields.velocity[index]).as_dvec3());
-            for (flow, (Profile { layers, .. }, _)) in flows.iter_mut().zip(&started) {
-                let [plain, turned] = &mut flow[layers.height(middle) as usize];
+            for ((flow, products), (Profile { layers, .. }, _)) in
+                flows.iter_mut().zip(&mut products).zip(&started)
+            {
+                let (bin, mut own) = (layers.height(middle) as usize, velocity);
+                let [plain, turned] = &mut flow[bin];
                 plain.add(1.0, velocity);
                 if let Layers::Rings { .. } = layers {
-                    turned.add(1.0, layers.frame(middle).transpose() * velocity);
+                    own = layers.frame(middle).transpose() * velocity;
+                    turned.add(1.0, own);
                 }
+                products[bin].merge(Products {
+                    count: 1.0,
+                    sum: own,
+                    products: Symmetric::outer(own, own),
+                });
             }
         }
     }
     let particles = particles::read(plan, state.team, state.assembly);
-    for ((profile, layers), flow) in started.iter_mut().zip(flows) {
+    for (((profile, layers), flow), products) in started.iter_mut().zip(flows).zip(products) {
+        for (index, own) in state.team.gather(products).into_iter().enumerate() {
+            layers[index % profile.bins].fluctuations.merge(own);
+        }
         for (index, [plain, turned]) in state.team.gather(flow).into_iter().enumerate() {
             layers[index % profile.bins].fluid.merge(plain);
             layers[index % profile.bins].turned[0].merge(turned);

@@ -46,8 +46,9 @@ pub struct Fields {
     pub pressure: Vec<f32>,
     /// 1 in a particle, and 2 in a wall.
     pub solid: Vec<u8>,
-    /// Empty until `add_vorticity`.
+    /// These two are empty until `add_gradients`.
     pub vorticity: Vec<[f32; 3]>,
+    pub eddy_viscosity: Vec<f32>,
 }
 
 impl Fields {

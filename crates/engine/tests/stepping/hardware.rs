@@ -33,7 +33,8 @@ fn the_self_test_catches_a_broken_shader() {
     let drag = ["12.0 * weight(q)", "11.9 * weight(q)"];
     for sabotage in [
         drag,
-        ["density.x / max(density.y, 1.0)", "0.0"],
+        ["sums.density.x / max(sums.density.y, 1.0)", "0.0"],
+        ["max(volume, 0.0)", "0.0"],
         ["3.0 * stress", "0.0"],
         ["fraction = link.fraction;", ""],
         ["cosine < cap.band_inner", "false"],

@@ -5,6 +5,7 @@ mod bad_input;
 mod conservation;
 mod contacts;
 mod dry;
+mod eddies;
 mod faces;
 mod hardware;
 mod irregular;

@@ -54,9 +54,9 @@ pub fn run<T: Stored>(state: &mut State<T>, fixtures: &Fixtures) {
 }
 
 /// The equilibrium of the population that returns against `q`.
-fn returning(q: usize, density: f32, u: Vec3) -> f32 {
+fn returning(k: &Coefficients, q: usize, density: f32, u: Vec3) -> f32 {
     let cu = -C[q].as_vec3().dot(u);
-    weight(q) as f32 * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * u.dot(u))
+    weight(q) as f32 * (density + 3.0 * cu + 4.5 * cu * cu - 1.5 * u.dot(u) + k.quartic(q, u))
 }
 
 impl<T: Stored> Stage<'_, T> {
@@ -125,7 +125,7 @@ impl<T: Stored> Stage<'_, T> {
             for &q in directions {
                 self.values.set(
                     self.layout.slot(cell, opposite(q)),
-                    T::narrow(self.k.scale * returning(q, wave, u)),
+                    T::narrow(self.k.scale * returning(self.k, q, wave, u)),
                 );
             }
         }
@@ -143,16 +143,17 @@ impl<T: Stored> Stage<'_, T> {
             unsafe {
                 let read =
                     |cell: IVec3, q: usize| self.values.get(self.layout.leaving(cell, q)).widen();
-                let value = match next
-                    .map(|next| (next, self.flags[self.layout.slab.flag_index(next)]))
-                {
-                    Some((next, ..flag::SOLID)) => read(next, opposite(q)),
-                    Some((_, ..flag::WALL)) => self.k.scale * returning(q, flow.w, flow.truncate()),
-                    None if side.other(cell, q).is_some_and(is_mirror) => {
-                        read(cell, direction(sideways - side.normal()))
-                    }
-                    _ => continue,
-                };
+                let value =
+                    match next.map(|next| (next, self.flags[self.layout.slab.flag_index(next)])) {
+                        Some((next, ..flag::SOLID)) => read(next, opposite(q)),
+                        Some((_, ..flag::WALL)) => {
+                            self.k.scale * returning(self.k, q, flow.w, flow.truncate())
+                        }
+                        None if side.other(cell, q).is_some_and(is_mirror) => {
+                            read(cell, direction(sideways - side.normal()))
+                        }
+                        _ => continue,
+                    };
                 self.values.set(
                     self.layout.slot(cell, opposite(q)),
                     T::narrow(value + weight(q) as f32 * self.k.scale * rise),

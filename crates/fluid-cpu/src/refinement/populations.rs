@@ -4,6 +4,7 @@ use crate::simd::vectors::{inlined, unroll};
 use fearless_simd::{f32x8, mask32x8, prelude::*};
 use glam::IVec3;
 use siltflow_fluid::d3q19::{AXES, C, Q, weight};
+use siltflow_fluid::quartic;
 use siltflow_fluid::{Coefficients, Face};
 
 /// One component of the velocity, or δρ. Derivatives are per cell of the grid that is written.
@@ -147,6 +148,13 @@ impl<S: Simd> Flow<S> {
             let (odd, w) = (cu.mul_add(3.0, self.bends[pair]), weight(q) as f32 * k.scale);
             (all[q], all[q + 1]) = ((even + odd) * w, (even - odd) * w);
         });
+        if k.is_regularised() {
+            let squares = [x * x, y * y, z * z];
+            unroll!(q in directions { unroll!(axis in [0 1 2] {
+                let factor = quartic(q, glam::Vec3::AXES[axis]) * weight(q) as f32 * k.scale;
+                all[q] = squares[axis].mul_add(factor, all[q]);
+            }); });
+        }
         all
     }
 }

@@ -94,6 +94,15 @@ class Simulation:
         cells, cell_size, arrays = self._native.fields(checked_level(level, self.levels))
         return Fields(self.time, cell_size, {name: on_grid(name, values, cells) for name, values in arrays.items()})
 
+    def set_fields(self, velocity: Fields | ArrayLike) -> None:
+        """Replaces the flow by velocities on any grid of the box, indexed as in `Fields`; or [x, y, 2] in two dimensions."""
+        array = np.asarray(velocity.velocity if isinstance(velocity, Fields) else velocity, dtype=np.float64)
+        if array.ndim == 3 and array.shape[-1] == 2:
+            array = np.pad(array, ((0, 0), (0, 0), (0, 1)))[:, :, np.newaxis]
+        if array.ndim != 4 or array.shape[-1] != 3:
+            raise InputError(f"velocity: has the shape {array.shape}; give (x, y, z, 3), or (x, y, 2)")
+        self._native.set_fields(list(array.shape[:3]), np.ascontiguousarray(array.transpose(2, 1, 0, 3).reshape(-1, 3)))
+
     def set_external_loads(self, forces: ArrayLike, torques: ArrayLike | None = None) -> None:
         """Adds (n, 3) forces and torques to the particles, in the order of `particles`, until they are set again."""
         pushes = _vectors("forces", forces, 2)

@@ -73,6 +73,11 @@ class Fields:
         """Only in the frames of a run."""
         return self._get("vorticity")
 
+    @property
+    def eddy_viscosity(self) -> NDArray[np.float32]:
+        """Kinematic; only in the frames of a run."""
+        return self._get("eddy_viscosity")
+
 
 def on_grid(name: str, values: NDArray[Any], cells: list[int]) -> NDArray[Any]:
     """`values` have x running fastest."""

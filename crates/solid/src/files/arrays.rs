@@ -2,8 +2,8 @@
 
 use super::{Class, Number};
 use crate::Voxels;
-use glam::IVec3;
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+use glam::{IVec3, Vec3};
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriteOptions, WriterBuilder};
 
 pub const MOST_VOXELS: u64 = 1 << 31;
 pub(super) const TRUNCATED: &str = "is truncated; copy or save it again";
@@ -49,17 +49,61 @@ pub fn raw(
     from_bytes(bytes, size, number, solid)
 }
 
-/// It is indexed x, y, z; or x, y if it has two dimensions.
-pub fn npy(mut bytes: &[u8], solid: impl FnMut(f64) -> bool) -> Result<Voxels, String> {
+/// Leaves the values in `bytes`.
+fn header(bytes: &mut &[u8]) -> Result<NpyHeader, String> {
     // From version 2 on, the header may claim up to 4 GiB.
-    if let [0x93, _, _, _, _, _, 2 | 3, _, a, b, c, d, ref rest @ ..] = *bytes
+    if let [0x93, _, _, _, _, _, 2 | 3, _, a, b, c, d, ref rest @ ..] = **bytes
         && u32::from_le_bytes([a, b, c, d]) as usize > rest.len()
     {
         return Err(TRUNCATED.into());
     }
-    let header = NpyHeader::from_reader(&mut bytes).map_err(|error| {
+    NpyHeader::from_reader(bytes).map_err(|error| {
         format!("is truncated, or not a .npy file ({error}); save it again with numpy.save")
-    })?;
+    })
+}
+
+/// An array of vectors that is indexed x, y, z and then by component; in two dimensions z may be left out, of both. Returns
+/// its size, and the vectors with x fastest.
+pub fn npy_vectors(mut bytes: &[u8]) -> Result<(IVec3, Vec<Vec3>), String> {
+    let header = header(&mut bytes)?;
+    let (size, width) = match *header.shape() {
+        [x, y, width @ (2 | 3)] => ([x, y, 1], width as usize),
+        [x, y, z, width @ (2 | 3)] if width == 3 || z == 1 => ([x, y, z], width as usize),
+        ref shape => {
+            return Err(format!(
+                "has the shape {shape:?}; save one of [x, y, z, 3], or of [x, y, 2] in two dimensions"
+            ));
+        }
+    };
+    let number = number(header.dtype())
+        .ok_or("holds no plain numbers; save it with .astype(\"float32\")")?;
+    let (count, [x, y, z]) = (count(size)?, size.map(|side| side as usize));
+    let bytes = bytes.get(..count * width * number.width).ok_or(TRUNCATED)?;
+    let mut vectors = vec![Vec3::ZERO; count];
+    for (index, value) in number.values(bytes).enumerate() {
+        let (cell, component) = match (header.order(), index / width) {
+            (Order::Fortran, _) => (index % count, index / count),
+            (_, at) => (at / (y * z) + x * (at / z % y + y * (at % z)), index % width),
+        };
+        vectors[cell][component] = value as f32;
+    }
+    Ok((size.map(|side| side as i32).into(), vectors))
+}
+
+/// The inverse of `npy_vectors`.
+pub fn write_npy_vectors(size: IVec3, vectors: &[Vec3]) -> Vec<u8> {
+    let (mut bytes, shape) = (Vec::new(), size.extend(3).as_u64vec4().to_array());
+    let options = WriteOptions::new().default_dtype().order(Order::Fortran).shape(&shape);
+    let written = options.writer(&mut bytes).begin_nd().and_then(|mut writer| {
+        writer.extend((0..3).flat_map(|axis| vectors.iter().map(move |vector| vector[axis])))?;
+        writer.finish()
+    });
+    written.map(|()| bytes).expect("memory takes anything")
+}
+
+/// It is indexed x, y, z; or x, y if it has two dimensions.
+pub fn npy(mut bytes: &[u8], solid: impl FnMut(f64) -> bool) -> Result<Voxels, String> {
+    let header = header(&mut bytes)?;
     let [x, y, z] = match *header.shape() {
         [x, y] => [x, y, 1],
         [x, y, z] => [x, y, z],

@@ -1,9 +1,9 @@
-//! The curl of the velocity, by central differences; one-sided at a face of the box.
+//! The vorticity and the eddy viscosity. The gradient of the velocity is found by central differences; one-sided at a face of the box.
 
 use super::fields;
 use super::state::{Fields, State};
 use crate::Error;
-use glam::{IVec3, Vec3};
+use glam::{IVec3, Mat3, Vec3};
 use rayon::prelude::*;
 use siltflow_fluid::Region;
 
@@ -29,13 +29,14 @@ fn borders(state: &mut State, whole: Region) -> Result<Vec<Fields>, Error> {
                 pressure: Vec::new(),
                 solid: Vec::new(),
                 vorticity: Vec::new(),
+                eddy_viscosity: Vec::new(),
             });
         }
     }
     Ok(borders)
 }
 
-/// Fills in the vorticity of `pieces`, which are this process's share of `whole` on a level.
+/// Fills in both for `pieces`, which are this process's share of `whole` on a level.
 pub fn add(
     state: &mut State,
     level: usize,
@@ -45,6 +46,7 @@ pub fn add(
     let borders = borders(state, whole)?;
     let (size, periodic) = (state.flow.level_grid(level).size, state.plan.rules.space.periodic());
     let spacing = state.plan.units.length as f32 * (1 << level) as f32;
+    let eddy = state.plan.fluid.as_ref().and_then(|fluid| fluid.setup.collision.eddy);
     for piece in pieces {
         let (region, mut around) = (piece.region, Vec::new());
         for (axis, cell) in
@@ -71,12 +73,17 @@ pub fn add(
             let (low, high) = (low.max(IVec3::ZERO), high.min(size - 1));
             (at(high) - at(low)) / ((high - low)[axis].max(1) as f32 * spacing)
         };
-        let curl = |(cell, &solid): (IVec3, &u8)| {
+        let both = |(cell, &solid): (IVec3, &u8)| {
             let [x, y, z] = [0, 1, 2].map(|axis| slope(cell, axis));
-            if solid == 2 { [0.0; 3] } else { [y.z - z.y, z.x - x.z, x.y - y.x] }
+            let own = eddy.filter(|_| solid == 0);
+            let rate =
+                own.map_or(0.0, |own| own.model.viscosity(Mat3::from_cols(x, y, z).as_dmat3()));
+            let curl = if solid == 2 { [0.0; 3] } else { [y.z - z.y, z.x - x.z, x.y - y.x] };
+            (curl, rate as f32 * spacing * spacing)
         };
         let cells: Vec<IVec3> = piece.region.cells().collect();
-        piece.vorticity = cells.into_par_iter().zip(&piece.solid).map(curl).collect();
+        (piece.vorticity, piece.eddy_viscosity) =
+            cells.into_par_iter().zip(&piece.solid).map(both).unzip();
     }
     Ok(())
 }

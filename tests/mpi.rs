@@ -309,3 +309,19 @@ fn irregular_shapes_and_moving_walls_cross_ranks() {
         assert!(difference(&one, &three) < 2e-5, "{name}");
     }
 }
+
+#[test]
+fn a_tripped_flow_and_its_reynolds_stresses_are_the_same_on_any_number_of_ranks() {
+    let flow = json!({
+        "domain.boundaries.z": "wall", "fluid.kinematic_viscosity": 3e-4, "fluid.bulk_velocity": [0.05, 0, 0], "time.steps": 40,
+        "fluid.eddy_viscosity": "auto", "fluid.initial": {"turbulent": {"seed": 3}},
+        "particles": [{"material": "m", "diameter": 8, "velocity": "fluid", "pack": {"count": 4}}],
+        "output": {"profiles": [{"axis": "z"}], "probes": [{"position": [3, 3, 30]}]},
+    });
+    let desk = Desk::with(&lattice_case([32, 24, 36], flow));
+    desk.run("--out one");
+    mpirun(&desk, 0, 3, "--backend cpu --out three");
+    assert_same_run(&desk, "one", "three");
+    let [one, three] = ["one", "three"].map(|run| desk.column(&format!("{run}/profile_0.csv"), "reynolds_xz"));
+    assert!(difference(&one, &three) < 1e-5);
+}

@@ -51,7 +51,8 @@ impl View {
             let is_uniform = |(_, solid): &(DVec3, Solid)| match solid {
                 Solid::Plane { .. } => false,
                 Solid::Bore { axis, .. } => axis[along] != 0.0,
-                _ => true,
+                // A shift cuts it into several walls, and an irregular particle has further points at their joints.
+                _ => sketch.irregular.is_none(),
             };
             let waves =
                 sketch.fluid.and_then(|fluid| fluid.wave).is_some_and(|(axis, _)| axis == along);

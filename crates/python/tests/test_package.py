@@ -241,3 +241,24 @@ def test_drives_are_set_between_steps_and_exits_are_a_table():
         channel.set_wall_motion(0, angular_velocity=[0, 0, 1])
     case = dry().set("particles.0.velocity", [1, 0, 0]).set("time.end", 0.6).set("domain.boundaries.x", "outflow")
     assert list(siltflow.run(case, "out", backend="cpu").exits.id) == [0]
+
+
+def test_a_flow_is_set_from_an_array_or_read_from_its_file_in_either_order():
+    case = siltflow.Case(
+        {
+            "domain": {"size": [6, 5, 4]},
+            "fluid": {"density": 1, "kinematic_viscosity": 0.1},
+            "numerics": {"cell_size": 1, "time_step": 1},
+            "time": {"steps": 1},
+        }
+    )
+    flow = np.random.default_rng(1).uniform(-0.01, 0.01, (6, 5, 4, 3))
+    simulation = siltflow.Simulation(case, "cpu")
+    simulation.set_fields(flow)
+    assert simulation.fields().velocity == pytest.approx(flow, abs=1e-7)
+    with pytest.raises(siltflow.InputError, match="has the shape"):
+        simulation.set_fields(flow[..., 0])
+    for saved in (flow, np.asfortranarray(flow, dtype=">f4")):
+        np.save("flow.npy", saved)
+        started = siltflow.Simulation(case.set("fluid.initial", {"file": "flow.npy"}), "cpu")
+        assert started.fields().velocity == pytest.approx(flow, abs=1e-7)

@@ -145,8 +145,8 @@ impl Simulation {
         self.0.drive(|plan| plan.set_face_pressure(face, pressure).map(|()| false)).map_err(Error)
     }
 
-    /// Sets the velocity in m/s and the spin in rad/s of one of `walls`, by its number. Its surface must slide along
-    /// itself. The first call for a wall whose motion was constant builds the lattice anew.
+    /// Sets the velocity in m/s and the spin in rad/s of one of `walls`, by its number. Unless it has `moves`, its
+    /// surface must slide along itself. The first call for a wall whose motion was constant builds the lattice anew.
     pub fn set_wall_motion(
         &mut self,
         wall: usize,

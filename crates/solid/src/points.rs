@@ -3,7 +3,7 @@
 
 use crate::gap::harmonic_mean;
 use crate::shapes::irregular::Node;
-use crate::{Figure, Geometry, Walls};
+use crate::{FACES, Figure, Geometry, Walls};
 use glam::{DVec3, DVec4};
 
 /// In radii: the steps by which a corner moves in from a side that it lies flush with.
@@ -272,8 +272,8 @@ fn between_balls(
     found
 }
 
-/// Two edges that cross find the same point.
-fn without_twins(all: Vec<Point>, size: f64) -> Vec<Point> {
+/// Two edges that cross find the same point, and so do two walls that join.
+pub fn without_twins(all: Vec<Point>, size: f64) -> Vec<Point> {
     let mut kept = Vec::<Point>::with_capacity(all.len());
     for point in all {
         let is_twin = |other: &Point| {
@@ -410,6 +410,25 @@ pub fn at_wall(
     }
     found.iter_mut().for_each(|point| point.tag += number as u64 * FURTHER);
     without_twins(found, size)
+}
+
+/// The deepest of an irregular figure's inner points in the inner walls. Corners and edges miss a deep overlap.
+pub fn buried_in_walls(walls: &Walls, figure: &Figure, centre: DVec3) -> Option<Point> {
+    let shape = figure.shape.irregular()?;
+    let inner = shape.inner_points.iter().take(SOUNDINGS).filter_map(|&own| {
+        let point = figure.radius * (figure.orientation * own);
+        let number = FACES + walls.holder(centre + point)?;
+        let (distance, normal) = walls.distance(number, centre + point, figure.radius);
+        Some(Point {
+            tag: number as u64 * FURTHER,
+            anchors: [point, point - distance * normal],
+            balls: [-figure.radius * shape.distance(own).0, 0.0],
+            normal,
+            carrier: Some(1),
+            radii: [figure.radius, f64::INFINITY],
+        })
+    });
+    inner.min_by(|a, b| a.gap().total_cmp(&b.gap()))
 }
 
 /// The number of the wall that `at_wall` has found a point on.

@@ -102,6 +102,17 @@ impl Solid {
     }
 }
 
+/// The distance to what two solids have in common, from those to each. It is exact for planes.
+fn common_part(a: (f64, DVec3), b: (f64, DVec3)) -> (f64, DVec3) {
+    let cosine = a.1.dot(b.1);
+    let shares = [a.0 - cosine * b.0, b.0 - cosine * a.0];
+    if a.0.is_finite() && b.0.is_finite() && cosine.abs() < 0.999 && shares[0].min(shares[1]) > 0.0 {
+        let (normal, length) = (shares[0] * a.1 + shares[1] * b.1).normalize_and_length();
+        return (length / (1.0 - cosine * cosine), normal);
+    }
+    if b.0 > a.0 { b } else { a }
+}
+
 impl Walls {
     /// From the face or wall of this number to a point: the signed distance, and its gradient. From `enough` on it may be too short.
     pub fn distance(&self, number: usize, point: DVec3, enough: f64) -> (f64, DVec3) {
@@ -111,7 +122,7 @@ impl Walls {
                 wall.own_distance(wall.local(point + shift), enough / wall.pose.scale);
             let own = (distance * wall.pose.scale, wall.pose.turn * normal);
             let cut = (number >= FACES).then(|| self.beyond_cuts(wall, point + shift));
-            cut.filter(|cut| cut.0 > own.0).unwrap_or(own)
+            cut.map_or(own, |cut| common_part(own, cut))
         };
         if number < FACES {
             return of_image(DVec3::ZERO);
@@ -135,7 +146,7 @@ impl Walls {
         let wall = self.get(number);
         number < FACES
             || (!wall.holds(self.seen_by(wall, point + slack * normal))
-                && (!wall.stays()
+                && (!wall.stays() || self.space.periodic().test(normal.abs().max_position())
                     || self.is_backed(self.space.wrap(point), normal).unwrap_or(true)))
     }
 

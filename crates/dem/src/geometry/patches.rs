@@ -193,6 +193,7 @@ pub fn find(
 ) -> Patches {
     if figure.shape.is_irregular() && !pieces.is_empty() {
         let mut all = point_sets::at_inner_walls(walls, figure, centre, range);
+        all.extend(siltflow_solid::points::buried_in_walls(walls, figure, centre));
         all.sort_by(|a, b| a.gap().total_cmp(&b.gap()));
         return all
             .iter()

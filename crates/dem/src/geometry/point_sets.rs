@@ -66,10 +66,8 @@ pub fn at_inner_walls(
     centre: DVec3,
     range: f64,
 ) -> Vec<Point> {
-    walls
-        .present()
-        .flat_map(|(wall, _)| points::at_wall(walls, FACES + wall, figure, centre, range))
-        .collect()
+    let at_each = |(wall, _)| points::at_wall(walls, FACES + wall, figure, centre, range);
+    points::without_twins(walls.present().flat_map(at_each).collect(), figure.radius)
 }
 
 /// The patch of a point at a wall, for a particle around `centre`.

@@ -202,6 +202,9 @@ fn a_deep_overlap_is_refused_and_a_clump_beside_a_periodic_wall_is_not() {
         &case(json!({"particles": [body([4.0; 3]), turned]})).unwrap_err(),
         &["overlap"],
     );
+    let blade = json!([{"box": {"min": [0, 0, 4.15], "max": [8, 8, 4.35]}}]);
+    let cut = case(json!({"particles": [body([4.0; 3])], "walls": blade}));
+    assert_mentions(&cut.unwrap_err(), &["into walls[0]"]);
     let balls = [0.0, 0.5].map(|x| json!({"position": [x, 0, 0], "diameter": 1}));
     let beside = json!({
         "domain.boundaries": {"x": "periodic"}, "shapes.body": {"clump": balls}, "particles": [body([0.1, 4.0, 3.58])],

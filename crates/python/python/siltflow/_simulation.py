@@ -142,6 +142,6 @@ class Simulation:
     def set_wall_motion(
         self, wall: int, velocity: ArrayLike = (0, 0, 0), angular_velocity: ArrayLike = (0, 0, 0)
     ) -> None:
-        """Of one of `walls`, by its number. Its surface must slide along itself."""
+        """Of one of `walls`, by its number. Unless it has `moves`, its surface must slide along itself."""
         spin = _vectors("angular_velocity", angular_velocity, 1)
         self._native.set_wall_motion(wall, _vectors("velocity", velocity, 1).tolist(), spin.tolist())

@@ -20,8 +20,8 @@ use view::View;
 
 /// Of the highest speed: by how much two runs of one case may differ.
 const TOLERANCE: f64 = 1e-3;
-/// In cells. The kernels round a position to about the second.
-const ROUND_OFF: [f64; 3] = [1e-7, 1e-6, 1e-5];
+/// In cells. The kernels round a position to about the second, and a sampled solid's distance to about the last.
+const ROUND_OFF: [f64; 4] = [1e-7, 1e-6, 1e-5, 1e-4];
 
 /// How a run has ended.
 struct End {
@@ -82,17 +82,20 @@ impl Trial<'_> {
 
     /// Whether a run that differs only by round-off ends nearly this far off.
     fn is_chaos(&mut self, difference: f64) -> bool {
-        ROUND_OFF.into_iter().flat_map(|size| [size; 4]).any(|size| {
-            let mut nudged = self.sketch.clone();
-            nudged.grains.iter_mut().for_each(|grain| grain.position += self.dice.vector(size));
-            nudged.movers.iter_mut().for_each(|mover| mover.middle += self.dice.vector(size));
-            nudged
-                .fluid
-                .iter_mut()
-                .for_each(|fluid| fluid.viscosity *= 1.0 + self.dice.between(-size, size));
-            run(&nudged, &View::plain(), self.cpu)
-                .is_ok_and(|end| self.difference(&View::plain(), &end) > 0.2 * difference)
-        })
+        let is_sampled = self.sketch.irregular.is_some() || !self.sketch.movers.is_empty();
+        ROUND_OFF.into_iter().take(3 + usize::from(is_sampled)).flat_map(|size| [size; 4]).any(
+            |size| {
+                let mut nudged = self.sketch.clone();
+                nudged.grains.iter_mut().for_each(|grain| grain.position += self.dice.vector(size));
+                nudged.movers.iter_mut().for_each(|mover| mover.middle += self.dice.vector(size));
+                nudged
+                    .fluid
+                    .iter_mut()
+                    .for_each(|fluid| fluid.viscosity *= 1.0 + self.dice.between(-size, size));
+                run(&nudged, &View::plain(), self.cpu)
+                    .is_ok_and(|end| self.difference(&View::plain(), &end) > 0.2 * difference)
+            },
+        )
     }
 
     fn compare(&mut self, name: &str, view: View, hardware: &Hardware) -> Result<(), String> {

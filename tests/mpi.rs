@@ -322,6 +322,7 @@ fn a_tripped_flow_and_its_reynolds_stresses_are_the_same_on_any_number_of_ranks(
     desk.run("--out one");
     mpirun(&desk, 0, 3, "--backend cpu --out three");
     assert_same_run(&desk, "one", "three");
-    let [one, three] = ["one", "three"].map(|run| desk.column(&format!("{run}/profile_0.csv"), "reynolds_xz"));
+    let [one, three] =
+        ["one", "three"].map(|run| desk.column(&format!("{run}/profile_0.csv"), "reynolds_xz"));
     assert!(difference(&one, &three) < 1e-5);
 }

@@ -106,7 +106,8 @@ impl Solid {
 fn common_part(a: (f64, DVec3), b: (f64, DVec3)) -> (f64, DVec3) {
     let cosine = a.1.dot(b.1);
     let shares = [a.0 - cosine * b.0, b.0 - cosine * a.0];
-    if a.0.is_finite() && b.0.is_finite() && cosine.abs() < 0.999 && shares[0].min(shares[1]) > 0.0 {
+    if a.0.is_finite() && b.0.is_finite() && cosine.abs() < 0.999 && shares[0].min(shares[1]) > 0.0
+    {
         let (normal, length) = (shares[0] * a.1 + shares[1] * b.1).normalize_and_length();
         return (length / (1.0 - cosine * cosine), normal);
     }
@@ -146,7 +147,8 @@ impl Walls {
         let wall = self.get(number);
         number < FACES
             || (!wall.holds(self.seen_by(wall, point + slack * normal))
-                && (!wall.stays() || self.space.periodic().test(normal.abs().max_position())
+                && (!wall.stays()
+                    || self.space.periodic().test(normal.abs().max_position())
                     || self.is_backed(self.space.wrap(point), normal).unwrap_or(true)))
     }
 

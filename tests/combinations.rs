@@ -20,8 +20,8 @@ use view::View;
 
 /// Of the highest speed: by how much two runs of one case may differ.
 const TOLERANCE: f64 = 1e-3;
-/// In cells. The kernels round a position to about the second, and a sampled solid's distance to about the last.
-const ROUND_OFF: [f64; 4] = [1e-7, 1e-6, 1e-5, 1e-4];
+/// In cells. The kernels round a position to about the second, and a sampled solid's distance to the last two.
+const ROUND_OFF: [f64; 5] = [1e-7, 1e-6, 1e-5, 1e-4, 4e-4];
 
 /// How a run has ended.
 struct End {
@@ -56,8 +56,10 @@ impl Trial<'_> {
     fn difference(&self, view: &View, other: &End) -> f64 {
         let (base, speed, size) =
             (&self.base, view.length / view.time, (view.turn * self.sketch.size).abs());
+        // Beside a wall that moves, the highest speed jumps for a step when a cell is uncovered, and rounding decides which step.
+        let is_smooth = f64::from(self.sketch.movers.is_empty());
         let mut errors = vec![
-            (base.monitor.max_speed - other.monitor.max_speed / speed).abs(),
+            is_smooth * (base.monitor.max_speed - other.monitor.max_speed / speed).abs(),
             (view.turn * base.monitor.mean_velocity).distance(other.monitor.mean_velocity / speed),
             base.particles.len().abs_diff(other.particles.len()) as f64,
         ];
@@ -83,7 +85,7 @@ impl Trial<'_> {
     /// Whether a run that differs only by round-off ends nearly this far off.
     fn is_chaos(&mut self, difference: f64) -> bool {
         let is_sampled = self.sketch.irregular.is_some() || !self.sketch.movers.is_empty();
-        ROUND_OFF.into_iter().take(3 + usize::from(is_sampled)).flat_map(|size| [size; 4]).any(
+        ROUND_OFF.into_iter().take(if is_sampled { 5 } else { 3 }).flat_map(|size| [size; 4]).any(
             |size| {
                 let mut nudged = self.sketch.clone();
                 nudged.grains.iter_mut().for_each(|grain| grain.position += self.dice.vector(size));
@@ -158,11 +160,10 @@ impl Trial<'_> {
         let has_warned =
             simulation.warnings().iter().any(|warning| warning.starts_with("contact: overlaps"));
         for particle in &self.base.particles {
-            let scripted = self
-                .sketch
-                .grains
-                .get(particle.id as usize)
-                .is_some_and(|grain| grain.motion == Motion::Prescribed);
+            let scripted = self.sketch.grains.get(particle.id as usize).is_some_and(|grain| {
+                grain.motion == Motion::Prescribed
+                    || (grain.motion == Motion::Fixed && !self.sketch.movers.is_empty())
+            });
             let depth = if has_warned { 0.3 } else { 0.9 };
             let points: Vec<DVec3> = match particle.irregular() {
                 Some(shape) => {

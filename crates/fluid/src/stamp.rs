@@ -364,6 +364,12 @@ impl Stamps {
 }
 
 impl Sampled {
+    /// For a lattice that has never held it. One that has just gone keeps its place in the scene, and holds no cell.
+    pub fn forget_before(&mut self) {
+        let beyond = |pose: Placement| Placement { origin: DVec3::splat(-8192.0), ..pose };
+        self.poses[1] = self.poses[1].map(beyond).filter(|_| self.poses[0].is_none());
+    }
+
     pub fn centre(&self) -> DVec3 {
         self.poses[0].or(self.poses[1]).expect("one of the two").centre
     }

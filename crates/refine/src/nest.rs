@@ -4,7 +4,7 @@ use crate::level::{self, Level};
 use crate::{Frame, Placement, Refinement};
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
-use siltflow_fluid::{Drive, Error, Exchange, Lattice, Region, RigidBody, Scene, Setup, Timings};
+use siltflow_fluid::{Drive, Error, Exchange, Lattice, Region, Scene, Setup, Timings};
 
 /// All that a nest keeps beside its populations. A checkpoint's header holds it under these names.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -160,15 +160,11 @@ impl Nest {
         let (window, size) = (level.window(), level.frame.cells.as_dvec3());
         let middle = window.origin.as_dvec3() + 0.5 * window.size.as_dvec3();
         own.clone_from(scene);
-        for solid in &mut own.solids {
-            let turns =
-                ((middle - solid.position.or(solid.before).unwrap_or(middle)) / size).round();
-            shift(
-                solid,
-                DVec3::select(level.frame.periodic, turns * size, DVec3::ZERO)
-                    - level.placement.origin().as_dvec3(),
-            );
-        }
+        shift(own, |position| {
+            let turns = ((middle - position) / size).round();
+            DVec3::select(level.frame.periodic, turns * size, DVec3::ZERO)
+                - level.placement.origin().as_dvec3()
+        });
     }
 
     /// The cell updates so far, on all levels.
@@ -189,10 +185,29 @@ impl Nest {
     }
 }
 
-/// By whole cells. A position is first rounded down to where the sum is exact, so that it keeps its
-/// cell, which the scene's gaps count from.
-pub(crate) fn shift(solid: &mut RigidBody, by: DVec3) {
+/// Moves each solid by the whole cells that `way` gives for its position. That is first rounded down to where the sum is
+/// exact, so that it keeps its cell, which the scene's gaps count from.
+pub(crate) fn shift(scene: &mut Scene, way: impl Fn(DVec3) -> DVec3) {
     const PARTS: f64 = (1u64 << 28) as f64;
-    let moved = |position: DVec3| (position * PARTS).floor() / PARTS + by;
-    (solid.position, solid.before) = (solid.position.map(moved), solid.before.map(moved));
+    let moved = |position: DVec3, by: DVec3| (position * PARTS).floor() / PARTS + by;
+    let mut ways: Vec<DVec3> = scene
+        .solids
+        .iter()
+        .map(|solid| solid.position.or(solid.before).map_or(DVec3::ZERO, &way))
+        .collect();
+    for (solid, &by) in scene.solids.iter_mut().zip(&ways) {
+        [solid.position, solid.before] =
+            [solid.position, solid.before].map(|own| Some(moved(own?, by)));
+    }
+    for sampled in &mut scene.sampled {
+        let by = way(sampled.centre());
+        ways[sampled.owner as usize] = by;
+        sampled.poses.iter_mut().flatten().for_each(|pose| pose.centre = moved(pose.centre, by));
+    }
+    for junction in &mut scene.junctions {
+        let by = ways[scene.sampled[junction.sampled as usize].owner as usize];
+        (junction.bounds, junction.origin) =
+            (junction.bounds.map(|corner| corner + by), junction.origin + by);
+        junction.shift += ways.get(junction.other as usize).map_or(DVec3::ZERO, |other| by - other);
+    }
 }

@@ -5,7 +5,7 @@ use crate::nest::shift;
 use crate::{Grain, Nest};
 use glam::{DVec3, IVec3};
 use siltflow_fluid::d3q19::Q;
-use siltflow_fluid::{Error, Lattice, Region, Setup};
+use siltflow_fluid::{Error, Lattice, Region, Sampled, Setup};
 use std::time::Instant;
 
 /// Steps between two looks at the particles. All levels are then at the same time.
@@ -124,11 +124,12 @@ impl Nest {
         if number == 0 {
             let by = (placement.origin() - window.origin).as_dvec3();
             let (middle, size) = (0.5 * window.size.as_dvec3(), frame.cells.as_dvec3());
-            for solid in &mut self.scene.solids {
-                let turns = ((middle - by - solid.position.unwrap_or(middle)) / size).round();
-                shift(solid, by + DVec3::select(frame.periodic, turns * size, DVec3::ZERO));
-                solid.before = None;
-            }
+            shift(&mut self.scene, |position| {
+                let turns = ((middle - by - position) / size).round();
+                by + DVec3::select(frame.periodic, turns * size, DVec3::ZERO)
+            });
+            self.scene.solids.iter_mut().for_each(|solid| solid.before = None);
+            self.scene.sampled.iter_mut().for_each(Sampled::forget_before);
         }
         self.start_level(number)
     }

@@ -106,7 +106,11 @@ impl Solid {
 fn common_part(a: (f64, DVec3), b: (f64, DVec3)) -> (f64, DVec3) {
     let cosine = a.1.dot(b.1);
     let shares = [a.0 - cosine * b.0, b.0 - cosine * a.0];
-    if a.0.is_finite() && b.0.is_finite() && cosine.abs() < 0.999 && shares[0].min(shares[1]) > 0.0
+    // A distance that is only a bound has no gradient.
+    if a.1 != DVec3::ZERO
+        && b.1 != DVec3::ZERO
+        && cosine.abs() < 0.999
+        && shares[0].min(shares[1]) > 0.0
     {
         let (normal, length) = (shares[0] * a.1 + shares[1] * b.1).normalize_and_length();
         return (length / (1.0 - cosine * cosine), normal);

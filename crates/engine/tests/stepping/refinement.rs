@@ -240,3 +240,35 @@ fn a_fast_stream_enters_the_finest_level_without_diverging() {
         &["finest level", "may diverge", "numerics.magic"],
     );
 }
+
+#[test]
+fn irregular_particles_meet_and_leave_as_on_the_uniform_grid() {
+    let brick = |position: [f64; 2], speed: f64| {
+        disc(
+            10.0,
+            position,
+            json!({"shape": "brick", "orientation": 0.4, "velocity": [speed, -0.02], "motion": "prescribed"}),
+        )
+    };
+    let changes = json!({
+        "domain": {"size": [160, 192], "boundaries": {"x": "periodic", "y": "outflow"}}, "shapes.brick.box": [1, 1.5],
+        "particles": [brick([158.3, 60.2], 0.03), brick([11.6, 60.9], 0.028), with(brick([20.0, 1.0], 0.0), json!({"velocity": [0, -0.04]}))],
+        "numerics.refinement.levels": 2, "time.steps": 900,
+    });
+    let case = lattice_case([1; 3], changes);
+    let first = windows(&start(&case, &cpu()));
+    let [(refined, found), (_, expected)] = [case.clone(), uniform(&case)].map(|case| {
+        let (mut simulation, mut impulses) = (start(&case, &cpu()), [DVec3::ZERO; 2]);
+        advance(&mut simulation, 900, |simulation| {
+            impulses
+                .iter_mut()
+                .zip(simulation.particles())
+                .for_each(|(sum, own)| *sum += own.fluid.force);
+        });
+        (simulation, impulses)
+    });
+    assert!(windows(&refined)[0] != first[0] && refined.particles().len() == 2);
+    for (found, expected) in found.into_iter().zip(expected) {
+        assert!(found.distance(expected) < 0.03 * expected.length(), "{found} {expected}");
+    }
+}

@@ -64,8 +64,8 @@ impl<T: Stored> Pass<'_, T> {
     /// The links into the cell `end`, which lies at `p` from the stamp's.
     fn add_cell(&self, p: IVec3, end: IVec3, other: Option<Placed>, sums: &mut GapSums) {
         let (Self { placed, seam, grid, .. }, slab) = (self, self.placed.slab);
-        for q in 1..Q {
-            let (c, start) = (C[q].as_vec3(), slab.locate(end - C[q]));
+        for (q, c) in (1..Q).zip(&C[1..]) {
+            let (c, start) = (c.as_vec3(), slab.locate(end - C[q]));
             let arm = p.as_vec3() - 0.5 * c - Vec3::from_slice(&seam.origin);
             let is_missing = match (other, seam.other.checked_sub(Gap::FIRST_FACE)) {
                 (Some(other), _) => start.is_some_and(|start| {

@@ -358,10 +358,10 @@ pub fn at_wall(
     range: f64,
 ) -> Vec<Point> {
     let (wall, size, reach) = (walls.get(number), figure.radius, figure.reach() + range);
-    // A ball asks from its centre.
+    // A ball asks from its centre, and a mere bound on the distance must be clearly out of range.
     let depth =
         balls_of(figure).into_iter().flatten().fold(0.2 * size, |most, ball| most.max(ball.w));
-    let of_wall = |point: DVec3| walls.distance(number, centre + point, range + depth);
+    let of_wall = |point: DVec3| walls.distance(number, centre + point, range + 1.1 * depth);
     if wall.is_absent || walls.distance(number, centre, reach).0 >= reach {
         return Vec::new();
     }

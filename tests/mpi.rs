@@ -326,3 +326,22 @@ fn a_tripped_flow_and_its_reynolds_stresses_are_the_same_on_any_number_of_ranks(
         ["one", "three"].map(|run| desk.column(&format!("{run}/profile_0.csv"), "reynolds_xz"));
     assert!(difference(&one, &three) < 1e-5);
 }
+
+#[test]
+fn the_cuts_move_towards_a_bed_and_change_no_result() {
+    let region = json!({"min": [0, 0, 0], "max": [40, 40, 32]});
+    let bed = json!({"material": "m", "diameter": 7, "motion": "fixed", "pack": {"volume_fraction": 0.45, "region": region}});
+    let changes = json!({
+        "particles": [bed, sphere(8.0, [20.3, 20.1, 52.0], json!({"velocity": [0, 0, -0.01]}))], "gravity": [0, 0, -5e-5],
+        "fluid.acceleration": [1e-6, 0, 0], "domain.boundaries.z": "wall", "time.steps": 700,
+        "output": {"probes": [{"position": [3, 3, 70]}], "particles_every": 100, "average_from": 100, "profiles": [{"axis": "z"}]},
+    });
+    let desk = Desk::with(&lattice_case([40, 40, 160], changes));
+    let fixed = mpirun(&desk, 0, 4, "--backend cpu --out fixed --fixed-cuts");
+    let moved = mpirun(&desk, 0, 4, "--backend cpu --out moved");
+    assert!(moved.contains("take the planes") && !fixed.contains("take the planes"), "{moved}");
+    assert_same_run(&desk, "fixed", "moved");
+    let [fixed, moved] =
+        ["fixed", "moved"].map(|run| desk.column(&format!("{run}/profile_0.csv"), "ux"));
+    assert!(difference(&fixed, &moved) < 2e-5 && !desk.path("moved/in_transit.bin").exists());
+}

@@ -93,6 +93,9 @@ pub struct Machine {
     /// Cut the grid into at least this many slabs [default: as few as fit]
     #[arg(long, value_name = "N")]
     slabs: Option<usize>,
+    /// Give all MPI ranks equally many planes, so that a run repeats bit for bit
+    #[arg(long)]
+    fixed_cuts: bool,
     /// Use only WebGPU's default limits, and no optional GPU feature
     #[arg(long)]
     default_limits: bool,
@@ -112,6 +115,7 @@ impl Machine {
             devices: self.device.clone(),
             threads: self.threads,
             slabs: self.slabs,
+            fixed_cuts: self.fixed_cuts,
             gpu,
             ..Options::default()
         }

@@ -24,6 +24,8 @@ pub struct Flow {
     timings: Timings,
     /// Those of earlier stages. The levels go on in their rhythm.
     pub earlier_steps: u64,
+    /// The cell updates of the lattices that these have replaced.
+    pub earlier_updates: u64,
 }
 
 fn lattice(hardware: &Hardware, setup: &Setup, fields: &[Arc<Field>]) -> Result<Lattice, Error> {
@@ -90,6 +92,7 @@ impl Flow {
             fields: fields.to_vec(),
             hardware,
             host: None,
+            earlier_updates: 0,
             earlier_steps: plan.origin.as_ref().map_or(0, |origin| origin.steps),
             timings: Timings::default(),
         })
@@ -130,6 +133,7 @@ impl Flow {
 
     /// Builds the lattices anew, without a flow.
     pub fn clear(&mut self, plan: &Plan) -> Result<(), Error> {
+        self.earlier_updates += self.nest.as_ref().map_or(0, Nest::updates);
         let layout = self.nest.take().and_then(|old| old.layout());
         self.nest = build(plan, &self.hardware, layout.as_ref(), &self.fields)?;
         Ok(())

@@ -268,7 +268,7 @@ impl Simulation {
 
     /// The cell updates since the start or the resume, on all levels and ranks.
     pub fn updates(&self) -> u64 {
-        self.flow.nest.as_ref().map_or(0, Nest::updates)
+        self.flow.earlier_updates + self.flow.nest.as_ref().map_or(0, Nest::updates)
     }
 
     /// The memory that this process's part of the grid takes.

@@ -6,6 +6,7 @@ use crate::divergence::Divergence;
 use crate::dynamics::Dynamics;
 use crate::feeding::Traffic;
 use crate::flow::Flow;
+use crate::parallel::balance::Balance;
 use crate::sampling::averages::Averages;
 use crate::sampling::collisions::Collisions;
 use crate::sampling::faces::FaceSamples;
@@ -31,6 +32,7 @@ pub struct Simulation {
     pub(crate) budget: Budget,
     pub(crate) traffic: Traffic,
     pub(crate) record: Record,
+    pub balance: Balance,
 }
 
 /// What has been seen of the run so far.
@@ -57,7 +59,11 @@ pub(crate) struct SavedPairs {
 
 impl Simulation {
     pub fn step(&mut self) -> Result<(), Error> {
-        self.hardware.clone().install(|| self.advance())
+        let hardware = self.hardware.clone();
+        let before = (hardware.team.size() > 1).then(|| hardware.meter.worked());
+        hardware.install(|| self.advance())?;
+        before.iter().for_each(|before| self.balance.book_step(hardware.meter.worked() - before));
+        Ok(())
     }
 
     fn advance(&mut self) -> Result<(), Error> {
@@ -179,6 +185,7 @@ impl Simulation {
             hardware: hardware.clone(),
             step: 0,
             traffic: Traffic::default(),
+            balance: Balance::default(),
             dynamics,
             plan,
         })

@@ -11,6 +11,8 @@ pub const SUMMARY: &str = "summary.json";
 pub const REPORT: &str = "report.html";
 pub const WALLS: &str = "walls.vtp";
 /// With a number and an extension, the copy of a wall's or a shape's file.
+/// The state on its way to other cuts between the ranks.
+pub const IN_TRANSIT: &str = "in_transit.bin";
 pub const FLOW_COPY: &str = "initial_flow.npy";
 pub const WALL_COPY: &str = "wall_copy_";
 pub const SCRIPT: &str = "view.py";
@@ -124,7 +126,9 @@ pub fn prune_frames(folder: &Path, keep: impl Fn(&str) -> bool) -> Result<(), Er
 /// Removes what an earlier run wrote, and nothing else.
 pub fn clear(folder: &Path) -> Result<(), Error> {
     // The checkpoint goes first, so that a half-cleared folder cannot be resumed.
-    let files = [CHECKPOINT, SUMMARY, RESOLVED, REPORT, WALLS, SCRIPT, STILLS, MEAN_FLOW, START];
+    let files = [
+        CHECKPOINT, SUMMARY, RESOLVED, REPORT, WALLS, SCRIPT, STILLS, MEAN_FLOW, START, IN_TRANSIT,
+    ];
     for path in files.into_iter().chain(TABLES).map(|name| folder.join(name)) {
         remove(&path)?;
         remove(&path.with_extension("partial"))?;

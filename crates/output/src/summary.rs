@@ -30,6 +30,9 @@ pub struct Summary {
     pub backend: &'static str,
     pub hardware: String,
     pub ranks: usize,
+    /// The slowest rank's work over the mean, as it was last measured.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub imbalance: Option<f64>,
     pub cells: [u32; 3],
     pub cell_size: Option<f64>,
     pub time_step: f64,

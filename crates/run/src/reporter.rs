@@ -26,6 +26,7 @@ impl Reporter<'_> {
             backend: hardware.backend(),
             hardware: hardware.description(),
             ranks: hardware.team.size(),
+            imbalance: simulation.balance.imbalance,
             cells: overview.cells,
             cell_size: overview.cell_size,
             time_step: overview.time_step,

@@ -364,6 +364,11 @@ fn advance(
             recorder.checkpoint(simulation)?;
             saved = Instant::now();
         }
+        if let Some(cuts) = simulation.better_cuts()? {
+            observer.note(&format!("at step {step} the ranks take the planes {cuts:?}"));
+            recorder.catch_up(simulation)?;
+            simulation.move_cuts(cuts, &reporter.folder.join(folder::IN_TRANSIT))?;
+        }
     }
 }
 

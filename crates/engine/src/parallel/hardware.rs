@@ -1,6 +1,7 @@
 //! What a run computes on: threads, devices, processes, and the grid's cut among them.
 
 use super::memory;
+use super::meter::Meter;
 use crate::{Error, Team};
 use siltflow_case::{Memory, Plan};
 use siltflow_fluid::{Backend, Grid, Lattice, Setup, cut};
@@ -28,6 +29,8 @@ pub struct Options {
     pub threads: Option<usize>,
     /// The least number of slabs in each process.
     pub slabs: Option<usize>,
+    /// Keeps the ranks' planes equal in number, whatever their work.
+    pub fixed_cuts: bool,
     pub gpu: Settings,
     /// Lets `BackendChoice::Auto` take a software adapter, as it would a GPU; for tests.
     pub any_adapter: bool,
@@ -52,6 +55,10 @@ pub struct Hardware {
     pub team: Team,
     /// Why a GPU was passed over.
     pub warnings: Vec<String>,
+    pub(crate) meter: Arc<Meter>,
+    pub(crate) moves_cuts: bool,
+    /// The planes of each rank, once they have moved.
+    cuts: Option<Vec<Range<i32>>>,
     pool: Arc<rayon::ThreadPool>,
     slabs: usize,
     memory: Option<u64>,
@@ -92,6 +99,9 @@ impl Hardware {
             gpus: Vec::new(),
             team: options.team.clone(),
             warnings: Vec::new(),
+            meter: Meter::new(false),
+            moves_cuts: !options.fixed_cuts,
+            cuts: None,
             pool: Arc::new(pool),
             slabs: options.slabs.unwrap_or(1),
             memory: options.memory,
@@ -111,7 +121,13 @@ impl Hardware {
         }
         let gpus = adapters.iter().map(|adapter| Gpu::open(adapter, options.gpu));
         hardware.gpus = gpus.collect::<Result<_, _>>()?;
+        hardware.meter = Meter::new(!hardware.gpus.is_empty());
+        hardware.team = hardware.meter.watch(&options.team);
         Ok(hardware)
+    }
+
+    pub(crate) fn with_cuts(&self, cuts: Vec<Range<i32>>) -> Self {
+        Self { cuts: Some(cuts), ..self.clone() }
     }
 
     /// The same devices, with commands of their own.
@@ -122,7 +138,14 @@ impl Hardware {
     /// The same threads, alone, with these devices or none.
     pub(crate) fn with_devices(&self, gpus: Vec<Arc<Gpu>>) -> Self {
         let slabs = if gpus.is_empty() { 1 } else { 2 };
-        Self { gpus, team: Team::default(), slabs, memory: Some(u64::MAX), ..self.clone() }
+        Self {
+            gpus,
+            team: Team::default(),
+            cuts: None,
+            slabs,
+            memory: Some(u64::MAX),
+            ..self.clone()
+        }
     }
 
     /// Those of every rank, each once.
@@ -202,7 +225,9 @@ impl Hardware {
 
     /// The planes of each rank.
     pub fn ranks(&self, grid: &Grid) -> Result<Vec<Range<i32>>, Error> {
-        cut(grid, 0..grid.cells.z, self.team.size())
+        self.cuts
+            .clone()
+            .or_else(|| cut(grid, 0..grid.cells.z, self.team.size()))
             .ok_or_else(|| too_thin(grid, self.team.size(), "ranks"))
     }
 

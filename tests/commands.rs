@@ -47,7 +47,8 @@ fn each_warning_names_its_cure() {
     let desk = Desk::with(&builtin("settling", json!({})));
     let warnings = [
         ("numerics.lattice_velocity=0.2", ["Mach", "numerics.lattice_velocity"]),
-        ("fluid.dynamic_viscosity=0.001", ["τ is 0.50", "numerics.cells_per_diameter"]),
+        ("fluid.dynamic_viscosity=0.001", ["cell Reynolds", "fluid.eddy_viscosity"]),
+        ("numerics.lattice_velocity=0.001", ["τ is 0.50", "numerics.lattice_velocity"]),
         ("numerics.cells_per_diameter=4.5", ["too few", "numerics.cells_per_diameter"]),
         ("contact.collision_time=0.1", ["overlaps", "contact.collision_time"]),
         ("contact.collision_steps=1", ["fewer than 20", "numerics.subcycles"]),

@@ -18,7 +18,8 @@ pub use walls::{InnerWall, Side, Voxels};
 pub const VERSION: u32 = 1;
 /// That of the rules by which a case's defaults are derived. A resumed run keeps its own. In edition 0 the
 /// collision time follows the size alone, the wetted area leaves out the periodic faces, and an image
-/// may have any number of grey levels. Up to edition 1 the bulk viscosity is raised at any speed.
+/// may have any number of grey levels. Up to edition 1 the bulk viscosity is raised at any speed, and profiles
+/// have no Reynolds stresses.
 pub const EDITION: u32 = 2;
 
 pub type Vector = [f64; 3];

@@ -36,10 +36,14 @@ impl Table {
         if self.axis.is_some() { tables::COMPONENTS } else { RING_COMPONENTS }
     }
 
-    fn text(&self, stressed: bool) -> String {
+    /// A run that began before the Reynolds stresses were sampled keeps its columns.
+    fn text(&self, stressed: bool, has_reynolds: bool) -> String {
         let stress =
             tables::tensor_columns(if stressed { &Stress::PARTS } else { &[] }, self.components());
-        let reynolds = tables::tensor_columns(&["reynolds"], self.components());
+        let reynolds = tables::tensor_columns(
+            if has_reynolds { &["reynolds"] } else { &[] },
+            self.components(),
+        );
         let mut text = format!(
             "{COLUMNS}{}{stress}{reynolds}\n",
             if self.axis.is_some() { "" } else { RING_COLUMNS }
@@ -56,7 +60,9 @@ impl Table {
             if stressed {
                 tables::push_stress(&mut text, layer.stress());
             }
-            tables::push(&mut text, layer.reynolds_stress().to_array());
+            if has_reynolds {
+                tables::push(&mut text, layer.reynolds_stress().to_array());
+            }
             text.push('\n');
         }
         text
@@ -120,7 +126,7 @@ pub fn write(folder: &Path, simulation: &Simulation) -> Result<(), Error> {
     Table::all(simulation).enumerate().try_for_each(|(number, table)| {
         write_atomically(
             &folder.join(format!("{PROFILE}{number}.csv")),
-            table.text(simulation.plan.output.stress),
+            table.text(simulation.plan.output.stress, simulation.plan.case.edition > 1),
         )
     })
 }

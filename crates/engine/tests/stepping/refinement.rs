@@ -234,7 +234,8 @@ fn a_fast_stream_enters_the_finest_level_without_diverging() {
     let changes = json!({"domain.boundaries.y": "periodic", "domain.size": [384, 96], "gravity": null, "particles": [disc], "fluid.initial.velocity": [0.08, 0.02], "fluid.kinematic_viscosity": 0.0025, "numerics.refinement.levels": 2, "time.steps": 3000});
     let case = with(falling_discs(), changes);
     assert!(finish(&case, &cpu()).monitor().unwrap().max_speed < 0.25);
-    let undamped = plan(&with(case, json!({"numerics.magic": 0.1875})));
+    let undamped =
+        plan(&with(case, json!({"numerics.magic": 0.1875, "fluid.kinematic_viscosity": 0.005})));
     assert_mentions(
         &undamped.warnings.join("\n"),
         &["finest level", "may diverge", "numerics.magic"],

@@ -50,7 +50,7 @@ fn bounce(cell: vec3i, face: u32) {
             // At an edge, the other face adds its own part.
             let acting = select(c, outward(face), other_face(cell, face, c) < 6u);
             let slot = at_home(cell, q);
-            store(slot, bounced(q, 0.5, dot(vec3f(acting), face_velocity(cell, face, c)), load(slot), 0.0));
+            store(slot, interpolated(q, 0.5, dot(vec3f(acting), face_velocity(cell, face, c)), load(slot), 0.0));
         }
     }
 }

@@ -79,7 +79,7 @@ fn update(number: u32, z: i32, has_eddies: bool) {
     var eddies: Eddies;
     if has_eddies {
         let normal = vec3f(x.sum - (yz.sum + y_z.sum), y.sum - (xz.sum + x_z.sum), z_axis.sum - (xy.sum + x_y.sum));
-        eddies = eddies_of(normal, vec3f(xy.sum - x_y.sum, xz.sum - x_z.sum, yz.sum - y_z.sum), u);
+        eddies = eddies_of(normal, vec3f(xy.sum - x_y.sum, xz.sum - x_z.sum, yz.sum - y_z.sum), u, marks != 0u);
         still += dot(eddies.fourth, vec3f(4.0));
     }
 

@@ -31,7 +31,7 @@ fn bounce(link: WallLink) -> mat3x4f {
         slope = load(leaving(behind, q)) - load(leaving(cell, opposite(q)));
     }
     let outgoing = load(leaving(cell, q));
-    let returning = bounced(q, fraction, link.speed, outgoing, slope);
+    let returning = interpolated(q, fraction, link.speed, outgoing, slope);
     let solid = wrap(cell + direction(q));
     store(select(at_home(cell, q), leaving(solid, opposite(q)), is_known(solid)), returning);
     // A wall keeps its place, so its exchange is taken in the box's frame.

@@ -10,7 +10,7 @@ struct Eddies {
 }
 
 // `normal` and `shear` are the populations' second moments, but for a multiple of the identity.
-fn eddies_of(normal: vec3f, shear: vec3f, stored: vec3f) -> Eddies {
+fn eddies_of(normal: vec3f, shear: vec3f, stored: vec3f, is_shell: bool) -> Eddies {
     let u = stored * params.k.inverse_scale;
     let a = params.k.acceleration;
     // The stress beyond equilibrium, with half of the force's.
@@ -21,7 +21,9 @@ fn eddies_of(normal: vec3f, shear: vec3f, stored: vec3f) -> Eddies {
     let volume = n.x * n.y * n.z + 2.0 * s.x * s.y * s.z - dot(n, s.zyx * s.zyx);
     let excess = params.k.eddy.x * sqrt(square) + params.k.eddy.y * max(volume, 0.0) / (square + 1e-30);
     let tau = params.k.tau;
-    let eighth = 0.125 * params.k.eddy.z - 0.25 / (tau + sqrt(tau * tau + excess * params.k.inverse_scale));
+    // See `SHELL_REYNOLDS`.
+    let least = 1.0 + select(0.0, params.k.eddy.w * 6.0 / 40.0, is_shell) * length(u);
+    let eighth = 0.125 * params.k.eddy.z - 0.25 / max(tau + sqrt(tau * tau + excess * params.k.inverse_scale), least);
     return Eddies(eighth * n, 2.0 * eighth * s, 2.0 * u, params.k.eddy.w / 24.0 * stored * u);
 }
 

@@ -235,13 +235,14 @@ impl<S: Simd, const FORCED: bool, const EDDIES: bool> Kernel<S, FORCED, EDDIES> 
         prefetch(flags.wrapping_byte_add(PREFETCH_DISTANCE));
         // SAFETY: the caller's promise.
         let flags = widen_flags(simd, unsafe { &*flags.cast() });
-        let (mut bulk, mut raised) = (self.bulk_far, self.raised_far);
+        let (mut bulk, mut raised, mut shell) = (self.bulk_far, self.raised_far, None);
         if !flags.simd_eq(0).all_true() {
             if flags.simd_ge(i32::from(flag::SOLID)).all_true() {
                 unroll!(q in directions { prefetch(at(q).wrapping_byte_add(PREFETCH_DISTANCE)) });
                 return;
             }
             (bulk, raised) = (flags.simd_eq(0).select(self.bulk_far, self.bulk_shell), true);
+            shell = Some(flags.simd_eq(0).select(f32x8::splat(simd, 0.0), f32x8::splat(simd, 1.0)));
         }
         let fresh = lane_numbers(simd).simd_ge(done as i32);
         // SAFETY: the caller's promise.
@@ -249,7 +250,7 @@ impl<S: Simd, const FORCED: bool, const EDDIES: bool> Kernel<S, FORCED, EDDIES> 
             self.collide(
                 #[inline(always)]
                 |q| T::widen_lanes(simd, at(q).read()),
-                raised.then_some(bulk),
+                [raised.then_some(bulk), shell],
                 #[inline(always)]
                 |q, mut g| {
                     let to = at(opposite(q));
@@ -271,7 +272,7 @@ impl<S: Simd, const FORCED: bool, const EDDIES: bool> Kernel<S, FORCED, EDDIES> 
     fn collide(
         &self,
         read: impl Fn(usize) -> f32x8<S>,
-        bulk: Option<f32x8<S>>,
+        [bulk, shell]: [Option<f32x8<S>>; 2],
         mut write: impl FnMut(usize, f32x8<S>),
     ) {
         let still = read(0);
@@ -307,7 +308,7 @@ impl<S: Simd, const FORCED: bool, const EDDIES: bool> Kernel<S, FORCED, EDDIES> 
         }
         bases[1] += bases[1];
         let [x, y, z] = u;
-        let more = if EDDIES { Some(self.eddies.additions(&s, u)) } else { None };
+        let more = if EDDIES { Some(self.eddies.additions(&s, u, shell)) } else { None };
         let rest = (still + still).mul_add(self.keep_even, rest * 12.0);
         write(0, if let Some((more, _)) = more { rest + more } else { rest });
         let along = [x, y, z, x + y, x - y, x + z, x - z, y + z, y - z];

@@ -5,6 +5,10 @@ use glam::{DMat3, DVec3};
 /// Above this cell Reynolds number, a collision with an eddy viscosity is regularised.
 pub const REGULARISED_REYNOLDS: f64 = 8.0;
 
+/// Under a regularised collision, the viscosity in a solid's shell is at least the speed over this. Otherwise the flow behind a
+/// surface that moves through the lattice is unstable.
+pub const SHELL_REYNOLDS: f32 = 40.0;
+
 /// Each with its constant C.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum EddyModel {

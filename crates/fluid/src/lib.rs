@@ -28,7 +28,7 @@ mod timings;
 pub use backend::{Backend, Cell, Drive, Totals};
 pub use body::{Body, LINE_AXES, Pose, RigidBody, SHELL_THICKNESS, cell_of};
 pub use collision::{Coefficients, Collision, equilibrium, quartic};
-pub use eddy::{Eddy, EddyModel, REGULARISED_REYNOLDS};
+pub use eddy::{Eddy, EddyModel, REGULARISED_REYNOLDS, SHELL_REYNOLDS};
 pub use exchange::{BodySums, CapSums, Exchange, GapSums, Gauge, Load, Stresslet, WallSums};
 pub use field::Field;
 pub use fixtures::{Fixtures, Owner, Sliding, WallLink};

@@ -110,3 +110,16 @@ fn a_linear_flow_is_taken_exactly_from_any_grid() {
         }
     }
 }
+
+#[test]
+fn a_sphere_that_drifts_with_a_fast_flow_leaves_it_uniform() {
+    for (viscosity, velocity) in [(1.6e-3, [0.062, 0.0, 0.0]), (3e-4, [0.08, 0.04, 0.02])] {
+        let changes = json!({
+            "fluid.kinematic_viscosity": viscosity, "fluid.eddy_viscosity": "auto", "fluid.initial.velocity": velocity, "time.steps": 2500,
+            "particles": [sphere(16.0, [10.2, 16.3, 15.9], json!({"velocity": "fluid"}))],
+        });
+        let fastest =
+            finish(&lattice_case([40, 32, 32], changes), &cpu()).monitor().unwrap().max_speed;
+        assert!(fastest < 1.01 * DVec3::from(velocity).length(), "{fastest}");
+    }
+}

@@ -395,6 +395,11 @@ impl<'a, T: Stored, const EDGE: bool> Pass<'a, T, EDGE> {
         }
         let drag = dot(velocity, direction.c) * direction.drag;
         let sent = outgoing + self.source * direction.weight;
+        let (k, [rise, most]) = (self.stage.view.k, formula::LEAST_FRACTION);
+        let fraction = match k.is_regularised() {
+            true => fraction.max((drag * (rise * k.inverse_scale)).min(most)),
+            false => fraction,
+        };
         let returning = T::narrow_lanes(simd, formula::returning(sent, slope, fraction, drag));
         let (c, live, counted) = (direction.c, block.live, i32x8::simd_from(simd, block.counted));
         // SAFETY: the slot that this link alone writes.

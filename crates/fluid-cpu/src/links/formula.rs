@@ -3,6 +3,7 @@
 
 use fearless_simd::{f32x8, prelude::*};
 use glam::{DVec3, Vec3};
+use siltflow_fluid::Coefficients;
 use siltflow_fluid::d3q19::weight;
 use std::ops::Mul;
 
@@ -58,6 +59,21 @@ impl<S: Simd> Real for f32x8<S> {
 #[inline(always)]
 pub fn drag(q: usize, scale: f32) -> f32 {
     -12.0 * weight(q) as f32 * scale
+}
+
+/// In a fast flow, CLI is unstable on short links to a surface that recedes. So under a regularised collision those count as
+/// at least this long, per unit of their `push`, and at most a quarter.
+pub const LEAST_FRACTION: [f32; 2] = [-75.0, 0.25];
+
+/// The share of a link to a moving solid that `returning` takes.
+#[inline(always)]
+pub fn steadied(fraction: f32, push: f32, k: &Coefficients) -> f32 {
+    let [slope, most] = LEAST_FRACTION;
+    if k.is_regularised() {
+        fraction.max((push * (slope * k.inverse_scale)).min(most))
+    } else {
+        fraction
+    }
 }
 
 /// CLI. `fraction` is the share of the link that lies in the fluid, and `slope` the value that arrives

@@ -54,6 +54,7 @@ pub unsafe fn reflect<T: Stored>(
     let arm = position.as_vec3() - body.centre() - (1.0 - fraction) * c;
     let (wall, slot) = (body.velocity_at(arm), view.layout.slot(cell, opposite(way)));
     let push = formula::drag(q, k.scale) * c.dot(wall);
+    let fraction = formula::steadied(fraction, push, k);
     // SAFETY: the caller's promise.
     let (outgoing, returning) = unsafe {
         let outgoing = view.values.get(slot).widen();

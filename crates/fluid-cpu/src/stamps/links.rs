@@ -188,6 +188,7 @@ impl<T: Stored> Pass<'_, T> {
         let arm = arm + fraction * c;
         let wall = Vec3A::from(stamp.velocity) + Vec3A::from(stamp.spin).cross(arm);
         let drag = formula::drag(q, k.scale) * c.dot(wall);
+        let fraction = formula::steadied(fraction, drag, k);
         let more = if stamp.is_wall != 0 && q < 7 { 0.5 * self.cut_off(cell, q) } else { 0.0 };
         let stored = T::narrow(
             formula::returning(outgoing, slope, fraction, drag) + 0.5 * more * drag - drained,

@@ -2,13 +2,15 @@
 
 use super::dot;
 use fearless_simd::{f32x8, prelude::*};
-use siltflow_fluid::Coefficients;
 use siltflow_fluid::d3q19::AXES;
+use siltflow_fluid::{Coefficients, SHELL_REYNOLDS};
 
 pub struct Constants<S: Simd> {
     /// Of m, for a stress in stored units.
     factors: [f32x8<S>; 2],
     is_qr: bool,
+    /// 2 τ' − 1 in a shell is at least this times the speed.
+    least: f32x8<S>,
     /// Of u_k² in the diagonals across k; see `siltflow_fluid::quartic`.
     quartic: f32x8<S>,
     tau: f32x8<S>,
@@ -24,6 +26,7 @@ impl<S: Simd> Constants<S> {
         Self {
             factors: [k.eddy[0], k.eddy[1]].map(|factor| splat(factor * k.inverse_scale)),
             is_qr: k.eddy[1] != 0.0,
+            least: splat(k.eddy[3] * 6.0 / SHELL_REYNOLDS),
             quartic: splat(k.eddy[3] / 24.0),
             tau: splat(k.tau),
             eighth_rate: splat(0.125 * k.eddy[2]),
@@ -33,11 +36,13 @@ impl<S: Simd> Constants<S> {
     }
 
     /// To the resting population, and to the even and the odd part of each axis, given the sums `s` of its two directions.
+    /// `shell` is 1 in the lanes that lie in one.
     #[inline(always)]
     pub fn additions(
         &self,
         s: &[f32x8<S>; AXES],
         u: [f32x8<S>; 3],
+        shell: Option<f32x8<S>>,
     ) -> (f32x8<S>, [[f32x8<S>; 2]; AXES]) {
         let ([ax, ay, az], scale) = (self.acceleration, self.inverse_scale);
         let [x, y, z] = [u[0] * scale, u[1] * scale, u[2] * scale];
@@ -59,7 +64,10 @@ impl<S: Simd> Constants<S> {
         } else {
             self.factors[0] * square.sqrt()
         };
-        let twice = self.tau + self.tau.mul_add(self.tau, excess).sqrt();
+        let mut twice = self.tau + self.tau.mul_add(self.tau, excess).sqrt();
+        if let Some(shell) = shell {
+            twice = twice.max(dot([x, y, z], [x, y, z]).sqrt().mul_add(shell * self.least, 1.0));
+        }
         let eighth = self.eighth_rate - f32x8::splat(twice.simd, 0.25) / twice;
         // Q_ii / 8 and Q_ij / 4.
         let ([xx, yy, zz], quarter) = ([xx * eighth, yy * eighth, zz * eighth], eighth + eighth);

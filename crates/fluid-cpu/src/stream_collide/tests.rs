@@ -69,7 +69,7 @@ fn collide<S: Simd, const FORCED: bool, const EDDIES: bool>(
     let mut result = [f32::NAN; Q];
     Kernel::<S, FORCED, EDDIES>::new(simd, k).collide(
         |q| lanes[q],
-        bulk,
+        [bulk, None],
         |q, g| result[q] = g[3] / k.scale,
     );
     result

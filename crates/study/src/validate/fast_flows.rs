@@ -36,7 +36,7 @@ fn drag(trial: &mut Trial) -> Result<(), Error> {
     // The stream passes the sphere this much faster than it enters.
     let blockage = 1.0 / (1.0 - 0.25 * PI / 144.0);
     let ((count, finer), mut plot) = (
-        trial.pick([(1, 0.75), (4, 1.0), (4, 1.5)]),
+        trial.pick([(1, 1.0), (4, 1.0), (4, 1.5)]),
         Plot::new("The drag in time", "t U/D", "C_D"),
     );
     for (number, [reynolds, expected, tolerance, cells, end]) in

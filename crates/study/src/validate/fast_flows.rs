@@ -35,10 +35,8 @@ fn drag(trial: &mut Trial) -> Result<(), Error> {
     ];
     // The stream passes the sphere this much faster than it enters.
     let blockage = 1.0 / (1.0 - 0.25 * PI / 144.0);
-    let ((count, finer), mut plot) = (
-        trial.pick([(1, 1.0), (4, 1.0), (4, 1.5)]),
-        Plot::new("The drag in time", "t U/D", "C_D"),
-    );
+    let ((count, finer), mut plot) =
+        (trial.pick([(1, 1.0), (4, 1.0), (4, 1.5)]), Plot::new("The drag in time", "t U/D", "C_D"));
     for (number, [reynolds, expected, tolerance, cells, end]) in
         RUNS.into_iter().take(count).enumerate()
     {

@@ -9,7 +9,6 @@
 @group(1) @binding(13) var<storage, read> profiles: array<f32>;
 
 const SOUND_SPEED = 0.57735027;
-const UNIFORM = 0xffffffffu;
 
 fn pushes(cell: vec3i, face: u32) -> bool {
     return (params.faces[face].kind == MOVING || params.faces[face].kind >= OUTFLOW) && touches(cell, face);

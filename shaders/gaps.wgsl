@@ -148,10 +148,10 @@ fn gaps(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: ve
     var total: mat4x4f;
     if gap.other >= FIRST_FACE {
         total = at_face(bodies[gap.body], gap.other - FIRST_FACE, lane);
-    } else if gap.other == WALLS {
-        total = at_walls(bodies[gap.body], lane);
-    } else {
+    } else if gap.other < WALLS {
         total = between_bodies(gap, lane);
+    } else if gap.is_film == 0u {
+        total = at_walls(bodies[gap.body], lane);
     }
     write_sums(gap_sums(number), lane, total);
     write_sum(gap_sums(number) + 4u, lane, unit_reflected[0]);

@@ -1,7 +1,21 @@
 // The two halves of a transfer between levels. z counts the blocks. The Rust type `Transfer` says what
 // they hold, and docs/refinement.md has the formula.
 
-@group(2) @binding(0) var<storage, read_write> samples: array<vec4f>;
+@group(2) @binding(0) var<storage, read_write> samples: array<f32>;
+
+// From one of a sample's four values to the next.
+var<private> field: i32;
+
+fn sample_at(place: i32) -> vec4f {
+    return vec4f(samples[place], samples[place + field], samples[place + 2 * field], samples[place + 3 * field]);
+}
+
+// Sets `field`, and returns the strides of a block's samples; see `Order`.
+fn order_of(block: Block) -> vec3i {
+    let extent = block.size + 2 * halo();
+    field = extent.x * extent.y;
+    return vec3i(select(vec2i(1, extent.x), vec2i(extent.y, 1), block.size.x < 4 && block.size.y > block.size.x), 4 * field);
+}
 
 fn halo() -> vec3i {
     return vec3i(1, 1 - i32(params.is_flat), 1);
@@ -19,7 +33,7 @@ fn fold(cell: vec3i) -> vec3i {
     return select(clamp(cell, vec3i(0), size - 1), image, params.period > vec3i(0)) - vec3i(0, 0, params.first);
 }
 
-// The lowest slab starts the samples, and each further one adds its own cells.
+// A device's lowest slab starts the samples, and each further one adds its own cells.
 @compute @workgroup_size(64)
 fn sample(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: vec3u, @builtin(local_invocation_index) lane: u32) {
     let block = params.blocks[group.z];
@@ -38,16 +52,19 @@ fn sample(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: 
             sum += cell_moments(cell);
         }
     }
-    var lower = vec4f(0.0);
-    if params.first > 0 {
-        lower = samples[block.start + number];
+    let place = 4 * i32(block.start) + dot(at, order_of(block));
+    sum /= f32(count);
+    if params.adds == 1u {
+        sum += sample_at(place);
     }
-    samples[block.start + number] = lower + sum / f32(count);
+    for (var value = 0; value < 4; value++) {
+        samples[place + value * field] = sum[value];
+    }
 }
 
-// The sample beyond a face, from the two before it.
+// The sample beyond a face, from the two before it. A developed flow goes on as it is.
 fn beyond(face: u32, last: vec4f, earlier: vec4f) -> vec4f {
-    let kind = params.faces[face].kind;
+    let kind = select(OUTFLOW, params.faces[face].kind, params.faces[face].profile == UNIFORM);
     let held = (8.0 * params.faces[face].velocity + earlier.xyz) / 3.0 - 2.0 * last.xyz;
     let mirrored = last.xyz * vec3f(1 - 2 * unit(face / 2u));
     return vec4f(select(select(last.xyz, mirrored, kind == FREE_SLIP), held, kind < FREE_SLIP), 2.0 * last.w - earlier.w);
@@ -55,9 +72,9 @@ fn beyond(face: u32, last: vec4f, earlier: vec4f) -> vec4f {
 
 // The first and second differences along one axis. A step of 0 stands for a face.
 fn differences(here: i32, low: i32, high: i32, axis: u32) -> mat2x4f {
-    let mean = samples[here];
-    var below = samples[here + low];
-    var above = samples[here + high];
+    let mean = sample_at(here);
+    var below = sample_at(here + low);
+    var above = sample_at(here + high);
     if low == 0 && high != 0 {
         below = beyond(2u * axis, mean, above);
     } else if high == 0 && low != 0 {
@@ -68,8 +85,8 @@ fn differences(here: i32, low: i32, high: i32, axis: u32) -> mat2x4f {
 
 fn mixed(here: i32, low: vec2i, high: vec2i) -> vec4f {
     let widths = select(vec2f(0.5), vec2f(1.0), low * high == vec2i(0));
-    let upper = samples[here + high.x + high.y] - samples[here + low.x + high.y];
-    return (upper - (samples[here + high.x + low.y] - samples[here + low.x + low.y])) * widths.x * widths.y;
+    let upper = sample_at(here + high.x + high.y) - sample_at(here + low.x + high.y);
+    return (upper - (sample_at(here + high.x + low.y) - sample_at(here + low.x + low.y))) * widths.x * widths.y;
 }
 
 @compute @workgroup_size(64)
@@ -82,9 +99,8 @@ fn impose(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: 
     if at.z >= block.size.z || !is_own(cell) {
         return;
     }
-    let extent = block.size + 2 * halo();
-    let strides = vec3i(1, extent.x, extent.x * extent.y);
-    let here = i32(block.start) + dot(at + halo(), strides);
+    let strides = order_of(block);
+    let here = 4 * i32(block.start) + dot(at + halo(), strides);
     let ends = vec3u(block.ends) >> vec3u(0u, 2u, 4u);
     let low = select(-strides * halo(), vec3i(0), (at == vec3i(0)) & ((ends & vec3u(1u)) != vec3u(0u)));
     let high = select(strides * halo(), vec3i(0), (at == block.size - 1) & ((ends & vec3u(2u)) != vec3u(0u)));
@@ -97,7 +113,7 @@ fn impose(@builtin(workgroup_id) group: vec3u, @builtin(num_workgroups) groups: 
 
     // In coarse cells. Without pure squares, the eight cells have the sample as their mean.
     let p = (vec3f(place - at * ratio) + 0.5) / vec3f(ratio) - 0.5;
-    let flow = samples[here] + p.x * x[0] + p.y * y[0] + p.z * z[0] + p.x * p.y * xy + p.y * p.z * yz + p.x * p.z * xz;
+    let flow = sample_at(here) + p.x * x[0] + p.y * y[0] + p.z * z[0] + p.x * p.y * xy + p.y * p.z * yz + p.x * p.z * xz;
     let u = flow.xyz + params.k.half_acceleration * params.k.inverse_scale;
     let spacing = 1.0 / f32(ratio.x);
     let gradient = spacing * mat3x3f(

@@ -4,7 +4,8 @@
 //
 // Between two spheres, the few cells in the core of the gap would resist by how the grid happens to
 // cut them. So the links there do not see their surface move against the gap, and what they would
-// push enters around the core as well.
+// push enters around the core as well. At an inner wall the core holds the missing links too, so
+// nothing need be known of the wall.
 //
 // The links' shares follow from the two surfaces alone, so every slab finds the same ones. Links
 // across the gap get the most: they have no fluid behind them, so no interpolation spills it.
@@ -22,7 +23,7 @@ fn shares(number: u32, body: Body, found: Entry, q: u32) -> vec3f {
     if !found.hit || height <= 0.0 || !is_in_box(start) || !belongs_to(body, start + direction(q)) || !is_deepest(number, outward) {
         return vec3f(0.0);
     }
-    if gap.other < FIRST_FACE {
+    if gap.other < WALLS {
         let first = gap.body == cap.body;
         let other = bodies[select(gap.body, gap.other, first)];
         if holds_at(other, NOW, found.position - select(-gap.shift, gap.shift, first)) {

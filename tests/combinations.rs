@@ -307,7 +307,7 @@ fn judge(
         ("shifted", View::shifted(dice, sketch).filter(|_| symmetric), Some(cpu)),
         ("mirrored", symmetric.then(|| View::mirrored(dice, sketch)), Some(cpu)),
         ("permuted", symmetric.then(|| View::permuted(dice, sketch)), Some(cpu)),
-        ("in slabs", (wet && !refined).then(View::plain), Some(cut)),
+        ("in slabs", wet.then(View::plain), Some(cut)),
         ("on the GPU", wet.then(View::plain), gpu),
     ];
     for (name, view, hardware) in runs {

@@ -345,3 +345,49 @@ fn the_cuts_move_towards_a_bed_and_change_no_result() {
         ["fixed", "moved"].map(|run| desk.column(&format!("{run}/profile_0.csv"), "ux"));
     assert!(difference(&fixed, &moved) < 2e-5 && !desk.path("moved/in_transit.bin").exists());
 }
+
+#[test]
+fn a_refined_run_is_the_same_on_three_ranks_and_resumes_on_two() {
+    let tube = json!({"cylinder": {"position": [32.2, 31.9, 0], "axis": [0, 0, 1], "diameter": 59}, "fluid": "inside"});
+    let thrown =
+        |position: [f64; 3], speed: f64| sphere(8.0, position, json!({"velocity": [0, 0, speed]}));
+    let output = json!({"fields_every": 200, "particles_every": 20, "probes": [{"particle": 1, "offset": [-18, 0, 6]}],
+        "average_from": 40, "profiles": [{"axis": "z"}], "fields": ["velocity", "pressure", "vorticity"]});
+    let changes = json!({
+        "domain.boundaries": {"z": "periodic"}, "walls": [tube], "materials.m.density": 150, "lubrication.model": "matched",
+        "particles": [thrown([56.9, 32.0, 140.0], 0.08), thrown([52.0, 33.0, 44.0], -0.08)], "output": output,
+        "numerics.refinement": {"levels": 3, "wake": 0}, "time.steps": 600,
+    });
+    let desk = Desk::with(&lattice_case([64, 64, 160], changes));
+    desk.run("--out one");
+    assert!(
+        desk.files("one").contains_key("fluid/000000000_0_1.vti")
+            && desk.column("one/particles.csv", "vz").last().unwrap() > &-0.02
+    );
+    mpirun(&desk, 0, 3, "--backend cpu --out three");
+    mpirun(&desk, 0, 3, "--backend cpu --out two --set time.steps=203");
+    mpirun(&desk, 0, 2, "--backend cpu --out two --resume");
+    for run in ["three", "two"] {
+        assert!(desk.files("one").keys().eq(desk.files(run).keys()));
+        let tables = [
+            ("particles.csv", "z vx vz wy fluid_fz"),
+            ("walls.csv", "fx fz"),
+            ("probes.csv", "pressure uz"),
+            ("profile_0.csv", "uz"),
+        ];
+        for (file, name) in
+            tables.iter().flat_map(|(file, names)| names.split(' ').map(move |name| (file, name)))
+        {
+            let [one, other] = ["one", run].map(|run| desk.column(&format!("{run}/{file}"), name));
+            println!("{run}: {name} differs by {:e}", difference(&one, &other));
+            assert!(difference(&one, &other) < 1e-4, "{run}/{file}: {name}");
+        }
+        let [one, other] = ["one", run].map(|run| {
+            siltflow_output::image_files::read(&desk.path(&format!("{run}/mean.vti")))
+                .unwrap()
+                .remove(0)
+                .arrays
+        });
+        assert!(one.keys().all(|name| difference(&one[name], &other[name]) < 1e-4));
+    }
+}

@@ -84,19 +84,10 @@ fn check_shows_the_levels_suggests_them_and_refuses_what_is_not_built() {
         ("--set particles=[]", ["numerics.refinement", "`boxes`"]),
         ("--set fluid=null", ["numerics.refinement", "dry"]),
         (
-            r#"--set walls=[{"box":{"min":[0,0,0],"max":[9,9,9]}}]"#,
-            ["numerics.refinement", "`walls`"],
-        ),
-        (
-            r#"--set domain.boundaries.z={"low":{"inflow":{"velocity":[0,0,0.01],"profile":"developed"}},"high":"outflow"}"#,
-            ["numerics.refinement", "developed"],
-        ),
-        (
             "--set domain.size.0=12 --set domain.boundaries.x=wall --set particles.0.position.0=6",
             ["numerics.refinement.levels", "fewer levels"],
         ),
         ("--set fluid.kinematic_viscosity=2", ["numerics.refinement", "τ = 6.5"]),
-        ("--slabs 2", ["numerics.refinement", "--slabs"]),
     ] {
         assert_mentions(&check(2, arguments), &parts);
     }

@@ -153,7 +153,7 @@ fn bad_walls_are_refused_with_their_key_and_remedy() {
             ["particles[0].position", "into walls[0]", "move it"],
         ),
         (
-            json!({"walls": [pipe(12.0)], "particles": body(json!({})), "lubrication.model": "matched"}),
+            json!({"walls": [pipe(12.0)], "particles": body(json!({})), "lubrication.model": "local"}),
             ["lubrication.model", "not built", "`walls`"],
         ),
         (

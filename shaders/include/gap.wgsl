@@ -6,6 +6,7 @@ struct Gap {
     velocity: vec3f,
     other: u32,
     bounds: vec3u,
+    is_film: u32,
 }
 
 const WALLS = 0xfffffff9u;

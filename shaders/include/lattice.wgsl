@@ -60,6 +60,7 @@ struct Params {
     stamp_count: u32,
     block_count: u32,
     seam_count: u32,
+    adds: u32,
     @align(16) faces: array<FaceParams, 6>,
     k: Coefficients,
     blocks: array<Block, 6>,
@@ -81,6 +82,8 @@ const FREE_SLIP = 3u;
 // Faces from here on are open.
 const OUTFLOW = 4u;
 const PRESSURE = 5u;
+// In place of a face's profile.
+const UNIFORM = 0xffffffffu;
 
 // Bit q is set where c_q has a component of +1, or of -1. A table would end up in slow memory.
 const POSITIVE = vec3u(0x02a82u, 0x28488u, 0x4c820u);

@@ -198,7 +198,7 @@ impl Sketch {
         dice.flat = dice.chance(0.45);
         let mut sketch =
             Self { flat: dice.flat, steps: dice.pick(&[60, 140, 280]), ..Self::default() };
-        let refined = dice.chance(0.06);
+        let refined = dice.chance(0.1);
         let sides: &[f64] = match (dice.flat, refined) {
             (true, true) => &[96.0, 112.0],
             (true, false) => &[24.0, 32.0, 40.0],
@@ -221,12 +221,11 @@ impl Sketch {
         sketch.reversal = sketch.gravity.and(dice.maybe(0.1, |dice| dice.between(10.0, 100.0)));
         sketch.time_step =
             if sketch.fluid.is_some() { dice.maybe(0.5, |_| 1.0) } else { Some(1.0) };
-        sketch.draw_faces(dice, refined);
-        (0..if refined { 0 } else { dice.pick(&[0, 0, 1, 1, 2]) })
-            .for_each(|_| sketch.draw_wall(dice));
+        sketch.draw_faces(dice);
+        (0..dice.pick(&[0, 0, 1, 1, 2])).for_each(|_| sketch.draw_wall(dice));
         let stretched = dice.chance(0.3);
         sketch.irregular = dice.maybe(0.4, |dice| any_form(dice, sketch.flat));
-        let movers = if refined { 0 } else { dice.pick(&[0, 0, 0, 1, 1, 2]) };
+        let movers = dice.pick(&[0, 0, 0, 1, 1, 2]);
         sketch.draw_models(dice, refined, stretched, movers == 0);
         let closed: Vec<usize> = (0..sketch.axes())
             .filter(|&axis| matches!(sketch.faces[2 * axis], Face::Wall(_) | Face::FreeSlip))
@@ -240,8 +239,7 @@ impl Sketch {
             .filter(|_| !refined && sketch.walls.is_empty() && sketch.movers.is_empty());
         sketch.draw_drives(dice);
         let model = if dice.flat { "smagorinsky" } else { dice.pick(&["smagorinsky", "qr"]) };
-        let is_matched = sketch.keys.get("lubrication.model").is_some_and(|own| own == "matched");
-        if let Some(fluid) = sketch.fluid.as_mut().filter(|_| dice.chance(0.25) && !is_matched) {
+        if let Some(fluid) = sketch.fluid.as_mut().filter(|_| dice.chance(0.25)) {
             fluid.viscosity *= dice.pick(&[1.0, 0.03]);
             sketch.keys.insert("fluid.eddy_viscosity".into(), json!({"model": model}));
         }
@@ -289,7 +287,7 @@ impl Sketch {
         self.faces.get(2 * axis) == Some(&Face::Periodic)
     }
 
-    fn draw_faces(&mut self, dice: &mut Dice, refined: bool) {
+    fn draw_faces(&mut self, dice: &mut Dice) {
         for axis in 0..self.axes() {
             let along = DVec3::AXES[axis];
             let closed = |dice: &mut Dice| match dice.below(5) {
@@ -309,7 +307,7 @@ impl Sketch {
             let mut ends = match dice.below(10) {
                 0..4 => [Face::Periodic; 2],
                 4 if !passed && self.fluid.is_some() => {
-                    let developed = !refined && dice.chance(0.3);
+                    let developed = dice.chance(0.3);
                     [
                         Face::Inflow { velocity: along * dice.between(0.003, 0.015), developed },
                         open(dice),
@@ -387,7 +385,6 @@ impl Sketch {
         let is_built = |model: &&str| match *model {
             "asymptotic" => !self.flat,
             "local" => !self.flat && !stretched && plain,
-            "matched" => plain,
             _ => true,
         };
         let lubrication = dice

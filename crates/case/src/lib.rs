@@ -22,7 +22,7 @@ pub use overview::Overview;
 pub use plan::{
     Bulk, DEEP_OVERLAP, Feed, FluidPlan, Given, Initial, Layers, Levels, Memory, Origin,
     OutputPlan, Plan, Probe, Profile, SAFE_OVERLAP, Schedule, Shear, Slice, SteadyGoal, View,
-    Whereabouts, grain,
+    Whereabouts, grain, wall_grains,
 };
 pub use units::Units;
 

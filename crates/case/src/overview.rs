@@ -51,7 +51,9 @@ pub struct Overview {
 
 #[derive(Clone, Debug, Serialize)]
 pub struct LevelOverview {
+    /// Of its largest box.
     pub cells: [u32; 3],
+    pub boxes: usize,
     pub cell_size: f64,
     pub time_step: f64,
     pub tau: f64,
@@ -60,20 +62,26 @@ pub struct LevelOverview {
 
 impl LevelOverview {
     fn all(plan: &Plan, levels: &Levels) -> Vec<Self> {
-        let level = |(number, window): (usize, Region)| Self {
-            cells: window.size.as_uvec3().into(),
+        let level = |(number, windows): (usize, Vec<Region>)| Self {
+            cells: windows
+                .iter()
+                .max_by_key(|own| own.cell_count())
+                .map_or([0; 3], |own| own.size.as_uvec3().into()),
+            boxes: windows.len(),
             cell_size: plan.units.length * f64::from(1 << number),
             time_step: plan.units.time * f64::from(1 << number),
             tau: levels.rules.setups[number].collision.tau,
-            memory_bytes: levels.rules.bytes(number, window),
+            memory_bytes: windows.iter().map(|&own| levels.rules.bytes(number, own)).sum(),
         };
-        levels.windows().into_iter().enumerate().map(level).collect()
+        levels.layout.windows().into_iter().enumerate().map(level).collect()
     }
 
     fn text(&self, dimensions: u32) -> String {
         let shape = self.cells.map(|cells| cells.to_string())[..dimensions as usize].join(" × ");
+        let boxes =
+            if self.boxes > 1 { format!("{} boxes of up to ", self.boxes) } else { String::new() };
         format!(
-            "{shape} cells of {} m, τ = {:.4}, {} MB",
+            "{boxes}{shape} cells of {} m, τ = {:.4}, {} MB",
             number(self.cell_size),
             self.tau,
             number(self.memory_bytes as f64 / 1e6)

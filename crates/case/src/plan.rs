@@ -46,7 +46,7 @@ pub use origin::Origin;
 pub use output::{OutputPlan, Probe, Schedule, Slice, View};
 pub use overlaps::{DEEP_OVERLAP, SAFE_OVERLAP};
 pub use profiles::{Layers, Profile};
-pub use refinement::grain;
+pub use refinement::{grain, wall_grains};
 pub use shear::Shear;
 pub use travel::Whereabouts;
 
@@ -296,13 +296,19 @@ impl Plan {
                 fluid,
                 particles: &spheres,
                 feeds: &feeds,
+                walls: &rules.walls,
                 gravity: gravity[0].1.peak(),
                 speed: fastest / units.velocity(),
             };
-            fluid.levels = start.plan(&mut case, cell_size)?;
+            fluid.levels = start.plan(&mut case, cell_size, &mut notes)?;
             if let Some(levels) = &fluid.levels {
-                let sizes: Vec<DVec3> =
-                    levels.windows().iter().map(|window| window.size.as_dvec3()).collect();
+                let sizes: Vec<DVec3> = levels
+                    .layout
+                    .windows()
+                    .iter()
+                    .flatten()
+                    .map(|window| window.size.as_dvec3())
+                    .collect();
                 bytes = memory.check(&case, &sizes, count)?;
             }
         }

@@ -11,7 +11,6 @@ pub fn check(arguments: &Check) -> Result<(), Error> {
     let document = arguments.case.read()?;
     let hardware = Hardware::new(&arguments.machine.options())?;
     let plan = hardware.install(|| document.plan(hardware.memory()))?;
-    hardware.refuse_shared_levels(&plan)?;
     let mut overview = Overview::new(&plan);
     if let Some((levels, gain)) = plan.best_refinement(false) {
         overview.notes.push(format!(

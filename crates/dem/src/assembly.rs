@@ -318,6 +318,12 @@ impl Assembly {
         faces.flat_map(at_face).filter_map(whole).chain(inner)
     }
 
+    /// The gaps below `range` between smooth particles and each patch of the inner walls that hold the fluid back.
+    pub fn films_at_walls(&self, range: f64) -> impl Iterator<Item = (Pair, Geometry)> {
+        let wetted = self.neighbours.list.manifolds.wetted(&self.rules.walls);
+        wetted.filter(move |(_, found)| found.gap < range)
+    }
+
     /// Whether an inner wall may be within `Rules::range` of a particle.
     pub fn is_near_a_wall(&self, index: u32) -> bool {
         self.neighbours.list.manifolds.of(index).is_some()

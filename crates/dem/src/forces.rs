@@ -97,7 +97,8 @@ impl Forces {
             response.extrapolate(set);
         }
         let films = evaluate::all::<SPHERES>(pairs, set, neighbours, rules, subcycle);
-        self.had_films = lubricated && peers.max(films.into()) > 0.0;
+        // Whether other processes have films comes with the first sweep's result, which saves a message.
+        self.had_films = lubricated && (films || !peers.is_alone());
         // Where nothing comes between the forces and the drift, one pass does both.
         self.deferred = !self.had_films
             && !subcycle.is_last
@@ -106,8 +107,9 @@ impl Forces {
             && set.tethered.is_empty()
             && peers.is_alone();
         if self.had_films {
-            films::Solver::<SPHERES> { pairs, response, set, neighbours, rules, subcycle }
-                .solve(peers);
+            self.had_films =
+                films::Solver::<SPHERES> { pairs, response, set, neighbours, rules, subcycle }
+                    .solve(films, peers);
         } else if !self.deferred {
             response.accelerate(set, neighbours, pairs, peers);
         }

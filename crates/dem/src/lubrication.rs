@@ -40,6 +40,16 @@ pub trait Model: std::fmt::Debug + Send + Sync {
         self.resistance(gap).mirrored()
     }
 
+    /// The same against a wall inside the box.
+    fn at_inner_wall(&self, gap: &Geometry) -> Resistance {
+        self.resistance(gap)
+    }
+
+    /// The model for the gaps of irregular particles, if that is another.
+    fn for_edges(&self) -> Option<&dyn Model> {
+        None
+    }
+
     fn treatment(&self) -> Treatment {
         Treatment::None
     }

@@ -203,9 +203,12 @@ impl Simulation {
         let start =
             team.agree(if team.is_leader() { lead().map_err(Error::from) } else { Ok(0) })?;
         let start = team.all_gather(vec![start])[0];
+        // With refinement all processes have the whole mean flow.
+        let has_share = team.is_leader() || self.flow.level_count() == 1;
+        let mean = self.record.mean_flow.as_ref().filter(|_| has_share);
         let Some(nest) = &mut self.flow.nest else { return Ok(()) };
         let written = Writer::reopen(path, start).map_err(Error::from).and_then(|mut writer| {
-            planes::write(&mut writer, nest, self.record.mean_flow.as_ref())?;
+            planes::write(&mut writer, nest, mean)?;
             Ok(writer.finish().map(drop)?)
         });
         team.agree(written)
@@ -220,8 +223,8 @@ impl Simulation {
             let mut reader = Reader::open(path)?;
             let header: Header = reader.header()?;
             let planned = plan.fluid.as_ref().and_then(|fluid| fluid.levels.as_ref());
-            if planned.map(|levels| levels.layout.levels.len())
-                != header.levels.as_ref().map(|saved| saved.levels.len())
+            if planned.map(|levels| levels.layout.windows().len())
+                != header.levels.as_ref().map(|saved| saved.windows().len())
             {
                 return Err(reader.damaged("its levels do not fit the case").into());
             }

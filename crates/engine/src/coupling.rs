@@ -15,7 +15,7 @@ pub use stresslets::Part;
 use crate::dynamics::Dynamics;
 use description::Description;
 use loads::Loads;
-use narrow_gap::NarrowGap;
+use narrow_gap::{NarrowGap, Role};
 use siltflow_case::Plan;
 use siltflow_dem::lubrication::Treatment;
 use siltflow_dem::{Assembly, Geometry, Pair, Peers, Wrench};
@@ -138,6 +138,7 @@ impl Coupling {
     pub fn fed_gaps(&self) -> impl Iterator<Item = (&Pair, Geometry)> {
         let Description { gaps, treatment, .. } = &self.description;
         let fed = if *treatment == Treatment::Feed { &gaps[..] } else { &[] };
-        fed.iter().map(|NarrowGap { pair, geometry, .. }| (pair, *geometry))
+        let fed = fed.iter().filter(|gap| matches!(gap.role, Role::Whole));
+        fed.map(|NarrowGap { pair, geometry, .. }| (pair, *geometry))
     }
 }

@@ -1,18 +1,22 @@
 //! The fluid of a run: its levels, on this process's hardware. In a dry run it does nothing.
 
-mod cast;
 mod initial;
 
-use crate::{Error, Hardware};
-use siltflow_case::{FluidPlan, Plan, grain, number};
-use siltflow_dem::{Particle, Phase};
+use crate::{Error, Hardware, Team};
+use siltflow_case::{FluidPlan, Plan, grain, number, wall_grains};
+use siltflow_dem::{Assembly, Phase};
 use siltflow_fluid::{
     Cell, Drive, Exchange, Field, Later, Lattice, Region, Scene, Setup, Timings, Totals,
 };
-use siltflow_refine::{Layout, Nest, Refusal};
+use siltflow_refine::{Grain, Layout, Nest, Ranks, Refusal, Vessel};
 use siltflow_solid::FACES;
 use std::sync::Arc;
 use std::time::Instant;
+
+const _: () = assert!(
+    siltflow_case::limits::CELLS_PER_SIDE <= 65536.0,
+    "links have 16 bits for a coordinate"
+);
 
 pub struct Flow {
     /// `None` in a dry run.
@@ -44,31 +48,79 @@ fn build(
     fields: &[Arc<Field>],
 ) -> Result<Option<Nest>, Error> {
     let Some(fluid) = &plan.fluid else { return Ok(None) };
-    hardware.refuse_shared_levels(plan)?;
+    let setups = fluid
+        .levels
+        .as_ref()
+        .map_or(std::slice::from_ref(&fluid.setup), |levels| &levels.rules.setups);
+    let vessel = Vessel::new(
+        &plan.walls,
+        &setups.iter().map(|setup| setup.grid).collect::<Vec<_>>(),
+        plan.sliding[FACES..].iter().map(Option::is_some).collect(),
+        fluid.faces.each_ref().map(|face| face.developed),
+    );
     let Some(levels) = &fluid.levels else {
-        let mut lattice = lattice(hardware, &fluid.setup, fields)?;
-        cast::furnish(&mut lattice, fluid, plan)?;
-        return Ok(Some(Nest::uniform(lattice)));
+        return Ok(Some(Nest::uniform(lattice(hardware, &fluid.setup, fields)?, vessel)?));
     };
     let layout = saved.unwrap_or(&levels.layout);
-    let bytes = levels.rules.all_bytes(layout);
+    let windows = layout.windows();
+    if plan.origin.is_some()
+        && !wall_grains(&plan.rules.walls).all(|wall| levels.rules.holds(&windows, &wall))
+    {
+        return Err(Error::Input(
+            "start_from: a wall that moves lies outside that run's finest level; give that run `numerics.refinement.boxes` around it".into(),
+        ));
+    }
+    let bytes = levels.rules.all_bytes(&windows);
     if bytes > room(plan, hardware) {
         return Err(Error::Input(format!(
             "numerics.refinement: the levels need {}",
             shortfall(bytes, plan, hardware)
         )));
     }
-    Nest::new(&levels.rules, layout, |setup| lattice(hardware, setup, fields)).map(Some)
+    let ranks = hardware.team.0.clone().map(|comm| Box::new(Company(comm)) as Box<dyn Ranks>);
+    Nest::new(&levels.rules, layout, vessel, ranks, |setup| lattice(hardware, setup, fields))
+        .map(Some)
 }
 
-/// The bytes that are left for the lattices.
+/// The team, as the levels see it.
+struct Company(Arc<dyn crate::Comm>);
+
+impl Ranks for Company {
+    fn rank(&self) -> usize {
+        self.0.rank()
+    }
+
+    fn all_gather(&self, bytes: &[u8]) -> Vec<Vec<u8>> {
+        self.0.all_gather(bytes)
+    }
+
+    fn swap(&self, other: usize, bytes: Vec<u8>) -> Vec<u8> {
+        self.0.exchange(&[other], &[bytes]).remove(0)
+    }
+}
+
+/// What the finest level follows, in the same order on all processes.
+fn grains(assembly: &Assembly, team: &Team) -> Vec<Grain> {
+    let own = || assembly.own().map(|own| own.0).filter(|particle| particle.phase != Phase::Gone);
+    let ids = team.all_gather(own().map(|particle| particle.id).collect());
+    let mut all: Vec<_> =
+        ids.into_iter().zip(team.all_gather(own().map(grain).collect())).collect();
+    all.sort_by_key(|each| each.0);
+    all.into_iter().map(|each| each.1).chain(wall_grains(&assembly.rules.walls)).collect()
+}
+
+/// The bytes that are left for the lattices, if all processes have as many as this one.
 fn room(plan: &Plan, hardware: &Hardware) -> u64 {
     let (memory, levels) =
         (hardware.memory(), plan.fluid.as_ref().and_then(|fluid| fluid.levels.as_ref()));
-    let others = plan
-        .bytes
-        .saturating_sub(levels.map_or(0, |levels| levels.rules.all_bytes(&levels.layout)));
-    if memory.holds_grid { memory.bytes.saturating_sub(others) } else { u64::MAX }
+    let others = plan.bytes.saturating_sub(
+        levels.map_or(0, |levels| levels.rules.all_bytes(&levels.layout.windows())),
+    );
+    if memory.holds_grid {
+        memory.bytes.saturating_mul(hardware.team.size() as u64).saturating_sub(others)
+    } else {
+        u64::MAX
+    }
 }
 
 fn shortfall(bytes: u64, plan: &Plan, hardware: &Hardware) -> String {
@@ -164,7 +216,7 @@ impl Flow {
     }
 
     /// Moves the levels to where the particles are, and gives the walls their motions, for the step that starts at `step`.
-    pub fn follow(&mut self, plan: &Plan, step: u64, particles: &[Particle]) -> Result<(), Error> {
+    pub fn follow(&mut self, plan: &Plan, step: u64, assembly: &Assembly) -> Result<(), Error> {
         let Self { nest: Some(nest), hardware, earlier_steps, fields, .. } = self else {
             return Ok(());
         };
@@ -174,28 +226,28 @@ impl Flow {
             let walls: Vec<_> = walls
                 .map(|own| [own.linear, own.angular].map(|part| part.as_vec3().extend(0.0)))
                 .collect();
-            nest.lattices().for_each(|lattice| lattice.slide(&walls));
+            nest.slide(walls);
         }
-        let grains = || {
-            particles.iter().filter(|particle| particle.phase != Phase::Gone).map(grain).collect()
-        };
+        let team = &hardware.team;
         let moved = nest.follow(
             *earlier_steps + step,
-            grains,
-            || room(plan, hardware),
-            |setup| lattice(hardware, setup, fields),
+            || grains(assembly, team),
+            || team.all_gather(vec![room(plan, hardware)]).into_iter().min().unwrap_or(0),
+            |setup| team.agree(lattice(hardware, setup, fields)),
         );
         let spread = || {
             format!(
                 "numerics.refinement: by step {step} the particles have spread so far that the levels need"
             )
         };
-        moved.map_err(|refusal| match refusal {
+        moved.or_else(|refusal| match refusal {
             Refusal::Memory(bytes) => {
-                Error::Outgrown(format!("{} {}", spread(), shortfall(bytes, plan, hardware)))
+                Err(Error::Outgrown(format!("{} {}", spread(), shortfall(bytes, plan, hardware))))
             }
-            Refusal::Build(cause) => Error::Outgrown(format!("{} more room: {cause}", spread())),
-            Refusal::Device(error) => error.into(),
+            Refusal::Build(cause) => {
+                Err(Error::Outgrown(format!("{} more room: {cause}", spread())))
+            }
+            Refusal::Device(error) => team.alone(Err(error)),
         })
     }
 
@@ -231,12 +283,17 @@ impl Flow {
         self.nest.as_mut().map(ask).unwrap_or_default()
     }
 
-    /// The part of `region` that this process holds.
+    /// The processes whose parts of a region make it whole. With refinement each gets all cells, so it is alone.
+    pub fn readers(&self) -> Team {
+        if self.level_count() > 1 { Team::default() } else { self.hardware.team.clone() }
+    }
+
+    /// The part of `region` that this process gets.
     pub fn own_part(&self, region: Region) -> Region {
         match &self.nest {
             None => region.within(&(0..0)),
             Some(nest) if nest.level_count() > 1 => region,
-            Some(nest) => nest.finest().own_part(region),
+            Some(nest) => nest.coarsest().own_part(region),
         }
     }
 

@@ -49,7 +49,12 @@ impl Simulation {
         self.flow.covered(level)
     }
 
-    /// The part of `region` that this process holds.
+    /// The processes whose `own_part` of a region makes it whole.
+    pub fn readers(&self) -> crate::Team {
+        self.flow.readers()
+    }
+
+    /// The part of `region` that this process gets.
     pub fn own_part(&self, region: Region) -> Region {
         self.flow.own_part(region)
     }

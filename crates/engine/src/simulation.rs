@@ -69,7 +69,7 @@ impl Simulation {
     fn advance(&mut self) -> Result<(), Error> {
         let arrivals = self.with_traffic(Traffic::admit)?;
         let Self { plan, flow, dynamics, coupling, budget, step, .. } = self;
-        flow.follow(plan, *step, dynamics.assembly.particles())?;
+        flow.follow(plan, *step, &dynamics.assembly)?;
         let drive = budget.next_drive(plan, *step, &dynamics.assembly);
         let exchange = flow.exchange_and_stream(&drive, *step)?;
         // A GPU is still streaming.

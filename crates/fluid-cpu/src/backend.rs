@@ -43,6 +43,7 @@ struct Cpu<T> {
     expected: Option<Transfer>,
     samples: Option<(Transfer, Vec<f32>)>,
     fixtures: Fixtures,
+    is_furnished: bool,
     batches: walls::Batches,
     sums: Exchange,
     wall_sums: Vec<WallSums>,
@@ -60,6 +61,7 @@ impl<T: Stored> Cpu<T> {
             expected: None,
             samples: None,
             fixtures: Fixtures::default(),
+            is_furnished: false,
             batches: Default::default(),
             sums: Exchange::default(),
             wall_sums: Vec::new(),
@@ -90,7 +92,9 @@ impl<T: Stored> Backend for Cpu<T> {
     }
 
     fn furnish(&mut self, _: usize, fixtures: Fixtures) -> Result<(), Error> {
-        self.state.flags[..fixtures.flags.len()].copy_from_slice(&fixtures.flags);
+        if !std::mem::replace(&mut self.is_furnished, true) {
+            self.state.flags[..fixtures.flags.len()].copy_from_slice(&fixtures.flags);
+        }
         self.batches = walls::Batches::new(&fixtures, &self.state.layout.slab);
         self.fixtures = Fixtures { flags: Vec::new(), ..fixtures };
         Ok(())
@@ -197,11 +201,7 @@ impl<T: Stored> Backend for Cpu<T> {
         changes.unmark(state);
         self.borders = changes.borders;
         self.timings.lap("refill", clock);
-        for side in 0..2 {
-            if state.layout.slab.has_neighbour(side) {
-                halos::unpack(state, side);
-            }
-        }
+        halos::unpack(state);
         self.timings.lap("faces", clock);
         Ok(())
     }
@@ -209,6 +209,12 @@ impl<T: Stored> Backend for Cpu<T> {
     fn pack(&mut self, drive: &Drive) -> Result<[Option<Halo>; 2], Error> {
         self.state.set_drive(drive);
         Ok([0, 1].map(|side| halos::pack(&self.state, side)))
+    }
+
+    fn unpack(&mut self, halos: [Option<Halo>; 2]) -> Result<(), Error> {
+        self.state.inbox = halos.map(Option::unwrap_or_default);
+        halos::unpack(&mut self.state);
+        Ok(())
     }
 
     fn moments(&mut self, region: Region) -> Later<Vec<Cell>> {
@@ -230,20 +236,21 @@ impl<T: Stored> Backend for Cpu<T> {
         self.expected = Some(transfer);
     }
 
-    fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error> {
+    fn sample(&mut self, transfer: &Transfer, _: bool) -> Result<Samples, Error> {
         let clock = &mut Instant::now();
         let samples = match self.samples.take_if(|(taken, _)| taken == transfer) {
             Some((_, samples)) => samples,
             None => refinement::sample(&mut self.state, transfer, false),
         };
         self.timings.lap("interface", clock);
-        Ok(Box::new(samples))
+        Ok(Samples::Host(samples))
     }
 
-    fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error> {
+    fn impose(&mut self, transfer: &Transfer, samples: &Samples) -> Result<(), Error> {
         let clock = &mut Instant::now();
-        let samples: &Vec<f32> = samples.downcast_ref().expect("taken on the CPU");
-        refinement::impose(&mut self.state, transfer, samples);
+        let Samples::Host(samples) = samples else { unreachable!("taken on the CPU") };
+        refinement::impose(&mut self.state, &self.fixtures, transfer, samples);
+        self.batches.forget();
         self.timings.lap("interface", clock);
         Ok(())
     }

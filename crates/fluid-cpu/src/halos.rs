@@ -40,7 +40,12 @@ pub fn pack<T: Stored>(state: &State<T>, side: usize) -> Option<Halo> {
     Some(halo)
 }
 
-pub fn unpack<T: Stored>(state: &mut State<T>, side: usize) {
+pub fn unpack<T: Stored>(state: &mut State<T>) {
+    let slab = state.layout.slab;
+    (0..2).filter(|&side| slab.has_neighbour(side)).for_each(|side| unpack_side(state, side));
+}
+
+fn unpack_side<T: Stored>(state: &mut State<T>, side: usize) {
     let (layout, slab) = (state.layout, state.layout.slab);
     let halo = HaloLayout::new(&slab);
     let z = if side == 0 { -1 } else { slab.size.z };

@@ -14,8 +14,8 @@ use crate::memory::state::View;
 use crate::memory::storage::Stored;
 use crate::stream_collide::TASK_CELLS;
 use glam::IVec3;
+use siltflow_fluid::Slab;
 use siltflow_fluid::d3q19::Q;
-use siltflow_fluid::{Block, Slab, Transfer};
 
 /// The cell that stands for one that may lie beyond the grid: its periodic image, or the nearest.
 #[inline(always)]
@@ -33,29 +33,10 @@ fn run_length(slab: &Slab, x: i32) -> i32 {
     if x == 0 { 1 } else { (slab.size.x - 1 - x).max(1) }
 }
 
-/// How a block's samples lie. Each plane has the three components of the velocity and δρ one after the
-/// other, each with its longer side running fastest: along that, eight samples make a vector.
-#[derive(Clone, Copy)]
-struct Order {
-    /// x or y.
-    along: usize,
-    strides: IVec3,
-    /// From one of the four values to the next.
-    field: usize,
-}
-
-impl Order {
-    fn new(transfer: &Transfer, block: &Block) -> Self {
-        let extent = transfer.extent(block);
-        let (along, field) =
-            (usize::from(block.size[0] < 4 && block.size[1] > block.size[0]), extent.x * extent.y);
-        let strides = if along == 0 {
-            IVec3::new(1, extent.x, 4 * field)
-        } else {
-            IVec3::new(extent.y, 1, 4 * field)
-        };
-        Self { along, strides, field: field as usize }
-    }
+/// The same for a plane of a grid of this `depth`, counted from the slab's first.
+#[inline(always)]
+fn local_plane(slab: &Slab, depth: i32, z: i32) -> i32 {
+    (if slab.period.z > 0 { z.rem_euclid(depth) } else { z.clamp(0, depth - 1) }) - slab.first
 }
 
 /// `Layout::all_leaving` less the cell's index. It depends only on the ends of the grid that the cell is at.

@@ -5,7 +5,7 @@
 //! while the host moves the particles.
 
 use crate::gpu::Gpu;
-use crate::interface::{self, Interface};
+use crate::interface::Interface;
 use crate::readout::{Access, scratch_bytes};
 use crate::slab::{GpuSlab, population_bytes};
 use crate::stage::{groups, per_block, per_face_cell, per_tile, stage};
@@ -15,7 +15,6 @@ use siltflow_fluid::{
     Backend, CapTask, Cell, Drive, Error, Exchange, Face, Field, Fixtures, Halo, Later, Region,
     Samples, Setup, Slab, SlabScene, Sliding, Storage, Timings, Totals, Transfer, cut,
 };
-use siltflow_shaders::Binding;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
@@ -155,6 +154,30 @@ impl Device {
         self.pending.extend(self.slabs.iter().map(|slab| slab.read_step(&self.gpu)));
     }
 
+    /// Waits for what `send_down` has asked for.
+    fn receive(&mut self, mut exchange: Option<&mut Exchange>) -> Result<[Option<Halo>; 2], Error> {
+        let values = self.pending.drain(..).map(Later::wait).collect::<Result<Vec<_>, _>>()?;
+        let (mut halos, clock) = ([None, None], &mut Instant::now());
+        for (slab, values) in self.slabs.iter().zip(values) {
+            let (own, rest) = values.split_at(slab.sum_bytes() as usize / 4);
+            let (stresslets, rest) = rest.split_at(slab.stresslet_bytes() as usize / 4);
+            let (stamps, mut rest) = rest.split_at(slab.stamp_bytes() as usize / 4);
+            for side in slab.remote_sides() {
+                halos[side] =
+                    rest.split_off(..slab.halo_bytes(side) as usize / 4).map(<[f32]>::to_vec);
+            }
+            let Some(exchange) = &mut exchange else { continue };
+            exchange.add(&slab.scene, sums::read(&slab.scene, own, stresslets));
+            sums::add_stamps(exchange, &slab.scene.stamps, stamps, self.setup.stresslets);
+            if self.counts_faces {
+                exchange.faces += sums::read_faces(slab.owners.len(), own);
+            }
+            exchange.add_walls(&slab.slab, &slab.owners, sums::read_walls(slab.owners.len(), own));
+        }
+        self.timings.lap("scene", clock);
+        Ok(halos)
+    }
+
     /// Books the host's time for `work`.
     fn timed<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let (clock, outcome) = (Instant::now(), work(self));
@@ -205,25 +228,7 @@ impl Backend for Device {
     }
 
     fn collect(&mut self, exchange: &mut Exchange) -> Result<[Option<Halo>; 2], Error> {
-        let values = self.pending.drain(..).map(Later::wait).collect::<Result<Vec<_>, _>>()?;
-        let (mut halos, clock) = ([None, None], &mut Instant::now());
-        for (slab, values) in self.slabs.iter().zip(values) {
-            let (own, rest) = values.split_at(slab.sum_bytes() as usize / 4);
-            let (stresslets, rest) = rest.split_at(slab.stresslet_bytes() as usize / 4);
-            let (stamps, mut rest) = rest.split_at(slab.stamp_bytes() as usize / 4);
-            exchange.add(&slab.scene, sums::read(&slab.scene, own, stresslets));
-            sums::add_stamps(exchange, &slab.scene.stamps, stamps, self.setup.stresslets);
-            if self.counts_faces {
-                exchange.faces += sums::read_faces(slab.owners.len(), own);
-            }
-            exchange.add_walls(&slab.slab, &slab.owners, sums::read_walls(slab.owners.len(), own));
-            for side in slab.remote_sides() {
-                halos[side] =
-                    rest.split_off(..slab.halo_bytes(side) as usize / 4).map(<[f32]>::to_vec);
-            }
-        }
-        self.timings.lap("scene", clock);
-        Ok(halos)
+        self.receive(Some(exchange))
     }
 
     fn finish_stream(&mut self) -> Result<(), Error> {
@@ -234,10 +239,7 @@ impl Backend for Device {
         self.timed(|Self { gpu, slabs, .. }| {
             for (slab, scene) in slabs.iter_mut().zip(scenes) {
                 slab.set_scene(gpu, scene);
-                for side in slab.remote_sides() {
-                    let halo = halos[side].as_deref().unwrap_or_default();
-                    gpu.write(slab.buffer(Binding::Inbox), slab.halo_offset(side), halo);
-                }
+                slab.deliver(gpu, &halos);
             }
             stage(gpu, "remap", slabs, &[("remap", &per_tile), ("stamp_remap", &per_block)]);
             stage(gpu, "refill", slabs, &[("refill", &per_tile), ("stamp_refill", &per_block)]);
@@ -261,7 +263,13 @@ impl Backend for Device {
         self.set_drive(drive);
         self.send_down();
         halos::send_across(&self.gpu, &mut self.slabs);
-        self.collect(&mut Exchange::default())
+        self.receive(None)
+    }
+
+    fn unpack(&mut self, halos: [Option<Halo>; 2]) -> Result<(), Error> {
+        self.slabs.iter().for_each(|slab| slab.deliver(&self.gpu, &halos));
+        halos::unpack(&self.gpu, &mut self.slabs);
+        self.gpu.check()
     }
 
     fn moments(&mut self, region: Region) -> Later<Vec<Cell>> {
@@ -272,13 +280,15 @@ impl Backend for Device {
         self.access().read_totals(region)
     }
 
-    fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error> {
-        self.timed(|device| device.interface.sample(&device.gpu, &mut device.slabs, transfer))
+    fn sample(&mut self, transfer: &Transfer, on_host: bool) -> Result<Samples, Error> {
+        self.timed(|Self { gpu, slabs, interface, .. }| {
+            interface.sample(gpu, slabs, transfer, on_host)
+        })
     }
 
-    fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error> {
-        self.timed(|Self { gpu, slabs, .. }| {
-            interface::impose(gpu, slabs, transfer, &samples);
+    fn impose(&mut self, transfer: &Transfer, samples: &Samples) -> Result<(), Error> {
+        self.timed(|Self { gpu, slabs, interface, .. }| {
+            interface.impose(gpu, slabs, transfer, samples)?;
             // The slabs' copies of each other's edges are out of date.
             halos::send_across(gpu, slabs);
             halos::unpack(gpu, slabs);

@@ -1,7 +1,7 @@
 //! The uniform block that a dispatch on one slab gets. A test compares its layout with the shaders'.
 
 use bytemuck::{Pod, Zeroable};
-use siltflow_fluid::{Block, Coefficients, Drive, Setup, Slab};
+use siltflow_fluid::{Block, Coefficients, Drive, Setup, Slab, Transfer};
 
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -50,10 +50,12 @@ pub struct Params {
     pub stamp_count: u32,
     pub block_count: u32,
     pub seam_count: u32,
-    padding: [u32; 2],
+    /// Whether it adds its samples to those of a lower slab.
+    pub adds: u32,
+    padding: u32,
     pub faces: [FaceParams; 6],
     pub k: Coefficients,
-    pub blocks: [Block; 6],
+    pub blocks: [Block; Transfer::MOST_BLOCKS],
 }
 
 impl Params {

@@ -6,8 +6,8 @@ use crate::params::{Params, stride};
 use crate::sums::FACE_BYTES;
 use siltflow_fluid::d3q19::Q;
 use siltflow_fluid::{
-    Body, Cap, Error, Field, Fixtures, GHOST_PLANES, Gap, HaloLayout, Later, Owner, Setup, Slab,
-    SlabScene, Sliding, Stamp, Stamps, Storage,
+    Body, Cap, Error, Field, Fixtures, GHOST_PLANES, Gap, Halo, HaloLayout, Later, Owner, Setup,
+    Slab, SlabScene, Sliding, Stamp, Stamps, Storage,
 };
 use siltflow_shaders::{Binding, SHADERS, Shader};
 use std::sync::Arc;
@@ -19,6 +19,7 @@ pub struct GpuSlab {
     pub slab: Slab,
     pub params: Params,
     pub scene: SlabScene,
+    is_furnished: bool,
     pub owners: Vec<Owner>,
     /// For each of them, the place of its batch's levers in `Binding::Sliding`, or 0.
     lever_places: Vec<u32>,
@@ -83,6 +84,7 @@ impl GpuSlab {
             slab,
             params,
             scene: SlabScene::default(),
+            is_furnished: false,
             owners: Vec::new(),
             lever_places: Vec::new(),
             field_places: Vec::new(),
@@ -171,9 +173,18 @@ impl GpuSlab {
         (0..2).filter(|&side| self.remote[side])
     }
 
+    /// Sends the halos from other devices up.
+    pub fn deliver(&self, gpu: &Gpu, halos: &[Option<Halo>; 2]) {
+        for side in self.remote_sides() {
+            let halo = halos[side].as_deref().unwrap_or_default();
+            gpu.write(self.buffer(Binding::Inbox), self.halo_offset(side), halo);
+        }
+    }
+
     pub fn furnish(&mut self, gpu: &Gpu, fixtures: Fixtures) -> Result<(), Error> {
         let Fixtures { mut flags, links, owners, levers, profile_starts, profiles } = fixtures;
         let mut sliding = vec![Sliding::default(); owners.len()];
+        self.lever_places.clear();
         for batch in levers {
             self.lever_places.push(if batch.is_empty() { 0 } else { 2 * sliding.len() as u32 });
             sliding.extend(batch);
@@ -184,7 +195,8 @@ impl GpuSlab {
                 "walls: the {count} links of one slab exceed what {name} can bind; raise --slabs, or use --backend cpu"
             )));
         }
-        flags.resize(flags.len().next_multiple_of(2), 0);
+        let is_first = !std::mem::replace(&mut self.is_furnished, true);
+        flags.resize(if is_first { flags.len().next_multiple_of(2) } else { 0 }, 0);
         (self.params.batch_count, self.owners) = (owners.len() as u32, owners);
         self.params.set_profiles(profile_starts);
         self.replace(gpu, Binding::Sums, self.sum_bytes());

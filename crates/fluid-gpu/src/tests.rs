@@ -76,7 +76,7 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
             assert_eq!(wgsl(stringify!($name)), (size_of::<$name>(), fields));
         };
     }
-    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes gap_count is_flat batch_count pushed tally link_layers refines stamp_count block_count seam_count faces k blocks);
+    same!(Params: size first low stride high depth period body_count window_origin tile_count window_size cap_count outflow_memory edge_planes gap_count is_flat batch_count pushed tally link_layers refines stamp_count block_count seam_count adds faces k blocks);
     same!(FaceParams: velocity kind density profile);
     same!(Coefficients: half_acceleration keep_even isotropic_source keep_odd acceleration rate quadratic linear bulk_far bulk_shell scale inverse_scale tau mass_source eddy forcing);
     same!(Pose: cell inside offset shell);

@@ -68,7 +68,7 @@ pub trait Backend: Send {
     /// From the bottom up.
     fn slabs(&self) -> Vec<Slab>;
 
-    /// Gives the slab of this number its fixtures, before anything is imported.
+    /// Gives the slab of this number its fixtures, before anything is imported. A later call leaves its flags as they are.
     fn furnish(&mut self, slab: usize, fixtures: Fixtures) -> Result<(), Error>;
 
     /// Those that `Sampled::field` counts, before the first remap.
@@ -99,7 +99,7 @@ pub trait Backend: Send {
         self.remap(&mut vec![SlabScene::default(); self.slabs().len()], halos)
     }
 
-    /// The halos of the state as it stands, for the first `remap` after `import`.
+    /// The halos of the state as it stands: for the first `remap` after `import`, or for `unpack`.
     fn pack(&mut self, drive: &Drive) -> Result<[Option<Halo>; 2], Error>;
 
     fn moments(&mut self, region: Region) -> Later<Vec<Cell>>;
@@ -111,14 +111,17 @@ pub trait Backend: Send {
         self.totals(region).map(|totals| totals.face_forces)
     }
 
-    /// The first half of a transfer between two levels. Each back end must have its level's whole grid.
-    fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error>;
+    /// Takes in the neighbours' halos between two steps.
+    fn unpack(&mut self, halos: [Option<Halo>; 2]) -> Result<(), Error>;
+
+    /// The first half of a transfer between two levels. The samples stay on the device unless they are wanted `on_host`.
+    fn sample(&mut self, transfer: &Transfer, on_host: bool) -> Result<Samples, Error>;
 
     /// Says that this transfer will be sampled after the coming step, and that nothing else will change its cells.
     fn expect(&mut self, _transfer: Transfer) {}
 
     /// The second half, which overwrites the blocks' populations.
-    fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error>;
+    fn impose(&mut self, transfer: &Transfer, samples: &Samples) -> Result<(), Error>;
 
     /// Post-collision deviations of global plane `z`, direction by direction; zero in solids.
     fn export(&mut self, z: i32) -> Later<Vec<f32>>;

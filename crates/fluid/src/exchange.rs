@@ -1,7 +1,7 @@
 //! What the links of one step give to the bodies, and what they tell of the fluid.
 
 use crate::{Owner, Slab, SlabScene, Stamps};
-use glam::{DVec3, Vec3};
+use glam::{DVec3, IVec3, Vec3};
 use rayon::prelude::*;
 use std::ops::AddAssign;
 
@@ -93,7 +93,7 @@ sums! {
 sums! {
     /// Sums over some links of a wall.
     WallSums {
-        /// About the middle of a cell: the slab's first in a share, and the grid's first in the whole.
+        /// About the middle of a cell: the slab's first in a share, and the box's first in the whole.
         load: Load,
         /// What they would give a resting wall that lay half way along them.
         resting: DVec3,
@@ -201,12 +201,31 @@ impl Exchange {
         batches: impl IntoIterator<Item = WallSums>,
     ) {
         for (&owner, mut sums) in owners.iter().zip(batches) {
-            sums.load.torque += (f64::from(slab.first) * DVec3::Z).cross(sums.load.force);
+            let Some(shift) = owner.shift else { continue };
+            let shift = IVec3::from(shift) + slab.first * IVec3::Z;
+            sums.load.torque += shift.as_dvec3().cross(sums.load.force);
             match self.walls.last_mut() {
                 Some((last, whole)) if *last == owner => *whole += sums,
                 _ => self.walls.push((owner, sums)),
             }
         }
+    }
+
+    /// Adds that of another lattice, whose scene had only the junctions of these `origins`.
+    pub fn merge(&mut self, other: Self, origins: &[u32]) {
+        fn add<T: AddAssign + Clone + Default>(whole: &mut Vec<T>, share: Vec<T>) {
+            whole.resize(share.len(), T::default());
+            whole.iter_mut().zip(share).for_each(|(sum, own)| *sum += own);
+        }
+        add(&mut self.bodies, other.bodies);
+        add(&mut self.gaps, other.gaps);
+        add(&mut self.caps, other.caps);
+        for (&origin, sums) in origins.iter().zip(other.junctions) {
+            self.junctions[origin as usize] += sums;
+        }
+        self.movers.extend(other.movers);
+        self.walls.extend(other.walls);
+        self.faces += other.faces;
     }
 
     /// The momentum that the links of bodies and walls, and any faces that are counted, have taken from the fluid.

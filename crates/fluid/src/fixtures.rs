@@ -22,6 +22,8 @@ pub struct Owner {
     pub wall: usize,
     /// The resting face that they would reach next, if the wall runs along one.
     pub face: Option<usize>,
+    /// What takes their cells to the box's. `None` if another level has their load.
+    pub shift: Option<[i32; 3]>,
 }
 
 /// A wall's velocity and its spin, each with a spare place, in the case's axes.

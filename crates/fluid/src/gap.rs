@@ -22,7 +22,8 @@ pub struct Gap {
     pub other: u32,
     /// Where the missing links can start, unless both bodies are spheres.
     pub bounds: Bounds,
-    pub padding: u32,
+    /// 1 if it only carries a cap at an inner wall, whose missing links are counted elsewhere.
+    pub is_film: u32,
 }
 
 impl Gap {

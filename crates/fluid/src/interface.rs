@@ -8,8 +8,38 @@ use bytemuck::{Pod, Zeroable};
 use glam::IVec3;
 use std::any::Any;
 
-/// They stay on the device that took them, and only its kind of back end can read them.
-pub type Samples = Box<dyn Any + Send>;
+/// Laid out by `Order`. A back end gives the part that its own planes have, so those of several add up.
+pub enum Samples {
+    Host(Vec<f32>),
+    /// Only the device that has taken them can read them.
+    Device(Box<dyn Any + Send>),
+}
+
+/// How a block's samples lie. Each plane has the three components of the velocity and δρ one after the
+/// other, each with its longer side running fastest: along that, eight samples make a vector.
+#[derive(Clone, Copy)]
+pub struct Order {
+    /// x or y.
+    pub along: usize,
+    pub strides: IVec3,
+    /// From one of the four values to the next.
+    pub field: usize,
+}
+
+impl Order {
+    #[inline]
+    pub fn new(transfer: &Transfer, block: &Block) -> Self {
+        let extent = transfer.extent(block);
+        let (along, field) =
+            (usize::from(block.size[0] < 4 && block.size[1] > block.size[0]), extent.x * extent.y);
+        let strides = if along == 0 {
+            IVec3::new(1, extent.x, 4 * field)
+        } else {
+            IVec3::new(extent.y, 1, 4 * field)
+        };
+        Self { along, strides, field: field as usize }
+    }
+}
 
 /// A box of coarse cells. Cells are counted on past the end of a periodic grid.
 #[repr(C)]
@@ -17,7 +47,7 @@ pub type Samples = Box<dyn Any + Send>;
 pub struct Block {
     /// Its first cell in the grid that is read.
     pub source: [i32; 3],
-    /// The place of its first sample. Samples reach one cell further on each side, with x fastest.
+    /// The samples before its own, which reach one cell further on each side.
     pub start: u32,
     /// Its first cell in the grid that is written.
     pub sink: [i32; 3],
@@ -37,6 +67,14 @@ pub struct Transfer {
 }
 
 impl Transfer {
+    /// The shaders have the same number.
+    pub const MOST_BLOCKS: usize = 6;
+
+    /// Those of `Samples::Host`, with a spare vector at the end.
+    pub fn value_count(&self) -> usize {
+        4 * self.sample_count + 8
+    }
+
     /// `grid` is that of either level.
     pub fn new(grid: &Grid, refines: bool) -> Self {
         Self { blocks: Vec::new(), refines, sample_count: 0, grid: *grid }

@@ -40,6 +40,8 @@ pub struct Lattice {
     inboxes: Vec<[Option<Halo>; 2]>,
     /// The numbers of bodies, gaps, caps and junctions in the last scene.
     counts: [usize; 4],
+    /// That of the last step, in the lattice's axes.
+    drive: Drive,
 }
 
 impl Lattice {
@@ -53,7 +55,8 @@ impl Lattice {
         }
         let (scenes, timings) = (vec![SlabScene::default(); slabs.len()], Timings::default());
         let partition = Partition::new(&grid, slabs);
-        Self { grid, parts, extents, partition, scenes, timings, remote, inboxes, counts: [0; 4] }
+        let (counts, drive) = Default::default();
+        Self { grid, parts, extents, partition, scenes, timings, remote, inboxes, counts, drive }
     }
 
     /// The part of `region` that this process holds.
@@ -65,7 +68,7 @@ impl Lattice {
         self.extents[0].0.start..self.extents[self.extents.len() - 1].0.end
     }
 
-    /// Gives each slab the fixtures that `cast` makes for it, before any plane is loaded.
+    /// Gives each slab the fixtures that `cast` makes for it; see `Backend::furnish`.
     pub fn furnish(&mut self, cast: impl Fn(&Slab) -> Fixtures) -> Result<(), Error> {
         for part in &mut self.parts {
             for (number, slab) in part.slabs().iter().enumerate() {
@@ -85,18 +88,23 @@ impl Lattice {
 
     /// Completes a lattice whose planes have all been imported. No solid may have a `before`.
     pub fn start(&mut self, scene: &Scene, drive: &Drive) -> Result<(), Error> {
-        let drive = &self.grid.turned_drive(drive);
-        let halos = self.parts.iter_mut().map(|part| part.pack(drive)).collect::<Result<_, _>>()?;
-        self.route(halos, |_| Ok(()))?;
+        self.drive = self.grid.turned_drive(drive);
+        self.send_halos()?;
         self.remap(scene)
+    }
+
+    fn send_halos(&mut self) -> Result<(), Error> {
+        let halos = self.parts.iter_mut().map(|part| part.pack(&self.drive));
+        let halos = halos.collect::<Result<_, _>>()?;
+        self.route(halos, |_| Ok(()))
     }
 
     /// Returns the loads on the spheres, and streams and collides. A GPU is still streaming when
     /// this returns.
     pub fn exchange_and_stream(&mut self, drive: &Drive) -> Result<Exchange, Error> {
-        let (mut exchange, drive) =
-            (Exchange::expecting(self.counts), &self.grid.turned_drive(drive));
-        self.parts.iter_mut().try_for_each(|part| part.begin_step(drive))?;
+        let mut exchange = Exchange::expecting(self.counts);
+        self.drive = self.grid.turned_drive(drive);
+        self.parts.iter_mut().try_for_each(|part| part.begin_step(&self.drive))?;
         let halos = self.parts.iter_mut().map(|part| part.collect(&mut exchange));
         let halos = halos.collect::<Result<_, _>>()?;
         self.route(halos, |part| part.finish_stream())?;
@@ -186,53 +194,88 @@ impl Lattice {
         &self.grid
     }
 
-    /// The back end of a lattice that has only one.
-    fn sole_part(&mut self) -> &mut dyn Backend {
-        assert!(self.parts.len() == 1 && self.remote.is_none(), "a level is not shared out");
-        self.parts[0].as_mut()
+    /// Whether one back end has all of it.
+    pub fn is_whole(&self) -> bool {
+        self.parts.len() == 1 && self.remote.is_none()
     }
 
-    pub fn expect(&mut self, transfer: Transfer) {
-        self.sole_part().expect(transfer);
+    pub fn expect(&mut self, transfer: &Transfer) {
+        if self.is_whole() {
+            self.parts[0].expect(transfer.clone());
+        }
     }
 
-    pub fn sample(&mut self, transfer: &Transfer) -> Result<Samples, Error> {
-        self.sole_part().sample(transfer)
+    /// This process's part of the samples. They come to the host if it is not whole.
+    pub fn sample(&mut self, transfer: &Transfer, on_host: bool) -> Result<Samples, Error> {
+        let on_host = on_host || !self.is_whole();
+        let mut all = self.parts[0].sample(transfer, on_host)?;
+        for part in &mut self.parts[1..] {
+            if let (Samples::Host(sums), Samples::Host(own)) =
+                (&mut all, part.sample(transfer, true)?)
+            {
+                sums.iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
+            }
+        }
+        Ok(all)
     }
 
-    pub fn impose(&mut self, transfer: &Transfer, samples: Samples) -> Result<(), Error> {
-        self.sole_part().impose(transfer, samples)
+    pub fn impose(&mut self, transfer: &Transfer, samples: &Samples) -> Result<(), Error> {
+        self.parts.iter_mut().try_for_each(|part| part.impose(transfer, samples))?;
+        if self.is_whole() {
+            return Ok(());
+        }
+        // The parts' copies of each other's edges are out of date.
+        self.send_halos()?;
+        let mut work = self.parts.iter_mut().zip(&mut self.inboxes);
+        work.try_for_each(|(part, inbox)| part.unpack(std::mem::take(inbox)))
     }
 
-    /// As `Backend::coast`.
-    pub fn coast(&mut self, drive: &Drive) -> Result<(), Error> {
-        let drive = self.grid.turned_drive(drive);
-        self.sole_part().coast(&drive)
+    /// A whole step without bodies. Its exchange is empty unless it `is_wanted`, which makes a device wait.
+    pub fn coast(&mut self, drive: &Drive, is_wanted: bool) -> Result<Exchange, Error> {
+        if self.is_whole() && !is_wanted {
+            self.drive = self.grid.turned_drive(drive);
+            return self.parts[0].coast(&self.drive).map(|()| Exchange::default());
+        }
+        let exchange = self.exchange_and_stream(drive)?;
+        self.remap(&Scene::default()).map(|()| exchange)
     }
 
-    /// As `Backend::export`, for each of `planes`.
+    /// As `Backend::export`, for each of `planes`, which are this process's. It asks for several before it waits for the first.
     pub fn populations(
         &mut self,
-        planes: impl Iterator<Item = i32>,
+        mut planes: impl Iterator<Item = i32>,
     ) -> impl Iterator<Item = Result<Vec<f32>, Error>> {
-        let plane = self.grid.plane();
-        export(self.sole_part(), plane, planes)
+        let (mut asked, most) = (VecDeque::new(), (EXPORT_VALUES / (Q * self.grid.plane())).max(1));
+        std::iter::from_fn(move || {
+            if asked.is_empty() {
+                asked.extend(planes.by_ref().take(most).map(|z| {
+                    self.parts[self.extents.partition_point(|(own, _)| own.end <= z)].export(z)
+                }));
+            }
+            asked.pop_front().map(Later::wait)
+        })
     }
 
     /// Has each outflow remember the flow that leaves now, as its mean.
     pub fn reset_outflows(&mut self) -> Result<(), Error> {
         let grid = self.grid;
-        let (part, mut memory) = (self.sole_part(), vec![0.0; grid.outflow_len(grid.cells.z)]);
-        for face in (0..6).filter(|&face| grid.faces[face] == Face::Outflow) {
-            let (axis, high) = (face / 2, face as i32 % 2);
-            let edge = high * (grid.cells[axis] - 1);
-            let layer = Region::of_size(grid.cells).layer(axis, edge);
-            for (cell, flow) in layer.cells().zip(part.moments(layer).wait()?) {
-                memory[grid.outflow_index(face, cell)] =
-                    (2 * high - 1) as f32 * flow.velocity[axis];
+        for (part, (planes, _)) in self.parts.iter_mut().zip(&self.extents) {
+            let mut memory = vec![0.0; grid.outflow_len(planes.len() as i32)];
+            for face in (0..6).filter(|&face| grid.faces[face] == Face::Outflow) {
+                let (axis, high) = (face / 2, face as i32 % 2);
+                let edge = high * (grid.cells[axis] - 1);
+                let layer = Region::of_size(grid.cells).layer(axis, edge).within(planes);
+                if layer.cell_count() == 0 {
+                    continue;
+                }
+                for (cell, flow) in layer.cells().zip(part.moments(layer).wait()?) {
+                    memory[grid.outflow_index(face, cell.with_z(cell.z - planes.start))] =
+                        (2 * high - 1) as f32 * flow.velocity[axis];
+                }
             }
+            part.set_outflow(&memory)?;
         }
-        part.set_outflow(&memory)
+        Ok(())
     }
 
     /// Where plane `z` keeps its share of its part's outflow memory.
@@ -259,7 +302,7 @@ impl Lattice {
             let memory = self.parts[part].outflow()?;
             let planes = self.extents[part].0.clone();
             let ranges: Vec<_> = planes.clone().map(|z| self.outflow_ranges(z, part)).collect();
-            let states = export(self.parts[part].as_mut(), self.grid.plane(), planes.clone());
+            let states = self.populations(planes.clone());
             for ((z, state), ranges) in planes.zip(states).zip(ranges) {
                 let mut state = state?;
                 ranges.into_iter().for_each(|range| state.extend_from_slice(&memory[range]));
@@ -302,19 +345,4 @@ impl Lattice {
     pub fn bytes(&self) -> u64 {
         self.parts.iter().map(|part| part.bytes()).sum()
     }
-}
-
-/// Asks for several planes, of `cells` each, before it waits for the first.
-fn export(
-    part: &mut dyn Backend,
-    cells: usize,
-    mut planes: impl Iterator<Item = i32>,
-) -> impl Iterator<Item = Result<Vec<f32>, Error>> {
-    let (mut asked, most) = (VecDeque::new(), (EXPORT_VALUES / (Q * cells)).max(1));
-    std::iter::from_fn(move || {
-        if asked.is_empty() {
-            asked.extend(planes.by_ref().take(most).map(|z| part.export(z)));
-        }
-        asked.pop_front().map(Later::wait)
-    })
 }

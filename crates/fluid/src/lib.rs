@@ -36,7 +36,7 @@ pub use form::{Bounds, Form, Implicit, Outline, ROUNDING};
 pub use gap::{Cap, CapTask, Gap, WIDEST_BLIND_GAP};
 pub use grid::{Face, Grid, Setup, Storage};
 pub use halo::{CROSSING, Halo, HaloLayout};
-pub use interface::{Block, Samples, Transfer};
+pub use interface::{Block, Order, Samples, Transfer};
 pub use later::{Error, Later};
 pub use lattice::{Lattice, Remote};
 pub use region::Region;

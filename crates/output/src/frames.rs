@@ -88,6 +88,9 @@ pub fn flow(writer: &mut Background, simulation: &mut Simulation) -> Result<(), 
         }
         levels.push(files);
     }
+    if !simulation.hardware.team.is_leader() {
+        return Ok(());
+    }
     writer.submit(frame_job(simulation, ("fluid", "vtm"), move |path| {
         for (format, file, region, pieces) in images {
             format.write(&path.with_file_name(file), region, pieces)?;
@@ -107,10 +110,10 @@ pub fn image(
         (simulation.own_part(whole), simulation.hardware.team.clone(), format(simulation, 0));
     writer.reserve(own.cell_count() * BYTES_PER_CELL);
     let pieces = pieces(simulation, 0, whole)?;
-    if team.size() == 1 {
-        writer.submit(frame_job(simulation, (series, "vti"), move |path| {
-            format.write(path, whole, pieces)
-        }));
+    if simulation.readers().size() == 1 {
+        let job =
+            frame_job(simulation, (series, "vti"), move |path| format.write(path, whole, pieces));
+        team.is_leader().then(|| writer.submit(job));
         return Ok(());
     }
     let step = simulation.steps();

@@ -89,7 +89,8 @@ pub fn write_flow(folder: &Path, simulation: &Simulation) -> Result<(), Error> {
     let (Some(mean), team) = (simulation.mean_flow(), &simulation.hardware.team) else {
         return Ok(());
     };
-    let (mut pieces, format) = (mean.pieces(team), frames::format(simulation, mean.level));
+    let readers = simulation.readers();
+    let (mut pieces, format) = (mean.pieces(&readers), frames::format(simulation, mean.level));
     let written =
         team.is_leader().then(|| format.write_mean(&folder.join(MEAN_FLOW), mean, &mut pieces));
     pieces.for_each(drop);

@@ -53,7 +53,7 @@ impl Still {
 
     /// Only the leader gets it.
     pub fn take(simulation: &mut Simulation) -> Result<Option<Self>, Error> {
-        let (team, particles) = (simulation.hardware.team.clone(), simulation.particles());
+        let (team, particles) = (simulation.readers(), simulation.particles());
         let fields = simulation.fields(
             simulation
                 .grid()
@@ -63,7 +63,7 @@ impl Still {
             fields.velocity.iter().map(|&velocity| Vec3::from(velocity).length()).collect(),
         );
         let (solid, plan) = (team.gather(fields.solid), &simulation.plan);
-        if !team.is_leader() {
+        if !simulation.hardware.team.is_leader() {
             return Ok(None);
         }
         let ([across, up], wet) = (axes(plan), plan.fluid.is_some());

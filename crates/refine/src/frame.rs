@@ -1,6 +1,6 @@
 //! The box as one level sees it, and where a window ends in it.
 
-use glam::{BVec3, IVec3};
+use glam::{BVec3, DVec3, IVec3};
 use siltflow_fluid::{Grid, Region};
 
 #[derive(Clone, Copy, Debug)]
@@ -64,14 +64,60 @@ impl Frame {
         [a, b]
     }
 
-    /// What `hole` leaves of `window`.
-    pub fn difference(&self, window: Region, hole: Region) -> Vec<Region> {
-        let [window, hole] = self.aligned([window, hole]);
-        window.without(hole)
+    /// The whole periods that take `point` nearest to `to`.
+    pub fn turns(&self, point: DVec3, to: DVec3) -> DVec3 {
+        let size = self.cells.as_dvec3();
+        DVec3::select(self.periodic, ((to - point) / size).round() * size, DVec3::ZERO)
     }
 
-    pub fn common(&self, a: Region, b: Region) -> Region {
-        let [a, b] = self.aligned([a, b]);
-        a.overlap(b)
+    /// The periodic image of a region that is nearest another.
+    pub fn nearest(&self, region: Region, to: Region) -> Region {
+        region.shifted(self.turns(middle(region), middle(to)).as_ivec3())
     }
+
+    /// From a point to the nearest image of a window.
+    pub fn distance(&self, point: DVec3, window: Region) -> f64 {
+        let point = point + self.turns(point, middle(window));
+        point.distance(point.clamp(window.origin.as_dvec3(), window.end().as_dvec3()))
+    }
+
+    /// The place of the window that is nearest a point.
+    pub fn find(&self, point: DVec3, windows: impl Iterator<Item = Region>) -> Option<usize> {
+        let distances = windows.map(|window| self.distance(point, window)).enumerate();
+        distances.min_by(|a, b| a.1.total_cmp(&b.1)).map(|found| found.0)
+    }
+
+    /// The parts of `window` that the images of `other` cover.
+    pub fn common(&self, window: Region, other: Region) -> Vec<Region> {
+        let (other, reach) = (self.nearest(other, window), IVec3::from(self.periodic));
+        let images = Region::between(-reach, reach + 1).cells();
+        let parts = images.map(|turns| other.shifted(turns * self.cells).overlap(window));
+        parts.filter(|part| part.cell_count() > 0).collect()
+    }
+
+    pub fn meet(&self, a: Region, b: Region) -> bool {
+        !self.common(a, b).is_empty()
+    }
+
+    /// What `holes` leave of `window`.
+    pub fn difference(
+        &self,
+        window: Region,
+        holes: impl IntoIterator<Item = Region>,
+    ) -> Vec<Region> {
+        let cut = |parts: Vec<Region>, hole: Region| {
+            parts.into_iter().flat_map(|part| part.without(hole)).collect()
+        };
+        let less = |part: Region, hole: Region| {
+            let [part, hole] = self.aligned([part, hole]);
+            self.common(part, hole).into_iter().fold(vec![part], cut)
+        };
+        holes.into_iter().fold(vec![window], |parts, hole| {
+            parts.into_iter().flat_map(|part| less(part, hole)).collect()
+        })
+    }
+}
+
+pub fn middle(region: Region) -> DVec3 {
+    region.origin.as_dvec3() + 0.5 * region.size.as_dvec3()
 }

@@ -4,15 +4,24 @@
 //! case's axes and, unless it says otherwise, in the finest level's units. Internal to `siltflow`: no
 //! stable API.
 
+mod cast;
 mod frame;
-mod level;
+mod ghosts;
+mod handover;
 mod nest;
+mod ranks;
 mod readout;
 mod regrid;
+mod scenes;
+mod subgrid;
+mod vessel;
+mod wall_loads;
 mod windows;
 
 pub use frame::Frame;
-pub use level::Placement;
 pub use nest::{Layout, Nest};
+pub use ranks::Ranks;
 pub use regrid::Refusal;
-pub use windows::{Grain, Refinement};
+pub use subgrid::Placement;
+pub use vessel::{Vessel, coarse_walls};
+pub use windows::{Grain, Refinement, Windows};

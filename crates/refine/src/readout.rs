@@ -1,5 +1,7 @@
 //! The flow of all levels as one: each cell from the finest level that has it.
 
+use crate::ranks::Team;
+use crate::subgrid::Subgrid;
 use crate::{Frame, Nest};
 use glam::{DVec3, IVec3, Vec3, Vec4};
 use rayon::prelude::*;
@@ -12,13 +14,13 @@ impl Nest {
 
     /// The whole box in a level's cells.
     pub fn frame(&self, level: usize) -> Frame {
-        self.levels[level].frame
+        self.levels[level][0].frame
     }
 
-    /// Where a level holds the flow, in its cells: several boxes if it crosses a periodic face.
+    /// Where a level holds the flow, in its cells. A window that crosses a periodic face makes several boxes.
     pub fn boxes(&self, level: usize) -> Vec<Region> {
-        let level = &self.levels[level];
-        level.sound().wrapped(level.frame.cells).into_iter().map(|(part, _)| part).collect()
+        let parts = self.levels[level].iter().flat_map(|own| own.sound().wrapped(own.frame.cells));
+        parts.map(|(part, _)| part).collect()
     }
 
     /// The cells of a level that the next finer one holds.
@@ -37,51 +39,58 @@ impl Nest {
 
     fn sum_up(&mut self, sums: fn(&mut Lattice, Region) -> Later<Totals>) -> Later<Totals> {
         let (mut shares, finest) = (Vec::new(), self.frame(0));
-        for number in 0..self.levels.len() {
-            let covered =
-                number.checked_sub(1).map(|child| finest.coarsened(self.levels[child].sound(), 1));
-            let level = &mut self.levels[number];
-            let own = covered
-                .map_or(vec![level.sound()], |hole| level.frame.difference(level.sound(), hole));
-            let parts: Vec<_> = own.into_iter().flat_map(|region| level.stored(region)).collect();
-            let volume = finest.scale(number).element_product();
-            let (cells, area) = (f64::from(volume), f64::from(volume >> number));
-            for (part, _) in parts {
-                shares.push(sums(&mut level.lattice, part).map(move |sums| Totals {
-                    cells: sums.cells * volume as u64,
-                    velocity: sums.velocity * cells,
-                    density: sums.density * cells,
-                    squares: sums.squares * cells,
-                    face_forces: sums.face_forces.map(|force| force * area),
-                    ..sums
-                }));
+        for level in 0..self.levels.len() {
+            let children = self.levels[..level].last().into_iter().flatten();
+            let covered: Vec<Region> =
+                children.map(|child| finest.coarsened(child.sound(), 1)).collect();
+            let volume = finest.scale(level).element_product();
+            let (cells, area) = (f64::from(volume), f64::from(volume >> level));
+            for subgrid in &mut self.levels[level] {
+                let own = subgrid.frame.difference(subgrid.sound(), covered.iter().copied());
+                let parts: Vec<_> =
+                    own.into_iter().flat_map(|region| subgrid.stored(region)).collect();
+                for (part, _) in parts {
+                    shares.push(sums(&mut subgrid.lattice, part).map(move |sums| Totals {
+                        cells: sums.cells * volume as u64,
+                        velocity: sums.velocity * cells,
+                        density: sums.density * cells,
+                        squares: sums.squares * cells,
+                        face_forces: sums.face_forces.map(|force| force * area),
+                        ..sums
+                    }));
+                }
             }
         }
         Later::fold(shares, Totals::default(), |totals, share| *totals += share)
     }
 
-    /// The flow in a level's cells, which may lie beyond periodic faces. Those outside its window are
-    /// interpolated. Those that a finer level covers hold nothing of worth.
-    pub fn moments(&mut self, number: usize, region: Region) -> Later<Vec<Cell>> {
+    /// The flow in a level's cells, which may lie beyond periodic faces. Those outside its windows are
+    /// interpolated. Those that a finer level covers hold nothing of worth. With refinement, all processes
+    /// ask for the same cells, and get all of them.
+    pub fn moments(&mut self, level: usize, region: Region) -> Later<Vec<Cell>> {
         if self.levels.len() == 1 {
-            return self.levels[0].lattice.moments(region);
+            return self.levels[0][0].lattice.moments(region);
         }
-        let (level, mut parts) = (&self.levels[number], Vec::new());
-        for (wanted, shift) in region.wrapped(level.frame.cells) {
-            for (held, turns) in level.sound().wrapped(level.frame.cells) {
-                let stored = level.stored(wanted.overlap(held).shifted(-turns));
-                parts.extend(stored.map(|(part, way)| (part, turns - way - shift)));
+        let (cells, mut parts) = (self.frame(level).cells, Vec::new());
+        for subgrid in &mut self.levels[level] {
+            for (wanted, shift) in region.wrapped(cells) {
+                for (held, turns) in subgrid.sound().wrapped(cells) {
+                    for (part, way) in subgrid.stored(wanted.overlap(held).shifted(-turns)) {
+                        parts.push((
+                            part,
+                            turns - way - shift,
+                            gathered(subgrid, part, &self.team),
+                        ));
+                    }
+                }
             }
         }
-        let held = parts.iter().map(|(part, _)| part.cell_count()).sum::<usize>();
+        let held = parts.iter().map(|(part, ..)| part.cell_count()).sum::<usize>();
         let below = if held < region.cell_count() {
-            self.interpolated(number, region)
+            self.interpolated(level, region)
         } else {
             Later::new(move || Ok(vec![Cell::default(); region.cell_count()]))
         };
-        let lattice = &mut self.levels[number].lattice;
-        let parts: Vec<_> =
-            parts.into_iter().map(|(part, back)| (part, back, lattice.moments(part))).collect();
         Later::new(move || {
             let mut cells = below.wait()?;
             for (part, back, own) in parts {
@@ -96,7 +105,9 @@ impl Nest {
     /// From the parent's cells.
     fn interpolated(&mut self, number: usize, region: Region) -> Later<Vec<Cell>> {
         let frame = self.frame(number + 1);
-        let (scale, halo) = (frame.scale(1), frame.scale(1) - 1);
+        // The flow is continued into a wall from three cells.
+        let depth = if self.vessel.has_walls() { 4 } else { 1 };
+        let (scale, halo) = (frame.scale(1), depth * (frame.scale(1) - 1));
         let [low, high] = [
             region.origin.div_euclid(scale) - halo,
             (region.end() - 1).div_euclid(scale) + 1 + halo,
@@ -107,18 +118,68 @@ impl Nest {
             IVec3::select(frame.periodic, high, high.max(IVec3::splat(3)).min(frame.cells)),
         ];
         let mut held = Region::between(low, high);
-        let flow = |cell: Cell| Vec3::from(cell.velocity).extend(cell.density);
         let cell =
             |flow: Vec4| Cell { velocity: flow.truncate().into(), density: flow.w, solid: 0 };
+        let walls = self.vessel.has_walls().then(|| self.vessel.levels[number].marks(region));
         self.moments(number + 1, held).map(move |cells| {
-            let mut values: Vec<Vec4> = cells.into_iter().map(flow).collect();
+            let mut values = continued(&cells, held);
             for axis in (0..3 - usize::from(frame.flat)).rev() {
                 let next = held.with_span(axis, region.span(axis));
                 (values, held) = (halved(&values, held, next, axis), next);
             }
-            values.into_iter().map(cell).collect()
+            let mut cells: Vec<Cell> = values.into_iter().map(cell).collect();
+            for (cell, _) in
+                cells.iter_mut().zip(walls.iter().flatten()).filter(|each| *each.1 != 0)
+            {
+                *cell = Cell { solid: 2, ..Cell::default() };
+            }
+            cells
         })
     }
+}
+
+/// A part of a subgrid's lattice, from all processes.
+fn gathered(subgrid: &mut Subgrid, part: Region, team: &Team) -> Later<Vec<Cell>> {
+    let own = subgrid.lattice.moments(part);
+    if team.0.is_none() {
+        return own;
+    }
+    let own = own.wait();
+    let all = team.all_gather(own.as_ref().map_or(Vec::new(), Vec::clone));
+    Later::new(|| own.map(|_| all))
+}
+
+/// The velocity and δρ of `cells`, continued three cells into the walls: by parabolas along the axes, where three cells give one.
+fn continued(cells: &[Cell], region: Region) -> Vec<Vec4> {
+    let mut values: Vec<Vec4> =
+        cells.iter().map(|cell| Vec3::from(cell.velocity).extend(cell.density)).collect();
+    let mut is_known: Vec<bool> = cells.iter().map(|cell| cell.solid == 0).collect();
+    let unknown: Vec<IVec3> =
+        region.cells().zip(cells).filter(|each| each.1.solid != 0).map(|each| each.0).collect();
+    for _ in 0..3 {
+        let at = |cell: IVec3| {
+            let index = region.contains(cell).then(|| region.index(cell))?;
+            is_known[index].then(|| values[index])
+        };
+        let guess = |&cell: &IVec3| {
+            let ways =
+                IVec3::AXES.into_iter().flat_map(|way| [way, -way]).filter(|_| at(cell).is_none());
+            let lines = ways.filter_map(|way| {
+                let next = at(cell + way)?;
+                Some(match [2, 3].map(|steps| at(cell + steps * way)) {
+                    [Some(second), Some(third)] => 3.0 * (next - second) + third,
+                    [second, _] => 2.0 * next - second.unwrap_or(next),
+                })
+            });
+            let (sum, count) =
+                lines.fold((Vec4::ZERO, 0.0), |(sum, count), line| (sum + line, count + 1.0));
+            (count > 0.0).then(|| (region.index(cell), sum / count))
+        };
+        for (index, value) in unknown.par_iter().filter_map(guess).collect::<Vec<_>>() {
+            (values[index], is_known[index]) = (value, true);
+        }
+    }
+    values
 }
 
 /// Splits each cell along one axis into two that have its value as their mean.

@@ -1,11 +1,14 @@
 //! Moves the windows after the particles.
 
-use crate::level::{self, Level};
-use crate::nest::shift;
-use crate::{Grain, Nest};
-use glam::{DVec3, IVec3};
+use crate::handover::pass;
+use crate::nest::pair;
+use crate::ranks::Team;
+use crate::subgrid::{self, Subgrid};
+use crate::{Grain, Nest, Windows};
+use glam::{DVec4, IVec3};
 use siltflow_fluid::d3q19::Q;
-use siltflow_fluid::{Error, Lattice, Region, Sampled, Setup};
+use siltflow_fluid::{Error, Lattice, Region, Setup};
+use std::collections::HashMap;
 use std::time::Instant;
 
 /// Steps between two looks at the particles. All levels are then at the same time.
@@ -31,8 +34,15 @@ impl<E> From<Error> for Refusal<E> {
     }
 }
 
+/// Where the subgrid for a new window comes from.
+enum Source {
+    /// The one of this number stays, or slides there.
+    Old(usize),
+    Fresh(Box<Lattice>),
+}
+
 impl Nest {
-    /// Call it before each step. The lattices may take `room` bytes, and `build` makes new ones.
+    /// Call it before each step. The lattices of all processes may take `room` bytes, and `build` makes new ones.
     pub fn follow<E>(
         &mut self,
         step: u64,
@@ -49,12 +59,14 @@ impl Nest {
             (step.is_multiple_of(REVIEW_INTERVAL), self.ambient, self.roomy_since);
         if review {
             let totals = self.totals().wait()?;
-            ambient = totals.velocity / totals.cells.max(1) as f64;
+            let own = totals.velocity.extend(totals.cells as f64);
+            let sums: DVec4 = self.team.all_gather(vec![own]).iter().sum();
+            ambient = sums.truncate() / sums.w.max(1.0);
         }
-        let present: Vec<Region> = self.levels.iter().map(Level::window).collect();
+        let present = self.windows();
         let mut next = refinement.windows(&grains, ambient, &present);
         if review {
-            let tight = refinement.tight_windows(&grains, ambient, present.first().copied());
+            let tight = refinement.tight_windows(&grains, ambient);
             let tight =
                 tight.filter(|tight| refinement.cost(&next) > ROOMY * refinement.cost(tight));
             roomy_since = tight.as_ref().map(|_| roomy_since.unwrap_or(step));
@@ -64,83 +76,133 @@ impl Nest {
                 (next, roomy_since) = (tight, None);
             }
         }
-        self.timings.lap("regrid", clock);
         if next != present {
-            let setups = refinement
-                .setups
-                .iter()
-                .zip(&next)
-                .map(|(whole, &window)| level::setup(whole, window));
-            let changed: Vec<Option<Setup>> = setups
-                .zip(&self.levels)
-                .map(|(setup, level)| (setup.grid != *level.lattice.grid()).then_some(setup))
-                .collect();
-            let more: u64 = changed.iter().flatten().map(crate::windows::bytes).sum();
-            if more > 0 && self.bytes() + more > room() {
-                return Err(Refusal::Memory(self.bytes() + more));
+            let heirs = self.inherit(&mut next);
+            let anchored = self.anchored(&next);
+            let (mut sources, mut more) = (Vec::new(), 0);
+            for (level, (windows, heirs)) in next.iter().zip(heirs).enumerate() {
+                let each = windows.iter().zip(heirs).map(|(&window, heir)| {
+                    let setup = subgrid::setup(&refinement.setups[level], window);
+                    let serves = |&old: &usize| {
+                        let old = &self.levels[level][old];
+                        let is_free = old.covered.is_none() && !anchored[level].contains(&window);
+                        old.window() == window || (is_free && setup.grid == *old.lattice.grid())
+                    };
+                    heir.filter(serves)
+                        .ok_or(setup)
+                        .inspect_err(|_| more += refinement.bytes(level, window))
+                });
+                sources.push(each.collect::<Vec<_>>());
             }
-            let fresh = changed.iter().map(|setup| setup.as_ref().map(&build).transpose());
-            self.move_to(&next, fresh.collect::<Result<_, _>>().map_err(Refusal::Build)?)?;
+            let needed = refinement.all_bytes(&present) + more;
+            if more > 0 && needed > room() {
+                return Err(Refusal::Memory(needed));
+            }
+            let source = |found: &Result<usize, Setup>| match found {
+                Ok(old) => Ok(Source::Old(*old)),
+                Err(setup) => build(setup).map(|lattice| Source::Fresh(lattice.into())),
+            };
+            let sources = sources.iter().map(|level| level.iter().map(source).collect());
+            let sources = sources.collect::<Result<_, _>>().map_err(Refusal::Build)?;
+            self.move_to(&next, &anchored, sources)?;
         }
+        self.timings.lap("regrid", clock);
         (self.ambient, self.roomy_since) = (ambient, roomy_since);
         Ok(())
     }
 
-    /// A window slides unless it has a `fresh` lattice.
+    /// For each of the `next` windows, the subgrid that it alone overlaps, if it overlaps no other. It moves to that
+    /// one's periodic image.
+    fn inherit(&self, next: &mut Windows) -> Vec<Vec<Option<usize>>> {
+        let level = |(subgrids, windows): (&Vec<Subgrid>, &mut Vec<Region>)| {
+            let (frame, all) = (subgrids[0].frame, windows.clone());
+            let heir = |window: &mut Region| {
+                let mut met =
+                    (0..subgrids.len()).filter(|&old| frame.meet(subgrids[old].window(), *window));
+                let old = met.next().filter(|_| met.next().is_none())?;
+                let present = subgrids[old].window();
+                let nearest = frame.nearest(*window, present);
+                for axis in (0..3).filter(|&axis| !frame.is_ring(nearest, axis)) {
+                    window.origin[axis] = nearest.origin[axis];
+                }
+                (all.iter().filter(|&&other| frame.meet(present, other)).count() == 1)
+                    .then_some(old)
+            };
+            windows.iter_mut().map(heir).collect()
+        };
+        self.levels.iter().zip(next).map(level).collect()
+    }
+
     fn move_to(
         &mut self,
-        windows: &[Region],
-        mut fresh: Vec<Option<Lattice>>,
+        next: &Windows,
+        anchored: &Windows,
+        sources: Vec<Vec<Source>>,
     ) -> Result<(), Error> {
-        let moving: Vec<usize> = (0..self.levels.len())
-            .filter(|&number| self.levels[number].window() != windows[number])
-            .collect();
-        for &number in &moving {
-            let [child, parent] = self.pair(number);
-            parent.take_from(child, &child.restriction(parent, windows[number]))?;
-        }
-        for &number in moving.iter().rev() {
-            let (window, kept) = (windows[number], self.levels[number].sound());
-            match fresh[number].take() {
-                Some(lattice) => self.rebuild(number, window, lattice)?,
-                None => self.levels[number].placement = self.levels[number].placement.slid(window),
+        let present = self.windows();
+        for (level, windows) in present.iter().enumerate() {
+            for number in
+                (0..windows.len()).filter(|&number| !next[level].contains(&windows[number]))
+            {
+                let handovers = self.kin(level, number).restriction(&next[level]);
+                let [child, parent] = pair(&mut self.levels, level, number);
+                pass(
+                    &handovers,
+                    [&mut child.lattice, &mut parent.lattice],
+                    &self.vessel,
+                    &self.team,
+                )?;
             }
-            let [child, parent] = self.pair(number);
-            let kept = child.frame.common(kept, child.sound());
-            child.take_from(parent, &child.prolongation(parent, Some(kept)))?;
-            if child.lattice.grid().has_outflow() {
-                child.lattice.reset_outflows()?;
+        }
+        for (level, sources) in sources.into_iter().enumerate().rev() {
+            let sounds: Vec<Region> = self.levels[level].iter().map(Subgrid::sound).collect();
+            let is_fresh: Vec<bool> =
+                sources.iter().map(|source| matches!(source, Source::Fresh(_))).collect();
+            let mut olds = self.replace(level, &next[level], sources);
+            for (number, window) in next[level].iter().enumerate() {
+                self.furnish(level, number, anchored)?;
+                if is_fresh[number] {
+                    copy(&mut olds, &mut self.levels[level][number], &self.team)?;
+                    self.start_subgrid(level, number)?;
+                }
+                let has_moved = is_fresh[number] || !present[level].contains(window);
+                if has_moved || next.get(level + 1) != present.get(level + 1) {
+                    self.adopt(level, number);
+                }
+                if has_moved {
+                    let own = &self.levels[level][number];
+                    let kept =
+                        sounds.iter().flat_map(|&sound| own.frame.common(own.sound(), sound));
+                    self.prolong(level, number, &kept.collect::<Vec<_>>())?;
+                }
+            }
+            for mut old in olds {
+                self.timings.merge(old.lattice.take_timings()?);
             }
         }
         Ok(())
     }
 
-    /// Gives a level another lattice, with all that the old one has of its window.
-    fn rebuild(&mut self, number: usize, window: Region, lattice: Lattice) -> Result<(), Error> {
-        let Level { frame, placement, .. } = self.levels[number];
-        let new = Level { lattice, frame, placement: placement.rebuilt(window) };
-        let mut old = std::mem::replace(&mut self.levels[number], new);
-        copy(&mut old, &mut self.levels[number])?;
-        if number == 0 {
-            let by = (placement.origin() - window.origin).as_dvec3();
-            let (middle, size) = (0.5 * window.size.as_dvec3(), frame.cells.as_dvec3());
-            shift(&mut self.scene, |position| {
-                let turns = ((middle - by - position) / size).round();
-                by + DVec3::select(frame.periodic, turns * size, DVec3::ZERO)
-            });
-            self.scene.solids.iter_mut().for_each(|solid| solid.before = None);
-            self.scene.sampled.iter_mut().for_each(Sampled::forget_before);
-        }
-        self.start_level(number)
+    /// Gives a level the subgrids for these `windows`, and returns those that it no longer has.
+    fn replace(&mut self, level: usize, windows: &[Region], sources: Vec<Source>) -> Vec<Subgrid> {
+        let Subgrid { frame, placement, .. } = self.levels[level][0];
+        let mut olds: Vec<_> = self.levels[level].drain(..).map(Some).collect();
+        let subgrid = |(&window, source): (&Region, Source)| match source {
+            Source::Fresh(lattice) => Subgrid::new(*lattice, frame, placement.rebuilt(window)),
+            Source::Old(number) => {
+                let old = olds[number].take().expect("it has one heir");
+                Subgrid { placement: old.placement.slid(window), ..old }
+            }
+        };
+        self.levels[level] = windows.iter().zip(sources).map(subgrid).collect();
+        olds.into_iter().flatten().collect()
     }
 }
 
-/// Loads a level whose lattice starts where its window does.
-fn copy(old: &mut Level, new: &mut Level) -> Result<(), Error> {
-    let (grid, sound, window) = (*new.lattice.grid(), old.sound(), new.window());
-    // Along each of the lattice's axes: the old lattice's cell for each of the new one's.
-    let [columns, rows, planes] = [0, 1, 2].map(|turned| {
-        let axis = grid.turned_axis(turned);
+/// Along each of the lattice's axes: the cell of `old` for each of `new`, if that is sound.
+fn sources(old: &Subgrid, new: &Subgrid) -> [Vec<Option<usize>>; 3] {
+    [0, 1, 2].map(|turned| {
+        let (axis, sound) = (new.lattice.grid().turned_axis(turned), old.sound());
         let source = |cell: i32| {
             let offset = cell - sound.origin[axis];
             let offset = if old.frame.periodic.test(axis) {
@@ -148,25 +210,65 @@ fn copy(old: &mut Level, new: &mut Level) -> Result<(), Error> {
             } else {
                 offset
             };
-            let place = (sound.origin - old.placement.origin() + IVec3::splat(offset))
-                .rem_euclid(old.window().size);
-            (0..sound.size[axis]).contains(&offset).then_some(place[axis] as usize)
+            (0..sound.size[axis])
+                .contains(&offset)
+                .then(|| old.place(IVec3::splat(cell))[axis] as usize)
         };
-        window.span(axis).map(source).collect::<Vec<_>>()
-    });
-    let size = old.lattice.grid().cells.as_usizevec3();
-    let mut sources = old.lattice.populations(planes.iter().flatten().map(|&plane| plane as i32));
+        new.window().span(axis).map(source).collect()
+    })
+}
+
+/// Sends each of the `planes` of `old` that another process needs, and returns those that have come, by the plane of `new`.
+fn fetch(
+    old: &mut Lattice,
+    new: &Lattice,
+    planes: &[Option<usize>],
+    team: &Team,
+) -> Result<HashMap<i32, Vec<f32>>, Error> {
+    let (Some(ranks), mut fetched) = (&team.0, HashMap::new()) else { return Ok(HashMap::new()) };
+    let ends = team.all_gather(vec![[old.planes().end, new.planes().end]]);
+    for (z, source) in (0..).zip(planes).filter_map(|(z, source)| Some((z, (*source)? as i32))) {
+        let [from, to] =
+            [(0, source), (1, z)].map(|(side, z)| ends.partition_point(|own| own[side] <= z));
+        if from != to && ranks.rank() == from {
+            let values = old.populations([source].into_iter()).next().expect("one plane")?;
+            ranks.swap(to, bytemuck::cast_slice(&values).to_vec());
+        } else if from != to && ranks.rank() == to {
+            fetched.insert(z, bytemuck::pod_collect_to_vec(&ranks.swap(from, Vec::new())));
+        }
+    }
+    Ok(fetched)
+}
+
+/// Loads a subgrid whose lattice starts where its window does, with all that the `olds` have of it.
+fn copy(olds: &mut [Subgrid], new: &mut Subgrid, team: &Team) -> Result<(), Error> {
+    let (grid, mut parts) = (*new.lattice.grid(), Vec::new());
+    for old in olds.iter_mut().filter(|old| old.frame.meet(old.sound(), new.window())) {
+        let ([columns, rows, planes], size) =
+            (sources(old, new), old.lattice.grid().cells.as_usizevec3());
+        let fetched = fetch(&mut old.lattice, &new.lattice, &planes, team)?;
+        let own = new.lattice.planes().filter(|z| !fetched.contains_key(z));
+        let own: Vec<i32> = own.filter_map(|z| Some(planes[z as usize]? as i32)).collect();
+        parts.push((
+            [columns, rows, planes],
+            size,
+            fetched,
+            old.lattice.populations(own.into_iter()),
+        ));
+    }
     new.lattice.load(|z, state| {
-        let Some(source) = planes[z as usize].and_then(|_| sources.next()).transpose()? else {
-            return Ok(());
-        };
-        for (number, values) in state[..Q * grid.plane()].chunks_mut(columns.len()).enumerate() {
-            let Some(row) = rows[number % rows.len()] else { continue };
-            let row = &source[(number / rows.len() * size.y + row) * size.x..][..size.x];
-            values
-                .iter_mut()
-                .zip(&columns)
-                .for_each(|(value, column)| *value = column.map_or(0.0, |x| row[x]));
+        for ([columns, rows, planes], size, fetched, own) in &mut parts {
+            let source =
+                planes[z as usize].and_then(|_| fetched.remove(&z).map(Ok).or_else(|| own.next()));
+            let Some(source) = source.transpose()? else { continue };
+            for (number, values) in state[..Q * grid.plane()].chunks_mut(columns.len()).enumerate()
+            {
+                let Some(row) = rows[number % rows.len()] else { continue };
+                let row = &source[(number / rows.len() * size.y + row) * size.x..][..size.x];
+                for (value, column) in values.iter_mut().zip(&*columns) {
+                    *value = column.map_or(*value, |x| row[x]);
+                }
+            }
         }
         Ok(())
     })

@@ -114,7 +114,6 @@ impl Sweep<'_> {
         }
         let mode = if goes_on && folder.is_dir() { Mode::Resume } else { Mode::Create };
         let plan = single::plan_for(&document, self.hardware, &folder, mode)?;
-        self.hardware.for_case(plan.bytes).refuse_shared_levels(&plan)?;
         if mode == Mode::Resume {
             single::refuse_other_case(&folder, &plan)?;
             if let Some(summary) = single::summary_in(&folder).filter(|own| is_last(own, &plan)) {

@@ -39,7 +39,7 @@ impl DiscRig {
         Geometry::round(
             DVec3::Y,
             self.gap,
-            [radius, if self.kind == Kind::Wall { f64::INFINITY } else { radius }],
+            [radius, if self.kind.is_wall() { f64::INFINITY } else { radius }],
             true,
         )
     }
@@ -54,7 +54,7 @@ impl DiscRig {
             let linear = [-DVec3::Y, DVec3::X, DVec3::ZERO][index];
             let own =
                 Twist { linear, angular: DVec3::Z * f64::from(index == 2) * 2.0 / self.diameter };
-            (index, [own, own * -f64::from(self.kind != Kind::Wall)])
+            (index, [own, own * -f64::from(!self.kind.is_wall())])
         };
         (0..3).filter(|&index| index != 1 || self.kind != Kind::Mirror).map(motion)
     }
@@ -78,7 +78,7 @@ impl DiscRig {
     /// At a wall, Jeffrey and Onishi (1981). Between discs, Wakiya (1975) for squeezing, and only the
     /// leading order for the rest.
     pub fn theory(&self) -> Terms {
-        if self.kind == Kind::Wall {
+        if self.kind.is_wall() {
             let alpha = (1.0 + 2.0 * self.gap / self.diameter).acosh();
             return 4.0
                 * PI
@@ -96,8 +96,13 @@ impl DiscRig {
         terms
     }
 
+    /// Whether the gap lies in the middle of the box. An inner wall then cuts the lowest quarter off a circle.
+    fn is_centred(&self) -> bool {
+        matches!(self.kind, Kind::Pair | Kind::Inner)
+    }
+
     fn size(&self) -> DVec3 {
-        let height = if self.kind == Kind::Pair { 1.0 } else { 2.0 / 3.0 };
+        let height = if self.is_centred() { 1.0 } else { 2.0 / 3.0 };
         (self.diameter * self.width * DVec3::new(1.0, height, 0.0)).round()
     }
 
@@ -109,10 +114,20 @@ impl DiscRig {
         offset: DVec3,
     ) -> Result<[Wrench; 2], Error> {
         let (frame, pair) = (self.frame(), self.kind == Kind::Pair);
-        let size = self.size();
-        let middle = ((0.5 * size).floor() + offset) * DVec3::new(1.0, f64::from(pair), 0.0);
-        let height =
-            0.5 * self.diameter + self.gap * if self.kind == Kind::Wall { 1.0 } else { 0.5 };
+        let (across, is_inner) = (self.size().x, self.kind == Kind::Inner);
+        let size = self.size() + 6.0 * f64::from(is_inner);
+        let middle =
+            ((0.5 * size).floor() + offset) * DVec3::new(1.0, f64::from(self.is_centred()), 0.0);
+        let normal = frame * DVec3::Y;
+        // The gap keeps its offset from the grid in a circle of any size.
+        let middle = middle - (0.25 * across * f64::from(is_inner) * normal).round();
+        let [position, centre, normal] =
+            [middle, middle + 0.25 * across * normal, normal].map(|vector| [vector.x, vector.y]);
+        let walls = is_inner.then(|| {
+            json!([{"plane": {"position": position, "normal": normal}},
+            {"cylinder": {"position": centre, "diameter": across}, "fluid": "inside"}])
+        });
+        let height = 0.5 * self.diameter + self.gap * if self.kind.is_wall() { 1.0 } else { 0.5 };
         let disc = |side: usize| {
             let (at, twist) =
                 (middle + frame * DVec3::Y * height * [1.0, -1.0][side], motion[side] * SPEED);
@@ -122,8 +137,8 @@ impl DiscRig {
         let floor = if self.kind == Kind::Mirror { "free_slip" } else { "wall" };
         let changes = json!({
             "domain": {"size": [size.x, size.y], "boundaries": {"y": {"low": floor, "high": "wall"}}},
-            "particles": (0..=usize::from(pair)).map(disc).collect::<Vec<_>>(),
-            "lubrication": {"model": model, "minimum_gap": 1e-4}, "numerics.subcycles": 1, "time.steps": settling_steps(size.x * size.y),
+            "particles": (0..=usize::from(pair)).map(disc).collect::<Vec<_>>(), "walls": walls,
+            "lubrication": {"model": model, "minimum_gap": 1e-4}, "numerics.subcycles": 1, "time.steps": settling_steps(size.x * size.y * if is_inner { 0.6 } else { 1.0 }),
         });
         let mut simulation = lab.start("stokes_box", &changes)?;
         run(&mut simulation, |_| Ok(true))?;

@@ -12,7 +12,7 @@ use siltflow_dem::lubrication::matched::{Effective, FEATURES, Features, Kind, ex
 use siltflow_engine::Error;
 
 /// Of each kind's offsets from the grid.
-const SEEDS: [u64; 3] = [1000, 1064, 1098];
+const SEEDS: [u64; 4] = [1000, 1064, 1098, 1200];
 const MODES: [&str; 5] =
     ["squeeze", "shear_sliding", "shear_rolling", "pump_sliding", "pump_rolling"];
 
@@ -20,6 +20,7 @@ const MODES: [&str; 5] =
 fn gaps(kind: Kind) -> &'static [f64] {
     match kind {
         Kind::Pair => &[0.01, 0.25, 0.5, 0.75, 1.0, 1.2, 1.42, 1.7],
+        Kind::Inner => &[0.01, 0.25, 0.5, 0.75, 1.0, 1.3, 1.55, 1.8],
         Kind::Wall => &[0.01, 0.15, 0.3, 0.4, 0.45, 0.5, 0.7, 0.9, 1.1, 1.3, 1.42, 1.5, 1.75],
         Kind::Mirror => &[0.01, 0.3, 0.5, 0.7, 0.9, 1.0, 1.2, 1.42, 1.7],
     }
@@ -31,6 +32,7 @@ fn gaps(kind: Kind) -> &'static [f64] {
 fn partners(kind: Kind) -> Vec<(Partner, &'static [(f64, usize)])> {
     const AT_FACE: &[(f64, usize)] = &[(10.0, 13), (20.0, 7)];
     const EQUAL: &[(f64, usize)] = &[(10.0, 61), (20.0, 31)];
+    const TILTED: &[(f64, usize)] = &[(10.0, 31), (20.0, 7)];
     const UNEQUAL: &[(f64, usize)] = &[(10.0, 37)];
     match kind {
         Kind::Pair => vec![
@@ -40,6 +42,12 @@ fn partners(kind: Kind) -> Vec<(Partner, &'static [(f64, usize)])> {
             (Partner::Sphere(1.0, DVec3::ONE), EQUAL),
             (Partner::Sphere(3.0, DVec3::Z), UNEQUAL),
             (Partner::Sphere(3.0, DVec3::ONE), UNEQUAL),
+        ],
+        Kind::Inner => vec![
+            (Partner::Inner(DVec3::Z), &TILTED[..1]),
+            (Partner::Inner(DVec3::new(1.0, 0.0, 2.0)), TILTED),
+            (Partner::Inner(DVec3::new(1.0, 0.0, 1.0)), &TILTED[..1]),
+            (Partner::Inner(DVec3::ONE), TILTED),
         ],
         Kind::Wall => vec![(Partner::Wall, AT_FACE)],
         Kind::Mirror => vec![(Partner::Mirror, AT_FACE)],
@@ -51,7 +59,7 @@ fn partners(kind: Kind) -> Vec<(Partner, &'static [(f64, usize)])> {
 fn unknowns(kind: Kind) -> &'static [&'static [usize]] {
     match kind {
         Kind::Pair => &[&[1, 2], &[3, 4]],
-        Kind::Wall => &[&[1], &[2], &[3], &[4]],
+        Kind::Wall | Kind::Inner => &[&[1], &[2], &[3], &[4]],
         Kind::Mirror => &[&[3, 4]],
     }
 }
@@ -127,10 +135,10 @@ fn row(kind: Kind, gap: f64, found: &[(Features, Effective)]) -> String {
     )
 }
 
-/// The text of `matched.csv`. Each run is reported, which shows how well sizes collapse.
-pub fn make(lab: &Lab) -> Result<String, Error> {
+/// The text of `matched.csv`, for some of its `kinds`. Each run is reported, which shows how well sizes collapse.
+pub fn make(lab: &Lab, kinds: &[Kind]) -> Result<String, Error> {
     let mut table = header();
-    for kind in Kind::ALL {
+    for &kind in kinds {
         let mut seed = SEEDS[kind as usize];
         let boxes = lab.each(&partners(kind), |&(partner, sizes)| {
             Ok((partner, sizes, BoxEffect::measure(lab, partner, 10.0)?))

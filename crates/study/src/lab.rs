@@ -42,11 +42,10 @@ impl Lab<'_> {
         Ok(document)
     }
 
-    /// `document` with refinement, if that is worthwhile, leaves its box as it is, and was left open.
+    /// `document` with refinement, if that is worthwhile, leaves its box as it is, and was left open. A wall's load wants the finest cells.
     pub fn refined(&self, document: Document) -> Result<Document, Error> {
         let plan = self.overridden(&document)?.plan(Memory::UNLIMITED)?;
-        let is_shared = self.hardware.for_case(plan.bytes).sharing().is_some();
-        let open = plan.case.numerics.refinement.is_none() && !is_shared;
+        let open = plan.case.numerics.refinement.is_none() && plan.walls.is_empty();
         let Some((levels, _)) = plan.best_refinement(true).filter(|_| open) else {
             return Ok(document);
         };

@@ -29,6 +29,8 @@ pub const VISCOSITY: f64 = 1.0 / 3.0;
 pub enum Partner {
     Wall,
     Mirror,
+    /// A plane inside the box, with its normal. It is the floor of a can, which is alike for every normal.
+    Inner(DVec3),
     /// With its radius over the first sphere's, and the line of centres.
     Sphere(f64, DVec3),
 }
@@ -45,11 +47,18 @@ pub struct Rig {
     pub motions: &'static [Motion],
 }
 
+impl Partner {
+    pub fn is_wall(self) -> bool {
+        matches!(self, Self::Wall | Self::Inner(_))
+    }
+}
+
 impl std::fmt::Display for Partner {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match *self {
             Self::Wall => write!(f, "wall"),
             Self::Mirror => write!(f, "mirror"),
+            Self::Inner(axis) => write!(f, "plane across {}{}{}", axis.x, axis.y, axis.z),
             Self::Sphere(ratio, axis) => {
                 write!(f, "1:{ratio} along {}{}{}", axis.x, axis.y, axis.z)
             }
@@ -135,7 +144,7 @@ impl Rig {
 
     fn ratio(&self) -> f64 {
         match self.partner {
-            Partner::Wall => f64::INFINITY,
+            Partner::Wall | Partner::Inner(_) => f64::INFINITY,
             Partner::Mirror => 1.0,
             Partner::Sphere(ratio, _) => ratio,
         }
@@ -150,7 +159,7 @@ impl Rig {
     /// Whether the rig has this one of the `TERMS`.
     pub fn has(&self, term: usize) -> bool {
         match self.partner {
-            Partner::Wall => term < 5,
+            Partner::Wall | Partner::Inner(_) => term < 5,
             Partner::Mirror => term == 0 || term == 5,
             Partner::Sphere(..) => true,
         }
@@ -165,7 +174,7 @@ impl Rig {
                 Motion::SlideAndRoll => Twist { linear: sign * DVec3::X, angular: spin },
                 Motion::SqueezeAndCounterRoll => Twist {
                     linear: -sign * SQUEEZE * DVec3::Z,
-                    angular: if self.partner == Partner::Wall { DVec3::ZERO } else { sign * spin },
+                    angular: if self.partner.is_wall() { DVec3::ZERO } else { sign * spin },
                 },
             }
         });
@@ -217,13 +226,15 @@ impl Rig {
 
     /// From the axes of `geometry` to those of the box.
     pub fn frame(&self) -> DMat3 {
-        let Partner::Sphere(_, axis) = self.partner else { return DMat3::IDENTITY };
+        let (Partner::Sphere(_, axis) | Partner::Inner(axis)) = self.partner else {
+            return DMat3::IDENTITY;
+        };
         let (normal, across) = (axis.normalize(), DVec3::Y.cross(axis).normalize());
         DMat3::from_cols(across, normal.cross(across), normal)
     }
 
     fn largest(&self) -> f64 {
-        self.diameter * if self.partner == Partner::Wall { 1.0 } else { self.ratio().max(1.0) }
+        self.diameter * if self.partner.is_wall() { 1.0 } else { self.ratio().max(1.0) }
     }
 
     /// The keys of a case in lattice units, in a box of this `room`.
@@ -231,6 +242,7 @@ impl Rig {
         let ([a, b], frame) = (self.geometry().radii, self.frame());
         let sides = match self.partner {
             Partner::Sphere(ratio, _) => DVec3::splat(if ratio == 1.0 { 3.0 } else { 2.5 }),
+            Partner::Inner(_) => DVec3::new(3.0, 3.0, 2.0),
             _ => DVec3::new(3.0, 3.0, 2.5),
         };
         let (size, steps) = match room {
@@ -250,10 +262,22 @@ impl Rig {
             json!({"material": "solid", "diameter": 2.0 * [a, b][side], "position": position.to_array(), "motion": "fixed",
                 "velocity": (frame * linear).to_array(), "angular_velocity": (frame * angular).to_array()})
         };
-        let middle = (0.5 * size).floor() + offset;
+        let (mut size, mut middle, mut walls) = (size, (0.5 * size).floor() + offset, Value::Null);
         let (face, particles) = match self.partner {
             Partner::Wall => ("wall", vec![sphere(0, middle.with_z(a + self.gap))]),
             Partner::Mirror => ("free_slip", vec![sphere(0, middle.with_z(a + 0.5 * self.gap))]),
+            Partner::Inner(_) => {
+                let (normal, diameter, length) = (frame.z_axis, size.x, size.z);
+                let across =
+                    diameter * (1.0 - normal * normal).map(f64::sqrt) + length * normal.abs();
+                size = across.ceil() + 6.0;
+                // The gap has the same offset from the grid in a can of any size.
+                let floor = (0.5 * (size - length * normal)).floor() + offset;
+                middle = floor + 0.5 * length * normal;
+                let can = json!({"position": middle.to_array(), "axis": normal.to_array(), "diameter": diameter, "length": length});
+                walls = json!([{"cylinder": can, "fluid": "inside"}]);
+                ("wall", vec![sphere(0, floor + (a + self.gap) * normal)])
+            }
             Partner::Sphere(..) => {
                 let at = |height: f64| (middle + height * frame.z_axis).rem_euclid(size);
                 (
@@ -263,7 +287,7 @@ impl Rig {
             }
         };
         json!({
-            "domain.size": size.to_array(), "domain.boundaries.z": face, "particles": particles,
+            "domain.size": size.to_array(), "domain.boundaries.z": face, "particles": particles, "walls": walls,
             "fluid": {"density": 1, "kinematic_viscosity": VISCOSITY}, "materials.solid.density": 2,
             "numerics": {"cell_size": 1, "time_step": 1}, "time.steps": steps,
         })
@@ -320,8 +344,12 @@ impl Rig {
     /// in the gap, so it is measured in a tight box, and the small one runs only the first.
     pub fn measure_matched(&self, lab: &Lab, count: usize, seed: u64) -> Result<[Terms; 2], Error> {
         let changes = json!({"lubrication.model": "matched"});
-        if !matches!(self.partner, Partner::Sphere(..)) {
-            return self.measure(lab, &offsets(count, seed), Room::Scaled(1.0), &changes);
+        match self.partner {
+            Partner::Sphere(..) => {}
+            Partner::Inner(_) => {
+                return self.measure(lab, &many_offsets(count, seed), Room::Scaled(1.0), &changes);
+            }
+            _ => return self.measure(lab, &offsets(count, seed), Room::Scaled(1.0), &changes),
         }
         let places = many_offsets(count, seed);
         let runs = [

@@ -27,6 +27,7 @@ mod near_contact;
 mod oblique;
 mod overlay;
 mod pressure_level;
+mod refined;
 mod report;
 mod settling;
 mod stress;
@@ -219,6 +220,7 @@ pub const CASES: &[Case] = &[
     moving_walls::OSCILLATING,
     fast_flows::SPHERE,
     fast_flows::CHANNEL,
+    refined::LEVELS,
 ];
 
 pub struct Suite {

@@ -221,12 +221,6 @@ impl Flow {
         }
         let eddy = eddy::model(case)?.map(|model| Eddy::new(model, reynolds));
         let is_matched = case.lubrication.model == spec::LubricationModel::Matched;
-        require!(
-            !(is_matched && eddy.is_some_and(|eddy| eddy.is_regularised)),
-            "lubrication.model",
-            "\"matched\" is not built for an eddy viscosity at a cell Reynolds number of {}; use \"jeffrey_onishi\"",
-            number(reynolds)
-        );
         let is_fast = reynolds > RAISED_BULK_REYNOLDS && case.edition > 1 && !is_matched;
         let numerics = &mut case.numerics;
         numerics.lattice_velocity.get_or_insert(LATTICE_VELOCITY);

@@ -1,6 +1,5 @@
 //! The levels of a refined run, as planned.
 
-use siltflow_fluid::Region;
 use siltflow_refine::{Layout, Refinement};
 
 #[derive(Clone, Debug)]
@@ -10,10 +9,4 @@ pub struct Levels {
     pub layout: Layout,
     /// An estimate of the uniform grid's time per step over theirs, once the particles have fallen half way.
     pub gain: f64,
-}
-
-impl Levels {
-    pub fn windows(&self) -> Vec<Region> {
-        self.layout.levels.iter().map(|level| level.window()).collect()
-    }
 }

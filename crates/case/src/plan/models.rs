@@ -180,7 +180,11 @@ fn lubrication(
             );
             Some(Arc::new(Local { rim }))
         }
-        LubricationModel::Matched => Some(Arc::new(Matched)),
+        LubricationModel::Matched => {
+            let [normal, sliding, rolling] =
+                [normal, sliding, rolling].map(|cut| cut.min(matched::RANGE));
+            Some(Arc::new(Matched { edges: JeffreyOnishi { normal, sliding, rolling } }))
+        }
         LubricationModel::None => None,
     };
     let is_matched = keys.model == LubricationModel::Matched;

@@ -1,6 +1,5 @@
 //! `numerics.refinement`: its checks, the first windows, and what they are expected to gain.
 
-use super::faces::{Face, Faces};
 use super::feed::Feed;
 use super::fluid::FluidPlan;
 use super::levels::Levels;
@@ -8,8 +7,8 @@ use crate::error::{non_negative, require, vector};
 use crate::{Error, Plan, spec};
 use glam::DVec3;
 use siltflow_dem::Particle;
-use siltflow_fluid::Region;
-use siltflow_refine::{Frame, Grain, Refinement};
+use siltflow_refine::{Frame, Grain, Refinement, coarse_walls};
+use siltflow_solid::{Shape, Walls};
 
 const KEY: &str = "numerics.refinement";
 const MOST_LEVELS: u64 = 4;
@@ -29,6 +28,8 @@ const PATIENCE: f64 = 4.0;
 const UPDATE_COST: f64 = 2.0;
 const PARTICLE_COST: f64 = 5.0;
 const WORTHWHILE_GAIN: f64 = 3.0;
+/// The share by which a wall's area may be off in the coarsest cells.
+const AREA_ERROR: f64 = 0.15;
 
 pub fn grain(particle: &Particle) -> Grain {
     let Particle { position, figure, velocity, .. } = particle;
@@ -40,16 +41,49 @@ pub fn grain(particle: &Particle) -> Grain {
     }
 }
 
-/// What refinement is not built for, if the case has any of it.
-fn obstacle(case: &spec::Case) -> Option<&'static str> {
-    let is_developed = |face: &Face| matches!(face, Face::Inflow { developed: true, .. });
-    let developed = Faces::new(case).is_ok_and(|faces| faces.0.iter().any(is_developed));
-    let all = [
-        (case.fluid.is_none(), "a dry run has no grid to refine"),
-        (case.walls.iter().flatten().next().is_some(), "it is not built for `walls`"),
-        (developed, "it is not built for an inflow's developed `profile`"),
-    ];
-    all.into_iter().find(|(present, _)| *present).map(|(_, why)| why)
+/// The same for each wall that moves, or comes and goes. The finest level holds all of it that lies in the box.
+pub fn wall_grains(walls: &Walls) -> impl Iterator<Item = Grain> {
+    let (size, periodic) = (walls.space.size, walls.space.periodic());
+    walls.inner.iter().filter(|wall| wall.stirs()).map(move |wall| {
+        let [low, high] = if wall.hollow { [-size, 2.0 * size] } else { wall.bounds() };
+        let whole = (high - low).cmpge(size);
+        let [low, high] = [low, high]
+            .map(|corner| DVec3::select(periodic, corner, corner.clamp(DVec3::ZERO, size)));
+        let [low, high] = [
+            DVec3::select(whole & periodic, DVec3::ZERO, low),
+            DVec3::select(whole & periodic, size, high),
+        ];
+        Grain {
+            position: low.midpoint(high),
+            extents: 0.5 * (high - low),
+            diameter: 0.0,
+            velocity: DVec3::ZERO,
+        }
+    })
+}
+
+/// The walls that stay, and that the coarsest of `count` levels cannot show, each with the corners of a box around it.
+/// There they would leak or change their area. Two of those cells stand for one, since samples reach into a wall.
+fn unresolved(walls: &Walls, count: usize) -> Vec<(usize, [DVec3; 2])> {
+    let (fixed, size) = (walls.fixed(), walls.space.size);
+    let scale = size / coarse_walls(&fixed, count - 1).space.size;
+    let doubled = coarse_walls(&fixed, count);
+    let leaks = doubled.leaks(doubled.space.size.as_ivec3().max(glam::IVec3::ONE));
+    let curved = fixed.present().filter(|(_, wall)| !matches!(wall.shape, Shape::Plane(..)));
+    let each = curved.map(|(index, wall)| {
+        let [low, high] = wall.bounds().map(|corner| corner / scale);
+        let [low, high] = [low.floor() - 1.0, high.ceil() + 1.0];
+        (index, [low, high].map(|corner| (corner * scale).clamp(DVec3::ZERO, size)))
+    });
+    let is_lost = |&(index, [low, high]): &(usize, [DVec3; 2])| {
+        let alone = Walls::new(fixed.space, vec![fixed.inner[index].clone()], 1.0);
+        let area = |cell: DVec3| {
+            let wetted = alone.census([low, high], ((high - low) / cell).as_ivec3()).wetted;
+            wetted as f64 * cell.y * cell.z
+        };
+        leaks[index].is_some() || (area(scale) / area(DVec3::ONE) - 1.0).abs() > AREA_ERROR
+    };
+    each.filter(|(_, [low, high])| low.cmplt(*high).all()).filter(is_lost).collect()
 }
 
 /// The number of levels.
@@ -60,10 +94,12 @@ pub fn count(case: &spec::Case) -> Result<usize, Error> {
         format!("{KEY}.levels"),
         "is {levels}; give 1 to {MOST_LEVELS}"
     );
-    match obstacle(case).filter(|_| levels > 1) {
-        Some(why) => Err(Error::new(KEY, format!("{why}; remove the key"))),
-        None => Ok(levels as usize),
-    }
+    require!(
+        levels == 1 || case.fluid.is_some(),
+        KEY,
+        "a dry run has no grid to refine; remove the key"
+    );
+    Ok(levels as usize)
 }
 
 /// The margin and the wake, with their defaults.
@@ -83,13 +119,9 @@ pub fn wake_share(case: &spec::Case) -> Option<f64> {
     Some(NEAR_WAKE / (margin + wake).max(NEAR_WAKE))
 }
 
-/// The corners of a box around all `boxes`, in cells.
-fn fixed(
-    boxes: &[spec::Region],
-    cell_size: f64,
-    frame: &Frame,
-) -> Result<Option<[DVec3; 2]>, Error> {
-    let mut corners: Option<[DVec3; 2]> = None;
+/// The corners of `boxes`, in cells.
+fn fixed(boxes: &[spec::Region], cell_size: f64, frame: &Frame) -> Result<Vec<[DVec3; 2]>, Error> {
+    let mut corners = Vec::new();
     for (index, region) in boxes.iter().enumerate() {
         let key = format!("{KEY}.boxes[{index}]");
         let low = (vector(&format!("{key}.min"), region.min)? / cell_size + 1e-9).max(DVec3::ZERO);
@@ -100,7 +132,7 @@ fn fixed(
             key,
             "holds nothing of the domain; give corners in metres, with `min` below `max`"
         );
-        corners = Some(corners.map_or([low, high], |[a, b]| [a.min(low), b.max(high)]));
+        corners.push([low, high]);
     }
     Ok(corners)
 }
@@ -111,6 +143,7 @@ pub struct Start<'a> {
     pub particles: &'a [Particle],
     /// The finest level always holds their regions.
     pub feeds: &'a [Feed],
+    pub walls: &'a Walls,
     pub gravity: DVec3,
     /// The highest to be expected, in cells per step.
     pub speed: f64,
@@ -121,11 +154,13 @@ impl Start<'_> {
         &self,
         count: usize,
         [margin, wake]: [f64; 2],
-        fixed: Option<[DVec3; 2]>,
+        fixed: Vec<[DVec3; 2]>,
     ) -> Option<Levels> {
         let (setup, ambient) = (&self.fluid.setup, self.fluid.initial.mean());
-        let largest =
-            self.particles.iter().map(|particle| 2.0 * particle.figure.radius).fold(0.0, f64::max);
+        let sizes = self.particles.iter().map(|particle| 2.0 * particle.figure.radius);
+        let largest = sizes
+            .chain(wall_grains(self.walls).map(|wall| wall.extents.max_element()))
+            .fold(0.0, f64::max);
         let around = |feed: &Feed| {
             let cells = Frame::of(&setup.grid).cells.as_dvec3();
             let [low, high] = [
@@ -134,18 +169,15 @@ impl Start<'_> {
             ];
             [low.max(DVec3::ZERO), high.min(cells - 1e-9)]
         };
-        let fixed = self
-            .feeds
-            .iter()
-            .map(around)
-            .chain(fixed)
-            .reduce(|[a, b], [low, high]| [a.min(low), b.max(high)]);
+        let fixed = self.feeds.iter().map(around).chain(fixed).collect();
         let patience = (PATIENCE * largest / self.speed.max(1e-3)) as u64;
         let rules = Refinement {
             setups: Refinement::setups(setup, count, self.speed),
             margin,
             wake,
             fixed,
+            has_fixtures: self.walls.fixed().present().next().is_some()
+                || self.fluid.faces.iter().any(|face| face.developed),
             patience,
         };
         let falling = |particle: &Particle| {
@@ -156,7 +188,11 @@ impl Start<'_> {
             }
         };
         let grains: Vec<Grain> = self.particles.iter().map(falling).collect();
-        let layout = rules.first_layout(&grains, ambient)?;
+        let with_walls = |grains: &[Grain]| {
+            let all: Vec<Grain> = grains.iter().copied().chain(wall_grains(self.walls)).collect();
+            rules.first_layout(&all, ambient)
+        };
+        let layout = with_walls(&grains)?;
         let (down, cells) =
             (self.gravity.normalize_or_zero(), Frame::of(&setup.grid).cells.as_dvec3());
         let lowest = grains
@@ -167,12 +203,7 @@ impl Start<'_> {
             .iter()
             .map(|grain| Grain { position: grain.position - lowest.min(0.0) * down, ..*grain })
             .collect();
-        let windows: Vec<Region> = rules
-            .first_layout(&later, ambient)?
-            .levels
-            .iter()
-            .map(|level| level.window())
-            .collect();
+        let windows = with_walls(&later)?.windows();
         let solids = PARTICLE_COST
             * self.particles.iter().map(|particle| particle.figure.volume()).sum::<f64>();
         let gain =
@@ -181,7 +212,12 @@ impl Start<'_> {
     }
 
     /// Also fills in the defaults.
-    pub fn plan(&self, case: &mut spec::Case, cell_size: f64) -> Result<Option<Levels>, Error> {
+    pub fn plan(
+        &self,
+        case: &mut spec::Case,
+        cell_size: f64,
+        notes: &mut Vec<String>,
+    ) -> Result<Option<Levels>, Error> {
         let Some(table) = case.numerics.refinement.as_mut().filter(|table| table.levels > 1) else {
             return Ok(None);
         };
@@ -198,7 +234,13 @@ impl Start<'_> {
             "is not built for τ = {}; shorten the time step until τ is {HIGHEST_TAU} or less, or remove the key",
             crate::number(tau)
         );
-        let fixed = fixed(table.boxes.as_deref().unwrap_or_default(), cell_size, &frame)?;
+        let mut fixed = fixed(table.boxes.as_deref().unwrap_or_default(), cell_size, &frame)?;
+        for (index, corners) in unresolved(self.walls, count) {
+            notes.push(format!(
+                "walls[{index}]: the coarsest level cannot show it, so the finest holds all of it"
+            ));
+            fixed.push(corners);
+        }
         let [margin, wake] = extent(table);
         table.margin = Some(non_negative(&format!("{KEY}.margin"), margin)?);
         table.wake = Some(non_negative(&format!("{KEY}.wake"), wake)?);
@@ -226,13 +268,13 @@ impl Plan {
         let fluid = self.fluid.as_ref().filter(|fluid| {
             fluid.levels.is_none()
                 && fluid.setup.collision.tau <= HIGHEST_TAU
-                && obstacle(&self.case).is_none()
                 && self.origin.is_none()
         })?;
         let start = Start {
             fluid,
             particles: &self.particles,
             feeds: &self.feeds,
+            walls: &self.rules.walls,
             gravity: self.gravity(0),
             speed: self.speed / self.units.velocity(),
         };
@@ -241,8 +283,14 @@ impl Plan {
             |count: usize| !exact || frame.cells % frame.scale(count - 1) == glam::IVec3::ZERO;
         let counts =
             (2..=MOST_LEVELS as usize).filter(|&count| has_room(&frame, count) && fits(count));
-        let gains = counts.filter_map(|count| {
-            Some((count, start.levels(count, [MARGIN, WAKE * MARGIN], None)?.gain))
+        let gain =
+            |count: usize, held| Some(start.levels(count, [MARGIN, WAKE * MARGIN], held)?.gain);
+        // Looking at the walls takes time.
+        let promising = counts
+            .filter(|&count| gain(count, Vec::new()).is_some_and(|gain| gain >= WORTHWHILE_GAIN));
+        let gains = promising.filter_map(|count| {
+            let held = unresolved(start.walls, count).into_iter().map(|wall| wall.1);
+            Some((count, gain(count, held.collect())?))
         });
         // A further level must earn its place.
         gains

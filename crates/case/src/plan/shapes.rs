@@ -109,15 +109,13 @@ pub fn refuse_unbuilt(case: &spec::Case, other: Option<Form>) -> Result<(), Erro
     let unbuilt = match case.lubrication.model {
         spec::LubricationModel::Local => Some("local"),
         spec::LubricationModel::Asymptotic if case.flat => Some("asymptotic"),
-        spec::LubricationModel::Matched if is_irregular => Some("matched"),
         _ => None,
     };
     require!(
         unbuilt.is_none(),
         "lubrication.model",
-        "\"{}\" is not built for {what}; use \"jeffrey_onishi\"{}",
-        unbuilt.unwrap_or_default(),
-        if is_irregular { "" } else { " or \"matched\"" }
+        "\"{}\" is not built for {what}; use \"jeffrey_onishi\" or \"matched\"",
+        unbuilt.unwrap_or_default()
     );
     require!(
         case.output.gaps_every.unwrap_or(0.0) == 0.0,

@@ -266,13 +266,11 @@ pub fn mesh(
 
 /// Refuses what is not built for particles among walls.
 pub fn refuse_unbuilt(case: &spec::Case, walls: &Walls) -> Result<(), Error> {
-    use spec::LubricationModel::{Local, Matched};
-    let capped = case.fluid.is_some() && matches!(case.lubrication.model, Local | Matched);
+    let is_local = case.fluid.is_some() && case.lubrication.model == spec::LubricationModel::Local;
     require!(
-        !capped || walls.is_empty() || !case.has_particles(),
+        !is_local || walls.is_empty() || !case.has_particles(),
         "lubrication.model",
-        "\"{}\" is not built for `walls` inside the box; use \"jeffrey_onishi\"",
-        if case.lubrication.model == Local { "local" } else { "matched" }
+        "\"local\" is not built for `walls` inside the box; use \"matched\" or \"jeffrey_onishi\""
     );
     Ok(())
 }

@@ -58,7 +58,7 @@ pub fn against_divergence(scene: &Scene) -> Result<String, Error> {
         return Ok(format!("set {}, or use more cells", away_from_srt(scene.case)));
     }
     if !flow.has_eddies && flow.reynolds > REGULARISED_REYNOLDS {
-        return Ok(format!("set {}", with_eddies(scene.case)));
+        return Ok(SET_EDDIES.into());
     }
     let has_room = flow.is_damped() || 0.5 * flow.tau_excess > *TAU_EXCESS.start();
     Ok(match has_room && trial.scale_time_step(0.5).is_ok() {
@@ -67,11 +67,7 @@ pub fn against_divergence(scene: &Scene) -> Result<String, Error> {
     })
 }
 
-fn with_eddies(case: &spec::Case) -> String {
-    let is_matched = case.lubrication.model == spec::LubricationModel::Matched;
-    let model = if is_matched { " and `lubrication.model` to \"jeffrey_onishi\"" } else { "" };
-    format!("`fluid.eddy_viscosity` to \"auto\"{model}")
-}
+const SET_EDDIES: &str = "set `fluid.eddy_viscosity` to \"auto\"";
 
 /// τ − ½, if it is too low for the case's collision.
 fn barely_damped(case: &spec::Case, vitals: &Vitals) -> Option<f64> {
@@ -164,7 +160,7 @@ impl<'a> Trial<'a> {
 
     fn cure(&mut self, aim: Symptom) -> Result<String, Error> {
         if aim == Symptom::Fast {
-            return Ok(format!("set {}", with_eddies(&self.case)));
+            return Ok(SET_EDDIES.into());
         }
         let mut finer = false;
         if let Some(flow) = self.vitals.flow {

@@ -158,8 +158,9 @@ pub struct Solver<'a, const SPHERES: bool> {
 }
 
 impl<const SPHERES: bool> Solver<'_, SPHERES> {
-    /// Sets all accelerations, by summing the loads and sweeping the films in turn.
-    pub fn solve(&mut self, peers: &mut dyn Peers) {
+    /// Sets all accelerations, by summing the loads and sweeping the films in turn. Returns whether any process
+    /// `has_films`.
+    pub fn solve(&mut self, has_films: bool, peers: &mut dyn Peers) -> bool {
         // Up to this many films are followed one by one, with the same result as a pass over everything.
         let few = 2 + self.set.all.len() / (12 * rayon::current_num_threads());
         let (mut sweeps, mut stiffness, mut changed) = (0.0, 0.0f64, None::<Vec<u32>>);
@@ -173,11 +174,12 @@ impl<const SPHERES: bool> Solver<'_, SPHERES> {
                 None => {
                     let (count, stiffest) = self.sweep();
                     let listed = count <= few && peers.is_alone();
-                    (listed.then(|| self.relaxed().collect()), peers.max(stiffest))
+                    let stiffest = peers.max(if has_films { stiffest } else { f64::NEG_INFINITY });
+                    (listed.then(|| self.relaxed().collect()), stiffest)
                 }
             };
-            if stiffest == NONE_RELAXED {
-                break;
+            if stiffest <= NONE_RELAXED {
+                return stiffest == NONE_RELAXED;
             }
             changed = relaxed.map(|pairs: Vec<usize>| {
                 self.response.accelerate_sides(&pairs, self.set, self.neighbours, self.pairs)
@@ -187,6 +189,7 @@ impl<const SPHERES: bool> Solver<'_, SPHERES> {
             }
             (sweeps, stiffness) = (sweeps + 1.0, stiffness.max(stiffest));
         }
+        true
     }
 
     /// Relaxes the films that may be off. Returns their number, and the highest stiffness among them.

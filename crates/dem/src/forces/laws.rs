@@ -5,7 +5,7 @@ use crate::geometry::pair::PairLoad;
 use crate::lubrication::Model;
 use crate::lubrication::film::Film;
 use crate::subcycle::Subcycle;
-use crate::{Finish, Fluid, Geometry, History, MinimumGap, Pair, Solids};
+use crate::{Finish, Fluid, Geometry, History, MinimumGap, Other, Pair, Solids};
 use glam::DVec3;
 
 /// A point with less than this part of a film has none.
@@ -128,8 +128,12 @@ impl<'a, const SPHERES: bool> Laws<'a, SPHERES> {
             return None;
         }
         let geometry = &lubricant.raised(geometry);
-        let mut resistance =
-            if mirror { model.at_mirror(geometry) } else { model.resistance(geometry) };
+        let model = self.solids.point(pair).and_then(|_| model.for_edges()).unwrap_or(model);
+        let mut resistance = match pair.other() {
+            _ if mirror => model.at_mirror(geometry),
+            Other::Patch(_) => model.at_inner_wall(geometry),
+            _ => model.resistance(geometry),
+        };
         // A hard contact that holds already carries the whole normal load.
         if !self.soft && !history.is_empty() {
             resistance.squeeze = 0.0;

@@ -121,6 +121,17 @@ impl Manifolds {
         })
     }
 
+    /// Each smooth particle's gaps to all walls that hold the fluid back.
+    pub fn wetted(&self, walls: &Walls) -> impl Iterator<Item = (Pair, Geometry)> {
+        self.all.iter().flat_map(move |each| {
+            each.patches.iter().enumerate().filter_map(move |(slot, patch)| {
+                let patch = patch.filter(|patch| walls.get(patch.wall).finish == Finish::NoSlip)?;
+                let pair = Pair::new(each.particle, Other::Patch(slot), Default::default());
+                Some((pair, patch.geometry))
+            })
+        })
+    }
+
     /// Finds the gaps below `range`. `pairs` are sorted, and have these histories.
     pub fn update(
         &mut self,

@@ -159,7 +159,7 @@ impl<'a, const SPHERES: bool> Solids<'a, SPHERES> {
 
     /// Whether an inner wall lies over a face where the particle is nearest it.
     #[inline(always)]
-    fn is_covered(&self, pair: &Pair, geometry: &Geometry) -> bool {
+    pub fn is_covered(&self, pair: &Pair, geometry: &Geometry) -> bool {
         let (Particle { position, figure, .. }, normal) =
             (&self.particles[pair.first as usize], geometry.normal);
         let behind =

@@ -5,7 +5,7 @@
 //! `matched_flat.csv`; the example `gap_table` makes them.
 //! They follow the gap in cells, with small terms for its radii and for its normal.
 
-use super::{Model, Resistance, Treatment, flat};
+use super::{JeffreyOnishi, Model, Resistance, Treatment, flat};
 use crate::Geometry;
 use std::array::from_fn;
 use std::f64::consts::PI;
@@ -18,20 +18,26 @@ pub const RANGE: f64 = 2.0;
 /// St 27, with 10 cells per diameter.
 pub const MINIMUM_GAP_FACTOR: f64 = 1.43;
 
-/// What the other side is. A face always lies midway between two layers of cells, and two particles
+/// What the other side is. A face always lies midway between two layers of cells, and particles and inner walls
 /// lie anywhere, so the lattice resolves them differently.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Pair,
     Wall,
     Mirror,
+    Inner,
 }
 
 impl Kind {
-    pub const ALL: [Self; 3] = [Self::Pair, Self::Wall, Self::Mirror];
+    pub const ALL: [Self; 4] = [Self::Pair, Self::Wall, Self::Mirror, Self::Inner];
 
     pub fn name(self) -> &'static str {
-        ["pair", "wall", "mirror"][self as usize]
+        ["pair", "wall", "mirror", "inner"][self as usize]
+    }
+
+    /// Whether the other side is a plane that does not slip.
+    pub fn is_wall(self) -> bool {
+        matches!(self, Self::Wall | Self::Inner)
     }
 }
 
@@ -65,7 +71,7 @@ pub fn features(gap: &Geometry) -> Features {
 type Node = (f64, [Effective; FEATURES.len()]);
 
 /// For each kind, the nodes in rising order up to `RANGE`.
-fn nodes(table: &str) -> [Vec<Node>; 3] {
+fn nodes(table: &str) -> [Vec<Node>; 4] {
     Kind::ALL.map(|kind| {
         let rows = table.lines().filter_map(|row| row.strip_prefix(kind.name()));
         let node = |row: &str| {
@@ -82,7 +88,7 @@ fn nodes(table: &str) -> [Vec<Node>; 3] {
     })
 }
 
-static TABLES: LazyLock<[[Vec<Node>; 3]; 2]> =
+static TABLES: LazyLock<[[Vec<Node>; 4]; 2]> =
     LazyLock::new(|| [include_str!("matched.csv"), include_str!("matched_flat.csv")].map(nodes));
 
 #[inline(always)]
@@ -100,7 +106,12 @@ fn effective(kind: Kind, gap: &Geometry) -> Effective {
     };
     let (shear, pump) = (mode(1), mode(3));
     match kind {
-        Kind::Wall => [mode(0), shear, mode(2), pump, mode(4)],
+        // A wall that the laws see as a sphere must not resist a rigid rotation either.
+        Kind::Inner if gap.radii[1].is_finite() => {
+            let [shear, pump] = [shear * mode(2), pump * mode(4)].map(f64::sqrt);
+            [mode(0), shear, shear, pump, pump]
+        }
+        Kind::Wall | Kind::Inner => [mode(0), shear, mode(2), pump, mode(4)],
         Kind::Pair | Kind::Mirror => [mode(0), shear, shear, pump, pump],
     }
 }
@@ -130,7 +141,10 @@ pub fn excess(gap: &Geometry, effective: Effective) -> Resistance {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Matched;
+pub struct Matched {
+    /// For irregular particles, whose edges have no two-body solution.
+    pub edges: JeffreyOnishi,
+}
 
 impl Model for Matched {
     fn range(&self) -> f64 {
@@ -144,6 +158,14 @@ impl Model for Matched {
 
     fn at_mirror(&self, gap: &Geometry) -> Resistance {
         excess(gap, effective(Kind::Mirror, gap)).mirrored()
+    }
+
+    fn at_inner_wall(&self, gap: &Geometry) -> Resistance {
+        excess(gap, effective(Kind::Inner, gap))
+    }
+
+    fn for_edges(&self) -> Option<&dyn Model> {
+        Some(&self.edges)
     }
 
     fn treatment(&self) -> Treatment {

@@ -29,6 +29,9 @@ fn load(model: &dyn Model, geometry: &Geometry, velocities: [Twist; 2]) -> PairL
     film.load()
 }
 
+const MATCHED: Matched =
+    Matched { edges: JeffreyOnishi { normal: 0.6, sliding: 0.5, rolling: 0.5 } };
+
 /// `Matched` may take away from what the lattice resolves, so only their sum dissipates.
 const PUBLISHED: [&dyn Model; 3] = [
     &JeffreyOnishi { normal: 2.0 / 3.0, sliding: 0.5, rolling: 0.5 },
@@ -37,7 +40,7 @@ const PUBLISHED: [&dyn Model; 3] = [
 ];
 
 fn for_every_model(check: impl Fn(&dyn Model, Geometry, [Twist; 2])) {
-    for_models(&[&PUBLISHED[..], &[&Matched]].concat(), check);
+    for_models(&[&PUBLISHED[..], &[&MATCHED]].concat(), check);
 }
 
 fn for_models(models: &[&dyn Model], check: impl Fn(&dyn Model, Geometry, [Twist; 2])) {
@@ -164,7 +167,7 @@ fn a_lone_film_is_backward_euler_after_one_sweep() {
 
 #[test]
 fn the_matched_model_fades_out_at_its_range() {
-    for_models(&[&Matched], |model, geometry, velocities| {
+    for_models(&[&MATCHED], |model, geometry, velocities| {
         let [near, far] = [0.01, model.range() - 1e-9]
             .map(|gap| load(model, &Geometry { gap, ..geometry }, velocities).force.length());
         assert!(far < 1e-7 * near, "{geometry:?}");

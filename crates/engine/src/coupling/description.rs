@@ -3,7 +3,7 @@
 use super::GRAIN;
 use super::bodies::{outline, travel};
 use super::fields::Fields;
-use super::narrow_gap::{MARGIN, NarrowGap};
+use super::narrow_gap::{FILM_CORE, MARGIN, NarrowGap, Role};
 use super::sampled::SampledSolids;
 use glam::{DVec3, I64Vec3, IVec3};
 use rayon::prelude::*;
@@ -42,6 +42,9 @@ impl Description {
         self.find_bodies(assembly, first_new);
         self.find_pairs(assembly, range);
         self.find_walls(assembly, range);
+        if self.treatment == Treatment::Feed {
+            self.find_films(assembly);
+        }
         self.find_caps(assembly.particles());
         let faces: Vec<usize> =
             assembly.rules.space.closed_faces().chain(self.pressed.iter().copied()).collect();
@@ -129,9 +132,31 @@ impl Description {
                 let told = Gap::at_wall(pair.first, wall);
                 body.near_wall |= told.other == Gap::WALLS;
                 self.scene.gaps.push(told);
-                self.gaps.push(NarrowGap::new(pair, geometry, &solids));
+                let mut gap = NarrowGap::new(pair, geometry, &solids);
+                if told.other == Gap::WALLS || solids.is_covered(&pair, &geometry) {
+                    gap.role = Role::Links;
+                }
+                self.gaps.push(gap);
             }
         }
+    }
+
+    /// They come last, and in an order that does not depend on the contacts' history.
+    fn find_films(&mut self, assembly: &Assembly) {
+        let (solids, first) = (assembly.solids(), self.gaps.len());
+        for (pair, geometry) in assembly.films_at_walls(FILM_CORE[1]) {
+            if self.scene.solids[pair.first as usize].position.is_some() {
+                self.gaps.push(NarrowGap::film(pair, geometry, &solids));
+            }
+        }
+        self.gaps[first..].sort_by_key(|film| (film.sides, film.key));
+        let told = |film: &NarrowGap| Gap {
+            body: film.sides[0],
+            other: Gap::WALLS,
+            is_film: 1,
+            ..Gap::default()
+        };
+        self.scene.gaps.extend(self.gaps[first..].iter().map(told));
     }
 
     fn find_caps(&mut self, particles: &[Particle]) {

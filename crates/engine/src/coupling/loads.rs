@@ -2,7 +2,7 @@
 
 use super::GRAIN;
 use super::description::Description;
-use super::narrow_gap::NarrowGap;
+use super::narrow_gap::{NarrowGap, Role};
 use crate::parallel::distribution::Distribution;
 use glam::{DVec2, DVec3, IVec3};
 use rayon::prelude::*;
@@ -60,6 +60,29 @@ fn kinetic_excess(body: &RigidBody, flat: bool) -> f64 {
     moving * body.velocity.length_squared() + turning * (body.radius * body.spin).length_squared()
 }
 
+/// The films at inner walls, by their particles, and the mean δρ at each one's rim.
+struct Films<'a>(&'a [NarrowGap], &'a [Option<f64>]);
+
+impl<'a> Films<'a> {
+    fn new(gaps: &'a [NarrowGap], rims: &'a [Option<f64>]) -> Self {
+        let first = gaps.partition_point(|gap| !matches!(gap.role, Role::Film(_)));
+        Self(&gaps[first..], rims.get(first..).unwrap_or_default())
+    }
+
+    /// The δρ for the links that a particle lacks at the walls that `count`, whose force under a δρ of 1 is `missing`.
+    /// Several films share it by how much of that force each is likely to have.
+    fn density(&self, particle: u32, counts: impl Fn(u32) -> bool, missing: DVec3) -> Option<f64> {
+        let first = self.0.partition_point(|film| film.sides[0] < particle);
+        let own = self.0[first..].iter().take_while(|film| film.sides[0] == particle);
+        let each = own.zip(&self.1[first..]).filter(|(film, _)| counts(film.sides[1]));
+        let weighted = each.filter_map(|(film, rim)| {
+            let along = film.geometry.normal.dot(missing.normalize_or_zero()).max(1e-3);
+            Some(DVec2::new((*rim)?, 1.0) * film.blind_area() * along)
+        });
+        read(weighted.sum())
+    }
+}
+
 #[derive(Default)]
 pub struct Loads {
     /// On each solid: the particles, and then the walls.
@@ -95,6 +118,7 @@ impl Loads {
             (description, exchange.bodies.len());
         self.read_bodies(&scene.solids, walls, exchange, peers);
         let (rims, gauges) = (rim_densities(description, exchange, peers), &self.gauges);
+        let films = Films::new(gaps, &rims);
         // For particles that lie wholly inside others, and so have no links.
         let level = LazyLock::new(|| {
             let surfaces = gauges.iter().copied().filter_map(read);
@@ -106,7 +130,15 @@ impl Loads {
             }
             gap => {
                 let around = || gap.surroundings(|solid| read(*gauges.get(solid)?));
-                rims.get(index).copied().flatten().or_else(around).unwrap_or_else(|| *level)
+                let stays = |wall: u32| walls.get(wall as usize - count).stays();
+                let rim = match gap.role {
+                    Role::Links => {
+                        let missing = exchange.gaps[index].unit_pressure.force;
+                        films.density(gap.sides[0], stays, missing)
+                    }
+                    _ => rims.get(index).copied().flatten(),
+                };
+                rim.or_else(around).unwrap_or_else(|| *level)
             }
         };
         self.sides.resize(gaps.len(), [0; 2]);
@@ -150,7 +182,12 @@ impl Loads {
             });
             let density = match meeting.finish {
                 Finish::Open => drive.face_densities[meeting.sides[1] as usize - count],
-                _ => read(each.sum()).unwrap_or_else(|| *level),
+                _ => {
+                    let (is_met, missing) =
+                        (|wall| wall == meeting.sides[0], -sums.unit_pressure.force);
+                    let rim = films.density(meeting.sides[1], is_met, missing);
+                    rim.or_else(|| read(each.sum())).unwrap_or_else(|| *level)
+                }
             };
             let both = meeting.on_both(wrench(sums.unit_pressure) * density + wrench(sums.load));
             for (side, load) in both.into_iter().enumerate() {

@@ -13,7 +13,10 @@ const BAND: f64 = 0.5;
 /// Widths in cells. Between two particles, the core fades out from the first to the second, and the
 /// fluid is fed from there to the third.
 pub const CORE: [f64; 3] = [0.8, WIDEST_BLIND_GAP, 2.1];
-/// A wall lies along the grid, and needs no core. The fluid is fed out to where the gap is this much
+/// The same at an inner wall, where the core must hold the missing links; and the lowest cosines that those widths may have.
+pub const FILM_CORE: [f64; 3] = [1.0, 1.55, 2.2];
+const FILM_COSINES: [f64; 3] = [0.75, 0.6, 0.4];
+/// A face lies along the grid, and needs no core. The fluid is fed out to where the gap is this much
 /// wider than on its axis.
 const WALL_FEED: f64 = 1.5;
 
@@ -43,6 +46,25 @@ fn cosines(film: &Geometry, treatment: Treatment, side: usize, radius: f64) -> O
     }
 }
 
+/// The same at an inner wall.
+fn film_cosines(film: &Geometry, radius: f64) -> [f64; 3] {
+    let share = film.reduced_radius / film.radii[0];
+    let at = |index: usize| 1.0 - (FILM_CORE[index] - film.gap) * share / radius;
+    [0, 1, 2].map(|index| at(index).max(FILM_COSINES[index]))
+}
+
+/// What a gap is there for.
+#[derive(Clone, Copy, Default)]
+pub enum Role {
+    /// Its missing links, and any caps.
+    #[default]
+    Whole,
+    /// Its missing links alone: those at all inner walls, or at a face that one covers.
+    Links,
+    /// The cap at one patch of an inner wall, which has this motion there.
+    Film(Twist),
+}
+
 /// By how much a gap may be wider than `WIDEST_BLIND_GAP` and still lack links, if a side is no sphere.
 pub const MARGIN: f64 = 2.0 * ROUNDING;
 
@@ -55,6 +77,7 @@ pub struct NarrowGap {
     pub sides: [u32; 2],
     pub finish: Finish,
     pub geometry: Geometry,
+    pub role: Role,
     /// From each side's centre to the middle of the gap, which a plane runs through.
     arms: [DVec3; 2],
 }
@@ -94,8 +117,27 @@ impl NarrowGap {
             sides: [pair.first, solids.second(&pair) as u32],
             finish: solids.finish(&pair),
             geometry,
+            role: Role::Whole,
             arms,
         }
+    }
+
+    /// To a patch of an inner wall. Its normal tells it from the wall's other patches.
+    pub fn film(pair: Pair, geometry: Geometry, solids: &Solids) -> Self {
+        let mut gap = Self::new(pair, geometry, solids);
+        let wall = solids.rules.walls.get(solids.wall(&pair).expect("a patch has a wall"));
+        let linear = wall.velocity(wall.centre() + gap.arms[1], geometry.normal);
+        gap.role = Role::Film(Twist { linear, angular: wall.motion.angular });
+        (1024.0 * geometry.normal).as_ivec3().write_to_slice(&mut gap.key);
+        gap.key[4] = -2;
+        gap
+    }
+
+    /// The area that a film lacks links on, as a mean over offsets and up to a common factor.
+    pub fn blind_area(&self) -> f64 {
+        let depth = (WIDEST_BLIND_GAP - self.geometry.gap).max(0.01);
+        let area = self.geometry.reduced_radius * depth.powi(3);
+        if self.geometry.flat { area.sqrt() } else { area }
     }
 
     /// Between two particles whose cells are `shift` apart.
@@ -111,7 +153,7 @@ impl NarrowGap {
             velocity: (0.5 * surfaces).as_vec3().into(),
             other,
             bounds: if spheres { Bounds::default() } else { self.missing_links(a, b) },
-            padding: 0,
+            is_film: 0,
         }
     }
 
@@ -135,7 +177,11 @@ impl NarrowGap {
         let cap = |side: usize, body: usize| {
             let (particle, axis) = (&particles[body], film.outward(side));
             let radius = particle.figure.extent(axis);
-            let [band_inner, band_outer, rim] = cosines(&film, treatment, side, radius)?;
+            let [band_inner, band_outer, rim] = match self.role {
+                Role::Whole => cosines(&film, treatment, side, radius)?,
+                Role::Links => return None,
+                Role::Film(_) => film_cosines(&film, radius),
+            };
             let bounds = || {
                 let [low, high] = particle.figure.cap_bounds(axis, radius * (1.0 - rim) + ROUNDING);
                 cells_within(particle, [low - 1.0, high + 1.0])
@@ -170,6 +216,9 @@ impl NarrowGap {
 
     /// That of the gap itself. It follows the centres of curvature, and turns with the mean of both sides.
     fn motion(&self, particles: &[Particle]) -> Twist {
+        if let Role::Film(motion) = self.role {
+            return motion;
+        }
         let Geometry { normal, gap, radii: [a, b], .. } = self.geometry;
         let offsets =
             self.pair.offsets(particles, normal, [a, b]).map_or([DVec3::ZERO; 2], |each| each.arms);

@@ -90,7 +90,8 @@ impl Simulation {
                 (now - slowest(runs), self.plan.steps.saturating_sub(self.step) as f64);
             gain > LEAST_GAIN * now && gain * left > RETURN * cost.unwrap_or(FIRST_COST * now)
         };
-        Ok(even_runs(&costs, present.len()).filter(|runs| self.hardware.moves_cuts && pays(runs)))
+        let may_move = self.hardware.moves_cuts && self.flow.level_count() == 1;
+        Ok(even_runs(&costs, present.len()).filter(|runs| may_move && pays(runs)))
     }
 
     /// A checkpoint is the same for any cut, so the state goes through one at `path`, which is removed again.

@@ -85,6 +85,10 @@ impl Distribution {
                 + drift,
             ..Self::default()
         };
+        // A rank's planes of a level may lie anywhere in the box.
+        if plan.fluid.as_ref().is_some_and(|fluid| fluid.levels.is_some()) {
+            this.margin = f64::INFINITY;
+        }
         let rank = this.team.rank();
         let between = |a: usize, b: usize| {
             [this.ranks[a].start, this.ranks[a].end]

@@ -3,7 +3,7 @@
 use super::memory;
 use super::meter::Meter;
 use crate::{Error, Team};
-use siltflow_case::{Memory, Plan};
+use siltflow_case::Memory;
 use siltflow_fluid::{Backend, Grid, Lattice, Setup, cut};
 use siltflow_fluid_gpu::{Adapter, Gpu, Settings};
 use std::collections::BTreeSet;
@@ -198,28 +198,6 @@ impl Hardware {
                 .map_or(u64::MAX, |limit| limit / sharing as u64),
             share: 1.0 / self.team.size() as f64,
             holds_grid: !on_card,
-        }
-    }
-
-    /// What shares a grid out, if anything does, and the remedy. Levels must lie on one device.
-    pub fn sharing(&self) -> Option<&'static str> {
-        let all = [
-            (self.team.size() > 1, "several ranks; run it as one process"),
-            (self.gpus.len() > 1, "several devices; name one with --device"),
-            (self.gpus.is_empty() && self.slabs > 1, "--slabs on the CPU; leave that out"),
-        ];
-        all.into_iter().find(|(present, _)| *present).map(|(_, what)| what)
-    }
-
-    pub fn refuse_shared_levels(&self, plan: &Plan) -> Result<(), Error> {
-        match self
-            .sharing()
-            .filter(|_| plan.fluid.as_ref().is_some_and(|fluid| fluid.levels.is_some()))
-        {
-            Some(what) => Err(Error::Input(format!(
-                "numerics.refinement: it is not built for {what}, or remove the key"
-            ))),
-            None => Ok(()),
         }
     }
 

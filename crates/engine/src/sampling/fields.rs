@@ -31,7 +31,8 @@ impl Fields {
             } else {
                 all().map(|child| fine.pressure[child]).sum::<f32>() / open as f32
             };
-            self.solid[index] = solid.into();
+            self.solid[index] =
+                u8::from(solid) * all().map(|child| fine.solid[child]).max().unwrap_or(0);
         }
     }
 }

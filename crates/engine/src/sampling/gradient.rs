@@ -9,8 +9,11 @@ use siltflow_fluid::Region;
 
 /// The outermost planes of every process, as far as they lie over `whole`. Only their velocities are set.
 fn borders(state: &mut State, whole: Region) -> Result<Vec<Fields>, Error> {
-    let (team, own, axis) =
-        (state.team, state.flow.own_part(state.grid()), 2 - usize::from(state.plan.case.flat));
+    let (team, own, axis) = (
+        state.flow.readers(),
+        state.flow.own_part(state.grid()),
+        2 - usize::from(state.plan.case.flat),
+    );
     let mut borders = Vec::new();
     for index in [own.origin[axis], own.origin[axis] + own.size[axis] - 1]
         .into_iter()

@@ -118,7 +118,7 @@ impl Core {
         for (speed, layer) in speeds.iter_mut().zip(layers.map(|index| grid.layer(axis, index))) {
             let velocities = fields::read(state, 0, layer)?.velocity.into_iter();
             let own: DVec3 = velocities.map(|each| Vec3::from(each).as_dvec3()).sum();
-            *speed = state.team.sum(own.dot(shear.direction)) / layer.cell_count() as f64;
+            *speed = state.flow.readers().sum(own.dot(shear.direction)) / layer.cell_count() as f64;
         }
         let [low, high] = layers.map(|index| (f64::from(index) + 0.5) * plan.units.length);
         let height = (high - low).max(plan.units.length);

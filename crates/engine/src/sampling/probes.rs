@@ -93,14 +93,16 @@ pub fn read(state: &mut State) -> Result<Vec<Option<Sample>>, Error> {
             continue;
         };
         let patch = patch(state, point, point)?;
-        let sums = team.all_gather(vec![interpolate(state, &patch, point)]).into_iter().fold(
-            Weighted::default(),
-            |a, b| Weighted {
+        let sums = state
+            .flow
+            .readers()
+            .all_gather(vec![interpolate(state, &patch, point)])
+            .into_iter()
+            .fold(Weighted::default(), |a, b| Weighted {
                 velocity: a.velocity + b.velocity,
                 pressure: a.pressure + b.pressure,
                 fluid_weight: a.fluid_weight + b.fluid_weight,
-            },
-        );
+            });
         samples.push(Some(Sample {
             position: point * state.plan.units.length,
             pressure: sums.mean_pressure(),

@@ -153,12 +153,13 @@ pub fn sample(
             }
         }
     }
-    let particles = particles::read(plan, state.team, state.assembly);
+    let (particles, readers) =
+        (particles::read(plan, state.team, state.assembly), state.flow.readers());
     for (((profile, layers), flow), products) in started.iter_mut().zip(flows).zip(products) {
-        for (index, own) in state.team.gather(products).into_iter().enumerate() {
+        for (index, own) in readers.gather(products).into_iter().enumerate() {
             layers[index % profile.bins].fluctuations.merge(own);
         }
-        for (index, [plain, turned]) in state.team.gather(flow).into_iter().enumerate() {
+        for (index, [plain, turned]) in readers.gather(flow).into_iter().enumerate() {
             layers[index % profile.bins].fluid.merge(plain);
             layers[index % profile.bins].turned[0].merge(turned);
         }

@@ -11,6 +11,7 @@ mod hardware;
 mod irregular;
 mod matched;
 mod near_contact;
+mod refined_vessels;
 mod refinement;
 mod seams;
 mod shapes;

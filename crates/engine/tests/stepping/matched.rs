@@ -186,3 +186,55 @@ fn no_mode_grows_around_tiny_discs_wherever_they_lie() {
         assert!(fastest < 3.0 * speed, "{fastest} at {x}, {y}");
     }
 }
+
+/// A fixed sphere of 10 cells at this gap from the top of a tilted disc. Its surface has this `velocity`.
+fn on_a_slope(gap: f64, velocity: DVec3, wall: Value) -> Value {
+    let (foot, normal) = (DVec3::new(15.2, 14.6, 9.3), DVec3::new(0.28, 0.0, 0.96));
+    let block = json!({"cylinder": {"position": (foot - 3.0 * normal).to_array(), "axis": normal.to_array(), "diameter": 20, "length": 6}});
+    let motion = json!({"motion": "fixed", "velocity": velocity.to_array()});
+    let body = sphere(10.0, (foot + (5.0 + gap) * normal).into(), motion);
+    let changes = json!({"walls": [with(block, wall)], "particles": [body], "fluid.kinematic_viscosity": 0.3, "lubrication.model": "matched", "time.steps": 400});
+    lattice_case([30, 30, 30], changes)
+}
+
+#[test]
+fn an_inner_wall_resists_alike_whichever_side_moves_and_on_any_hardware() {
+    let closing = 2e-6 * DVec3::new(0.28, 0.0, 0.96);
+    for gap in [0.15, 0.6] {
+        let cases = [
+            on_a_slope(gap, -closing, json!({})),
+            on_a_slope(gap, DVec3::ZERO, json!({"velocity": closing.to_array()})),
+        ];
+        for case in cases {
+            let mut alone = finish(&case, &cpu());
+            let sphere = alone.particles()[0];
+            let drag =
+                (sphere.fluid + sphere.lubrication).force.dot(closing) / closing.length_squared();
+            // Cox and Brenner (1967), for a narrow gap.
+            let exact = 6.0
+                * std::f64::consts::PI
+                * 0.3
+                * 5.0
+                * (5.0 / gap + 0.2 * (5.0 / gap).ln() + 0.971);
+            println!("gap {gap}: {}", drag / exact);
+            assert!(
+                (drag / exact - 1.0).abs() < 0.1,
+                "one offset, beside a small wall: {drag} of {exact}"
+            );
+            let short = with(case, json!({"time.steps": 20}));
+            alone = finish(&short, &cpu());
+            let in_slabs = siltflow_engine::Options { slabs: Some(3), ..cpu() };
+            for options in [in_slabs].into_iter().chain((gap < 0.5 && has_gpu()).then(gpu)) {
+                assert_same(&mut alone, &mut finish(&short, &options), 1e-3);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_uniform_pressure_loads_no_sphere_at_an_inner_wall() {
+    for (seed, gap) in (0..).zip([0.02, 0.3, 0.9, 1.4]) {
+        assert_pressure_loads_nothing(&on_a_slope(gap, DVec3::ZERO, json!({})), seed);
+        assert_pressure_loads_nothing(&on_a_slope(gap, DVec3::ZERO, json!({"end": 1000})), seed);
+    }
+}

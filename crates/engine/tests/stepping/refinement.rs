@@ -156,6 +156,7 @@ fn levels_are_the_same_on_the_gpu_in_any_slabs_and_on_any_threads() {
         let mut alone = finish(&case, &cpu());
         assert_ne!(windows(&alone), windows(&start(&case, &cpu())));
         assert_same(&mut alone, &mut finish(&case, &Options { threads: Some(3), ..cpu() }), 0.0);
+        assert_same(&mut alone, &mut finish(&case, &Options { slabs: Some(3), ..cpu() }), 3e-5);
         for slabs in [1, 2].into_iter().filter(|_| has_gpu()) {
             assert_same(
                 &mut alone,

@@ -21,6 +21,7 @@ pub fn run<T: Stored>(state: &mut State<T>) -> (Vec<GapSums>, Vec<f32>) {
     let (grid, view) = (state.setup.grid, state.view());
     let sums = |gap: &Gap| match gap.face() {
         Some(face) => at_face(&view, &grid, &view.scene.bodies[gap.body as usize], face),
+        None if gap.is_film == 1 => Default::default(),
         None if gap.other == Gap::WALLS => {
             (at_walls(&view, &grid, &view.scene.bodies[gap.body as usize]), 0.0)
         }

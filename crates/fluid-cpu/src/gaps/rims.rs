@@ -4,7 +4,8 @@
 //!
 //! Between two spheres, the few cells in the core of the gap would resist by how the grid happens to
 //! cut them. So the links there do not see their surface move against the gap, and what they would
-//! push enters around the core as well.
+//! push enters around the core as well. At an inner wall the core holds the missing links too, so
+//! nothing need be known of the wall.
 //!
 //! The links' shares follow from the two surfaces alone, so every slab finds the same ones. Links
 //! across the gap get the most: they have no fluid behind them, so no interpolation spills it.

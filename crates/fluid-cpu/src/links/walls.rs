@@ -94,6 +94,11 @@ impl Batches {
         }
     }
 
+    /// For when the populations have been overwritten: all are to be applied again.
+    pub fn forget(&mut self) {
+        self.sums.fill(None);
+    }
+
     /// Gives new speeds to the links that have levers. They are then to be applied again.
     pub fn slide(
         &mut self,

@@ -2,7 +2,7 @@
 #![expect(unsafe_code, reason = "cells are overwritten in place from several threads")]
 
 use super::populations::{Ends, Flow, Local};
-use super::{Offsets, Order, TASK_CELLS, fold, run_length};
+use super::{Offsets, TASK_CELLS, fold, local_plane, run_length};
 use crate::memory::state::State;
 use crate::memory::storage::{LANES, Stored, prefetch};
 use crate::simd::vectors::{inlined, lane_numbers, unroll};
@@ -10,7 +10,7 @@ use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::Q;
-use siltflow_fluid::{Block, Face, Transfer};
+use siltflow_fluid::{Block, Face, Fixtures, Order, Transfer};
 
 /// For each direction, the cells of one fine row in each of eight coarse cells.
 type Line<T> = [[T; 2 * LANES]; Q];
@@ -20,18 +20,31 @@ struct Stage<'a, T> {
     transfer: &'a Transfer,
     samples: &'a [f32],
     faces: [(Face, [f32; 3]); 6],
+    /// The planes of the whole grid.
+    depth: i32,
 }
 
-pub fn impose<T: Stored>(state: &mut State<T>, transfer: &Transfer, samples: &[f32]) {
+pub fn impose<T: Stored>(
+    state: &mut State<T>,
+    fixtures: &Fixtures,
+    transfer: &Transfer,
+    samples: &[f32],
+) {
     let faces = std::array::from_fn(|face| {
-        (state.setup.grid.faces[face], state.drive.face_velocities[face].as_vec3().into())
+        // A developed flow goes on beyond its face as it is.
+        let kind =
+            fixtures.profile_starts[face].map_or(state.setup.grid.faces[face], |_| Face::Outflow);
+        (kind, state.drive.face_velocities[face].as_vec3().into())
     });
-    let (slab, [_, ratio]) = (state.layout.slab, transfer.ratios());
-    let stage = Stage { offsets: Offsets::new(state.view()), transfer, samples, faces };
+    let (slab, [_, ratio], depth) =
+        (state.layout.slab, transfer.ratios(), state.setup.grid.cells.z);
+    let stage = Stage { offsets: Offsets::new(state.view()), transfer, samples, faces, depth };
     let planes =
         transfer.blocks.iter().flat_map(|block| (0..block.size[2]).map(move |z| (block, z)));
-    let mut tasks: Vec<_> = planes.collect();
-    tasks.sort_by_cached_key(|(block, z)| fold(&slab, 2, block.sink[2] + z * ratio.z));
+    let first = |(block, z): &(&Block, i32)| local_plane(&slab, depth, block.sink[2] + z * ratio.z);
+    let mut tasks: Vec<_> =
+        planes.filter(|task| (1 - ratio.z..slab.size.z).contains(&first(task))).collect();
+    tasks.sort_by_cached_key(first);
     tasks.into_par_iter().with_min_len(TASK_CELLS.div_ceil(slab.plane())).for_each(|(block, z)| {
         // SAFETY: blocks do not overlap, each plane is in one task, and nothing else runs.
         dispatch!(stage.offsets.view.level, simd => unsafe { stage.plane(simd, block, z) });
@@ -125,7 +138,12 @@ impl<T: Stored> Stage<'_, T> {
                 );
                 for number in 0..ratio.y * ratio.z {
                     let aside = IVec3::new(0, number % ratio.y, number / ratio.y);
-                    let offset = aside.as_vec3() - middle;
+                    let (slab, offset) = (&self.offsets.view.layout.slab, aside.as_vec3() - middle);
+                    let mut corner = IVec3::from(block.sink) + first * ratio + aside;
+                    corner.z = local_plane(slab, self.depth, corner.z);
+                    if !slab.owns(corner) {
+                        continue;
+                    }
                     let left = flow.populations(offset.into(), k);
                     if ratio.x == 1 {
                         unroll!(q in directions { line[q][..LANES].copy_from_slice(&T::narrow_lanes(simd, left[q])) });
@@ -137,7 +155,6 @@ impl<T: Stored> Stage<'_, T> {
                             line[q][LANES..].copy_from_slice(&T::narrow_lanes(simd, high));
                         });
                     }
-                    let corner = IVec3::from(block.sink) + first * ratio + aside;
                     let (rows, width) =
                         if along == 0 { (1, count * ratio.x) } else { (count, ratio.x) };
                     for row in 0..rows {

@@ -1,7 +1,7 @@
 //! Velocity and δρ as means over coarse cells.
 #![expect(unsafe_code, reason = "it reads some planes while other threads stream theirs")]
 
-use super::{Offsets, Order, TASK_CELLS, fold, run_length};
+use super::{Offsets, TASK_CELLS, fold, local_plane, run_length};
 use crate::memory::state::State;
 use crate::memory::storage::{LANES, Stored, prefetch};
 use crate::simd::vectors::{lane_numbers, unroll};
@@ -10,7 +10,7 @@ use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::IVec3;
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::C;
-use siltflow_fluid::{Block, Parity, Transfer};
+use siltflow_fluid::{Block, Order, Parity, Transfer};
 use std::ops::Range;
 
 /// Rows between the one being fetched and the one in use.
@@ -23,22 +23,26 @@ struct Stage<'a, T> {
 
 /// If `streams`, it first does the whole slab's `stream_collide`.
 pub fn sample<T: Stored>(state: &mut State<T>, transfer: &Transfer, streams: bool) -> Vec<f32> {
-    let (slab, [ratio, _]) = (state.layout.slab, transfer.ratios());
+    let (slab, [ratio, _], planes) =
+        (state.layout.slab, transfer.ratios(), state.setup.grid.cells.z);
     let stage = Stage { offsets: Offsets::new(state.view()), transfer };
     let (view, depth) =
         (&stage.offsets.view, (TASK_CELLS / 2).div_ceil(slab.plane()).next_multiple_of(2));
     let mut tasks: Vec<_> =
         (0..slab.size.z as usize).step_by(depth).map(|first| (first, Vec::new())).collect();
-    // The last vector may reach past the end.
-    let mut samples = vec![0.0; 4 * transfer.sample_count + LANES];
+    let mut samples = vec![0.0; transfer.value_count()];
     let mut rest = &mut samples[..];
     for block in &transfer.blocks {
         for z in -1..=block.size[2] {
             let own = rest
                 .split_off_mut(..Order::new(transfer, block).strides.z as usize)
                 .expect("counted");
-            let z = fold(&slab, 2, block.source[2] + z * ratio.z) / ratio.z * ratio.z;
-            tasks[z as usize / depth].1.push((block, z, own));
+            let z = local_plane(&slab, planes, block.source[2] + z * ratio.z);
+            let z = z - (z + slab.first) % ratio.z;
+            let held = z.max(0)..(z + ratio.z).min(slab.size.z);
+            if !held.is_empty() {
+                tasks[held.start as usize / depth].1.push((block, held, own));
+            }
         }
     }
     // As `stream_collide` does, for the cache.
@@ -61,7 +65,7 @@ pub fn sample<T: Stored>(state: &mut State<T>, transfer: &Transfer, streams: boo
 }
 
 impl<T: Stored> Stage<'_, T> {
-    /// Fills `samples` with those of a block that start in plane `z` of the grid.
+    /// Fills `samples` with what the slab's `planes` give to one plane of a block.
     ///
     /// # Safety
     /// No other thread may write what leaves their cells.
@@ -69,7 +73,7 @@ impl<T: Stored> Stage<'_, T> {
     unsafe fn plane<S: Simd>(
         &self,
         simd: S,
-        (block, z): (&Block, i32),
+        (block, planes): (&Block, Range<i32>),
         samples: &mut [f32],
         sums: &mut Vec<f32>,
     ) {
@@ -80,10 +84,11 @@ impl<T: Stored> Stage<'_, T> {
         let corner = IVec3::from(block.source) - self.transfer.halo() * ratio;
         let (columns, pitch) =
             (corner.x..corner.x + extent.x * ratio.x, (extent.x * ratio.x) as usize + 2 * LANES);
+        let part = planes.len() as f32 / ratio.z as f32;
         sums.resize(4 * pitch, 0.0);
         for y in 0..extent.y {
             sums.fill(0.0);
-            for z in z..z + ratio.z {
+            for z in planes.clone() {
                 for fine in 0..ratio.y {
                     // SAFETY: the caller's promise.
                     unsafe {
@@ -101,7 +106,7 @@ impl<T: Stored> Stage<'_, T> {
                 let row = &mut samples[index * order.field + (y * order.strides.y) as usize..];
                 for x in 0..extent.x as usize {
                     let sum = if ratio.x == 1 { sums[x] } else { sums[2 * x] + sums[2 * x + 1] };
-                    row[x * order.strides.x as usize] = (sum * share - lead) * k.inverse_scale;
+                    row[x * order.strides.x as usize] = (sum * share - lead * part) * k.inverse_scale;
                 }
             });
         }

@@ -7,9 +7,11 @@ use nalgebra::{DMatrix, DVector};
 use siltflow_dem::Geometry;
 use siltflow_dem::lubrication::matched::{Effective, Kind, RANGE, excess, features};
 use siltflow_engine::Error;
+use std::f64::consts::FRAC_PI_4;
 
-/// Cells across a disc, with the number of offsets from the grid. Validation uses neither size.
+/// Cells across a disc, with the number of offsets from the grid. Validation uses none of these sizes.
 const SIZES: [(f64, usize); 2] = [(12.0, 17), (28.0, 7)];
+const INNER_SIZES: [(f64, usize); 2] = [(12.0, 17), (22.0, 11)];
 /// In cells. An effective gap beyond this adds hardly any more.
 const WIDEST: f64 = 20.0;
 
@@ -22,7 +24,7 @@ fn shortfall(lab: &Lab, rig: &DiscRig, count: usize) -> Result<Terms, Error> {
 /// The terms that the tangential theory of a pair lacks, from a gap that the lattice resolves.
 fn of_the_theory(lab: &Lab, rig: &DiscRig) -> Result<Terms, Error> {
     let mut terms = Terms::zeros();
-    if rig.kind != Kind::Wall {
+    if !rig.kind.is_wall() {
         terms = shortfall(lab, &DiscRig { gap: RANGE, ..*rig }, 5)?;
         terms[0] = 0.0;
     }
@@ -51,14 +53,17 @@ fn invert(rig: &DiscRig, missing: Terms) -> Effective {
 }
 
 /// The text of `matched_flat.csv`.
-pub fn make(lab: &Lab) -> Result<String, Error> {
+pub fn make(lab: &Lab, kinds: &[Kind]) -> Result<String, Error> {
     let mut table = header();
-    for kind in Kind::ALL {
-        let angles: &[f64] =
-            if kind == Kind::Pair { &[0.0, 0.3, std::f64::consts::FRAC_PI_4] } else { &[0.0] };
+    for &kind in kinds {
+        let (angles, sizes): (&[f64], _) = match kind {
+            Kind::Pair => (&[0.0, 0.3, FRAC_PI_4], SIZES),
+            Kind::Inner => (&[0.0, FRAC_PI_4], INNER_SIZES),
+            Kind::Wall | Kind::Mirror => (&[0.0], SIZES),
+        };
         let mut rigs = Vec::new();
         for (&angle, (diameter, count)) in
-            angles.iter().flat_map(|angle| SIZES.map(|size| (angle, size)))
+            angles.iter().flat_map(|angle| sizes.map(|size| (angle, size)))
         {
             let rig = DiscRig { kind, diameter, gap: 0.0, angle, width: 4.0 };
             rigs.push((rig, count, of_the_theory(lab, &rig)?));

@@ -1,34 +1,34 @@
 //! Casts the walls onto a slab: which cells they hold, and where each link meets them.
 
-mod profile;
+pub mod profile;
 
-use glam::{DVec3, IVec3};
+use crate::subgrid::{Placement, Subgrid};
+use crate::vessel::{Shown, Vessel};
+use glam::{BVec3, DVec3, IVec3};
 use rayon::prelude::*;
-use siltflow_case::{FluidPlan, Plan};
 use siltflow_fluid::d3q19::{C, Q};
 use siltflow_fluid::{
-    Face, Fixtures, Grid, Lattice, Owner, Region, SHELL_THICKNESS, Slab, Sliding, WallLink, flag,
+    Error, Face, Fixtures, Grid, Owner, Region, SHELL_THICKNESS, Slab, Sliding, WallLink, flag,
 };
-use siltflow_solid::{Curve, FACES, Walls};
 use std::collections::BTreeMap;
 
-const _: () = assert!(
-    siltflow_case::limits::CELLS_PER_SIDE <= 65536.0,
-    "links have 16 bits for a coordinate"
-);
+/// A subgrid has the load on the surface that lies this many cells inside its window. Both levels are sound around there.
+pub const LOAD_DEPTH: i32 = 4;
 
-/// The walls as seen from the lattice, whose axes may not be the case's.
+/// The walls as seen from a lattice, whose axes may not be the case's.
 #[derive(Clone, Copy)]
 struct Caster<'a> {
-    walls: &'a Walls,
-    grid: &'a Grid,
-    /// `Plan::sliding`, of the inner walls.
-    sliding: &'a [Option<[Curve; 2]>],
+    shown: &'a Shown,
+    grid: Grid,
+    placement: Placement,
+    slides: &'a [bool],
+    /// The parts of the box in which this lattice has the walls' loads.
+    own: &'a [Region],
 }
 
 /// Where a link meets a wall.
 #[derive(Clone, Copy, Default)]
-struct Crossing {
+pub struct Crossing {
     /// The share of the link that lies in the fluid.
     fraction: f64,
     wall: usize,
@@ -37,39 +37,79 @@ struct Crossing {
     lever: Sliding,
 }
 
+/// Gives a subgrid of this level its fixtures. Finer ones have the loads where it is `covered`.
 pub fn furnish(
-    lattice: &mut Lattice,
-    fluid: &FluidPlan,
-    plan: &Plan,
-) -> Result<(), siltflow_fluid::Error> {
-    let (walls, sliding) = (&plan.walls.fixed(), &plan.sliding[FACES..]);
-    let (caster, mut faces) =
-        (Caster { walls, grid: &fluid.setup.grid, sliding }, Fixtures::default());
-    for face in (0..6).filter(|&face| fluid.faces[caster.grid.turned_face(face)].developed) {
+    subgrid: &mut Subgrid,
+    level: usize,
+    vessel: &Vessel,
+    covered: Vec<Region>,
+) -> Result<(), Error> {
+    let Subgrid { frame, placement, .. } = *subgrid;
+    let own =
+        frame.difference(frame.inset(placement.window(), LOAD_DEPTH), covered.iter().copied());
+    let own: Vec<Region> =
+        own.iter().flat_map(|part| part.wrapped(frame.cells)).map(|part| part.0).collect();
+    let (shown, grid) = (&vessel.levels[level], *subgrid.lattice.grid());
+    let caster = Caster { shown, grid, placement, slides: &vessel.slides, own: &own };
+    let (ends, mut faces) = (frame.ends(placement.window()), Fixtures::default());
+    for face in (0..6).filter(|&face| ends[face] && vessel.developed[face]) {
+        let face = grid.turned_face(face);
         faces.profile_starts[face] = Some(faces.profiles.len() as u32);
-        faces.profiles.extend(profile::developed(caster, face));
+        faces.profiles.extend(caster.profile(face));
     }
-    let is_bare = walls.present().next().is_none();
-    if is_bare && faces.profiles.is_empty() {
-        return Ok(());
-    }
-    lattice.furnish(|slab| if is_bare { faces.clone() } else { caster.cast(slab, faces.clone()) })
+    subgrid.covered = Some(covered);
+    let cast = |slab: &Slab| {
+        if vessel.has_walls() { caster.cast(slab, faces.clone()) } else { faces.clone() }
+    };
+    subgrid.lattice.furnish(cast)
 }
 
-impl Caster<'_> {
-    /// Of a global cell, in the case's axes.
-    fn middle(&self, cell: IVec3) -> DVec3 {
-        self.walls.middle(self.grid.turned(cell), DVec3::ONE)
-    }
-
-    /// As `Walls::crossing`, from a global cell along `c`.
-    fn crossing(&self, cell: IVec3, c: IVec3) -> Option<Crossing> {
+impl Shown {
+    /// As `Walls::crossing`, from a cell of the box along `c`, both in the lattice's axes.
+    pub(crate) fn crossing(&self, cell: IVec3, c: IVec3) -> Option<Crossing> {
         let step = self.grid.turned(if self.grid.flat { c.with_y(0) } else { c }).as_dvec3();
-        let (fraction, wall, [point, normal]) = self.walls.crossing(self.middle(cell), step)?;
+        let (fraction, wall, [point, normal]) =
+            self.walls.crossing(self.middle(self.grid.turned(cell)), step)?;
         let (solid, along) = (&self.walls.inner[wall], step.reject_from_normalized(normal));
         let lever =
             [along, (point - solid.centre()).cross(along)].map(|part| part.as_vec3().extend(0.0));
         Some(Crossing { fraction, wall, speed: solid.velocity(point, normal).dot(step), lever })
+    }
+}
+
+impl Caster<'_> {
+    /// The box's cell for one of the lattice, both in the lattice's axes.
+    fn in_box(&self, cell: IVec3) -> IVec3 {
+        let cell = self.placement.cell_at(self.grid.turned(cell));
+        self.grid.turned(cell).rem_euclid(self.shown.grid.cells)
+    }
+
+    fn crossing(&self, cell: IVec3, c: IVec3) -> Option<Crossing> {
+        self.shown.crossing(self.in_box(cell), c)
+    }
+
+    /// Whether it has the load at this `way` from the middle of the box's `cell`. A surface that lies between two levels
+    /// belongs to the one that has its fluid.
+    fn has_load(&self, cell: IVec3, way: DVec3) -> bool {
+        let (grid, at) = (&self.shown.grid, cell + (0.999 * way + 0.5).floor().as_ivec3());
+        let periodic = BVec3::from([0, 1, 2].map(|axis| grid.is_periodic(axis)));
+        let at = IVec3::select(
+            periodic,
+            at.rem_euclid(grid.cells),
+            at.clamp(IVec3::ZERO, grid.cells - 1),
+        );
+        self.own.iter().any(|part| part.contains(grid.turned(at)))
+    }
+
+    /// The window's part of that of a whole face.
+    fn profile(&self, face: usize) -> impl Iterator<Item = f32> {
+        let (whole, [a, b]) = (self.shown.profile(face), [[1, 2], [0, 2], [0, 1]][face / 2]);
+        let cells = Region::of_size(self.grid.cells).layer(face / 2, 0).cells();
+        cells.map(|cell| self.in_box(cell)).flat_map(move |cell| {
+            whole[5 * (cell[a] + self.shown.grid.cells[a] * cell[b]) as usize..][..5]
+                .iter()
+                .copied()
+        })
     }
 
     fn cast(&self, slab: &Slab, mut fixtures: Fixtures) -> Fixtures {
@@ -79,8 +119,11 @@ impl Caster<'_> {
         known.par_chunks_mut(slab.row).enumerate().for_each(|(row, marks)| {
             let (y, z) =
                 (row as i32 % slab.size.y, slab.first + slab.low.z + row as i32 / slab.size.y);
-            let start = self.middle(IVec3::new(0, y, z.rem_euclid(self.grid.cells.z)));
-            self.walls.mark_row(start, 1.0, &mut marks[..slab.size.x as usize], &mut []);
+            let start = self.grid.turned(self.in_box(IVec3::new(0, y, z)));
+            let (marks, first) =
+                (&mut marks[..slab.size.x as usize], self.placement.window().origin.x);
+            self.shown.mark_row(start.with_x(first), marks);
+            marks.rotate_left((self.placement.cell_at(IVec3::ZERO).x - first) as usize);
         });
         let mut groups = BTreeMap::<Owner, (Vec<WallLink>, Vec<Sliding>)>::new();
         // A few planes at a time, so that the lists in between stay small.
@@ -89,7 +132,7 @@ impl Caster<'_> {
             for (owner, link, lever) in found.into_iter().flatten() {
                 let (links, levers) = groups.entry(owner).or_default();
                 links.push(link);
-                levers.extend(self.sliding[owner.wall].as_ref().map(|_| lever));
+                levers.extend(self.slides[owner.wall].then_some(lever));
             }
         }
         for (owner, (mut links, mut levers)) in groups {
@@ -110,19 +153,21 @@ impl Caster<'_> {
     fn flags(&self, slab: &Slab, marks: &[u8]) -> Vec<u16> {
         let mut flags: Vec<u16> =
             marks.iter().map(|&mark| flag::WALL * u16::from(mark != 0)).collect();
-        for wall in
-            self.walls.present().map(|(_, wall)| wall).filter(|wall| wall.figure().is_some())
-        {
+        let (Shown { walls, grid: whole, .. }, window) = (self.shown, self.placement.window());
+        let frame = crate::Frame::of(whole);
+        for wall in walls.present().map(|(_, wall)| wall).filter(|wall| wall.figure().is_some()) {
             let [low, high] = wall.bounds();
             let around = Region::between(
                 (low - SHELL_THICKNESS).floor().as_ivec3(),
                 (high + SHELL_THICKNESS).ceil().as_ivec3(),
             );
-            for cell in around.overlap(Region::of_size(self.grid.cells)).cells() {
-                let known = slab.locate(cell - IVec3::Z * slab.first);
-                if let Some(own) =
-                    known.filter(|_| wall.nearest(0, self.middle(cell)).distance < SHELL_THICKNESS)
-                {
+            let parts = frame.common(window, around.overlap(Region::of_size(frame.cells)));
+            for cell in parts.into_iter().flat_map(Region::cells) {
+                let place =
+                    self.grid.turned((cell - self.placement.origin()).rem_euclid(window.size));
+                let is_near =
+                    |_: &IVec3| wall.nearest(0, self.shown.middle(cell)).distance < SHELL_THICKNESS;
+                if let Some(own) = slab.locate(place - IVec3::Z * slab.first).filter(is_near) {
                     flags[slab.flag_index(own)] |= flag::SHELL;
                 }
             }
@@ -143,6 +188,7 @@ impl Caster<'_> {
             {
                 continue;
             }
+            let in_box = self.in_box(global);
             for (q, c) in (1..Q).zip(&C[1..]) {
                 let found = match slab
                     .locate(cell + *c)
@@ -167,7 +213,10 @@ impl Caster<'_> {
                         fraction: fraction as f32,
                         speed: speed as f32,
                     };
-                    (Owner { wall, face }, link, lever)
+                    let shift = self
+                        .has_load(in_box, fraction * c.as_dvec3())
+                        .then_some((in_box - global).into());
+                    (Owner { wall, face, shift }, link, lever)
                 }));
             }
         }

@@ -1,12 +1,13 @@
-//! One level: an ordinary lattice, and the window of the box that it stands for.
+//! One box of a level: an ordinary lattice, and the window that it stands for.
 //!
 //! The lattice is periodic along each axis on which the window touches no face. There the window
 //! slides without moving any data: the cells that it leaves behind become those ahead.
 
 use crate::Frame;
+use crate::handover::Handover;
 use glam::{DVec3, IVec3};
 use serde::{Deserialize, Serialize};
-use siltflow_fluid::{Drive, Error, Face, Grid, Lattice, Region, Setup, Transfer};
+use siltflow_fluid::{Drive, Face, Grid, Lattice, Region, Setup};
 
 /// A level's outermost cells, which its parent overwrites before they spoil any others.
 pub const BORDER: i32 = 2;
@@ -17,6 +18,9 @@ pub const RING: i32 = 2;
 /// In the level's own units. A checkpoint's header holds it under these names.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Placement {
+    /// A checkpoint may leave it out if each level has one box.
+    #[serde(default)]
+    pub(crate) level: Option<usize>,
     low: [i32; 3],
     size: [i32; 3],
     /// The cell of the box that is the lattice's first.
@@ -30,8 +34,12 @@ pub struct Placement {
 }
 
 impl Placement {
-    pub fn new(window: Region) -> Self {
-        Self::default().rebuilt(window)
+    pub fn new(level: usize, window: Region) -> Self {
+        Self { level: Some(level), ..Self::default() }.rebuilt(window)
+    }
+
+    pub(crate) fn on_level(self, level: usize) -> Self {
+        Self { level: Some(level), ..self }
     }
 
     pub(crate) fn slid(self, window: Region) -> Self {
@@ -50,13 +58,19 @@ impl Placement {
         self.origin.into()
     }
 
+    /// The cell of the window that one of the lattice stands for.
+    pub(crate) fn cell_at(&self, place: IVec3) -> IVec3 {
+        let window = self.window();
+        window.origin + (place + self.origin() - window.origin).rem_euclid(window.size)
+    }
+
     pub(crate) fn owe(&mut self, finest: &Drive) {
         self.owed =
             ((DVec3::from(self.owed.0) + finest.acceleration).into(), self.owed.1 + finest.source);
     }
 
     /// The drive of a coarse level's next step.
-    fn settle(&mut self, finest: &Drive) -> Drive {
+    pub(crate) fn settle(&mut self, finest: &Drive) -> Drive {
         let source;
         (self.acceleration, source) = std::mem::take(&mut self.owed);
         self.face_velocities = Some(finest.face_velocities.map(Into::into));
@@ -93,14 +107,28 @@ pub fn setup(whole: &Setup, window: Region) -> Setup {
     }
 }
 
-pub struct Level {
+pub struct Subgrid {
     pub lattice: Lattice,
     /// The whole box, in this level's cells.
     pub frame: Frame,
     pub placement: Placement,
+    /// Its place in the next level.
+    pub parent: usize,
+    /// What passes to the parent's ring after each two steps, and back to the own border.
+    pub up: Vec<Handover>,
+    pub down: Vec<Handover>,
+    /// If it has fixtures: where finer levels had the walls' loads when they were cast.
+    pub covered: Option<Vec<Region>>,
+    /// The places in the whole scene of its own junctions.
+    pub junctions: Vec<u32>,
 }
 
-impl Level {
+impl Subgrid {
+    pub fn new(lattice: Lattice, frame: Frame, placement: Placement) -> Self {
+        let (parent, up, down, covered, junctions) = Default::default();
+        Self { lattice, frame, placement, parent, up, down, covered, junctions }
+    }
+
     pub fn window(&self) -> Region {
         self.placement.window()
     }
@@ -120,58 +148,10 @@ impl Level {
             .map(move |(part, shift)| (part, shift - origin))
     }
 
-    /// The lattice's cell for one of the box.
-    fn place(&self, cell: IVec3) -> IVec3 {
-        (cell - self.placement.origin()).rem_euclid(self.window().size)
-    }
-
-    /// The transfer to the parent's ring for a window that is about to become `next`, and to all that this leaves bare.
-    pub fn restriction(&self, parent: &Self, next: Region) -> Transfer {
-        let inset =
-            |window: Region, depth| parent.frame.inset(self.frame.coarsened(window, 1), depth);
-        self.transfer(
-            parent,
-            parent.frame.difference(inset(self.window(), RING), inset(next, RING + 1)),
-            false,
-        )
-    }
-
-    /// The transfer from the parent to all of the window but what is `kept`.
-    pub fn prolongation(&self, parent: &Self, kept: Option<Region>) -> Transfer {
-        let coarse = |region: Region| self.frame.coarsened(region, 1);
-        let window = coarse(self.window());
-        self.transfer(
-            parent,
-            kept.map_or(vec![window], |kept| parent.frame.difference(window, coarse(kept))),
-            true,
-        )
-    }
-
-    /// `blocks` are in the parent's cells.
-    fn transfer(&self, parent: &Self, blocks: Vec<Region>, refines: bool) -> Transfer {
-        let mut transfer = Transfer::new(self.lattice.grid(), refines);
-        for block in blocks {
-            let [fine, coarse] =
-                [self.place(block.origin * self.frame.scale(1)), parent.place(block.origin)];
-            transfer.add(
-                if refines { [coarse, fine] } else { [fine, coarse] },
-                block.size,
-                parent.frame.ends(block),
-            );
-        }
-        transfer
-    }
-
-    pub fn take_from(&mut self, source: &mut Self, transfer: &Transfer) -> Result<(), Error> {
-        self.lattice.impose(transfer, source.lattice.sample(transfer)?)
-    }
-
-    /// A parent's step, after two of its child's. Each lattice's work lies together, for the cache.
-    pub fn catch_up(&mut self, child: &mut Self, finest: &Drive) -> Result<(), Error> {
-        let restriction = child.restriction(self, child.window());
-        let samples = child.lattice.sample(&restriction)?;
-        self.lattice.coast(&self.placement.settle(finest))?;
-        self.lattice.impose(&restriction, samples)?;
-        child.take_from(self, &child.prolongation(self, Some(child.sound())))
+    /// The lattice's cell for one of the window, or for a periodic image of that.
+    pub fn place(&self, cell: IVec3) -> IVec3 {
+        let window = self.window();
+        let cell = window.origin + (cell - window.origin).rem_euclid(self.frame.cells);
+        (cell - self.placement.origin()).rem_euclid(window.size)
     }
 }

@@ -142,6 +142,13 @@ impl Assembly {
 
 /// What may be changed between steps.
 impl Assembly {
+    /// Finds the gaps to walls that have come or gone since it was made.
+    pub fn meet_walls(&mut self) {
+        if self.neighbours.list.is_behind_walls(&self.rules) {
+            self.neighbours.update(&self.set, &self.rules, false);
+        }
+    }
+
     /// Takes one step's momentum exchange. Its mean over two steps acts, which removes the
     /// lattice's odd–even oscillation.
     pub fn set_fluid_loads(&mut self, loads: &[Wrench]) {

@@ -246,6 +246,11 @@ impl Simulation {
         hardware.install(|| {
             let mut simulation = Self::assemble(plan, hardware, all, header.levels.as_ref())?;
             simulation.step = header.step;
+            // The gaps at walls are those of the last step's end.
+            if let Some(last) = header.step.checked_sub(1) {
+                simulation.dynamics.arrive(&simulation.plan, last);
+                simulation.dynamics.assembly.meet_walls();
+            }
             simulation.dynamics.slide(&simulation.plan, header.step.max(1) - 1);
             simulation.dynamics.arrive(&simulation.plan, header.step);
             simulation.take_last_step(&header, true);

@@ -44,6 +44,8 @@ struct Cpu<T> {
     samples: Option<(Transfer, Vec<f32>)>,
     fixtures: Fixtures,
     is_furnished: bool,
+    /// Whether a finer level overwrites it after each step, so that links cannot be applied ahead.
+    is_parent: bool,
     batches: walls::Batches,
     sums: Exchange,
     wall_sums: Vec<WallSums>,
@@ -62,6 +64,7 @@ impl<T: Stored> Cpu<T> {
             samples: None,
             fixtures: Fixtures::default(),
             is_furnished: false,
+            is_parent: false,
             batches: Default::default(),
             sums: Exchange::default(),
             wall_sums: Vec::new(),
@@ -95,7 +98,7 @@ impl<T: Stored> Backend for Cpu<T> {
         if !std::mem::replace(&mut self.is_furnished, true) {
             self.state.flags[..fixtures.flags.len()].copy_from_slice(&fixtures.flags);
         }
-        self.batches = walls::Batches::new(&fixtures, &self.state.layout.slab);
+        self.batches = walls::Batches::new(&fixtures, &self.state.layout);
         self.fixtures = Fixtures { flags: Vec::new(), ..fixtures };
         Ok(())
     }
@@ -169,7 +172,7 @@ impl<T: Stored> Backend for Cpu<T> {
             let samples = refinement::sample(&mut self.state, &transfer, true);
             self.samples = Some((transfer, samples));
             self.timings.lap("stream_collide", clock);
-        } else if !self.deferred && !self.fixtures.links.is_empty() {
+        } else if !self.deferred && !self.fixtures.links.is_empty() && !self.is_parent {
             self.batches.follow(&mut self.state, &self.fixtures.links, interior, &mut self.timings);
         } else if !self.deferred {
             stream_collide::run(&mut self.state, interior);
@@ -251,6 +254,7 @@ impl<T: Stored> Backend for Cpu<T> {
         let Samples::Host(samples) = samples else { unreachable!("taken on the CPU") };
         refinement::impose(&mut self.state, &self.fixtures, transfer, samples);
         self.batches.forget();
+        self.is_parent |= !transfer.refines;
         self.timings.lap("interface", clock);
         Ok(())
     }

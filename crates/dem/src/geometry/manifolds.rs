@@ -4,7 +4,7 @@ use super::patches::{self, MOST_PATCHES, Patch};
 use super::point_sets::PointSets;
 use crate::{Error, Finish, Geometry, History, Other, Pair, Particle, Phase, Rules};
 use rayon::prelude::*;
-use siltflow_solid::{FACES, Piece, Walls};
+use siltflow_solid::{FACES, Piece, Solid, Walls};
 
 /// One particle's.
 #[derive(Clone, Debug)]
@@ -125,7 +125,8 @@ impl Manifolds {
     pub fn wetted(&self, walls: &Walls) -> impl Iterator<Item = (Pair, Geometry)> {
         self.all.iter().flat_map(move |each| {
             each.patches.iter().enumerate().filter_map(move |(slot, patch)| {
-                let patch = patch.filter(|patch| walls.get(patch.wall).finish == Finish::NoSlip)?;
+                let is_wetted = |wall: &Solid| wall.finish == Finish::NoSlip && !wall.is_absent;
+                let patch = patch.filter(|patch| is_wetted(walls.get(patch.wall)))?;
                 let pair = Pair::new(each.particle, Other::Patch(slot), Default::default());
                 Some((pair, patch.geometry))
             })

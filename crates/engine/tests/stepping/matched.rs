@@ -238,3 +238,19 @@ fn a_uniform_pressure_loads_no_sphere_at_an_inner_wall() {
         assert_pressure_loads_nothing(&on_a_slope(gap, DVec3::ZERO, json!({"end": 1000})), seed);
     }
 }
+
+#[test]
+fn a_gap_at_a_wall_that_comes_and_goes_resumes_exactly() {
+    let case = on_a_slope(0.3, -1e-4 * DVec3::Z, json!({"start": 3, "end": 8}));
+    let (mut whole, folder) = (start(&case, &cpu()), Desk::new());
+    advance(&mut whole, 12, |_| {});
+    for cut in [2, 3, 5, 8, 10] {
+        let (mut first, path) = (start(&case, &cpu()), folder.path("cut.bin"));
+        advance(&mut first, cut, |_| {});
+        first.save(&path, Value::Null).unwrap();
+        let mut second =
+            siltflow_engine::Simulation::restore(plan(&case), &first.hardware, &path).unwrap();
+        advance(&mut second, 12 - cut, |_| {});
+        assert_same(&mut whole, &mut second, 0.0);
+    }
+}

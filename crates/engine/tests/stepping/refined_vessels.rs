@@ -85,8 +85,13 @@ fn a_developed_inflow_keeps_its_parabola_across_the_levels() {
     });
     let mut simulation = finish(&flat([128, 64], changes), &cpu());
     let mut exact = simulation.fields(simulation.grid().with_span(0, 0..80)).unwrap();
-    let beside = simulation.fields(siltflow_engine::Region { origin: IVec3::new(40, 58, 0), size: IVec3::ONE }).unwrap();
-    assert!(difference(&beside.velocity[0], &exact.velocity[58 * 80 + 40]) < 1e-3, "a probe sees what a frame does");
+    let beside = simulation
+        .fields(siltflow_engine::Region { origin: IVec3::new(40, 58, 0), size: IVec3::ONE })
+        .unwrap();
+    assert!(
+        difference(&beside.velocity[0], &exact.velocity[58 * 80 + 40]) < 1e-3,
+        "a probe sees what a frame does"
+    );
     for (cell, u) in exact.region.cells().zip(&mut exact.velocity) {
         // Where the coarse inflow meets the wall, it has an error of its own.
         if cell.x < 4 && cell.y > 50 {

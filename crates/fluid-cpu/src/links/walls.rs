@@ -12,9 +12,7 @@ use crate::stream_collide;
 use glam::{DVec3, IVec3, U16Vec3, Vec4};
 use rayon::prelude::*;
 use siltflow_fluid::d3q19::{C, Q, opposite};
-use siltflow_fluid::{
-    Fixtures, Load, Owner, Parity, Slab, Sliding, Timings, WallLink, WallSums, flag,
-};
+use siltflow_fluid::{Fixtures, Load, Owner, Parity, Sliding, Timings, WallLink, WallSums, flag};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
@@ -22,7 +20,8 @@ use std::time::{Duration, Instant};
 /// Links between asking for their values and using them.
 const AHEAD: usize = 24;
 const PADDED: usize = Q.next_power_of_two();
-const AT_AN_END: u32 = u32::MAX;
+/// Added to a place among `Batches::ends`.
+const AT_AN_END: u32 = 1 << 30;
 /// Added to an index if a wall holds the cell behind the link.
 const HEMMED_IN: u32 = 1 << 31;
 
@@ -48,13 +47,16 @@ pub struct Batches {
     waiting: Vec<Vec<usize>>,
     /// Each batch's links without the fillers.
     counts: Vec<usize>,
-    /// For each link: the index of its cell, or `AT_AN_END` of the slab.
+    /// For each link: the index of its cell, unless that is `AT_AN_END` of the slab.
     indices: Vec<u32>,
+    /// The slots of those links, for each parity.
+    ends: [Vec<Slots>; 2],
     sums: Vec<Option<WallSums>>,
 }
 
 impl Batches {
-    pub fn new(fixtures: &Fixtures, slab: &Slab) -> Self {
+    pub fn new(fixtures: &Fixtures, layout: &Layout) -> Self {
+        let (slab, mut ends) = (&layout.slab, [Vec::new(), Vec::new()]);
         let planes = |(batch, owner): (&[WallLink], &Owner)| {
             let last = batch.iter().rfind(|link| link.q != 0).expect("a link");
             // Those that leave the box overwrite a fluid cell's value, so they must wait for the step.
@@ -71,8 +73,19 @@ impl Batches {
                 let behind = fixtures.flags[slab.flag_index(cell - C[usize::from(link.q)])];
                 slab.index(cell) as u32 + HEMMED_IN * u32::from(behind >= flag::SOLID)
             }
-            _ => AT_AN_END,
+            _ if link.q == 0 => 0,
+            cell => {
+                for parity in [Parity::Local, Parity::Pushed] {
+                    ends[parity as usize].push(locate(
+                        &Layout { parity, ..*layout },
+                        cell,
+                        link.q.into(),
+                    ));
+                }
+                AT_AN_END + ends[0].len() as u32 - 1
+            }
         };
+        let indices = fixtures.links.iter().map(index).collect();
         let mut waiting = vec![Vec::new(); slab.size.z as usize];
         for (batch, needed) in planes
             .iter()
@@ -90,7 +103,8 @@ impl Batches {
             planes,
             waiting,
             counts: counts.collect(),
-            indices: fixtures.links.iter().map(index).collect(),
+            indices,
+            ends,
         }
     }
 
@@ -151,7 +165,12 @@ impl Batches {
                 );
                 done.push((
                     batch,
-                    apply::<T, false>(&view, &inner, &links[place.clone()], &self.indices[place]),
+                    apply::<T, false>(
+                        &view,
+                        (&inner, &self.ends),
+                        &links[place.clone()],
+                        &self.indices[place],
+                    ),
                 ));
                 spent += start.elapsed();
             }
@@ -180,6 +199,11 @@ impl Batches {
                         .any(|stamp| stamp.nears(&slab, needed.start - 1, needed.end + 1))
             });
         }
+        let apply = if bodies.is_empty() && stamps.is_empty() {
+            apply::<T, false>
+        } else {
+            apply::<T, true>
+        };
         let view = state.view();
         let (inner, batches) = (
             inner_slots(&view.layout),
@@ -190,7 +214,7 @@ impl Batches {
             .with_max_len(8)
             .map(|(sums, batch, indices, &count)| {
                 sums.take().unwrap_or_else(|| {
-                    apply::<T, true>(&view, &inner, &batch[..count], &indices[..count])
+                    apply(&view, (&inner, &self.ends), &batch[..count], &indices[..count])
                 })
             })
             .collect()
@@ -214,7 +238,6 @@ fn inner_slots(layout: &Layout) -> [Slots; PADDED] {
 }
 
 /// For a cell at an end of the slab.
-#[inline(never)]
 fn locate(layout: &Layout, cell: IVec3, q: usize) -> Slots {
     let slab = &layout.slab;
     let (outgoing, behind) = (layout.leaving(cell, q), slab.locate(cell - C[q]));
@@ -233,7 +256,7 @@ fn locate(layout: &Layout, cell: IVec3, q: usize) -> Slots {
 /// Without `BODIES` it reads no flags, and is right only for a batch that no body is near.
 fn apply<T: Stored, const BODIES: bool>(
     view: &View<T>,
-    inner: &[Slots; PADDED],
+    (inner, ends): (&[Slots; PADDED], &[Vec<Slots>; 2]),
     batch: &[WallLink],
     indices: &[u32],
 ) -> WallSums {
@@ -264,12 +287,14 @@ fn apply<T: Stored, const BODIES: bool>(
                 .into_iter()
                 .for_each(|offset| prefetch(first.wrapping_add(offset)));
         }
-        let (q, at_an_end) = (usize::from(link.q) % PADDED, index == AT_AN_END);
+        let (q, at_an_end) = (usize::from(link.q) % PADDED, index & AT_AN_END != 0);
         let (hemmed_in, index) = (index >= HEMMED_IN, index % HEMMED_IN);
-        let located;
         let (slots, index, own) = if at_an_end {
-            located = locate(layout, cell(link), q);
-            (&located, 0, layout.slab.flag_index(cell(link)))
+            (
+                &ends[layout.parity as usize][(index - AT_AN_END) as usize],
+                0,
+                layout.slab.flag_index(cell(link)),
+            )
         } else {
             (&inner[q], index as usize, index as usize + layout.slab.plane())
         };

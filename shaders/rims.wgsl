@@ -35,7 +35,9 @@ fn shares(number: u32, body: Body, found: Entry, q: u32) -> vec3f {
     let share = facing * facing * height * (1.0 - core);
     let second_end = params.is_flat == 1u && outward.x * cap.axis.z > outward.z * cap.axis.x;
     let slip = cap.slip + cross(cap.spin, outward) * cap.radius;
-    return vec3f(select(vec2f(share, 0.0), vec2f(0.0, share), second_end), -6.0 * core * dot(c, slip));
+    // At a wall the body's source stays out of the core too, where it could fill a cell that is cut off.
+    let withheld = core * (2.0 * body.source * f32(gap.is_film) - 6.0 * dot(c, slip));
+    return vec3f(select(vec2f(share, 0.0), vec2f(0.0, share), second_end), withheld);
 }
 
 // Changes the value that a link returns. Columns as in `caps`; the third ends in the mass.

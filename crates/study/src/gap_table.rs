@@ -32,6 +32,7 @@ fn gaps(kind: Kind) -> &'static [f64] {
 fn partners(kind: Kind) -> Vec<(Partner, &'static [(f64, usize)])> {
     const AT_FACE: &[(f64, usize)] = &[(10.0, 13), (20.0, 7)];
     const EQUAL: &[(f64, usize)] = &[(10.0, 61), (20.0, 31)];
+    // Seven offsets would all lie at one height above a plane across a cell's diagonal.
     const TILTED: &[(f64, usize)] = &[(10.0, 31), (20.0, 7)];
     const UNEQUAL: &[(f64, usize)] = &[(10.0, 37)];
     match kind {
@@ -47,7 +48,7 @@ fn partners(kind: Kind) -> Vec<(Partner, &'static [(f64, usize)])> {
             (Partner::Inner(DVec3::Z), &TILTED[..1]),
             (Partner::Inner(DVec3::new(1.0, 0.0, 2.0)), TILTED),
             (Partner::Inner(DVec3::new(1.0, 0.0, 1.0)), &TILTED[..1]),
-            (Partner::Inner(DVec3::ONE), TILTED),
+            (Partner::Inner(DVec3::ONE), &TILTED[..1]),
         ],
         Kind::Wall => vec![(Partner::Wall, AT_FACE)],
         Kind::Mirror => vec![(Partner::Mirror, AT_FACE)],

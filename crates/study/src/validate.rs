@@ -21,6 +21,7 @@ mod long_runs;
 mod lubrication;
 mod manual;
 mod matched;
+mod matched_walls;
 mod meshes;
 mod moving_walls;
 mod near_contact;
@@ -221,6 +222,7 @@ pub const CASES: &[Case] = &[
     fast_flows::SPHERE,
     fast_flows::CHANNEL,
     refined::LEVELS,
+    matched_walls::INNER_WALLS,
 ];
 
 pub struct Suite {

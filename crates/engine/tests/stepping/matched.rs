@@ -254,3 +254,21 @@ fn a_gap_at_a_wall_that_comes_and_goes_resumes_exactly() {
         assert_same(&mut whole, &mut second, 0.0);
     }
 }
+
+#[test]
+fn no_pressure_builds_up_in_a_cell_that_a_disc_cuts_off_at_a_slope() {
+    let (foot, normal) =
+        (DVec3::new(41.22, 20.42, 0.0), DVec3::new(-0.4f64.sin(), 0.4f64.cos(), 0.0));
+    let in_plane = |vector: DVec3| [vector.x, vector.y];
+    let disc = json!({"material": "m", "diameter": 16, "motion": "fixed", "position": in_plane(foot + 8.35 * normal), "velocity": in_plane(-1e-5 * normal)});
+    let changes = json!({
+        "domain": {"size": [70, 70]}, "walls": [{"plane": {"position": in_plane(foot), "normal": in_plane(normal)}}],
+        "particles": [disc], "fluid.kinematic_viscosity": 1.0 / 3.0, "lubrication.model": "matched",
+    });
+    let mut simulation = start(&lattice_case([1; 3], changes), &cpu());
+    let [earlier, later] = [0; 2].map(|_| {
+        advance(&mut simulation, 2500, |_| {});
+        simulation.particles()[0].fluid.force.dot(normal)
+    });
+    assert!((later / earlier - 1.0).abs() < 0.02, "{earlier} and {later}");
+}

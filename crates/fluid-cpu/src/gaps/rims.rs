@@ -254,6 +254,8 @@ impl<'a, T: Stored> Rim<'a, T> {
         let (gap, slab, mut whole) =
             (&view.scene.gaps[cap.gap as usize], &view.layout.slab, [zero; 2]);
         let (across, sense) = if gap.body == cap.body { (gap.other, 1) } else { (gap.body, -1) };
+        // At a wall the body's source stays out of the core too, where it could fill a cell that is cut off.
+        let sealing = 2.0 * body.source * gap.is_film as f32;
         for block in &mut *outlets {
             let (from, step) = (cells(simd, &block.from), cells(simd, &block.step));
             let c = floats(step);
@@ -276,7 +278,7 @@ impl<'a, T: Stored> Rim<'a, T> {
             let core = (cosine - cap.band_outer) * (cap.band_inner - cap.band_outer).recip();
             let core = core.max(0.0).min(1.0);
             let share = facing * facing * (cosine - cap.rim).max(0.0) * (-core + 1.0);
-            let withheld = core * product(c, slip) * -6.0;
+            let withheld = core * product(c, slip).mul_add(-6.0, sealing);
             let (share, withheld) = (ours.select(share, zero), ours.select(withheld, zero));
             whole = [weights(c).mul_add(share, whole[0]), weights(c).mul_add(withheld, whole[1])];
 

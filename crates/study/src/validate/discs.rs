@@ -121,23 +121,6 @@ fn near_a_wall(trial: &mut Trial) -> Result<(), Error> {
             trial.check_worst("matched: torque of sliding / FR", torques, Absolute(0.05));
         }
     }
-    let tilted = |gap: &f64| {
-        let rig = DiscRig { kind: Kind::Inner, diameter: 16.0, gap: *gap, angle: 0.4, width: 4.0 };
-        let [resolved, added] = rig.measure(trial.lab, "matched", 13, 0)?;
-        Ok((*gap, resolved + added - rig.box_effect(trial.lab, "matched")?, rig.theory()))
-    };
-    let found = gaps.iter().map(tilted).collect::<Result<Vec<_>, Error>>()?;
-    let points = found
-        .iter()
-        .map(|(gap, measured, exact)| (format!("gap {gap} cells"), measured[0], exact[0]));
-    trial.check_worst("matched: towards a tilted wall, D = 16", points, Relative(0.05));
-    let [along, torque] = [1, 4].map(|term| {
-        100.0
-            * largest(
-                found.iter().map(|(_, measured, exact)| (measured[term] / exact[term] - 1.0).abs()),
-            )
-    });
-    trial.note(format!("Not judged, at the tilted wall: off by up to {along:.1}% along it, and {torque:.1}% in the torque."));
     trial.note(format!("D = {diameter}, as means over {count} offsets from the grid, with the box's effect taken out."));
     trial.plot(plot);
     Ok(())

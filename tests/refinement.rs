@@ -47,12 +47,15 @@ fn windows_grow_with_the_particles_stop_at_the_memory_and_shrink_again() {
     desk.run("--out whole");
     desk.assert_same_files("whole", "parts");
 
-    // They meet again across the periodic face.
+    // They have parted, and meet again across the periodic face.
     let mut simulation = finish(&case, &cpu());
-    assert_eq!(simulation.level_boxes(0)[0].size.x, 256);
+    let width = |simulation: &siltflow_engine::Simulation| {
+        simulation.level_boxes(0).iter().map(|part| part.size.x).sum::<i32>()
+    };
+    assert!((49..128).contains(&width(&simulation)));
     (0..2).for_each(|id| simulation.prescribe(id, Some([[0.0; 3]; 2])).unwrap());
     advance(&mut simulation, 1500, |_| {});
-    assert!(simulation.level_boxes(0).iter().map(|part| part.size.x).sum::<i32>() <= 48);
+    assert!(width(&simulation) <= 48);
     assert!(simulation.monitor().unwrap().max_speed < 0.1);
 }
 

@@ -87,7 +87,7 @@ fn rust_and_wgsl_structs_have_the_same_layout() {
     same!(Stamp: poses low field size first_block velocity cell spin seams_start centre seams_end cut is_wall);
     same!(Seam: low stamp size other shift source origin velocity);
     same!(Block: source start sink ends size);
-    same!(Gap: shift body velocity other bounds);
+    same!(Gap: shift body velocity other bounds is_film);
     same!(Cap: axis rim band_inner band_outer body radius slip gap bounds spin);
 }
 

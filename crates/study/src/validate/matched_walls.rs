@@ -81,5 +81,10 @@ fn disc_at_a_slope(trial: &mut Trial) -> Result<(), Error> {
             Relative(0.05),
         );
     }
+    let worst = 100.0
+        * largest(found.iter().map(|(_, measured, exact)| (measured[1] / exact[1] - 1.0).abs()));
+    trial.note(format!(
+        "Not judged, the disc's resistance along the slope: off by up to {worst:.1}%."
+    ));
     Ok(())
 }

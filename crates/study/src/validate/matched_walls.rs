@@ -60,7 +60,7 @@ fn in_a_drum(trial: &mut Trial) -> Result<(), Error> {
     let cox = 12.0 * PI / (GAP * (along * around).sqrt() * (along + around));
     let name =
         format!("in a drum of 4 diameters, D {diameter}: drag over Cox's limit at {GAP} cells");
-    trial.check(&name, mean(drags.into_iter()) / cox, 1.0, Relative(0.05));
+    trial.check(&name, mean(drags) / cox, 1.0, Relative(0.05));
     Ok(())
 }
 

@@ -291,6 +291,7 @@ impl Plan {
         let grains = Grains::of(&spheres, &details);
         spheres.truncate(own.end);
         details.truncate(own.end);
+        notes.extend(fluid.as_ref().and_then(|fluid| models::regularised_gaps(&case, fluid)));
         if let Some(fluid) = &mut fluid {
             let start = refinement::Start {
                 fluid,

@@ -86,6 +86,14 @@ pub fn rules(
     Ok(rules)
 }
 
+/// The note for `matched` under a regularised collision, for which its table does not hold.
+pub fn regularised_gaps(case: &spec::Case, fluid: &FluidPlan) -> Option<String> {
+    let is_matched = case.lubrication.model == LubricationModel::Matched;
+    (is_matched && fluid.setup.collision.is_regularised()).then(|| {
+        "lubrication.model: with this eddy viscosity the grid resists slow motion in a narrow gap several times too much, and \"matched\" does not correct that; where gaps decide the answer, use cells small enough to do without `fluid.eddy_viscosity`".into()
+    })
+}
+
 /// What the lattice resolves in a gap depends on its relaxation rates, and was measured with these.
 fn fits_the_matched_table(numerics: &spec::Numerics) -> Result<(), Error> {
     let refusal = |key: &str, value: String| {

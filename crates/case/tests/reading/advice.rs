@@ -204,3 +204,13 @@ fn srt_is_doubted_where_it_hardly_damps() {
         [true, false, false]
     );
 }
+
+#[test]
+fn matched_gaps_under_a_regularised_collision_draw_a_note() {
+    let notes = |viscosity: f64| {
+        let body = sphere(8.0, [12.0; 3], json!({"velocity": [0.04, 0, 0]}));
+        let changes = json!({"particles": [body], "fluid.kinematic_viscosity": viscosity, "fluid.eddy_viscosity": "auto", "lubrication.model": "matched"});
+        plan(&lattice_case([24; 3], changes)).notes.concat()
+    };
+    assert!(notes(0.002).contains("narrow gap") && !notes(0.05).contains("narrow gap"));
+}

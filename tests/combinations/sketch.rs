@@ -433,6 +433,8 @@ impl Sketch {
     /// Many start near a surface, so that they meet it.
     fn draw_grains(&mut self, dice: &mut Dice, most: usize, stretched: bool) {
         let mut present = self.clone();
+        // Without particles there may be nothing to refine.
+        present.keys.remove("numerics.refinement.levels");
         present.movers.iter_mut().for_each(|mover| mover.span[0] = None);
         let walls = super::View::plain().plan(&present).map_or_else(
             |_| {

@@ -93,7 +93,11 @@ static TABLES: LazyLock<[[Vec<Node>; 4]; 2]> =
 
 #[inline(always)]
 fn effective(kind: Kind, gap: &Geometry) -> Effective {
-    let (nodes, features) = (&TABLES[usize::from(gap.flat)][kind as usize], features(gap));
+    let (nodes, mut features) = (&TABLES[usize::from(gap.flat)][kind as usize], features(gap));
+    if kind == Kind::Inner {
+        // Beyond the sharpest that was measured, these rows would close a gap, and so drive it.
+        features[1] = features[1].min([1.0 / 5.0, 1.0 / 6.0][usize::from(gap.flat)]);
+    }
     let above = nodes.iter().filter(|node| node.0 < gap.gap).count().clamp(1, nodes.len() - 1);
     let ((low, from), (high, to)) = (&nodes[above - 1], &nodes[above]);
     let share = ((gap.gap - low) / (high - low)).clamp(0.0, 1.0);
@@ -170,5 +174,33 @@ impl Model for Matched {
 
     fn treatment(&self) -> Treatment {
         Treatment::Feed
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use glam::DVec3;
+
+    #[test]
+    fn no_effective_gap_at_an_inner_wall_is_far_below_the_true_one() {
+        for (radius, flat) in [0.1, 2.0, 3.0, 6.0, 20.0, 1e3]
+            .into_iter()
+            .flat_map(|radius| [(radius, false), (radius, true)])
+        {
+            for normal in
+                [DVec3::X, DVec3::new(1.0, 1.0, 0.0), DVec3::new(1.0, 1.0, f64::from(!flat))]
+            {
+                for gap in (1..40).map(|step| 0.05 * f64::from(step)) {
+                    let geometry =
+                        Geometry::round(normal.normalize(), gap, [radius, f64::INFINITY], flat);
+                    let found = effective(Kind::Inner, &geometry);
+                    assert!(
+                        found.iter().all(|&width| width > 0.4 * gap),
+                        "{geometry:?}: {found:?}"
+                    );
+                }
+            }
+        }
     }
 }

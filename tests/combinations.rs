@@ -326,18 +326,23 @@ fn every_generated_case_holds() {
     let (seeds, tally, with_gpu) =
         (Mutex::new(ends[0]..ends[1]), Mutex::new(BTreeMap::<String, u64>::new()), has_f16_gpu());
     let work = || {
-        let [cpu, cut] = [cpu(), Options { slabs: Some(2), ..cpu() }]
-            .map(|options| Hardware::new(&options).unwrap());
+        let cuts = [None, Some(0), Some(1)]
+            .map(|cut_axis| Hardware::new(&Options { slabs: Some(2), cut_axis, ..cpu() }).unwrap());
+        let cpu = Hardware::new(&cpu()).unwrap();
         let gpu = with_gpu.then(|| Hardware::new(&gpu()).unwrap());
         for seed in std::iter::from_fn(|| seeds.lock().unwrap().next()) {
-            let seen = judge(seed, [&cpu, &cut], gpu.as_ref().filter(|_| seed % gpu_every == 0))
-                .unwrap_or_else(|cause| {
-                    println!(
-                        "seed {seed}: {cause}\n  the case is {}",
-                        View::plain().document(&Sketch::new(seed)).value()
-                    );
-                    vec!["failed".into()]
-                });
+            let seen = judge(
+                seed,
+                [&cpu, &cuts[seed as usize % 3]],
+                gpu.as_ref().filter(|_| seed % gpu_every == 0),
+            )
+            .unwrap_or_else(|cause| {
+                println!(
+                    "seed {seed}: {cause}\n  the case is {}",
+                    View::plain().document(&Sketch::new(seed)).value()
+                );
+                vec!["failed".into()]
+            });
             seen.into_iter().for_each(|name| *tally.lock().unwrap().entry(name).or_default() += 1);
         }
     };

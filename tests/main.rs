@@ -5,6 +5,7 @@ mod any_shape;
 mod bad_input;
 mod combinations;
 mod commands;
+mod cut_axis;
 mod drives;
 mod fast_flows;
 mod feeding;

@@ -391,3 +391,32 @@ fn a_refined_run_is_the_same_on_three_ranks_and_resumes_on_two() {
         assert!(one.keys().all(|name| difference(&one[name], &other[name]) < 1e-4));
     }
 }
+
+#[test]
+fn ranks_give_the_same_results_on_any_axis() {
+    for case in crate::cut_axis::cases() {
+        let desk = crate::cut_axis::desk(&case);
+        desk.run("--out one");
+        mpirun(&desk, 0, 3, "--backend cpu --out x --cut-axis x --set time.steps=67");
+        mpirun(&desk, 0, 2, "--backend cpu --out x --resume");
+        crate::cut_axis::assert_same_results(&desk, ["one", "x"]);
+    }
+}
+
+#[test]
+fn ranks_cut_a_thin_box_along_its_long_side() {
+    let thrown = sphere(
+        6.0,
+        [10.0, 31.0, 5.0],
+        json!({"velocity": [0.01, 0.04, 0.01], "angular_velocity": [0, 0.01, 0]}),
+    );
+    let changes = json!({"particles": [thrown], "materials.m.density": 9, "time.steps": 100, "output.probes": [{"position": [3, 40, 3]}]});
+    let desk = Desk::with(&lattice_case([20, 96, 10], changes));
+    desk.run("--out one");
+    mpirun(&desk, 0, 3, "--backend cpu --out three");
+    assert_same_run(&desk, "one", "three");
+    assert_mentions(
+        &mpirun(&desk, 2, 3, "--backend cpu --out z --cut-axis z"),
+        &["10 planes along z"],
+    );
+}

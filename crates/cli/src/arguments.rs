@@ -78,6 +78,13 @@ enum Backend {
     Cpu,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum Axis {
+    X,
+    Y,
+    Z,
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Hardware")]
 pub struct Machine {
@@ -96,6 +103,9 @@ pub struct Machine {
     /// Give all MPI ranks equally many planes, so that a run repeats bit for bit
     #[arg(long)]
     fixed_cuts: bool,
+    /// Cut the grid along this axis [default: the best for several ranks or devices]
+    #[arg(long, value_enum, value_name = "AXIS")]
+    cut_axis: Option<Axis>,
     /// Use only WebGPU's default limits, and no optional GPU feature
     #[arg(long)]
     default_limits: bool,
@@ -116,6 +126,7 @@ impl Machine {
             threads: self.threads,
             slabs: self.slabs,
             fixed_cuts: self.fixed_cuts,
+            cut_axis: self.cut_axis.map(|axis| axis as usize),
             gpu,
             ..Options::default()
         }

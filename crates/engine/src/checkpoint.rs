@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use siltflow_case::{Plan, Units, Whereabouts};
 use siltflow_checkpoint::{Reader, Writer};
 use siltflow_dem::{Particle, Wrench};
-use siltflow_fluid::Drive;
+use siltflow_fluid::{Drive, Turn};
 use siltflow_refine::{Layout, Nest};
 use siltflow_solid::FACES;
 use std::path::Path;
@@ -87,7 +87,10 @@ pub struct Header {
     columns: [Vec<String>; 2],
     /// Where the levels lie, with refinement.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    levels: Option<Layout>,
+    pub(crate) levels: Option<Layout>,
+    /// The case's axis that each of the lattice's holds, unless they are the usual ones.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) axes: Option<[u8; 3]>,
     /// Whatever the caller wants back on resuming.
     pub notes: serde_json::Value,
 }
@@ -155,6 +158,7 @@ impl Simulation {
             if self.plan.output.stress { self.pair_stresslets() } else { Default::default() };
         let fluid = self.coupling.stresslets.steps.iter().map(|own| team.gather(own.clone()));
         let numbers = |layer| bytemuck::pod_collect_to_vec(std::slice::from_ref(layer));
+        let grid = self.plan.fluid.as_ref().map(|fluid| fluid.setup.grid);
         let header = Header {
             step: self.step,
             setup: Setup::of(&self.plan),
@@ -190,6 +194,9 @@ impl Simulation {
             interactions: bytemuck::pod_collect_to_vec(&interactions.unwrap_or_default()),
             columns: tables.each_ref().map(|table| table.names.clone()),
             levels: self.flow.nest.as_ref().and_then(Nest::layout),
+            axes: grid
+                .filter(|grid| grid.turn != Turn::usual(grid.flat))
+                .map(|grid| grid.turn.sources()),
             notes,
         };
         let lead = || {
@@ -244,7 +251,7 @@ impl Simulation {
             saved.place(wall, [1.0; 2]);
         }
         hardware.install(|| {
-            let mut simulation = Self::assemble(plan, hardware, all, header.levels.as_ref())?;
+            let mut simulation = Self::assemble(plan, hardware, all, Some(&header))?;
             simulation.step = header.step;
             // The gaps at walls are those of the last step's end.
             if let Some(last) = header.step.checked_sub(1) {

@@ -1,5 +1,6 @@
 //! Threads, devices and processes, and what each gets of a run.
 
+pub mod axis;
 pub mod balance;
 pub mod distribution;
 pub mod hardware;

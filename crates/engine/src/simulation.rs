@@ -1,6 +1,7 @@
 //! The coupled time step: Algorithm 1 of Rettinger and Rüde.
 
 use crate::budget::Budget;
+use crate::checkpoint::Header;
 use crate::coupling::{Coupling, Part};
 use crate::divergence::Divergence;
 use crate::dynamics::Dynamics;
@@ -18,8 +19,8 @@ use crate::{Error, Hardware, Layer};
 use glam::{IVec3, Vec3};
 use siltflow_case::{Given, Initial, Plan};
 use siltflow_dem::{Interaction, Particles, Space};
+use siltflow_fluid::Turn;
 use siltflow_fluid::d3q19::SOUND_SPEED;
-use siltflow_refine::Layout;
 
 pub struct Simulation {
     /// Without its particles, which have moved to `dynamics`.
@@ -162,11 +163,20 @@ impl Simulation {
 
     /// A simulation whose fluid is still to be loaded and started.
     pub(crate) fn assemble(
-        plan: Plan,
+        mut plan: Plan,
         hardware: &Hardware,
         all: Particles,
-        saved: Option<&Layout>,
+        saved: Option<&Header>,
     ) -> Result<Self, Error> {
+        if let Some(fluid) = &mut plan.fluid {
+            let damaged =
+                || Error::Input("the checkpoint's axes do not fit the case; start again".into());
+            let kept =
+                saved.map(|header| Turn::saved(header.axes, plan.case.flat).ok_or_else(damaged));
+            let turn = hardware.turn(fluid, kept.transpose()?)?;
+            fluid.setups_mut().for_each(|setup| setup.grid = setup.grid.with_turn(turn));
+        }
+        let layout = saved.and_then(|header| header.levels.as_ref());
         let mut dynamics = Dynamics::new(&plan, hardware, all)?;
         dynamics.slide(&plan, 0);
         dynamics.arrive(&plan, 0);
@@ -178,7 +188,7 @@ impl Simulation {
             .map(|profile| vec![Layer::default(); profile.bins])
             .collect();
         Ok(Self {
-            flow: Flow::new(&plan, hardware, saved, coupling.fields())?,
+            flow: Flow::new(&plan, hardware, layout, coupling.fields())?,
             coupling,
             budget: Budget::new(&plan, &hardware.team),
             record: Record { profiles, ..Record::default() },

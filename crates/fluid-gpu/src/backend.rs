@@ -43,7 +43,7 @@ pub fn create(
     let scratch = scratch_bytes(&setup.grid);
     let runs = runs.filter(|_| scratch <= gpu.largest_binding()).ok_or_else(|| {
         Error(format!(
-            "domain.size: four planes of {} × {} cells exceed the {} MiB that {} can bind; make z the longest side, or use --backend cpu",
+            "domain.size: four planes of {} × {} cells exceed the {} MiB that {} can bind; name the longest side in --cut-axis, or use --backend cpu",
             setup.grid.cells.x,
             setup.grid.cells.y,
             gpu.largest_binding() >> 20,

@@ -32,10 +32,8 @@ fn scene() -> Scene {
 }
 
 fn main() {
-    let (scene, grid) = (
-        scene(),
-        Grid { cells: IVec3::splat(19 * SIDE as i32), faces: [Face::Periodic; 6], flat: false },
-    );
+    let (scene, grid) =
+        (scene(), Grid::new(IVec3::splat(19 * SIDE as i32), [Face::Periodic; 6], false));
     let mut runs = [1, 32].map(|count| {
         let planes = cut(&grid, 0..grid.cells.z, count).expect("thick enough").into_iter();
         let partition = Partition::new(&grid, planes.map(|run| Slab::new(&grid, run, 0)).collect());

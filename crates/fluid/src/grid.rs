@@ -1,6 +1,6 @@
 //! The box of cells and what bounds it.
 
-use crate::Collision;
+use crate::{Collision, Turn};
 use glam::IVec3;
 
 /// The numbering is shared with the shaders.
@@ -27,11 +27,41 @@ pub struct Grid {
     pub cells: IVec3,
     /// Low x, high x, low y, high y, low z, high z.
     pub faces: [Face; 6],
-    /// Whether it stands for a two-dimensional case; see `flat.rs`.
+    /// Whether it stands for a two-dimensional case, whose depth is its y.
     pub flat: bool,
+    /// From the case's axes to its own.
+    pub turn: Turn,
 }
 
 impl Grid {
+    /// For these cells and faces of a case.
+    pub fn new(mut cells: IVec3, mut faces: [Face; 6], flat: bool) -> Self {
+        if flat {
+            (cells.z, faces[4], faces[5]) = (1, Face::Periodic, Face::Periodic);
+        }
+        Self { cells, faces, flat, turn: Turn::NONE }.with_turn(Turn::usual(flat))
+    }
+
+    /// The same box on other axes.
+    pub fn with_turn(&self, turn: Turn) -> Self {
+        let faces = turn.faces(self.turn.back().faces(self.faces));
+        Self { cells: turn.vector(self.case_cells()), faces, turn, ..*self }
+    }
+
+    #[inline]
+    pub fn to_case(&self) -> Turn {
+        self.turn.back()
+    }
+
+    pub fn case_cells(&self) -> IVec3 {
+        self.to_case().vector(self.cells)
+    }
+
+    /// The case's axis along which it is cut.
+    pub fn cut_axis(&self) -> usize {
+        self.to_case().axis(2)
+    }
+
     pub fn is_periodic(&self, axis: usize) -> bool {
         self.faces[2 * axis] == Face::Periodic
     }

@@ -97,8 +97,9 @@ impl Transfer {
 
     /// All in the case's axes. `ends` says whether it ends on each face.
     pub fn add(&mut self, [source, sink]: [IVec3; 2], size: IVec3, ends: [bool; 6]) {
-        let [source, sink, size] = [source, sink, size].map(|each| self.grid.turned(each).into());
-        let ends = (0..6).map(|face| u32::from(ends[face]) << self.grid.turned_face(face)).sum();
+        let [source, sink, size] =
+            [source, sink, size].map(|each| self.grid.turn.vector(each).into());
+        let ends = (0..6).map(|face| u32::from(ends[face]) << self.grid.turn.face(face)).sum();
         let block = Block { source, start: self.sample_count as u32, sink, ends, size, padding: 0 };
         self.sample_count += Region::of_size(self.extent(&block)).cell_count();
         self.blocks.push(block);

@@ -3,9 +3,10 @@
 //! Its callers keep the case's axes, but for planes and saved states, which are the lattice's.
 
 use crate::d3q19::Q;
+use crate::turned::{self, Back};
 use crate::{
     Backend, Cell, Drive, Error, Exchange, Face, Field, Fixtures, Grid, Halo, HaloLayout, Later,
-    Partition, Region, Samples, Scene, Slab, SlabScene, Sliding, Timings, Totals, Transfer, flat,
+    Partition, Region, Samples, Scene, Slab, SlabScene, Sliding, Timings, Totals, Transfer, Turn,
 };
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -61,7 +62,7 @@ impl Lattice {
 
     /// The part of `region` that this process holds.
     pub fn own_part(&self, region: Region) -> Region {
-        self.grid.turned_region(self.grid.turned_region(region).within(&self.planes()))
+        self.grid.to_case().region(self.grid.turn.region(region).within(&self.planes()))
     }
 
     pub fn planes(&self) -> Range<i32> {
@@ -88,7 +89,7 @@ impl Lattice {
 
     /// Completes a lattice whose planes have all been imported. No solid may have a `before`.
     pub fn start(&mut self, scene: &Scene, drive: &Drive) -> Result<(), Error> {
-        self.drive = self.grid.turned_drive(drive);
+        self.drive = self.grid.turn.drive(drive);
         self.send_halos()?;
         self.remap(scene)
     }
@@ -103,13 +104,13 @@ impl Lattice {
     /// this returns.
     pub fn exchange_and_stream(&mut self, drive: &Drive) -> Result<Exchange, Error> {
         let mut exchange = Exchange::expecting(self.counts);
-        self.drive = self.grid.turned_drive(drive);
+        self.drive = self.grid.turn.drive(drive);
         self.parts.iter_mut().try_for_each(|part| part.begin_step(&self.drive))?;
         let halos = self.parts.iter_mut().map(|part| part.collect(&mut exchange));
         let halos = halos.collect::<Result<_, _>>()?;
         self.route(halos, |part| part.finish_stream())?;
-        if self.grid.flat {
-            flat::exchange(&mut exchange);
+        if let Some(back) = Back::of(&self.grid) {
+            back.exchange(&mut exchange);
         }
         Ok(exchange)
     }
@@ -118,7 +119,7 @@ impl Lattice {
         self.counts =
             [scene.solids.len(), scene.gaps.len(), scene.caps.len(), scene.junctions.len()];
         let clock = &mut Instant::now();
-        let turned = self.grid.flat.then(|| flat::scene(scene));
+        let turned = (self.grid.turn != Turn::NONE).then(|| turned::scene(&self.grid, scene));
         self.partition.split(turned.as_ref().unwrap_or(scene), &mut self.scenes);
         self.timings.lap("scene", clock);
         let mut work = self.parts.iter_mut().zip(&mut self.inboxes).zip(&self.extents);
@@ -153,17 +154,19 @@ impl Lattice {
 
     /// The cells of `region` that lie in this process's planes.
     pub fn moments(&mut self, region: Region) -> Later<Vec<Cell>> {
-        let (region, is_flat) = (self.grid.turned_region(region), self.grid.flat);
+        let (region, back) = (self.grid.turn.region(region), Back::of(&self.grid));
         let shares = self.parts.iter_mut().zip(&self.extents).filter_map(|(part, (planes, _))| {
             let own = region.within(planes);
             (own.cell_count() > 0).then(|| part.moments(own))
         });
-        Later::fold(shares.collect(), Vec::new(), move |cells, mut more| {
-            if is_flat {
-                more.iter_mut().for_each(flat::cell);
-            }
+        let cells = Later::fold(shares.collect(), Vec::new(), |cells, mut more| {
             if cells.is_empty() { *cells = more } else { cells.append(&mut more) }
-        })
+        });
+        let size = region.within(&self.planes()).size;
+        match back {
+            Some(back) => cells.map(move |cells| back.cells(size, cells)),
+            None => cells,
+        }
     }
 
     /// Over the cells of `region` that lie in this process's planes.
@@ -183,11 +186,11 @@ impl Lattice {
         region: Region,
         sums: fn(&mut dyn Backend, Region) -> Later<Totals>,
     ) -> Later<Totals> {
-        let (region, is_flat) = (self.grid.turned_region(region), self.grid.flat);
+        let (region, back) = (self.grid.turn.region(region), Back::of(&self.grid));
         let parts = self.parts.iter_mut().zip(&self.extents);
         let shares = parts.map(|(part, (planes, _))| sums(part.as_mut(), region.within(planes)));
         Later::fold(shares.collect(), Totals::default(), |totals, share| *totals += share)
-            .map(move |totals| if is_flat { flat::totals(totals) } else { totals })
+            .map(move |totals| back.map_or(totals, |back| back.totals(totals)))
     }
 
     pub fn grid(&self) -> &Grid {
@@ -233,7 +236,7 @@ impl Lattice {
     /// A whole step without bodies. Its exchange is empty unless it `is_wanted`, which makes a device wait.
     pub fn coast(&mut self, drive: &Drive, is_wanted: bool) -> Result<Exchange, Error> {
         if self.is_whole() && !is_wanted {
-            self.drive = self.grid.turned_drive(drive);
+            self.drive = self.grid.turn.drive(drive);
             return self.parts[0].coast(&self.drive).map(|()| Exchange::default());
         }
         let exchange = self.exchange_and_stream(drive)?;

@@ -99,6 +99,16 @@ impl Region {
         at.x + size.x * (at.y + size.y * at.z)
     }
 
+    /// Its cells' values, from those of the `parts` that fill it, which follow each other in `values`.
+    pub fn joined<T: Copy>(self, parts: &[Self], values: &[T]) -> Vec<T> {
+        let (mut whole, mut rest) = (values.to_vec(), values);
+        for (part, start) in parts.iter().flat_map(|part| part.rows().map(move |row| (part, row))) {
+            let row = rest.split_off(..part.size.x as usize).expect("a value for each cell");
+            whole[self.index(start)..][..row.len()].copy_from_slice(row);
+        }
+        whole
+    }
+
     pub fn cell_count(&self) -> usize {
         self.size.max(IVec3::ZERO).as_usizevec3().element_product()
     }

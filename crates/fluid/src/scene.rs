@@ -358,7 +358,7 @@ mod tests {
         for (face, planes, count) in [Face::Wall, Face::Periodic].into_iter().flat_map(|face| {
             [(face, 0..60, 1), (face, 0..60, 7), (face, 20..44, 3), (face, 0..9, 1)]
         }) {
-            let grid = Grid { cells: IVec3::new(40, 40, 60), faces: [face; 6], flat: false };
+            let grid = Grid::new(IVec3::new(40, 40, 60), [face; 6], false);
             let runs = cut(&grid, planes, count).unwrap();
             let slabs: Vec<Slab> = runs.into_iter().map(|run| Slab::new(&grid, run, 0)).collect();
             let solid = |index: i32| RigidBody {
@@ -381,7 +381,7 @@ mod tests {
 
     #[test]
     fn gaps_and_caps_keep_their_bodies_in_every_slab() {
-        let grid = Grid { cells: IVec3::new(40, 40, 60), faces: [Face::Periodic; 6], flat: false };
+        let grid = Grid::new(IVec3::new(40, 40, 60), [Face::Periodic; 6], false);
         let runs = cut(&grid, 0..60, 3).unwrap();
         let slabs = runs.into_iter().map(|run| Slab::new(&grid, run, 0)).collect();
         let solid = |index: u32| RigidBody {

@@ -54,15 +54,14 @@ impl Still {
     /// Only the leader gets it.
     pub fn take(simulation: &mut Simulation) -> Result<Option<Self>, Error> {
         let (team, particles) = (simulation.readers(), simulation.particles());
-        let fields = simulation.fields(
-            simulation
-                .grid()
-                .layer(simulation.plan.output.view.axis, depth(&simulation.plan) as i32),
-        )?;
-        let speeds = team.gather(
-            fields.velocity.iter().map(|&velocity| Vec3::from(velocity).length()).collect(),
-        );
-        let (solid, plan) = (team.gather(fields.solid), &simulation.plan);
+        let whole = simulation
+            .grid()
+            .layer(simulation.plan.output.view.axis, depth(&simulation.plan) as i32);
+        let fields = simulation.fields(whole)?;
+        let speeds = fields.velocity.iter().map(|&velocity| Vec3::from(velocity).length());
+        let speeds = team.gather_cells([whole, fields.region], speeds.collect());
+        let (solid, plan) =
+            (team.gather_cells([whole, fields.region], fields.solid), &simulation.plan);
         if !simulation.hardware.team.is_leader() {
             return Ok(None);
         }

@@ -53,7 +53,7 @@ pub fn furnish(
     let caster = Caster { shown, grid, placement, slides: &vessel.slides, own: &own };
     let (ends, mut faces) = (frame.ends(placement.window()), Fixtures::default());
     for face in (0..6).filter(|&face| ends[face] && vessel.developed[face]) {
-        let face = grid.turned_face(face);
+        let face = grid.turn.face(face);
         faces.profile_starts[face] = Some(faces.profiles.len() as u32);
         faces.profiles.extend(caster.profile(face));
     }
@@ -67,9 +67,10 @@ pub fn furnish(
 impl Shown {
     /// As `Walls::crossing`, from a cell of the box along `c`, both in the lattice's axes.
     pub(crate) fn crossing(&self, cell: IVec3, c: IVec3) -> Option<Crossing> {
-        let step = self.grid.turned(if self.grid.flat { c.with_y(0) } else { c }).as_dvec3();
+        let back = self.grid.to_case();
+        let step = back.vector(if self.grid.flat { c.with_y(0) } else { c }).as_dvec3();
         let (fraction, wall, [point, normal]) =
-            self.walls.crossing(self.middle(self.grid.turned(cell)), step)?;
+            self.walls.crossing(self.middle(back.vector(cell)), step)?;
         let (solid, along) = (&self.walls.inner[wall], step.reject_from_normalized(normal));
         let lever =
             [along, (point - solid.centre()).cross(along)].map(|part| part.as_vec3().extend(0.0));
@@ -80,8 +81,8 @@ impl Shown {
 impl Caster<'_> {
     /// The box's cell for one of the lattice, both in the lattice's axes.
     fn in_box(&self, cell: IVec3) -> IVec3 {
-        let cell = self.placement.cell_at(self.grid.turned(cell));
-        self.grid.turned(cell).rem_euclid(self.shown.grid.cells)
+        let cell = self.placement.cell_at(self.grid.to_case().vector(cell));
+        self.grid.turn.vector(cell).rem_euclid(self.shown.grid.cells)
     }
 
     fn crossing(&self, cell: IVec3, c: IVec3) -> Option<Crossing> {
@@ -98,7 +99,7 @@ impl Caster<'_> {
             at.rem_euclid(grid.cells),
             at.clamp(IVec3::ZERO, grid.cells - 1),
         );
-        self.own.iter().any(|part| part.contains(grid.turned(at)))
+        self.own.iter().any(|part| part.contains(grid.to_case().vector(at)))
     }
 
     /// The window's part of that of a whole face.
@@ -112,19 +113,33 @@ impl Caster<'_> {
         })
     }
 
-    fn cast(&self, slab: &Slab, mut fixtures: Fixtures) -> Fixtures {
-        let mut marks = vec![0u8; slab.flag_count()];
-        let known = &mut marks[slab.flag_index(IVec3::Z * slab.low.z)..]
-            [..(slab.high.z - slab.low.z) as usize * slab.plane()];
-        known.par_chunks_mut(slab.row).enumerate().for_each(|(row, marks)| {
-            let (y, z) =
-                (row as i32 % slab.size.y, slab.first + slab.low.z + row as i32 / slab.size.y);
-            let start = self.grid.turned(self.in_box(IVec3::new(0, y, z)));
-            let (marks, first) =
-                (&mut marks[..slab.size.x as usize], self.placement.window().origin.x);
-            self.shown.mark_row(start.with_x(first), marks);
-            marks.rotate_left((self.placement.cell_at(IVec3::ZERO).x - first) as usize);
+    /// The wall of each of a slab's cells, laid out as its flags.
+    fn marks(&self, slab: &Slab) -> Vec<u8> {
+        let planes = slab.first + slab.low.z..slab.first + slab.high.z;
+        let places = self.grid.to_case().region(Region::of_size(slab.size).with_span(2, planes));
+        let cells = self.shown.grid.case_cells();
+        let in_box = |place: IVec3| self.placement.cell_at(place).rem_euclid(cells);
+        // A window that has slid begins anywhere in a row.
+        let row: Vec<i32> = places.span(0).map(|x| in_box(IVec3::X * x).x).collect();
+        let runs: Vec<&[i32]> = row.chunk_by(|a, b| a + 1 == *b).collect();
+        let (mut found, starts) = (vec![0; places.cell_count()], places.rows().collect::<Vec<_>>());
+        found.par_chunks_mut(row.len()).zip(starts).for_each(|(mut rest, start)| {
+            for run in &runs {
+                let own = rest.split_off_mut(..run.len()).expect("they fill the row");
+                self.shown.mark_row(in_box(start).with_x(run[0]), own);
+            }
         });
+        let (found, mut marks) =
+            (self.grid.turn.list(places.size, found), vec![0; slab.flag_count()]);
+        let rows = marks[slab.flag_index(IVec3::Z * slab.low.z)..].chunks_mut(slab.row);
+        for (row, own) in rows.zip(found.chunks(slab.size.x as usize)) {
+            row[..own.len()].copy_from_slice(own);
+        }
+        marks
+    }
+
+    fn cast(&self, slab: &Slab, mut fixtures: Fixtures) -> Fixtures {
+        let marks = self.marks(slab);
         let mut groups = BTreeMap::<Owner, (Vec<WallLink>, Vec<Sliding>)>::new();
         // A few planes at a time, so that the lists in between stay small.
         for planes in (0..slab.size.z).collect::<Vec<_>>().chunks(32) {
@@ -164,7 +179,7 @@ impl Caster<'_> {
             let parts = frame.common(window, around.overlap(Region::of_size(frame.cells)));
             for cell in parts.into_iter().flat_map(Region::cells) {
                 let place =
-                    self.grid.turned((cell - self.placement.origin()).rem_euclid(window.size));
+                    self.grid.turn.vector((cell - self.placement.origin()).rem_euclid(window.size));
                 let is_near =
                     |_: &IVec3| wall.nearest(0, self.shown.middle(cell)).distance < SHELL_THICKNESS;
                 if let Some(own) = slab.locate(place - IVec3::Z * slab.first).filter(is_near) {

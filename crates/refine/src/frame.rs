@@ -12,8 +12,8 @@ pub struct Frame {
 
 impl Frame {
     pub fn of(grid: &Grid) -> Self {
-        let periodic = [0, 1, 2].map(|axis| grid.is_periodic(grid.turned_axis(axis)));
-        Self { cells: grid.turned(grid.cells), periodic: periodic.into(), flat: grid.flat }
+        let periodic = [0, 1, 2].map(|axis| grid.is_periodic(grid.turn.axis(axis)));
+        Self { cells: grid.case_cells(), periodic: periodic.into(), flat: grid.flat }
     }
 
     /// This frame's cells along each side of a cell that is `levels` coarser.

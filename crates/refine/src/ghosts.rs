@@ -6,7 +6,7 @@ use crate::vessel::{Shown, Vessel};
 use glam::{DVec3, IVec3, Vec3};
 use nalgebra::{SMatrix, SVector};
 use rayon::prelude::*;
-use siltflow_fluid::{Order, Region, Sliding, Transfer};
+use siltflow_fluid::{Order, Region, Sliding, Transfer, Turn};
 
 /// In coarse cells: how far a fit looks along each axis.
 const REACH: i32 = 3;
@@ -25,7 +25,7 @@ struct Part {
     /// The places of those that no fluid cell needs.
     unused: Vec<u32>,
     fits: Vec<Fit>,
-    flat: bool,
+    turn: Turn,
 }
 
 struct Fit {
@@ -170,7 +170,8 @@ impl Part {
             |cell| if transfer.refines { children(cell).any(|open| open) } else { is_open(cell) };
         let (order, cells) = (Order::new(transfer, block), around.cells().collect::<Vec<_>>());
         let place = |&cell: &IVec3| {
-            4 * block.start + coarse.grid.turned(cell - around.origin).dot(order.strides) as u32
+            4 * block.start
+                + coarse.grid.turn.vector(cell - around.origin).dot(order.strides) as u32
         };
         let feet_of = |&cell: &IVec3| {
             let ways = IVec3::AXES.into_iter().flat_map(|way| [way, -way]);
@@ -205,7 +206,12 @@ impl Part {
         let cut = cells.par_iter().copied().filter(|&cell| !survey.is_whole[around.index(cell)]);
         let (needed, unused): (Vec<IVec3>, Vec<IVec3>) = cut.partition(is_needed);
         let fits = needed.par_iter().map(|&cell| survey.fit(cell)).collect();
-        Some(Self { field: order.field, unused: unused.iter().map(place).collect(), fits, flat })
+        Some(Self {
+            field: order.field,
+            unused: unused.iter().map(place).collect(),
+            fits,
+            turn: coarse.grid.turn,
+        })
     }
 
     fn value(&self, fit: &Fit, samples: &[f32], motions: &[Sliding]) -> [f32; 4] {
@@ -213,8 +219,8 @@ impl Part {
             let [linear, angular] = motions[foot.wall].map(|part| part.truncate());
             weight * (linear + angular.cross(foot.arm)).reject_from_normalized(foot.normal)
         });
-        let Vec3 { x, y, z } = fit.constant + sliding.sum::<Vec3>();
-        let mut value = if self.flat { [x, z, y, 0.0] } else { [x, y, z, 0.0] };
+        let mut value =
+            self.turn.vector(fit.constant + sliding.sum::<Vec3>()).extend(0.0).to_array();
         for &(place, weights) in &fit.terms {
             for (index, sum) in value.iter_mut().enumerate() {
                 *sum += weights[index / 3] * samples[place as usize + index * self.field];

@@ -146,7 +146,10 @@ fn gathered(subgrid: &mut Subgrid, part: Region, team: &Team) -> Later<Vec<Cell>
     }
     let own = own.wait();
     let all = team.all_gather(own.as_ref().map_or(Vec::new(), Vec::clone));
-    Later::new(|| own.map(|_| all))
+    let parts = team.all_gather(vec![subgrid.lattice.own_part(part)]);
+    // A process that has failed says so itself, and ends all.
+    let is_whole = all.len() == part.cell_count();
+    Later::new(move || own.map(|_| if is_whole { part.joined(&parts, &all) } else { all }))
 }
 
 /// The velocity and δρ of `cells`, continued three cells into the walls: by parabolas along the axes, where three cells give one.

@@ -202,7 +202,7 @@ impl Nest {
 /// Along each of the lattice's axes: the cell of `old` for each of `new`, if that is sound.
 fn sources(old: &Subgrid, new: &Subgrid) -> [Vec<Option<usize>>; 3] {
     [0, 1, 2].map(|turned| {
-        let (axis, sound) = (new.lattice.grid().turned_axis(turned), old.sound());
+        let (axis, sound) = (new.lattice.grid().to_case().axis(turned), old.sound());
         let source = |cell: i32| {
             let offset = cell - sound.origin[axis];
             let offset = if old.frame.periodic.test(axis) {

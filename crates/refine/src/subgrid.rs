@@ -92,16 +92,16 @@ impl Placement {
 pub fn setup(whole: &Setup, window: Region) -> Setup {
     let (frame, grid) = (Frame::of(&whole.grid), &whole.grid);
     let ends = frame.ends(window);
-    let face = |turned: usize| match grid.turned_face(turned) {
+    let face = |turned: usize| match grid.to_case().face(turned) {
         face if ends[face] => grid.faces[turned],
         face if ends[face ^ 1] => Face::Wall,
         _ => Face::Periodic,
     };
     Setup {
         grid: Grid {
-            cells: grid.turned(window.size),
+            cells: grid.turn.vector(window.size),
             faces: std::array::from_fn(face),
-            flat: grid.flat,
+            ..*grid
         },
         ..*whole
     }

@@ -80,7 +80,7 @@ impl Shown {
 
     /// As `Walls::mark_row`, for a row that may cross a periodic face.
     pub fn mark_row(&self, mut start: IVec3, mut row: &mut [u8]) {
-        let length = self.grid.cells.x;
+        let length = self.grid.case_cells().x;
         while !row.is_empty() {
             let count = row.len().min((length - start.x.rem_euclid(length)) as usize);
             let run = row.split_off_mut(..count).expect("no longer than the row");

@@ -94,7 +94,7 @@ impl Refinement {
     pub fn setups(finest: &Setup, levels: usize, speed: f64) -> Vec<Setup> {
         let (grid, frame) = (&finest.grid, Frame::of(&finest.grid));
         let coarse = |level: usize| Setup {
-            grid: Grid { cells: grid.turned(frame.cells / frame.scale(level)), ..*grid },
+            grid: Grid { cells: grid.turn.vector(frame.cells / frame.scale(level)), ..*grid },
             collision: collision(&finest.collision, f64::from(1 << level), speed),
             ..*finest
         };
@@ -304,7 +304,7 @@ mod tests {
     use siltflow_fluid::{Face, Storage};
 
     fn refinement(face: Face) -> Refinement {
-        let grid = Grid { cells: IVec3::splat(512), faces: [face; 6], flat: false };
+        let grid = Grid::new(IVec3::splat(512), [face; 6], false);
         let collision =
             Collision { tau: 0.8, magic: 0.1875, bulk_far: 1.0, bulk_shell: 100.0, eddy: None };
         let setups = Refinement::setups(

@@ -170,13 +170,11 @@ impl Plan {
             );
             self.sliding[face] = Some([Curve::Constant(velocity), Curve::default()]);
         }
-        let Some(FluidPlan { faces, setup, levels, .. }) = &mut self.fluid else {
-            return Ok(false);
-        };
-        (faces[face].value, faces[face].ramp) = (Curve::Constant(velocity), 0.0);
+        let Some(fluid) = &mut self.fluid else { return Ok(false) };
+        (fluid.faces[face].value, fluid.faces[face].ramp) = (Curve::Constant(velocity), 0.0);
         let mut has_changed = false;
-        for setup in levels.iter_mut().flat_map(|levels| &mut levels.rules.setups).chain([setup]) {
-            let kind = &mut setup.grid.faces[setup.grid.turned_face(face)];
+        for setup in fluid.setups_mut() {
+            let kind = &mut setup.grid.faces[setup.grid.turn.face(face)];
             has_changed |= std::mem::replace(kind, siltflow_fluid::Face::Moving)
                 != siltflow_fluid::Face::Moving;
         }
@@ -187,7 +185,7 @@ impl Plan {
         let (face, pressure, unit) =
             (self.face(name)?, vector("pressure", [pressure; 3])?.x, self.units.pressure());
         let fluid = self.wet("pressure")?;
-        let kind = fluid.setup.grid.faces[fluid.setup.grid.turned_face(face)];
+        let kind = fluid.setup.grid.faces[fluid.setup.grid.turn.face(face)];
         require!(
             kind == siltflow_fluid::Face::Pressure,
             "face",

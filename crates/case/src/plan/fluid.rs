@@ -115,6 +115,12 @@ pub struct SteadyGoal {
 }
 
 impl FluidPlan {
+    /// Its own, and that of each level.
+    pub fn setups_mut(&mut self) -> impl Iterator<Item = &mut Setup> {
+        let levels = self.levels.iter_mut().flat_map(|levels| &mut levels.rules.setups);
+        levels.chain([&mut self.setup])
+    }
+
     pub fn viscosity(&self) -> f64 {
         (self.setup.collision.tau - 0.5) / 3.0
     }
@@ -256,10 +262,7 @@ impl Flow {
             Face::Pressure(_) => siltflow_fluid::Face::Pressure,
         });
         let setup = Setup {
-            grid: match faces.is_flat() {
-                true => Grid::new_flat(cells.as_ivec3(), kinds),
-                false => Grid { cells: cells.as_ivec3(), faces: kinds, flat: false },
-            },
+            grid: Grid::new(cells.as_ivec3(), kinds, faces.is_flat()),
             collision: Collision { tau, magic, bulk_far, bulk_shell, eddy },
             storage: storage(numerics.storage),
             stresslets: case.output.stress == Some(true),

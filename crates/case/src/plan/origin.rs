@@ -14,6 +14,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use siltflow_checkpoint::Reader;
 use siltflow_dem::{Detail, Figure, Memory, Other, Pair, Particle, Particles, Phase, Space, Twist};
+use siltflow_fluid::Turn;
 use siltflow_solid::Solid;
 use std::path::{Path, PathBuf};
 
@@ -48,6 +49,7 @@ struct Header {
     units: Option<Units>,
     #[serde(default)]
     walls: Vec<Whereabouts>,
+    axes: Option<[u8; 3]>,
 }
 
 pub struct Earlier {
@@ -115,6 +117,11 @@ impl Saved {
             "its folder has no summary.json; resume that run to its end first",
         ))?;
         Ok(Self { checkpoint, header, reader, case, units, all })
+    }
+
+    /// That of its lattice, unless it is damaged.
+    pub fn turn(&self) -> Option<Turn> {
+        Turn::saved(self.header.axes, self.case.flat)
     }
 
     /// That of the fluid's last collision.

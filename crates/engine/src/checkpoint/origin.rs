@@ -19,7 +19,7 @@ impl Simulation {
             Ok((reader, header))
         };
         let (mut reader, header) = hardware.team.agree(read())?;
-        let mut simulation = Self::assemble(plan, hardware, all, header.levels.as_ref())?;
+        let mut simulation = Self::assemble(plan, hardware, all, Some(&header))?;
         simulation.take_last_step(&header, origin.is_unchanged);
         let ledger = &mut simulation.budget.ledger;
         *ledger = std::mem::take(ledger).continued(header.step);

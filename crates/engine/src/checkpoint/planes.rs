@@ -3,8 +3,8 @@
 
 use crate::{Error, MeanCell, MeanFlow};
 use siltflow_checkpoint::{Reader, Writer, length};
-use siltflow_fluid::Lattice;
 use siltflow_fluid::d3q19::Q;
+use siltflow_fluid::{Lattice, Region};
 use siltflow_refine::Nest;
 use std::ops::Range;
 
@@ -17,11 +17,12 @@ fn other_bytes(lattice: &Lattice) -> [u64; 2] {
     others(lattice).map(|planes| planes.map(|z| length(4 * lattice.grid().saved_len(z))).sum())
 }
 
-/// The cells in a plane of the mean flow, and the bytes of the planes below this process's.
-fn mean_layout(nest: &Nest, mean: &MeanFlow) -> (usize, u64) {
-    let axis = nest.coarsest().grid().turned_axis(2);
-    let cells = mean.whole.layer(axis, 0).cell_count();
-    (cells, mean.own.origin[axis] as u64 * length(cells * size_of::<MeanCell>()))
+/// This process's planes of the mean flow, and the bytes of those below.
+fn mean_layout(nest: &Nest, mean: &MeanFlow) -> (Vec<Region>, u64) {
+    let axis = nest.coarsest().grid().cut_axis();
+    let bytes = length(mean.whole.layer(axis, 0).cell_count() * size_of::<MeanCell>());
+    let planes = mean.own.span(axis).map(|index| mean.own.layer(axis, index));
+    (planes.collect(), mean.own.origin[axis] as u64 * bytes)
 }
 
 pub fn write(writer: &mut Writer, nest: &mut Nest, mean: Option<&MeanFlow>) -> Result<(), Error> {
@@ -32,9 +33,11 @@ pub fn write(writer: &mut Writer, nest: &mut Nest, mean: Option<&MeanFlow>) -> R
         writer.skip(above)?;
     }
     let Some(mean) = mean else { return Ok(()) };
-    let (cells, below) = mean_layout(nest, mean);
+    let (planes, below) = mean_layout(nest, mean);
     writer.skip(below)?;
-    mean.cells.chunks(cells).try_for_each(|plane| Ok(writer.block(bytemuck::cast_slice(plane))?))
+    planes
+        .into_iter()
+        .try_for_each(|plane| Ok(writer.block(bytemuck::cast_slice(&mean.of(plane)))?))
 }
 
 pub fn read(
@@ -50,11 +53,14 @@ pub fn read(
         reader.skip(above)?;
     }
     let Some(mean) = mean else { return Ok(()) };
-    let (cells, below) = mean_layout(nest, mean);
+    let (planes, below) = mean_layout(nest, mean);
     reader.skip(below)?;
-    mean.cells
-        .chunks_mut(cells)
-        .try_for_each(|plane| Ok(reader.block_into(bytemuck::cast_slice_mut(plane))?))
+    for plane in planes {
+        let mut saved = vec![MeanCell::default(); plane.cell_count()];
+        reader.block_into(bytemuck::cast_slice_mut(&mut saved))?;
+        plane.cells().zip(saved).for_each(|(cell, saved)| mean.cells[mean.own.index(cell)] = saved);
+    }
+    Ok(())
 }
 
 /// The same without the mean flow, from a run whose faces may have been others. An outflow that is new remembers no flow.

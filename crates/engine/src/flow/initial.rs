@@ -9,9 +9,10 @@ use siltflow_fluid::{Drive, Region, equilibrium, quartic};
 /// The starting flow as it is after a collision: equilibrium, plus the stress of its shear.
 pub fn plane(fluid: &FluidPlan, drive: &Drive, z: i32, state: &mut [f32]) {
     let (grid, initial) = (&fluid.setup.grid, &fluid.initial);
-    let velocity = |cell: IVec3| grid.turned(initial.velocity(grid.turned(cell.as_dvec3() + 0.5)));
+    let (turn, back) = (grid.turn, grid.to_case());
+    let velocity = |cell: IVec3| turn.vector(initial.velocity(back.vector(cell.as_dvec3() + 0.5)));
     let at = |velocity: DVec3, gradient: DMat3| -> [f32; Q] {
-        let rest = equilibrium(fluid.level, velocity + 0.5 * grid.turned(drive.acceleration));
+        let rest = equilibrium(fluid.level, velocity + 0.5 * turn.vector(drive.acceleration));
         let share = f64::from(fluid.setup.collision.is_regularised());
         let fourth = |q: usize| share * weight(q) * f64::from(quartic(q, velocity.as_vec3()));
         let stress = |q: usize, c: DVec3| {
@@ -36,12 +37,12 @@ pub fn plane(fluid: &FluidPlan, drive: &Drive, z: i32, state: &mut [f32]) {
             }
         }
     } else {
-        let axis = grid.turned_axis(initial.axis);
+        let axis = turn.axis(initial.axis);
         let along = |coordinate: i32| {
             let (velocity, slope) = initial.at(f64::from(coordinate) + 0.5);
             let mut gradient = DMat3::ZERO;
-            *gradient.col_mut(axis) = grid.turned(slope);
-            at(grid.turned(velocity), gradient)
+            *gradient.col_mut(axis) = turn.vector(slope);
+            at(turn.vector(velocity), gradient)
         };
         let profile: Vec<[f32; Q]> =
             if axis == 2 { vec![along(z)] } else { (0..grid.cells[axis]).map(along).collect() };

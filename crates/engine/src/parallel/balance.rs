@@ -54,7 +54,7 @@ fn even_runs(costs: &[f64], count: usize) -> Option<Vec<Range<i32>>> {
 impl Simulation {
     /// Spreads this process's `work` over its planes, by their cells and particles.
     fn plane_costs(&self, grid: &Grid, planes: &Range<i32>, work: f64) -> Vec<f64> {
-        let (mut costs, axis) = (vec![grid.plane() as f64; planes.len()], grid.turned_axis(2));
+        let (mut costs, axis) = (vec![grid.plane() as f64; planes.len()], grid.cut_axis());
         for particle in self.dynamics.assembly.particles() {
             let (middle, radius) = (particle.position[axis], particle.figure.radius);
             let spanned = (middle - radius).floor() as i32..(middle + radius).floor() as i32 + 1;

@@ -76,7 +76,7 @@ impl Distribution {
         let mut this = Self {
             team: hardware.team.clone(),
             ranks: hardware.ranks(&grid)?,
-            axis: grid.turned_axis(2),
+            axis: grid.cut_axis(),
             period: grid.is_periodic(2).then_some(f64::from(grid.cells.z)),
             margin: (largest
                 + plan.rules.range().max(plan.rules.release_range.unwrap_or(0.0))

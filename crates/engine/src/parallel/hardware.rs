@@ -1,7 +1,7 @@
 //! What a run computes on: threads, devices, processes, and the grid's cut among them.
 
-use super::memory;
 use super::meter::Meter;
+use super::{axis, memory};
 use crate::{Error, Team};
 use siltflow_case::Memory;
 use siltflow_fluid::{Backend, Grid, Lattice, Setup, cut};
@@ -31,6 +31,8 @@ pub struct Options {
     pub slabs: Option<usize>,
     /// Keeps the ranks' planes equal in number, whatever their work.
     pub fixed_cuts: bool,
+    /// The case's axis along which the grid is cut, instead of the best.
+    pub cut_axis: Option<usize>,
     pub gpu: Settings,
     /// Lets `BackendChoice::Auto` take a software adapter, as it would a GPU; for tests.
     pub any_adapter: bool,
@@ -57,6 +59,7 @@ pub struct Hardware {
     pub warnings: Vec<String>,
     pub(crate) meter: Arc<Meter>,
     pub(crate) moves_cuts: bool,
+    pub(crate) cut_axis: Option<usize>,
     /// The planes of each rank, once they have moved.
     cuts: Option<Vec<Range<i32>>>,
     pool: Arc<rayon::ThreadPool>,
@@ -101,6 +104,7 @@ impl Hardware {
             warnings: Vec::new(),
             meter: Meter::new(false),
             moves_cuts: !options.fixed_cuts,
+            cut_axis: options.cut_axis,
             cuts: None,
             pool: Arc::new(pool),
             slabs: options.slabs.unwrap_or(1),
@@ -142,6 +146,7 @@ impl Hardware {
             gpus,
             team: Team::default(),
             cuts: None,
+            cut_axis: None,
             slabs,
             memory: Some(u64::MAX),
             ..self.clone()
@@ -245,7 +250,7 @@ fn too_thin(grid: &Grid, count: usize, what: &str) -> Error {
     Error::Input(format!(
         "domain.size: {} planes along {} cannot be cut among {count} {what}; use fewer, so that each has 4 planes or more",
         grid.cells.z,
-        if grid.flat { "y" } else { "z" }
+        axis::NAMES[grid.cut_axis()]
     ))
 }
 

@@ -2,7 +2,7 @@
 
 use crate::Error;
 use bytemuck::{CheckedBitPattern, NoUninit};
-use siltflow_fluid::Remote;
+use siltflow_fluid::{Region, Remote};
 use std::sync::Arc;
 
 /// A transport between processes. All but `abort` are collective.
@@ -72,7 +72,19 @@ impl Team {
             .collect()
     }
 
-    /// The same on the leader, and nothing elsewhere.
+    /// On the leader: the values of the cells of `whole`, from those of each process's `own` part.
+    pub fn gather_cells<T: NoUninit + CheckedBitPattern>(
+        &self,
+        [whole, own]: [Region; 2],
+        values: Vec<T>,
+    ) -> Vec<T> {
+        if self.0.is_none() {
+            return values;
+        }
+        whole.joined(&self.gather(vec![own]), &self.gather(values))
+    }
+
+    /// As `all_gather` on the leader, and nothing elsewhere.
     pub fn gather<T: NoUninit + CheckedBitPattern>(&self, values: Vec<T>) -> Vec<T> {
         let Some(comm) = &self.0 else { return values };
         comm.gather(bytemuck::cast_slice(&values))

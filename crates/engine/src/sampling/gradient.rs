@@ -12,7 +12,7 @@ fn borders(state: &mut State, whole: Region) -> Result<Vec<Fields>, Error> {
     let (team, own, axis) = (
         state.flow.readers(),
         state.flow.own_part(state.grid()),
-        2 - usize::from(state.plan.case.flat),
+        state.plan.fluid.as_ref().map_or(2, |fluid| fluid.setup.grid.cut_axis()),
     );
     let mut borders = Vec::new();
     for index in [own.origin[axis], own.origin[axis] + own.size[axis] - 1]

@@ -70,11 +70,16 @@ impl MeanFlow {
         (self.samples - cell.fluid_samples) as f32 / self.samples as f32
     }
 
+    /// The cells of a part of `own`.
+    pub fn of(&self, part: Region) -> Vec<MeanCell> {
+        part.cells().map(|cell| self.cells[self.own.index(cell)]).collect()
+    }
+
     /// The whole box, piece by piece. All processes must go through them, and only the leader gets the cells.
     pub fn pieces(&self, team: &Team) -> impl Iterator<Item = (Region, Vec<MeanCell>)> {
         self.whole.pieces(PIECE_CELLS).map(|piece| {
-            let own = piece.overlap(self.own).cells().map(|cell| self.cells[self.own.index(cell)]);
-            (piece, team.gather(own.collect()))
+            let own = piece.overlap(self.own);
+            (piece, team.gather_cells([piece, own], self.of(own)))
         })
     }
 }

@@ -199,7 +199,7 @@ mod tests {
     #[test]
     fn finds_exactly_the_links_that_brute_force_finds() {
         let (mut rng, mut links) = (rand_chacha::ChaCha8Rng::seed_from_u64(3), Links::default());
-        let grid = Grid { cells: IVec3::splat(400), faces: [Face::Wall; 6], flat: false };
+        let grid = Grid::new(IVec3::splat(400), [Face::Wall; 6], false);
         let mut partition = Partition::new(&grid, vec![Slab::new(&grid, 0..400, 1)]);
         let mut total = 0;
         for trial in 0..600 {

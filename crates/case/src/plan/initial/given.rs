@@ -5,7 +5,7 @@ use crate::error::require;
 use crate::plan::origin::Saved;
 use crate::plan::{in_cells, refinement, walls};
 use crate::{Error, spec};
-use glam::{BVec3, DVec3, IVec3, Vec3, Vec3Swizzles};
+use glam::{BVec3, DVec3, IVec3, Vec3};
 use siltflow_dem::Space;
 use siltflow_fluid::Region;
 use siltflow_fluid::d3q19::{C, Q};
@@ -115,29 +115,28 @@ pub fn read_file(
     Ok(Some(Arc::new(siltflow_solid::files::write_npy_vectors(grid.size, &velocities))))
 }
 
-/// In lattice units, and 0 in solids. The lattice of a two-dimensional case has y and z swapped.
+/// In lattice units, and 0 in solids.
 fn flow(saved: &mut Saved, cells: IVec3, flat: bool) -> Result<Vec<Vec3>, Error> {
-    let (lattice, lead) =
-        (if flat { cells.xzy() } else { cells }, 0.5 * saved.acceleration().as_vec3());
+    let misfit = || Error::new(KEY, "its checkpoint does not fit its case; run that again");
+    let turn = saved.turn().ok_or_else(misfit)?;
+    let (lattice, lead) = (turn.vector(cells), 0.5 * saved.acceleration().as_vec3());
     let (plane, mut velocities) = (lattice.x as usize * lattice.y as usize, Vec::new());
     for _ in 0..lattice.z {
         let bytes = saved.reader.block().map_err(|error| Error::new(KEY, error.to_string()))?;
         let values = bytes.as_chunks::<4>().0;
-        require!(
-            values.len() >= Q * plane,
-            KEY,
-            "its checkpoint does not fit its case; run that again"
-        );
+        if values.len() < Q * plane {
+            return Err(misfit());
+        }
         velocities.extend((0..plane).map(|cell| {
             let own: [f32; Q] =
                 std::array::from_fn(|q| f32::from_le_bytes(values[q * plane + cell]));
             let momentum: Vec3 = own.iter().zip(C).map(|(value, c)| *value * c.as_vec3()).sum();
             match (own == [0.0; Q], flat) {
                 (true, _) => Vec3::ZERO,
-                (_, true) => momentum.xzy().with_z(0.0) - lead,
-                _ => momentum - lead,
+                (_, true) => turn.back().vector(momentum).with_z(0.0) - lead,
+                _ => turn.back().vector(momentum) - lead,
             }
         }));
     }
-    Ok(velocities)
+    Ok(turn.back().list(lattice, velocities))
 }

@@ -13,6 +13,17 @@ pub struct ImagePiece {
     pub arrays: BTreeMap<String, Vec<f32>>,
 }
 
+/// A two-dimensional image has no extent in z. vtkio would count no cells in it, and drop its arrays.
+fn thickened(text: &str) -> String {
+    let part = |part: &str| match part.split_once('"') {
+        Some((extent, rest)) if extent.ends_with(" 0 0") => {
+            format!("{}1\"{rest}", &extent[..extent.len() - 1])
+        }
+        _ => part.to_owned(),
+    };
+    text.split("Extent=\"").map(part).collect::<Vec<_>>().join("Extent=\"")
+}
+
 /// Those of a `.vti` file.
 pub fn read(path: &Path) -> Result<Vec<ImagePiece>, Error> {
     let unreadable = |cause: &str| {
@@ -21,7 +32,9 @@ pub fn read(path: &Path) -> Result<Vec<ImagePiece>, Error> {
             path.display()
         ))
     };
-    let file = vtkio::Vtk::import(path).map_err(|error| unreadable(&error.to_string()))?;
+    let text = std::fs::read_to_string(path).map_err(|error| unreadable(&error.to_string()))?;
+    let file = vtkio::Vtk::parse_xml(thickened(&text).as_bytes())
+        .map_err(|error| unreadable(&error.to_string()))?;
     let DataSet::ImageData { pieces, .. } = file.data else {
         return Err(unreadable("it is no image"));
     };
@@ -39,7 +52,7 @@ pub fn read(path: &Path) -> Result<Vec<ImagePiece>, Error> {
         };
         Some(ImagePiece {
             origin,
-            size: (end - origin).max(IVec3::ONE),
+            size: end - origin,
             arrays: piece.data.cell.into_iter().filter_map(array).collect(),
         })
     };

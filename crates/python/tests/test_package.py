@@ -91,6 +91,26 @@ def test_a_refined_run_gives_the_whole_box_on_each_level():
             source.fields(level=2)
 
 
+@pytest.mark.parametrize("levels", [1, 2])
+def test_the_flow_of_a_two_dimensional_run_is_read_back(levels):
+    disc = {"material": "m", "diameter": 12, "position": [60, 70], "velocity": [0.01, -0.02]}
+    case = siltflow.Case(
+        {
+            "domain": {"size": [160, 128]},
+            "fluid": {"density": 1, "kinematic_viscosity": 0.05},
+            "materials": {"m": {"density": 2}},
+            "particles": [disc],
+            "numerics": {"cell_size": 1, "time_step": 1, "refinement": {"levels": levels}},
+            "time": {"steps": 40},
+        }
+    )
+    results, simulation = siltflow.run(case, "out", backend="cpu"), siltflow.Simulation(case, "cpu")
+    simulation.run_until(40)
+    stepped, read = simulation.fields(), results.fields()
+    assert read.solid.any() and np.array_equal(read.solid, stepped.solid)
+    assert np.allclose(read.velocity, stepped.velocity, rtol=0, atol=1e-3 * abs(stepped.velocity).max())
+
+
 def test_a_spring_gives_the_analytic_period():
     simulation, stiffness, crossings = siltflow.Simulation(dry()), 200, []
     while len(crossings) < 3 and simulation.time < 1:

@@ -1,14 +1,17 @@
 """Draws one frame of a run with VTK: the particles, the walls, and the flow's speed on a plane behind them.
 
-python tools/render.py OUTPUT_FOLDER PICTURE.png [--time SECONDS] [--depth SHARE]
+python tools/render.py OUTPUT_FOLDER PICTURE.png [--time SECONDS] [--depth SHARE] [--size WIDTH HEIGHT]
 """
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import vtk
+
+GRAIN = (0.95, 0.62, 0.4)
 
 
 def read(folder: Path, series: str, time: float) -> Any:
@@ -46,21 +49,30 @@ def flow(image: Any, depth: float) -> Any:
     return result
 
 
+def solid(source: Any, colour: tuple[float, float, float]) -> Any:
+    result = actor(source)
+    result.GetMapper().ScalarVisibilityOff()
+    result.GetProperty().SetColor(*colour)
+    result.GetProperty().SetAmbient(0.15)
+    return result
+
+
 def particles(cloud: Any) -> Any:
     cloud.GetPointData().SetActiveTensors("shape")
     ball = vtk.vtkSphereSource(radius=1, theta_resolution=32, phi_resolution=32)
     glyphs = vtk.vtkTensorGlyph(input_data=cloud, source_connection=ball.GetOutputPort(), extract_eigenvalues=False)
-    result = actor(glyphs)
-    result.GetMapper().ScalarVisibilityOff()
-    result.GetProperty().SetColor(0.95, 0.62, 0.4)
-    return result
+    return solid(glyphs, GRAIN)
 
 
-def walls(path: Path) -> Any:
-    result = actor(vtk.vtkXMLPolyDataReader(file_name=str(path)))
-    result.GetMapper().ScalarVisibilityOff()
-    result.GetProperty().SetOpacity(0.25)
-    return result
+def walls(surfaces: Any, width: float) -> Iterator[Any]:
+    """One that is nearly as wide as the box is taken for a vessel, and shows what is in it."""
+    for number in range(int(surfaces.GetCellData().GetArray("wall").GetRange()[1]) + 1):
+        own = vtk.vtkThreshold(input_data=surfaces, lower_threshold=number, upper_threshold=number)
+        own.SetInputArrayToProcess(0, 0, 0, vtk.vtkDataObject.FIELD_ASSOCIATION_CELLS, "wall")
+        result = solid(vtk.vtkGeometryFilter(input_connection=own.GetOutputPort()), (0.85, 0.87, 0.9))
+        low, high = result.GetBounds()[:2]
+        result.GetProperty().SetOpacity(0.12 if high - low > 0.8 * width else 1)
+        yield result
 
 
 def main() -> None:
@@ -69,6 +81,7 @@ def main() -> None:
     parser.add_argument("picture")
     parser.add_argument("--time", type=float, default=1e9, help="default: the last frame")
     parser.add_argument("--depth", type=float, default=0.5, help="of the plane, as a share of the box along y")
+    parser.add_argument("--size", type=int, nargs=2, default=[460, 600], help="in pixels")
     arguments = parser.parse_args()
     image = read(arguments.folder, "fluid", arguments.time)
     if isinstance(image, vtk.vtkMultiBlockDataSet):
@@ -84,12 +97,21 @@ def main() -> None:
     scene.AddActor(flow(image, arguments.depth))
     if (arguments.folder / "particles.pvd").exists():
         scene.AddActor(particles(read(arguments.folder, "particles", arguments.time)))
+    if (arguments.folder / "shapes.pvd").exists():
+        shapes = read(arguments.folder, "shapes", arguments.time)
+        scene.AddActor(solid(vtk.vtkGeometryFilter(input_data=shapes), GRAIN))
     if (arguments.folder / "walls.vtp").exists():
-        scene.AddActor(walls(arguments.folder / "walls.vtp"))
-    scene.GetActiveCamera().SetPosition(0.35, -1, 0.2)
+        resting = vtk.vtkXMLPolyDataReader(file_name=str(arguments.folder / "walls.vtp"))
+        resting.Update()
+        moves = (arguments.folder / "walls.pvd").exists()
+        surfaces = read(arguments.folder, "walls", arguments.time) if moves else resting.GetOutput()
+        for wall in walls(surfaces, image.GetBounds()[1]):
+            scene.AddActor(wall)
+    scene.GetActiveCamera().SetPosition(0.35, -1, 0.45)
     scene.GetActiveCamera().SetViewUp(0, 0, 1)
     scene.ResetCamera()
-    window = vtk.vtkRenderWindow(off_screen_rendering=True, size=(460, 600))
+    scene.GetActiveCamera().Zoom(1.05)
+    window = vtk.vtkRenderWindow(off_screen_rendering=True, size=arguments.size)
     window.AddRenderer(scene)
     window.Render()
     shot = vtk.vtkWindowToImageFilter(input=window)

@@ -69,7 +69,10 @@ fn each_warning_names_its_cure() {
 #[test]
 fn new_lists_writes_and_does_not_clobber() {
     let desk = Desk::new();
-    assert_mentions(&desk.expect(0, "new"), &["settling", "fluidised_bed"]);
+    let list = desk.expect(0, "new");
+    let names: Vec<&str> = list.lines().filter_map(|line| line.split(' ').next()).collect();
+    assert!(siltflow_cases::EXAMPLES.iter().all(|example| names.contains(&example.name)));
+    assert!(names.contains(&"oscillating_cylinder"), "the longest name stands apart");
     desk.expect(0, "new bounce");
     desk.expect(0, "check bounce.json --backend cpu");
     desk.write("bounce.json", "edited");

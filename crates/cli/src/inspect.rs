@@ -40,7 +40,7 @@ pub fn check(arguments: &Check) -> Result<(), Error> {
 pub fn new(name: Option<&str>) -> Result<(), Error> {
     let Some(name) = name else {
         let line =
-            |case: &siltflow_cases::Builtin| format!("{:<20}{}\n", case.name, case.summary());
+            |case: &siltflow_cases::Builtin| format!("{:<21} {}\n", case.name, case.summary());
         return print(&siltflow_cases::all().map(line).collect::<String>());
     };
     let unknown = || {

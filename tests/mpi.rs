@@ -416,7 +416,7 @@ fn ranks_cut_a_thin_box_along_its_long_side() {
     mpirun(&desk, 0, 3, "--backend cpu --out three");
     assert_same_run(&desk, "one", "three");
     assert_mentions(
-        &mpirun(&desk, 2, 3, "--backend cpu --out z --cut-axis z"),
+        &mpirun(&desk, 2, 6, "--backend cpu --out z --cut-axis z"),
         &["10 planes along z"],
     );
 }

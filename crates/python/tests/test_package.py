@@ -106,9 +106,11 @@ def test_the_flow_of_a_two_dimensional_run_is_read_back(levels):
     )
     results, simulation = siltflow.run(case, "out", backend="cpu"), siltflow.Simulation(case, "cpu")
     simulation.run_until(40)
-    stepped, read = simulation.fields(), results.fields()
-    assert read.solid.any() and np.array_equal(read.solid, stepped.solid)
-    assert np.allclose(read.velocity, stepped.velocity, rtol=0, atol=1e-3 * abs(stepped.velocity).max())
+    # Beyond its box a level is interpolated, so the finest is compared around the disc.
+    for level, part in [(0, np.s_[45:75, 55:85]), (levels - 1, np.s_[:])]:
+        stepped, read = simulation.fields(level), results.fields(level=level)
+        assert read.solid[part].any() and np.array_equal(read.solid, stepped.solid)
+        assert np.array_equal(read.velocity[part], stepped.velocity[part])
 
 
 def test_a_spring_gives_the_analytic_period():

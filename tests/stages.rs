@@ -18,8 +18,12 @@ fn a_stage_with_nothing_changed_ends_as_an_unbroken_run() {
         json!({"domain.boundaries.z": "wall", "fluid.bulk_velocity": [0.01, 0, 0]}),
     ];
     let refined = with(falling_discs(), json!({"time.steps": 200}));
-    for case in changes.map(|changes| with(busy_suspension(), changes)).into_iter().chain([refined])
-    {
+    // It starts fast enough for the regularised collision, and is too slow for that by the second stage.
+    let thrown = json!({"particles": [sphere(8.0, [9.0; 3], json!({"velocity": [0.04, 0.02, 0]}))], "materials.m.density": 1,
+        "fluid.kinematic_viscosity": 0.005, "fluid.eddy_viscosity": "auto"});
+    let suspensions =
+        changes.into_iter().chain([thrown]).map(|changes| with(busy_suspension(), changes));
+    for case in suspensions.chain([refined]) {
         let desk = Desk::with(&case);
         desk.run("--out whole");
         desk.run("--out first --set time.steps=67");

@@ -104,6 +104,8 @@ pub struct Plan {
     pub output: OutputPlan,
     /// The reference velocity or, without one, the highest speed to be expected; in m/s.
     pub speed: f64,
+    /// Those that have set the collision's rates, for a later stage.
+    pub speeds: [f64; 2],
     /// An estimate for the grid, the spheres and the frame being written.
     pub bytes: u64,
     pub notes: Vec<String>,
@@ -236,12 +238,11 @@ impl Plan {
         };
         warnings.append(&mut warnings::find(&scene)?);
         let steadier = warnings::against_divergence(&scene)?;
-        let magic = fluid::default_magic(
-            &case,
-            flow.as_ref().map_or(0.0, |flow| scene.inflow_reynolds(flow)),
-        );
-        let fastest = speed.max(scene.given_speed());
-        let reynolds = flow.as_ref().map_or(0.0, |flow| fastest * cell_size / flow.viscosity);
+        let speeds = scene.deciding_speeds(earlier.as_ref().and_then(Earlier::speeds))?;
+        let [reynolds, at_inflow] = speeds
+            .map(|speed| flow.as_ref().map_or(0.0, |flow| speed * cell_size / flow.viscosity));
+        let (magic, fastest) =
+            (fluid::default_magic(&case, at_inflow), speed.max(scene.given_speed()));
         let goal = steady::goal(&scene, &units, &mut warnings)?;
         notes.extend(warnings::close_discs(&scene));
         let elastic = elastic::collision(&scene, &units, fastest, &mut warnings)?;
@@ -299,7 +300,7 @@ impl Plan {
                 feeds: &feeds,
                 walls: &rules.walls,
                 gravity: gravity[0].1.peak(),
-                speed: fastest / units.velocity(),
+                speed: speeds[0] / units.velocity(),
             };
             fluid.levels = start.plan(&mut case, cell_size, &mut notes)?;
             if let Some(levels) = &fluid.levels {
@@ -352,6 +353,7 @@ impl Plan {
             steps,
             output,
             speed,
+            speeds,
             bytes: bytes + WALL_BYTES_PER_SIDE * vessel.census.wetted,
             notes,
             warnings,

@@ -40,6 +40,9 @@ pub struct Header {
     earlier_steps: u64,
     #[serde(default)]
     next_id: u32,
+    /// See `Plan::speeds`.
+    #[serde(default)]
+    speeds: Option<[f64; 2]>,
     #[serde(default)]
     traffic: Traffic,
     /// The numbers of the `FlowRate`.
@@ -168,6 +171,7 @@ impl Simulation {
             units: Some(self.plan.units),
             earlier_steps: self.flow.earlier_steps,
             next_id: self.traffic.next_id(&self.plan),
+            speeds: Some(self.plan.speeds).filter(|all| all.iter().all(|speed| speed.is_finite())),
             traffic: self.traffic.clone(),
             flow_rate: bytemuck::pod_collect_to_vec(&[self.budget.flow_rate]),
             face_forces,

@@ -50,6 +50,7 @@ struct Header {
     #[serde(default)]
     walls: Vec<Whereabouts>,
     axes: Option<[u8; 3]>,
+    speeds: Option<[f64; 2]>,
 }
 
 pub struct Earlier {
@@ -280,6 +281,11 @@ impl Earlier {
                 wall.travel.moves = true;
             }
         }
+    }
+
+    /// Its `Plan::speeds`. An older checkpoint lacks them.
+    pub fn speeds(&self) -> Option<[f64; 2]> {
+        self.header.speeds
     }
 
     /// The first id that it has not used.

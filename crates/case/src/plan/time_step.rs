@@ -122,9 +122,29 @@ impl Scene<'_> {
         })
     }
 
-    /// The highest cell Reynolds number of what flows into the finest grid: through a face or, with refinement,
-    /// from the next level.
+    /// The speeds that set the collision's rates: the highest of all, and that of what flows into the finest grid.
+    ///
+    /// A later stage has at least those of the `earlier`, which stand for its flow and its particles' motion. So the rates
+    /// stay if nothing has changed.
+    pub fn deciding_speeds(&self, earlier: Option<[f64; 2]>) -> Result<[f64; 2], Error> {
+        let Some([fastest, inflow]) = earlier else {
+            let inflow = self.flow.map_or(0.0, |flow| self.inflow_speed(flow));
+            return Ok([self.choose()?.1.max(self.given_speed()), inflow]);
+        };
+        let mut seeds = self.seeds.to_vec();
+        for seed in seeds.iter_mut().filter(|seed| seed.is_inherited()) {
+            seed.velocity = Default::default();
+        }
+        let own = Scene { seeds: &seeds, ..*self }.deciding_speeds(None)?;
+        Ok([own[0].max(fastest), own[1].max(inflow)])
+    }
+
     pub fn inflow_reynolds(&self, flow: &Flow) -> f64 {
+        self.inflow_speed(flow) * self.cell_size / flow.viscosity
+    }
+
+    /// The highest of what flows into the finest grid: through a face or, with refinement, from the next level.
+    fn inflow_speed(&self, flow: &Flow) -> f64 {
         let from_outside = super::refinement::wake_share(self.case).map_or(0.0, |share| {
             let wakes = self.slip_speeds(flow).map(|(_, slip)| share * slip);
             let faces = self.faces.0.iter().map(|face| face.velocity().length());
@@ -133,7 +153,7 @@ impl Scene<'_> {
                 .chain([flow.initial.top_speed(), self.driven_speed(flow)])
                 .fold(0.0, f64::max)
         });
-        self.faces.inflow_speed().max(from_outside) * self.cell_size / flow.viscosity
+        self.faces.inflow_speed().max(from_outside)
     }
 
     /// The highest Stokes number of any sphere at `speed`.

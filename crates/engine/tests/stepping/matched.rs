@@ -272,3 +272,29 @@ fn no_pressure_builds_up_in_a_cell_that_a_disc_cuts_off_at_a_slope() {
     });
     assert!((later / earlier - 1.0).abs() < 0.02, "{earlier} and {later}");
 }
+
+#[test]
+fn a_disc_that_nears_a_tilted_wall_has_the_forces_of_its_mirror_image() {
+    let forces = |side: f64| {
+        let moving = |diameter: f64, [x, y]: [f64; 2], [u, v, spin]: [f64; 3]| {
+            let motion = json!({"velocity": [side * u, v], "angular_velocity": side * spin});
+            disc(diameter, [20.0 + side * x, y], motion)
+        };
+        let plane =
+            json!({"position": [20.0 + side * 5.456, 18.284], "normal": [-side * 0.6556, -0.7551]});
+        let changes = json!({
+            "domain": {"size": [40, 24]}, "walls": [{"plane": plane}], "lubrication.model": "matched", "fluid.kinematic_viscosity": 0.01,
+            "particles": [moving(10.0, [5.228, 11.198], [0.0133, 0.024, -0.0025]), moving(6.0, [-3.294, 12.448], [-0.0204, 0.002, -0.0015])],
+            "materials.m.density": 2.5,
+        });
+        let (mut simulation, mut forces) =
+            (start(&lattice_case([1; 3], changes), &cpu()), Vec::new());
+        for _ in 0..280 {
+            simulation.step().unwrap();
+            forces.push(simulation.particles()[0].fluid.force.y);
+        }
+        forces
+    };
+    let apart = difference(&forces(1.0), &forces(-1.0));
+    assert!(apart < 1e-4, "{apart:e}");
+}

@@ -270,7 +270,8 @@ impl<'a, T: Stored> Rim<'a, T> {
             }
             let (fluid, solid) = (locate(simd, slab, grid, start), locate(simd, slab, grid, end));
             let mut ours = fluid.in_box & solid.in_box & self.is_deepest(simd, outward);
-            ours &= !self.taken(simd, end);
+            // An unused lane has no direction, but any cell.
+            ours &= product(c, c).simd_gt(0.0) & !self.taken(simd, end);
             if let Some(other) = view.scene.bodies.get(across as usize) {
                 ours &= !holds(view.scene, other, from, sense * IVec3::from(gap.shift));
             }

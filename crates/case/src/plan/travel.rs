@@ -133,7 +133,7 @@ pub fn settle(walls: &mut Walls, case: &spec::Case, notes: &mut Vec<String>) -> 
             _ => {}
         }
         let mut furthest = 0.0f64;
-        wall.polygons(walls.corners(), &mut |polygon| {
+        wall.polygons(range(wall, walls), &mut |polygon| {
             let spin =
                 course.as_ref().map_or(vec![wall.motion.angular], |[_, spin]| spin.extremes());
             for point in polygon {
@@ -162,9 +162,15 @@ pub fn settle(walls: &mut Walls, case: &spec::Case, notes: &mut Vec<String>) -> 
     Ok(top_speed)
 }
 
+/// The corners of what counts of a wall that moves: the box or, along a periodic axis, one period around the wall.
+fn range(wall: &Solid, walls: &Walls) -> [DVec3; 2] {
+    let shift = wall.middle() - 0.5 * walls.space.size;
+    walls.corners().map(|corner| DVec3::select(walls.space.periodic(), corner + shift, corner))
+}
+
 /// The area of a wall's surface in the box, as seen along a direction from one side.
 fn shadow(wall: &Solid, walls: &Walls, along: DVec3) -> f64 {
-    let (mut sides, corners) = ([0.0; 2], walls.corners());
+    let (mut sides, corners) = ([0.0; 2], range(wall, walls));
     wall.polygons(corners, &mut |polygon| {
         let each = (2..polygon.len())
             .map(|end| (polygon[end - 1] - polygon[0]).cross(polygon[end] - polygon[0]));

@@ -132,3 +132,17 @@ fn a_shape_or_a_wall_that_cannot_be_run_is_refused_by_name() {
         assert_mentions(&plan_with(&lattice_case([16; 3], changes), &files).unwrap_err(), parts);
     }
 }
+
+#[test]
+fn a_free_wall_is_planned_alike_wherever_a_periodic_face_cuts_it() {
+    let planned = |x: f64| {
+        let paddle = json!({"box": {"min": [x, 8], "max": [x + 6.0, 12]}, "free": {"along": [0, 1], "mass": 0.001, "force": 0.002}});
+        let changes = json!({"domain": {"size": [40, 32], "boundaries": {"x": "periodic"}}, "walls": [paddle]});
+        let plan = plan(&lattice_case([1; 3], changes));
+        [plan.speed, plan.rules.walls.inner[0].travel.free.unwrap().mass]
+    };
+    assert!(planned(10.0)[0] > 0.0);
+    for x in [37.0, 47.0] {
+        assert!((0..2).all(|at| (planned(x)[at] / planned(10.0)[at] - 1.0).abs() < 1e-9), "{x}");
+    }
+}

@@ -5,6 +5,7 @@ use glam::{BVec3, DQuat, DVec3, IVec3};
 use std::f64::consts::TAU;
 
 const RIM_EDGES: u32 = 128;
+const MOST_TANGENTS: usize = 8;
 
 /// A box around a shape, in its own coordinates.
 #[derive(Clone, Copy, Debug)]
@@ -118,16 +119,37 @@ fn common_part(a: (f64, DVec3), b: (f64, DVec3)) -> (f64, DVec3) {
     if b.0 > a.0 { b } else { a }
 }
 
+/// The distance from a point to what a plane's `cut` leaves of a solid.
+///
+/// The tangent plane of a concave surface meets the cut inside the solid, so it is taken anew from there.
+fn cut_off(solid: impl Fn(DVec3) -> (f64, DVec3), cut: (f64, DVec3), point: DVec3) -> (f64, DVec3) {
+    let mut tangent = solid(point);
+    for _ in 0..MOST_TANGENTS {
+        let found = common_part(tangent, cut);
+        if found == tangent || found == cut {
+            return found;
+        }
+        let foot = point - found.0 * found.1;
+        let (depth, normal) = solid(foot);
+        if depth > -1e-7 * found.0 || normal == DVec3::ZERO {
+            return found;
+        }
+        tangent = (depth + normal.dot(point - foot), normal);
+    }
+    common_part(tangent, cut)
+}
+
 impl Walls {
     /// From the face or wall of this number to a point: the signed distance, and its gradient. From `enough` on it may be too short.
     pub fn distance(&self, number: usize, point: DVec3, enough: f64) -> (f64, DVec3) {
         let wall = self.get(number);
-        let of_image = |shift: DVec3| {
-            let (distance, normal) =
-                wall.own_distance(wall.local(point + shift), enough / wall.pose.scale);
-            let own = (distance * wall.pose.scale, wall.pose.turn * normal);
-            let cut = (number >= FACES).then(|| self.beyond_cuts(wall, point + shift));
-            cut.map_or(own, |cut| common_part(own, cut))
+        let uncut = |point: DVec3| {
+            let (distance, normal) = wall.own_distance(wall.local(point), enough / wall.pose.scale);
+            (distance * wall.pose.scale, wall.pose.turn * normal)
+        };
+        let of_image = |shift: DVec3| match number {
+            ..FACES => uncut(point),
+            _ => cut_off(uncut, self.beyond_cuts(wall, point + shift), point + shift),
         };
         if number < FACES {
             return of_image(DVec3::ZERO);

@@ -7,7 +7,7 @@ use crate::{Peers, Rules};
 use siltflow_solid::{FACES, Shape, Walls};
 
 pub fn drift(walls: &mut Walls, dt: f64) {
-    let size = walls.space.size;
+    let (size, flat) = (walls.space.size, walls.space.is_flat());
     for wall in walls.inner.iter_mut().filter(|wall| wall.travel.moves) {
         let corners = if wall.hollow || matches!(wall.shape, Shape::Plane(..)) {
             [0.0 * size, size]
@@ -16,7 +16,7 @@ pub fn drift(walls: &mut Walls, dt: f64) {
         };
         let [low, high] = corners.map(|corner| (corner - wall.centre()).abs());
         let furthest = low.max(high).min(size + wall.centre().abs());
-        wall.advance(dt, furthest.length());
+        wall.advance(dt, if flat { furthest.truncate().length() } else { furthest.length() });
     }
 }
 

@@ -212,3 +212,35 @@ fn a_deep_overlap_is_refused_and_a_clump_beside_a_periodic_wall_is_not() {
     });
     assert_eq!(case(beside), Ok(()));
 }
+
+#[test]
+fn a_clump_bounces_off_the_edge_where_a_periodic_face_cuts_a_bore() {
+    // The bore is wider than the box, and leaves a sharp edge at the face.
+    let edge = DVec3::new(4.0 + (4.6f64.powi(2) - 16.0).sqrt(), 8.0, 4.0);
+    let (way, balls) = (
+        DVec3::new(0.8, 0.6, 0.0),
+        [-0.1, 0.1].map(|z| json!({"position": [0, 0, z], "diameter": 1})),
+    );
+    let thrown = with(body((edge - 1.2 * way).into()), json!({"velocity": way.to_array()}));
+    let bore = json!({"cylinder": {"position": [4, 4, 4], "axis": [0, 0, 1], "diameter": 9.2}, "fluid": "inside"});
+    let changes = json!({
+        "domain.boundaries": {"x": "periodic", "y": "periodic"}, "gravity": [0, 0, 0], "shapes.body": {"clump": balls},
+        "particles": [thrown], "walls": [bore], "time.end": 1,
+    });
+    let simulation = dry(changes, &[]);
+    let own = simulation.particles()[0];
+    assert!(own.velocity.dot(way) < 0.0, "{}", own.velocity);
+    let (distance, _) = simulation.walls().distance(6, edge - DVec3::new(0.7, 0.3, 0.0), 2.0);
+    assert!((distance - 0.7f64.hypot(0.3)).abs() < 1e-6, "{distance}");
+}
+
+#[test]
+fn a_flat_wall_that_turns_travels_no_further_than_its_corners() {
+    let paddle =
+        json!({"box": {"min": [2e-5, 3e-5], "max": [8e-5, 4e-5]}, "angular_velocity": 1e-3});
+    let changes = json!({"walls": [paddle], "particles": [disc(1e-5, [1e-5, 9e-5], json!({}))], "time.steps": 10});
+    let simulation = finish(&dry_case(&[1e-4, 1e-4], changes), &cpu());
+    let way = 1e-3 * simulation.time() * 3e-5f64.hypot(0.5e-5);
+    let odometer = simulation.walls().inner[0].travel.odometer;
+    assert!((odometer / way - 1.0).abs() < 0.02, "{odometer:e} for {way:e}");
+}

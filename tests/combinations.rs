@@ -1,7 +1,7 @@
 //! Generated cases that mix all features, and what must hold for every one of them.
 //!
 //! `SILTFLOW_CASES=0..2000` chooses other seeds, and `SILTFLOW_GPU_EVERY` how many share one run on the GPU.
-//! `SILTFLOW_KEEP` names a folder that gets each case's output, whose `case.resolved.json` runs as it is.
+//! `SILTFLOW_KEEP` names a folder that gets each case with its files, and any other view of it that disagrees.
 
 mod irregular;
 mod sketch;
@@ -44,6 +44,7 @@ fn run_plan(plan: Plan, hardware: &Hardware) -> Result<End, Error> {
 
 /// A case with its plain run, and what has been seen of it.
 struct Trial<'a> {
+    seed: u64,
     sketch: Sketch,
     base: End,
     cpu: &'a Hardware,
@@ -136,6 +137,7 @@ impl Trial<'_> {
         let difference = self.difference(&view, end);
         let agrees = difference <= TOLERANCE;
         if !agrees && !self.is_chaos(difference) {
+            view.keep(&self.sketch, &format!("{}/other", self.seed));
             return Err(format!(
                 "{name}: differs by {difference:.1e} from {}",
                 view.document(&self.sketch).value()
@@ -199,7 +201,8 @@ impl Trial<'_> {
         Ok(())
     }
 
-    fn resumes(&mut self, seed: u64) -> Result<(), String> {
+    fn resumes(&mut self) -> Result<(), String> {
+        let seed = self.seed;
         let (desk, mut document) = (Desk::new(), View::plain().document(&self.sketch));
         let [often, seldom] =
             [7.0, 500.0].map(|steps| steps * self.base.simulation.plan.units.time);
@@ -233,14 +236,6 @@ impl Trial<'_> {
         }
         crate::pairs::assert_contacts_add_up(&desk, "whole");
         let (whole, parts) = (desk.files("whole"), desk.files("parts"));
-        if let Some(kept) = std::env::var_os("SILTFLOW_KEEP") {
-            let folder = std::path::Path::new(&kept).join(seed.to_string());
-            std::fs::create_dir_all(&folder).unwrap();
-            whole
-                .iter()
-                .filter(|(name, _)| !name.contains('/'))
-                .for_each(|(name, bytes)| std::fs::write(folder.join(name), bytes).unwrap());
-        }
         match whole
             .keys()
             .chain(parts.keys())
@@ -266,6 +261,7 @@ fn judge(
     {
         sketch.keys.remove("numerics.collision");
     }
+    View::plain().keep(&sketch, &seed.to_string());
     let base = match run(&sketch, &View::plain(), cpu) {
         Ok(base) => base,
         Err(Error::Input(cause))
@@ -287,15 +283,21 @@ fn judge(
         }
         Err(error) => return Err(error.to_string()),
     };
-    let mut trial =
-        Trial { dice: Dice::new(!seed, sketch.flat), sketch, base, cpu, seen: vec!["ran".into()] };
+    let mut trial = Trial {
+        seed,
+        dice: Dice::new(!seed, sketch.flat),
+        sketch,
+        base,
+        cpu,
+        seen: vec!["ran".into()],
+    };
     if trial.sketch.irregular.is_some() || !trial.sketch.movers.is_empty() {
         trial.seen.push("ran with shapes or moving walls".into());
     }
     trial
         .is_outside_the_walls()
         .and_then(|()| trial.stays_at_rest())
-        .and_then(|()| trial.resumes(seed))
+        .and_then(|()| trial.resumes())
         .and_then(|()| trial.goes_on())?;
     let (dice, sketch) = (&mut trial.dice, &trial.sketch);
     let (refined, wet) =

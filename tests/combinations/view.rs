@@ -72,12 +72,30 @@ impl View {
     }
 
     pub fn document(&self, sketch: &Sketch) -> Document {
+        let (case, files) = self.written(sketch);
+        Document::parse(&case.to_string(), "case").unwrap().with_files(files)
+    }
+
+    /// Writes the case and its files into this folder under `SILTFLOW_KEEP`, if that is set.
+    pub fn keep(&self, sketch: &Sketch, folder: &str) {
+        let Some(kept) = std::env::var_os("SILTFLOW_KEEP") else { return };
+        let ((case, files), folder) =
+            (self.written(sketch), std::path::Path::new(&kept).join(folder));
+        std::fs::create_dir_all(&folder).unwrap();
+        for (name, bytes) in
+            files.into_iter().chain([("case.json".into(), case.to_string().into())])
+        {
+            std::fs::write(folder.join(name), bytes).unwrap();
+        }
+    }
+
+    fn written(&self, sketch: &Sketch) -> (Value, Vec<(String, Vec<u8>)>) {
         let size = (self.turn * sketch.size).abs();
         let (writer, mut files) =
             (Writer { view: *self, sketch, size, tables: RefCell::default() }, Vec::new());
         let case = writer.case(&mut files);
         files.extend(writer.tables.take());
-        Document::parse(&case.to_string(), "case").unwrap().with_files(files)
+        (case, files)
     }
 }
 

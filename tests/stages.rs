@@ -143,3 +143,16 @@ fn a_resume_may_ask_for_more_output_and_for_nothing_less() {
         &["output.stress", "output.probes"],
     );
 }
+
+#[test]
+fn a_stage_keeps_flat_particles_in_their_plane() {
+    // Between ellipses and bricks, round-off leaves some centres just below it.
+    let bricks =
+        json!({"shapes.brick": {"box": [1, 1.5]}, "particles.1.shape": "brick", "time.steps": 60});
+    let case = wet_crowd(true, bricks);
+    let desk = Desk::with(&case);
+    desk.run("--out first");
+    next(&desk, &case, json!({"time.steps": 1}));
+    desk.expect(0, "run next.json --backend cpu --out second");
+    assert!(desk.column("second/particles.csv", "z").iter().all(|z| z.abs() < 1e-9));
+}

@@ -227,13 +227,15 @@ impl Earlier {
         Ok(())
     }
 
+    fn periodic(&self) -> glam::BVec3 {
+        let spec::Boundaries { x, y, z } = &self.case.domain.boundaries;
+        [x, y, z].map(|axis| *axis == spec::Either::Name(spec::BoundaryName::Periodic)).into()
+    }
+
     /// Its particles, for checks and estimates.
     pub fn seeds(&self) -> Vec<Seed> {
         let (units, size) = (self.units, DVec3::from(self.case.domain.size));
-        let spec::Boundaries { x, y, z } = &self.case.domain.boundaries;
-        let periodic = glam::BVec3::from(
-            [x, y, z].map(|axis| *axis == spec::Either::Name(spec::BoundaryName::Periodic)),
-        );
+        let periodic = self.periodic();
         let coarsest = self
             .case
             .numerics
@@ -318,6 +320,7 @@ impl Earlier {
         masses: &Masses,
         warnings: &mut Vec<String>,
     ) -> (Vec<(Particle, Detail)>, Origin) {
+        let is_unwrapped = self.periodic() & !space.periodic();
         let (Particles { mut particles, mut details, mut history }, mut is_unchanged) =
             (self.all, case.particles.is_empty());
         // Along an axis that is no longer periodic, each goes to its image in the box.
@@ -325,7 +328,7 @@ impl Earlier {
             .iter()
             .map(|particle| {
                 let turns = (particle.position / space.size).floor().as_ivec3();
-                IVec3::select(space.periodic(), IVec3::ZERO, turns)
+                IVec3::select(is_unwrapped, turns, IVec3::ZERO)
             })
             .collect();
         if details.iter().any(|detail| detail.script.course >= 0.0) {

@@ -381,7 +381,8 @@ impl Sketch {
         let mut set = |key: &str, value: Option<Value>| {
             keys.extend(value.map(|value| (key.to_owned(), value)))
         };
-        let hard = dice.maybe(0.2, |dice| dice.pick(&["gluey", "inelastic"]));
+        let glued = if self.irregular.is_some() { "inelastic" } else { "gluey" };
+        let hard = dice.maybe(0.2, |dice| dice.pick(&[glued, "inelastic"]));
         let is_built = |model: &&str| match *model {
             "asymptotic" => !self.flat,
             "local" => !self.flat && !stretched && plain,

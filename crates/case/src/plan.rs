@@ -212,6 +212,7 @@ impl Plan {
             .filter(|shape| !shape.is_round())
             .max_by_key(|shape| shape.is_irregular());
         shapes::refuse_unbuilt(&case, stretched)?;
+        shapes::refuse_glued_edges(&case, seeds.iter().map(|seed| seed.figure.shape))?;
 
         let flow_file = initial::read_file(&mut case, (folder, attached))?;
         let flow =

@@ -124,3 +124,17 @@ pub fn refuse_unbuilt(case: &spec::Case, other: Option<Form>) -> Result<(), Erro
     );
     Ok(())
 }
+
+/// Glued points on edges and flat sides would contradict each other. The balls of a clump are smooth.
+pub fn refuse_glued_edges(
+    case: &spec::Case,
+    mut forms: impl Iterator<Item = Form>,
+) -> Result<(), Error> {
+    require!(
+        case.contact.model != spec::ContactModel::Gluey
+            || forms.all(|form| form.irregular().is_none_or(|own| own.is_clump())),
+        "contact.model",
+        "\"gluey\" is not built for a `shape` with edges; use \"inelastic\" with `cohesion`, or a `clump`"
+    );
+    Ok(())
+}

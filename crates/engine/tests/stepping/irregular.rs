@@ -244,3 +244,17 @@ fn a_flat_wall_that_turns_travels_no_further_than_its_corners() {
     let odometer = simulation.walls().inner[0].travel.odometer;
     assert!((odometer / way - 1.0).abs() < 0.02, "{odometer:e} for {way:e}");
 }
+
+#[test]
+fn gluey_clumps_lose_their_speed_and_gluey_edges_are_refused() {
+    let entry = |speed: f64, seed: u32| json!({"material": "solid", "shape": "body", "diameter": 2, "velocity": [speed, 0.5, -speed], "pack": {"count": 5, "seed": seed}});
+    let glued = json!({"contact": {"model": "gluey"}, "gravity": [0, 0, 0], "particles": [entry(2.0, 1), entry(-2.0, 2)], "time.end": 5});
+    let refusal = plan_with(&builtin("dry_block", glued.clone()), &[]).map(drop).unwrap_err();
+    assert_mentions(&refusal, &["contact.model", "`shape` with edges"]);
+    let balls = [[0.0, 0.0, 0.0], [0.6, 0.0, 0.0], [0.0, 0.6, 0.0]]
+        .map(|at| json!({"position": at, "diameter": 1}));
+    let particles =
+        dry(with(glued, json!({"shapes": {"body": {"clump": balls}}})), &[]).particles();
+    let squares: f64 = particles.iter().map(|own| own.velocity.length_squared()).sum();
+    assert!(squares < 0.5 * 10.0 * 8.25, "{squares}");
+}

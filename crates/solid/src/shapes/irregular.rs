@@ -165,7 +165,7 @@ impl Irregular {
         }
     }
 
-    pub(crate) fn is_clump(&self) -> bool {
+    pub fn is_clump(&self) -> bool {
         matches!(self.exact, Model::Clump { .. })
     }
 }

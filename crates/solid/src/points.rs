@@ -16,6 +16,8 @@ const FLAT: f64 = 0.02;
 const SOUNDINGS: usize = 48;
 /// In radii: points that are this near, face alike, and have gaps within the second, are one. That takes in a corner's inset.
 const SAME: [f64; 2] = [0.1, 0.003];
+/// In radii: gaps that differ by less are equal, so that round-off does not choose between twins.
+const EQUAL: f64 = 5e-5;
 /// Along an edge, a change of the distance's slope that shows another edge across it.
 const KINK: f64 = 0.2;
 /// Tags count features. From here on they are the second solid's.
@@ -273,18 +275,23 @@ fn between_balls(
 }
 
 /// Two edges that cross find the same point, and so do two walls that join.
-pub fn without_twins(all: Vec<Point>, size: f64) -> Vec<Point> {
-    let mut kept = Vec::<Point>::with_capacity(all.len());
-    for point in all {
+///
+/// The narrowest of such twins stays, however the features are numbered. It has the first one's tag, and so its history.
+pub fn without_twins(mut all: Vec<Point>, size: f64) -> Vec<Point> {
+    let mut kept: Vec<Point> = all.extract_if(.., |point| point.balls != [0.0; 2]).collect();
+    while let Some(least) = all.iter().map(Point::gap).reduce(f64::min) {
+        let index = all.iter().position(|point| point.gap() <= least + EQUAL * size).unwrap_or(0);
+        let point = all[index];
         let is_twin = |other: &Point| {
             (other.on(0) - point.on(0)).reject_from_normalized(point.normal).length()
                 < SAME[0] * size
                 && other.normal.dot(point.normal) > 0.9
                 && (other.gap() - point.gap()).abs() < SAME[1] * size
         };
-        if point.balls != [0.0; 2] || !kept.iter().any(is_twin) {
-            kept.push(point);
-        }
+        let tag = all.iter().find(|other| is_twin(other)).map_or(point.tag, |first| first.tag);
+        all.remove(index);
+        all.retain(|other| !is_twin(other));
+        kept.push(Point { tag, ..point });
     }
     kept
 }

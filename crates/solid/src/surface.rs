@@ -67,7 +67,9 @@ impl Solid {
             Shape::Cylinder(Cylinder { centre, axis, radius, half_length })
                 if half_length.is_finite() =>
             {
-                let (a, b) = axis.any_orthonormal_pair();
+                // These corners turn and mirror with the grid's axes.
+                let a = axis.cross(DVec3::AXES[axis.abs().min_position()]).normalize();
+                let b = axis.cross(a);
                 for edge in 0..2 * RIM_EDGES {
                     let end = *centre
                         + *axis * if edge < RIM_EDGES { -half_length } else { *half_length };

@@ -258,3 +258,20 @@ fn gluey_clumps_lose_their_speed_and_gluey_edges_are_refused() {
     let squares: f64 = particles.iter().map(|own| own.velocity.length_squared()).sum();
     assert!(squares < 0.5 * 10.0 * 8.25, "{squares}");
 }
+
+#[test]
+fn a_body_bounces_off_a_rim_as_its_mirror_image_does() {
+    let shapes =
+        [json!({"box": [1, 1.2, 1.4]}), json!({"cylinder": {"diameter": 1, "length": 1.3}})];
+    for (shape, angle) in shapes.iter().flat_map(|shape| [0.4, 1.1, 1.9, 2.6].map(|at| (shape, at)))
+    {
+        let [own, mirrored] = [1.0, -1.0].map(|x| {
+            let post = json!({"position": [4, 4, 2], "diameter": 1.5, "length": 2, "axis": [0.6 * x, 0.3, 0.7]});
+            let throw = json!({"velocity": [0, 0, -1], "orientation": {"axis": [1.0, 2.0 * x, 0.5 * x], "angle": angle}});
+            let thrown = with(body([4.0 + 0.1 * x, 4.0, 4.4]), throw);
+            let changes = json!({"shapes.body": shape, "walls": [{"cylinder": post}], "particles": [thrown], "gravity": [0, 0, 0], "time.end": 1});
+            dry(changes, &[]).particles()[0].velocity * DVec3::new(x, 1.0, 1.0)
+        });
+        assert!(own.z > -0.9 && own.distance(mirrored) < 1e-4, "{shape} {angle}: {own} {mirrored}");
+    }
+}

@@ -338,6 +338,28 @@ mod tests {
         gap(&best)
     }
 
+    /// A round particle turns after its last gap of a step is found, so a resumed run would find another.
+    #[test]
+    fn no_bit_of_a_gap_depends_on_how_a_round_side_is_turned() {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(3);
+        for flat in [false, true].repeat(20) {
+            let plane = DVec3::new(1.0, 1.0, f64::from(!flat));
+            let mut draw = || DVec3::from([0; 3].map(|_| rng.random_range(-1.0..1.0)));
+            let round = Figure::round(3.5, flat);
+            let long = Figure { shape: Form::stretched(DVec3::new(2.0, 1.0, 1.0), flat), ..round };
+            let normal = (draw() * plane).normalize();
+            let straight = if flat { DVec3::Z } else { normal.any_orthonormal_vector() };
+            let gaps = |figure: &Figure| {
+                let pair = Geometry::between([figure, &long], 9.5 * normal, 9.0, &mut { normal });
+                [Geometry::at_wall(figure, normal, 3.7, (-0.07, straight)), pair.unwrap()]
+                    .map(|found| (found.normal, found.gap, found.radii, found.reduced_radius))
+            };
+            let turn = 3.0 * draw() * if flat { DVec3::Z } else { DVec3::ONE };
+            let turned = Figure { orientation: DQuat::from_scaled_axis(turn), ..round };
+            assert_eq!(gaps(&turned), gaps(&round));
+        }
+    }
+
     #[test]
     fn gaps_match_brute_force_from_cold_and_warm_starts_and_from_either_side() {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(7);

@@ -174,9 +174,10 @@ impl Figure {
         }
     }
 
-    /// A, for which the surface is x·A⁻¹x = 1.
+    /// A, for which the surface is x·A⁻¹x = 1. Not even its rounding depends on how a round one is turned.
     pub fn tensor(&self) -> DMat3 {
-        self.along_axes(self.semi_axes() * self.semi_axes())
+        let squares = self.semi_axes() * self.semi_axes();
+        if self.shape.is_round() { DMat3::from_diagonal(squares) } else { self.along_axes(squares) }
     }
 
     #[inline]

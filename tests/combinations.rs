@@ -3,17 +3,19 @@
 //! `SILTFLOW_CASES=0..2000` chooses other seeds, and `SILTFLOW_GPU_EVERY` how many share one run on the GPU.
 //! `SILTFLOW_KEEP` names a folder that gets each case with its files, and any other view of it that disagrees.
 
+mod dice;
 mod irregular;
 mod sketch;
 mod view;
 
 use crate::support::*;
+use dice::Dice;
 use glam::DVec3;
 use serde_json::json;
 use siltflow_case::{Memory, Plan};
 use siltflow_engine::{Error, Hardware, Monitor, Options, ParticleRecord, Simulation};
 use siltflow_output::Mode;
-use sketch::{Dice, Motion, Sketch};
+use sketch::{Motion, Sketch};
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 use view::View;

@@ -1,6 +1,6 @@
 //! The irregular shapes and the moving walls of generated cases.
 
-use super::sketch::Dice;
+use super::dice::Dice;
 use glam::{DQuat, DVec3};
 use serde_json::{Value, json};
 use siltflow_case::{Document, Memory};

@@ -1,7 +1,8 @@
 //! Writes a sketch as a case: shifted, mirrored, with its axes permuted, or in other units.
 
+use super::dice::Dice;
 use super::irregular::{Build, Mover, shapes, step_file};
-use super::sketch::{Dice, Face, Grain, Material, Motion, Sketch, Solid, Timing};
+use super::sketch::{Face, Grain, Material, Motion, Sketch, Solid, Timing};
 use crate::support::with;
 use glam::{DMat3, DQuat, DVec3};
 use serde_json::{Value, json};

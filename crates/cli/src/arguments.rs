@@ -232,7 +232,7 @@ pub struct Bench {
 pub enum Level {
     /// Small grids, five to ten minutes in all on two cores
     Quick,
-    /// About two and a half hours in all on two cores
+    /// One and a half to three hours in all on two cores
     Standard,
     /// The published sizes, meant for a GPU
     Paper,
